@@ -1,0 +1,1 @@
+"""Named problems. ``simopt.scenario(name)`` finds them through their entry points."""

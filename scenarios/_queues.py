@@ -1,0 +1,63 @@
+"""Queues. Each runs as a fast twin of its SimPy model, or with ``form="simpy"`` as the model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from oracles import mm1 as single_server
+from oracles import mmc, tandem
+from simopt import Int, Scenario
+
+
+def _in_form(form: str, **simulators: Callable[..., Any]) -> Callable[..., Any]:
+    if form not in simulators:
+        raise ValueError(f"form must be one of {', '.join(simulators)}, not {form!r}")
+    return simulators[form]
+
+
+def mm1(form: str = "kernel") -> Scenario:
+    def find_optimum() -> Any:
+        rates = np.linspace(1.5, 2.5, 1001)[:, None]
+        return rates[np.argmin(single_server.mean(rates))]
+
+    return Scenario(
+        description="Service rate of one server, against its price",
+        simulator=_in_form(
+            form,
+            kernel=single_server.kernel,
+            batched=single_server.batched,
+            simpy=single_server.model,
+        ),
+        x0={"rate": 5.0},
+        bounds={"rate": (1.0, 8.0)},
+        budget=1000,
+        mean=single_server.mean,
+        find_optimum=find_optimum,
+    )
+
+
+def mmc_staffing(form: str = "kernel") -> Scenario:
+    choices = np.arange(1.0, 41.0)[:, None]
+    return Scenario(
+        description="Number of servers, when customers give up",
+        simulator=_in_form(form, kernel=mmc.kernel, simpy=mmc.model),
+        x0={"servers": 25},
+        bounds={"servers": Int(1, 40)},
+        budget=2000,
+        mean=mmc.mean,
+        find_optimum=lambda: choices[np.argmin(mmc.mean(choices))],
+    )
+
+
+def tandem_line(form: str = "kernel") -> Scenario:
+    stations = ("cut", "weld", "paint")
+    return Scenario(
+        description="Rates of three stations in a row, against their prices",
+        simulator=_in_form(form, kernel=tandem.kernel, simpy=tandem.model),
+        x0=dict.fromkeys(stations, 6.0),
+        bounds=dict.fromkeys(stations, (1.2, 8.0)),
+        budget=2000,
+        mean=tandem.mean,
+        find_optimum=lambda: 1 + 1 / np.sqrt(tandem.PRICES),
+    )

@@ -1,0 +1,59 @@
+"""The `simopt` command."""
+
+import sys
+import traceback
+import warnings
+from pathlib import Path
+from typing import Any, NoReturn
+
+import click
+
+import simopt
+from simopt._cli.listing import list_command
+from simopt._cli.tune import tune
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(simopt.__version__, prog_name="simopt")
+def commands() -> None:
+    """Optimize noisy simulators."""
+
+
+commands.add_command(tune)
+commands.add_command(list_command)
+
+
+def main() -> None:
+    warnings.showwarning = _show_warning
+    try:
+        sys.exit(commands(prog_name="simopt", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.ClickException as error:
+        _fail(error.format_message(), error.exit_code)
+    except click.Abort:
+        _fail("interrupted", 130)
+    except simopt.SimulationError as error:
+        _show_simulator_traceback(error.__cause__)
+        _fail(f"{error}, or go on past failures with --on-error skip", 1)
+    except (ValueError, OSError) as error:
+        _fail(str(error), 1)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    click.echo(f"error: {' '.join(message.split())}", err=True)
+    sys.exit(status)
+
+
+def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
+    click.echo(f"warning: {message}", err=True)
+
+
+def _show_simulator_traceback(error: BaseException | None) -> None:
+    """Print the user's own frames, without ours that lead to them."""
+    if error is None:
+        return
+    ours, frames = Path(simopt.__file__).parent, error.__traceback__
+    while frames and Path(frames.tb_frame.f_code.co_filename).is_relative_to(ours):
+        frames = frames.tb_next
+    traceback.print_exception(type(error), error, frames)

@@ -1,0 +1,30 @@
+"""What users catch or filter."""
+
+from typing import Any
+
+
+class SimulationError(RuntimeError):
+    """A replication raised, or returned NaN or infinity.
+
+    ``simopt.evaluate(simulator, error.params, n=1, seed=error.seed)`` replays it. What the
+    simulator raised is the ``__cause__``.
+    """
+
+    def __init__(self, cause: str, params: Any, seed: int) -> None:
+        super().__init__(cause, params, seed)
+        self.params = params
+        self.seed = seed
+
+    def __str__(self) -> str:
+        return (
+            f"the simulator {self.args[0]} at {self.params}; replay it with "
+            f"simopt.evaluate(simulator, {self.params}, n=1, seed={self.seed})"
+        )
+
+
+class SimulatorError(TypeError, ValueError):
+    """The simulator can't be used as written: it won't compile, or returns no number."""
+
+
+class SimoptWarning(UserWarning):
+    """The run went on, but its result needs care."""

@@ -1,0 +1,110 @@
+"""`minimize` and `maximize`."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar, cast
+
+from simopt._backend import choose_backend
+from simopt._budget import BudgetSplit, too_small
+from simopt._checks import whole_number
+from simopt._conclusion import estimate_answer, make_result
+from simopt._estimate import warn_identical
+from simopt._loop import run_search
+from simopt._problem import BudgetSpent, Problem, Solver
+from simopt._registry import find_solver
+from simopt._result import Result, Step
+from simopt._sampler import Execution, open_sampler
+from simopt._space import make_space
+from simopt._streams.address import MAX_RUNS, MAX_SAMPLES, Streams
+
+MAX_STATE_ELEMENTS = 10**7
+
+_Function = TypeVar("_Function", bound=Callable[..., Result])
+
+
+@dataclass(frozen=True)
+class _Maximized:
+    simulator: Any
+
+
+def minimize(
+    simulator: Callable[..., Any],
+    x0: Any = None,
+    bounds: Any = None,
+    *,
+    budget: int = 1000,
+    seed: int | None = None,
+    solver: str | Solver = "auto",
+    objective: str | None = None,
+    runs: int | None = None,
+    backend: Any = None,
+    device: Any = None,
+    dtype: Any = None,
+    workers: int | Executor | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
+    callback: Callable[[Step], Any] | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Minimize the mean of a noisy simulator.
+
+    Args:
+        simulator: ``f(x, rng)``, ``f(x, seed)`` or ``f(x)``, perhaps under `kernel` or `batched`.
+            With named parameters it takes those as keywords in place of `x`.
+        x0: The start: a vector, a dict, or with `runs` one row a run. By default, mid-range.
+        bounds: For each parameter ``(low, high)`` or ``Int(low, high)``, with ``None`` for an
+            open side: a list, or a dict that names the parameters.
+        budget: Replications for each run, the final estimate included.
+        seed: Fixes all randomness. ``None`` draws one, which the result reports.
+        solver: A name from ``simopt list``, or a `Solver`.
+        objective: The output to optimize, when the simulator returns a dict of several.
+        runs: Makes this many independent runs in lock-step, and adds a leading axis to the result.
+        backend, device, dtype: Where and how arrays are held; by default as `x0` is.
+        workers: Processes for a plain simulator (a count or an executor); threads for a kernel.
+        on_error: ``"skip"`` counts failed replications and steers away from them.
+        callback: Gets a `Step` after each step, and may return True to end the search.
+        progress: Whether to show a bar; by default only on a terminal.
+
+    >>> import simopt
+    >>> def miss(x, rng):
+    ...     return (x[0] - rng.normal(2.0, 0.1)) ** 2
+    >>> r = simopt.minimize(miss, bounds=[(0, 10)], budget=500, seed=0)
+    >>> round(float(r.x[0]))
+    2
+    """
+    sign = 1.0
+    if isinstance(simulator, _Maximized):
+        simulator, sign = simulator.simulator, -1.0
+    budget = whole_number("budget", budget, 0, MAX_SAMPLES)
+    width = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS)
+    space = make_space(x0, bounds, runs)
+    if width * space.dim > MAX_STATE_ELEMENTS:
+        raise ValueError(f"runs times parameters must be at most {MAX_STATE_ELEMENTS:,}")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, not {callback!r}")
+    method, streams, split = find_solver(solver), Streams.from_seed(seed), BudgetSplit.of(budget)
+    arrays = choose_backend(backend, device, dtype, x0)
+    execution = Execution(objective, workers, on_error, progress)
+    with open_sampler(simulator, space, arrays, streams, execution, width, budget) as sampler:
+        problem = Problem(sampler, max(0, split.search), sign)
+        try:
+            search = run_search(method, problem, sampler, callback, runs is not None)
+        except BudgetSpent as refusal:
+            raise too_small(budget, refusal.needed) from None
+        final = estimate_answer(sampler, search, split, sign)
+    if final.identical:
+        warn_identical(stacklevel=2 if sign > 0 else 3)
+    return make_result(sampler, search, final, runs is not None)
+
+
+def _mirror(function: _Function) -> _Function:
+    def maximize(simulator: Any, *args: Any, **kwargs: Any) -> Result:
+        """Maximize the mean of a noisy simulator. The arguments are those of `minimize`."""
+        return function(_Maximized(simulator), *args, **kwargs)
+
+    maximize.__dict__["__wrapped__"] = function  # so that help() shows the full signature
+    maximize.__qualname__ = "maximize"
+    return cast(_Function, maximize)
+
+
+maximize = _mirror(minimize)

@@ -1,0 +1,129 @@
+"""What `minimize` and `maximize` return, and what they hand to a callback."""
+
+import os
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simopt._backend import Array, HostArray, to_host
+from simopt._formatting import estimate_text, point_text
+from simopt._space import Space
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Reason(StrEnum):
+    """Why a run ended. Each compares equal to its name in lower case."""
+
+    BUDGET = "budget"
+    FINISHED = "finished"
+    CALLBACK = "callback"
+    FAILED = "failed"
+    DIVERGED = "diverged"
+
+
+def _named(space: Space, x: Array) -> dict[str, Any] | None:
+    if space.names is None:
+        return None
+    x = to_host(x)
+    if x.ndim == 1:
+        return dict(space.describe(x))
+    columns = zip(space.names, space.clip(x).T, space.integer, strict=True)
+    return {name: column.astype(np.int64) if whole else column for name, column, whole in columns}
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The search after step `number`: replications spent, and the recommendation so far."""
+
+    number: int
+    nfev: int
+    x: Array
+    _space: Space = field(repr=False)
+
+    @property
+    def params(self) -> dict[str, Any] | None:
+        return _named(self._space, self.x)
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The recommendation `x` after `nfev` replications, from the start to the answer.
+
+    The first and last `fun` are the fresh estimates there. Each other is the mean of the
+    replications since the entry before: a rough guide, since they were made around `x`, not at it.
+    """
+
+    nfev: HostArray
+    x: HostArray
+    fun: HostArray
+
+    def __len__(self) -> int:
+        return len(self.nfev)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The answer, and what fresh samples say about it.
+
+    With ``runs=``, every field but `seed` and `history.nfev` has a leading axis of runs.
+
+    Attributes:
+        x: The answer, as an array of the backend. `params` has it by name.
+        fun, ci: The estimate of the objective there, and its 95% interval.
+        improvement, improvement_ci: How much better it is than the start, on common samples.
+        nfev, failures: Replications made, and how many of them failed.
+        success, reason, message: Whether the answer can be used, why the run ended, and advice.
+        seed: The seed that repeats this run.
+        history: The way there.
+    """
+
+    x: Array
+    fun: Any
+    ci: Any
+    improvement: Any
+    improvement_ci: Any
+    nfev: Any
+    failures: Any
+    success: Any
+    reason: Any
+    message: Any
+    seed: int
+    history: History
+    _space: Space
+
+    @property
+    def params(self) -> dict[str, Any] | None:
+        """The answer by name, with integers as int; None if the parameters have no names."""
+        return _named(self._space, self.x)
+
+    def plot(self, file: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the search: to `file`, or else as a pyplot figure for ``plt.show()``."""
+        from simopt._plot import plot_result
+
+        return plot_result(self, file)
+
+    def __repr__(self) -> str:
+        rows = self._rows_for_one_run() if self.x.ndim == 1 else self._rows_for_many_runs()
+        return "\n".join(f"{label:<13}{text}" for label, text in rows.items())
+
+    def _rows_for_one_run(self) -> dict[str, str]:
+        point = point_text(self._space.describe(to_host(self.x)))
+        return {
+            "x" if self._space.names is None else "params": point,
+            "objective": estimate_text(self.fun, self.ci),
+            "improvement": f"{estimate_text(self.improvement, self.improvement_ci)} on the start",
+            "replications": f"{self.nfev:,}, seed {self.seed}",
+            "success" if self.success else "no success": self.message,
+        }
+
+    def _rows_for_many_runs(self) -> dict[str, str]:
+        rows = {"runs": f"{len(self.fun):,}, of which {self.success.sum():,} succeeded"}
+        for label, values in (("objective", self.fun), ("improvement", self.improvement)):
+            if (known := values[~np.isnan(values)]).size:
+                low, middle, high = np.quantile(known, [0, 0.5, 1])
+                rows[label] = f"median {middle:.6g}, from {low:.6g} to {high:.6g}"
+        return rows | {"replications": f"{self.nfev[0]:,} a run, seed {self.seed}"}

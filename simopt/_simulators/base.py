@@ -1,0 +1,40 @@
+"""What every oracle is given and gives back."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+
+from simopt._backend import Array, Backend
+from simopt._space import Space
+
+
+@dataclass(frozen=True)
+class Job:
+    """`needed` names the outputs to be used; when it is empty there must be only one."""
+
+    space: Space
+    backend: Backend
+    key: int
+    needed: tuple[str, ...]
+    stop_on_failure: bool
+    workers: int | Executor | None
+    advance: Callable[[int], None]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One `(B,)` array an output. Rows that raised are NaN there, with their error by row."""
+
+    outputs: dict[str, Array]
+    errors: dict[int, BaseException] = field(default_factory=dict)
+
+
+class Oracle:
+    max_rows: int
+
+    def run(self, points: Array, ids: Array) -> Batch:
+        """Replicate sample `ids[b]` at `points[b]`, for at most `max_rows` rows."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Release workers."""

@@ -1,0 +1,121 @@
+"""Batched simulators: many replications a call, wherever the arrays live."""
+
+import math
+import random
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from simopt._backend import Array, is_device_array
+from simopt._simulators.base import Batch, Job, Oracle
+from simopt._simulators.outputs import read_outputs
+from simopt._simulators.signature import read_convention
+from simopt._streams.batch_rng import BatchRng, draws_for
+from simopt._streams.plain_rng import globals_restored, seed_globals
+
+_FIRST_ROWS = 256  # until a call has shown how much one row draws
+_MOST_ROWS = 8192
+_MOST_ELEMENTS = 2**20
+
+
+class BatchedOracle(Oracle):
+    def __init__(self, function: Callable[..., Any], job: Job) -> None:
+        self._function = function
+        self._job = job
+        self._convention = read_convention(function, job.space.names, "batched")
+        self._draws = draws_for(job.backend, job.key)
+        self._widest = job.space.dim
+        self._calls = 0
+        self._uses_globals: bool | None = None
+        self.max_rows = min(_FIRST_ROWS, self._rows_that_fit())
+
+    def run(self, points: Array, ids: Array) -> Batch:
+        batch = self._isolating_errors(points, ids)
+        self.max_rows = self._rows_that_fit()
+        self._job.advance(ids.shape[0])
+        return batch
+
+    def _rows_that_fit(self) -> int:
+        return max(1, min(_MOST_ROWS, _MOST_ELEMENTS // self._widest))
+
+    def _isolating_errors(self, points: Array, ids: Array) -> Batch:
+        """Run the rows, halving a batch that raises until the rows at fault stand alone."""
+        rows = ids.shape[0]
+        try:
+            returned = self._guarding_globals(points, ids)
+        except Exception as raised:
+            error = raised
+        else:
+            expected = f"an array of shape ({rows},), one number for each row"
+            needed = self._job.needed
+            return Batch(read_outputs(returned, needed, lambda v: self._read(v, rows), expected))
+        if rows == 1:
+            return Batch({}, {0: error})
+        half = rows // 2
+        first = self._isolating_errors(points[:half, :], ids[:half])
+        if first.errors and self._job.stop_on_failure:
+            return Batch({}, first.errors)
+        second = self._isolating_errors(points[half:, :], ids[half:])
+        if not first.errors and not second.errors and not isinstance(error, MemoryError):
+            # No row is at fault, so the simulator depends on the number of rows.
+            return Batch({}, dict.fromkeys(range(rows), error))
+        return self._joined(first, second, half, rows)
+
+    def _joined(self, first: Batch, second: Batch, half: int, rows: int) -> Batch:
+        backend = self._job.backend
+        outputs = {
+            name: backend.xp.concat(
+                [
+                    part.outputs.get(name, backend.full((size,), math.nan))
+                    for part, size in ((first, half), (second, rows - half))
+                ]
+            )
+            for name in first.outputs | second.outputs
+        }
+        return Batch(outputs, first.errors | {half + row: e for row, e in second.errors.items()})
+
+    def _guarding_globals(self, points: Array, ids: Array) -> Any:
+        """Seed the global generators, if the first call shows that the simulator uses them."""
+        if self._uses_globals is False:
+            return self._call(points, ids)
+        self._calls += 1
+        seed = int(np.random.SeedSequence([self._job.key, self._calls]).generate_state(1)[0])
+        with globals_restored():
+            seed_globals(seed)
+            returned = self._call(points, ids)
+            if self._uses_globals is None:
+                next_draws = random.random(), np.random.random()
+                seed_globals(seed)
+                self._uses_globals = next_draws != (random.random(), np.random.random())
+        return returned
+
+    def _call(self, points: Array, ids: Array) -> Any:
+        backend, space, xp = self._job.backend, self._job.space, self._job.backend.xp
+        if space.names is None:
+            argument = xp.astype(points, backend.dtype, copy=True)
+        else:
+            argument = {
+                name: xp.astype(points[:, i], xp.int64 if space.integer[i] else backend.dtype)
+                for i, name in enumerate(space.names)
+            }
+        rng = BatchRng(self._draws, ids)
+        returned = self._convention.call(self._function, argument, rng)
+        self._widest = max(self._widest, rng._widest)
+        return returned
+
+    def _read(self, value: Any, rows: int) -> Array | None:
+        backend, xp = self._job.backend, self._job.backend.xp
+        if not is_device_array(value) or backend.is_host:
+            try:
+                value = np.asarray(value)
+            except ValueError:  # a ragged list
+                return None
+            if value.dtype.kind not in "biuf":
+                return None
+            value = value if backend.is_host else backend.reals(value)
+        elif xp.isdtype(value.dtype, "complex floating"):
+            return None
+        if tuple(value.shape) not in ((rows,), (rows, 1)):
+            return None
+        return xp.astype(xp.reshape(value, (rows,)), backend.dtype, copy=True)

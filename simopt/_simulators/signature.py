@@ -1,0 +1,88 @@
+"""How a simulator wants to be called, read from its signature."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+_Kind = inspect.Parameter
+_POSITIONAL = (_Kind.POSITIONAL_ONLY, _Kind.POSITIONAL_OR_KEYWORD)
+_VARIADIC = (_Kind.VAR_POSITIONAL, _Kind.VAR_KEYWORD)
+_SOURCES = ("rng", "seed")
+
+
+@dataclass(frozen=True)
+class Convention:
+    """Which of "rng" and "seed" follows `x` by position, and which go by keyword."""
+
+    second: str | None = None
+    keywords: tuple[str, ...] = ()
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        return (self.second, *self.keywords) if self.second else self.keywords
+
+    def call(self, function: Callable[..., Any], point: Any, rng: Any, seed: int = 0) -> Any:
+        """`point` is a dict for named parameters."""
+        extras = {name: rng if name == "rng" else seed for name in self.keywords}
+        if type(point) is dict:
+            return function(**point, **extras)
+        if self.second is None:
+            return function(point, **extras)
+        return function(point, rng if self.second == "rng" else seed, **extras)
+
+
+def read_convention(
+    function: Callable[..., Any], names: tuple[str, ...] | None, form: str = "plain"
+) -> Convention:
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # some built-in functions keep theirs to themselves
+        return Convention()
+    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+    title = f"{getattr(function, '__name__', 'the simulator')}({', '.join(map(str, bare))})"
+    convention = _for_vector(bare, title) if names is None else _for_names(bare, names, title)
+    if form != "plain" and "seed" in convention.sources:
+        raise ValueError(f"{title}: a {form} simulator takes rng, not seed")
+    return convention
+
+
+def _required(parameter: inspect.Parameter) -> bool:
+    return parameter.default is parameter.empty and parameter.kind not in _VARIADIC
+
+
+def _for_vector(parameters: list[inspect.Parameter], title: str) -> Convention:
+    if parameters and any(p.kind is _Kind.VAR_POSITIONAL for p in parameters[:2]):
+        return Convention("rng")
+    if not parameters or parameters[0].kind not in _POSITIONAL:
+        raise ValueError(f"{title} takes no vector x; name its parameters with a dict of bounds")
+    rest, second = parameters[1:], None
+    if rest and rest[0].kind in _POSITIONAL:
+        any_named = any(p.name in _SOURCES for p in rest)
+        if rest[0].name in _SOURCES or (_required(rest[0]) and not any_named):
+            second = "seed" if "seed" in rest.pop(0).name.lower() else "rng"
+    for parameter in rest:
+        if _required(parameter) and parameter.name not in _SOURCES:
+            raise ValueError(
+                f"{title} needs {parameter.name!r}, but gets only the vector x and rng or seed; "
+                "to pass parameters by name, give the bounds as a dict"
+            )
+    return Convention(second, tuple(p.name for p in rest if p.name in _SOURCES))
+
+
+def _for_names(
+    parameters: list[inspect.Parameter], names: tuple[str, ...], title: str
+) -> Convention:
+    by_keyword = (_Kind.POSITIONAL_OR_KEYWORD, _Kind.KEYWORD_ONLY)
+    accepted = [p.name for p in parameters if p.kind in by_keyword]
+    if not any(p.kind is _Kind.VAR_KEYWORD for p in parameters):
+        for name in names:
+            if name not in accepted:
+                raise ValueError(f"{title} has no parameter {name!r}")
+    sources = tuple(name for name in accepted if name in _SOURCES and name not in names)
+    for parameter in parameters:
+        if _required(parameter) and parameter.name not in (*names, *sources):
+            raise ValueError(
+                f"{title} needs parameter {parameter.name!r}: give it bounds, or a default value"
+            )
+    return Convention(None, sources)

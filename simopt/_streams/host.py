@@ -1,0 +1,153 @@
+"""The standard draws for NumPy, as compiled loops that the CPU vectorises."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from simopt._backend import HostArray
+from simopt._streams import scalar
+from simopt._streams.portable import PortableDraws
+from simopt._streams.scalar import Word, inlined
+
+_ONE = np.uint64(0x3FF << 52)
+_FRACTION = np.uint64(2**52 - 1)
+_ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.uint64)
+_12, _52 = np.uint64(12), np.uint64(52)
+# Which fraction bits a uniform keeps, and the bit that then puts it in the middle of its cell.
+_CELLS = {
+    "float64": (_FRACTION, 2.0**-53),
+    "float32": (np.uint64((2**23 - 1) << 29), 2.0**-24),
+}
+
+
+def _compiled(function: Callable[..., None]) -> Any:
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # nowhere to write a cache
+        return numba.njit(**options)(function)
+
+
+@inlined
+def _uniform(word: Word, kept: Word, half_cell: float) -> Any:
+    """`scalar.unit_interval` by setting bits, since AVX2 can't convert 64-bit integers."""
+    return np.uint64(((word >> _12) & kept) | _ONE).view(np.float64) - (1 - half_cell)
+
+
+@inlined
+def _log(x: float) -> Any:
+    """log(x) to two units in the last place. The C library's can't be vectorised."""
+    shifted = np.float64(x).view(np.uint64) + (_ONE - _ROOT_HALF)
+    exponent = np.float64(np.int32(shifted >> _52)) - 1023
+    m = np.uint64((shifted & _FRACTION) + _ROOT_HALF).view(np.float64)
+    s = (m - 1) / (m + 1)
+    z = s * s
+    rest = 1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17 + z * (1 / 19 + z * (1 / 21)))))
+    series = z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * rest))))
+    return exponent * math.log(2) + 2 * (s + s * series)
+
+
+@_compiled
+def _fill_uniforms(
+    out: HostArray, key: Word, ids: HostArray, start: int, kept: Word, half_cell: float
+) -> None:
+    rows, count = out.shape
+    if count < 16:  # too few columns to fill a vector, so run down the rows
+        column = np.empty(rows)
+        for j in range(count):
+            for row in range(rows):
+                word = scalar.word_at(key, ids[row], np.uint64(start + j))
+                column[row] = _uniform(word, kept, half_cell)
+            for row in range(rows):
+                out[row, j] = column[row]
+        return
+    skipped = start % 2
+    blocks = (skipped + count + 1) // 2
+    line = np.empty(2 * blocks)
+    for row in range(rows):
+        sample = ids[row]
+        for j in range(blocks):
+            even, odd = scalar.block(key, sample, np.uint64(start // 2 + j))
+            line[2 * j] = _uniform(even, kept, half_cell)
+            line[2 * j + 1] = _uniform(odd, kept, half_cell)
+        source, target = line[skipped:], out[row]
+        for j in range(count):
+            target[j] = source[j]
+
+
+@_compiled
+def _to_exponentials(values: HostArray) -> None:
+    for i in range(len(values)):
+        values[i] = -_log(values[i])
+
+
+@_compiled
+def _to_normals(values: HostArray) -> None:
+    for i in range(len(values)):
+        # Working out both cases costs less than a branch that the CPU can't predict.
+        q = values[i] - 0.5
+        centre, tail = scalar.normal_centre(q), scalar.normal_tail(q, _log(0.5 - abs(q)))
+        values[i] = centre if abs(q) <= 0.425 else tail
+
+
+@_compiled
+def _fill_integers(out: HostArray, key: Word, ids: HostArray, start: int, span: HostArray) -> None:
+    for row in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            word = scalar.word_at(key, ids[row], np.uint64(start + j))
+            out[row, j] = scalar.integer_below(word, span[row, j])
+
+
+@_compiled
+def _to_gammas(values: HostArray, key: Word, ids: HostArray, start: int, shape: HostArray) -> None:
+    for row, j in np.ndindex(values.shape):
+        position = np.uint64(start + j)
+        values[row, j] = scalar.gamma(key, ids[row], position, values[row, j], shape[row, j])
+
+
+@_compiled
+def _to_poissons(values: HostArray, key: Word, ids: HostArray, start: int, mean: HostArray) -> None:
+    for row, j in np.ndindex(values.shape):
+        position = np.uint64(start + j)
+        values[row, j] = scalar.poisson(key, ids[row], position, values[row, j], mean[row, j])
+
+
+class HostDraws(PortableDraws):
+    def uniforms(self, ids: HostArray, start: int, count: int) -> Any:
+        return self.backend.cast(self._doubles(ids, start, count))
+
+    def exponentials(self, ids: HostArray, start: int, count: int) -> Any:
+        values = self._doubles(ids, start, count)
+        _to_exponentials(values.reshape(-1))
+        return self.backend.cast(values)
+
+    def normals(self, ids: HostArray, start: int, count: int) -> Any:
+        values = self._doubles(ids, start, count)
+        _to_normals(values.reshape(-1))
+        return self.backend.cast(values)
+
+    def integers(self, ids: HostArray, start: int, span: HostArray) -> Any:
+        values = np.empty(span.shape, np.int64)
+        _fill_integers(values, *self._address(ids), start, np.array(span, order="C"))
+        return values
+
+    def gammas(self, ids: HostArray, start: int, shape: HostArray) -> Any:
+        values = self._doubles(ids, start, shape.shape[1])
+        _to_gammas(values, *self._address(ids), start, np.array(shape, np.float64, order="C"))
+        return self.backend.cast(values)
+
+    def poissons(self, ids: HostArray, start: int, mean: HostArray) -> Any:
+        values = self._doubles(ids, start, mean.shape[1])
+        _to_poissons(values, *self._address(ids), start, np.array(mean, np.float64, order="C"))
+        return values.astype(np.int64)
+
+    def _address(self, ids: HostArray) -> tuple[Word, HostArray]:
+        return np.uint64(self.key), ids.astype(np.uint64)
+
+    def _doubles(self, ids: HostArray, start: int, count: int) -> HostArray:
+        values = np.empty((len(ids), count))
+        _fill_uniforms(values, *self._address(ids), start, *_CELLS[self.backend.precision])
+        return values

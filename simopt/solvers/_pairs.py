@@ -1,0 +1,27 @@
+"""Differences within mirrored pairs of probes."""
+
+from simopt._backend import Array
+from simopt._problem import Problem
+
+
+def evaluate_pairs(
+    problem: Problem, plus: Array, minus: Array, samples: Array
+) -> tuple[Array, Array]:
+    """Values at `plus` and at `minus`, `(runs, m, d)` each, where a pair shares its sample."""
+    xp, count = problem.xp, plus.shape[1]
+    values = problem.evaluate(xp.concat([plus, minus], axis=1), xp.concat([samples] * 2, axis=1))
+    return values[:, :count], values[:, count:]
+
+
+def difference(problem: Problem, first: Array, second: Array, penalty: Array | float) -> Array:
+    """`first - second`, where a failure counts as worse than its partner by `penalty`."""
+    xp, cast = problem.xp, problem._backend.cast
+    first_failed, second_failed = xp.isinf(first), xp.isinf(second)
+    either = first_failed | second_failed
+    known = xp.where(either, 0.0, first) - xp.where(either, 0.0, second)
+    return known + (cast(first_failed) - cast(second_failed)) * penalty
+
+
+def failure_penalty(problem: Problem, typical: Array) -> Array:
+    """A penalty that outweighs the `typical` difference, also before any has been seen."""
+    return problem.xp.where(typical > 0, 3 * typical, problem._backend.tiny**0.5)

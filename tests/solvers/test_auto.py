@@ -1,0 +1,76 @@
+"""Problems that the default solver must handle without tuning."""
+
+import numpy as np
+import pytest
+from scipy.special import ndtri
+
+import simopt
+from simopt import Int
+
+
+def stubborn_noise(X, rng):
+    """Standard normal noise that common random numbers don't cancel."""
+    return ndtri((rng.random() + 1e4 * np.sin(1e5 * X @ np.sqrt(np.arange(X.shape[1]) + 2))) % 1)
+
+
+def tilting_noise(X, rng):
+    return 0.1 * np.sum(X * rng.normal(size=X.shape[1]), axis=1)
+
+
+def bowl(X):
+    return np.sum((X - 1) ** 2, axis=1)
+
+
+def valley(X):
+    return 1000 * (X[:, 0] - X[:, 1]) ** 2 + (X[:, 0] + X[:, 1] - 2) ** 2
+
+
+def coupled(X):
+    return 3 * (X[:, 0] - 2 * X[:, 1]) ** 2 + (X[:, 0] - 7) ** 2
+
+
+def decades(X):
+    return np.sum(np.log(X / 3) ** 2, axis=1)
+
+
+# Each mean has a least value of zero.
+CASES = {
+    "stubborn noise": (bowl, stubborn_noise, [4.0] * 5, (-5, 5), 2000),
+    "far optimum": (lambda X: bowl(X - 1000), tilting_noise, [0.0, 0.0], None, 1000),
+    "range of seven decades": (decades, lambda X, rng: rng.normal(), [50, 0.5], (1e-3, 1e4), 2000),
+    "rotated valley": (valley, tilting_noise, [-3.0, -3.0], (-5, 5), 2000),
+    "steps": (lambda X: np.floor(bowl(X)), lambda X, rng: rng.normal(), [4.0] * 3, (-5, 5), 1000),
+    "100 dimensions": (bowl, tilting_noise, [0.0] * 100, None, 5000),
+    "mixed and coupled": (coupled, tilting_noise, [2, 1.0], [Int(1, 20), (0, 10)], 2000),
+    "open integers": (lambda X: bowl(X - 500), tilting_noise, [0, 0], Int(), 1000),
+    "yes or no": (lambda X: np.sum(X, axis=1), stubborn_noise, [1] * 6, Int(0, 1), 2000),
+    "corner": (lambda X: np.sum(X, axis=1), stubborn_noise, [3.0] * 3, (0, 5), 2000),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_it_closes_98_percent_of_the_gap(case):
+    mean, noise, x0, bounds, budget = CASES[case]
+    simulator = simopt.batched(lambda X, rng: mean(X) + noise(X, rng))
+    r = simopt.minimize(simulator, x0, bounds, budget=budget, runs=20, seed=0)
+    assert np.quantile(mean(r.x), 0.8) < 0.02 * mean(np.array([x0], dtype=float))[0]
+
+
+def test_skewed_noise_leads_to_the_mean_not_the_median():
+    simulator = simopt.batched(lambda X, rng: (X[:, 0] - rng.exponential()) ** 2)
+    r = simopt.minimize(simulator, [5.0], budget=4000, runs=20, seed=0)
+    assert r.x.mean() == pytest.approx(1, abs=0.04)
+
+
+def test_it_stays_off_a_bound_where_the_model_blows_up():
+    simulator = simopt.batched(lambda X, rng: rng.exponential() / X[:, 0] + 400 * X[:, 0])
+    r = simopt.minimize(simulator, bounds=[(0, 10)], budget=2000, runs=20, seed=0)
+    np.testing.assert_allclose(r.x, 0.05, rtol=0.2)
+
+
+def test_it_leaves_a_start_at_which_everything_fails():
+    simulator = simopt.batched(
+        lambda X, rng: np.where(X[:, 0] > 3.5, np.nan, bowl(X) + tilting_noise(X, rng))
+    )
+    r = simopt.minimize(simulator, [5.0, 0.0], (-5, 5), on_error="skip", runs=10, seed=0)
+    np.testing.assert_allclose(r.x, 1, atol=0.1)

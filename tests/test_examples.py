@@ -1,0 +1,29 @@
+import json
+import runpy
+
+import pytest
+
+import simopt
+
+
+def test_the_simpy_example_is_tuned_unchanged(run_simopt, examples):
+    params = ["--param", "nurses=int:1:10", "--param", "slot=5:30", "--budget", 2000]
+    done = run_simopt("tune", examples / "clinic.py:clinic", *params, "--seed", 0, "--json")
+    answer = json.loads(done.stdout)["params"]
+    clinic = runpy.run_path(examples / "clinic.py")["clinic"]
+
+    def cost(nurses, slot):
+        return simopt.evaluate(clinic, {"nurses": nurses, "slot": slot}, n=40, seed=1).mean
+
+    grid = [cost(nurses, slot / 2) for nurses in range(2, 8) for slot in range(10, 30, 2)]
+    assert cost(**answer) < 1.01 * min(grid)
+
+
+def test_the_three_forms_estimate_the_same_mean(examples):
+    forms = runpy.run_path(examples / "three_forms.py")
+    plain, kernel, batched = (
+        simopt.evaluate(forms[name], {"rate": 2.0}, seed=0)
+        for name in ("plain", "kernel", "batched")
+    )
+    assert kernel.mean == pytest.approx(batched.mean, rel=1e-12)
+    assert plain.mean == pytest.approx(kernel.mean, abs=0.05)
