@@ -9,8 +9,8 @@ import simpy
 
 PATIENTS = 40
 NURSE_COST_PER_MINUTE = 0.8
-ROOM_COST_PER_MINUTE = 2.0
-WAITING_COST_PER_MINUTE = 0.5
+ROOM_COST_PER_MINUTE = 0.5
+WAITING_COST_PER_MINUTE = 0.3
 
 
 def clinic(nurses, slot):
@@ -28,7 +28,7 @@ def clinic(nurses, slot):
 
     for number in range(PATIENTS):
         lateness = random.expovariate(1 / 5)
-        env.process(patient(number * slot + lateness, random.lognormvariate(3.2, 0.5)))
+        env.process(patient(number * slot + lateness, random.lognormvariate(3.7, 0.4)))
     env.run()
     cost_per_minute = ROOM_COST_PER_MINUTE + NURSE_COST_PER_MINUTE * nurses
     return cost_per_minute * env.now + WAITING_COST_PER_MINUTE * sum(waits)

@@ -68,7 +68,7 @@ def mean(x: Any) -> Any:
     rate = np.asarray(x, dtype=float)[..., 0]
     arrival_next = 1 / (1 + rate)
     found = np.zeros((CUSTOMERS + 1, *rate.shape))
-    found[0], ahead = 1.0, 0.0
+    found[0], ahead = 1.0, np.zeros_like(rate)
     for number in range(CUSTOMERS):
         if number >= WARMUP_CUSTOMERS:
             ahead = ahead + np.tensordot(np.arange(CUSTOMERS + 1), found, axes=1)

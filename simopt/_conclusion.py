@@ -43,7 +43,9 @@ def estimate_answer(
         tried += split.search - sampler.count  # what was too little for one more step
     elif search.reason is Reason.FAILED:
         tried = paired = 0
-    final = FinalEstimate(*(Moments(sampler.runs) for _ in range(3)), tried)  # type: ignore[call-arg]
+    final = FinalEstimate(
+        Moments(sampler.runs), Moments(sampler.runs), Moments(sampler.runs), tried
+    )
     both = sampler.backend.xp.stack([search.x, sampler.start], axis=1)
     for block in map(to_host, sample_blocks(sampler, both, Role.FINAL, 0, paired)):
         final.answer.add(block[:, 0])

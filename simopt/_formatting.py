@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-_MOST_SHOWN = 12
+_MOST_SHOWN = 20
 
 
 def estimate_text(value: float, interval: Sequence[float]) -> str:

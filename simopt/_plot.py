@@ -25,7 +25,11 @@ def plot_result(result: Result, file: str | os.PathLike[str] | None) -> Figure:
     rows = math.ceil(panels / columns)
     figure = _new_figure((8, 3.4 + 1.9 * rows), for_screen=file is None)
     grid = figure.add_gridspec(1 + rows, columns, height_ratios=[3.4] + [1.9] * rows)
-    line = {"color": _BLUE, "alpha": 1.0 if len(paths) == 1 else 0.35, "linewidth": 1.3}
+    line: dict[str, Any] = {
+        "color": _BLUE,
+        "alpha": 1.0 if len(paths) == 1 else 0.35,
+        "linewidth": 1.3,
+    }
 
     top = figure.add_subplot(grid[0, :])
     _draw_objective(top, result, line)
@@ -43,6 +47,7 @@ def plot_result(result: Result, file: str | os.PathLike[str] | None) -> Figure:
             axes.set_ylabel(f"x[0] to x[{shown.shape[1] - 1}]{which}")
     for axes in figure.axes:
         axes.set_xlabel("replications")
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], integer=True))
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
     if file is not None:
@@ -63,7 +68,9 @@ def _draw_objective(axes: Any, result: Result, line: dict[str, Any]) -> None:
     traces = result.history.fun.reshape(-1, len(spent))[:_MOST_RUNS]
     intervals = np.reshape(result.ci, (-1, 2))[:_MOST_RUNS]
     answers = traces[:, -1]
-    lines = axes.plot(spent[1:-1], traces[:, 1:-1].T, **line)
+    # An entry that only repeats the one before is a step that selected, and measured nothing.
+    measured = np.where(np.diff(traces[:, :-1]) == 0, np.nan, traces[:, 1:-1])
+    lines = axes.plot(spent[1:-1], measured.T, **line)
     if lines:
         lines[0].set_label("mean of the search's replications")
     axes.plot(np.zeros(len(traces)), traces[:, 0], "s", color="0.3", label="start")

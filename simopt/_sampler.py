@@ -108,7 +108,7 @@ class Sampler:
             found = self._noted[0]
             self._noted = tuple(
                 xp.where(found, *pair) for pair in zip(self._noted, here, strict=True)
-            )  # type: ignore[assignment]
+            )
         elif batch.errors or failed.any():
             self.check()
             row = int(np.argmax(to_host(failed))) if batch.outputs else min(batch.errors)

@@ -66,7 +66,7 @@ class Space:
         whole_limit = 2.0 ** (np.finfo(precision).nmant + 1)
         limit = np.where(self.integer, whole_limit, largest)
         for values in (self.low, self.high, *self.start):
-            for index in np.flatnonzero(np.isfinite(values) & (np.abs(values) > limit)):
+            for index in np.flatnonzero(np.isfinite(values) & (np.abs(values) > limit)).tolist():
                 raise ValueError(
                     f"{self.label(index)}: {values[index]:g} is too large for {precision}, "
                     f"which holds this parameter up to {limit[index]:g}"
@@ -177,8 +177,9 @@ def _bound_entries(bounds: Any, dim: int | None) -> list[Any]:
 
 def _parse_bound(label: str, entry: Any) -> tuple[float, float, bool]:
     integer = isinstance(entry, Int)
-    ends = (entry.low, entry.high) if integer else (None, None) if entry is None else entry
-    if not np.iterable(ends) or len(ends := list(ends)) != 2 or not all(map(_is_end, ends)):
+    ends: Any = (entry.low, entry.high) if integer else (None, None) if entry is None else entry
+    ends = list(ends) if np.iterable(ends) else []
+    if len(ends) != 2 or not all(map(_is_end, ends)):
         raise ValueError(f"{label}: bounds must be (low, high) or Int(low, high), not {entry!r}")
     low = -math.inf if ends[0] is None else float(ends[0])
     high = math.inf if ends[1] is None else float(ends[1])
@@ -201,7 +202,7 @@ def _default_start(low: HostArray, high: HostArray, integer: HostArray) -> HostA
         [has_low & has_high, has_low, has_high],
         [low / 2 + high / 2, low + np.maximum(abs(low), 1), high - np.maximum(abs(high), 1)],
     )
-    return np.where(integer, np.floor(start), start)
+    return np.asarray(np.where(integer, np.floor(start), start))
 
 
 def _check_start(space: Space, single: bool) -> None:

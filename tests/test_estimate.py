@@ -65,12 +65,12 @@ def peak_bytes(work):
 def test_memory_is_flat_in_the_budget():
     @simopt.batched
     def simulate(X, rng):
-        return (X[:, 0] - rng.normal(size=200).mean(axis=1)) ** 2
+        return (X[:, 0] - rng.normal(size=300).mean(axis=1)) ** 2
 
     simopt.minimize(simulate, [1.0], budget=100)
-    small, _ = peak_bytes(lambda: simopt.evaluate(simulate, [1.0], n=70_000))
-    large, e = peak_bytes(lambda: simopt.evaluate(simulate, [1.0], n=700_000))
+    small, _ = peak_bytes(lambda: simopt.evaluate(simulate, [1.0], n=20_000))
+    large, e = peak_bytes(lambda: simopt.evaluate(simulate, [1.0], n=200_000))
     assert large - e.samples.nbytes < 1.2 * small
-    small, _ = peak_bytes(lambda: simopt.minimize(simulate, [1.0], budget=70_000))
-    large, _ = peak_bytes(lambda: simopt.minimize(simulate, [1.0], budget=700_000))
+    small, _ = peak_bytes(lambda: simopt.minimize(simulate, [1.0], budget=40_000))
+    large, _ = peak_bytes(lambda: simopt.minimize(simulate, [1.0], budget=400_000))
     assert large < 1.2 * small

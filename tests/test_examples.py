@@ -15,7 +15,7 @@ def test_the_simpy_example_is_tuned_unchanged(run_simopt, examples):
     def cost(nurses, slot):
         return simopt.evaluate(clinic, {"nurses": nurses, "slot": slot}, n=40, seed=1).mean
 
-    grid = [cost(nurses, slot / 2) for nurses in range(2, 8) for slot in range(10, 30, 2)]
+    grid = [cost(nurses, day / nurses) for nurses in range(2, 8) for day in range(42, 58, 3)]
     assert cost(**answer) < 1.01 * min(grid)
 
 

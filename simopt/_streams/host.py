@@ -102,14 +102,14 @@ def _fill_integers(out: HostArray, key: Word, ids: HostArray, start: int, span: 
 
 
 @_compiled
-def _to_gammas(values: HostArray, key: Word, ids: HostArray, start: int, shape: HostArray) -> None:
+def _to_gammas(values: Any, key: Word, ids: HostArray, start: int, shape: Any) -> None:
     for row, j in np.ndindex(values.shape):
         position = np.uint64(start + j)
         values[row, j] = scalar.gamma(key, ids[row], position, values[row, j], shape[row, j])
 
 
 @_compiled
-def _to_poissons(values: HostArray, key: Word, ids: HostArray, start: int, mean: HostArray) -> None:
+def _to_poissons(values: Any, key: Word, ids: HostArray, start: int, mean: Any) -> None:
     for row, j in np.ndindex(values.shape):
         position = np.uint64(start + j)
         values[row, j] = scalar.poisson(key, ids[row], position, values[row, j], mean[row, j])

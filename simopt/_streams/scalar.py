@@ -79,7 +79,7 @@ def normal_quantile(uniform: float) -> float:
 
 
 @inlined
-def integer_below(word: Word, span: int) -> Any:
+def integer_below(word: Word, span: Any) -> Any:
     size = np.uint64(span)
     if span < 2**31:
         return np.int64(((word >> _32) * size + (((word & _MASK) * size) >> _32)) >> _32)

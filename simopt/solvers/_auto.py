@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 from simopt._backend import Array
 from simopt._problem import Problem
-from simopt.solvers._auto_directions import Directions
+from simopt.solvers._auto_directions import Directions, Frame
+from simopt.solvers._auto_lattice import adapt_follow, rounding, shifted, with_integers
 from simopt.solvers._auto_motion import Motion, Terrain, advance
-from simopt.solvers._auto_probes import continuous_stencil, read, with_integers
+from simopt.solvers._auto_probes import Stencil, continuous_stencil, read
 from simopt.solvers._auto_selection import select, selection_budget
 from simopt.solvers._auto_shape import Shape, adapt_shape
 
 _FIRST_STRIDE, _FIRST_WIDTH, _WIDEST = 0.08, 0.14, 0.3  # as shares of each parameter's scale
 _WIDTH_PER_STRIDE = 0.5
 _SQUEEZE = 0.3  # the least share of its width that a probe keeps beside a bound
-_AVERAGE_FROM = (0.3, 0.85)  # as shares of the steps
+_AVERAGE_FROM, _AVERAGE_MIXED_FROM = (0.3, 0.85), (0.6, 0.85)  # as shares of the steps
 _MOST_SHEARED = 32
 _MOST_STEP_ELEMENTS = 2**20
 
@@ -27,14 +28,16 @@ class _Plan(NamedTuple):
     rows: int
     sweeps: int
     steps: int
+    average_from: tuple[int, ...]
 
 
 class _State(NamedTuple):
     x: Array
     plan: _Plan
-    count: int
+    number: int
     motion: Motion
     shape: Shape
+    follow: Array | None
     averages: tuple[Array, ...]
 
 
@@ -55,47 +58,65 @@ class Auto:
 
     def init(self, problem: Problem) -> _State:
         xp, plan = problem.xp, _plan(problem)
-        zero, shear = xp.zeros_like(problem.x0), None
-        whole_sweeps = plan.rows == plan.directions.count
-        if plan.directions.continuous > 1 and problem.dim <= _MOST_SHEARED and whole_sweeps:
+        zero, shear, follow = xp.zeros_like(problem.x0), None, None
+        if problem.dim <= _MOST_SHEARED and plan.rows == plan.directions.count:
             identity = xp.eye(problem.dim, dtype=problem.dtype, device=problem.device)
-            shear = identity + zero[:, :, None]
+            shear = identity + zero[:, :, None] if plan.directions.continuous > 1 else None
+            follow = identity * zero[:, :, None] if plan.directions.mixed else None
         motion = Motion(problem.x0, _FIRST_STRIDE * problem.scale, zero, zero, zero)
         shape = Shape(_FIRST_WIDTH * problem.scale, shear, *[zero[:, :1]] * 3)
-        return _State(problem.x0, plan, 0, motion, shape, (problem.x0,) * len(_AVERAGE_FROM))
+        averages = (problem.x0,) * len(plan.average_from)
+        return _State(problem.x0, plan, 0, motion, shape, follow, averages)
 
     def step(self, problem: Problem, state: _State) -> _State:
-        xp, backend, (_, plan, count, motion, shape, averages) = problem.xp, problem._backend, state
-        if count == plan.steps:
-            rivals = [problem.x0, *averages[1:], motion.x]
-            return state._replace(x=select(problem, state.x, rivals))
-        x, progress = motion.x, count / plan.steps
+        _, plan, number, motion, shape, follow, averages = state
+        xp, x, progress = problem.xp, motion.x, number / plan.steps
+        if number == plan.steps:
+            return state._replace(x=select(problem, [*averages, problem.x0, x], follow))
         # An open parameter that has come a long way has a longer scale than its start suggested.
         scale = xp.maximum(problem.scale, xp.abs(x - problem.x0))
         shape, width = _widths(problem, shape, motion, _WIDEST * (1 - 0.4 * progress) * scale)
-        room = xp.minimum(x - problem.low, problem.high - x)
-        reach = backend.clip(room / 2, _SQUEEZE * shape.width, width)
+        frame = plan.directions.draw(number * plan.rows, plan.rows, plan.sweeps)
+        stencil, cramped = _stencil(problem, state._replace(shape=shape), frame, width)
+        reading = read(problem, stencil, number % plan.rows, shape.slope + xp.abs(shape.bend))
 
-        frame = plan.directions.draw(count * plan.rows, plan.rows, plan.sweeps)
-        stencil = continuous_stencil(problem, x, reach, shape.shear, frame)
-        if plan.directions.integers:
-            lattice_reach = backend.clip(room, _SQUEEZE * width, width)
-            relaxed = progress < _AVERAGE_FROM[0]
-            stencil = with_integers(problem, stencil, x, lattice_reach, frame, relaxed)
-        reading = read(problem, stencil, count % plan.rows, shape.slope + xp.abs(shape.bend))
-
-        sweeps_made = (count + 5) * plan.sweeps
-        adapted, stretch = adapt_shape(problem, shape, frame, reading, reach < width, sweeps_made)
-        share = plan.rows / plan.directions.count
-        terrain = Terrain(
-            reading.gradient, frame.covered, share, width, shape.shear, stretch, scale
-        )
+        sweeps_made = (number + 5) * plan.sweeps
+        adapted, stretch = adapt_shape(problem, shape, frame, reading, cramped, sweeps_made)
+        gradient, share = xp.mean(reading.gradients, axis=1), plan.rows / plan.directions.count
+        terrain = Terrain(gradient, frame.covered, share, width, shape.shear, stretch, scale)
         motion = advance(problem, motion, terrain, progress)
+        if follow is not None:
+            moved = xp.where(problem.integer, motion.x - x, 0.0)
+            motion = motion._replace(x=shifted(problem, motion.x - moved, moved, follow))
+            if number < plan.average_from[0]:
+                changes = xp.where(problem.integer, stencil.centre[:, :, 0, :] - x[:, None, :], 0.0)
+                follow = adapt_follow(problem, follow, reading.gradients, changes, motion)
         averages = tuple(
-            mean + (motion.x - mean) / max(1, count + 1 - int(first * plan.steps))
-            for mean, first in zip(averages, _AVERAGE_FROM, strict=True)
+            mean + (motion.x - mean) / max(1, number + 1 - first)
+            for mean, first in zip(averages, plan.average_from, strict=True)
         )
-        return _State(averages[0], plan, count + 1, motion, adapted, averages)
+        best = averages[0]
+        if follow is not None:
+            best = shifted(problem, best, rounding(problem, best), follow)
+        return _State(best, plan, number + 1, motion, adapted, follow, averages)
+
+
+def _stencil(problem: Problem, state: _State, frame: Frame, width: Array) -> tuple[Stencil, Array]:
+    """This step's probes, and the parameters for which a bound has narrowed them."""
+    backend, x, shape = problem._backend, state.motion.x, state.shape
+    room = problem.xp.minimum(x - problem.low, problem.high - x)
+    reach = backend.clip(room / 2, _SQUEEZE * shape.width, width)
+    x = x[:, None, None, :]
+    if not state.plan.directions.integers:
+        return continuous_stencil(problem, x, reach, shape.shear, frame), reach < width
+    # Until averaging begins, rounding at random smooths away the lattice's false minima.
+    dither = frame.dither * float(state.number < state.plan.average_from[0])
+    centre = shifted(problem, x, rounding(problem, x, dither), state.follow)
+    stencil = continuous_stencil(problem, centre, reach, shape.shear, frame)
+    axis_reach = backend.clip(room, _SQUEEZE * width, width)
+    return with_integers(
+        problem, stencil, x + dither, axis_reach, frame, state.follow
+    ), reach < width
 
 
 def _plan(problem: Problem) -> _Plan:
@@ -109,7 +130,9 @@ def _plan(problem: Problem) -> _Plan:
         rows, sweeps = count, max(1, round(pairs / (count + 0.5)))
     else:
         rows, sweeps = int(pairs), 1
-    return _Plan(directions, rows, sweeps, max(1, budget // ((2 * rows + 1) * sweeps + 1)))
+    steps = max(1, budget // ((2 * rows + 1) * sweeps + 1))
+    shares = _AVERAGE_MIXED_FROM if directions.mixed else _AVERAGE_FROM
+    return _Plan(directions, rows, sweeps, steps, tuple(int(share * steps) for share in shares))
 
 
 def _widths(problem: Problem, shape: Shape, motion: Motion, widest: Array) -> tuple[Shape, Array]:

@@ -7,7 +7,7 @@ from simopt._problem import Problem
 from simopt.solvers._auto_directions import Frame
 from simopt.solvers._pairs import difference, failure_penalty
 
-_NEAR = 1 / 8  # the roughness probe's distance, as a share of a full probe's
+NEAR = 1 / 8  # the roughness probe's distance, as a share of a full probe's
 
 
 class Stencil(NamedTuple):
@@ -23,9 +23,9 @@ class Stencil(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """What one step's probes show. All but `gradient` are in the objective's units."""
+    """What one step's probes show. All but `gradients` are in the objective's units."""
 
-    gradient: Array  # (runs, d)
+    gradients: Array  # (runs, sweeps, d)
     response: Array  # (runs, sweeps, rows): how sharply the objective bends along each row
     bend: Array  # (runs, 1), as are the rest: the mean second difference
     slope: Array  # the mean size of a first difference
@@ -35,45 +35,17 @@ class Reading(NamedTuple):
 def continuous_stencil(
     problem: Problem, x: Array, reach: Array, shear: Array | None, frame: Frame
 ) -> Stencil:
+    """Probes around `x`, which broadcasts to `(runs, sweeps, 1, d)`."""
     xp, backend = problem.xp, problem._backend
     reach = reach[:, None, None, :]
     offset = reach * (frame.dense if shear is None else frame.dense @ shear[:, None, :, :].mT)
     # The centre shifts so that both probes fit and stay off the bounds, where models blow up.
     margin = 1.05 * xp.max(xp.abs(offset), axis=2, keepdims=True)
     margin = xp.minimum(margin, (problem.high - problem.low) / 2)
-    centre = backend.clip(x[:, None, None, :], problem.low + margin, problem.high - margin)
+    centre = backend.clip(x, problem.low + margin, problem.high - margin)
     weights = backend.ratio(frame.dense, 2 * frame.dense_rows * reach)
     one = xp.ones_like(offset[..., 0])
-    return Stencil(centre, centre + offset, centre - offset, weights, one, one, _NEAR * one)
-
-
-def with_integers(
-    problem: Problem, stencil: Stencil, x: Array, reach: Array, frame: Frame, relaxed: bool
-) -> Stencil:
-    """Put the integers on the lattice, and give each a pair of probes along its own axis.
-
-    While `relaxed`, rounding at random smooths away the false minima that coupled parameters
-    have on a lattice. After that, a slope is the true one between neighbours.
-    """
-    xp, backend, low, high = problem.xp, problem._backend, problem.low, problem.high
-    x = x[:, None, None, :] + (1.0 if relaxed else 0.0) * frame.dither
-    span = backend.clip(xp.round(2 * reach), 1.0, xp.maximum(high - low, 1.0))[:, None, None, :]
-    below = backend.clip(xp.round(x - span / 2), low, xp.maximum(high - span, low))
-    nearest = backend.clip(xp.round(x), below, below + span)
-    centre = xp.where(problem.integer, nearest, stencil.centre)
-    on_axis = xp.any(frame.axes, axis=1)
-    ahead = xp.sum(xp.where(frame.axes, below + span - nearest, 0.0), axis=3)
-    behind = xp.sum(xp.where(frame.axes, nearest - below, 0.0), axis=3)
-    near = xp.where(ahead > 1, xp.ceil(_NEAR * ahead), -backend.cast(behind > 1))
-    return Stencil(
-        centre,
-        xp.where(frame.axes, below + span, xp.where(problem.integer, centre, stencil.plus)),
-        xp.where(frame.axes, below, xp.where(problem.integer, centre, stencil.minus)),
-        xp.where(frame.axes, 1 / span, stencil.weights),
-        xp.where(on_axis, ahead, stencil.ahead),
-        xp.where(on_axis, behind, stencil.behind),
-        xp.where(on_axis, near, stencil.near),
-    )
+    return Stencil(centre, centre + offset, centre - offset, weights, one, one, NEAR * one)
 
 
 def read(problem: Problem, stencil: Stencil, row: int, typical: Array) -> Reading:
@@ -105,7 +77,7 @@ def read(problem: Problem, stencil: Stencil, row: int, typical: Array) -> Readin
     parabola = (parabola + backend.ratio(down[here] * (near - ahead), behind)) / (ahead + behind)
     miss = difference(problem, at_near, at_centre[:, 0, :], 0.0) - near * parabola
     return Reading(
-        gradient=xp.sum(change[..., None] * stencil.weights, axis=(1, 2)) / sweeps,
+        gradients=xp.sum(change[..., None] * stencil.weights, axis=2),
         response=xp.where(has_middle, xp.abs(bend) + 0.05 * rise, rise),
         bend=xp.mean(bend, axis=(1, 2))[:, None],
         slope=xp.mean(rise, axis=(1, 2))[:, None] / 2,

@@ -4,11 +4,12 @@ import numpy as np
 
 from simopt._backend import Array
 from simopt._problem import Problem
+from simopt.solvers._auto_lattice import rounding, shifted
 from simopt.solvers._pairs import difference
 
 _LEAST_SAMPLES = 3
 _EVIDENCE = 1.5  # standard errors by which a challenger must lead
-_MOST_REPLICATIONS = 2**16
+_MOST_REPLICATIONS = 2**15
 
 
 def selection_budget(budget: int, any_integer: bool) -> int:
@@ -16,13 +17,17 @@ def selection_budget(budget: int, any_integer: bool) -> int:
     return 0 if budget < 40 else min(max(6, int(share * budget)), _MOST_REPLICATIONS)
 
 
-def select(problem: Problem, favourite: Array, challengers: list[Array]) -> Array:
-    """Keep `favourite` unless a challenger, or a lattice neighbour, is clearly better."""
+def select(problem: Problem, points: list[Array], follow: Array | None) -> Array:
+    """Keep the first point unless another, or a lattice neighbour of it, is clearly better."""
     xp, backend = problem.xp, problem._backend
     room = problem.remaining // _LEAST_SAMPLES
-    candidates = xp.stack([favourite, *challengers][: max(2, room)], axis=1)
-    neighbours = _lattice_moves(problem, room - candidates.shape[1])
-    candidates = xp.concat([candidates, favourite[:, None, :] + neighbours], axis=1)
+    candidates = xp.stack(points[: max(2, room)], axis=1)
+    candidates = shifted(problem, candidates, rounding(problem, candidates), follow)
+    moves = _lattice_moves(problem, room - candidates.shape[1])
+    if moves.shape[0]:
+        moves = xp.broadcast_to(moves, (problem.runs, *moves.shape))
+        neighbours = shifted(problem, candidates[:, :1, :], moves, follow)
+        candidates = xp.concat([candidates, neighbours], axis=1)
     candidates = problem._sampler.project(candidates)
     count = max(_LEAST_SAMPLES, problem.remaining // candidates.shape[1])
     values = problem._race(candidates, count)

@@ -15,7 +15,7 @@ _CALIBRATION_STEPS = 10
 class _State(NamedTuple):
     x: Array
     typical: Array  # the size of a difference over the first steps, (runs, 1)
-    count: int
+    number: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +52,7 @@ class SPSA:
         return _State(problem.x0, problem._backend.full((problem.runs, 1), 0.0), 0)
 
     def step(self, problem: Problem, state: _State) -> _State:
-        xp, backend, k = problem.xp, problem._backend, state.count
+        xp, backend, k = problem.xp, problem._backend, state.number
         pairs = self.pairs or max(1, int(math.sqrt(problem.budget) / 40))
         signs = backend.cast(problem.rng.integers(2, size=(pairs, problem.dim))) * 2 - 1
         narrowing = (k + 1) ** -0.101

@@ -26,7 +26,7 @@ def valley(X):
 
 
 def coupled(X):
-    return 3 * (X[:, 0] - 2 * X[:, 1]) ** 2 + (X[:, 0] - 7) ** 2
+    return 20 * (X[:, 0] - 2 * X[:, 1]) ** 2 + (X[:, 0] - 7) ** 2
 
 
 def decades(X):
