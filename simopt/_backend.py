@@ -1,10 +1,17 @@
 """Where arrays live: a namespace, a device and a floating type."""
 
+import importlib
+import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from simopt._errors import BackendError
 
 Array: TypeAlias = Any
 HostArray: TypeAlias = NDArray[Any]
@@ -28,10 +35,35 @@ class Backend:
         return self.xp is np
 
     @property
+    def is_cuda(self) -> bool:
+        return _is_cupy(self.xp)
+
+    @cached_property
+    def chunk_elements(self) -> int:
+        """The size of the largest array that one piece of work should make."""
+        if not self.is_cuda:
+            return 2**20 if self.is_host else 2**21
+        from simopt._cuda.device import elements_that_fit
+
+        return elements_that_fit(self.device, np.dtype(self.precision).itemsize)
+
+    def activated(self) -> AbstractContextManager[Any]:
+        """CuPy works on the current device, whichever one its operands are on."""
+        return self.device if self.is_cuda else nullcontext()
+
+    def fetch(self, arrays: Sequence[Array]) -> list[HostArray]:
+        """Copy floating arrays to the host, waiting for the device only once."""
+        if self.is_host:
+            return list(arrays)
+        flat = to_host(self.xp.concat([self.xp.reshape(array, (-1,)) for array in arrays]))
+        parts = np.split(flat, np.cumsum([math.prod(array.shape) for array in arrays])[:-1])
+        return [part.reshape(array.shape) for part, array in zip(parts, arrays, strict=True)]
+
+    @cached_property
     def epsilon(self) -> float:
         return float(np.finfo(self.precision).eps)
 
-    @property
+    @cached_property
     def tiny(self) -> float:
         return float(np.finfo(self.precision).tiny)
 
@@ -75,7 +107,14 @@ def to_host(value: Any) -> Any:
     """Copy a device array to NumPy, waiting for its device. Other values pass through."""
     if not is_device_array(value):
         return value
+    if type(value).__module__.partition(".")[0] == "cupy":
+        return value.get()
+    value = value.detach() if hasattr(value, "detach") else value  # PyTorch's, from its graph
     return np.from_dlpack(value, device="cpu", copy=True)
+
+
+def _is_cupy(xp: Any) -> bool:
+    return bool(xp.__name__ == "array_api_compat.cupy")
 
 
 def choose_backend(backend: Any, device: Any, dtype: Any, x0: Any) -> Backend:
@@ -84,15 +123,19 @@ def choose_backend(backend: Any, device: Any, dtype: Any, x0: Any) -> Backend:
     if xp is np:
         if device not in (None, "cpu"):
             raise ValueError(f"the NumPy backend has only the device 'cpu', not {device!r}")
-        return Backend(np, "cpu", _precision(np, _PRECISIONS, dtype, x0))
+        return Backend(np, "cpu", _precision(_PRECISIONS, dtype, x0))
     if device is None and is_device_array(x0) and _namespace(None, x0) is xp:
         device = x0.device
+    if _is_cupy(xp):
+        from simopt._cuda.device import find_device
+
+        return Backend(xp, find_device(device), _precision(_PRECISIONS, dtype, x0))
     device = xp.empty(0, device=device).device
     available = xp.__array_namespace_info__().dtypes(device=device)
     if "int64" not in available:
         raise ValueError(f"device {device} has no int64, which the random streams need")
     offered = tuple(name for name in _PRECISIONS if name in available)
-    return Backend(xp, device, _precision(xp, offered, dtype, x0))
+    return Backend(xp, device, _precision(offered, dtype, x0))
 
 
 def _namespace(backend: Any, x0: Any) -> Any:
@@ -102,8 +145,20 @@ def _namespace(backend: Any, x0: Any) -> Any:
 
     if backend is None:
         return array_namespace(x0)
+    if getattr(backend, "__name__", backend) in ("cupy", "array_api_compat.cupy"):
+        from simopt._cuda.device import require_cupy
+
+        require_cupy()
+        return importlib.import_module("array_api_compat.cupy")
+    if backend == "torch":
+        try:
+            return importlib.import_module("array_api_compat.torch")
+        except ImportError as error:
+            raise BackendError(f"backend 'torch' needs PyTorch ({error})") from error
     if not hasattr(backend, "asarray"):
-        raise ValueError(f"backend must be 'numpy' or an array namespace, not {backend!r}")
+        raise ValueError(
+            f"backend must be 'numpy', 'cupy', 'torch' or an array namespace, not {backend!r}"
+        )
     return np if is_numpy_namespace(backend) else array_namespace(backend.asarray(0))
 
 
@@ -114,7 +169,7 @@ def _dtype_name(dtype: Any) -> str:
     return str(dtype).rpartition(".")[2]
 
 
-def _precision(xp: Any, offered: tuple[str, ...], dtype: Any, x0: Any) -> str:
+def _precision(offered: tuple[str, ...], dtype: Any, x0: Any) -> str:
     if dtype is None:
         inherited = _dtype_name(getattr(x0, "dtype", None))
         return inherited if inherited in offered else offered[0]

@@ -19,6 +19,11 @@ class BudgetSplit:
         return cls(budget - answer - paired, answer, paired)
 
 
+def step_width(budget: int) -> float:
+    """Replications for one step. A larger budget goes mostly into wider steps, not more of them."""
+    return float(max(budget**0.5 / 2.2, budget**0.75 / 30))
+
+
 def too_small(budget: int, needed: int) -> ValueError:
     """The refusal for a search whose first step takes `needed` replications."""
     candidates = range(budget, 2 * needed + 10)

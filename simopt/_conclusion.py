@@ -60,7 +60,7 @@ def estimate_answer(
 def make_result(
     sampler: Sampler, search: Search, final: FinalEstimate, keep_runs_axis: bool
 ) -> Result:
-    failures, gain = to_host(sampler.failures), final.improvement.interval()
+    failures, gain = sampler.failures_on_host(), final.improvement.interval()
     reasons = np.full(sampler.runs, None)
     reasons.fill(search.reason)
     reasons[search.diverged] = [Reason.DIVERGED]
@@ -110,9 +110,8 @@ def _message(sampler: Sampler, reason: Reason, gain: HostArray | None, failures:
 
 
 def _history(sampler: Sampler, search: Search, final: FinalEstimate) -> History:
-    path = np.concatenate([search.path, to_host(search.x)[:, None]], axis=1)
     fun = np.column_stack([final.start.mean, search.seen[:, 1:], final.answer.mean])
     # Selection adds no value to the trace, so its entries repeat the one before.
     known = np.where(np.isnan(fun), 0, np.arange(fun.shape[1]))
     fun[:, :-1] = np.take_along_axis(fun, np.maximum.accumulate(known, axis=1), axis=1)[:, :-1]
-    return History(np.array([*search.spent, sampler.count]), sampler.space.clip(path), fun)
+    return History(np.array([*search.spent, sampler.count]), sampler.space.clip(search.path), fun)

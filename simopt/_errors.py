@@ -28,3 +28,7 @@ class SimulatorError(TypeError, ValueError):
 
 class SimoptWarning(UserWarning):
     """The run went on, but its result needs care."""
+
+
+class BackendError(RuntimeError):
+    """The backend that was asked for can't run here."""

@@ -60,7 +60,9 @@ def sample_blocks(
     """Values `(runs, k, m)` of `k` points `(runs, k, d)` on common samples, a block at a time."""
     backend, xp = sampler.backend, sampler.backend.xp
     runs, k, dim = points.shape
-    size = max(1, min(2**13, 2**20 // (runs * k * dim)))
+    size = max(
+        1, min(2**13 if backend.is_host else 2**20, backend.chunk_elements // (runs * k * dim))
+    )
     for first in range(start, stop, size):
         m = min(size, stop - first)
         ids = sampler.streams.ids(backend, role, runs, first, m)

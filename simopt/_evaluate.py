@@ -63,8 +63,8 @@ def evaluate(
     arrays = choose_backend(backend, device, dtype, x)
     execution = Execution(objective, workers, on_error, progress)
     moments = Moments(1)
-    samples = arrays.xp.empty(n, dtype=arrays.dtype, device=arrays.device)
     with open_sampler(simulator, space, arrays, streams, execution, 1, n) as sampler:
+        samples = arrays.xp.empty(n, dtype=arrays.dtype, device=arrays.device)
         for block in sample_blocks(sampler, sampler.start[:, None, :], Role.EVALUATION, 0, n):
             sampler.check()
             samples[sampler.count - block.shape[2] : sampler.count] = block[0, 0, :]

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from simopt._backend import Array, HostArray, to_host
+from simopt._backend import Array, HostArray
 from simopt._problem import BudgetSpent, Problem, Solver
 from simopt._result import Reason, Step
 from simopt._sampler import Sampler
 
-_CHECK_EVERY = 32  # steps between waits for a device
+_CHECK_EVERY = 40  # steps between waits for a device
 _MOST_CHECKPOINTS = 200
 _MOST_HISTORY_ELEMENTS = 2**24
 _GIVE_UP_AFTER = 100  # replications, when all of them have failed
@@ -19,7 +19,7 @@ _GIVE_UP_AFTER = 100  # replications, when all of them have failed
 
 @dataclass(frozen=True)
 class Search:
-    """`path` is `(runs, k, d)` and `seen` is `(runs, k)`, at the `k` counts in `spent`."""
+    """`seen` is `(runs, k)`, at the `k` counts in `spent`; `path` has those points, then `x`."""
 
     x: Array
     reason: Reason
@@ -80,16 +80,14 @@ def run_search(
     except BudgetSpent:
         if sampler.count == 0:
             raise
-        reason = Reason.FAILED if _hopeless(sampler, problem.budget) else Reason.BUDGET
-    sampler.check()
+        reason = Reason.BUDGET
     xp = problem.xp
+    path, seen = xp.stack(recorder.path, axis=1), xp.stack(recorder.seen, axis=1)
+    answer = sampler.project(x)
+    path, seen, last, raw = sampler.backend.fetch([path, seen, answer, x])
+    path = np.concatenate([path, last[:, None]], axis=1)
     return Search(
-        sampler.project(x),
-        reason,
-        ~to_host(xp.all(xp.isfinite(x), axis=1)),
-        recorder.spent,
-        to_host(xp.stack(recorder.path, axis=1)),
-        to_host(xp.stack(recorder.seen, axis=1)),
+        answer, reason, np.asarray(~np.isfinite(raw).all(axis=1)), recorder.spent, path, seen
     )
 
 
@@ -107,7 +105,7 @@ def _hopeless(sampler: Sampler, budget: int) -> bool:
     sampler.check()
     if sampler.first_failure is None or sampler.count < min(_GIVE_UP_AFTER, budget // 3):
         return False
-    return bool(np.all(to_host(sampler.failures) == sampler.count))
+    return bool(np.all(sampler.failures_on_host() == sampler.count))
 
 
 def _asks_to_stop(callback: Callable[[Step], Any], step: Step) -> bool:

@@ -92,9 +92,9 @@ def minimize(
         except BudgetSpent as refusal:
             raise too_small(budget, refusal.needed) from None
         final = estimate_answer(sampler, search, split, sign)
-    if final.identical:
-        warn_identical(stacklevel=2 if sign > 0 else 3)
-    return make_result(sampler, search, final, runs is not None)
+        if final.identical:
+            warn_identical(stacklevel=2 if sign > 0 else 3)
+        return make_result(sampler, search, final, runs is not None)
 
 
 def _mirror(function: _Function) -> _Function:

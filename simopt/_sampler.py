@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._backend import Array, Backend, to_host
+from simopt._backend import Array, Backend, HostArray, to_host
 from simopt._checks import whole_number
 from simopt._errors import SimulationError
 from simopt._progress import progress_bar
@@ -85,9 +85,14 @@ class Sampler:
         self.count += shape[1]
         if self.first_failure is not None or not self.backend.is_host:
             worked = xp.isfinite(values)
-            self.failures = self.failures + xp.count_nonzero(~worked, axis=1)
+            self.failures = self.failures + xp.sum(xp.astype(~worked, xp.int64), axis=1)
             values = xp.where(worked, values, math.nan)
         return values
+
+    def failures_on_host(self) -> HostArray:
+        if self.first_failure is None:
+            return np.zeros(self.runs, dtype=np.int64)
+        return np.asarray(to_host(self.failures))
 
     def check(self) -> None:
         """Wait for the device, and act on any failure that it noted."""
@@ -145,7 +150,8 @@ def open_sampler(
     runs: int,
     budget: int,
 ) -> Iterator[Sampler]:
-    with progress_bar(execution.progress, runs * budget, "replications") as advance:
+    bar = progress_bar(execution.progress, runs * budget, "replications")
+    with backend.activated(), bar as advance:
         needed = () if execution.objective is None else (execution.objective,)
         stop = execution.on_error == "raise"
         job = Job(space, backend, streams.key, needed, stop, execution.workers, advance)

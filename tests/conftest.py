@@ -1,15 +1,42 @@
+import os
 import subprocess
 import sys
 import sysconfig
 from pathlib import Path
 
+import array_api_strict
+import backends
 import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+array_api_strict.set_array_api_strict_flags(boolean_indexing=False, data_dependent_shapes=False)
+
 ROOT = Path(__file__).parent.parent
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _failed_if_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _failed_if_skipped((yield))
+
+
+def _failed_if_skipped(report):
+    """Where everything is installed, a skip means that a check was lost."""
+    if report.skipped and os.environ.get("SIMOPT_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"not allowed to skip: {report.longrepr[2]}"
+    return report
+
+
+@pytest.fixture(params=backends.NAMES)
+def backend(request):
+    return backends.Target(request.param)
 
 
 @pytest.fixture

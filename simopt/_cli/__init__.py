@@ -9,8 +9,10 @@ from typing import Any, NoReturn
 import click
 
 import simopt
+from simopt._cli.doctor import doctor
 from simopt._cli.listing import list_command
 from simopt._cli.tune import tune
+from simopt._errors import BackendError
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -21,6 +23,7 @@ def commands() -> None:
 
 commands.add_command(tune)
 commands.add_command(list_command)
+commands.add_command(doctor)
 
 
 def main() -> None:
@@ -36,7 +39,7 @@ def main() -> None:
     except simopt.SimulationError as error:
         _show_simulator_traceback(error.__cause__)
         _fail(f"{error}, or go on past failures with --on-error skip", 1)
-    except (ValueError, OSError) as error:
+    except (ValueError, OSError, BackendError) as error:
         _fail(str(error), 1)
 
 

@@ -47,6 +47,9 @@ class Count(click.ParamType):  # type: ignore[type-arg]
 @click.option("--objective", metavar="NAME", help="The output to optimize, out of a dict.")
 @click.option("--solver", default="auto", show_default=True, help="A name from `simopt list`.")
 @click.option("--workers", type=int, help="Run replications in this many processes.")
+@click.option("--backend", metavar="NAME", help="numpy, cupy or torch.  [default: numpy]")
+@click.option("--device", help="A GPU's number, for cupy.")
+@click.option("--dtype", type=click.Choice(["float64", "float32"]), help="[default: float64]")
 @click.option(
     "--on-error",
     type=click.Choice(["raise", "skip"]),

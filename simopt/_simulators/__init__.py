@@ -11,6 +11,10 @@ from simopt._simulators.plain import PlainOracle
 def make_oracle(simulator: Any, job: Job) -> Oracle:
     if isinstance(simulator, Batched):
         return BatchedOracle(simulator.function, job)
+    if isinstance(simulator, Kernel) and job.backend.is_cuda:
+        from simopt._cuda.kernel import CudaKernelOracle
+
+        return CudaKernelOracle(simulator, job)
     if isinstance(simulator, Kernel):
         from simopt._simulators.kernel import KernelOracle
 

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
-from simopt._backend import Array, Backend
+import numpy as np
+
+from simopt._backend import Array, Backend, HostArray
 from simopt._space import Space
 
 
@@ -19,6 +21,16 @@ class Job:
     stop_on_failure: bool
     workers: int | Executor | None
     advance: Callable[[int], None]
+
+    def on_host(self, points: Array, ids: Array) -> tuple[HostArray, HostArray]:
+        """A batch in NumPy, as float64 and a copy, after one crossing from the device."""
+        backend = self.backend
+        if not backend.is_host:
+            # In 16-bit pieces, which any float holds exactly, the ids travel with the points.
+            pieces = (ids[:, None] >> (16 * backend.arange(0, 4))) & 0xFFFF
+            points, pieces = backend.fetch([points, backend.cast(pieces)])
+            ids = (pieces.astype(np.int64) << (16 * np.arange(4))).sum(axis=1)
+        return self.space.clip(points), ids
 
 
 @dataclass(frozen=True)

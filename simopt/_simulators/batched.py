@@ -14,9 +14,9 @@ from simopt._simulators.signature import read_convention
 from simopt._streams.batch_rng import BatchRng, draws_for
 from simopt._streams.plain_rng import globals_restored, seed_globals
 
-_FIRST_ROWS = 256  # until a call has shown how much one row draws
-_MOST_ROWS = 8192
-_MOST_ELEMENTS = 2**20
+# On a CPU, the rows of a call should stay in its cache; a device wants all that it can hold.
+_MOST_ROWS, _MOST_DEVICE_ROWS = 2**13, 2**22
+_UNSEEN_ROW = 2**9  # the elements that a row is taken to draw, until a call has shown
 
 
 class BatchedOracle(Oracle):
@@ -28,16 +28,18 @@ class BatchedOracle(Oracle):
         self._widest = job.space.dim
         self._calls = 0
         self._uses_globals: bool | None = None
-        self.max_rows = min(_FIRST_ROWS, self._rows_that_fit())
+        self.max_rows = self._rows_that_fit(_UNSEEN_ROW)
 
     def run(self, points: Array, ids: Array) -> Batch:
         batch = self._isolating_errors(points, ids)
-        self.max_rows = self._rows_that_fit()
+        self.max_rows = self._rows_that_fit(1)
         self._job.advance(ids.shape[0])
         return batch
 
-    def _rows_that_fit(self) -> int:
-        return max(1, min(_MOST_ROWS, _MOST_ELEMENTS // self._widest))
+    def _rows_that_fit(self, least_width: int) -> int:
+        backend = self._job.backend
+        most = _MOST_ROWS if backend.is_host else _MOST_DEVICE_ROWS
+        return max(1, min(most, backend.chunk_elements // max(self._widest, least_width)))
 
     def _isolating_errors(self, points: Array, ids: Array) -> Batch:
         """Run the rows, halving a batch that raises until the rows at fault stand alone."""

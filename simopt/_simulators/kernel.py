@@ -8,7 +8,7 @@ from itertools import pairwise
 import numba
 import numpy as np
 
-from simopt._backend import Array, HostArray, to_host
+from simopt._backend import Array, HostArray
 from simopt._errors import SimulatorError
 from simopt._simulators.base import Batch, Job, Oracle
 from simopt._simulators.forms import Kernel
@@ -38,8 +38,8 @@ class KernelOracle(Oracle):
         self.max_rows = min(4 * self._threads, self._most_rows)
 
     def run(self, points: Array, ids: Array) -> Batch:
-        points = np.ascontiguousarray(self._job.space.clip(to_host(points)))
-        ids = to_host(ids).astype(np.uint64)
+        points, ids = self._job.on_host(points, ids)
+        points, ids = np.ascontiguousarray(points), ids.astype(np.uint64)
         rows = len(ids)
         out = np.full((rows, len(self._compiled.names)), math.nan)
         errors: dict[int, BaseException] = {}

@@ -43,7 +43,9 @@ def compile_for_cpu(function: Callable[..., Any], space: Space) -> CompiledKerne
         except Exception as error:  # Numba also raises built-in kinds for code it can't take
             refusals.append(source.refusal(error, _ADVICE))
             continue
-        names, stores = _stores(call, space)
+        names, stores = source.names, tuple_stores(source.names)
+        if not names:
+            names, stores = _stores(call, space)
         store = _jit(define("result, out", stores, only_element=_only_element))
         return CompiledKernel(_loop(call, store, source.uses_global_generators), names)
     raise refusals[0]
@@ -76,6 +78,10 @@ def define(parameters: str, body: str, **scope: Any) -> Any:
     return scope["adapter"]
 
 
+def tuple_stores(names: tuple[str, ...]) -> str:
+    return "; ".join(f"out[{index}] = result[{index}]" for index in range(len(names)))
+
+
 def _stores(call: Any, space: Space) -> tuple[tuple[str, ...], str]:
     """The output names, and the statements that copy `result` into `out`."""
     returned = call.nopython_signatures[0].return_type
@@ -89,7 +95,7 @@ def _stores(call: Any, space: Space) -> tuple[tuple[str, ...], str]:
     elif isinstance(returned, types.DictType) and _is_real(returned.value_type):
         # The keys of such a dict exist only once the kernel has run.
         state = np.zeros(STATE_WORDS, np.uint64)
-        names = tuple(returned.initial_value or call(space.start[0].copy(), KernelRng(state)))
+        names = tuple(call(space.start[0].copy(), KernelRng(state)))
     else:
         what = "a generator" if isinstance(returned, types.Generator) else str(returned)
         what = "None" if returned == types.none else what

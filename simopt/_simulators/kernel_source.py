@@ -14,6 +14,7 @@ import numpy as np
 
 from simopt._errors import SimulatorError
 from simopt._simulators.forms import Kernel
+from simopt._simulators.kernel_outputs import without_dicts
 
 # Numba has its own versions of these packages' functions.
 _KNOWN_PACKAGES = {"numpy", "numba", "scipy", *sys.stdlib_module_names}
@@ -21,9 +22,13 @@ _PLACE = re.compile(r'File "([^"]+)", line (\d+)|(?: at|from) ([^\n]+?) \((\d+)\
 
 
 class KernelSource:
-    """The user's function and its plain Python helpers, each passed through `jit`."""
+    """The user's function and its plain Python helpers, each passed through `jit`.
+
+    If there are `names`, then `entry` returns those outputs as a tuple.
+    """
 
     def __init__(self, function: Callable[..., Any], jit: Callable[..., Any]) -> None:
+        self._code, self.names = without_dicts(function)
         self._function = function
         self._jit = jit
         self._jitted: dict[Any, Any] = {}
@@ -54,7 +59,8 @@ class KernelSource:
         """Jit a copy that sees jitted helpers, leaving the user's module as it is."""
         if function in self._jitted:
             return self._jitted[function]
-        code, scope = function.__code__, dict(function.__globals__)
+        code = self._code if function is self._function else function.__code__
+        scope = dict(function.__globals__)
         cells = tuple(types.CellType() for _ in code.co_freevars)
         copy = types.FunctionType(code, scope, function.__name__, function.__defaults__, cells)
         copy.__kwdefaults__ = function.__kwdefaults__

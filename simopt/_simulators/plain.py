@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._backend import Array, HostArray, to_host
+from simopt._backend import Array, HostArray
 from simopt._simulators.base import Batch, Job, Oracle
 from simopt._simulators.mixed_vector import MixedVector
 from simopt._simulators.outputs import UNNAMED, read_number, read_outputs
@@ -76,11 +76,11 @@ class PlainOracle(Oracle):
         self.replicator = Replicator(
             function, convention, space.names, space.integer, job.needed, job.stop_on_failure
         )
-        self.max_rows = max(1, min(4096, 2**20 // space.dim))
+        self.max_rows = max(1, min(2**15, 2**20 // space.dim))
         self._rng = PlainRng(job.key)
 
     def run(self, points: Array, ids: Array) -> Batch:
-        outcomes = self.replicate(self.job.space.clip(to_host(points)), to_host(ids))
+        outcomes = self.replicate(*self.job.on_host(points, ids))
         errors = {row: got for row, got in enumerate(outcomes) if isinstance(got, BaseException)}
         rows = [got if isinstance(got, dict) else {} for got in outcomes]
         rows += [{}] * (ids.shape[0] - len(rows))

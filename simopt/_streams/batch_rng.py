@@ -18,6 +18,10 @@ def draws_for(backend: Backend, key: int) -> PortableDraws:
         from simopt._streams.host import HostDraws
 
         return HostDraws(backend, key)
+    if backend.is_cuda:
+        from simopt._cuda.draws import CudaDraws
+
+        return CudaDraws(backend, key)
     return PortableDraws(backend, key)
 
 

@@ -109,7 +109,6 @@ _METHODS = {
     "poisson": ("lam=1.0, size=None", _poisson, "lam, 0.0, 0.0"),
     "integers": ("low, high=None, size=None, endpoint=False", _integers, "low, high, endpoint"),
 }
-METHOD_NAMES = tuple(_METHODS)
 
 # Numba wants a typing function and an implementation with identical signatures, for each of a
 # scalar and an array result. Writing them from one template saves forty near copies.
@@ -157,7 +156,10 @@ def _typing_function(name: str) -> Callable[..., Any]:
     return typed
 
 
-for _name in METHOD_NAMES:
-    overload_method(types.BaseNamedTuple, _name, jit_options={"forceinline": True})(
-        _typing_function(_name)
-    )
+def register_methods(overload: Callable[..., Any], **options: Any) -> None:
+    """Give `KernelRng` its methods, through one target's `overload_method`."""
+    for name in _METHODS:
+        overload(types.BaseNamedTuple, name, **options)(_typing_function(name))
+
+
+register_methods(overload_method, jit_options={"forceinline": True})

@@ -20,10 +20,13 @@ _M0, _M1 = map(np.uint64, c.MULTIPLIERS)
 _STEP0, _STEP1 = map(np.uint64, c.KEY_STEPS)
 _1, _12, _32 = np.uint64(1), np.uint64(12), np.uint64(32)
 
+INLINED: list[Callable[..., Any]] = []  # for other targets to register too
+
 
 def inlined(function: _Function) -> _Function:
     """Make a function callable from compiled code. Inlining is what lets loops vectorise."""
     register_jitable(forceinline=True, error_model="numpy")(function)
+    INLINED.append(function)
     return function
 
 

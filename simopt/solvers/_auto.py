@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simopt._backend import Array
+from simopt._budget import step_width
 from simopt._problem import Problem
 from simopt.solvers._auto_directions import Directions, Frame
 from simopt.solvers._auto_lattice import adapt_follow, rounding, shifted, with_integers
@@ -120,11 +121,11 @@ def _stencil(problem: Problem, state: _State, frame: Frame, width: Array) -> tup
 
 
 def _plan(problem: Problem) -> _Plan:
-    """Steps and their width both grow as the root of the budget."""
+    """Every direction in each step if that leaves a dozen steps, and more than once if it can."""
     directions = Directions(problem)
     count = directions.count
     budget = problem.budget - selection_budget(problem.budget, directions.integers > 0)
-    pairs = max(math.sqrt(budget) / 4.4, min(count, budget / 24))
+    pairs = max(step_width(budget) / 2, min(count, budget / 24))
     pairs = max(1, min(pairs, _MOST_STEP_ELEMENTS / (2 * problem.dim)))
     if pairs > 1 and pairs >= 0.6 * count:
         rows, sweeps = count, max(1, round(pairs / (count + 0.5)))

@@ -40,7 +40,8 @@ def advance(problem: Problem, motion: Motion, terrain: Terrain, progress: float)
     size, direction = _normalized(problem, motion.size, terrain, progress)
     stride = motion.stride * _stride_change(problem, direction, motion.trend, terrain.share)
     stride = xp.where(terrain.covered, stride * terrain.stretch**_FOLLOW, motion.stride)
-    longest = terrain.scale * xp.where(xp.isfinite(problem.high - problem.low), 0.4, 1.6)
+    longest = 0.4 * terrain.scale
+    longest = xp.where(xp.isfinite(problem.high - problem.low), longest, 4 * longest)
     stride = backend.clip(stride, backend.epsilon * terrain.scale, longest)
 
     move = stride * direction * terrain.share**0.75

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simopt._backend import Array
+from simopt._budget import step_width
 from simopt._checks import whole_number
 from simopt._problem import Problem
 
@@ -46,7 +47,9 @@ class RandomSearch:
     def step(self, problem: Problem, state: _State) -> _State:
         xp, runs, dim = problem.xp, problem.runs, problem.dim
         repeats = state.samples.shape[1]
-        wanted = min(int(math.sqrt(problem.budget)), 2**20 // dim, problem.remaining) // repeats
+        wanted = (
+            min(int(2 * step_width(problem.budget)), 2**20 // dim, problem.remaining) // repeats
+        )
         candidates = self._draw(problem, state.x, max(1, wanted))
         if state.value is None:
             candidates = xp.concat([state.x[:, None, :], candidates], axis=1)

@@ -1,10 +1,10 @@
 """Simultaneous perturbation stochastic approximation."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from simopt._backend import Array
+from simopt._budget import step_width
 from simopt._checks import positive, whole_number
 from simopt._problem import Problem
 from simopt.solvers._pairs import difference, evaluate_pairs, failure_penalty
@@ -53,10 +53,12 @@ class SPSA:
 
     def step(self, problem: Problem, state: _State) -> _State:
         xp, backend, k = problem.xp, problem._backend, state.number
-        pairs = self.pairs or max(1, int(math.sqrt(problem.budget) / 40))
+        pairs = self.pairs or max(1, int(step_width(problem.budget) / 12))
         signs = backend.cast(problem.rng.integers(2, size=(pairs, problem.dim))) * 2 - 1
         narrowing = (k + 1) ** -0.101
         width = self.width * narrowing * problem.scale
+        rounding = xp.minimum(backend.epsilon**0.5 * xp.abs(state.x), problem.scale / 4)
+        width = xp.maximum(width, rounding)
         width = xp.where(problem.integer, xp.maximum(width, 0.5), width)
         dither = problem.rng.uniform(-0.5, 0.5, size=(pairs, problem.dim))
         centre = state.x[:, None, :] + xp.where(problem.integer, dither, 0.0)

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import simopt
+from simopt._backend import to_host
 from simopt._registry import scenario_entries
 from simopt._space import make_space
 
@@ -38,6 +39,18 @@ def test_auto_closes_95_percent_of_the_gap(name):
     r = scenario.solve(runs=20, seed=0)
     start, best = scenario.mean(r.history.x[0, 0]), scenario.mean(scenario.optimum)
     assert np.median((start - scenario.mean(r.x)) / (start - best)) >= 0.95
+
+
+@pytest.mark.filterwarnings("ignore:the replications are identical")
+@every_scenario
+def test_every_backend_gives_the_same_samples(name, backend):
+    scenario = simopt.scenario(name, **({"form": "batched"} if name == "mm1" else {}))
+    space = make_space(scenario.x0, scenario.bounds)
+    start = space.describe(space.start[0])
+    own = simopt.evaluate(scenario.simulator, start, 50, seed=0, **backend.options).samples
+    expected = simopt.evaluate(scenario.simulator, start, 50, seed=0, dtype=backend.precision)
+    assert backend.holds(own)
+    np.testing.assert_allclose(to_host(own), expected.samples, backend.rounding)
 
 
 def test_scenarios_load_beside_the_users_own_modules(tmp_path):

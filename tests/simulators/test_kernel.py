@@ -1,11 +1,13 @@
 import inspect
 import random
+import runpy
 
 import numpy as np
 import pytest
 
 import simopt
 from simopt import Int
+from simopt._simulators.kernel_outputs import without_dicts
 
 
 def square(value):
@@ -26,6 +28,35 @@ def test_named_integers_helpers_closures_and_outputs_compile():
     r = simopt.minimize(simulate, **options)
     assert r.params == {"count": 3, "rate": pytest.approx(2, abs=0.05)}
     assert simulate(3, 2.0, np.random.default_rng(0))["count"] == 3  # still plain Python
+
+
+def test_a_dict_that_is_built_up_gives_the_same_outputs_as_one_written_out():
+    def written(x, rng):
+        if x[0] > 0:
+            return {"cost": rng.random(), "late": x[0] > 1, "label": "day"}
+        return dict(late=False, cost=2.0)  # noqa: C408
+
+    def built(x, rng):
+        outputs = {"cost": rng.random()}
+        outputs["late"] = 1.0
+        return outputs
+
+    assert without_dicts(written)[1] == ("cost", "late")
+    first, second = (
+        simopt.evaluate(simopt.kernel(f), [2.0], 9, seed=0, objective="cost")
+        for f in (written, built)
+    )
+    assert first.mean == second.mean
+    with pytest.raises(ValueError, match="'cost', 'late'"):
+        simopt.evaluate(simopt.kernel(built), [2.0], objective="wait")
+
+
+def test_source_edited_since_the_import_is_not_used(tmp_path):
+    file = tmp_path / "model.py"
+    file.write_text("def f(x, rng):\n    return {'cost': 1.5}")
+    function = runpy.run_path(str(file))["f"]
+    file.write_text("def f(x, rng):\n    return {'cost': 2.5}")
+    assert without_dicts(function) == (function.__code__, ())
 
 
 def test_threads_do_not_change_results():

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simopt._backend import Backend
-from simopt._streams.batch_rng import BatchRng
+from simopt._backend import Backend, to_host
+from simopt._streams.batch_rng import BatchRng, draws_for
 from simopt._streams.host import HostDraws
 from simopt._streams.kernel_rng import STATE_WORDS, restart
 from simopt._streams.portable import PortableDraws
@@ -42,13 +42,13 @@ def one_of_each(rng):
         rng.gamma(0.3),
         rng.gamma(1),
         rng.gamma(7.5, 2),
-        1.0 * rng.poisson(0.2),
-        1.0 * rng.poisson(9.9),
-        1.0 * rng.poisson(10),
-        1.0 * rng.poisson(lam=1e4),
-        1.0 * rng.integers(6),
-        1.0 * rng.integers(-3, 3, endpoint=True),
-        1.0 * rng.integers(2**40),
+        rng.poisson(0.2),
+        rng.poisson(9.9),
+        rng.poisson(10),
+        rng.poisson(lam=1e4),
+        rng.integers(6),
+        rng.integers(-3, 3, endpoint=True),
+        rng.integers(2**40),
     )
 
 
@@ -81,6 +81,19 @@ def test_compiled_array_and_kernel_draws_are_the_same_numbers():
     scalar = np.array([draw_row(state, np.uint64(row)) for row in range(2000)]).T
     np.testing.assert_allclose(one_of_each(batch_rng(2000)), scalar, rtol=1e-12)
     np.testing.assert_allclose(one_of_each(batch_rng(2000, PortableDraws)), scalar, rtol=1e-12)
+
+
+def test_every_backend_draws_the_same_numbers(backend):
+    arrays, ids = backend.arrays, np.arange(300) * 2**54
+    rng = BatchRng(draws_for(arrays, 2**64 - 3), arrays.indices(ids))
+    expected = BatchRng(HostDraws(Backend(precision=backend.precision), 2**64 - 3), ids)
+    uniforms = rng.random(size=5)
+    assert backend.holds(uniforms)
+    np.testing.assert_array_equal(to_host(uniforms), expected.random(size=5))
+    np.testing.assert_array_equal(to_host(rng.integers(2**50)), expected.integers(2**50))
+    for own, wanted in zip(one_of_each(rng), one_of_each(expected), strict=True):
+        assert backend.holds(own) or own.dtype == arrays.xp.int64
+        np.testing.assert_allclose(to_host(own), wanted, backend.rounding, backend.rounding)
 
 
 def test_kernel_draws_take_size_and_array_parameters():

@@ -1,0 +1,51 @@
+import shutil
+
+import numpy as np
+import pytest
+from host_launcher import HostKernel
+
+from simopt._backend import Backend
+from simopt._cuda import draws
+from simopt._streams.batch_rng import BatchRng
+from simopt._streams.host import HostDraws
+
+every_precision = pytest.mark.parametrize("precision", ["float64", "float32"])
+
+
+@every_precision
+def test_the_source_compiles_for_sm_80(precision):
+    nvrtc = pytest.importorskip("cupy").cuda.nvrtc
+    program = nvrtc.createProgram(draws.cuda_source(precision), "draws.cu", [], [])
+    try:
+        nvrtc.compileProgram(program, ["-arch=sm_80"])
+    except nvrtc.NVRTCError:
+        pytest.fail(nvrtc.getProgramLog(program))
+    binary = nvrtc.getCUBIN(program)
+    for name in vars(draws.CudaDraws):
+        assert name.startswith("_") or f".text.{name}".encode() in binary
+
+
+@every_precision
+def test_its_logic_and_launches_give_the_cpus_numbers(precision, monkeypatch):
+    if not shutil.which("g++"):
+        pytest.skip("needs g++")
+    monkeypatch.setattr(draws, "_kernel", lambda name, p: HostKernel(draws.cuda_source(p), name))
+    backend, ids = Backend(precision=precision), (np.arange(400) * (2**54 + 1))[::2]
+    own, cpu = (BatchRng(kind(backend, 2**64 - 3), ids) for kind in (draws.CudaDraws, HostDraws))
+    own._position = cpu._position = 2**33 + 1
+    exact = [
+        lambda rng: rng.random(size=3),
+        lambda rng: rng.random(size=0),
+        lambda rng: rng.integers([7, 2**31 - 1, 2**50], size=3),
+        lambda rng: rng.poisson([0, 0.5, 9.9, 10, 300], size=5),
+    ]
+    for draw in exact:
+        np.testing.assert_array_equal(draw(own), draw(cpu), strict=True)
+    rounded = [
+        lambda rng: rng.exponential(size=3),
+        lambda rng: rng.normal(size=9),
+        lambda rng: rng.gamma([0, 0.4, 1, 50], size=4),
+    ]
+    tolerance = 200 * backend.epsilon
+    for draw in rounded:
+        np.testing.assert_allclose(draw(own), draw(cpu), tolerance, tolerance, strict=True)

@@ -1,0 +1,151 @@
+"""What every solver must do on every backend."""
+
+import collections
+import functools
+import math
+
+import array_api_strict as strict
+import numpy as np
+import pytest
+from array_api_compat import array_namespace
+
+import simopt
+from simopt import Int
+from simopt._backend import to_host
+from simopt._registry import SOLVERS
+
+every_solver = pytest.mark.parametrize("solver", SOLVERS)
+DEVICE = {"backend": strict, "device": strict.Device("device1"), "progress": False, "seed": 0}
+
+
+@simopt.batched
+def bowl(X, rng):
+    return array_namespace(X).sum((X - 1 - 0.1 * rng.random(size=X.shape[1])) ** 2, axis=1)
+
+
+@every_solver
+@pytest.mark.parametrize("bounds", [None, [(0, 5), (0, None), Int(0, 9)]], ids=["open", "mixed"])
+def test_short_runs_agree_with_numpy(solver, bounds, backend):
+    @simopt.batched
+    def checked(X, rng):
+        assert backend.holds(X)
+        return bowl(X, rng)
+
+    options = {"solver": solver, "bounds": bounds, "budget": 70, "runs": 2, "seed": 0}
+    own = simopt.minimize(checked, [3, 3, 3], **options, **backend.options)
+    expected = simopt.minimize(bowl, [3, 3, 3], **options, dtype=backend.precision)
+    assert backend.holds(own.x)
+    np.testing.assert_allclose(to_host(own.x), expected.x, atol=10 * backend.rounding)
+    np.testing.assert_allclose(own.ci, expected.ci, atol=100 * backend.rounding)
+
+
+def test_the_backend_device_and_type_follow_x0(backend):
+    r = simopt.minimize(bowl, backend.arrays.reals([3.0]), budget=30)
+    assert backend.holds(r.x)
+    assert backend.holds(simopt.evaluate(bowl, r.x, n=5).samples)
+
+
+def test_a_plain_simulator_gets_numpy_and_the_same_samples(backend):
+    def plain(x, rng):
+        assert type(x) is np.ndarray
+        return (x[0] - rng.normal()) ** 2
+
+    own = simopt.minimize(plain, [3.0], budget=40, seed=2**100, **backend.options)
+    expected = simopt.minimize(plain, [3.0], budget=40, seed=2**100, dtype=backend.precision)
+    assert own.fun == pytest.approx(expected.fun, rel=10 * backend.rounding)
+
+
+def test_a_failure_on_a_device_is_reported_like_one_on_the_host(backend):
+    @simopt.batched
+    def fragile(X, rng):
+        return array_namespace(X).where(rng.random() < 0.2, math.nan, bowl(X, rng))
+
+    errors, options = [], {"x0": [3.0], "budget": 100, "seed": 0}
+    for where in (backend.options, {"dtype": backend.precision}):
+        with pytest.raises(simopt.SimulationError, match="returned nan") as caught:
+            simopt.minimize(fragile, **options, **where)
+        skipped = simopt.minimize(fragile, on_error="skip", **options, **where)
+        errors.append((caught.value.seed, skipped.failures))
+    assert errors[0] == errors[1]
+
+
+@every_solver
+def test_float32_probes_are_wide_enough_to_see_far_from_zero(solver):
+    simulator = simopt.batched(lambda X, rng: bowl((X - 1e4) / 10, rng))
+    r = simopt.minimize(
+        simulator, bounds=[(1e4, 1e4 + 100)], solver=solver, dtype="float32", seed=0
+    )
+    assert r.x[0] == pytest.approx(1e4 + 10.5, abs=2)
+
+
+@pytest.fixture
+def counts(monkeypatch):
+    """Counts each array made on the strict device, and each time that the host waits for one."""
+    counter, array_class = collections.Counter(), type(strict.asarray(0))
+
+    def count(name, kind):
+        original = getattr(array_class, name)
+
+        @functools.wraps(original)
+        def counted(*args, **kwargs):
+            counter[kind] += 1
+            return original(*args, **kwargs)
+
+        monkeypatch.setattr(
+            array_class, name, staticmethod(counted) if kind == "calls" else counted
+        )
+
+    for name in ("__bool__", "__float__", "__int__", "__index__", "__dlpack__", "to_device"):
+        count(name, "waits")
+    count("_new", "calls")
+    return counter
+
+
+def after_each_step(counts, kind, steps, simulator=bowl, **options):
+    totals = []
+
+    def note(step):
+        totals.append(counts[kind])
+        return len(totals) == steps
+
+    simopt.minimize(simulator, [3.0, 3.0], callback=note, **DEVICE, **options)
+    return totals
+
+
+@every_solver
+def test_the_host_waits_at_most_once_in_ten_steps(solver, counts):
+    steps = len(after_each_step(counts, "waits", 60, solver=solver, budget=10_000))
+    assert steps == 60
+    assert 0 < counts["waits"] <= steps / 10
+
+
+@every_solver
+def test_array_calls_do_not_depend_on_runs_or_batch_size(solver, counts):
+    def calls(**options):
+        return np.diff(after_each_step(counts, "calls", 4, solver=solver, **options)).tolist()
+
+    wide = calls(budget=50_000, runs=1)
+    assert calls(budget=50_000, runs=12) == wide
+    assert min(calls(budget=200_000, runs=1)) == min(wide) > 0  # some steps also record history
+
+
+def test_a_plain_simulator_crosses_to_the_host_once_a_batch(counts):
+    totals = after_each_step(counts, "waits", 5, lambda x, rng: x[0] ** 2 + rng.random())
+    assert np.diff(totals).tolist() == [1] * 4
+
+
+@every_solver
+def test_a_larger_budget_goes_mostly_into_wider_steps(solver):
+    def second_step(budget):
+        spent = []
+
+        def note(step):
+            spent.append(step.nfev)
+            if len(spent) == 3:
+                raise InterruptedError
+
+        with pytest.raises(InterruptedError):
+            simopt.minimize(bowl, [3.0, 3.0], solver=solver, budget=budget, callback=note)
+        return spent[2] - spent[1]
+
+    assert second_step(10**7) > 20 * second_step(10**5)
