@@ -1,19 +1,18 @@
 """Queues. Each runs as a fast twin of its SimPy model, or with ``form="simpy"`` as the model."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from oracles import call_center as calls
 from oracles import mm1 as single_server
 from oracles import mmc, tandem
-from simopt import Int, Scenario
+from scenarios._common import choice, measures
+from simopt import Constraint, Int, Scenario
 
 
-def _in_form(form: str, **simulators: Callable[..., Any]) -> Callable[..., Any]:
-    if form not in simulators:
-        raise ValueError(f"form must be one of {', '.join(simulators)}, not {form!r}")
-    return simulators[form]
+def _in_form(form: str, **simulators: Any) -> Any:
+    return choice("form", form, simulators)
 
 
 def mm1(form: str = "kernel") -> Scenario:
@@ -60,4 +59,27 @@ def tandem_line(form: str = "kernel") -> Scenario:
         budget=2000,
         mean=tandem.mean,
         find_optimum=lambda: 1 + 1 / np.sqrt(tandem.PRICES),
+    )
+
+
+def call_center(form: str = "kernel", late: float = 0.1) -> Scenario:
+    """`late` is the largest share of callers who may have to wait."""
+    shifts = ("morning", "day", "night")
+
+    def enumerate_plans() -> Any:
+        plans = np.mgrid[1:46, 1:46, 1:46].reshape(3, -1).T.astype(float)
+        shares = calls.late(plans)
+        return plans[np.lexsort((shares, calls.cost(plans), shares > late))[0]]
+
+    return Scenario(
+        description="The cheapest staffing of three shifts that keeps a service level",
+        simulator=_in_form(form, kernel=calls.kernel, simpy=calls.model),
+        x0=dict.fromkeys(shifts, 40),
+        bounds=dict.fromkeys(shifts, Int(1, 45)),
+        objective="cost",
+        constraints=[Constraint("late", upper=late)],
+        budget=20_000,
+        mean=calls.cost,
+        quality=measures(late=calls.late, feasible=lambda x: calls.late(x) <= late),
+        find_optimum=enumerate_plans,
     )

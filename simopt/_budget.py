@@ -3,19 +3,30 @@
 import bisect
 from dataclasses import dataclass
 
+MOST_KEPT = 2**17  # final samples, for an objective that needs them all in memory
+
 
 @dataclass(frozen=True)
 class BudgetSplit:
-    """`answer` replications at the answer, of which the first `paired` also run at the start."""
+    """`answer` replications at the answer, of which the first `paired` also run at the start.
+
+    They are `exact` when they are every term of a finite sum.
+    """
 
     search: int
     answer: int
     paired: int
+    exact: bool = False
 
     @classmethod
-    def of(cls, budget: int) -> "BudgetSplit":
+    def of(cls, budget: int, terms: int | None = None, is_mean: bool = True) -> "BudgetSplit":
         answer = max(2, budget // 10)
         paired = max(2, min(budget // 20, 30), budget // 50)
+        if not is_mean:  # a variance or a tail takes more samples to pin down
+            answer = min(max(2, budget // 7), MOST_KEPT)
+            paired = max(2, answer // 3)
+        elif terms is not None and 2 * terms <= answer + paired:
+            return cls(budget - 2 * terms, terms, terms, exact=True)
         return cls(budget - answer - paired, answer, paired)
 
 
@@ -24,13 +35,13 @@ def step_width(budget: int) -> float:
     return float(max(budget**0.5 / 2.2, budget**0.75 / 30))
 
 
-def too_small(budget: int, needed: int) -> ValueError:
+def too_small(budget: int, needed: int, terms: int | None, is_mean: bool) -> ValueError:
     """The refusal for a search whose first step takes `needed` replications."""
-    candidates = range(budget, 2 * needed + 10)
-    least = candidates[
-        bisect.bisect(candidates, needed - 1, key=lambda b: BudgetSplit.of(b).search)
-    ]
+    budgets = range(budget, 2 * needed + 10)
+    place = bisect.bisect(
+        budgets, needed - 1, key=lambda b: BudgetSplit.of(b, terms, is_mean).search
+    )
     return ValueError(
-        f"budget={budget:,} is too small: the least budget is {least:,}, "
+        f"budget={budget:,} is too small: the least budget is {budgets[place]:,}, "
         "for one step of the solver and the final estimate"
     )

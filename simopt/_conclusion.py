@@ -1,93 +1,122 @@
 """From the end of a search to a result: the final estimate and the verdict."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from simopt._backend import Array, HostArray, to_host
-from simopt._budget import BudgetSplit
-from simopt._estimate import Moments, sample_blocks
+from simopt._backend import Array, HostArray
+from simopt._budget import MOST_KEPT, BudgetSplit
+from simopt._estimate import Moments, Summary
 from simopt._loop import Search
-from simopt._result import History, Reason, Result
-from simopt._sampler import Sampler
-from simopt._streams.address import Role
+from simopt._problem import Problem
+from simopt._result import ConstraintResult, History, Reason, Result
+from simopt._streams.address import Role, term_ids
 
 _SENTENCES = {
     Reason.BUDGET: "The budget is spent.",
     Reason.FINISHED: "The solver finished within the budget.",
     Reason.CALLBACK: "The callback stopped the search.",
     Reason.FAILED: "The simulator fails at the answer, so there is no estimate to trust.",
-    Reason.DIVERGED: "The solver diverged; try a smaller step, or bounds.",
+    Reason.DIVERGED: "The search diverged, so this is the start; try bounds, or a smaller step.",
+    Reason.INFEASIBLE: "The answer breaks a constraint; try a feasible start, or a larger budget.",
 }
+_UNUSABLE = (Reason.FAILED, Reason.DIVERGED, Reason.INFEASIBLE)
 
 
 @dataclass(frozen=True)
 class FinalEstimate:
-    answer: Moments
-    start: Moments
+    """`answer` and `start` hold the outputs; the moments are of costs, regularizer included."""
+
+    answer: Summary
+    start: Summary
+    at_answer: Moments
+    at_start: Moments
     improvement: Moments
     tried: int
 
     @property
     def identical(self) -> bool:
         """Whether no replication differed from another at the same point."""
-        return bool(np.all(self.answer.constant & (self.start.constant | (self.start.count < 2))))
+        return self.answer.constant and (self.start.constant or self.start.count.max() < 2)
 
 
-def estimate_answer(
-    sampler: Sampler, search: Search, split: BudgetSplit, sign: float
-) -> FinalEstimate:
+def estimate_answer(problem: Problem, search: Search, split: BudgetSplit) -> FinalEstimate:
+    sampler, goal, backend = problem._sampler, problem._goal, problem._backend
     tried, paired = split.answer, split.paired
-    if search.reason is Reason.BUDGET:
-        tried += split.search - sampler.count  # what was too little for one more step
-    elif search.reason is Reason.FAILED:
+    if search.reason is Reason.FAILED:
         tried = paired = 0
-    final = FinalEstimate(
-        Moments(sampler.runs), Moments(sampler.runs), Moments(sampler.runs), tried
-    )
-    both = sampler.backend.xp.stack([search.x, sampler.start], axis=1)
-    for block in map(to_host, sample_blocks(sampler, both, Role.FINAL, 0, paired)):
-        final.answer.add(block[:, 0])
-        final.start.add(block[:, 1])
-        final.improvement.add(sign * (block[:, 1].astype(np.float64) - block[:, 0]))
-    for block in map(to_host, sample_blocks(sampler, both[:, :1, :], Role.FINAL, paired, tried)):
-        final.answer.add(block[:, 0])
-    sampler.check()
-    return final
+    elif search.reason is Reason.BUDGET and not split.exact:
+        tried += split.search - sampler.count  # what was too little for one more step
+        tried = tried if goal.statistic.is_mean else min(tried, 2 * MOST_KEPT)
+
+    def ids(offset: int, first: int, count: int) -> Array:
+        if split.exact:
+            return term_ids(backend.arange(first, first + count))[None, :]
+        return sampler.streams.ids(backend, Role.FINAL, sampler.runs, offset + first, count)
+
+    answer, start = (Summary(goal, backend, sampler.runs, split.exact) for _ in range(2))
+    improvement = Moments(sampler.runs, split.exact)
+    shift = search.penalties[:, :1] - search.penalties[:, -1:]
+    both = backend.xp.stack([search.x, sampler.start], axis=1)
+    for block in sampler.sample_blocks(both, partial(ids, 0), paired):
+        host = dict(zip(block, backend.fetch(list(block.values())), strict=True))
+        costs = [
+            summary.add({name: values[:, j] for name, values in host.items()})
+            for j, summary in enumerate((answer, start))
+        ]
+        if goal.statistic.is_mean:
+            improvement.add(costs[1] - costs[0] + shift)
+    if not goal.statistic.is_mean and paired:
+        improvement.add(start.pseudo_values() - answer.pseudo_values() + shift)
+    for block in sampler.sample_blocks(both[:, :1, :], partial(ids, paired), tried - paired):
+        fetched = backend.fetch([values[:, 0, ...] for values in block.values()])
+        answer.add(dict(zip(block, fetched, strict=True)))
+    sampler.failures.check()
+    at_answer, at_start = answer.cost(search.penalties[:, -1]), start.cost(search.penalties[:, 0])
+    return FinalEstimate(answer, start, at_answer, at_start, improvement, tried)
 
 
 def make_result(
-    sampler: Sampler, search: Search, final: FinalEstimate, keep_runs_axis: bool
+    problem: Problem, search: Search, final: FinalEstimate, keep_runs_axis: bool
 ) -> Result:
-    failures, gain = sampler.failures_on_host(), final.improvement.interval()
-    reasons = np.full(sampler.runs, None)
-    reasons.fill(search.reason)
-    reasons[search.diverged] = [Reason.DIVERGED]
-    reasons[(final.answer.count < 2) | (2 * final.answer.count < final.tried)] = [Reason.FAILED]
-    reasons[:] = [Reason(reason) for reason in reasons]
-    success = np.array([reason not in (Reason.FAILED, Reason.DIVERGED) for reason in reasons])
+    sampler, goal = problem._sampler, problem._goal
+    shaped = (lambda values: values) if keep_runs_axis else _only
+    failures, gain = sampler.failures.on_host(), final.improvement.interval()
+    checks = [final.answer.check(constraint) for constraint in goal.constraints]
+    reasons = np.array([_reason(run, search, final, checks) for run in range(sampler.runs)], object)
+    success = np.array([reason not in _UNUSABLE for reason in reasons])
+    # A feasible answer may well cost more than a start that is not.
+    compared = success & np.all([final.start.check(c).holds for c in goal.constraints], axis=0)
     messages = [
-        _message(sampler, reasons[run], gain[run] if success[run] else None, failures[run])
+        _message(problem, reasons[run], gain[run] if compared[run] else None, failures[run])
         for run in range(sampler.runs)
     ]
     fields = {
-        "fun": final.answer.mean,
-        "ci": final.answer.interval(),
+        "fun": goal.sign * final.at_answer.mean,
+        "ci": np.sort(goal.sign * final.at_answer.interval(), axis=1),
         "improvement": final.improvement.mean,
         "improvement_ci": gain,
-        "nfev": np.full(sampler.runs, sampler.count),
+        "nfev": np.full(sampler.runs, sampler.count - sampler.gradients),
+        "njev": np.full(sampler.runs, sampler.gradients),
         "failures": failures,
         "success": success,
         "reason": reasons,
         "message": np.array(messages, dtype=object),
     }
-    x: Array = search.x
-    history = _history(sampler, search, final)
+    x, history = search.x, _history(problem, search, final)
     if not keep_runs_axis:
-        fields = {name: _only(values) for name, values in fields.items()}
         x, history = x[0, :], History(history.nfev, history.x[0], history.fun[0])
-    return Result(x, **fields, seed=sampler.streams.seed, history=history, _space=sampler.space)
+    return Result(
+        x,
+        **{name: shaped(values) for name, values in fields.items()},
+        outputs={name: shaped(mean) for name, mean in final.answer.means().items()},
+        constraints=tuple(check._map(shaped) for check in checks),
+        seed=sampler.streams.seed,
+        history=history,
+        _space=sampler.space,
+    )
 
 
 def _only(values: HostArray) -> Any:
@@ -95,8 +124,19 @@ def _only(values: HostArray) -> Any:
     return tuple(value) if isinstance(value, list) else value
 
 
-def _message(sampler: Sampler, reason: Reason, gain: HostArray | None, failures: int) -> str:
-    sentences = [_SENTENCES[reason]]
+def _reason(
+    run: int, search: Search, final: FinalEstimate, checks: list[ConstraintResult]
+) -> Reason:
+    worked = final.answer.count[run]
+    if not worked or 2 * worked < final.tried or not np.isfinite(final.at_answer.mean[run]):
+        return Reason.FAILED
+    if search.diverged[run]:
+        return Reason.DIVERGED
+    return search.reason if all(check.holds[run] for check in checks) else Reason.INFEASIBLE
+
+
+def _message(problem: Problem, reason: Reason, gain: HostArray | None, failures: int) -> str:
+    sentences, sampler = [_SENTENCES[reason]], problem._sampler
     if gain is not None and gain[1] < 0:
         sentences.append("The answer is worse than the start; keep the start, or raise the budget.")
     elif gain is not None and gain[0] <= 0:
@@ -105,13 +145,15 @@ def _message(sampler: Sampler, reason: Reason, gain: HostArray | None, failures:
         sentences.append(
             f"{failures:,} of {sampler.count:,} replications failed and were left out."
         )
-        sentences.append(f"First, {sampler.first_failure}")
+        sentences.append(f"First, {sampler.failures.first}")
     return " ".join(sentences)
 
 
-def _history(sampler: Sampler, search: Search, final: FinalEstimate) -> History:
-    fun = np.column_stack([final.start.mean, search.seen[:, 1:], final.answer.mean])
-    # Selection adds no value to the trace, so its entries repeat the one before.
+def _history(problem: Problem, search: Search, final: FinalEstimate) -> History:
+    seen = search.seen[:, 1:] + search.penalties[:, 1:-1]
+    fun = problem._goal.sign * np.column_stack([final.at_start.mean, seen, final.at_answer.mean])
+    # Selection and true gradients add no value to the trace, so those entries repeat the last.
     known = np.where(np.isnan(fun), 0, np.arange(fun.shape[1]))
     fun[:, :-1] = np.take_along_axis(fun, np.maximum.accumulate(known, axis=1), axis=1)[:, :-1]
-    return History(np.array([*search.spent, sampler.count]), sampler.space.clip(search.path), fun)
+    spent = np.array([*search.spent, problem._sampler.count])
+    return History(spent, problem._sampler.space.clip(search.path), fun)

@@ -1,15 +1,18 @@
 """Estimating a simulator's mean at one point."""
 
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal
 
 from simopt._backend import Array, choose_backend, to_host
 from simopt._checks import whole_number
-from simopt._estimate import Moments, sample_blocks, warn_identical
+from simopt._estimate import Summary, warn_identical
 from simopt._formatting import estimate_text
+from simopt._goal import Goal
+from simopt._objectives import Objective
 from simopt._sampler import Execution, open_sampler
+from simopt._simulators import Simulator
 from simopt._space import point_space
 from simopt._streams.address import Role, Streams
 
@@ -18,11 +21,16 @@ MAX_KEPT_SAMPLES = 10**9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """A mean with its 95% interval. A skipped failure is NaN in `samples`, and left out of both."""
+    """The objective's estimate with its 95% interval, and each named output's mean.
+
+    `samples` has the objective's output, or a column for each if it uses several. A skipped failure
+    is NaN there, and is left out of the estimates.
+    """
 
     mean: float
     ci: tuple[float, float]
     samples: Array
+    outputs: dict[str, float]
     failures: int
     seed: int
 
@@ -35,12 +43,12 @@ class Evaluation:
 
 
 def evaluate(
-    simulator: Callable[..., Any],
+    simulator: Simulator,
     x: Any,
     n: int = 1000,
     *,
     seed: int | None = None,
-    objective: str | None = None,
+    objective: Objective = None,
     backend: Any = None,
     device: Any = None,
     dtype: Any = None,
@@ -61,16 +69,27 @@ def evaluate(
     n = whole_number("n", n, 1, MAX_KEPT_SAMPLES)
     space, streams = point_space(x), Streams.from_seed(seed)
     arrays = choose_backend(backend, device, dtype, x)
-    execution = Execution(objective, workers, on_error, progress)
-    moments = Moments(1)
-    with open_sampler(simulator, space, arrays, streams, execution, 1, n) as sampler:
-        samples = arrays.xp.empty(n, dtype=arrays.dtype, device=arrays.device)
-        for block in sample_blocks(sampler, sampler.start[:, None, :], Role.EVALUATION, 0, n):
-            sampler.check()
-            samples[sampler.count - block.shape[2] : sampler.count] = block[0, 0, :]
-            moments.add(to_host(block)[:, 0])
-    if moments.constant[0]:
+    goal, execution = Goal(simulator, objective, None, 1.0), Execution(workers, on_error, progress)
+    summary, xp, samples = Summary(goal, arrays, 1), arrays.xp, None
+    with open_sampler(simulator, space, arrays, streams, goal.needed, execution, 1, n) as sampler:
+        goal.bind(sampler)
+        ids = partial(streams.ids, arrays, Role.EVALUATION, 1)
+        for block in sampler.sample_blocks(sampler.start[:, None, :], ids, n):
+            sampler.failures.check()
+            y = goal.stacked(block)[0, 0, ...]
+            if samples is None:
+                samples = xp.empty((n, y.shape[1]), dtype=arrays.dtype, device=arrays.device)
+            samples[sampler.count - y.shape[0] : sampler.count, :] = y
+            summary.add({name: to_host(values)[:, 0] for name, values in block.items()})
+        moments = summary.cost(0.0)
+    if summary.constant:
         warn_identical(stacklevel=2)
     low, high = moments.interval()[0].tolist()
-    failures = n - int(moments.count[0])
-    return Evaluation(float(moments.mean[0]), (low, high), samples, failures, streams.seed)
+    return Evaluation(
+        mean=float(moments.mean[0]),
+        ci=(low, high),
+        samples=samples if samples is None or samples.shape[1] > 1 else samples[:, 0],
+        outputs={name: float(mean[0]) for name, mean in summary.means().items()},
+        failures=n - int(summary.count[0]),
+        seed=streams.seed,
+    )

@@ -10,6 +10,8 @@ _MOST_SHOWN = 20
 def estimate_text(value: float, interval: Sequence[float]) -> str:
     """A value and its interval, with enough digits to tell the two ends apart."""
     low, high = interval
+    if low == high == value:
+        return f"{value:.6g}"
     digits = 6
     if 0 < high - low < math.inf:
         digits = math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))) + 2

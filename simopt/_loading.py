@@ -12,6 +12,10 @@ from types import ModuleType
 from typing import Any
 
 
+def is_reference(text: str) -> bool:
+    return ":" in text or text.endswith(".py")
+
+
 def load_object(reference: str) -> Any:
     place, _, name = reference.rpartition(":")
     if not place or name.endswith(".py"):

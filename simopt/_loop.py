@@ -13,13 +13,15 @@ from simopt._sampler import Sampler
 
 _CHECK_EVERY = 40  # steps between waits for a device
 _MOST_CHECKPOINTS = 200
-_MOST_HISTORY_ELEMENTS = 2**24
+_MOST_HISTORY_ELEMENTS = 2**21
 _GIVE_UP_AFTER = 100  # replications, when all of them have failed
 
 
 @dataclass(frozen=True)
 class Search:
-    """`seen` is `(runs, k)`, at the `k` counts in `spent`; `path` has those points, then `x`."""
+    """`seen` is `(runs, k)`, at the `k` counts in `spent`; `path` has those points, then `x`,
+    and `penalties` the regularizer at each of them.
+    """
 
     x: Array
     reason: Reason
@@ -27,6 +29,7 @@ class Search:
     spent: list[int]
     path: HostArray
     seen: HostArray
+    penalties: HostArray
 
 
 class _Recorder:
@@ -35,7 +38,7 @@ class _Recorder:
     def __init__(self, problem: Problem, sampler: Sampler) -> None:
         self._problem, self._sampler = problem, sampler
         room = _MOST_HISTORY_ELEMENTS // (problem.runs * problem.dim)
-        self._spacing = problem.budget / max(2, min(_MOST_CHECKPOINTS, room))
+        self._spacing = problem.budget / max(20, min(_MOST_CHECKPOINTS, room))
         self.spent: list[int] = []
         self.path: list[Array] = []
         self.seen: list[Array] = []
@@ -44,7 +47,7 @@ class _Recorder:
     def record(self, x: Array) -> None:
         if not self.spent or self._sampler.count >= self.spent[-1] + self._spacing:
             self.spent.append(self._sampler.count)
-            self.path.append(self._sampler.project(x))
+            self.path.append(_feasible(self._problem, x))
             self.seen.append(self._problem._take_mean_seen())
 
 
@@ -56,6 +59,8 @@ def run_search(
     keep_runs_axis: bool,
 ) -> Search:
     """Step until something ends the search. Raises `BudgetSpent` if not even one request fits."""
+    if problem._goal.constraints and not getattr(solver, "_takes_constraints", False):
+        raise ValueError(f"{type(solver).__name__} can't keep to constraints: use the solver auto")
     recorder = _Recorder(problem, sampler)
     x, reason, steps = problem.x0, None, 0
     try:
@@ -72,8 +77,14 @@ def run_search(
                 sampler, problem.budget
             ):
                 reason = Reason.FAILED
+            elif (
+                sampler.backend.is_host
+                and steps % _CHECK_EVERY == 0
+                and sampler.out_of_range(x).all()
+            ):
+                reason = Reason.DIVERGED
             elif callback is not None:
-                point = sampler.project(x)
+                point = _feasible(problem, x)
                 point = point if keep_runs_axis else point[0, :]
                 if _asks_to_stop(callback, Step(steps, sampler.count, point, sampler.space)):
                     reason = Reason.CALLBACK
@@ -81,14 +92,17 @@ def run_search(
         if sampler.count == 0:
             raise
         reason = Reason.BUDGET
-    xp = problem.xp
-    path, seen = xp.stack(recorder.path, axis=1), xp.stack(recorder.seen, axis=1)
-    answer = sampler.project(x)
-    path, seen, last, raw = sampler.backend.fetch([path, seen, answer, x])
-    path = np.concatenate([path, last[:, None]], axis=1)
-    return Search(
-        answer, reason, np.asarray(~np.isfinite(raw).all(axis=1)), recorder.spent, path, seen
-    )
+    xp, lost = problem.xp, sampler.out_of_range(x)
+    answer = xp.where(lost[:, None], sampler.start, _feasible(problem, x))
+    path, seen = xp.stack([*recorder.path, answer], axis=1), xp.stack(recorder.seen, axis=1)
+    on_device = [path, seen, problem.penalty(path), sampler.backend.cast(lost)]
+    path, seen, penalties, lost = sampler.backend.fetch(on_device)
+    return Search(answer, reason, lost > 0, recorder.spent, path, seen, penalties)
+
+
+def _feasible(problem: Problem, x: Array) -> Array:
+    x = problem._sampler.project(x)
+    return x if problem._proximal.is_plain else problem._proximal.project(x)
 
 
 def _recommendation(solver: Solver, problem: Problem, state: Any) -> Array:
@@ -102,10 +116,10 @@ def _recommendation(solver: Solver, problem: Problem, state: Any) -> Array:
 
 
 def _hopeless(sampler: Sampler, budget: int) -> bool:
-    sampler.check()
-    if sampler.first_failure is None or sampler.count < min(_GIVE_UP_AFTER, budget // 3):
+    sampler.failures.check()
+    if sampler.failures.first is None or sampler.count < min(_GIVE_UP_AFTER, budget // 3):
         return False
-    return bool(np.all(sampler.failures_on_host() == sampler.count))
+    return bool(np.all(sampler.failures.on_host() == sampler.count))
 
 
 def _asks_to_stop(callback: Callable[[Step], Any], step: Step) -> bool:

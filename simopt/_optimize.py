@@ -1,6 +1,6 @@
 """`minimize` and `maximize`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar, cast
@@ -10,11 +10,17 @@ from simopt._budget import BudgetSplit, too_small
 from simopt._checks import whole_number
 from simopt._conclusion import estimate_answer, make_result
 from simopt._estimate import warn_identical
+from simopt._goal import Goal
 from simopt._loop import run_search
+from simopt._objectives import Constraint, Objective
 from simopt._problem import BudgetSpent, Problem, Solver
+from simopt._proximal import Proximal
 from simopt._registry import find_solver
+from simopt._regularizers import Regularizer
 from simopt._result import Result, Step
 from simopt._sampler import Execution, open_sampler
+from simopt._simulators import Simulator
+from simopt._simulators.derivatives import FiniteSum
 from simopt._space import make_space
 from simopt._streams.address import MAX_RUNS, MAX_SAMPLES, Streams
 
@@ -29,14 +35,16 @@ class _Maximized:
 
 
 def minimize(
-    simulator: Callable[..., Any],
+    simulator: Simulator,
     x0: Any = None,
     bounds: Any = None,
     *,
     budget: int = 1000,
     seed: int | None = None,
     solver: str | Solver = "auto",
-    objective: str | None = None,
+    regularizer: Regularizer | Sequence[Regularizer] | None = None,
+    objective: Objective = None,
+    constraints: Constraint | Sequence[Constraint] | None = None,
     runs: int | None = None,
     backend: Any = None,
     device: Any = None,
@@ -50,14 +58,19 @@ def minimize(
 
     Args:
         simulator: ``f(x, rng)``, ``f(x, seed)`` or ``f(x)``, perhaps under `kernel` or `batched`.
-            With named parameters it takes those as keywords in place of `x`.
+            With named parameters it takes those as keywords in place of `x`. Or an oracle with
+            more structure: `StochasticGradient`, `FiniteSum` or `Compositional`.
         x0: The start: a vector, a dict, or with `runs` one row a run. By default, mid-range.
         bounds: For each parameter ``(low, high)`` or ``Int(low, high)``, with ``None`` for an
             open side: a list, or a dict that names the parameters.
         budget: Replications for each run, the final estimate included.
         seed: Fixes all randomness. ``None`` draws one, which the result reports.
-        solver: A name from ``simopt list``, or a `Solver`.
-        objective: The output to optimize, when the simulator returns a dict of several.
+        solver: A name from ``simopt list``, perhaps with options (``"rspg:batch=8"``), or a
+            `Solver`.
+        regularizer: A term added to the cost, such as `L1`, or a set, such as `Simplex`.
+        objective: The name of the output whose mean is optimized, or `MeanVariance`, `MeanStd`,
+            `CVaR` or `Composition`.
+        constraints: A `Constraint` on an output's mean, or several.
         runs: Makes this many independent runs in lock-step, and adds a leading axis to the result.
         backend, device, dtype: Where and how arrays are held; by default as `x0` is.
         workers: Processes for a plain simulator (a count or an executor); threads for a kernel.
@@ -82,19 +95,28 @@ def minimize(
         raise ValueError(f"runs times parameters must be at most {MAX_STATE_ELEMENTS:,}")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, not {callback!r}")
-    method, streams, split = find_solver(solver), Streams.from_seed(seed), BudgetSplit.of(budget)
+    method, streams = find_solver(solver), Streams.from_seed(seed)
     arrays = choose_backend(backend, device, dtype, x0)
-    execution = Execution(objective, workers, on_error, progress)
-    with open_sampler(simulator, space, arrays, streams, execution, width, budget) as sampler:
-        problem = Problem(sampler, max(0, split.search), sign)
+    goal, execution = (
+        Goal(simulator, objective, constraints, sign),
+        Execution(workers, on_error, progress),
+    )
+    shape = (simulator.n if isinstance(simulator, FiniteSum) else None, goal.statistic.is_mean)
+    split = BudgetSplit.of(budget, *shape)
+    opened = open_sampler(simulator, space, arrays, streams, goal.needed, execution, width, budget)
+    with opened as sampler:
+        goal.bind(sampler)
+        proximal = Proximal(regularizer, space, arrays)
+        sampler.start = proximal.project(sampler.start)
+        problem = Problem(sampler, goal, proximal, max(0, split.search))
         try:
             search = run_search(method, problem, sampler, callback, runs is not None)
         except BudgetSpent as refusal:
-            raise too_small(budget, refusal.needed) from None
-        final = estimate_answer(sampler, search, split, sign)
+            raise too_small(budget, refusal.needed, *shape) from None
+        final = estimate_answer(problem, search, split)
         if final.identical:
             warn_identical(stacklevel=2 if sign > 0 else 3)
-        return make_result(sampler, search, final, runs is not None)
+        return make_result(problem, search, final, runs is not None)
 
 
 def _mirror(function: _Function) -> _Function:

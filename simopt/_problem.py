@@ -1,13 +1,16 @@
 """What a solver sees, and what it must offer."""
 
 import math
+from collections import Counter
 from typing import Any, Protocol
 
 import numpy as np
 
 from simopt._backend import Array
-from simopt._estimate import sample_blocks
-from simopt._sampler import Sampler
+from simopt._goal import Goal, Tracker
+from simopt._gradient_sampler import sample_gradient
+from simopt._proximal import Proximal
+from simopt._sampler import Outputs, Sampler
 from simopt._streams.address import Role
 from simopt._streams.batch_rng import BatchRng, draws_for
 
@@ -20,7 +23,7 @@ class BudgetSpent(BaseException):
 
 
 class Problem:
-    """A minimization, as a solver sees it. Every array has a leading axis of `runs`.
+    """`min f(x) + h(x)`, as a solver sees it. Every array has a leading axis of `runs`.
 
     Attributes:
         xp, device, dtype: The array namespace, and where and how to make arrays.
@@ -30,19 +33,23 @@ class Problem:
         scale: A typical distance for each parameter, ``(runs, dim)``; zero for a fixed one.
         budget: Replications that each run may spend. The final estimate is already set aside.
         rng: The solver's own randomness; ``rng.normal(size=k)`` has shape ``(runs, k)``.
+        has_gradient: Whether `gradient` may be called.
     """
 
-    def __init__(self, sampler: Sampler, budget: int, sign: float) -> None:
-        backend, space, runs = sampler.backend, sampler.space, sampler.runs
-        self._sampler, self._backend, self._space, self._sign = sampler, backend, space, sign
+    def __init__(self, sampler: Sampler, goal: Goal, proximal: Proximal, budget: int) -> None:
+        backend, space, runs = sampler.backend, proximal.space, sampler.runs
+        self._sampler, self._backend, self._space = sampler, backend, space
+        self._goal, self._proximal = goal, proximal
         self.xp, self.device, self.dtype = backend.xp, backend.device, backend.dtype
         self.runs, self.dim, self.budget = runs, space.dim, budget
         self.x0 = self.xp.astype(sampler.start, self.dtype, copy=True)
-        self.low, self.high, self.integer = sampler.low, sampler.high, sampler.integer
+        self.low, self.high, self.integer = proximal.low, proximal.high, sampler.integer
         self.scale = backend.reals(np.broadcast_to(space.scale(), (runs, space.dim)))
         ids = sampler.streams.ids(backend, Role.DIRECTIONS, runs, 0, 1)[:, 0]
         self.rng = BatchRng(draws_for(backend, sampler.streams.key), ids)
-        self._issued = {Role.SEARCH: 0, Role.SELECTION: 0}
+        self.has_gradient = sampler.gradient_source is not None and goal.statistic.is_mean
+        self._issued: Counter[Role] = Counter()
+        self._tracker, self._tracked = Tracker(goal.statistic, backend), 0
         self._seen_total = self._seen_count = backend.full((runs,), 0.0)
 
     @property
@@ -52,18 +59,32 @@ class Problem:
 
     def new_samples(self, count: int) -> Array:
         """Ids of `count` samples not used before, ``(runs, count)``."""
-        first = self._issue(Role.SEARCH, count)
-        return self._sampler.streams.ids(self._backend, Role.SEARCH, self.runs, first, count)
+        return self._new_ids(Role.SEARCH, count)
 
     def evaluate(self, points: Array, samples: Array | None = None) -> Array:
-        """Values ``(runs, m)`` at `points` ``(runs, m, dim)``, at a cost of `m`.
+        """Samples of `f`, ``(runs, m)``, at `points` ``(runs, m, dim)``, at a cost of `m`.
 
         Points with the same id in `samples`, which broadcasts to ``(runs, m)``, get common
         random numbers; without it each gets a new sample. Points are clipped to the bounds and
         integers rounded. A skipped failure has the value infinity. A request that doesn't fit
-        the budget ends the search, at the last complete step.
+        the budget ends the search, at the last complete step. An objective that is no plain mean
+        is linearized around the recent requests, so compare only points near each other.
         """
-        xp = self.xp
+        return self._values(self._outputs(points, samples))
+
+    def gradient(self, x: Array, samples: Array) -> Array:
+        """The mean gradient of `f` at `x`, ``(runs, dim)``, over `samples`; each costs one."""
+        return self._gradient(x, None, samples)
+
+    def penalty(self, x: Array) -> Array:
+        """The regularizer `h` at ``(..., dim)``; zero if there is none, or it is a set."""
+        return self._proximal.value(x)
+
+    def prox(self, x: Array, step: Array | float) -> Array:
+        """The proximal operator of ``step * h`` within the bounds; `step` is ``(runs, 1)``."""
+        return self._proximal.prox(x, step)
+
+    def _outputs(self, points: Array, samples: Array | None) -> Outputs:
         if points.ndim != 3 or (points.shape[0], points.shape[2]) != (self.runs, self.dim):
             raise ValueError(
                 f"points must have shape (runs, m, dim) = ({self.runs}, m, {self.dim}), "
@@ -72,20 +93,52 @@ class Problem:
         count = points.shape[1]
         self._require(count)
         samples = self.new_samples(count) if samples is None else samples
-        ids = xp.broadcast_to(samples, (self.runs, count))
-        values = self._sampler.sample(self._backend.cast(points), ids)
-        failed = xp.isnan(values)
-        self._seen_total = self._seen_total + xp.sum(xp.where(failed, 0.0, values), axis=1)
-        self._seen_count = self._seen_count + xp.sum(self._backend.cast(~failed), axis=1)
-        return xp.where(failed, math.inf, self._sign * values)
+        ids = self.xp.broadcast_to(samples, (self.runs, count))
+        return self._sampler.sample(self._backend.cast(points), ids)
 
-    def _race(self, candidates: Array, count: int) -> Array:
-        """Values `(runs, k, count)` of `k` candidates, on common samples kept for selection."""
+    def _values(self, outputs: Outputs) -> Array:
+        y, issued = self._goal.stacked(outputs), self._issued[Role.SEARCH]
+        if self._goal.statistic.is_mean:
+            return self._noted(y[:, :, 0])
+        fresh, self._tracked = max(1, min(issued - self._tracked, y.shape[1])), issued
+        return self._noted(self._tracker.linearize(y, fresh))
+
+    def _noted(self, values: Array) -> Array:
+        """Add values to the history's trace, and turn failures into infinity."""
+        xp = self.xp
+        worked = xp.isfinite(values)
+        self._seen_total = self._seen_total + xp.sum(xp.where(worked, values, 0.0), axis=1)
+        self._seen_count = self._seen_count + xp.sum(self._backend.cast(worked), axis=1)
+        return xp.where(worked, values, math.inf)
+
+    def _gradient(self, x: Array, before: Array | None, samples: Array) -> Array:
+        self._require(samples.shape[1] * (1 if before is None else 2))
+        mean = sample_gradient(self._sampler, x, before, samples)
+        return mean if self._goal.sign > 0 else -mean
+
+    def _proximal_point(self, x: Array, samples: Array, step: Array | float) -> Array:
+        self._require(1)
+        terms: Any = self._sampler.terms
+        if self._goal.sign < 0:
+            raise ValueError("prox-point can only minimize")
+        self._sampler.charge(1, gradients=True)
+        return terms.oracle.proximal_point(x, terms.index(samples), step)
+
+    def _race(self, candidates: Array, samples: Array) -> tuple[Array, Array | None]:
+        """Pseudo-values of `f + h`, `(runs, k, n)`, for `k` points however far apart, on common
+        samples; and with constraints, each sample's excess over each limit, `(runs, k, m, sides)`.
+        """
+        xp, goal, count = self.xp, self._goal, samples.shape[1]
         self._require(candidates.shape[1] * count)
-        first = self._issue(Role.SELECTION, count)
-        blocks = sample_blocks(self._sampler, candidates, Role.SELECTION, first, first + count)
-        values = self.xp.concat(list(blocks), axis=2)
-        return self.xp.where(self.xp.isnan(values), math.inf, self._sign * values)
+        blocks = list(
+            self._sampler.sample_blocks(candidates, lambda i, m: samples[:, i : i + m], count)
+        )
+        names = [name for name in blocks[0] if all(name in block for block in blocks)]
+        outputs = {name: xp.concat([block[name] for block in blocks], axis=2) for name in names}
+        values = goal.statistic.pseudo_values(goal.stacked(outputs))
+        values = values + self.penalty(candidates)[:, :, None]
+        excesses = goal.excesses(outputs) if goal.sides else None
+        return xp.where(xp.isfinite(values), values, math.inf), excesses
 
     def _take_mean_seen(self) -> Array:
         """The mean value of the search's replications since the last call; NaN without any."""
@@ -97,9 +150,10 @@ class Problem:
         if count > self.remaining:
             raise BudgetSpent(self._sampler.count + count)
 
-    def _issue(self, role: Role, count: int) -> int:
+    def _new_ids(self, role: Role, count: int) -> Array:
+        first = self._issued[role]
         self._issued[role] += count
-        return self._issued[role] - count
+        return self._sampler.streams.ids(self._backend, role, self.runs, first, count)
 
 
 class Solver(Protocol):

@@ -3,32 +3,32 @@
 import difflib
 import importlib.util
 import inspect
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simopt._problem import Solver
-from simopt.solvers import SPSA, Auto, RandomSearch
+from simopt.solvers._catalogue import SOLVERS
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
     from simopt._scenario import Scenario
 
-SOLVERS: dict[str, Callable[[], Solver]] = {
-    "auto": Auto,
-    "spsa": SPSA,
-    "random-search": RandomSearch,
-}
-
 
 def find_solver(solver: Any) -> Solver:
+    """A solver, from itself, its class, or text such as ``"zo-prox:step=1e-3"``."""
     if isinstance(solver, str):
-        if solver not in SOLVERS:
-            raise unknown("solver", solver, SOLVERS)
-        return SOLVERS[solver]()
+        name, options = split_options(solver)
+        if name not in SOLVERS:
+            raise unknown("solver", name, SOLVERS)
+        if "step" in options:  # in Python that name is the method's
+            options["step_size"] = options.pop("step")
+        made: Solver = _configured("solver", name, SOLVERS[name].make, options)
+        return made
     if not (hasattr(solver, "init") and hasattr(solver, "step")):
         raise TypeError(f"solver must be a name, or an object with init and step, not {solver!r}")
     configured: Solver = solver() if isinstance(solver, type) else solver
@@ -48,18 +48,38 @@ def scenario(name: str, **options: Any) -> "Scenario":
     >>> simopt.scenario("newsvendor").bounds
     {'order': (0.0, 500.0)}
     """
+    name, written = split_options(name)
     entries = scenario_entries()
     if name not in entries:
         raise unknown("scenario", name, entries)
     with _own_packages_first():
         factory = entries[name].load()
-    try:
-        inspect.signature(factory).bind(**options)
-    except TypeError as error:
-        offered = ", ".join(inspect.signature(factory).parameters) or "none"
-        raise ValueError(f"scenario {name!r} {error}; its options are: {offered}") from None
-    found: Scenario = factory(**options)
+    found: Scenario = _configured("scenario", name, factory, written | options)
     return found
+
+
+def split_options(text: str) -> tuple[str, dict[str, Any]]:
+    """A name and its options, from ``name:key=value:key=value``."""
+    name, *parts = re.split(r":(?=[A-Za-z_][\w-]*=)", text.strip())
+    pairs = (part.split("=", 1) for part in parts)
+    return name, {key.replace("-", "_"): _option_value(value) for key, value in pairs}
+
+
+def _option_value(text: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
+
+
+def _configured(kind: str, name: str, make: Callable[..., Any], options: dict[str, Any]) -> Any:
+    signature = inspect.signature(make)
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        offered = ", ".join(signature.parameters) or "none"
+        raise ValueError(f"{kind} {name!r} {error}; its options are: {offered}") from None
+    return make(**options)
 
 
 @contextmanager

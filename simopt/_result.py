@@ -1,7 +1,8 @@
 """What `minimize` and `maximize` return, and what they hand to a callback."""
 
 import os
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,35 @@ class Reason(StrEnum):
     CALLBACK = "callback"
     FAILED = "failed"
     DIVERGED = "diverged"
+    INFEASIBLE = "infeasible"
+
+
+@dataclass(frozen=True, eq=False)
+class ConstraintResult:
+    """An output's mean at the answer. It `holds` unless the whole interval is past a limit."""
+
+    output: str
+    lower: float | None
+    upper: float | None
+    mean: Any
+    ci: Any
+    holds: Any
+
+    def _map(self, change: Callable[[Any], Any]) -> "ConstraintResult":
+        return replace(self, mean=change(self.mean), ci=change(self.ci), holds=change(self.holds))
+
+    def __str__(self) -> str:
+        limits = {">=": self.lower, "<=": self.upper}
+        wanted = " and ".join(
+            f"{op} {limit:g}" for op, limit in limits.items() if limit is not None
+        )
+        if np.ndim(self.holds):
+            return f"{self.output} {wanted} holds in {self.holds.sum():,} runs"
+        clear = (self.lower is None or self.ci[0] >= self.lower) and (
+            self.upper is None or self.ci[1] <= self.upper
+        )
+        verdict = "holds" if clear else "holds within its error" if self.holds else "is broken"
+        return f"{self.output} {wanted} {verdict}: {estimate_text(self.mean, self.ci)}"
 
 
 def _named(space: Space, x: Array) -> dict[str, Any] | None:
@@ -51,7 +81,8 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """The recommendation `x` after `nfev` replications, from the start to the answer.
+    """The recommendation `x` after `nfev` replications, gradients included, from
+    the start to the answer.
 
     The first and last `fun` are the fresh estimates there. Each other is the mean of the
     replications since the entry before: a rough guide, since they were made around `x`, not at it.
@@ -75,7 +106,8 @@ class Result:
         x: The answer, as an array of the backend. `params` has it by name.
         fun, ci: The estimate of the objective there, and its 95% interval.
         improvement, improvement_ci: How much better it is than the start, on common samples.
-        nfev, failures: Replications made, and how many of them failed.
+        nfev, njev, failures: Values and gradients sampled, and how many of them failed.
+        outputs, constraints: Each named output's mean there, and each constraint's verdict.
         success, reason, message: Whether the answer can be used, why the run ended, and advice.
         seed: The seed that repeats this run.
         history: The way there.
@@ -87,10 +119,13 @@ class Result:
     improvement: Any
     improvement_ci: Any
     nfev: Any
+    njev: Any
     failures: Any
     success: Any
     reason: Any
     message: Any
+    outputs: dict[str, Any]
+    constraints: tuple[ConstraintResult, ...]
     seed: int
     history: History
     _space: Space
@@ -108,22 +143,27 @@ class Result:
 
     def __repr__(self) -> str:
         rows = self._rows_for_one_run() if self.x.ndim == 1 else self._rows_for_many_runs()
-        return "\n".join(f"{label:<13}{text}" for label, text in rows.items())
+        rows += [("constraint", str(constraint)) for constraint in self.constraints]
+        values, gradients = np.ravel(self.nfev)[0], np.ravel(self.njev)[0]
+        spent = f"{values:,} values and {gradients:,} gradients" if gradients else f"{values:,}"
+        rows.append(("replications", f"{spent}{' a run' * (self.x.ndim > 1)}, seed {self.seed}"))
+        if self.x.ndim == 1:
+            rows.append(("success" if self.success else "no success", self.message))
+        return "\n".join(f"{label:<13}{text}" for label, text in rows)
 
-    def _rows_for_one_run(self) -> dict[str, str]:
+    def _rows_for_one_run(self) -> list[tuple[str, str]]:
         point = point_text(self._space.describe(to_host(self.x)))
-        return {
-            "x" if self._space.names is None else "params": point,
-            "objective": estimate_text(self.fun, self.ci),
-            "improvement": f"{estimate_text(self.improvement, self.improvement_ci)} on the start",
-            "replications": f"{self.nfev:,}, seed {self.seed}",
-            "success" if self.success else "no success": self.message,
-        }
+        rows = [
+            ("x" if self._space.names is None else "params", point),
+            ("objective", estimate_text(self.fun, self.ci)),
+            ("improvement", f"{estimate_text(self.improvement, self.improvement_ci)} on the start"),
+        ]
+        return rows + [("mean outputs", point_text(self.outputs))] * (len(self.outputs) > 1)
 
-    def _rows_for_many_runs(self) -> dict[str, str]:
-        rows = {"runs": f"{len(self.fun):,}, of which {self.success.sum():,} succeeded"}
+    def _rows_for_many_runs(self) -> list[tuple[str, str]]:
+        rows = [("runs", f"{len(self.fun):,}, of which {self.success.sum():,} succeeded")]
         for label, values in (("objective", self.fun), ("improvement", self.improvement)):
             if (known := values[~np.isnan(values)]).size:
                 low, middle, high = np.quantile(known, [0, 0.5, 1])
-                rows[label] = f"median {middle:.6g}, from {low:.6g} to {high:.6g}"
-        return rows | {"replications": f"{self.nfev[0]:,} a run, seed {self.seed}"}
+                rows.append((label, f"median {middle:.6g}, from {low:.6g} to {high:.6g}"))
+        return rows

@@ -1,31 +1,35 @@
-"""The one place that calls an oracle: bounds, chunks, counts and failures."""
+"""The one place that calls an oracle for values: bounds, chunks and counts."""
 
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from simopt._backend import Array, Backend, HostArray, to_host
+from simopt._backend import Array, Backend
 from simopt._checks import whole_number
-from simopt._errors import SimulationError
+from simopt._failures import Failures
 from simopt._progress import progress_bar
 from simopt._simulators import make_oracle
-from simopt._simulators.base import Batch, Job, Oracle
+from simopt._simulators.base import Job, Oracle, joined
+from simopt._simulators.derivatives import FiniteSum, StochasticGradient
+from simopt._simulators.gradient_sources import Replications, Terms
 from simopt._space import Space
 from simopt._streams.address import Streams
 
 MAX_WORKERS = 4096
+_FAR = 1e12  # scales from the start, past which a search has diverged
+
+Outputs: TypeAlias = dict[str, Array]
 
 
 @dataclass(frozen=True)
 class Execution:
     """How replications are run, as the user asked."""
 
-    objective: str | None
     workers: int | Executor | None
     on_error: str
     progress: bool | None
@@ -33,111 +37,116 @@ class Execution:
     def __post_init__(self) -> None:
         if self.on_error not in ("raise", "skip"):
             raise ValueError(f"on_error must be 'raise' or 'skip', not {self.on_error!r}")
-        if not isinstance(self.objective, str | None):
-            raise ValueError(f"objective must be the name of an output, not {self.objective!r}")
         if not isinstance(self.workers, Executor | None):
             count = whole_number("workers", self.workers, 1, MAX_WORKERS)
             object.__setattr__(self, "workers", count)
 
 
 class Sampler:
-    """Failures on a device are noted there, and come to light at the next `check`."""
+    """`count` is what each run has spent, of which `gradients` were not values."""
 
-    def __init__(self, oracle: Oracle, job: Job, streams: Streams, runs: int) -> None:
+    def __init__(
+        self, simulator: Any, oracle: Oracle, job: Job, streams: Streams, runs: int
+    ) -> None:
         self.space, self.backend, self.streams, self.runs = job.space, job.backend, streams, runs
-        self._oracle = oracle
-        self._job = job
+        self.job, self._oracle = job, oracle
+        self.count = self.gradients = 0
+        self.failures = Failures(job, streams, runs)
+        self.terms = Terms(simulator, job) if isinstance(simulator, FiniteSum) else None
+        self.gradient_source: Terms | Replications | None = None
+        if isinstance(simulator, StochasticGradient):
+            self.gradient_source = Replications(simulator, job)
+        elif self.terms is not None and simulator._has_gradient:
+            self.gradient_source = self.terms
+
         backend, space = job.backend, job.space
         low, high = space.bounds_in(backend.precision)
-        largest = np.finfo(backend.precision).max
-        self.low, self.high = backend.reals(low), backend.reals(high)
-        self._finite_low = backend.reals(np.maximum(low, -largest))
-        self._finite_high = backend.reals(np.minimum(high, largest))
+        with np.errstate(over="ignore"):
+            far = _FAR * np.maximum((space.scale() + np.abs(space.start)).max(axis=0), 1)
+        far = np.minimum(far, np.finfo(backend.precision).max)
+        self.bounded = bool(np.isfinite([low, high]).any())
+        self._far = backend.reals(far)
+        self._low = backend.reals(np.maximum(low, -far))
+        self._high = backend.reals(np.minimum(high, far))
         self.integer = backend.flags(space.integer)
         self._any_integer = bool(space.integer.any())
-        start = backend.clip(backend.reals(space.start), self.low, self.high)
+        start = backend.clip(backend.reals(space.start), self._low, self._high)
         self.start = backend.xp.broadcast_to(start, (runs, space.dim))
-        self.count = 0
-        self.failures = backend.indices([0] * runs)
-        self.first_failure: SimulationError | None = None
-        # Whether any row has failed, then the first such row's point, sample id and value.
-        self._noted = (backend.flags([False]), start[:1, :], self.failures[:1], start[0, :1])
 
     def project(self, points: Array) -> Array:
         """The nearest points that the simulator may be called at. NaN goes to the start."""
         xp = self.backend.xp
         if self._any_integer:
             points = xp.where(self.integer, xp.round(points), points)
-        points = self.backend.clip(points, self._finite_low, self._finite_high)
+        points = self.backend.clip(points, self._low, self._high)
         return xp.where(xp.isnan(points), self.start[0, :], points)
 
-    def sample(self, points: Array, ids: Array) -> Array:
-        """Values `(runs, m)` at points `(runs, m, d)`, with NaN for each failure."""
+    def out_of_range(self, x: Array) -> Array:
+        """Which runs have diverged."""
+        return ~self.backend.xp.all(self.backend.xp.abs(x) < self._far, axis=-1)
+
+    def charge(self, count: int, gradients: bool) -> None:
+        """Count what was spent without the oracle, which moves the progress bar itself."""
+        self.count += count
+        self.gradients += count * gradients
+        self.job.advance(self.runs * count)
+
+    def sample(self, points: Array, ids: Array, every_output: bool = False) -> Outputs:
+        """The outputs, `(runs, m)` each, at points `(runs, m, d)`, with NaN for each failure."""
         xp, shape = self.backend.xp, tuple(ids.shape)
         points = xp.reshape(self.project(points), (-1, self.space.dim))
         ids = xp.reshape(ids, (-1,))
-        chunks, start = [], 0
+        chunks, sizes, start = [], [], 0
         while start < ids.shape[0]:
             rows = slice(start, min(start + self._oracle.max_rows, ids.shape[0]))
-            chunks.append(self._chunk(points[rows, :], ids[rows]))
+            chunks.append(self._oracle.run(points[rows, :], ids[rows]))
+            sizes.append(rows.stop - start)
+            values = self._worst(chunks[-1].outputs, (sizes[-1],))
+            self.failures.inspect(points[rows, :], ids[rows], values, chunks[-1].errors)
             start = rows.stop
-        values = xp.reshape(chunks[0] if len(chunks) == 1 else xp.concat(chunks), shape)
         self.count += shape[1]
-        if self.first_failure is not None or not self.backend.is_host:
-            worked = xp.isfinite(values)
-            self.failures = self.failures + xp.sum(xp.astype(~worked, xp.int64), axis=1)
-            values = xp.where(worked, values, math.nan)
-        return values
+        flat = joined(self.backend, chunks, sizes).outputs
+        for name in self.job.needed or (() if flat else ("",)):
+            if name not in flat:  # every row raised
+                flat[name] = self.backend.full((ids.shape[0],), math.nan)
+        names = flat if every_output or not self.job.needed else self.job.needed
+        outputs = {name: xp.reshape(flat[name], (*shape, *flat[name].shape[1:])) for name in names}
+        if self.failures.possible:
+            return self.failures.masked(outputs, self._worst(outputs, shape))
+        return outputs
 
-    def failures_on_host(self) -> HostArray:
-        if self.first_failure is None:
-            return np.zeros(self.runs, dtype=np.int64)
-        return np.asarray(to_host(self.failures))
+    def sample_blocks(self, points: Array, ids_of: Any, count: int) -> Iterator[Outputs]:
+        """Every output, `(runs, k, m)`, of `k` points `(runs, k, d)` on common samples.
 
-    def check(self) -> None:
-        """Wait for the device, and act on any failure that it noted."""
-        found, point, sample, value = self._noted
-        if self.first_failure is None and not self.backend.is_host and to_host(found)[0]:
-            self._fail(point[0, :], sample, f"returned {to_host(value)[0]}", None)
+        `ids_of(first, m)` gives the ids of one block, `(runs, m)`.
+        """
+        backend, xp, (runs, k, dim) = self.backend, self.backend.xp, points.shape
+        terms = self.terms if self.terms and self.terms.oracle._own_values else None
+        size = backend.chunk_elements // (runs * k * (terms.term_size if terms else dim))
+        size = max(1, min(size, 2**13 if backend.is_host else 2**20))
+        for first in range(0, count, size):
+            m = min(size, count - first)
+            ids = xp.broadcast_to(ids_of(first, m), (runs, m))
+            if terms is not None:  # which needs no copy of the point for each term
+                index = terms.index(ids)
+                values = [terms.oracle.values(points[:, j, :], index) for j in range(k)]
+                if not backend.is_host or np.isfinite(values).all():
+                    self.charge(k * m, gradients=False)
+                    yield {"": backend.cast(xp.stack(values, axis=1))}
+                    continue
+            ids = xp.reshape(xp.broadcast_to(ids[:, None, :], (runs, k, m)), (runs, k * m))
+            repeated = xp.broadcast_to(points[:, :, None, :], (runs, k, m, dim))
+            outputs = self.sample(xp.reshape(repeated, (runs, k * m, dim)), ids, every_output=True)
+            yield {n: xp.reshape(v, (runs, k, m, *v.shape[2:])) for n, v in outputs.items()}
 
-    def _chunk(self, points: Array, ids: Array) -> Array:
-        batch = self._oracle.run(points, ids)
-        values = self._objective(batch, ids.shape[0])
-        if self.first_failure is not None:
-            return values
-        xp = self.backend.xp
-        failed = ~xp.isfinite(values)
-        if not self.backend.is_host and not batch.errors:
-            row = xp.argmax(xp.astype(failed, xp.int8), keepdims=True)
-            here = [xp.take(array, row, axis=0) for array in (failed, points, ids, values)]
-            found = self._noted[0]
-            self._noted = tuple(
-                xp.where(found, *pair) for pair in zip(self._noted, here, strict=True)
-            )
-        elif batch.errors or failed.any():
-            self.check()
-            row = int(np.argmax(to_host(failed))) if batch.outputs else min(batch.errors)
-            error = batch.errors.get(row)
-            cause = f"returned {to_host(values)[row]}" if error is None else _raised(error)
-            self._fail(points[row, :], ids[row : row + 1], cause, error)
-        return values
-
-    def _objective(self, batch: Batch, rows: int) -> Array:
-        if not batch.outputs:
-            return self.backend.full((rows,), math.nan)
-        return batch.outputs[(self._job.needed or tuple(batch.outputs))[0]]
-
-    def _fail(self, point: Array, sample: Array, cause: str, error: BaseException | None) -> None:
-        if self.first_failure is None:
-            seed = self.streams.replay_seed(int(to_host(sample)[0]))
-            self.first_failure = SimulationError(cause, self.space.describe(to_host(point)), seed)
-            self.first_failure.__cause__ = error
-        if self._job.stop_on_failure:
-            raise self.first_failure
-
-
-def _raised(error: BaseException) -> str:
-    return f"raised {type(error).__name__}" + (f" ({error})" if str(error) else "")
+    def _worst(self, outputs: Outputs, shape: tuple[int, ...]) -> Array:
+        """For each replication, one of the outputs in use: one that isn't finite, if any."""
+        xp, worst = self.backend.xp, None
+        for name in (self.job.needed or outputs) if outputs else ():
+            value = outputs[name]
+            value = value if value.ndim == len(shape) else xp.max(xp.abs(value), axis=-1)
+            worst = value if worst is None else xp.where(xp.isfinite(worst), value, worst)
+        return self.backend.full(shape, math.nan) if worst is None else worst
 
 
 @contextmanager
@@ -146,14 +155,14 @@ def open_sampler(
     space: Space,
     backend: Backend,
     streams: Streams,
+    needed: tuple[str, ...] | None,
     execution: Execution,
     runs: int,
     budget: int,
 ) -> Iterator[Sampler]:
     bar = progress_bar(execution.progress, runs * budget, "replications")
     with backend.activated(), bar as advance:
-        needed = () if execution.objective is None else (execution.objective,)
         stop = execution.on_error == "raise"
         job = Job(space, backend, streams.key, needed, stop, execution.workers, advance)
         with closing(make_oracle(simulator, job)) as oracle:
-            yield Sampler(oracle, job, streams, runs)
+            yield Sampler(simulator, oracle, job, streams, runs)

@@ -5,8 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from simopt._objectives import Objective
 from simopt._optimize import maximize, minimize
 from simopt._result import Result
+from simopt._simulators import Simulator
+
+_PASSED_ON = ("x0", "bounds", "budget", "regularizer", "objective", "constraints")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -14,17 +18,22 @@ class Scenario:
     """A simulator with a start, bounds and a budget, and what is known of its answer.
 
     Attributes:
-        mean: The objective without noise, at points ``(..., d)`` in NumPy, where it is known.
-        find_optimum: Works out the reference optimum, as a vector. Solvers see neither.
+        mean: The objective without noise, regularizer included, at points ``(..., d)`` in NumPy.
+        quality: Other measures of such points, by name, such as an accuracy.
+        find_optimum: Works out the reference optimum, as a vector. Solvers see none of these.
     """
 
-    simulator: Callable[..., Any]
+    simulator: Simulator
     x0: Any = None
     bounds: Any = None
     budget: int = 1000
     maximize: bool = False
+    regularizer: Any = None
+    objective: Objective = None
+    constraints: Any = None
     description: str = ""
     mean: Callable[[Any], Any] | None = None
+    quality: Callable[[Any], dict[str, Any]] | None = None
     find_optimum: Callable[[], Any] | None = None
 
     @cached_property
@@ -34,5 +43,5 @@ class Scenario:
 
     def solve(self, **options: Any) -> Result:
         """Optimize the scenario. The keywords are those of `minimize`."""
-        defaults = {"x0": self.x0, "bounds": self.bounds, "budget": self.budget}
+        defaults = {name: getattr(self, name) for name in _PASSED_ON}
         return (maximize if self.maximize else minimize)(self.simulator, **(defaults | options))

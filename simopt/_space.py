@@ -10,7 +10,7 @@ import numpy as np
 
 from simopt._backend import HostArray, to_host
 
-MAX_PARAMETERS = 1_000_000
+MAX_PARAMETERS = 10**7
 
 
 @dataclass(frozen=True)
@@ -96,8 +96,11 @@ def make_space(x0: Any, bounds: Any, runs: int | None = None) -> Space:
             f"x0 has {given.shape[1]} values but bounds has {len(entries)}: "
             f"{_label(names, shorter)} is in only one of them"
         )
-    parsed = [_parse_bound(_label(names, index), entry) for index, entry in enumerate(entries)]
-    low, high, integer = (np.array(column) for column in zip(*parsed, strict=True))
+    distinct = entries[:1] if all(entry is entries[0] for entry in entries) else entries
+    parsed = [_parse_bound(_label(names, index), entry) for index, entry in enumerate(distinct)]
+    low, high, integer = (
+        np.repeat(column, len(entries) // len(distinct)) for column in zip(*parsed, strict=True)
+    )
     start = _default_start(low, high, integer)[None]
     if given is not None:
         left_out = [isinstance(x0, Mapping) and name not in x0 for name in names or [""]]

@@ -13,9 +13,16 @@ PRELUDE = """
 #include <math.h>
 #define __device__
 #define __global__
+#define atomicAdd(place, value) (*(place) += (value))
 extern "C" { struct { unsigned x; } blockIdx, blockDim, threadIdx; }
 """
-C_TYPES = {"u64": np.uint64, "i64": np.int64, "float": np.float32, "double": np.float64}
+C_TYPES = {
+    "int": np.int32,
+    "u64": np.uint64,
+    "i64": np.int64,
+    "float": np.float32,
+    "double": np.float64,
+}
 
 
 @functools.cache

@@ -1,23 +1,20 @@
 """`simopt list`."""
 
-import inspect
 from typing import Any
 
 import click
 
 from simopt._cli.output import print_json, print_table
-from simopt._registry import SOLVERS, scenario, scenario_entries
+from simopt._registry import scenario, scenario_entries
 from simopt._space import make_space
+from simopt.solvers._catalogue import SOLVERS
 
 
 @click.command("list")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def list_command(as_json: bool) -> None:
     """Show the solvers and scenarios."""
-    solvers = [
-        {"name": name, "description": (inspect.getdoc(make()) or "").partition("\n")[0]}
-        for name, make in SOLVERS.items()
-    ]
+    solvers = [{"name": name, "description": entry.description} for name, entry in SOLVERS.items()]
     scenarios = [_describe(name) for name in scenario_entries()]
     if as_json:
         print_json({"solvers": solvers, "scenarios": scenarios})

@@ -1,14 +1,40 @@
-"""`--param` and `--start`."""
+"""`--param`, `--start`, `--risk` and `--constraint`."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import click
 
+from simopt._objectives import Constraint, CVaR, MeanStd, MeanVariance, Objective
 from simopt._space import Int
 
 _PARAM_FORM = "NAME=LOW:HIGH or NAME=int:LOW:HIGH, as in rate=0.5:2 or nurses=int:1:10"
 _START_FORM = "NAME=VALUE, as in rate=1.5"
+_RISK_FORM = "variance:WEIGHT, std:WEIGHT or cvar:LEVEL, as in cvar:0.95"
+_CONSTRAINT_FORM = "'NAME<=LIMIT' or 'NAME>=LIMIT', in quotes, as in 'late<=0.05'"
+_RISKS: dict[str, Any] = {"variance": MeanVariance, "std": MeanStd, "cvar": CVaR}
+
+
+def parse_objective(output: str | None, risk: str | None) -> Objective:
+    if risk is None:
+        return output
+    kind, _, number = risk.partition(":")
+    try:
+        make, value = _RISKS[kind.strip().lower()], float(number)
+    except (KeyError, ValueError):
+        raise _wrong_form("--risk", risk, _RISK_FORM) from None
+    objective: Objective = make(output, value)
+    return objective
+
+
+def parse_constraint(text: str) -> Constraint:
+    try:
+        name, side, number = re.split(r"([<>])=?", text)
+        limit = float(number)
+    except ValueError:
+        raise _wrong_form("--constraint", text, _CONSTRAINT_FORM) from None
+    return Constraint(name.strip(), **{"upper" if side == "<" else "lower": limit})
 
 
 def parse_bounds(texts: Iterable[str]) -> dict[str, Any]:

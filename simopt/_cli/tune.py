@@ -9,11 +9,12 @@ from typing import Any
 import click
 
 from simopt._cli.output import print_json, reserve_stdout
-from simopt._cli.params import parse_bounds, parse_start
-from simopt._loading import load_object
-from simopt._registry import scenario
+from simopt._cli.params import parse_bounds, parse_constraint, parse_objective, parse_start
+from simopt._loading import is_reference, load_object
+from simopt._registry import scenario, split_options
 from simopt._result import Result
 from simopt._scenario import Scenario
+from simopt._simulators import STRUCTURED
 from simopt._space import make_space
 
 
@@ -45,7 +46,20 @@ class Count(click.ParamType):  # type: ignore[type-arg]
 @click.option("--seed", type=int, help="Repeat a run. By default one is drawn and reported.")
 @click.option("--maximize", is_flag=True, help="Seek the largest mean, not the smallest.")
 @click.option("--objective", metavar="NAME", help="The output to optimize, out of a dict.")
-@click.option("--solver", default="auto", show_default=True, help="A name from `simopt list`.")
+@click.option("--risk", metavar="KIND:NUMBER", help="variance:WEIGHT, std:WEIGHT or cvar:LEVEL.")
+@click.option(
+    "--constraint",
+    "constraints",
+    multiple=True,
+    metavar="'NAME<=LIMIT'",
+    help="A limit on an output's mean, with <= or >=; repeat for each.",
+)
+@click.option(
+    "--solver",
+    default="auto",
+    show_default=True,
+    help="NAME[:OPTION=VALUE...], from `simopt list`.",
+)
 @click.option("--workers", type=int, help="Run replications in this many processes.")
 @click.option("--backend", metavar="NAME", help="numpy, cupy or torch.  [default: numpy]")
 @click.option("--device", help="A GPU's number, for cupy.")
@@ -64,6 +78,9 @@ def tune(
     params: tuple[str, ...],
     start: tuple[str, ...],
     maximize: bool,
+    objective: str | None,
+    risk: str | None,
+    constraints: tuple[str, ...],
     plot: Path | None,
     as_json: bool,
     **options: Any,
@@ -74,6 +91,8 @@ def tune(
     simopt tune model.py:clinic --param nurses=int:1:10 --param slot=5:30 --budget 2000
     """
     bounds, x0 = parse_bounds(params), parse_start(start)
+    options["objective"] = parse_objective(objective, risk)
+    options["constraints"] = list(map(parse_constraint, constraints)) or None
     if plot is not None:
         _check_plot_file(plot)
     stdout = reserve_stdout() if as_json else None
@@ -90,7 +109,7 @@ def tune(
 
 
 def _problem(target: str, bounds: dict[str, Any], x0: dict[str, float]) -> Scenario:
-    found = load_object(target) if ":" in target or target.endswith(".py") else scenario(target)
+    found = load_object(target) if is_reference(split_options(target)[0]) else scenario(target)
     if isinstance(found, Scenario):
         if not bounds and not x0:
             return found
@@ -98,7 +117,7 @@ def _problem(target: str, bounds: dict[str, Any], x0: dict[str, float]) -> Scena
             raise click.UsageError(f"{target} has no named parameters for --param or --start")
         kept = {name: value for name, value in (found.x0 or {}).items() if name not in bounds}
         return dataclasses.replace(found, x0=kept | x0, bounds={**found.bounds, **bounds})
-    if not callable(found):
+    if not callable(found) and not isinstance(found, STRUCTURED):
         raise click.UsageError(f"{target} is {type(found).__name__}, not a function")
     if not bounds:
         raise click.UsageError("name the parameters to tune, as in --param rate=0.5:2")
@@ -107,7 +126,8 @@ def _problem(target: str, bounds: dict[str, Any], x0: dict[str, float]) -> Scena
 
 def _solve(problem: Scenario, options: dict[str, Any]) -> Result:
     """A simulator written as ``f(x, rng)`` gets the named parameters as a vector, in order."""
-    declared = list(inspect.signature(problem.simulator).parameters)
+    simulator = problem.simulator
+    declared = list(inspect.signature(simulator).parameters) if callable(simulator) else ["x"]
     names = problem.bounds if isinstance(problem.bounds, Mapping) else None
     if not names or declared[:1] not in (["x"], ["X"]) or set(names) & set(declared):
         return problem.solve(**options)
@@ -129,4 +149,7 @@ def _check_plot_file(file: Path) -> None:
 def _fields(result: Result) -> dict[str, Any]:
     names = [field.name for field in dataclasses.fields(result) if not field.name.startswith("_")]
     fields = {name: getattr(result, name) for name in ["params", *names]}
-    return fields | {"history": vars(result.history)}
+    return fields | {
+        "history": vars(result.history),
+        "constraints": list(map(vars, result.constraints)),
+    }

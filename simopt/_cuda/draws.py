@@ -13,6 +13,7 @@ from simopt._streams.portable import PortableDraws
 THREADS = 128
 
 
+@functools.cache
 def cuda_source(precision: str) -> str:
     values = {name: value for name, value in vars(constants).items() if name.isupper()}
     for index in range(2):
@@ -25,10 +26,15 @@ def cuda_source(precision: str) -> str:
 
 
 @functools.cache
-def _kernel(name: str, precision: str) -> Any:
+def raw_kernel(source: str, name: str) -> Any:
     import cupy
 
-    return cupy.RawKernel(cuda_source(precision), name)
+    return cupy.RawKernel(source, name)
+
+
+def launch(source: str, name: str, threads: int, arguments: tuple[Any, ...]) -> None:
+    if threads:
+        raw_kernel(source, name)((-(-threads // THREADS),), (THREADS,), arguments)
 
 
 class CudaDraws(PortableDraws):
@@ -55,10 +61,8 @@ class CudaDraws(PortableDraws):
     ) -> Array:
         xp = self.backend.xp
         out = xp.empty((ids.shape[0], count), dtype=dtype, device=self.backend.device)
-        if out.size:
-            # A raw kernel sees bare pointers: a strided or broadcast view would be misread.
-            ids, *extra = (xp.ascontiguousarray(array) for array in (ids, *parameters))
-            address = (np.uint64(self.key), np.int64(start), np.int64(count), np.int64(out.size))
-            launch = _kernel(name, self.backend.precision)
-            launch((-(-out.size // THREADS),), (THREADS,), (out, ids, *address, *extra))
+        # A raw kernel sees bare pointers: a strided or broadcast view would be misread.
+        ids, *extra = (xp.ascontiguousarray(array) for array in (ids, *parameters))
+        address = (np.uint64(self.key), np.int64(start), np.int64(count), np.int64(out.size))
+        launch(cuda_source(self.backend.precision), name, out.size, (out, ids, *address, *extra))
         return out

@@ -1,5 +1,7 @@
 """What every oracle is given and gives back."""
 
+import itertools
+import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -12,15 +14,19 @@ from simopt._space import Space
 
 @dataclass(frozen=True)
 class Job:
-    """`needed` names the outputs to be used; when it is empty there must be only one."""
+    """`needed` names the outputs to be used; empty, there must be only one; None, any will do.
+
+    With `vector`, the one output is a vector.
+    """
 
     space: Space
     backend: Backend
     key: int
-    needed: tuple[str, ...]
+    needed: tuple[str, ...] | None
     stop_on_failure: bool
     workers: int | Executor | None
     advance: Callable[[int], None]
+    vector: bool = False
 
     def on_host(self, points: Array, ids: Array) -> tuple[HostArray, HostArray]:
         """A batch in NumPy, as float64 and a copy, after one crossing from the device."""
@@ -39,6 +45,26 @@ class Batch:
 
     outputs: dict[str, Array]
     errors: dict[int, BaseException] = field(default_factory=dict)
+
+
+def joined(backend: Backend, batches: list[Batch], sizes: list[int]) -> Batch:
+    """Batches of these sizes as one. An output that some lack is NaN in their rows."""
+    if len(batches) == 1:
+        return batches[0]
+    shapes = {name: v.shape[1:] for batch in batches for name, v in batch.outputs.items()}
+    outputs = {
+        name: backend.xp.concat(
+            [
+                batch.outputs[name]
+                if name in batch.outputs
+                else backend.full((size, *shape), math.nan)
+                for batch, size in zip(batches, sizes, strict=True)
+            ]
+        )
+        for name, shape in shapes.items()
+    }
+    starts = zip(batches, itertools.accumulate(sizes, initial=0), strict=False)
+    return Batch(outputs, {at + row: e for batch, at in starts for row, e in batch.errors.items()})
 
 
 class Oracle:

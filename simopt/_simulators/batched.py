@@ -1,6 +1,5 @@
 """Batched simulators: many replications a call, wherever the arrays live."""
 
-import math
 import random
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simopt._backend import Array, is_device_array
-from simopt._simulators.base import Batch, Job, Oracle
+from simopt._simulators.base import Batch, Job, Oracle, joined
 from simopt._simulators.outputs import read_outputs
 from simopt._simulators.signature import read_convention
 from simopt._streams.batch_rng import BatchRng, draws_for
@@ -20,12 +19,12 @@ _UNSEEN_ROW = 2**9  # the elements that a row is taken to draw, until a call has
 
 
 class BatchedOracle(Oracle):
-    def __init__(self, function: Callable[..., Any], job: Job) -> None:
+    def __init__(self, function: Callable[..., Any], job: Job, row_size: int = 1) -> None:
         self._function = function
         self._job = job
         self._convention = read_convention(function, job.space.names, "batched")
         self._draws = draws_for(job.backend, job.key)
-        self._widest = job.space.dim
+        self._widest = max(job.space.dim, row_size)
         self._calls = 0
         self._uses_globals: bool | None = None
         self.max_rows = self._rows_that_fit(_UNSEEN_ROW)
@@ -50,6 +49,7 @@ class BatchedOracle(Oracle):
             error = raised
         else:
             expected = f"an array of shape ({rows},), one number for each row"
+            expected = f"an array of shape ({rows}, k)" if self._job.vector else expected
             needed = self._job.needed
             return Batch(read_outputs(returned, needed, lambda v: self._read(v, rows), expected))
         if rows == 1:
@@ -62,20 +62,7 @@ class BatchedOracle(Oracle):
         if not first.errors and not second.errors and not isinstance(error, MemoryError):
             # No row is at fault, so the simulator depends on the number of rows.
             return Batch({}, dict.fromkeys(range(rows), error))
-        return self._joined(first, second, half, rows)
-
-    def _joined(self, first: Batch, second: Batch, half: int, rows: int) -> Batch:
-        backend = self._job.backend
-        outputs = {
-            name: backend.xp.concat(
-                [
-                    part.outputs.get(name, backend.full((size,), math.nan))
-                    for part, size in ((first, half), (second, rows - half))
-                ]
-            )
-            for name in first.outputs | second.outputs
-        }
-        return Batch(outputs, first.errors | {half + row: e for row, e in second.errors.items()})
+        return joined(self._job.backend, [first, second], [half, rows - half])
 
     def _guarding_globals(self, points: Array, ids: Array) -> Any:
         """Seed the global generators, if the first call shows that the simulator uses them."""
@@ -118,6 +105,8 @@ class BatchedOracle(Oracle):
             value = value if backend.is_host else backend.reals(value)
         elif xp.isdtype(value.dtype, "complex floating"):
             return None
+        if self._job.vector and value.ndim in (1, 2) and value.shape[0] == rows:
+            return xp.astype(xp.reshape(value, (rows, -1)), backend.dtype, copy=True)
         if tuple(value.shape) not in ((rows,), (rows, 1)):
             return None
         return xp.astype(xp.reshape(value, (rows,)), backend.dtype, copy=True)

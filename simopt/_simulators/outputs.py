@@ -18,7 +18,10 @@ _Value = TypeVar("_Value")
 
 
 def read_outputs(
-    returned: Any, needed: tuple[str, ...], read: Callable[[Any], _Value | None], expected: str
+    returned: Any,
+    needed: tuple[str, ...] | None,
+    read: Callable[[Any], _Value | None],
+    expected: str,
 ) -> dict[str, _Value]:
     """Name each output. `read` converts one, or gives None when it isn't `expected`.
 
@@ -37,14 +40,14 @@ def read_outputs(
     return outputs
 
 
-def check_names(names: Collection[str], needed: tuple[str, ...]) -> None:
+def check_names(names: Collection[str], needed: tuple[str, ...] | None) -> None:
     listed = ", ".join(map(repr, names)) or "an empty dict"
     if UNNAMED in names:
         listed = "one unnamed number"
-    for name in needed:
+    for name in needed or ():
         if name not in names:
             raise SimulatorError(f"there is no output {name!r}: the simulator returned {listed}")
-    if not needed and len(names) != 1:
+    if not names or (needed == () and len(names) != 1):
         raise SimulatorError(f"the simulator returned {listed}; name one as the objective")
 
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from simopt._backend import Array, HostArray
 from simopt._simulators.base import Batch, Job, Oracle
+from simopt._simulators.compositional import read_vector
 from simopt._simulators.mixed_vector import MixedVector
 from simopt._simulators.outputs import UNNAMED, read_number, read_outputs
 from simopt._simulators.signature import Convention, read_convention
 from simopt._streams.plain_rng import PlainRng, globals_restored, seed_globals
 
-Outcome = dict[str, float] | BaseException
+Outcome = dict[str, Any] | BaseException
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,9 @@ class Replicator:
     convention: Convention
     names: tuple[str, ...] | None
     integer: HostArray
-    needed: tuple[str, ...]
+    needed: tuple[str, ...] | None
     stop_on_failure: bool
+    vector: bool
 
     def __call__(
         self, rng: PlainRng, points: HostArray, ids: HostArray, advance: Callable[[int], None]
@@ -44,7 +46,10 @@ class Replicator:
                     outcomes.append(error)
                     failed = True
                 else:
-                    if isinstance(returned, float) and not needed:
+                    if self.vector:
+                        outcomes.append({UNNAMED: (vector := read_vector(returned))})
+                        failed = not np.isfinite(vector).all()
+                    elif isinstance(returned, float) and not needed:
                         outcomes.append({UNNAMED: returned})
                         failed = not math.isfinite(returned)
                     else:
@@ -74,7 +79,13 @@ class PlainOracle(Oracle):
         convention = read_convention(function, space.names)
         self.job = job
         self.replicator = Replicator(
-            function, convention, space.names, space.integer, job.needed, job.stop_on_failure
+            function,
+            convention,
+            space.names,
+            space.integer,
+            job.needed,
+            job.stop_on_failure,
+            job.vector,
         )
         self.max_rows = max(1, min(2**15, 2**20 // space.dim))
         self._rng = PlainRng(job.key)
@@ -84,8 +95,8 @@ class PlainOracle(Oracle):
         errors = {row: got for row, got in enumerate(outcomes) if isinstance(got, BaseException)}
         rows = [got if isinstance(got, dict) else {} for got in outcomes]
         rows += [{}] * (ids.shape[0] - len(rows))
-        names = dict.fromkeys(name for row in rows for name in row)
-        columns = {name: [row.get(name, math.nan) for row in rows] for name in names}
+        missing = {name: value * math.nan for row in rows for name, value in row.items()}
+        columns = {name: [row.get(name, nan) for row in rows] for name, nan in missing.items()}
         with np.errstate(over="ignore"):  # too large for float32 is infinity, a failure
             return Batch({n: self.job.backend.reals(c) for n, c in columns.items()}, errors)
 

@@ -20,6 +20,13 @@ class Role(IntEnum):
     DIRECTIONS = 2
     SELECTION = 3
     FINAL = 4
+    PROBES = 5
+    OUTER = 6
+
+
+def term_ids(index: Array) -> Array:
+    """Ids that name terms of a finite sum, the same under every seed."""
+    return index + (7 << _ROLE_SHIFT)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ _CELLS = {
 }
 
 
-def _compiled(function: Callable[..., None]) -> Any:
+def compiled(function: Callable[..., None]) -> Any:
     options = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
@@ -50,7 +50,7 @@ def _log(x: float) -> Any:
     return exponent * math.log(2) + 2 * (s + s * series)
 
 
-@_compiled
+@compiled
 def _fill_uniforms(
     out: HostArray, key: Word, ids: HostArray, start: int, kept: Word, half_cell: float
 ) -> None:
@@ -78,13 +78,13 @@ def _fill_uniforms(
             target[j] = source[j]
 
 
-@_compiled
+@compiled
 def _to_exponentials(values: HostArray) -> None:
     for i in range(len(values)):
         values[i] = -_log(values[i])
 
 
-@_compiled
+@compiled
 def _to_normals(values: HostArray) -> None:
     for i in range(len(values)):
         # Working out both cases costs less than a branch that the CPU can't predict.
@@ -93,7 +93,7 @@ def _to_normals(values: HostArray) -> None:
         values[i] = centre if abs(q) <= 0.425 else tail
 
 
-@_compiled
+@compiled
 def _fill_integers(out: HostArray, key: Word, ids: HostArray, start: int, span: HostArray) -> None:
     for row in range(out.shape[0]):
         for j in range(out.shape[1]):
@@ -101,14 +101,14 @@ def _fill_integers(out: HostArray, key: Word, ids: HostArray, start: int, span: 
             out[row, j] = scalar.integer_below(word, span[row, j])
 
 
-@_compiled
+@compiled
 def _to_gammas(values: Any, key: Word, ids: HostArray, start: int, shape: Any) -> None:
     for row, j in np.ndindex(values.shape):
         position = np.uint64(start + j)
         values[row, j] = scalar.gamma(key, ids[row], position, values[row, j], shape[row, j])
 
 
-@_compiled
+@compiled
 def _to_poissons(values: Any, key: Word, ids: HostArray, start: int, mean: Any) -> None:
     for row, j in np.ndindex(values.shape):
         position = np.uint64(start + j)

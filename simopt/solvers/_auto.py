@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from simopt._backend import Array
 from simopt._budget import step_width
 from simopt._problem import Problem
+from simopt.solvers._auto_balance import Balance, inward, longest_stride, start_balance, weigh
+from simopt.solvers._auto_curvature import Curvature, newton_rate
 from simopt.solvers._auto_directions import Directions, Frame
 from simopt.solvers._auto_lattice import adapt_follow, rounding, shifted, with_integers
-from simopt.solvers._auto_motion import Motion, Terrain, advance
-from simopt.solvers._auto_probes import Stencil, continuous_stencil, read
+from simopt.solvers._auto_motion import Motion, Terrain, advance, advance_proximally, polish
+from simopt.solvers._auto_probes import Reading, Stencil, continuous_stencil, read, request
 from simopt.solvers._auto_selection import select, selection_budget
 from simopt.solvers._auto_shape import Shape, adapt_shape
 
@@ -18,6 +20,8 @@ _FIRST_STRIDE, _FIRST_WIDTH, _WIDEST = 0.08, 0.14, 0.3  # as shares of each para
 _WIDTH_PER_STRIDE = 0.5
 _SQUEEZE = 0.3  # the least share of its width that a probe keeps beside a bound
 _AVERAGE_FROM, _AVERAGE_MIXED_FROM = (0.3, 0.85), (0.6, 0.85)  # as shares of the steps
+_SETTLING_STEPS = 40
+_CONSTRAINED_SWEEPS = 8
 _MOST_SHEARED = 32
 _MOST_STEP_ELEMENTS = 2**20
 
@@ -38,8 +42,11 @@ class _State(NamedTuple):
     number: int
     motion: Motion
     shape: Shape
+    curvature: Curvature
     follow: Array | None
-    averages: tuple[Array, ...]
+    balance: Balance | None
+    averages: tuple[Array, ...]  # of the iterates, from each of the plan's steps on
+    polishing: tuple[Array, ...]  # under a regularizer, the average gradient and rate
 
 
 @dataclass(frozen=True)
@@ -57,75 +64,152 @@ class Auto:
     {'n': 7}
     """
 
+    _takes_constraints: ClassVar[bool] = True
+
     def init(self, problem: Problem) -> _State:
-        xp, plan = problem.xp, _plan(problem)
-        zero, shear, follow = xp.zeros_like(problem.x0), None, None
-        if problem.dim <= _MOST_SHEARED and plan.rows == plan.directions.count:
+        xp, plan, x0 = problem.xp, _plan(problem), problem.x0
+        zero, shear, follow = xp.zeros_like(x0), None, None
+        regularized = problem._proximal.term is not None
+        if problem.dim <= _MOST_SHEARED and plan.rows == plan.directions.count and not regularized:
             identity = xp.eye(problem.dim, dtype=problem.dtype, device=problem.device)
             shear = identity + zero[:, :, None] if plan.directions.continuous > 1 else None
             follow = identity * zero[:, :, None] if plan.directions.mixed else None
-        motion = Motion(problem.x0, _FIRST_STRIDE * problem.scale, zero, zero, zero)
-        shape = Shape(_FIRST_WIDTH * problem.scale, shear, *[zero[:, :1]] * 3)
-        averages = (problem.x0,) * len(plan.average_from)
-        return _State(problem.x0, plan, 0, motion, shape, follow, averages)
+        return _State(
+            x=x0,
+            plan=plan,
+            number=0,
+            motion=Motion(x0, _FIRST_STRIDE * problem.scale, *[zero] * 4),
+            shape=Shape(_FIRST_WIDTH * problem.scale, shear, *[zero[:, :1]] * 3),
+            curvature=Curvature(*[zero[:, :1]] * 3),
+            follow=follow,
+            balance=start_balance(problem) if problem._goal.sides else None,
+            averages=(x0,) * len(plan.average_from),
+            polishing=(zero, zero) if regularized else (),
+        )
 
     def step(self, problem: Problem, state: _State) -> _State:
-        _, plan, number, motion, shape, follow, averages = state
-        xp, x, progress = problem.xp, motion.x, number / plan.steps
-        if number == plan.steps:
-            return state._replace(x=select(problem, [*averages, problem.x0, x], follow))
+        xp, plan, number, x = problem.xp, state.plan, state.number, state.motion.x
         # An open parameter that has come a long way has a longer scale than its start suggested.
         scale = xp.maximum(problem.scale, xp.abs(x - problem.x0))
-        shape, width = _widths(problem, shape, motion, _WIDEST * (1 - 0.4 * progress) * scale)
+        if number == plan.steps:
+            rivals = [problem.x0, x] if state.polishing else [state.averages[1], problem.x0, x]
+            easing = state.balance and inward(problem, state.balance, scale)
+            favourite = state.x if state.polishing else state.averages[0]
+            return state._replace(x=select(problem, [favourite, *rivals], state.follow, easing))
+        widest = _WIDEST * (1 - 0.4 * number / plan.steps) * scale
+        shape, width = _widths(problem, state.shape, state.motion, widest)
+        state = state._replace(shape=shape)
         frame = plan.directions.draw(number * plan.rows, plan.rows, plan.sweeps)
-        stencil, cramped = _stencil(problem, state._replace(shape=shape), frame, width)
-        reading = read(problem, stencil, number % plan.rows, shape.slope + xp.abs(shape.bend))
+        stencil, reach = _stencil(problem, state, frame, width)
+        reading, balance = _measure(problem, state, stencil, scale)
 
+        felt = xp.ones_like(reading.bend) if balance is None else balance.felt
         sweeps_made = (number + 5) * plan.sweeps
-        adapted, stretch = adapt_shape(problem, shape, frame, reading, cramped, sweeps_made)
-        gradient, share = xp.mean(reading.gradients, axis=1), plan.rows / plan.directions.count
-        terrain = Terrain(gradient, frame.covered, share, width, shape.shear, stretch, scale)
-        motion = advance(problem, motion, terrain, progress)
-        if follow is not None:
-            moved = xp.where(problem.integer, motion.x - x, 0.0)
-            motion = motion._replace(x=shifted(problem, motion.x - moved, moved, follow))
-            if number < plan.average_from[0]:
-                changes = xp.where(problem.integer, stencil.centre[:, :, 0, :] - x[:, None, :], 0.0)
-                follow = adapt_follow(problem, follow, reading.gradients, changes, motion)
-        averages = tuple(
-            mean + (motion.x - mean) / max(1, number + 1 - first)
-            for mean, first in zip(averages, plan.average_from, strict=True)
+        adapted, stretch = adapt_shape(
+            problem, shape, frame, reading, reach < width, felt, sweeps_made
         )
-        best = averages[0]
-        if follow is not None:
-            best = shifted(problem, best, rounding(problem, best), follow)
-        return _State(best, plan, number + 1, motion, adapted, follow, averages)
+        gradient, share = xp.mean(reading.gradients, axis=1), plan.rows / plan.directions.count
+        settled = min(1.0, number / max(plan.steps / 2, _SETTLING_STEPS))
+        curvature, newton, trust = newton_rate(
+            problem, state.curvature, frame, reading.bends, reach, width, settled
+        )
+        terrain = Terrain(
+            gradient,
+            frame.covered,
+            share,
+            width,
+            shape.shear,
+            stretch,
+            scale,
+            newton,
+            trust,
+            settled,
+        )
+        motion, follow = _move(problem, state, terrain, stencil, reading)
+        if balance is not None:
+            lid = longest_stride(number / plan.steps) * scale
+            motion = motion._replace(stride=xp.minimum(motion.stride, lid))
+        state = state._replace(
+            motion=motion, shape=adapted, curvature=curvature, follow=follow, balance=balance
+        )
+        return _averaged(problem, state, gradient)
+
+
+def _measure(
+    problem: Problem, state: _State, stencil: Stencil, scale: Array
+) -> tuple[Reading, Balance | None]:
+    plan, balance, row = state.plan, state.balance, state.number % state.plan.rows
+    outputs = problem._outputs(*request(problem, stencil, row))
+    values = problem._values(outputs)
+    if balance is not None:
+        excesses, averaged = problem._goal.excesses(outputs), plan.steps - plan.average_from[0]
+        balance, values = weigh(
+            problem, balance, stencil, scale, values, excesses, state.number, averaged * plan.sweeps
+        )
+    typical = state.shape.slope + problem.xp.abs(state.shape.bend)
+    return read(problem, stencil, row, values, typical), balance
+
+
+def _move(
+    problem: Problem, state: _State, terrain: Terrain, stencil: Stencil, reading: Reading
+) -> tuple[Motion, Array | None]:
+    xp, x, follow = problem.xp, state.motion.x, state.follow
+    if state.polishing:
+        return advance_proximally(problem, state.motion, terrain), None
+    averaging = state.number >= state.plan.average_from[0]
+    motion = advance(problem, state.motion, terrain)
+    if follow is not None:
+        moved = xp.where(problem.integer, motion.x - x, 0.0)
+        motion = motion._replace(x=shifted(problem, motion.x - moved, moved, follow))
+        if not averaging:
+            changes = xp.where(problem.integer, stencil.centre[:, :, 0, :] - x[:, None, :], 0.0)
+            follow = adapt_follow(problem, follow, reading.gradients, changes, motion)
+    return motion, follow
+
+
+def _averaged(problem: Problem, state: _State, gradient: Array) -> _State:
+    """The state with this step counted in its averages, and in its recommendation."""
+    counts = [max(1, state.number + 1 - first) for first in state.plan.average_from]
+    averages = tuple(
+        mean + (state.motion.x - mean) / count
+        for mean, count in zip(state.averages, counts, strict=True)
+    )
+    polishing = tuple(
+        mean + (new - mean) / counts[0]
+        for mean, new in zip(state.polishing, (gradient, state.motion.rate), strict=False)
+    )
+    best = polish(problem, averages[0], *polishing) if polishing else averages[0]
+    if state.follow is not None:
+        best = shifted(problem, best, rounding(problem, best), state.follow)
+    return state._replace(x=best, number=state.number + 1, averages=averages, polishing=polishing)
 
 
 def _stencil(problem: Problem, state: _State, frame: Frame, width: Array) -> tuple[Stencil, Array]:
-    """This step's probes, and the parameters for which a bound has narrowed them."""
+    """This step's probes, and how far they reach: less than `width` beside a bound."""
     backend, x, shape = problem._backend, state.motion.x, state.shape
     room = problem.xp.minimum(x - problem.low, problem.high - x)
     reach = backend.clip(room / 2, _SQUEEZE * shape.width, width)
     x = x[:, None, None, :]
     if not state.plan.directions.integers:
-        return continuous_stencil(problem, x, reach, shape.shear, frame), reach < width
+        return continuous_stencil(problem, x, reach, shape.shear, frame), reach
     # Until averaging begins, rounding at random smooths away the lattice's false minima.
     dither = frame.dither * float(state.number < state.plan.average_from[0])
     centre = shifted(problem, x, rounding(problem, x, dither), state.follow)
     stencil = continuous_stencil(problem, centre, reach, shape.shear, frame)
     axis_reach = backend.clip(room, _SQUEEZE * width, width)
-    return with_integers(
-        problem, stencil, x + dither, axis_reach, frame, state.follow
-    ), reach < width
+    return with_integers(problem, stencil, x + dither, axis_reach, frame, state.follow), reach
 
 
 def _plan(problem: Problem) -> _Plan:
     """Every direction in each step if that leaves a dozen steps, and more than once if it can."""
     directions = Directions(problem)
     count = directions.count
-    budget = problem.budget - selection_budget(problem.budget, directions.integers > 0)
+    budget = problem.budget - selection_budget(problem, directions.integers > 0)
     pairs = max(step_width(budget) / 2, min(count, budget / 24))
+    samples = max(
+        problem._goal.statistic.samples_a_step, _CONSTRAINED_SWEEPS * bool(problem._goal.sides)
+    )
+    pairs = max(pairs, min(samples * count, budget / 80))
     pairs = max(1, min(pairs, _MOST_STEP_ELEMENTS / (2 * problem.dim)))
     if pairs > 1 and pairs >= 0.6 * count:
         rows, sweeps = count, max(1, round(pairs / (count + 0.5)))

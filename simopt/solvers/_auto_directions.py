@@ -1,12 +1,12 @@
 """The directions along which `auto` probes."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from simopt._backend import Array
 from simopt._problem import Problem
+from simopt.solvers._estimators import hartley, reflected
 
 
 class Frame(NamedTuple):
@@ -44,14 +44,12 @@ class Directions:
         problem, size = self._problem, max(1, self.continuous)
         backend, xp = problem._backend, problem.xp
         row = (backend.arange(first, first + rows) % self.count)[:, None]
-        angle = backend.cast(((row - self.integers) * self._column) % size) * (2 * math.pi / size)
         moved, axes = (row >= self.integers) & self._is_continuous, row == self._axis_row
-        basis = xp.where(moved, xp.cos(angle) + xp.sin(angle), 0.0)
+        basis = xp.where(moved, hartley(backend, row - self.integers, self._column, size), 0.0)
         dither = problem.rng.random(size=(sweeps, 1, problem.dim)) - 0.5
         dense = xp.where(dither < 0, -basis, basis)
         if self.continuous > 1:
             normal = xp.where(self._is_continuous, problem.rng.normal(size=dither.shape[1:]), 0.0)
-            along = xp.sum(dense * normal, axis=3, keepdims=True)
-            dense = dense - along * (2 * normal / xp.sum(normal * normal, axis=3, keepdims=True))
+            dense = reflected(xp, dense, normal)
         dense_rows = xp.maximum(xp.sum(backend.cast(xp.any(moved, axis=1))), 1.0)
         return Frame(dense, axes, dense_rows, xp.any(moved | axes, axis=0), dither)

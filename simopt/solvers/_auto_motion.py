@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 from simopt._backend import Array
 from simopt._problem import Problem
+from simopt._regularizers import ElasticNet, GroupL1
 
 _OWN_RATE, _JOINT_RATE = 0.18, 0.28
-_OWN_SHARE = 0.25
+_OWN_SHARE = 0.25  # of a parameter's own gradient size, against that of them all
 _LONGEST = 2.5  # in strides
-_FAST, _SLOW = 0.45, 0.8
 _PART_WAY = 0.8
 _FOLLOW = 0.6
+_PULL, _SINK = 0.3, 0.15
+_DAMPING = (0.5, 0.15)  # of Newton's step, at first and once the search has settled
+_MEMORY = (0.5, 0.85)
 
 
 class Motion(NamedTuple):
@@ -21,6 +24,7 @@ class Motion(NamedTuple):
     size: Array  # the running size of the gradient
     trend: Array  # the running direction of recent steps
     pressure: Array  # how far past a bound the last step wanted to go
+    rate: Array  # under a regularizer, the last step over its gradient
 
 
 class Terrain(NamedTuple):
@@ -33,16 +37,17 @@ class Terrain(NamedTuple):
     shear: Array | None
     stretch: Array
     scale: Array
+    newton: Array  # the step for each unit of gradient, by the measured curvature
+    trust: Array  # in that
+    settled: float  # from 0 at the start to 1 half-way, if there are steps enough
 
 
-def advance(problem: Problem, motion: Motion, terrain: Terrain, progress: float) -> Motion:
+def advance(problem: Problem, motion: Motion, terrain: Terrain) -> Motion:
     xp, backend, x = problem.xp, problem._backend, motion.x
-    size, direction = _normalized(problem, motion.size, terrain, progress)
-    stride = motion.stride * _stride_change(problem, direction, motion.trend, terrain.share)
-    stride = xp.where(terrain.covered, stride * terrain.stretch**_FOLLOW, motion.stride)
-    longest = 0.4 * terrain.scale
-    longest = xp.where(xp.isfinite(problem.high - problem.low), longest, 4 * longest)
-    stride = backend.clip(stride, backend.epsilon * terrain.scale, longest)
+    size, unit = _sizes(problem, motion.size, terrain.gradient, terrain)
+    limit = _LONGEST + 1.5 * terrain.settled
+    direction = backend.clip(backend.ratio(terrain.gradient, unit), -limit, limit)
+    stride, longest = _stride(problem, motion, terrain, direction, unit)
 
     move = stride * direction * terrain.share**0.75
     if terrain.shear is not None:
@@ -55,41 +60,93 @@ def advance(problem: Problem, motion: Motion, terrain: Terrain, progress: float)
     target = x - move + motion.pressure
     below, above = x - problem.low, problem.high - x
     new = backend.clip(target, x - _PART_WAY * below, x + _PART_WAY * above)
-    pressure = backend.clip(
-        target - backend.clip(target, problem.low, problem.high), -stride, stride
-    )
+    beyond = target - backend.clip(target, problem.low, problem.high)
     blocked = new != target
     fitting = xp.minimum(below, above) + 0.3 * terrain.width + 1e-4 * terrain.scale
-    stride = xp.where(blocked, backend.clip(fitting, 0.55 * stride, stride), stride)
     taken = xp.where(blocked, xp.minimum(backend.ratio(xp.abs(new - x), xp.abs(move)), 1.0), 1.0)
-    trend = xp.where(terrain.covered, (motion.trend + taken * direction) / 2, motion.trend)
-    return Motion(new, stride, size, trend, pressure)
+    return motion._replace(
+        x=new,
+        stride=xp.where(blocked, backend.clip(fitting, 0.55 * stride, stride), stride),
+        size=size,
+        trend=xp.where(terrain.covered, (motion.trend + taken * direction) / 2, motion.trend),
+        pressure=backend.clip(beyond, -stride, stride),
+    )
 
 
-def _normalized(
-    problem: Problem, size: Array, terrain: Terrain, progress: float
-) -> tuple[Array, Array]:
-    """The gradient's new running size, and the gradient in units of its size.
+def advance_proximally(problem: Problem, motion: Motion, terrain: Terrain) -> Motion:
+    """The same under a regularizer, with the gradient mapping in place of the gradient."""
+    xp, backend, x, gradient = problem.xp, problem._backend, motion.x, terrain.gradient
 
-    A short memory keeps up early on. Later it would favour the median over the mean.
-    """
-    xp, backend, magnitude = problem.xp, problem._backend, problem.xp.abs(terrain.gradient)
-    memory = _FAST + (_SLOW - _FAST) * progress
+    def shared(values: Array) -> Array:
+        """A prox that couples the parameters takes one step size for them all."""
+        return values if problem._proximal.separable else xp.mean(values, axis=1, keepdims=True)
+
+    def stepped(rate: Array) -> Array:
+        return problem.prox(x - rate * gradient, rate)
+
+    first = backend.ratio(motion.stride, xp.mean(xp.abs(gradient), axis=1, keepdims=True))
+    rate = shared(xp.where(motion.rate > 0, motion.rate, first))
+    mapping = backend.ratio(x - stepped(rate), rate)
+    size, unit = _sizes(problem, motion.size, mapping, terrain)
+    direction = backend.clip(backend.ratio(mapping, shared(unit)), -_LONGEST, _LONGEST)
+    stride, _ = _stride(problem, motion, terrain, direction, unit)
+    if not problem._proximal.separable:
+        stride = xp.exp(shared(xp.log(stride + backend.tiny))) + xp.zeros_like(stride)
+    # The rate may only double: where the prox holds x still, the mapping shrinks as the rate grows.
+    rate = xp.minimum(backend.ratio(shared(stride), shared(unit)) * terrain.share**0.75, 2 * rate)
+    move = stepped(rate) - x
+    length = shared(xp.abs(move))
+    move = move * xp.minimum(backend.ratio(_LONGEST * stride, length), 1.0)
+    trend = xp.where(terrain.covered, (motion.trend + direction) / 2, motion.trend)
+    return motion._replace(
+        x=x + move, stride=stride, size=size, trend=trend, rate=rate + xp.zeros_like(x)
+    )
+
+
+def polish(problem: Problem, x: Array, gradient: Array, rate: Array) -> Array:
+    """One proximal step from an average iterate, on the average gradient, to restore its zeros."""
+    xp, proximal = problem.xp, problem._proximal
+    rate = rate if proximal.separable else rate[:, :1]
+    near = problem.prox(x - rate * gradient, rate)
+    if not isinstance(proximal.term, ElasticNet | GroupL1):
+        return near
+    # A longer step finds the zeros more surely, but would add noise to the rest.
+    return xp.where(problem.prox(x - 4 * rate * gradient, 4 * rate) == 0, 0.0, near)
+
+
+def _sizes(problem: Problem, size: Array, gradient: Array, terrain: Terrain) -> tuple[Array, Array]:
+    """The gradient's new running size, and the unit by which to divide it."""
+    xp, backend, magnitude = problem.xp, problem._backend, problem.xp.abs(gradient)
     known = xp.where(size > 0, size, magnitude)
+    # A short memory keeps up early on. Later it would favour the noise's median over its mean.
+    memory = _MEMORY[0] + (_MEMORY[1] - _MEMORY[0]) * terrain.settled
     size = xp.where(terrain.covered, memory * known + (1 - memory) * magnitude, size)
     count = xp.sum(backend.cast(terrain.scale > 0), axis=1, keepdims=True)
-    pooled = backend.ratio(
-        xp.sum(size * terrain.width, axis=1, keepdims=True), count * terrain.width
-    )
-    direction = backend.ratio(terrain.gradient, _OWN_SHARE * size + (1 - _OWN_SHARE) * pooled)
-    return size, backend.clip(direction, -_LONGEST, _LONGEST)
+    pooled = xp.sum(size * terrain.width, axis=1, keepdims=True)
+    return size, _OWN_SHARE * size + (1 - _OWN_SHARE) * backend.ratio(pooled, count * terrain.width)
 
 
-def _stride_change(problem: Problem, direction: Array, trend: Array, share: float) -> Array:
-    """Longer while steps agree with those before, and shorter when they turn back."""
-    xp = problem.xp
+def _stride(
+    problem: Problem, motion: Motion, terrain: Terrain, direction: Array, unit: Array
+) -> tuple[Array, Array]:
+    """Longer while steps agree with those before, and shorter when they turn back; and its cap."""
+    xp, backend, trend = problem.xp, problem._backend, motion.trend
     product = direction * trend
     own = 2 * product / (direction * direction + trend * trend + 0.2)
     lengths = [xp.linalg.vector_norm(v, axis=1, keepdims=True) for v in (direction, trend)]
-    joint = problem._backend.ratio(xp.sum(product, axis=1, keepdims=True), lengths[0] * lengths[1])
-    return xp.exp(_OWN_RATE * share**0.5 * own + _JOINT_RATE * joint)
+    joint = backend.ratio(xp.sum(product, axis=1, keepdims=True), lengths[0] * lengths[1])
+    # Agreement alone lets a stride wander under noise. So it slowly sinks onto a damped Newton
+    # step, which is only a floor: along a direction flatter than the rest, that step is far too
+    # short.
+    damping = _DAMPING[0] * (_DAMPING[1] / _DAMPING[0]) ** terrain.settled
+    shortfall = backend.clip(
+        backend.ratio(damping * terrain.newton * unit, motion.stride), 1.0, 20.0
+    )
+    drift = terrain.trust * (_PULL * terrain.share * xp.log(shortfall) - _SINK * terrain.settled)
+    change = xp.exp(_OWN_RATE * terrain.share**0.5 * own + _JOINT_RATE * joint + drift)
+    stride = xp.where(
+        terrain.covered, motion.stride * change * terrain.stretch**_FOLLOW, motion.stride
+    )
+    longest = 0.4 * terrain.scale
+    longest = xp.where(xp.isfinite(problem.high - problem.low), longest, 4 * longest)
+    return backend.clip(stride, backend.epsilon * terrain.scale, longest), longest

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from simopt._backend import Array
 from simopt._problem import Problem
+from simopt._resident import namespace
 from simopt.solvers._auto_directions import Frame
 from simopt.solvers._pairs import difference, failure_penalty
 
@@ -27,6 +28,7 @@ class Reading(NamedTuple):
 
     gradients: Array  # (runs, sweeps, d)
     response: Array  # (runs, sweeps, rows): how sharply the objective bends along each row
+    bends: Array  # (runs, sweeps, rows): the second differences
     bend: Array  # (runs, 1), as are the rest: the mean second difference
     slope: Array  # the mean size of a first difference
     roughness: Array  # by how much a parabola through one row misses a point near the centre
@@ -48,24 +50,39 @@ def continuous_stencil(
     return Stencil(centre, centre + offset, centre - offset, weights, one, one, NEAR * one)
 
 
-def read(problem: Problem, stencil: Stencil, row: int, typical: Array) -> Reading:
-    """Evaluate the stencil, one sample a sweep, with the roughness probe in `row` of the first."""
-    xp, backend = problem.xp, problem._backend
-    runs, sweeps, rows, dim = stencil.plus.shape
+def request(problem: Problem, stencil: Stencil, row: int) -> tuple[Array, Array]:
+    """The points and their samples: one sample a sweep, and last a roughness probe in `row`."""
+    xp, (runs, sweeps, _, dim) = problem.xp, stencil.plus.shape
     ahead, behind, near = (v[:, 0, row : row + 1] for v in stencil[-3:])
     span = stencil.plus[:, 0, row : row + 1, :] - stencil.minus[:, 0, row : row + 1, :]
     near_point = stencil.centre[:, 0, :, :] + span * (near / (ahead + behind))[:, :, None]
     points = xp.concat([stencil.plus, stencil.minus, stencil.centre], axis=2)
     samples = problem.new_samples(sweeps)
     shared = xp.reshape(xp.broadcast_to(samples[:, :, None], points.shape[:3]), (runs, -1))
-    values = problem.evaluate(
+    return (
         xp.concat([xp.reshape(points, (runs, -1, dim)), near_point], axis=1),
         xp.concat([shared, samples[:, :1]], axis=1),
     )
-    at_near, values = values[:, -1:], xp.reshape(values[:, :-1], (runs, sweeps, -1))
-    at_plus, at_minus, at_centre = values[..., :rows], values[..., rows:-1], values[..., -1:]
 
-    change = difference(problem, at_plus, at_minus, failure_penalty(problem, typical)[:, :, None])
+
+def split(stencil: Stencil, values: Array) -> tuple[Array, Array, Array, Array]:
+    """A request's values at `plus`, at `minus`, at the centres and at the roughness probe."""
+    runs, sweeps, rows, _ = stencil.plus.shape
+    swept = namespace(values).reshape(values[:, :-1], (runs, sweeps, -1))
+    return swept[..., :rows], swept[..., rows:-1], swept[..., -1:], values[:, -1:]
+
+
+def gradients_of(
+    problem: Problem, stencil: Stencil, values: Array, penalty: Array | float
+) -> Array:
+    change = difference(problem, *split(stencil, values)[:2], penalty)
+    return problem.xp.sum(change[..., None] * stencil.weights, axis=2)
+
+
+def read(problem: Problem, stencil: Stencil, row: int, values: Array, typical: Array) -> Reading:
+    xp, backend = problem.xp, problem._backend
+    ahead, behind, near = (v[:, 0, row : row + 1] for v in stencil[-3:])
+    at_plus, at_minus, at_centre, at_near = split(stencil, values)
     up, down = (difference(problem, at, at_centre, 0.0) for at in (at_plus, at_minus))
     rise = xp.abs(up - down)
     has_middle = stencil.ahead * stencil.behind > 0
@@ -77,8 +94,11 @@ def read(problem: Problem, stencil: Stencil, row: int, typical: Array) -> Readin
     parabola = (parabola + backend.ratio(down[here] * (near - ahead), behind)) / (ahead + behind)
     miss = difference(problem, at_near, at_centre[:, 0, :], 0.0) - near * parabola
     return Reading(
-        gradients=xp.sum(change[..., None] * stencil.weights, axis=2),
+        gradients=gradients_of(
+            problem, stencil, values, failure_penalty(problem, typical)[..., None]
+        ),
         response=xp.where(has_middle, xp.abs(bend) + 0.05 * rise, rise),
+        bends=bend,
         bend=xp.mean(bend, axis=(1, 2))[:, None],
         slope=xp.mean(rise, axis=(1, 2))[:, None] / 2,
         # Where no lattice point lies between the probes, the bend's own scatter must serve.

@@ -4,23 +4,33 @@ import numpy as np
 
 from simopt._backend import Array
 from simopt._problem import Problem
+from simopt._statistics import mean_of_known
+from simopt._streams.address import Role
 from simopt.solvers._auto_lattice import rounding, shifted
 from simopt.solvers._pairs import difference
 
 _LEAST_SAMPLES = 3
-_EVIDENCE = 1.5  # standard errors by which a challenger must lead
+_EVIDENCE = 1.5  # standard errors by which a challenger must lead, or be within a limit
 _MOST_REPLICATIONS = 2**15
+# Moves towards feasibility: in lattice steps, and without integers in scales.
+_LATTICE_LADDER, _LADDER = (0.5, 1.0, 0.25, -0.25, 2.0), (1e-2, 1e-4, 3e-2, 1e-3, 1e-1)
 
 
-def selection_budget(budget: int, any_integer: bool) -> int:
-    share = 0.1 if any_integer else 0.05
-    return 0 if budget < 40 else min(max(6, int(share * budget)), _MOST_REPLICATIONS)
+def selection_budget(problem: Problem, any_integer: bool) -> int:
+    share = (0.3 if problem._goal.sides else 0.1) if any_integer else 0.05
+    return (
+        0 if problem.budget < 40 else min(max(6, int(share * problem.budget)), _MOST_REPLICATIONS)
+    )
 
 
-def select(problem: Problem, points: list[Array], follow: Array | None) -> Array:
-    """Keep the first point unless another, or a lattice neighbour of it, is clearly better."""
+def select(
+    problem: Problem, points: list[Array], follow: Array | None, inward: Array | None
+) -> Array:
+    """Keep the first point unless another, or a neighbour of it, is clearly better."""
     xp, backend = problem.xp, problem._backend
     room = problem.remaining // _LEAST_SAMPLES
+    if inward is not None:
+        points = points[:2] + _ladder(problem, points[0], inward) + points[2:]
     candidates = xp.stack(points[: max(2, room)], axis=1)
     candidates = shifted(problem, candidates, rounding(problem, candidates), follow)
     moves = _lattice_moves(problem, room - candidates.shape[1])
@@ -28,20 +38,59 @@ def select(problem: Problem, points: list[Array], follow: Array | None) -> Array
         moves = xp.broadcast_to(moves, (problem.runs, *moves.shape))
         neighbours = shifted(problem, candidates[:, :1, :], moves, follow)
         candidates = xp.concat([candidates, neighbours], axis=1)
-    candidates = problem._sampler.project(candidates)
-    count = max(_LEAST_SAMPLES, problem.remaining // candidates.shape[1])
-    values = problem._race(candidates, count)
+    candidates = problem._proximal.project(problem._sampler.project(candidates))
+    count = max(
+        _LEAST_SAMPLES, min(problem.remaining, 2 * _MOST_REPLICATIONS) // candidates.shape[1]
+    )
+    problem._require(count * candidates.shape[1])
+    values, excesses = problem._race(candidates, problem._new_ids(Role.SELECTION, count))
 
     lead = difference(problem, values[:, :1, :], values, 0.0)
     lead = backend.ratio(lead, xp.max(xp.abs(lead), axis=(1, 2), keepdims=True))
-    score = xp.mean(lead, axis=2) - _EVIDENCE * xp.std(lead, axis=2, correction=1) / count**0.5
+    error = xp.std(lead, axis=2, correction=1) / lead.shape[2] ** 0.5
+    score = xp.mean(lead, axis=2) - _EVIDENCE * error
     # Scores lie within a few units, so working more often comes before any of them.
     failing = xp.mean(backend.cast(xp.isinf(values)), axis=2)
     margin = failing[:, :1] - failing
     score = score + xp.where(xp.abs(margin) > 1 / count**0.5 / 2, 100 * margin, 0.0)
+    if excesses is not None:
+        score = _feasible_first(problem, score, excesses)
     best = xp.argmax(score, axis=1, keepdims=True)[:, :, None]
     best = xp.broadcast_to(best, (problem.runs, 1, problem.dim))
     return xp.take_along_axis(candidates, best, axis=1)[:, 0, :]
+
+
+def _ladder(problem: Problem, x: Array, inward: Array) -> list[Array]:
+    xp, backend, on_lattice = problem.xp, problem._backend, bool(problem._space.integer.any())
+    size = (
+        xp.where(problem.integer, xp.abs(inward), 0.0)
+        if on_lattice
+        else backend.ratio(xp.abs(inward), problem.scale)
+    )
+    unit = backend.ratio(inward, xp.max(size, axis=1, keepdims=True))
+    return [x + length * unit for length in (_LATTICE_LADDER if on_lattice else _LADDER)]
+
+
+def _feasible_first(problem: Problem, score: Array, excesses: Array) -> Array:
+    """Rank the candidates that are not clearly feasible last, by how far they miss.
+
+    Without integers, the search has placed the favourite more exactly than this race could, so it
+    need only be not clearly infeasible.
+    """
+    xp, backend, count = problem.xp, problem._backend, excesses.shape[2]
+    excesses = backend.ratio(
+        excesses,
+        xp.max(xp.where(xp.isnan(excesses), 0.0, xp.abs(excesses)), axis=(1, 2), keepdims=True),
+    )
+    mean = mean_of_known(excesses, 2)
+    variance = mean_of_known((excesses - mean) ** 2, 2)
+    # A candidate that saw no rare event borrows the scatter of the others.
+    error = xp.sqrt(xp.maximum(variance, mean_of_known(variance, 1) / 2) / count)
+    miss = mean + _EVIDENCE * error
+    if not problem._space.integer.any():
+        miss = xp.concat([(mean - 2.5 * error)[:, :1, ...], miss[:, 1:, ...]], axis=1)
+    miss = xp.max(xp.where(xp.isnan(miss), 9.0, miss), axis=(2, 3))
+    return xp.where(miss <= 0, score, -200 - 100 * miss)
 
 
 def _lattice_moves(problem: Problem, most: int) -> Array:

@@ -12,6 +12,7 @@ _BEND_TO_ROUGHNESS = 0.4
 _NARROWING = 0.35
 _SIZE_RATE, _WIDTH_RATE, _SHEAR_RATE = 0.3, 0.35, 0.15
 _GATE = 0.8
+_LEAST_FELT = 0.1
 
 
 class Shape(NamedTuple):
@@ -25,7 +26,13 @@ class Shape(NamedTuple):
 
 
 def adapt_shape(
-    problem: Problem, shape: Shape, frame: Frame, reading: Reading, cramped: Array, sweeps_made: int
+    problem: Problem,
+    shape: Shape,
+    frame: Frame,
+    reading: Reading,
+    cramped: Array,
+    felt: Array,
+    sweeps_made: int,
 ) -> tuple[Shape, Array]:
     """The next shape, and the factor by which each parameter's own scale seems to have changed.
 
@@ -35,13 +42,17 @@ def adapt_shape(
     """
     xp, backend = problem.xp, problem._backend
     bend, slope, roughness = (
-        _MEMORY * old + (1 - _MEMORY) * new for old, new in zip(shape[2:], reading[2:], strict=True)
+        _MEMORY * old + (1 - _MEMORY) * new for old, new in zip(shape[2:], reading[3:], strict=True)
     )
     signal = xp.abs(bend) + 0.02 * slope
     # The more sweeps there are to average, the fainter a bend will do.
     wanted = _BEND_TO_ROUGHNESS * xp.sqrt(frame.dense_rows) * (sweeps_made / 100) ** -_NARROWING
     growth = _SIZE_RATE * backend.ratio(wanted * roughness - signal, wanted * roughness + signal)
-    growth = xp.where(xp.any(reading.response > 0, axis=(1, 2))[:, None], growth, 0.5)  # a plateau
+    # On a plateau, or with an output such as 0 or 1, few pairs feel anything unless they are wide.
+    felt = xp.where(xp.any(reading.response > 0, axis=(1, 2))[:, None], felt, 0.0)
+    growth = xp.where(
+        felt < _LEAST_FELT, xp.maximum(growth, 0.5 * (1 - felt / _LEAST_FELT)), growth
+    )
 
     excess = backend.ratio(reading.response, xp.mean(reading.response, axis=2, keepdims=True))
     excess = xp.minimum(excess, 4.0)

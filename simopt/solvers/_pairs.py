@@ -1,15 +1,18 @@
 """Differences within mirrored pairs of probes."""
 
+from collections.abc import Callable
+
 from simopt._backend import Array
 from simopt._problem import Problem
+from simopt._resident import namespace
 
 
 def evaluate_pairs(
-    problem: Problem, plus: Array, minus: Array, samples: Array
+    evaluate: Callable[[Array, Array], Array], plus: Array, minus: Array, samples: Array
 ) -> tuple[Array, Array]:
     """Values at `plus` and at `minus`, `(runs, m, d)` each, where a pair shares its sample."""
-    xp, count = problem.xp, plus.shape[1]
-    values = problem.evaluate(xp.concat([plus, minus], axis=1), xp.concat([samples] * 2, axis=1))
+    xp, count = namespace(plus), plus.shape[1]
+    values = evaluate(xp.concat([plus, minus], axis=1), xp.concat([samples] * 2, axis=1))
     return values[:, :count], values[:, count:]
 
 

@@ -41,7 +41,11 @@ class RandomSearch:
             object.__setattr__(self, "replications", count)
 
     def init(self, problem: Problem) -> _State:
-        count = self.replications or max(1, round(problem.budget ** (1 / 3)))
+        count = self.replications or max(
+            round(problem.budget ** (1 / 3)),
+            min(problem._goal.statistic.samples_a_step, problem.budget // 20),
+            1,
+        )
         return _State(problem.x0, None, problem.new_samples(count))
 
     def step(self, problem: Problem, state: _State) -> _State:
@@ -53,12 +57,9 @@ class RandomSearch:
         candidates = self._draw(problem, state.x, max(1, wanted))
         if state.value is None:
             candidates = xp.concat([state.x[:, None, :], candidates], axis=1)
-        count = candidates.shape[1]
-        points = xp.broadcast_to(candidates[:, :, None, :], (runs, count, repeats, dim))
-        values = problem.evaluate(
-            xp.reshape(points, (runs, -1, dim)), xp.tile(state.samples, (1, count))
-        )
-        means = _mean_with_failures(problem, xp.reshape(values, (runs, count, repeats)))
+        values, _ = problem._race(candidates, state.samples)
+        problem._noted(xp.reshape(values - problem.penalty(candidates)[:, :, None], (runs, -1)))
+        means = _mean_with_failures(problem, values)
         if state.value is not None:
             candidates = xp.concat([state.x[:, None, :], candidates], axis=1)
             means = xp.concat([state.value, means], axis=1)
@@ -76,7 +77,9 @@ class RandomSearch:
         inside = low + (scale + 2 * margin) * rng.random(size=(count, problem.dim))
         reach = scale * 10 ** rng.uniform(-2, 1, size=(count, 1))
         around = x[:, None, :] + reach * rng.normal(size=(count, problem.dim))
-        return problem._sampler.project(xp.where(bounded, inside, around))
+        return problem._proximal.project(
+            problem._sampler.project(xp.where(bounded, inside, around))
+        )
 
 
 def _mean_with_failures(problem: Problem, values: Array) -> Array:

@@ -63,9 +63,10 @@ class SPSA:
         dither = problem.rng.uniform(-0.5, 0.5, size=(pairs, problem.dim))
         centre = state.x[:, None, :] + xp.where(problem.integer, dither, 0.0)
         offset = width[:, None, :] * signs
-        values = evaluate_pairs(
-            problem, centre + offset, centre - offset, problem.new_samples(pairs)
-        )
+        sides = centre + offset, centre - offset
+        values = evaluate_pairs(problem.evaluate, *sides, problem.new_samples(pairs))
+        if problem._proximal.term is not None:
+            values = values[0] + problem.penalty(sides[0]), values[1] + problem.penalty(sides[1])
         change = difference(problem, *values, failure_penalty(problem, state.typical)) / narrowing
 
         seen = xp.mean(xp.abs(change), axis=1, keepdims=True)
@@ -76,4 +77,4 @@ class SPSA:
         # Limiting the step is Spall's own advice against a rare huge difference.
         slope = backend.clip(backend.ratio(change, typical), -10.0, 10.0)
         move = gain * problem.scale * xp.mean(slope[:, :, None] * signs, axis=1)
-        return _State(backend.clip(state.x - move, problem.low, problem.high), typical, k + 1)
+        return _State(problem._proximal.project(state.x - move), typical, k + 1)

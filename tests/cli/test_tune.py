@@ -18,6 +18,9 @@ def cost(count, rate, rng):
 def profit(x, rng):
     return -((x[0] - rng.normal(TARGET, 0.1)) ** 2) - x[1]
 
+def day(rate, rng):
+    return {"cost": rate * rng.uniform(0, 2), "late": rng.normal(5, 1) > rate}
+
 def broken(rate):
     return {}["ward"]
 """
@@ -44,6 +47,15 @@ def test_json_stays_valid_with_prints_neighbours_spaces_and_workers(run_simopt, 
     assert "running" in outside.stderr
 
 
+def test_risk_and_constraints(run_simopt, folder):
+    goal = ["--objective", "cost", "--risk", "cvar:0.9", "--constraint", "late <= 0.16"]
+    arguments = ["model.py:day", "--param", "rate=0:20", "--budget", 4000, "--seed", 0, "--json"]
+    result = json.loads(run_simopt("tune", *arguments, *goal, cwd=folder).stdout)
+    assert result["params"]["rate"] == pytest.approx(6, abs=0.4)
+    assert result["fun"] == pytest.approx(1.9 * result["params"]["rate"], rel=0.03)
+    assert result["constraints"][0]["mean"] == result["outputs"]["late"]
+
+
 def test_a_file_named_like_a_standard_module_reaches_workers(run_simopt, folder):
     (folder / "time.py").write_text(MODEL)
     done = run_simopt("tune", folder / "time.py:cost", *PARAMS, "--json", "--workers", 2)
@@ -67,10 +79,12 @@ def test_maximize_a_vector_simulator_and_plot(run_simopt, folder):
         ("model.py:cost --param rate=2:1", "'rate': low (2) is above"),
         ("model.py:cost --param rat=0:1", "no parameter 'rat'"),
         ("model.py:cost", "--param"),
-        ("model.py:cots --param rate=0:1", "it has cost, profit, broken"),
+        ("model.py:cots --param rate=0:1", "it has cost, profit, day, broken"),
         ("model.py --param rate=0:1", "model.py:simulate"),
         ("missing.py:cost --param rate=0:1", "no file missing.py"),
         ("typo.py:cost --param rate=0:1", "typo.py, line 2"),
+        ("newsvendor --risk cvar", "cvar:LEVEL"),
+        ("newsvendor --constraint late=1", "NAME<=LIMIT"),
         ("newsvendor --budget many", "whole number"),
         ("newsvendor --solver best", "no solver 'best'"),
         ("newsvendor --plot nowhere/p.png", "no folder"),

@@ -50,7 +50,7 @@ def main():
     for name in sys.argv[1:]:
         scenario = simopt.scenario(name)
         space, backend = make_space(None, scenario.bounds), Backend(device=SimpleNamespace(id=0))
-        job = Job(space, backend, 2**64 - 1, (), True, None, lambda count: None)
+        job = Job(space, backend, 2**64 - 1, None, True, None, lambda count: None)
         points = np.tile(scenario.optimum, (3, 1))
         batch = CudaKernelOracle(scenario.simulator, job).run(points, np.arange(3))
         print(*list(batch.outputs.values())[-1].tolist())

@@ -1,9 +1,12 @@
+import re
 import shutil
 
 import numpy as np
 import pytest
 from host_launcher import HostKernel
+from scipy import sparse
 
+from oracles import _design
 from simopt._backend import Backend
 from simopt._cuda import draws
 from simopt._streams.batch_rng import BatchRng
@@ -13,23 +16,39 @@ every_precision = pytest.mark.parametrize("precision", ["float64", "float32"])
 
 
 @every_precision
-def test_the_source_compiles_for_sm_80(precision):
-    nvrtc = pytest.importorskip("cupy").cuda.nvrtc
-    program = nvrtc.createProgram(draws.cuda_source(precision), "draws.cu", [], [])
+@pytest.mark.parametrize("module", [draws, _design])
+def test_the_source_compiles_for_sm_80(module, precision):
+    nvrtc, source = pytest.importorskip("cupy").cuda.nvrtc, module.cuda_source(precision)
+    program = nvrtc.createProgram(source, "source.cu", [], [])
     try:
         nvrtc.compileProgram(program, ["-arch=sm_80"])
     except nvrtc.NVRTCError:
         pytest.fail(nvrtc.getProgramLog(program))
-    binary = nvrtc.getCUBIN(program)
-    for name in vars(draws.CudaDraws):
-        assert name.startswith("_") or f".text.{name}".encode() in binary
+    names = re.findall(r"__global__ void (\w+)", source)
+    assert names
+    assert all(f".text.{name}".encode() in nvrtc.getCUBIN(program) for name in names)
+
+
+@every_precision
+def test_the_sparse_products_give_scipys(precision, monkeypatch):
+    if not shutil.which("g++"):
+        pytest.skip("needs g++")
+    monkeypatch.setattr(draws, "raw_kernel", HostKernel)
+    rng, design = np.random.default_rng(0), _design.SparseDesign
+    monkeypatch.setattr(design, "_on_host", design._launch)
+    matrix = sparse.random_array((30, 50), density=0.1, rng=rng, format="csr")
+    index, x = rng.integers(30, size=(2, 200)), rng.normal(size=(2, 50)).astype(precision)
+    rows, products = matrix.toarray()[index], design(matrix).times(x, index)
+    np.testing.assert_allclose(products, np.einsum("rbd,rd->rb", rows, x), atol=1e-5)
+    expected = np.einsum("rb,rbd->rd", products, rows)
+    np.testing.assert_allclose(design(matrix).weighted_sum(products, index), expected, atol=1e-4)
 
 
 @every_precision
 def test_its_logic_and_launches_give_the_cpus_numbers(precision, monkeypatch):
     if not shutil.which("g++"):
         pytest.skip("needs g++")
-    monkeypatch.setattr(draws, "_kernel", lambda name, p: HostKernel(draws.cuda_source(p), name))
+    monkeypatch.setattr(draws, "raw_kernel", HostKernel)
     backend, ids = Backend(precision=precision), (np.arange(400) * (2**54 + 1))[::2]
     own, cpu = (BatchRng(kind(backend, 2**64 - 3), ids) for kind in (draws.CudaDraws, HostDraws))
     own._position = cpu._position = 2**33 + 1

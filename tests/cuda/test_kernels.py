@@ -94,5 +94,8 @@ def test_each_kernel_scenario_gives_the_cpus_samples_in_numbas_simulator():
     for name, line in zip(KERNELS, printed.splitlines(), strict=True):
         scenario = simopt.scenario(name)
         point = make_space(None, scenario.bounds).describe(scenario.optimum)
-        expected = simopt.evaluate(scenario.simulator, point, 3, seed=2**64 - 1).samples
+        last = scenario.constraints[0].output if scenario.constraints else None
+        expected = simopt.evaluate(
+            scenario.simulator, point, 3, seed=2**64 - 1, objective=last
+        ).samples
         np.testing.assert_allclose(np.array(line.split(), float), expected, rtol=1e-12)

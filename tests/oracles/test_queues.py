@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import simopt
-from oracles import mm1, mmc, tandem
+from oracles import call_center, mm1, mmc, tandem
 
 QUEUES = [
     (mm1, {"rate": 1.6}),
@@ -25,6 +25,15 @@ def test_the_model_its_twin_and_the_theory_agree(queue, params):
     assert stats.ks_2samp(model, twin).pvalue > 0.001
     assert within_four_errors(model, queue.mean(list(params.values())))
     assert within_four_errors(twin, queue.mean(list(params.values())))
+
+
+def test_the_call_centers_model_twin_and_chain_agree():
+    staff = {"morning": 16, "day": 27, "night": 11}
+    model = simopt.evaluate(call_center.model, staff, n=200, seed=0, objective="late")
+    twin = simopt.evaluate(call_center.kernel, staff, n=20_000, seed=0, objective="late")
+    assert model.outputs["cost"] == twin.outputs["cost"] == 59.5
+    assert stats.ks_2samp(model.samples, twin.samples).pvalue > 0.001
+    assert within_four_errors(twin.samples, call_center.late(list(staff.values())))
 
 
 def test_the_two_twins_of_mm1_give_the_same_samples():

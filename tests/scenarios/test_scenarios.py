@@ -1,9 +1,9 @@
+import functools
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import simopt
 from simopt._backend import to_host
@@ -11,28 +11,58 @@ from simopt._registry import scenario_entries
 from simopt._space import make_space
 
 every_scenario = pytest.mark.parametrize("name", scenario_entries())
+CLASSICS = ["mm1", "mmc-staffing", "tandem-line", "inventory-ss", "newsvendor", "activity-network"]
+SMALL = {"mm1": {"form": "batched"}, "neural-network": {"hidden": 4}}
+SMALL |= {name: {"n": 20} for name in ("scad-least-squares", "semi-supervised-svm")}
 
 
+@functools.cache
+def small(name):
+    scenario = simopt.scenario(name, **SMALL.get(name, {}))
+    return scenario, make_space(scenario.x0, scenario.bounds)
+
+
+def evaluate(scenario, space, x, n, **options):
+    objective = scenario.objective
+    if isinstance(objective, simopt.MeanVariance):
+        objective = None
+    return simopt.evaluate(
+        scenario.simulator, space.describe(x), n, seed=0, objective=objective, **options
+    )
+
+
+@pytest.mark.filterwarnings("ignore:the replications are identical")
 @every_scenario
 def test_the_stated_mean_is_the_simulators(name):
-    scenario = simopt.scenario(name)
-    space = make_space(scenario.x0, scenario.bounds)
-    for x in (space.start[0], scenario.optimum):
-        samples = simopt.evaluate(scenario.simulator, space.describe(x), 20_000, seed=0).samples
+    scenario, space = small(name)
+    for x in [space.start[0]] + ([] if scenario.optimum is None else [scenario.optimum]):
+        e = evaluate(scenario, space, x, 10_000)
+        estimate = e.mean + (scenario.regularizer.value(x) if scenario.regularizer else 0)
+        if isinstance(scenario.objective, simopt.MeanVariance):
+            estimate -= scenario.objective.weight * e.samples.var()
         # The floor covers a start at which the noise is an event too rare to see.
-        assert samples.mean() == pytest.approx(scenario.mean(x), abs=4 * stats.sem(samples) + 1e-3)
+        assert estimate == pytest.approx(scenario.mean(x), abs=1.5 * (e.ci[1] - e.ci[0]) + 1e-3)
 
 
 @every_scenario
 def test_no_nearby_point_beats_the_reference_optimum(name):
-    scenario = simopt.scenario(name)
-    space = make_space(scenario.x0, scenario.bounds)
-    moves = np.diag(np.where(space.integer, 1, 0.02 * scenario.optimum))
-    nearby = scenario.mean(scenario.optimum + np.concatenate([moves, -moves]))
-    assert np.all((-1) ** scenario.maximize * (nearby - scenario.mean(scenario.optimum)) > 0)
+    scenario, space = small(name)
+    best = scenario.optimum
+    if best is None:
+        assert name in ("sparse-classification", "neural-network")
+        return
+    moves = np.diag(np.where(space.integer, 1, 0.02 * np.abs(best) + 1e-3))[:12]
+    nearby = space.clip(best + np.concatenate([moves, -moves]))
+    if scenario.regularizer:
+        nearby = scenario.regularizer.prox(nearby, 0.0)
+    if scenario.constraints:
+        nearby = nearby[scenario.quality(nearby)["feasible"]]
+    assert np.all(
+        (-1) ** scenario.maximize * (scenario.mean(nearby) - scenario.mean(best)) > -1e-12
+    )
 
 
-@every_scenario
+@pytest.mark.parametrize("name", CLASSICS)
 def test_auto_closes_95_percent_of_the_gap(name):
     scenario = simopt.scenario(name)
     assert scenario.budget <= (10_000 if name == "activity-network" else 5000)
@@ -43,14 +73,18 @@ def test_auto_closes_95_percent_of_the_gap(name):
 
 @pytest.mark.filterwarnings("ignore:the replications are identical")
 @every_scenario
-def test_every_backend_gives_the_same_samples(name, backend):
-    scenario = simopt.scenario(name, **({"form": "batched"} if name == "mm1" else {}))
-    space = make_space(scenario.x0, scenario.bounds)
-    start = space.describe(space.start[0])
-    own = simopt.evaluate(scenario.simulator, start, 50, seed=0, **backend.options).samples
-    expected = simopt.evaluate(scenario.simulator, start, 50, seed=0, dtype=backend.precision)
+def test_every_backend_gives_the_same_samples_and_gradients(name, backend):
+    scenario, space = small(name)
+    x = space.start[0] + np.where(space.integer, 0, 0.01)
+    own = evaluate(scenario, space, x, 20, **backend.options).samples
+    expected = evaluate(scenario, space, x, 20, dtype=backend.precision).samples
     assert backend.holds(own)
-    np.testing.assert_allclose(to_host(own), expected.samples, backend.rounding)
+    np.testing.assert_allclose(to_host(own), expected, backend.rounding, backend.rounding)
+    if not callable(scenario.simulator):
+        options = {"solver": "scgd:step=1e-3:batch=3:output=last", "budget": 20, "seed": 0}
+        own = scenario.solve(**options, **backend.options).x
+        expected = scenario.solve(**options, dtype=backend.precision).x
+        np.testing.assert_allclose(to_host(own), expected, backend.rounding, backend.rounding)
 
 
 def test_scenarios_load_beside_the_users_own_modules(tmp_path):

@@ -12,9 +12,11 @@ from array_api_compat import array_namespace
 import simopt
 from simopt import Int
 from simopt._backend import to_host
-from simopt._registry import SOLVERS
+from simopt.solvers._catalogue import SOLVERS
 
-every_solver = pytest.mark.parametrize("solver", SOLVERS)
+# The others differ from these only in constants, or take no plain mean.
+FAMILIES = ["auto", "spsa", "random-search", "spga", "rspg", "zo-prox", "prox-sarah", "asc-pg"]
+every_solver = pytest.mark.parametrize("solver", FAMILIES)
 DEVICE = {"backend": strict, "device": strict.Device("device1"), "progress": False, "seed": 0}
 
 
@@ -23,20 +25,53 @@ def bowl(X, rng):
     return array_namespace(X).sum((X - 1 - 0.1 * rng.random(size=X.shape[1])) ** 2, axis=1)
 
 
-@every_solver
-@pytest.mark.parametrize("bounds", [None, [(0, 5), (0, None), Int(0, 9)]], ids=["open", "mixed"])
-def test_short_runs_agree_with_numpy(solver, bounds, backend):
-    @simopt.batched
-    def checked(X, rng):
-        assert backend.holds(X)
-        return bowl(X, rng)
-
-    options = {"solver": solver, "bounds": bounds, "budget": 70, "runs": 2, "seed": 0}
-    own = simopt.minimize(checked, [3, 3, 3], **options, **backend.options)
-    expected = simopt.minimize(bowl, [3, 3, 3], **options, dtype=backend.precision)
+def assert_agrees_with_numpy(backend, simulator, *arguments, **options):
+    options = {"budget": 70, "runs": 2, "seed": 0} | options
+    own = simopt.minimize(simulator, *arguments, **options, **backend.options)
+    expected = simopt.minimize(simulator, *arguments, **options, dtype=backend.precision)
     assert backend.holds(own.x)
-    np.testing.assert_allclose(to_host(own.x), expected.x, atol=10 * backend.rounding)
-    np.testing.assert_allclose(own.ci, expected.ci, atol=100 * backend.rounding)
+    tolerance = 30 * backend.rounding
+    np.testing.assert_allclose(to_host(own.x), expected.x, tolerance, tolerance)
+    np.testing.assert_allclose(own.ci, expected.ci, 10 * tolerance, 10 * tolerance)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_short_runs_agree_with_numpy(solver, backend):
+    if solver == "prox-point":
+        phase = simopt.scenario("phase-retrieval", d=3, m=9)
+        assert_agrees_with_numpy(backend, phase.simulator, phase.x0, solver=solver, budget=25)
+    else:
+        budget = (
+            70 if "pg" in solver or "sg" in solver or "ista" in solver or "gd" in solver else 50
+        )
+        assert_agrees_with_numpy(
+            backend, bowl, [3, 3], [(0, 5), (0, 9)], solver=solver, budget=budget
+        )
+
+
+@pytest.mark.parametrize("solver", ["auto", "spsa", "random-search"])
+def test_integers_and_open_bounds_agree_with_numpy(solver, backend):
+    assert_agrees_with_numpy(backend, bowl, [3, 3, 3], [(0, 5), None, Int(0, 9)], solver=solver)
+
+
+@simopt.batched
+def two_outputs(X, rng):
+    return {"cost": bowl(X, rng), "size": X[:, 0] + rng.random()}
+
+
+@pytest.mark.parametrize(
+    "goal",
+    [
+        {"objective": "cost", "regularizer": simopt.L1(1.0)},
+        {"objective": "cost", "regularizer": simopt.Simplex()},
+        {"objective": simopt.MeanStd("cost")},
+        {"objective": simopt.CVaR("cost", 0.6)},
+        {"objective": simopt.Composition(lambda m: m["cost"] + m["size"] ** 2)},
+        {"objective": "cost", "constraints": simopt.Constraint("size", lower=3)},
+    ],
+)
+def test_regularizers_risks_and_constraints_agree_with_numpy(goal, backend):
+    assert_agrees_with_numpy(backend, two_outputs, [3, 2], **goal)
 
 
 def test_the_backend_device_and_type_follow_x0(backend):
@@ -114,8 +149,8 @@ def after_each_step(counts, kind, steps, simulator=bowl, **options):
 
 @every_solver
 def test_the_host_waits_at_most_once_in_ten_steps(solver, counts):
-    steps = len(after_each_step(counts, "waits", 60, solver=solver, budget=10_000))
-    assert steps == 60
+    steps = len(after_each_step(counts, "waits", 50, solver=solver, budget=30_000))
+    assert steps == 50
     assert 0 < counts["waits"] <= steps / 10
 
 

@@ -7,9 +7,11 @@ import pytest
 
 import simopt
 from simopt import Int
-from simopt._registry import SOLVERS, find_solver
+from simopt._registry import find_solver
 
-pytestmark = pytest.mark.parametrize("solver", SOLVERS)
+# Every family once, and the variants that have a path of their own.
+FIRST_ORDER = ["fista", "spga", "2-rspg-v", "rspgf", "zo-prox", "prox-sarah", "asc-pg"]
+pytestmark = pytest.mark.parametrize("solver", ["auto", "spsa", "random-search", *FIRST_ORDER])
 
 
 def bowl(x, rng):
@@ -96,8 +98,12 @@ def test_integers_are_ints_and_reach_both_ends(solver):
         assert type(up) is type(down) is int
         return len(range(down)) - len(range(up)) + 0.1 * rng.normal()
 
-    r = tune(simulate, solver, bounds={"up": Int(1, 6), "down": Int(1, 6)}, budget=2000)
-    assert r.params == {"up": 6, "down": 1}
+    bounds = {"up": Int(1, 6), "down": Int(1, 6)}
+    if solver in FIRST_ORDER:
+        with pytest.raises(ValueError, match="'up' is an integer"):
+            tune(simulate, solver, bounds=bounds)
+    else:
+        assert tune(simulate, solver, bounds=bounds, budget=2000).params == {"up": 6, "down": 1}
 
 
 @pytest.mark.parametrize("budget", [0, 5, 7, 12, 101])

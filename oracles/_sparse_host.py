@@ -1,0 +1,28 @@
+"""Products with chosen rows of a CSR matrix, without the copy that slicing it would make."""
+
+from typing import Any
+
+from simopt._streams.host import compiled
+
+
+@compiled
+def times(out: Any, x: Any, starts: Any, columns: Any, entries: Any, index: Any) -> None:
+    for run in range(index.shape[0]):
+        point = x[run]
+        for j, row in enumerate(index[run]):
+            total = 0.0
+            for k in range(starts[row], starts[row + 1]):
+                total += entries[k] * point[columns[k]]
+            out[run, j] = total
+
+
+@compiled
+def weighted_sum(
+    out: Any, weights: Any, starts: Any, columns: Any, entries: Any, index: Any
+) -> None:
+    for run in range(index.shape[0]):
+        total = out[run]
+        for j, row in enumerate(index[run]):
+            weight = weights[run, j]
+            for k in range(starts[row], starts[row + 1]):
+                total[columns[k]] += weight * entries[k]

@@ -1,0 +1,60 @@
+"""The solvers' names: each is a family, perhaps with some options preset."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from simopt._problem import Solver
+from simopt.solvers._auto import Auto
+from simopt.solvers._prox_sgd import ProxSGD
+from simopt.solvers._proximal_gradient import ProximalGradient
+from simopt.solvers._random_search import RandomSearch
+from simopt.solvers._rspg import RSPG
+from simopt.solvers._scgd import SCGD
+from simopt.solvers._spsa import SPSA
+from simopt.solvers._variance_reduced import VarianceReduced
+
+
+class Entry(NamedTuple):
+    make: Callable[..., Solver]
+    description: str
+
+
+def _randomized(variant: str, description: str) -> dict[str, Entry]:
+    family = partial(RSPG, variant=variant)
+    return {
+        variant: Entry(family, description),
+        f"2-{variant}": Entry(partial(family, selection="runs"), "... the best of five short runs"),
+        f"2-{variant}-v": Entry(partial(family, selection="path"), "... the best of five iterates"),
+    }
+
+
+_fista = partial(ProximalGradient, momentum=True)
+
+SOLVERS = {
+    "auto": Entry(Auto, "The default: values only, no tuning, continuous and integer parameters"),
+    "spsa": Entry(SPSA, "Baseline: simultaneous perturbation"),
+    "random-search": Entry(RandomSearch, "Baseline: the best of random points"),
+    "pg": Entry(partial(ProximalGradient, output="paper"), "Projected gradient, least mapping"),
+    **_randomized("rsg", "Randomized stochastic gradient"),
+    **_randomized("rspg", "Randomized stochastic projected gradient"),
+    **_randomized("rspgf", "The same from values alone"),
+    "zo-prox": Entry(partial(ProxSGD, estimator="double-smoothing"), "Doubly smoothed differences"),
+    "subgradient": Entry(ProxSGD, "Stochastic proximal subgradient"),
+    "prox-point": Entry(partial(ProxSGD, proximal_point=True), "Stochastic proximal point"),
+    "prox-sarah": Entry(VarianceReduced, "Recursive variance reduction, with eight presets"),
+    "prox-svrg": Entry(partial(VarianceReduced, preset="svrg"), "Variance reduction by snapshot"),
+    "prox-spiderboost": Entry(
+        partial(VarianceReduced, preset="spiderboost"), "SARAH, with gamma 1"
+    ),
+    "prox-sgd": Entry(partial(ProxSGD, schedule="epochs"), "Proximal SGD, slowing each epoch"),
+    "prox-gd": Entry(ProximalGradient, "Proximal gradient descent"),
+    "ista": Entry(ProximalGradient, "The same, as it is known for the lasso"),
+    "fista": Entry(_fista, "Proximal gradient with momentum"),
+    "spga": Entry(partial(_fista, sampled=True), "FISTA on a growing sample"),
+    "scgd": Entry(SCGD, "Stochastic compositional gradient descent"),
+    "accelerated-scgd": Entry(partial(SCGD, variant="accelerated"), "... with extrapolation"),
+    "asc-pg": Entry(
+        partial(SCGD, variant="asc-pg"), "... and with the schedules for a regularizer"
+    ),
+}
