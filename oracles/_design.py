@@ -42,7 +42,11 @@ class SparseDesign:
 
     def __init__(self, matrix: Any) -> None:
         self.matrix, self._width = matrix, matrix.shape[1]
-        parts = (matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data)
+        parts = (
+            matrix.indptr.astype(np.int64),
+            matrix.indices.astype(np.uint32),
+            matrix.data.copy(),
+        )
         self._parts = [Resident(part) for part in parts]
 
     def rows(self, index: Array, like: Array) -> Array:
@@ -64,7 +68,9 @@ class SparseDesign:
                 "sparse data needs the numpy or cupy backend; make it dense for others"
             )
         out = xp.zeros(shape, dtype=operand.dtype, device=operand.device)
-        index = xp.broadcast_to(index, (shape[0], index.shape[1])).copy()
+        index = (
+            xp.ascontiguousarray(index) if len(index) == shape[0] else xp.tile(index, (shape[0], 1))
+        )
         arguments = (
             out,
             xp.ascontiguousarray(operand),

@@ -1,7 +1,6 @@
 """Reading LIBSVM (svmlight) files."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
@@ -14,19 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simopt._files import encoding_of, tidied
+
 MAX_INDEX = 10**7
 MAX_NONZEROS = 5 * 10**8
 MAX_LINE = 2**26
 
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-# A word processor's minus, a byte-order mark from joined files, and DOS's end of file.
-_TYPED = str.maketrans({"\u2212": "-", "\ufeff": " ", "\x1a": " "})
 
 
 class _Rows(NamedTuple):
@@ -58,8 +51,7 @@ def read_libsvm(*files: str | os.PathLike[str]) -> list[tuple[Any, Any]]:
 def _read(file: str | os.PathLike[str]) -> _Rows:
     labels, starts, indices, values = array("d"), array("q", [0]), array("i"), array("d")
     for number, line in _lines(file):
-        words = line if line.isascii() and "\x1a" not in line else line.translate(_TYPED)
-        fields = words.partition("#")[0].split()
+        fields = tidied(line).partition("#")[0].split()
         if not fields:
             continue
         try:
@@ -84,7 +76,9 @@ def _lines(file: str | os.PathLike[str]) -> Iterator[tuple[int, str]]:
         unpack = next((how for mark, how in _PACKINGS.items() if head.startswith(mark)), None)
         try:
             stream = raw if unpack is None else unpack(raw)
-            with io.TextIOWrapper(stream, _encoding(stream.peek(4)[:4]), errors="replace") as text:
+            with io.TextIOWrapper(
+                stream, encoding_of(stream.peek(4)[:4]), errors="replace"
+            ) as text:
                 while line := text.readline(MAX_LINE):
                     number += 1
                     if len(line) == MAX_LINE:
@@ -96,13 +90,6 @@ def _lines(file: str | os.PathLike[str]) -> Iterator[tuple[int, str]]:
             raise ValueError(
                 f"{file} is damaged or cut short after line {number}: {error}"
             ) from None
-
-
-def _encoding(head: bytes) -> str:
-    """Only comments can hold anything but ASCII, so a legacy code page needs no guess."""
-    unmarked = {(False, True): "utf-16-le", (True, False): "utf-16-be"}
-    guess = unmarked.get((head[:1] == b"\0", head[1:2] == b"\0"), "utf-8")
-    return next((name for mark, name in _MARKS.items() if head.startswith(mark)), guess)
 
 
 def _entries(fields: list[str]) -> dict[int, float]:

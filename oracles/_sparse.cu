@@ -1,8 +1,9 @@
 // Products with chosen rows of a CSR matrix. Thread i takes row index[i], for run i / count.
 
+typedef unsigned int u32;
 typedef long long i64;
 
-#define ROWS const i64 *starts, const int *columns, const real *entries, const i64 *index, \
+#define ROWS const i64 *starts, const u32 *columns, const real *entries, const i64 *index, \
              i64 count, i64 width, i64 size
 #define THREAD_ROW                                         \
     i64 i = (i64)blockIdx.x * blockDim.x + threadIdx.x;    \

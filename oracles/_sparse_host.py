@@ -1,6 +1,11 @@
-"""Products with chosen rows of a CSR matrix, without the copy that slicing it would make."""
+"""Products with chosen rows of a CSR matrix, without the copy that slicing it would make.
+
+Indices are unsigned, which spares each one Numba's test for counting from the end.
+"""
 
 from typing import Any
+
+import numpy as np
 
 from simopt._streams.host import compiled
 
@@ -11,7 +16,7 @@ def times(out: Any, x: Any, starts: Any, columns: Any, entries: Any, index: Any)
         point = x[run]
         for j, row in enumerate(index[run]):
             total = 0.0
-            for k in range(starts[row], starts[row + 1]):
+            for k in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                 total += entries[k] * point[columns[k]]
             out[run, j] = total
 
@@ -24,5 +29,5 @@ def weighted_sum(
         total = out[run]
         for j, row in enumerate(index[run]):
             weight = weights[run, j]
-            for k in range(starts[row], starts[row + 1]):
+            for k in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
                 total[columns[k]] += weight * entries[k]

@@ -90,12 +90,18 @@ def make_result(
     # A feasible answer may well cost more than a start that is not.
     compared = success & np.all([final.start.check(c).holds for c in goal.constraints], axis=0)
     messages = [
-        _message(problem, reasons[run], gain[run] if compared[run] else None, failures[run])
+        _message(
+            problem, reasons[run], gain[run] if compared[run] else None, failures[run], final.tried
+        )
         for run in range(sampler.runs)
     ]
     fields = {
         "fun": goal.sign * final.at_answer.mean,
-        "ci": np.sort(goal.sign * final.at_answer.interval(), axis=1),
+        "ci": np.sort(
+            goal.sign
+            * final.at_answer.probability_interval(final.at_answer.mixed | final.at_start.mixed),
+            axis=1,
+        ),
         "improvement": final.improvement.mean,
         "improvement_ci": gain,
         "nfev": np.full(sampler.runs, sampler.count - sampler.gradients),
@@ -135,12 +141,19 @@ def _reason(
     return search.reason if all(check.holds[run] for check in checks) else Reason.INFEASIBLE
 
 
-def _message(problem: Problem, reason: Reason, gain: HostArray | None, failures: int) -> str:
+def _message(
+    problem: Problem, reason: Reason, gain: HostArray | None, failures: int, tried: int
+) -> str:
     sentences, sampler = [_SENTENCES[reason]], problem._sampler
     if gain is not None and gain[1] < 0:
         sentences.append("The answer is worse than the start; keep the start, or raise the budget.")
     elif gain is not None and gain[0] <= 0:
         sentences.append("The answer is not clearly better than the start.")
+    if (
+        problem._goal.statistic.samples_a_step > tried / 4 > 0
+        and not problem._goal.statistic.is_mean
+    ):
+        sentences.append("Few samples back this estimate, so its interval may be too narrow.")
     if failures:
         sentences.append(
             f"{failures:,} of {sampler.count:,} replications failed and were left out."

@@ -21,8 +21,8 @@ class Moments:
     With `exact`, the values are a whole population, and their mean has no error.
     """
 
-    def __init__(self, runs: int, exact: bool = False) -> None:
-        self.exact = exact
+    def __init__(self, runs: int, exact: bool = False, sign: float = 1.0) -> None:
+        self.exact, self._sign = exact, sign
         self.binary = np.ones(runs, dtype=bool)
         self.skewness: HostArray | None = None
         self.offset: HostArray | float = 0.0
@@ -32,7 +32,7 @@ class Moments:
 
     def add(self, values: HostArray) -> None:
         valid = np.isfinite(values)
-        self.binary &= np.all(~valid | (values == 0) | (values == 1), axis=1)
+        self.binary &= np.all(~valid | (values == 0) | (values == self._sign), axis=1)
         count = valid.sum(axis=1)
         # Measured from one of the values, so that identical ones have no spread at all.
         first = np.take_along_axis(values, valid.argmax(axis=1)[:, None], axis=1)
@@ -56,6 +56,11 @@ class Moments:
     def constant(self) -> HostArray:
         return np.asarray((self.count > 1) & (self._spread == 0))
 
+    @property
+    def mixed(self) -> HostArray:
+        """Whether both 0 and 1 were seen, and nothing else: then the mean is a probability."""
+        return np.asarray(self.binary & (self._spread > 0))
+
     def interval(self) -> HostArray:
         """Student's 95% interval, `(runs, 2)`, with Hall's (1992) correction for `skewness`."""
         from scipy.special import stdtrit
@@ -71,14 +76,22 @@ class Moments:
         reach = np.where(self.count[:, None] > 1, reach, [-np.inf, np.inf])
         return np.asarray(self.mean[:, None] + (np.zeros(2) if self.exact else reach))
 
-    def probability_interval(self) -> HostArray:
+    def probability_interval(self, where: HostArray | bool = True) -> HostArray:
         """Wilson's interval where every value is 0 or 1: it has a width even with no event seen."""
-        count, share = np.maximum(self.count, 1)[:, None], np.clip(self.mean, 0, 1)[:, None]
+        count, share = (
+            np.maximum(self.count, 1)[:, None],
+            np.clip(self._sign * self._mean, 0, 1)[:, None],
+        )
         reach = (
             _Z * np.sqrt(share * (1 - share) / count + (_Z / count) ** 2 / 4) * np.array([-1, 1])
         )
         wilson = np.clip((share + _Z**2 / (2 * count) + reach) / (1 + _Z**2 / count), 0, 1)
-        return np.where(self.binary[:, None], wilson, self.interval())
+        wilson = np.sort(self._sign * wilson, axis=1) + np.reshape(self.offset, (-1, 1))
+        return np.where(
+            (self.binary & where & (self.count > 1))[:, None] & (not self.exact),
+            wilson,
+            self.interval(),
+        )
 
 
 class Summary:
@@ -87,7 +100,7 @@ class Summary:
     def __init__(self, goal: Goal, backend: Backend, runs: int, exact: bool = False) -> None:
         self._goal, self._backend, self._runs = goal, backend, runs
         self._outputs: dict[str, Moments] = defaultdict(partial(Moments, runs, exact))
-        self._first = Moments(runs, exact)  # of the objective's first output, as a cost
+        self._first = Moments(runs, exact, goal.sign)  # of the objective's first output, as a cost
         self._kept: list[HostArray] = []
         self._varies = False
 

@@ -84,7 +84,7 @@ def evaluate(
         moments = summary.cost(0.0)
     if summary.constant:
         warn_identical(stacklevel=2)
-    low, high = moments.interval()[0].tolist()
+    low, high = moments.probability_interval(moments.mixed)[0].tolist()
     return Evaluation(
         mean=float(moments.mean[0]),
         ci=(low, high),

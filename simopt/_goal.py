@@ -32,6 +32,7 @@ class Goal:
         self.constraints = _constraints(constraints)
         self.simulator = simulator
         self._names: tuple[str, ...] = ()
+        self._takes_arrays: bool | None = None
         self._uses: tuple[str, ...] | None = ()
         self.needs_backend = isinstance(simulator, Compositional)  # for its outer function
         if isinstance(simulator, Compositional):
@@ -100,18 +101,30 @@ class Goal:
 
     def _composed(self, means: Array, own_samples: bool) -> Array:
         xp = namespace(means)
-        try:
-            value = self._function(_Means((n, means[..., i]) for i, n in enumerate(self._names)))
-            if getattr(value, "shape", None) == means.shape[:-1]:
-                return self.sign * xp.astype(value, means.dtype)
-        except SimulatorError:
-            raise
-        except (TypeError, ValueError, RuntimeError, DeprecationWarning):
-            pass  # it is written for floats, with math or if
+        if self._takes_arrays is None:
+            self._takes_arrays = self._is_elementwise(means)
+        if self._takes_arrays:
+            return self.sign * xp.astype(self._on_columns(means), means.dtype)
         rows = to_host(means).reshape(-1, means.shape[-1])
         values = [self._function(_Means(zip(self._names, row, strict=True))) for row in rows]
         host = np.array(values, dtype=rows.dtype).reshape(means.shape[:-1])
         return self.sign * xp.asarray(host, device=means.device)
+
+    def _on_columns(self, means: Array) -> Array:
+        return self._function(_Means((name, means[..., i]) for i, name in enumerate(self._names)))
+
+    def _is_elementwise(self, means: Array) -> bool:
+        """Not so if it uses math or if, or sums over the arrays that stand for its floats."""
+        xp = namespace(means)
+        row = xp.reshape(means, (-1, means.shape[-1]))[:1, :]
+        try:
+            alone, among = (self._on_columns(xp.tile(row, (n, 1))) for n in (2, 3))
+            pair = to_host(xp.concat([alone[:1], among[:1]]))
+            return tuple(among.shape) == (3,) and bool(np.isclose(pair[0], pair[1], 1e-5, 0, True))
+        except SimulatorError:
+            raise
+        except Exception:  # a real fault will show again on floats
+            return False
 
 
 class Tracker:
@@ -179,17 +192,20 @@ def _names_read(function: Any) -> tuple[str, ...] | None:
     None when that can't be told, because it loops over them or branches on them.
     """
 
-    class Recorder(dict[str, Any]):
-        def __missing__(self, name: str) -> Any:
-            return self.setdefault(name, np.full(2, 2.0 + len(self)))
+    read: dict[str, Any] = {}
 
-    recorder = Recorder()
+    class Recorder:
+        def __getitem__(self, name: str) -> Any:
+            if not isinstance(name, str):
+                raise TypeError("a loop")
+            return read.setdefault(name, np.full(2, 2.0 + len(read)))
+
     try:
         with np.errstate(all="ignore"):
-            function(recorder)
+            function(Recorder())
     except Exception:  # it will be called again, with real means
         return None
-    return tuple(recorder) or None
+    return tuple(read) or None
 
 
 def _constraints(given: Any) -> tuple[Constraint, ...]:

@@ -1,4 +1,6 @@
-"""The one place that calls an oracle's gradient: bounds, chunks, counts and failures."""
+"""The one place that calls an oracle's gradient: chunks, counts and failures."""
+
+from typing import Protocol
 
 import numpy as np
 
@@ -6,16 +8,22 @@ from simopt._backend import Array
 from simopt._errors import SimulatorError
 from simopt._failures import raised
 from simopt._sampler import Sampler
-from simopt._simulators.gradient_sources import Replications, Terms
 
 
-def sample_gradient(sampler: Sampler, x: Array, before: Array | None, ids: Array) -> Array:
-    """The mean gradient over `ids`, `(runs, b)` or `(1, b)`, at `x`; less that at `before`."""
-    source, count = sampler.gradient_source, ids.shape[1]
-    if source is None:
-        raise ValueError("this simulator has no gradient: check problem.has_gradient")
-    if sampler.bounded:
-        x, before = sampler.project(x), None if before is None else sampler.project(before)
+class Source(Protocol):
+    term_size: int
+
+    def mean_gradient(self, x: Array, before: Array | None, ids: Array) -> Array: ...
+
+
+def sample_gradient(
+    sampler: Sampler, source: Source, x: Array, before: Array | None, ids: Array
+) -> Array:
+    """The mean gradient over `ids`, `(runs, b)` or `(1, b)`, at `x`; less that at `before`.
+
+    The parameters are the first columns of `x`; any others are the source's own.
+    """
+    count = ids.shape[1]
     size = max(1, sampler.backend.chunk_elements // (sampler.runs * source.term_size))
     if count <= size:
         mean = _guarded(sampler, source, x, before, ids)
@@ -28,9 +36,7 @@ def sample_gradient(sampler: Sampler, x: Array, before: Array | None, ids: Array
     return mean
 
 
-def _guarded(
-    sampler: Sampler, source: Terms | Replications, x: Array, before: Array | None, ids: Array
-) -> Array:
+def _guarded(sampler: Sampler, source: Source, x: Array, before: Array | None, ids: Array) -> Array:
     """On a device, a gradient that isn't finite goes unseen here, and the run ends as diverged."""
     if not sampler.backend.is_host:
         return source.mean_gradient(x, before, ids)
@@ -42,8 +48,11 @@ def _guarded(
         raise
     except Exception:  # found again below, with its sample
         pass
-    ids, lost = np.broadcast_to(ids, (len(x), ids.shape[1])), sampler.out_of_range(x)
-    mean = np.full_like(x, np.nan)
+    ids, lost = (
+        np.broadcast_to(ids, (len(x), ids.shape[1])),
+        sampler.out_of_range(x[:, : sampler.space.dim]),
+    )
+    mean = np.full((len(x), sampler.space.dim), np.nan, dtype=x.dtype)
     for run in np.flatnonzero(~lost).tolist():
         mean[run] = _without_failures(sampler, source, run, x, before, ids[run : run + 1])
     return mean
@@ -51,7 +60,7 @@ def _guarded(
 
 def _without_failures(
     sampler: Sampler,
-    source: Terms | Replications,
+    source: Source,
     run: int,
     x: Array,
     before: Array | None,
@@ -74,6 +83,6 @@ def _without_failures(
         if error is None
         else f"{raised(error)} in its gradient"
     )
-    sampler.failures.report(x[run], ids[0], cause, error)
+    sampler.failures.report(x[run, : sampler.space.dim], ids[0], cause, error)
     sampler.failures.counts[run] += 1
-    return np.zeros_like(x[run])
+    return np.zeros(sampler.space.dim)

@@ -4,17 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from simopt._backend import Array, HostArray
-from simopt._problem import BudgetSpent, Problem, Solver
+from simopt._problem import BudgetSpent, Hopeless, Problem, Solver
 from simopt._result import Reason, Step
 from simopt._sampler import Sampler
 
 _CHECK_EVERY = 40  # steps between waits for a device
 _MOST_CHECKPOINTS = 200
 _MOST_HISTORY_ELEMENTS = 2**21
-_GIVE_UP_AFTER = 100  # replications, when all of them have failed
 
 
 @dataclass(frozen=True)
@@ -71,23 +68,20 @@ def run_search(
             x = _recommendation(solver, problem, state)
             steps += 1
             recorder.record(x)
+            due = steps % _CHECK_EVERY == 0
+            if due or sampler.backend.is_host:
+                problem._give_up_if_hopeless()
             if sampler.count == spent:
                 reason = Reason.FINISHED if problem.remaining else Reason.BUDGET
-            elif (sampler.backend.is_host or steps % _CHECK_EVERY == 0) and _hopeless(
-                sampler, problem.budget
-            ):
-                reason = Reason.FAILED
-            elif (
-                sampler.backend.is_host
-                and steps % _CHECK_EVERY == 0
-                and sampler.out_of_range(x).all()
-            ):
+            elif due and sampler.backend.is_host and sampler.out_of_range(x).all():
                 reason = Reason.DIVERGED
             elif callback is not None:
                 point = _feasible(problem, x)
                 point = point if keep_runs_axis else point[0, :]
                 if _asks_to_stop(callback, Step(steps, sampler.count, point, sampler.space)):
                     reason = Reason.CALLBACK
+    except Hopeless:
+        reason = Reason.FAILED
     except BudgetSpent:
         if sampler.count == 0:
             raise
@@ -113,13 +107,6 @@ def _recommendation(solver: Solver, problem: Problem, state: Any) -> Array:
             f"(runs, dim) = ({problem.runs}, {problem.dim})"
         )
     return problem._backend.cast(x)
-
-
-def _hopeless(sampler: Sampler, budget: int) -> bool:
-    sampler.failures.check()
-    if sampler.failures.first is None or sampler.count < min(_GIVE_UP_AFTER, budget // 3):
-        return False
-    return bool(np.all(sampler.failures.on_host() == sampler.count))
 
 
 def _asks_to_stop(callback: Callable[[Step], Any], step: Step) -> bool:

@@ -14,6 +14,22 @@ _BLUE, _ORANGE = "#0072B2", "#D55E00"  # Okabe and Ito's, which colour-blind rea
 _MOST_PANELS = 8
 _MOST_RUNS = 30
 _MOST_LINES = 100
+_COLOURS = (_BLUE, _ORANGE, "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^DvP*X<>hd"
+
+
+def line_style(number: int, points: int) -> dict[str, Any]:
+    """Colour, dashes and marker all differ from line to line, so none relies on colour alone."""
+    every = max(1, points // 5)
+    return {
+        "color": _COLOURS[number % len(_COLOURS)],
+        "linestyle": _DASHES[number % len(_DASHES)],
+        "marker": _MARKERS[number % len(_MARKERS)],
+        "markevery": (number * max(1, every // 4) % every, every),
+        "markersize": 5,
+        "linewidth": 1.5,
+    }
 
 
 def plot_result(result: Result, file: str | os.PathLike[str] | None) -> Figure:

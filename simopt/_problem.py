@@ -14,12 +14,18 @@ from simopt._sampler import Outputs, Sampler
 from simopt._streams.address import Role
 from simopt._streams.batch_rng import BatchRng, draws_for
 
+_GIVE_UP_AFTER = 100  # replications, when all of them have failed
+
 
 class BudgetSpent(BaseException):
     """A request didn't fit. It is no `Exception`, so that a solver can't swallow it."""
 
     def __init__(self, needed: int) -> None:
         self.needed = needed
+
+
+class Hopeless(BaseException):
+    """So many replications have all failed that the search should end."""
 
 
 class Problem:
@@ -49,7 +55,7 @@ class Problem:
         self.rng = BatchRng(draws_for(backend, sampler.streams.key), ids)
         self.has_gradient = sampler.gradient_source is not None and goal.statistic.is_mean
         self._issued: Counter[Role] = Counter()
-        self._tracker, self._tracked = Tracker(goal.statistic, backend), 0
+        self._tracker, self._tracked, self._fresh = Tracker(goal.statistic, backend), 0, 1
         self._seen_total = self._seen_count = backend.full((runs,), 0.0)
 
     @property
@@ -94,14 +100,24 @@ class Problem:
         self._require(count)
         samples = self.new_samples(count) if samples is None else samples
         ids = self.xp.broadcast_to(samples, (self.runs, count))
+        if self._backend.is_host:
+            self._give_up_if_hopeless()
         return self._sampler.sample(self._backend.cast(points), ids)
+
+    def _give_up_if_hopeless(self) -> None:
+        failures, spent = self._sampler.failures, self._sampler.count
+        failures.check()
+        enough = failures.first is not None and spent >= min(_GIVE_UP_AFTER, self.budget // 3)
+        if enough and np.all(failures.on_host() == spent):
+            raise Hopeless
 
     def _values(self, outputs: Outputs) -> Array:
         y, issued = self._goal.stacked(outputs), self._issued[Role.SEARCH]
         if self._goal.statistic.is_mean:
             return self._noted(y[:, :, 0])
-        fresh, self._tracked = max(1, min(issued - self._tracked, y.shape[1])), issued
-        return self._noted(self._tracker.linearize(y, fresh))
+        # A batch that is used again must be treated as it was before, or the two won't subtract.
+        self._fresh, self._tracked = issued - self._tracked or self._fresh, issued
+        return self._noted(self._tracker.linearize(y, min(self._fresh, y.shape[1])))
 
     def _noted(self, values: Array) -> Array:
         """Add values to the history's trace, and turn failures into infinity."""
@@ -113,7 +129,12 @@ class Problem:
 
     def _gradient(self, x: Array, before: Array | None, samples: Array) -> Array:
         self._require(samples.shape[1] * (1 if before is None else 2))
-        mean = sample_gradient(self._sampler, x, before, samples)
+        sampler = self._sampler
+        if sampler.gradient_source is None:
+            raise ValueError("this simulator has no gradient: check problem.has_gradient")
+        if sampler.bounded:
+            x, before = sampler.project(x), None if before is None else sampler.project(before)
+        mean = sample_gradient(sampler, sampler.gradient_source, x, before, samples)
         return mean if self._goal.sign > 0 else -mean
 
     def _proximal_point(self, x: Array, samples: Array, step: Array | float) -> Array:

@@ -46,16 +46,15 @@ class Proximal:
 
     def project(self, x: Array) -> Array:
         """The nearest feasible point."""
-        return self.prox(x, 0.0) if self.term is not None and self.term._is_set else self._clip(x)
+        return self.prox(x, 1.0) if self.term is not None and self.term._is_set else self._clip(x)
 
     def entropy_step(self, x: Array, gradient: Array, step: Array | float) -> Array:
         """The Bregman step on the simplex: multiply by ``exp(-step * gradient)``, and rescale."""
         xp = self._backend.xp
+        total = self.term._total if isinstance(self.term, Simplex) else 1.0
         logs = xp.log(xp.maximum(x, self._backend.tiny)) - step * gradient
         weights = xp.exp(logs - xp.max(logs, axis=-1, keepdims=True))
-        return weights * (
-            xp.sum(x, axis=-1, keepdims=True) / xp.sum(weights, axis=-1, keepdims=True)
-        )
+        return weights * (total / xp.sum(weights, axis=-1, keepdims=True))
 
     def _clip(self, x: Array) -> Array:
         return self._backend.clip(x, self.low, self.high) if self.bounded else x
@@ -74,6 +73,8 @@ def _parts(regularizer: Any, dim: int) -> list[Regularizer]:
     for part in parts:
         if not isinstance(part, Regularizer):
             raise TypeError(f"regularizer must be a Regularizer such as L1(0.1), not {part!r}")
+        if part._least_dim > dim:
+            raise ValueError(f"the groups name x[{part._least_dim - 1}], of {dim} parameters")
         for length in part._lengths:
             if length != dim:
                 raise ValueError(f"{type(part).__name__} has {length} values for {dim} parameters")

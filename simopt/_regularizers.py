@@ -19,13 +19,17 @@ class Regularizer:
     """
 
     separable = False
-    _is_set = False  # then `prox` is a projection, whatever the step
     _box: tuple[Any, Any] = (-math.inf, math.inf)  # bounds that it implies
     _lengths: tuple[int, ...] = ()  # of its per-parameter arguments
+    _least_dim = 0
 
     def value(self, x: Array) -> Array:
-        """`h(x)`, of shape ``(...)``. A constraint set counts as zero, which is the default."""
+        """`h(x)`, of shape ``(...)``. A constraint set leaves it out, and projects in `prox`."""
         return namespace(x).zeros_like(x[..., 0])
+
+    @property
+    def _is_set(self) -> bool:
+        return type(self).value is Regularizer.value
 
     def prox(self, x: Array, step: Array | float) -> Array:
         """The `u` that minimizes ``h(u) + |u - x|**2 / (2 * step)``; `step` broadcasts to `x`."""
@@ -67,7 +71,10 @@ class ElasticNet(Regularizer):
 
     def prox(self, x: Array, step: Array | float) -> Array:
         xp, threshold = namespace(x), step * self._l1.like(x)
-        shrunk = x - xp.minimum(xp.maximum(x, -threshold), threshold)
+        if xp is np:  # whose clip makes one pass, where the portable form makes two
+            shrunk = x - np.clip(x, -threshold, threshold)
+        else:
+            shrunk = x - xp.minimum(xp.maximum(x, -threshold), threshold)
         return shrunk / (1 + step * self._l2.like(x)) if self._has_l2 else shrunk
 
 
@@ -134,8 +141,6 @@ class GroupL1(Regularizer):
         return x * xp.take(kept, self._owners[dim].like(x), axis=-1)
 
     def _norms(self, x: Array) -> Array:
-        if x.shape[-1] < self._least_dim:
-            raise ValueError(f"groups name x[{self._least_dim - 1}], of {x.shape[-1]} parameters")
         xp, filled = namespace(x), self._filled.like(x)
         grouped = xp.reshape(
             xp.take(x, self._table.like(x), axis=-1), (*x.shape[:-1], *filled.shape)
@@ -146,7 +151,7 @@ class GroupL1(Regularizer):
 class Box(Regularizer):
     """The set ``low <= x <= high``. Unlike `bounds`, it lets a solver probe outside."""
 
-    separable = _is_set = True
+    separable = True
 
     def __init__(self, low: Any = None, high: Any = None) -> None:
         self._low = _PerParameter("low", -math.inf if low is None else low, signed=True)
@@ -169,8 +174,6 @@ class NonNegative(Box):
 class Ball(Regularizer):
     """The set ``|x| <= radius``, or its part with ``x >= 0``."""
 
-    _is_set = True
-
     def __init__(self, radius: float = 1.0, *, nonnegative: bool = False) -> None:
         positive("radius", radius)
         self._radius, self._nonnegative = float(radius), nonnegative
@@ -185,7 +188,6 @@ class Ball(Regularizer):
 class Simplex(Regularizer):
     """The set ``x >= 0`` with ``sum(x) == total``."""
 
-    _is_set = True
     _box = (0.0, math.inf)
 
     def __init__(self, total: float = 1.0) -> None:

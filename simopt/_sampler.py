@@ -127,17 +127,24 @@ class Sampler:
         for first in range(0, count, size):
             m = min(size, count - first)
             ids = xp.broadcast_to(ids_of(first, m), (runs, m))
-            if terms is not None:  # which needs no copy of the point for each term
-                index = terms.index(ids)
-                values = [terms.oracle.values(points[:, j, :], index) for j in range(k)]
-                if not backend.is_host or np.isfinite(values).all():
-                    self.charge(k * m, gradients=False)
-                    yield {"": backend.cast(xp.stack(values, axis=1))}
-                    continue
+            if terms is not None and (values := self._shared(terms, points, ids)) is not None:
+                self.charge(k * m, gradients=False)
+                yield {"": values}
+                continue
             ids = xp.reshape(xp.broadcast_to(ids[:, None, :], (runs, k, m)), (runs, k * m))
             repeated = xp.broadcast_to(points[:, :, None, :], (runs, k, m, dim))
             outputs = self.sample(xp.reshape(repeated, (runs, k * m, dim)), ids, every_output=True)
             yield {n: xp.reshape(v, (runs, k, m, *v.shape[2:])) for n, v in outputs.items()}
+
+    def _shared(self, terms: Terms, points: Array, ids: Array) -> Array | None:
+        """Terms with no copy of the point for each; None if one fails, and must be tracked down."""
+        index, backend = terms.index(ids), self.backend
+        try:
+            values = [terms.oracle.values(points[:, j, :], index) for j in range(points.shape[1])]
+        except Exception:
+            return None
+        stacked = backend.cast(backend.xp.stack(values, axis=1))
+        return None if backend.is_host and not np.isfinite(stacked).all() else stacked
 
     def _worst(self, outputs: Outputs, shape: tuple[int, ...]) -> Array:
         """For each replication, one of the outputs in use: one that isn't finite, if any."""

@@ -17,7 +17,7 @@ PRELUDE = """
 extern "C" { struct { unsigned x; } blockIdx, blockDim, threadIdx; }
 """
 C_TYPES = {
-    "int": np.int32,
+    "u32": np.uint32,
     "u64": np.uint64,
     "i64": np.int64,
     "float": np.float32,

@@ -48,6 +48,21 @@ def test_auto_reaches_the_optimum_and_the_interval_covers(name):
     np.testing.assert_allclose(r.outputs["served"], x, rtol=0.1)
 
 
+@pytest.mark.parametrize("solver", ["fista", "rspg", "prox-sarah"])
+def test_methods_that_reuse_a_batch_take_a_mean_and_variance(solver):
+    objective, _, best = GOALS["variance"]
+    r = simopt.minimize(
+        simopt.batched(risky), objective=objective, solver=solver, runs=5, **OPTIONS
+    )
+    assert np.median(r.x) == pytest.approx(best, abs=0.3)
+
+
+def test_a_rare_events_interval_covers():
+    rare = simopt.batched(lambda X, rng: rng.random() < 0.02 + X[:, 0])
+    r = simopt.minimize(rare, [0.5], [(0, 0.5)], runs=400, seed=0)
+    assert covered(r.ci, 0.02 + r.x[:, 0]) > 0.92
+
+
 def test_a_chance_constraint_is_met_at_its_quantile():
     limit = Constraint("late", upper=0.05)
     r = simopt.minimize(
@@ -62,9 +77,10 @@ def test_a_chance_constraint_is_met_at_its_quantile():
 @pytest.mark.parametrize("solver", ["scgd", "asc-pg", "spsa", "random-search"])
 @pytest.mark.parametrize("name", ["variance", "std", "ratio"])
 def test_other_solvers_take_composed_objectives(name, solver):
+    options = OPTIONS | {"budget": 40_000 if name == "ratio" else 3000}  # the ratio is far noisier
     objective, truth, best = GOALS[name]
     r = simopt.minimize(
-        simopt.batched(risky), objective=objective, solver=solver, runs=9, **OPTIONS
+        simopt.batched(risky), objective=objective, solver=solver, runs=9, **options
     )
     assert np.median(truth(r.params["x"]) - truth(best)) < 0.1 * (truth(5) - truth(best))
 
@@ -146,6 +162,7 @@ def test_a_misspelt_output_is_an_error_on_the_first_call(goal):
     "function",
     [
         lambda m: math.log(m["bill"]) if m["served"] > 0 else 0,
+        lambda m: np.log(np.sum([m["bill"], 0 * m["cost"]])) + 0 * m["bill"],
         lambda m: np.log(sum(m.values()) - m["cost"] - m["served"]),
     ],
 )

@@ -117,7 +117,7 @@ def test_what_has_no_exact_prox_is_refused_before_any_call(regularizer, bounds, 
     assert not calls
 
 
-TARGET = np.array([2.0, 0.1, -1.0, 0.0])
+TARGET = np.array([2.0, 0.1, -1.0, 0.05])
 bowl = simopt.batched(lambda X, rng: np.sum((X - TARGET + 0.2 * rng.normal(size=4)) ** 2, axis=1))
 
 
@@ -130,7 +130,7 @@ def test_auto_reaches_the_prox_of_a_bowls_centre_with_its_exact_zeros(case):
     expected = proximal(case).prox(TARGET, 0.5)
     assert np.abs(r.x - expected).max() < 0.1
     if h is not None and case != "squared L2":
-        assert np.all(r.x[:, (expected == 0) & (np.arange(4) != 2)] == 0)
+        assert np.all(r.x[:, expected == 0] == 0)
     truth = np.sum((r.x - TARGET) ** 2, axis=1) + 0.16 + [h(x) if h else 0 for x in r.x]
     assert np.all(np.abs(r.fun - truth) < r.ci[:, 1] - r.ci[:, 0])
 

@@ -1,6 +1,7 @@
 """Finding CuPy, a driver and a device, or saying which is missing."""
 
 import operator
+from contextlib import suppress
 from typing import Any
 
 from simopt._errors import BackendError
@@ -64,4 +65,15 @@ def elements_that_fit(device: Any, item_bytes: int) -> int:
 
     with device:
         free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
-    return max(2**14, operator.index(free) // (_ARRAYS_ALIVE * item_bytes))
+    # A power of two, so that small changes in free memory don't change the order of any sum.
+    return 1 << max(14, (operator.index(free) // (_ARRAYS_ALIVE * item_bytes)).bit_length() - 1)
+
+
+def widen_heap(size: int) -> None:
+    """Make room for arrays made inside kernels. CUDA refuses once one of those has run."""
+    import cupy
+
+    runtime = cupy.cuda.runtime
+    with suppress(runtime.CUDARuntimeError):
+        if runtime.deviceGetLimit(runtime.cudaLimitMallocHeapSize) < size:
+            runtime.deviceSetLimit(runtime.cudaLimitMallocHeapSize, size)

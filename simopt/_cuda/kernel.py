@@ -4,14 +4,14 @@ import importlib.util
 import math
 
 from simopt._backend import Array
-from simopt._cuda.device import INSTALL
+from simopt._cuda.device import INSTALL, widen_heap
 from simopt._errors import BackendError
 from simopt._simulators.base import Batch, Job, Oracle
 from simopt._simulators.forms import Kernel
 from simopt._simulators.outputs import check_names
 
 _MOST_ROWS = 2**20
-_MOST_ALLOCATING_ROWS = 2**12  # they all share a heap of 8 MB
+_MOST_ALLOCATING_ROWS, _HEAP_BYTES = 2**12, 2**28
 
 
 class CudaKernelOracle(Oracle):
@@ -29,6 +29,8 @@ class CudaKernelOracle(Oracle):
         self._compiled = kernel.compiled[layout]
         check_names(self._compiled.names, job.needed)
         self._low, self._high = xp.asarray(space.low), xp.asarray(space.high)
+        if self._compiled.allocates:
+            widen_heap(_HEAP_BYTES)
         most = _MOST_ALLOCATING_ROWS if self._compiled.allocates else _MOST_ROWS
         self.max_rows = max(1, min(most, job.backend.chunk_elements // space.dim))
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -57,7 +58,7 @@ class CudaKernel:
     allocates: bool
 
     def launch(self, points: Array, ids: Array, key: int, out: Array, stream: int) -> None:
-        with _heap_allowed(self.allocates), warnings.catch_warnings():
+        with _counting_references(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", message=".*Grid size")
             # On CuPy's own stream all is in order already, and Numba need not wait for it.
             views = [cuda.as_cuda_array(array, sync=False) for array in (points, ids, out)]
@@ -71,29 +72,29 @@ def on_device(number: int) -> Any:
     return cuda.gpus[number]
 
 
-def build(thread: Callable[..., None]) -> Any:
-    return cuda.jit(SIGNATURE)(thread)
+def build(thread: Callable[..., None]) -> tuple[Any, str]:
+    """The launchable kernel, and its PTX."""
+    built = cuda.jit(SIGNATURE)(thread)
+    return built, built.inspect_asm(SIGNATURE)
 
 
 def compile_for_cuda(function: Callable[..., Any], space: Space) -> CudaKernel:
-    """Try without a heap first: arrays made in a thread are slow, and need a runtime linked."""
     _prepare_target()
-    refusals = []
-    for allocates in (False, True):
-        for arguments in argument_lists(function, space):
-            source = KernelSource(function, cuda.jit(device=True))
-            if source.uses_global_generators:
-                raise SimulatorError("on a GPU a kernel must draw from rng, not from random")
-            stores = tuple_stores(source.names) if source.names else "out[0] = result"
-            body = f"result = user({arguments}); {stores}"
-            replicate = cuda.jit(device=True)(define("x, rng, out", body, user=source.entry))
-            try:
-                with _heap_allowed(allocates):
-                    thread = build(_thread(replicate))
-                return CudaKernel(thread, source.names or (UNNAMED,), allocates)
-            except Exception as error:
-                refusals.append(source.refusal(error, _ADVICE))
-    raise refusals[len(refusals) // 2]
+    source, refusals = KernelSource(function, cuda.jit(device=True)), []
+    if source.uses_global_generators:
+        raise SimulatorError("on a GPU a kernel must draw from rng, not from random")
+    for arguments in argument_lists(function, space):
+        stores = tuple_stores(source.names) if source.names else "out[0] = result"
+        body = f"result = user({arguments}); {stores}"
+        replicate = cuda.jit(device=True)(define("x, rng, out", body, user=source.entry))
+        try:
+            with _counting_references():
+                thread, ptx = build(_thread(replicate))
+            allocates = re.search(r"NRT_(MemInfo_alloc|MemInfo_new|Allocate)", ptx) is not None
+            return CudaKernel(thread, source.names or (UNNAMED,), allocates)
+        except Exception as error:
+            refusals.append(source.refusal(error, _ADVICE))
+    raise refusals[0]
 
 
 def _thread(replicate: Any) -> Callable[..., None]:
@@ -107,9 +108,10 @@ def _thread(replicate: Any) -> Callable[..., None]:
 
 
 @contextmanager
-def _heap_allowed(allowed: bool) -> Iterator[None]:
+def _counting_references() -> Iterator[None]:
+    """On for every kernel: Numba caches code made without it, and would mix the two."""
     before = getattr(cuda.config, "CUDA_ENABLE_NRT", False)
-    cuda.config.CUDA_ENABLE_NRT = allowed
+    cuda.config.CUDA_ENABLE_NRT = True
     try:
         yield
     finally:

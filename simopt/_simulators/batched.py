@@ -1,6 +1,7 @@
 """Batched simulators: many replications a call, wherever the arrays live."""
 
 import random
+import traceback
 from collections.abc import Callable
 from typing import Any
 
@@ -25,6 +26,7 @@ class BatchedOracle(Oracle):
         self._convention = read_convention(function, job.space.names, "batched")
         self._draws = draws_for(job.backend, job.key)
         self._widest = max(job.space.dim, row_size)
+        self._most_rows = _MOST_ROWS if job.backend.is_host else _MOST_DEVICE_ROWS
         self._calls = 0
         self._uses_globals: bool | None = None
         self.max_rows = self._rows_that_fit(_UNSEEN_ROW)
@@ -37,8 +39,9 @@ class BatchedOracle(Oracle):
 
     def _rows_that_fit(self, least_width: int) -> int:
         backend = self._job.backend
-        most = _MOST_ROWS if backend.is_host else _MOST_DEVICE_ROWS
-        return max(1, min(most, backend.chunk_elements // max(self._widest, least_width)))
+        return max(
+            1, min(self._most_rows, backend.chunk_elements // max(self._widest, least_width))
+        )
 
     def _isolating_errors(self, points: Array, ids: Array) -> Batch:
         """Run the rows, halving a batch that raises until the rows at fault stand alone."""
@@ -47,6 +50,9 @@ class BatchedOracle(Oracle):
             returned = self._guarding_globals(points, ids)
         except Exception as raised:
             error = raised
+            if isinstance(error, MemoryError):  # its frames hold the arrays that filled the memory
+                traceback.clear_frames(error.__traceback__)
+                self._most_rows = min(self._most_rows, max(1, rows // 2))
         else:
             expected = f"an array of shape ({rows},), one number for each row"
             expected = f"an array of shape ({rows}, k)" if self._job.vector else expected
@@ -98,7 +104,7 @@ class BatchedOracle(Oracle):
         if not is_device_array(value) or backend.is_host:
             try:
                 value = np.asarray(value)
-            except ValueError:  # a ragged list
+            except (ValueError, TypeError):  # a ragged list, or one of device scalars
                 return None
             if value.dtype.kind not in "biuf":
                 return None

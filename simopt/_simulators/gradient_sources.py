@@ -1,5 +1,7 @@
 """The mean gradient of a batch of samples, from each kind of oracle that has one."""
 
+import numpy as np
+
 from simopt._backend import Array
 from simopt._simulators.base import Job
 from simopt._simulators.derivatives import FiniteSum, StochasticGradient
@@ -19,8 +21,11 @@ class Terms:
     def index(self, ids: Array) -> Array:
         xp, n = self._xp, self.oracle.n
         named = ids - term_ids(0)
+        is_named = (named >= 0) & (named < n)
+        if xp is np and is_named.all():
+            return named
         drawn = BatchRng(self._draws, xp.reshape(ids, (-1,))).integers(n)
-        return xp.where((named >= 0) & (named < n), named, xp.reshape(drawn, ids.shape))
+        return xp.where(is_named, named, xp.reshape(drawn, ids.shape))
 
     def row_values(self, points: Array, rng: BatchRng) -> Array:
         return self.oracle.values(points, self.index(rng._ids[:, None]))[:, 0]

@@ -89,7 +89,7 @@ class BatchRng:
         low, high = (0, low) if high is None else (low, high)
         low, high = self._whole(low), self._whole(high)
         span = high - low + int(endpoint)
-        if not is_device_array(span) and np.any(span <= 0):
+        if span <= 0 if type(span) is int else self._backend.is_host and np.any(span <= 0):
             raise ValueError("rng.integers needs low < high")
         return low + self._shaped(self._draws.integers, span, self._shape(size, span))
 
@@ -99,11 +99,11 @@ class BatchRng:
 
     def _shaped(self, draw: Any, parameter: Any, shape: tuple[int, ...]) -> Array:
         backend, xp, count = self._backend, self._backend.xp, math.prod(shape[1:])
-        if type(parameter) is int:
-            parameter = xp.full((), parameter, dtype=xp.int64, device=backend.device)
-        elif type(parameter) is float:
-            parameter = backend.full((), parameter)
-        flat = xp.reshape(xp.broadcast_to(parameter, shape), (shape[0], count))
+        if type(parameter) in (int, float):
+            dtype = xp.int64 if type(parameter) is int else backend.dtype
+            flat = xp.full((shape[0], count), parameter, dtype=dtype, device=backend.device)
+        else:
+            flat = xp.reshape(xp.broadcast_to(parameter, shape), (shape[0], count))
         return xp.reshape(draw(self._ids, self._advance(count), flat), shape)
 
     def _advance(self, count: int) -> int:

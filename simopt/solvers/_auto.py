@@ -19,7 +19,7 @@ from simopt.solvers._auto_shape import Shape, adapt_shape
 _FIRST_STRIDE, _FIRST_WIDTH, _WIDEST = 0.08, 0.14, 0.3  # as shares of each parameter's scale
 _WIDTH_PER_STRIDE = 0.5
 _SQUEEZE = 0.3  # the least share of its width that a probe keeps beside a bound
-_AVERAGE_FROM, _AVERAGE_MIXED_FROM = (0.3, 0.85), (0.6, 0.85)  # as shares of the steps
+_AVERAGE_FROM, _AVERAGE_MIXED_FROM = (0.2, 0.8), (0.55, 0.8)  # as shares of the steps
 _SETTLING_STEPS = 40
 _CONSTRAINED_SWEEPS = 8
 _MOST_SHEARED = 32
@@ -168,8 +168,11 @@ def _move(
 
 
 def _averaged(problem: Problem, state: _State, gradient: Array) -> _State:
-    """The state with this step counted in its averages, and in its recommendation."""
-    counts = [max(1, state.number + 1 - first) for first in state.plan.average_from]
+    """The state with this step counted in its averages, and in its recommendation.
+
+    Weights rise steadily from the first step averaged, as early excursions would leave a bias.
+    """
+    counts = [max(1, 1 + (state.number - first) / 2) for first in state.plan.average_from]
     averages = tuple(
         mean + (state.motion.x - mean) / count
         for mean, count in zip(state.averages, counts, strict=True)

@@ -10,6 +10,7 @@ _OWN_RATE, _JOINT_RATE = 0.18, 0.28
 _OWN_SHARE = 0.25  # of a parameter's own gradient size, against that of them all
 _LONGEST = 2.5  # in strides
 _PART_WAY = 0.8
+_SPIKE = 6.0
 _FOLLOW = 0.6
 _PULL, _SINK = 0.3, 0.15
 _DAMPING = (0.5, 0.15)  # of Newton's step, at first and once the search has settled
@@ -118,6 +119,7 @@ def _sizes(problem: Problem, size: Array, gradient: Array, terrain: Terrain) -> 
     """The gradient's new running size, and the unit by which to divide it."""
     xp, backend, magnitude = problem.xp, problem._backend, problem.xp.abs(gradient)
     known = xp.where(size > 0, size, magnitude)
+    magnitude = xp.minimum(magnitude, _SPIKE * known)  # or one brush with a wall would stall it
     # A short memory keeps up early on. Later it would favour the noise's median over its mean.
     memory = _MEMORY[0] + (_MEMORY[1] - _MEMORY[0]) * terrain.settled
     size = xp.where(terrain.covered, memory * known + (1 - memory) * magnitude, size)

@@ -10,7 +10,8 @@ from simopt.solvers._auto_lattice import rounding, shifted
 from simopt.solvers._pairs import difference
 
 _LEAST_SAMPLES = 3
-_EVIDENCE = 1.5  # standard errors by which a challenger must lead, or be within a limit
+_FINALISTS = 5
+_EVIDENCE = 1.5  # standard errors by which a challenger must lead
 _MOST_REPLICATIONS = 2**15
 # Moves towards feasibility: in lattice steps, and without integers in scales.
 _LATTICE_LADDER, _LADDER = (0.5, 1.0, 0.25, -0.25, 2.0), (1e-2, 1e-4, 3e-2, 1e-3, 1e-1)
@@ -27,7 +28,7 @@ def select(
     problem: Problem, points: list[Array], follow: Array | None, inward: Array | None
 ) -> Array:
     """Keep the first point unless another, or a neighbour of it, is clearly better."""
-    xp, backend = problem.xp, problem._backend
+    xp = problem.xp
     room = problem.remaining // _LEAST_SAMPLES
     if inward is not None:
         points = points[:2] + _ladder(problem, points[0], inward) + points[2:]
@@ -39,25 +40,42 @@ def select(
         neighbours = shifted(problem, candidates[:, :1, :], moves, follow)
         candidates = xp.concat([candidates, neighbours], axis=1)
     candidates = problem._proximal.project(problem._sampler.project(candidates))
-    count = max(
-        _LEAST_SAMPLES, min(problem.remaining, 2 * _MOST_REPLICATIONS) // candidates.shape[1]
-    )
-    problem._require(count * candidates.shape[1])
+    if candidates.shape[1] <= _FINALISTS + 1 or problem.remaining < 8 * candidates.shape[1]:
+        return _take(problem, candidates, _ranking(problem, candidates, 1.0, 1.0)[:, :1])[:, 0, :]
+    # A lenient heat first, so that the samples go to the few that are hard to tell apart.
+    order = _ranking(problem, candidates, 0.4, 0.0)[:, : _FINALISTS - 1]
+    finalists = xp.concat([candidates[:, :1, :], _take(problem, candidates, order)], axis=1)
+    return _take(problem, finalists, _ranking(problem, finalists, 1.0, 1.0)[:, :1])[:, 0, :]
+
+
+def _take(problem: Problem, candidates: Array, places: Array) -> Array:
+    places = problem.xp.broadcast_to(places[:, :, None], (*places.shape, problem.dim))
+    return problem.xp.take_along_axis(candidates, places, axis=1)
+
+
+def _ranking(problem: Problem, candidates: Array, share: float, strictness: float) -> Array:
+    """The candidates' places, best first, from this share of what is left of the budget."""
+    xp, backend, size = problem.xp, problem._backend, candidates.shape[1]
+    count = max(_LEAST_SAMPLES, int(share * min(problem.remaining, 2 * _MOST_REPLICATIONS)) // size)
+    problem._require(count * size)
     values, excesses = problem._race(candidates, problem._new_ids(Role.SELECTION, count))
 
     lead = difference(problem, values[:, :1, :], values, 0.0)
     lead = backend.ratio(lead, xp.max(xp.abs(lead), axis=(1, 2), keepdims=True))
     error = xp.std(lead, axis=2, correction=1) / lead.shape[2] ** 0.5
-    score = xp.mean(lead, axis=2) - _EVIDENCE * error
+    score = xp.mean(lead, axis=2) - strictness * _EVIDENCE * error
     # Scores lie within a few units, so working more often comes before any of them.
     failing = xp.mean(backend.cast(xp.isinf(values)), axis=2)
     margin = failing[:, :1] - failing
     score = score + xp.where(xp.abs(margin) > 1 / count**0.5 / 2, 100 * margin, 0.0)
     if excesses is not None:
-        score = _feasible_first(problem, score, excesses)
-    best = xp.argmax(score, axis=1, keepdims=True)[:, :, None]
-    best = xp.broadcast_to(best, (problem.runs, 1, problem.dim))
-    return xp.take_along_axis(candidates, best, axis=1)[:, 0, :]
+        score = _feasible_first(problem, score, excesses, (1 + 3 * strictness) / 2)
+    if not strictness and size * size * problem.dim <= 2**16:  # a repeat would waste a place
+        same = xp.all(candidates[:, :, None, :] == candidates[:, None, :, :], axis=3)
+        earlier = backend.arange(0, size)[:, None] > backend.arange(0, size)
+        score = xp.where(xp.any(same & earlier, axis=2), -1e4, score)
+        score = xp.where(backend.arange(0, size) == 0, -1e4, score)  # it has one already
+    return xp.argsort(-score, axis=1, stable=True)
 
 
 def _ladder(problem: Problem, x: Array, inward: Array) -> list[Array]:
@@ -71,8 +89,9 @@ def _ladder(problem: Problem, x: Array, inward: Array) -> list[Array]:
     return [x + length * unit for length in (_LATTICE_LADDER if on_lattice else _LADDER)]
 
 
-def _feasible_first(problem: Problem, score: Array, excesses: Array) -> Array:
-    """Rank the candidates that are not clearly feasible last, by how far they miss.
+def _feasible_first(problem: Problem, score: Array, excesses: Array, caution: float) -> Array:
+    """Rank the candidates that are not feasible by `caution` standard errors last, by how far they
+    miss.
 
     Without integers, the search has placed the favourite more exactly than this race could, so it
     need only be not clearly infeasible.
@@ -86,7 +105,7 @@ def _feasible_first(problem: Problem, score: Array, excesses: Array) -> Array:
     variance = mean_of_known((excesses - mean) ** 2, 2)
     # A candidate that saw no rare event borrows the scatter of the others.
     error = xp.sqrt(xp.maximum(variance, mean_of_known(variance, 1) / 2) / count)
-    miss = mean + _EVIDENCE * error
+    miss = mean + caution * error
     if not problem._space.integer.any():
         miss = xp.concat([(mean - 2.5 * error)[:, :1, ...], miss[:, 1:, ...]], axis=1)
     miss = xp.max(xp.where(xp.isnan(miss), 9.0, miss), axis=(2, 3))

@@ -11,7 +11,8 @@ from simopt._regularizers import Simplex
 from simopt._streams.address import Role, term_ids
 from simopt._streams.batch_rng import BatchRng
 from simopt.solvers._estimators import ESTIMATORS, MAX_BASIS_DIM, WHOLE_BASIS
-from simopt.solvers._pairs import difference, evaluate_pairs, failure_penalty
+from simopt.solvers._pairs import difference, evaluate_pairs
+from simopt.solvers._retreat import Retreat
 
 _WIDTH = 0.005  # of a typical parameter's scale
 _INNER = 0.1
@@ -72,7 +73,8 @@ class Composite:
         self.radius = self.norm(self._inner(problem.scale))
         self.width = _WIDTH * self.radius / math.sqrt(problem.dim) if width is None else width
         self._inner_share: Array | float = _INNER
-        self._typical = backend.full((problem.runs, 1), 0.0)
+        skipping = estimator is not None and not problem._sampler.job.stop_on_failure
+        self._retreat = Retreat(backend, self.x0) if skipping else None
         self._order, self._until_shuffle = None, 0
 
     @property
@@ -83,6 +85,9 @@ class Composite:
     def outer(self, x: Array) -> Array:
         return x if self._unit is None else x * self._unit
 
+    def recommended(self, x: Array, output: str) -> Array:
+        return self.outer(self._retreat.trusted(x) if self._retreat and output == "last" else x)
+
     def norm(self, vectors: Array) -> Array:
         return self.problem.xp.linalg.vector_norm(vectors, axis=-1, keepdims=True)
 
@@ -91,25 +96,25 @@ class Composite:
         problem, xp, n = self.problem, self.problem.xp, self.terms
         problem._require(size * self.cost)
         if n is None or size > n or size == 1 or role is not Role.SEARCH:
-            return self._batch(problem._new_ids(role, size))
+            return self.batch_of(problem._new_ids(role, size))
         # A window at a random place on a shuffled ring is a uniform subset, found in O(size).
         if self._until_shuffle <= 0:
             self._order, self._until_shuffle = xp.argsort(problem.rng.random(size=n), axis=1), 4 * n
         self._until_shuffle -= size
         window = (problem.rng.integers(n, size=1) + problem._backend.arange(0, size)) % n
-        return self._batch(term_ids(xp.take_along_axis(self._order, window, axis=1)))
+        return self.batch_of(term_ids(xp.take_along_axis(self._order, window, axis=1)))
 
     def every_term(self) -> Batch:
         self.problem._require((self.terms or 0) * self.cost)
-        return self._batch(term_ids(self.problem._backend.arange(0, self.terms or 0))[None, :])
+        return self.batch_of(term_ids(self.problem._backend.arange(0, self.terms or 0))[None, :])
 
     def gradient(self, x: Array, batch: Batch, before: Array | None = None) -> Array:
         """The mean gradient over the batch at `x`, less that at `before` if it is given."""
         problem = self.problem
         problem._require(batch.size * self.cost * (1 if before is None else 2))
         if self.estimator is not None:
-            mean = self._estimate(x, batch)
-            mean = mean if before is None else mean - self._estimate(before, batch)
+            earlier = 0.0 if before is None else self._estimate(before, batch)
+            mean = self._estimate(x, batch) - earlier
         else:
             previous = None if before is None else self.outer(before)
             mean = self.outer(self._true_gradient(self.outer(x), previous, batch.samples))
@@ -117,6 +122,10 @@ class Composite:
 
     def step(self, x: Array, gradient: Array, size: Array | float) -> Array:
         """The Bregman step ``argmin <gradient, u> + V(u, x) / size + h(u)``."""
+        moved = self._bregman(x, gradient, size)
+        return moved if self._retreat is None else self._retreat.limited(x, moved)
+
+    def _bregman(self, x: Array, gradient: Array, size: Array | float) -> Array:
         proximal = self.problem._proximal
         if self._entropy:
             return proximal.entropy_step(x, gradient, size)
@@ -125,7 +134,12 @@ class Composite:
         return proximal.prox(self.outer(x - size * gradient), size * self._unit**2) / self._unit
 
     def mapping_norm(self, x: Array, gradient: Array, size: Array | float) -> Array:
-        return self.norm(x - self.step(x, gradient, size)) / size
+        norm = self.norm(x - self._bregman(x, gradient, size)) / size
+        return (
+            norm
+            if self._retreat is None
+            else self.problem.xp.where(self._retreat.working, norm, math.inf)
+        )
 
     def inside(self, x: Array) -> Array:
         """The nearest point at which the simulator may be called."""
@@ -143,7 +157,8 @@ class Composite:
     def _inner(self, x: Array) -> Array:
         return x if self._unit is None else x / self._unit
 
-    def _batch(self, samples: Array) -> Batch:
+    def batch_of(self, samples: Array) -> Batch:
+        """These samples, with fresh directions."""
         if self.estimator is None:
             return Batch(samples, None)
         return Batch(samples, self.problem._new_ids(Role.PROBES, samples.shape[1]))
@@ -152,9 +167,8 @@ class Composite:
         problem, xp, backend = self.problem, self.problem.xp, self.problem._backend
         runs, dim, pairs = problem.runs, problem.dim, self.cost // 2
         # A width below this floor would vanish when it is added to x.
-        floor = math.sqrt(backend.epsilon) * xp.maximum(
-            xp.max(xp.abs(x), axis=1, keepdims=True), 1e-3 * self.radius + backend.tiny**0.5
-        )
+        floor = 100 * backend.epsilon * xp.max(xp.abs(x), axis=1, keepdims=True)
+        floor = floor + math.sqrt(backend.epsilon / dim) * self.radius + backend.tiny**0.5
         twice = self.estimator == "double-smoothing"
         width = xp.maximum(2 * floor if twice else floor, self.width)
         share = xp.maximum(floor / width, self._inner_share) if twice else None
@@ -167,14 +181,23 @@ class Composite:
             probes = ESTIMATORS[str(self.estimator)](backend, rng, dim, inner)
             plus, minus, weight = (xp.reshape(array, (runs, -1, dim)) for array in probes)
             samples = xp.broadcast_to(batch.samples[:, part, None], (runs, count, pairs))
-            values = evaluate_pairs(
-                self._evaluate,
-                self.outer(x[:, None, :] + width[:, :, None] * plus),
-                self.outer(x[:, None, :] + width[:, :, None] * minus),
-                xp.reshape(samples, (runs, -1)),
+            probed = self._within_bounds(
+                *(x[:, None, :] + width[:, :, None] * v for v in (plus, minus))
             )
-            change = difference(problem, *values, failure_penalty(problem, self._typical))
-            total = total + xp.sum(change[:, :, None] * weight, axis=1)
-        seen = xp.mean(xp.abs(difference(problem, *values, 0.0)), axis=1, keepdims=True)
-        self._typical = xp.where(seen > 0, (self._typical + seen) / 2, self._typical)
+            values = evaluate_pairs(self._evaluate, *probed, xp.reshape(samples, (runs, -1)))
+            total = total + xp.sum(difference(problem, *values, 0.0)[:, :, None] * weight, axis=1)
+        if self._retreat is not None:
+            tried = self._inner(probed[0][:, 0, :]) if twice else x  # both its ends lie to one side
+            self._retreat.observe(x, tried, xp.concat(values, axis=1))
         return total / (width * batch.size)
+
+    def _within_bounds(self, plus: Array, minus: Array) -> tuple[Array, Array]:
+        """Shift a pair together, since clipping one end would shrink its difference."""
+        plus, minus, sampler = self.outer(plus), self.outer(minus), self.problem._sampler
+        if not sampler.bounded:
+            return plus, minus
+        first, second = (sampler.project(points) - points for points in (plus, minus))
+        shift = self.problem.xp.where(
+            self.problem.xp.abs(first) > self.problem.xp.abs(second), first, second
+        )
+        return plus + shift, minus + shift

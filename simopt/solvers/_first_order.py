@@ -45,7 +45,7 @@ class FirstOrder:
             if name in choices and value not in choices[name]:
                 listed = ", ".join(repr(choice) for choice in choices[name] if choice is not None)
                 raise ValueError(f"{name} must be one of {listed}, not {value!r}")
-            if value is not None and name in _CONSTANTS:
+            if value is not None and name in _CONSTANTS and (name, value) != ("delay", 0):
                 positive(name, value)
                 object.__setattr__(self, name, float(value))
             if value is not None and name in _COUNTS:

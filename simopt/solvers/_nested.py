@@ -3,11 +3,22 @@
 import math
 
 from simopt._backend import Array
+from simopt._gradient_sampler import sample_gradient
 from simopt._problem import Problem
 from simopt._simulators.compositional import Compositional
 from simopt._simulators.row_function import RowFunction
 from simopt._statistics import OfMeans, Spread, Tail, mean_of_known
 from simopt.solvers._composite import Batch, Composite
+
+
+class _Pullback:
+    """A source of gradients whose points are `x` followed by the vector to pull back."""
+
+    def __init__(self, function: RowFunction, dim: int) -> None:
+        self._function, self.term_size = function, dim
+
+    def mean_gradient(self, x: Array, before: Array | None, ids: Array) -> Array:
+        return self._function.mean([x[:, : self.term_size], x[:, self.term_size :]], ids)
 
 
 class Nested(Composite):
@@ -69,9 +80,11 @@ class Nested(Composite):
     def _true_gradient(self, x: Array, before: Array | None, samples: Array) -> Array:
         if self._vjp is None:
             return super()._true_gradient(x, before, samples)
-        sampler = self.problem._sampler
-        sampler.charge(samples.shape[1], gradients=True)
-        return self._vjp.mean([sampler.project(x), self._slope[:, 0, :]], samples)
+        source = _Pullback(self._vjp, x.shape[1])
+        both = self.problem.xp.concat(
+            [self.problem._sampler.project(x), self._slope[:, 0, :]], axis=1
+        )
+        return sample_gradient(self.problem._sampler, source, both, None, samples)
 
     def _evaluate(self, points: Array, samples: Array) -> Array:
         xp = self.problem.xp
@@ -92,6 +105,8 @@ class Nested(Composite):
         if isinstance(statistic, OfMeans):
             return statistic.gradient(y, xp.mean(xp.abs(y), axis=2, keepdims=True) * 1e-3)
         if isinstance(statistic, Spread):
-            weight = statistic.variance_slope(xp.maximum(y[:, :, 1:] - y[:, :, :1] ** 2, 0.0))
+            variance = y[:, :, 1:] - y[:, :, :1] ** 2
+            is_real = variance > 100 * self.problem._backend.epsilon * y[:, :, 1:]
+            weight = statistic.variance_slope(xp.where(is_real, variance, 0.0))
             return xp.concat([1 - 2 * weight * y[:, :, :1], weight], axis=2)
         return xp.ones_like(y)

@@ -56,15 +56,19 @@ def exact_lipschitz(view: Composite, batch: Batch) -> Array:
     rounds = max(1, min(_EXACT_ROUNDS, view.affordable // (10 * batch.size)))
     view.problem._require(view.cost * batch.size * (1 + rounds))
     start = view.gradient(view.x0, batch)
-    unit = xp.max(xp.abs(start), axis=1, keepdims=True)
-    slope = unit * view.norm(backend.ratio(start, unit))
+    slope = _norm(view, start)
     direction, curvature = start, _least_curvature(view, slope)
     for number in range(rounds):
         other, distance = _nearby(view, direction, slope / curvature if number else None)
         direction = view.gradient(other, batch) - start
-        change = unit * view.norm(backend.ratio(direction, unit))
+        change = _norm(view, direction)
         curvature = xp.maximum(curvature, backend.ratio(change, distance))
     return (1.05 + 0.5 / rounds) * curvature
+
+
+def _norm(view: Composite, vectors: Array) -> Array:
+    unit = view.problem.xp.max(view.problem.xp.abs(vectors), axis=1, keepdims=True)
+    return unit * view.norm(view.problem._backend.ratio(vectors, unit))
 
 
 def _least_curvature(view: Composite, slope: Array) -> Array:
@@ -76,7 +80,9 @@ def _least_curvature(view: Composite, slope: Array) -> Array:
 def _nearby(view: Composite, direction: Array, step: Array | None) -> tuple[Array, Array]:
     """A point about one gradient step from the start, and its distance."""
     backend, xp, radius = view.problem._backend, view.problem.xp, view.radius
-    direction = backend.ratio(direction, xp.max(xp.abs(direction), axis=1, keepdims=True))
+    largest = xp.max(xp.abs(direction), axis=1, keepdims=True)
+    anywhere = view.problem.rng.normal(size=view.problem.dim)  # for a start with no slope
+    direction = xp.where(largest > 0, backend.ratio(direction, largest), anywhere)
     direction = backend.ratio(direction, view.norm(direction))
     length = 0.02 * radius if step is None else backend.clip(step, 0.02 * radius, 0.3 * radius)
     # Whichever way a bound leaves open; downhill if both are.

@@ -93,6 +93,7 @@ class ProxSGD(FirstOrder):
             if heat is None
             else first * share * heat ** max(0, 1 - state.number / steps)
         )
+        scheduled = size
         if view.estimator == "double-smoothing" and self.width is None:
             if self.step_size is None:
                 view.smooth_twice(width * share**0.5, 0.1)
@@ -105,9 +106,11 @@ class ProxSGD(FirstOrder):
             if longest is not None:
                 size = size / problem.xp.maximum(view.norm(size * gradient) / longest, 1.0)
             moved = view.step(x, gradient, size)
-        offered, weight = (x, share) if self.output == "paper" else (moved, 1.0)
+        offered, weight = (x, scheduled / first) if self.output == "paper" else (moved, 1.0)
         kept = keep(view, state.kept, self.output, offered, weight, progress_of(problem))
-        return _State(view.outer(kept.x), state.setup, state.number + 1, moved, kept)
+        return _State(
+            view.recommended(kept.x, self.output), state.setup, state.number + 1, moved, kept
+        )
 
     def _from_pilot(self, view: Composite, batch: int) -> _Setup:
         """A geometric schedule can afford to start hot, with moves of a quarter of the scale, which

@@ -8,6 +8,7 @@ from simopt._backend import Array
 from simopt._budget import step_width
 from simopt._problem import Problem
 from simopt.solvers._composite import Batch, Composite
+from simopt.solvers._estimators import WHOLE_BASIS
 from simopt.solvers._first_order import FirstOrder, Kept, keep, progress_of
 from simopt.solvers._pilot import exact_lipschitz, run_pilot
 
@@ -44,7 +45,7 @@ class ProximalGradient(FirstOrder):
         sampled: Use a batch that starts at ``N / log N`` terms and grows by ``log N`` up to
             ``N / 2`` (Deshmukh's SPGA).
         restart: Drop the momentum when a step turns back. By default only where it would
-            amplify noise without limit: when sampling an expectation or estimating gradients.
+            amplify noise without limit: when sampling an expectation or probing at random.
 
     >>> import simopt
     >>> lasso = simopt.scenario("block-lasso")
@@ -67,6 +68,7 @@ class ProximalGradient(FirstOrder):
             terms = terms or max(8, int(12 * step_width(view.affordable)))
             lipschitz = self.lipschitz or run_pilot(view).lipschitz(_batch_size(terms, 0))
         else:
+            problem._require(view.cost * (terms or 1) * (1 if self.lipschitz else 3))
             whole = view.every_term() if terms else view.draw(max(1, view.affordable // 50))
             lipschitz, terms = self.lipschitz or exact_lipschitz(view, whole), whole.size
         setup = _Setup(view, 1 / lipschitz, terms, whole)
@@ -75,11 +77,16 @@ class ProximalGradient(FirstOrder):
 
     def step(self, problem: Problem, state: _State) -> _State:
         xp, (view, size, terms, whole), y = problem.xp, state.setup, state.ahead
-        batch = whole or view.draw(_batch_size(terms, state.number))
+        batch = (
+            view.batch_of(whole.samples) if whole else view.draw(_batch_size(terms, state.number))
+        )
         ahead = x = view.step(y, view.gradient(y, batch), size)
         t = state.t
         if self.momentum:
-            noisy = self.sampled and (view.terms is None or view.estimator is not None)
+            noisy = (self.sampled and view.terms is None) or view.estimator not in (
+                None,
+                *WHOLE_BASIS,
+            )
             if noisy if self.restart is None else self.restart:
                 turned = xp.sum((y - x) * (x - state.point), axis=1, keepdims=True) > 0
                 t = xp.where(turned, 1.0, t + xp.zeros_like(view.radius))
@@ -92,7 +99,9 @@ class ProximalGradient(FirstOrder):
         else:
             rule = "average" if self.output == "average" else "last"
             kept = keep(view, state.kept, rule, x, 1.0, progress_of(problem) if state.number else 0)
-        return _State(view.outer(kept.x), state.setup, state.number + 1, x, ahead, t, kept)
+        return _State(
+            view.recommended(kept.x, self.output), state.setup, state.number + 1, x, ahead, t, kept
+        )
 
 
 def _batch_size(terms: int, number: int) -> int:

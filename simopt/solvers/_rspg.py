@@ -53,7 +53,8 @@ class RSPG(FirstOrder):
         candidates: How many.
         lipschitz, sigma, diameter: `L`, `sigma` and `D`. By default from a pilot. For RSPGF,
             `sigma` stands for ``sqrt(M**2 + sigma**2)``.
-        batch, step_size: In place of the formulas.
+        batch, step_size: In place of the formulas. A batch from the pilot is at most ``N / 10``,
+            and is rounded to a multiple of a piece that grows with the budget.
 
     >>> import simopt
     >>> solver = simopt.solvers.RSPG(selection="path", lipschitz=0.1)
@@ -103,7 +104,15 @@ class RSPG(FirstOrder):
         candidates = (keep(view, candidates[0], self.output, offered, weight, progress), *rest)
         best = candidates[min(1, len(rest)) if self.selection == "runs" else 0].x
         total, gathered = xp.where(full, 0.0, total), xp.where(full, 0.0, gathered)
-        return _State(view.outer(best), state.setup, number + 1, moved, total, gathered, candidates)
+        return _State(
+            view.recommended(best, self.output),
+            state.setup,
+            number + 1,
+            moved,
+            total,
+            gathered,
+            candidates,
+        )
 
     def _validated(self, state: _State) -> Array:
         view, xp = state.setup.view, state.setup.view.problem.xp

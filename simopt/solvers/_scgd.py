@@ -84,8 +84,9 @@ class SCGD(FirstOrder):
         (p, q), given = _SCHEDULES[self.variant][self.schedule], self.step_size is not None
         batch = self.batch or (1 if given else max(1, int(step_width(view.affordable) / 16)))
         y = view.inner_mean(view.x0, view.draw(batch))
-        alpha: Array | float = self.step_size or 0.8 / run_pilot(view).lipschitz(batch)
-        delay = self.delay or (0.0 if given else view.affordable / batch / 8)
+        alpha: Array | float = self.step_size or _first_alpha(view, batch, self.variant != "scgd")
+        delay = 0.0 if given else view.affordable / batch / 8
+        delay = delay if self.delay is None else self.delay
         if not given:
             alpha = alpha * (1 + delay) ** p
         beta = self.averaging or (1.0 if given else 0.5 * (1 + delay) ** q)
@@ -105,4 +106,15 @@ class SCGD(FirstOrder):
             y = view.blend(y, view.inner_mean(x + (moved - x) / beta, view.draw(batch)), beta)
         rule = self.output if self.output != "paper" else "last" if p == 1 else "average"
         kept = keep(view, state.kept, rule, moved, 1.0, progress_of(problem))
-        return _State(view.outer(kept.x), state.setup, state.number + 1, moved, y, kept)
+        return _State(
+            view.recommended(kept.x, self.output), state.setup, state.number + 1, moved, y, kept
+        )
+
+
+def _first_alpha(view: Nested, batch: int, extrapolates: bool) -> Array:
+    """Stable, and short enough that noise moves `x` only a little: `y` has to keep up with it."""
+    pilot = run_pilot(view)
+    noise = view.problem._backend.ratio(
+        pilot.sigma / batch**0.5, (0.025 if extrapolates else 0.05) * view.radius
+    )
+    return 1 / view.problem.xp.maximum(pilot.lipschitz(batch) / 0.8, noise)

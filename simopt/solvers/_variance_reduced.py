@@ -96,6 +96,8 @@ class VarianceReduced(FirstOrder):
         finite = finite and (self.lipschitz is not None or 4 * (view.terms or 0) <= view.affordable)
         n = (view.terms or 0) if finite else self.snapshot or max(1, view.affordable // 20)
         lipschitz = self.lipschitz or 1.0
+        if rule == "adaptive" and self.step_size is not None:
+            raise ValueError("the adaptive rule sets eta from gamma: give gamma, or use preset v3")
         divisor = min(max(2 / (3 * (lipschitz * gamma) ** 2), 0.5), 4) if rule == "fixed" else 1
         batch = self.batch or max(1, int(n**batch_power / divisor + 1e-9))
         single_svrg = rule == "svrg" and batch == 1
@@ -135,7 +137,13 @@ class VarianceReduced(FirstOrder):
         offered = w if self.output == "paper" else stepped
         kept = keep(view, state.kept, self.output, offered, gamma, progress_of(problem))
         return _State(
-            view.outer(kept.x), state.setup, state.number + 1, moved, anchor, estimate, kept
+            view.recommended(kept.x, self.output),
+            state.setup,
+            state.number + 1,
+            moved,
+            anchor,
+            estimate,
+            kept,
         )
 
 

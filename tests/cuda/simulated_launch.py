@@ -42,6 +42,7 @@ def main():
     cuda.jit = lambda *signature, device=False: (
         (lambda f: f) if device else simulated_jit(*signature)
     )
+    kernel_compile.build = lambda thread: (cuda.jit(kernel_compile.SIGNATURE)(thread), "")
     kernel_compile.on_device = lambda number: contextlib.nullcontext()
     cuda.as_cuda_array = lambda array, sync: array
     stream = SimpleNamespace(get_current_stream=lambda: SimpleNamespace(ptr=0))

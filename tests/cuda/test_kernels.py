@@ -29,7 +29,7 @@ def compile_for_sm_80(monkeypatch):
     """Compile to PTX, which takes all the steps that need no driver."""
 
     def to_ptx(thread):
-        return cuda.compile_ptx(thread, kernel_compile.SIGNATURE, cc=(8, 0))[0]
+        return (cuda.compile_ptx(thread, kernel_compile.SIGNATURE, cc=(8, 0))[0],) * 2
 
     card = SimpleNamespace(compute_capability=(8, 0))
     monkeypatch.setattr("numba.cuda.dispatcher.get_current_device", lambda: card)

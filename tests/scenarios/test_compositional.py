@@ -19,7 +19,7 @@ SOLVERS = ["scgd", "accelerated-scgd", "asc-pg"]
 )
 def test_the_bellman_residual_approaches_the_linear_solve(solver, options):
     scenario = simopt.scenario("bellman-residual", **options)
-    r = scenario.solve(solver=solver, budget=8000, seed=0)
+    r = scenario.solve(solver=solver, budget=20_000 if "values_only" in options else 5000, seed=0)
     assert scenario.quality(r.x)["error"] < 0.1
     assert (r.njev == 0) == ("values_only" in options)
 

@@ -64,6 +64,20 @@ def test_global_generators_are_seeded_and_put_back():
     np.testing.assert_array_equal(np.random.get_state()[1], before)
 
 
+def test_running_out_of_memory_narrows_the_chunks_for_good():
+    sizes = []
+
+    @simopt.batched
+    def greedy(X, rng):
+        sizes.append(len(X))
+        if len(X) > 1000:
+            raise MemoryError
+        return rng.random()
+
+    assert simopt.evaluate(greedy, [0.0], n=20_000, seed=0).failures == 0
+    assert sum(size > 1000 for size in sizes) <= 3
+
+
 def test_a_method_can_be_batched():
     class Model:
         level = 5.0

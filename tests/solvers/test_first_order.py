@@ -159,3 +159,25 @@ def test_too_long_a_step_ends_as_diverged(values_only):
     )
     assert (r.reason, r.success, r.improvement) == ("diverged", False, 0)
     assert r.nfev + r.njev < 2000
+
+
+@pytest.mark.parametrize("solver", ["fista", "rspg", "prox-sarah"])
+def test_a_start_with_no_slope_is_no_trouble(solver):
+    oracle = simopt.FiniteSum(1, lambda x, i: np.sum((x - 1) ** 2), lambda x, i: 2 * (x - 1))
+    r = simopt.minimize(oracle, [1, 1], regularizer=simopt.L1(0.5), solver=solver, seed=0)
+    np.testing.assert_allclose(r.x, 0.75, atol=1e-3)
+
+
+def test_random_directions_change_though_the_terms_do_not():
+    oracle = simopt.FiniteSum(1, lambda x, i: np.sum((x - 1) ** 2))
+    r = simopt.minimize(oracle, np.zeros(5), solver="ista:estimator=sphere:lipschitz=20", seed=0)
+    np.testing.assert_allclose(r.x, 1, atol=1e-3)
+
+
+def test_a_compositional_gradient_that_fails_is_skipped():
+    def vjp(x, u, rng):
+        return u / (rng.random() > 0.05 or {}["lost"])
+
+    oracle = simopt.Compositional(lambda x, rng: x - rng.normal(2, 0.1), lambda y: y @ y, vjp)
+    r = simopt.minimize(oracle, [0.0], solver="scgd", on_error="skip", seed=0)
+    assert (r.failures > 5, r.x[0]) == (True, pytest.approx(2, abs=0.1))

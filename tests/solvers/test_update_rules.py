@@ -65,10 +65,10 @@ def test_proximal_gradient(name):
 
 
 def test_pg_returns_the_iterate_of_least_gradient_mapping():
-    iterates = [START, *trace("ista:lipschitz=0.6", 6)[0]]  # too long a step, so it isn't the last
+    iterates = [START, *trace("ista:lipschitz=0.5", 6)[0]]  # too long a step, so it isn't the last
     least = np.argmin(np.linalg.norm(np.diff(iterates, axis=0), axis=1))
     assert 0 < least < 5
-    np.testing.assert_allclose(trace("pg:lipschitz=0.6", 6)[0][-1], iterates[least])
+    np.testing.assert_allclose(trace("pg:lipschitz=0.5", 6)[0][-1], iterates[least])
 
 
 def test_fista_keeps_its_bound_and_agrees_with_scikit_learn():
