@@ -3,6 +3,8 @@
 import bisect
 from dataclasses import dataclass
 
+from simopt._errors import Refusal
+
 MOST_KEPT = 2**17  # final samples, for an objective that needs them all in memory
 
 
@@ -35,13 +37,13 @@ def step_width(budget: int) -> float:
     return float(max(budget**0.5 / 2.2, budget**0.75 / 30))
 
 
-def too_small(budget: int, needed: int, terms: int | None, is_mean: bool) -> ValueError:
+def too_small(budget: int, needed: int, terms: int | None, is_mean: bool) -> Refusal:
     """The refusal for a search whose first step takes `needed` replications."""
     budgets = range(budget, 2 * needed + 10)
     place = bisect.bisect(
         budgets, needed - 1, key=lambda b: BudgetSplit.of(b, terms, is_mean).search
     )
-    return ValueError(
+    return Refusal(
         f"budget={budget:,} is too small: the least budget is {budgets[place]:,}, "
         "for one step of the solver and the final estimate"
     )

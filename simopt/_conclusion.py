@@ -18,11 +18,12 @@ _SENTENCES = {
     Reason.BUDGET: "The budget is spent.",
     Reason.FINISHED: "The solver finished within the budget.",
     Reason.CALLBACK: "The callback stopped the search.",
+    Reason.INTERRUPTED: "Interrupted: this is the best so far, without a full estimate.",
     Reason.FAILED: "The simulator fails at the answer, so there is no estimate to trust.",
     Reason.DIVERGED: "The search diverged, so this is the start; try bounds, or a smaller step.",
     Reason.INFEASIBLE: "The answer breaks a constraint; try a feasible start, or a larger budget.",
 }
-_UNUSABLE = (Reason.FAILED, Reason.DIVERGED, Reason.INFEASIBLE)
+_UNUSABLE = (Reason.INTERRUPTED, Reason.FAILED, Reason.DIVERGED, Reason.INFEASIBLE)
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class FinalEstimate:
     at_start: Moments
     improvement: Moments
     tried: int
+    interrupted: bool
 
     @property
     def identical(self) -> bool:
@@ -45,7 +47,7 @@ class FinalEstimate:
 def estimate_answer(problem: Problem, search: Search, split: BudgetSplit) -> FinalEstimate:
     sampler, goal, backend = problem._sampler, problem._goal, problem._backend
     tried, paired = split.answer, split.paired
-    if search.reason is Reason.FAILED:
+    if search.reason in (Reason.FAILED, Reason.INTERRUPTED):
         tried = paired = 0
     elif search.reason is Reason.BUDGET and not split.exact:
         tried += split.search - sampler.count  # what was too little for one more step
@@ -60,22 +62,26 @@ def estimate_answer(problem: Problem, search: Search, split: BudgetSplit) -> Fin
     improvement = Moments(sampler.runs, split.exact)
     shift = search.penalties[:, :1] - search.penalties[:, -1:]
     both = backend.xp.stack([search.x, sampler.start], axis=1)
-    for block in sampler.sample_blocks(both, partial(ids, 0), paired):
-        host = dict(zip(block, backend.fetch(list(block.values())), strict=True))
-        costs = [
-            summary.add({name: values[:, j] for name, values in host.items()})
-            for j, summary in enumerate((answer, start))
-        ]
-        if goal.statistic.is_mean:
-            improvement.add(costs[1] - costs[0] + shift)
-    if not goal.statistic.is_mean and paired:
-        improvement.add(start.pseudo_values() - answer.pseudo_values() + shift)
-    for block in sampler.sample_blocks(both[:, :1, :], partial(ids, paired), tried - paired):
-        fetched = backend.fetch([values[:, 0, ...] for values in block.values()])
-        answer.add(dict(zip(block, fetched, strict=True)))
+    interrupted = search.reason is Reason.INTERRUPTED
+    try:
+        for block in sampler.sample_blocks(both, partial(ids, 0), paired):
+            host = dict(zip(block, backend.fetch(list(block.values())), strict=True))
+            costs = [
+                summary.add({name: values[:, j] for name, values in host.items()})
+                for j, summary in enumerate((answer, start))
+            ]
+            if goal.statistic.is_mean:
+                improvement.add(costs[1] - costs[0] + shift)
+        if not goal.statistic.is_mean and paired:
+            improvement.add(start.pseudo_values() - answer.pseudo_values() + shift)
+        for block in sampler.sample_blocks(both[:, :1, :], partial(ids, paired), tried - paired):
+            fetched = backend.fetch([values[:, 0, ...] for values in block.values()])
+            answer.add(dict(zip(block, fetched, strict=True)))
+    except KeyboardInterrupt:
+        interrupted = True
     sampler.failures.check()
     at_answer, at_start = answer.cost(search.penalties[:, -1]), start.cost(search.penalties[:, 0])
-    return FinalEstimate(answer, start, at_answer, at_start, improvement, tried)
+    return FinalEstimate(answer, start, at_answer, at_start, improvement, tried, interrupted)
 
 
 def make_result(
@@ -134,6 +140,8 @@ def _reason(
     run: int, search: Search, final: FinalEstimate, checks: list[ConstraintResult]
 ) -> Reason:
     worked = final.answer.count[run]
+    if final.interrupted:
+        return Reason.INTERRUPTED
     if not worked or 2 * worked < final.tried or not np.isfinite(final.at_answer.mean[run]):
         return Reason.FAILED
     if search.diverged[run]:

@@ -32,3 +32,17 @@ class SimoptWarning(UserWarning):
 
 class BackendError(RuntimeError):
     """The backend that was asked for can't run here."""
+
+
+class Refusal(ValueError):
+    """A solver can't serve a problem, and has spent nothing on it."""
+
+
+class ReplicationFailed(RuntimeError):
+    """A failure with no exception of its own. Its text finishes the phrase "the simulator ..."."""
+
+
+def cause_of(error: BaseException) -> str:
+    if isinstance(error, ReplicationFailed):
+        return str(error)
+    return f"raised {type(error).__name__}" + (f" ({error})" if str(error) else "")

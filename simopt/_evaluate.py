@@ -1,6 +1,7 @@
 """Estimating a simulator's mean at one point."""
 
-from concurrent.futures import Executor
+import os
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -10,11 +11,13 @@ from simopt._checks import whole_number
 from simopt._estimate import Summary, warn_identical
 from simopt._formatting import estimate_text
 from simopt._goal import Goal
+from simopt._journaling import journaling
 from simopt._objectives import Objective
 from simopt._sampler import Execution, open_sampler
 from simopt._simulators import Simulator
+from simopt._simulators.remote import Workers
 from simopt._space import point_space
-from simopt._streams.address import Role, Streams
+from simopt._streams.address import Role
 
 MAX_KEPT_SAMPLES = 10**9
 
@@ -52,8 +55,10 @@ def evaluate(
     backend: Any = None,
     device: Any = None,
     dtype: Any = None,
-    workers: int | Executor | None = None,
+    workers: Workers = None,
     on_error: Literal["raise", "skip"] = "raise",
+    timeout: float | None = None,
+    journal: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Evaluation:
     """Run `n` replications at `x`, a vector or a dict of named parameters.
@@ -67,11 +72,17 @@ def evaluate(
     (2, (10000,))
     """
     n = whole_number("n", n, 1, MAX_KEPT_SAMPLES)
-    space, streams = point_space(x), Streams.from_seed(seed)
+    space = point_space(x)
     arrays = choose_backend(backend, device, dtype, x)
-    goal, execution = Goal(simulator, objective, None, 1.0), Execution(workers, on_error, progress)
+    goal = Goal(simulator, objective, None, 1.0)
     summary, xp, samples = Summary(goal, arrays, 1), arrays.xp, None
-    with open_sampler(simulator, space, arrays, streams, goal.needed, execution, 1, n) as sampler:
+    with ExitStack() as stack:
+        call = {"call": "evaluate", "dtype": arrays.precision}
+        streams, log = stack.enter_context(journaling(journal, seed, simulator, space, call))
+        execution = Execution(workers, on_error, progress, timeout, log)
+        sampler = stack.enter_context(
+            open_sampler(simulator, space, arrays, streams, goal.needed, execution, 1, n)
+        )
         goal.bind(sampler)
         ids = partial(streams.ids, arrays, Role.EVALUATION, 1)
         for block in sampler.sample_blocks(sampler.start[:, None, :], ids, n):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from simopt._backend import Array, HostArray, to_host
-from simopt._errors import SimulationError
+from simopt._errors import ReplicationFailed, SimulationError, cause_of
 from simopt._simulators.base import Job
 from simopt._streams.address import Streams
 
@@ -47,7 +47,7 @@ class Failures:
             self.check()
             first = min(errors) if errors else int(np.argmax(failed))
             error = errors.get(first)
-            cause = f"returned {to_host(values)[first]}" if error is None else raised(error)
+            cause = f"returned {to_host(values)[first]}" if error is None else cause_of(error)
             self.report(points[first, :], ids[first : first + 1], cause, error)
 
     def masked(self, outputs: dict[str, Array], values: Array) -> dict[str, Array]:
@@ -70,10 +70,6 @@ class Failures:
         if self.first is None:
             seed = self._streams.replay_seed(int(to_host(sample)[0]))
             self.first = SimulationError(cause, self._job.space.describe(to_host(point)), seed)
-            self.first.__cause__ = error
+            self.first.__cause__ = None if isinstance(error, ReplicationFailed) else error
         if self._job.stop_on_failure:
             raise self.first
-
-
-def raised(error: BaseException) -> str:
-    return f"raised {type(error).__name__}" + (f" ({error})" if str(error) else "")

@@ -10,6 +10,8 @@ _MOST_SHOWN = 20
 def estimate_text(value: float, interval: Sequence[float]) -> str:
     """A value and its interval, with enough digits to tell the two ends apart."""
     low, high = interval
+    if math.isnan(value):
+        return "not estimated"
     if low == high == value:
         return f"{value:.6g}"
     digits = 6
@@ -33,3 +35,21 @@ def point_text(point: dict[str, Any] | list[Any]) -> str:
 
 def _rounded(value: float, digits: int) -> str:
     return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def table_text(
+    header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[int] = ()
+) -> str:
+    """Aligned columns, of which those in `right` are numbers."""
+    lines = [
+        ["".join(c if c.isprintable() else " " for c in cell) for cell in row]
+        for row in (header, *rows)
+    ]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.rjust(widths[i]) if i in right else cell.ljust(widths[i])
+            for i, cell in enumerate(line)
+        ).rstrip()
+        for line in lines
+    )

@@ -5,8 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from simopt._backend import Array
-from simopt._errors import SimulatorError
-from simopt._failures import raised
+from simopt._errors import SimulatorError, cause_of
 from simopt._sampler import Sampler
 
 
@@ -81,7 +80,7 @@ def _without_failures(
     cause = (
         "returned a gradient that is not finite"
         if error is None
-        else f"{raised(error)} in its gradient"
+        else f"{cause_of(error)} in its gradient"
     )
     sampler.failures.report(x[run, : sampler.space.dim], ids[0], cause, error)
     sampler.failures.counts[run] += 1

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from simopt._backend import Array, HostArray
+from simopt._errors import Refusal
 from simopt._problem import BudgetSpent, Hopeless, Problem, Solver
 from simopt._result import Reason, Step
 from simopt._sampler import Sampler
 
 _CHECK_EVERY = 40  # steps between waits for a device
 _MOST_CHECKPOINTS = 200
-_MOST_HISTORY_ELEMENTS = 2**21
+_MOST_HISTORY_ELEMENTS = 2**20
 
 
 @dataclass(frozen=True)
@@ -36,16 +37,17 @@ class _Recorder:
         self._problem, self._sampler = problem, sampler
         room = _MOST_HISTORY_ELEMENTS // (problem.runs * problem.dim)
         self._spacing = problem.budget / max(20, min(_MOST_CHECKPOINTS, room))
-        self.spent: list[int] = []
-        self.path: list[Array] = []
-        self.seen: list[Array] = []
+        self.entries: list[tuple[int, Array, Array]] = []
         self.record(problem.x0)
 
     def record(self, x: Array) -> None:
-        if not self.spent or self._sampler.count >= self.spent[-1] + self._spacing:
-            self.spent.append(self._sampler.count)
-            self.path.append(_feasible(self._problem, x))
-            self.seen.append(self._problem._take_mean_seen())
+        if not self.entries or self._sampler.count >= self.entries[-1][0] + self._spacing:
+            entry = (
+                self._sampler.count,
+                _feasible(self._problem, x),
+                self._problem._take_mean_seen(),
+            )
+            self.entries.append(entry)  # in one piece, since Ctrl-C may come at any moment
 
 
 def run_search(
@@ -57,11 +59,11 @@ def run_search(
 ) -> Search:
     """Step until something ends the search. Raises `BudgetSpent` if not even one request fits."""
     if problem._goal.constraints and not getattr(solver, "_takes_constraints", False):
-        raise ValueError(f"{type(solver).__name__} can't keep to constraints: use the solver auto")
+        raise Refusal(f"{type(solver).__name__} can't keep to constraints: use the solver auto")
     recorder = _Recorder(problem, sampler)
     x, reason, steps = problem.x0, None, 0
     try:
-        state = solver.init(problem)
+        state = _first_state(solver, problem)
         while reason is None:
             spent = sampler.count
             state = solver.step(problem, state)
@@ -80,6 +82,8 @@ def run_search(
                 point = point if keep_runs_axis else point[0, :]
                 if _asks_to_stop(callback, Step(steps, sampler.count, point, sampler.space)):
                     reason = Reason.CALLBACK
+    except KeyboardInterrupt:
+        reason = Reason.INTERRUPTED
     except Hopeless:
         reason = Reason.FAILED
     except BudgetSpent:
@@ -88,10 +92,20 @@ def run_search(
         reason = Reason.BUDGET
     xp, lost = problem.xp, sampler.out_of_range(x)
     answer = xp.where(lost[:, None], sampler.start, _feasible(problem, x))
-    path, seen = xp.stack([*recorder.path, answer], axis=1), xp.stack(recorder.seen, axis=1)
+    counts, points, means = zip(*recorder.entries, strict=True)
+    path, seen = xp.stack([*points, answer], axis=1), xp.stack(means, axis=1)
     on_device = [path, seen, problem.penalty(path), sampler.backend.cast(lost)]
     path, seen, penalties, lost = sampler.backend.fetch(on_device)
-    return Search(answer, reason, lost > 0, recorder.spent, path, seen, penalties)
+    return Search(answer, reason, lost > 0, list(counts), path, seen, penalties)
+
+
+def _first_state(solver: Solver, problem: Problem) -> Any:
+    try:
+        return solver.init(problem)
+    except ValueError as error:
+        if type(error) is not ValueError or problem._sampler.count:
+            raise
+        raise Refusal(str(error)).with_traceback(error.__traceback__) from None
 
 
 def _feasible(problem: Problem, x: Array) -> Array:

@@ -1,7 +1,8 @@
 """`minimize` and `maximize`."""
 
+import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar, cast
 
@@ -11,6 +12,7 @@ from simopt._checks import whole_number
 from simopt._conclusion import estimate_answer, make_result
 from simopt._estimate import warn_identical
 from simopt._goal import Goal
+from simopt._journaling import journaling
 from simopt._loop import run_search
 from simopt._objectives import Constraint, Objective
 from simopt._problem import BudgetSpent, Problem, Solver
@@ -21,8 +23,9 @@ from simopt._result import Result, Step
 from simopt._sampler import Execution, open_sampler
 from simopt._simulators import Simulator
 from simopt._simulators.derivatives import FiniteSum
+from simopt._simulators.remote import Workers
 from simopt._space import make_space
-from simopt._streams.address import MAX_RUNS, MAX_SAMPLES, Streams
+from simopt._streams.address import MAX_RUNS, MAX_SAMPLES
 
 MAX_STATE_ELEMENTS = 10**7
 
@@ -49,8 +52,11 @@ def minimize(
     backend: Any = None,
     device: Any = None,
     dtype: Any = None,
-    workers: int | Executor | None = None,
+    workers: Workers = None,
+    batch_size: int | None = None,
     on_error: Literal["raise", "skip"] = "raise",
+    timeout: float | None = None,
+    journal: str | os.PathLike[str] | None = None,
     callback: Callable[[Step], Any] | None = None,
     progress: bool | None = None,
 ) -> Result:
@@ -73,8 +79,11 @@ def minimize(
         constraints: A `Constraint` on an output's mean, or several.
         runs: Makes this many independent runs in lock-step, and adds a leading axis to the result.
         backend, device, dtype: Where and how arrays are held; by default as `x0` is.
-        workers: Processes for a plain simulator (a count or an executor); threads for a kernel.
+        workers: A count of processes (threads for a kernel), an executor, or a Dask client.
+        batch_size: About how many replications a step asks for, to keep many workers busy.
         on_error: ``"skip"`` counts failed replications and steers away from them.
+        timeout: Seconds after which a replication is ended, with its children, as a failure.
+        journal: A file that records each replication; the same call again resumes from it.
         callback: Gets a `Step` after each step, and may return True to end the search.
         progress: Whether to show a bar; by default only on a terminal.
 
@@ -95,20 +104,30 @@ def minimize(
         raise ValueError(f"runs times parameters must be at most {MAX_STATE_ELEMENTS:,}")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, not {callback!r}")
-    method, streams = find_solver(solver), Streams.from_seed(seed)
+    if batch_size is not None:
+        batch_size = whole_number("batch_size", batch_size, 1, MAX_STATE_ELEMENTS)
+    method = find_solver(solver)
     arrays = choose_backend(backend, device, dtype, x0)
-    goal, execution = (
-        Goal(simulator, objective, constraints, sign),
-        Execution(workers, on_error, progress),
-    )
+    goal = Goal(simulator, objective, constraints, sign)
     shape = (simulator.n if isinstance(simulator, FiniteSum) else None, goal.statistic.is_mean)
     split = BudgetSplit.of(budget, *shape)
-    opened = open_sampler(simulator, space, arrays, streams, goal.needed, execution, width, budget)
-    with opened as sampler:
+    call: dict[str, Any] = {
+        "call": "minimize" if sign > 0 else "maximize",
+        "budget": budget,
+        "runs": width,
+    }
+    call |= {"solver": method, "objective": objective, "constraints": goal.constraints}
+    call |= {"regularizer": regularizer, "dtype": arrays.precision, "batch_size": batch_size}
+    with ExitStack() as stack:
+        streams, log = stack.enter_context(journaling(journal, seed, simulator, space, call))
+        execution = Execution(workers, on_error, progress, timeout, log)
+        sampler = stack.enter_context(
+            open_sampler(simulator, space, arrays, streams, goal.needed, execution, width, budget)
+        )
         goal.bind(sampler)
         proximal = Proximal(regularizer, space, arrays)
         sampler.start = proximal.project(sampler.start)
-        problem = Problem(sampler, goal, proximal, max(0, split.search))
+        problem = Problem(sampler, goal, proximal, max(0, split.search), batch_size)
         try:
             search = run_search(method, problem, sampler, callback, runs is not None)
         except BudgetSpent as refusal:

@@ -39,13 +39,21 @@ class Problem:
         scale: A typical distance for each parameter, ``(runs, dim)``; zero for a fixed one.
         budget: Replications that each run may spend. The final estimate is already set aside.
         rng: The solver's own randomness; ``rng.normal(size=k)`` has shape ``(runs, k)``.
+        batch_size: The replications a step that the user asked for, or None.
         has_gradient: Whether `gradient` may be called.
     """
 
-    def __init__(self, sampler: Sampler, goal: Goal, proximal: Proximal, budget: int) -> None:
+    def __init__(
+        self,
+        sampler: Sampler,
+        goal: Goal,
+        proximal: Proximal,
+        budget: int,
+        batch_size: int | None = None,
+    ) -> None:
         backend, space, runs = sampler.backend, proximal.space, sampler.runs
         self._sampler, self._backend, self._space = sampler, backend, space
-        self._goal, self._proximal = goal, proximal
+        self._goal, self._proximal, self.batch_size = goal, proximal, batch_size
         self.xp, self.device, self.dtype = backend.xp, backend.device, backend.dtype
         self.runs, self.dim, self.budget = runs, space.dim, budget
         self.x0 = self.xp.astype(sampler.start, self.dtype, copy=True)

@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simopt._errors import SimulatorError
+from simopt._loading import is_reference, load_object
 from simopt._problem import Solver
 from simopt.solvers._catalogue import SOLVERS
 
@@ -19,42 +21,73 @@ if TYPE_CHECKING:
     from simopt._scenario import Scenario
 
 
-def find_solver(solver: Any) -> Solver:
-    """A solver, from itself, its class, or text such as ``"zo-prox:step=1e-3"``."""
+def find_solver(solver: Any, **options: Any) -> Solver:
+    """A solver, from itself, its class, or text: ``"zo-prox:step=1e-3"`` or ``"file.py:Mine"``."""
+    label = getattr(solver, "__name__", "")
     if isinstance(solver, str):
-        name, options = split_options(solver)
-        if name not in SOLVERS:
-            raise unknown("solver", name, SOLVERS)
-        if "step" in options:  # in Python that name is the method's
-            options["step_size"] = options.pop("step")
-        made: Solver = _configured("solver", name, SOLVERS[name].make, options)
-        return made
+        label, written = split_options(solver)
+        options = written | options
+        if label in SOLVERS:
+            solver = SOLVERS[label].make
+            if "step" in options:  # in Python that name is the method's
+                options["step_size"] = options.pop("step")
+        else:
+            solver = _load("solver", label, SOLVERS)
+    if isinstance(solver, type) or (label and callable(solver) and not hasattr(solver, "step")):
+        solver = _configured("solver", label, solver, options)
+    elif options:
+        raise ValueError(f"solver {label!r} is already configured, so it takes no options")
     if not (hasattr(solver, "init") and hasattr(solver, "step")):
-        raise TypeError(f"solver must be a name, or an object with init and step, not {solver!r}")
-    configured: Solver = solver() if isinstance(solver, type) else solver
+        raise SimulatorError(
+            f"solver must be a name, or an object with init and step, not {solver!r}"
+        )
+    configured: Solver = solver
     return configured
 
 
-def scenario_entries() -> dict[str, "EntryPoint"]:
+def find_scenario(given: Any) -> "Scenario":
+    from simopt._scenario import Scenario
+
+    found = scenario(given) if isinstance(given, str) else given
+    if not isinstance(found, Scenario):
+        raise ValueError(f"{given!r} is no scenario: wrap a simulator in simopt.Scenario(...)")
+    return found
+
+
+def is_users(given: Any) -> bool:
+    """Whether it may change from one day to the next, unlike what an installed package names."""
+    return not isinstance(given, str) or is_reference(split_options(given)[0])
+
+
+def entries(kind: str) -> dict[str, "EntryPoint"]:
     from importlib.metadata import entry_points
 
-    return {entry.name: entry for entry in entry_points(group="simopt.scenarios")}
+    return {entry.name: entry for entry in entry_points(group=f"simopt.{kind}s")}
+
+
+def _load(kind: str, name: str, built_in: Iterable[str] = ()) -> Any:
+    if is_reference(name):
+        return load_object(name)
+    installed = entries(kind)
+    if name not in installed:
+        raise unknown(kind, name, [*built_in, *installed])
+    with _own_packages_first():
+        return installed[name].load()
 
 
 def scenario(name: str, **options: Any) -> "Scenario":
-    """An installed scenario, by its name in ``simopt list``.
+    """An installed scenario, by its name in ``simopt list``, with its options.
 
     >>> import simopt
     >>> simopt.scenario("newsvendor").bounds
     {'order': (0.0, 500.0)}
     """
     name, written = split_options(name)
-    entries = scenario_entries()
-    if name not in entries:
-        raise unknown("scenario", name, entries)
-    with _own_packages_first():
-        factory = entries[name].load()
-    found: Scenario = _configured("scenario", name, factory, written | options)
+    found: Scenario = _load("scenario", name)
+    if callable(found):
+        return _configured("scenario", name, found, written | options)  # type: ignore[no-any-return]
+    if written or options:
+        raise ValueError(f"scenario {name!r} is no function, so it takes no options")
     return found
 
 
@@ -78,6 +111,8 @@ def _configured(kind: str, name: str, make: Callable[..., Any], options: dict[st
         signature.bind(**options)
     except TypeError as error:
         offered = ", ".join(signature.parameters) or "none"
+        if kind == "scenario" and is_reference(name) and not options:
+            raise ValueError(f"{name} is no scenario: wrap it in simopt.Scenario(...)") from None
         raise ValueError(f"{kind} {name!r} {error}; its options are: {offered}") from None
     return make(**options)
 

@@ -28,6 +28,12 @@ class Regularizer:
         return namespace(x).zeros_like(x[..., 0])
 
     @property
+    def _settings(self) -> dict[str, Any]:
+        """What tells it from another of its kind, for a journal."""
+        own = {name: getattr(value, "host", value) for name, value in vars(self).items()}
+        return {name: value for name, value in own.items() if not isinstance(value, dict)}
+
+    @property
     def _is_set(self) -> bool:
         return type(self).value is Regularizer.value
 
@@ -67,7 +73,8 @@ class ElasticNet(Regularizer):
 
     def value(self, x: Array) -> Array:
         xp = namespace(x)
-        return xp.sum(self._l1.like(x) * xp.abs(x) + self._l2.like(x) / 2 * x * x, axis=-1)
+        terms = self._l1.like(x) * xp.abs(x)
+        return xp.sum(terms + self._l2.like(x) / 2 * x * x if self._has_l2 else terms, axis=-1)
 
     def prox(self, x: Array, step: Array | float) -> Array:
         xp, threshold = namespace(x), step * self._l1.like(x)

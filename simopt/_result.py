@@ -22,6 +22,7 @@ class Reason(StrEnum):
     BUDGET = "budget"
     FINISHED = "finished"
     CALLBACK = "callback"
+    INTERRUPTED = "interrupted"
     FAILED = "failed"
     DIVERGED = "diverged"
     INFEASIBLE = "infeasible"
@@ -153,10 +154,14 @@ class Result:
 
     def _rows_for_one_run(self) -> list[tuple[str, str]]:
         point = point_text(self._space.describe(to_host(self.x)))
+        known = not np.isnan(self.improvement)
         rows = [
             ("x" if self._space.names is None else "params", point),
             ("objective", estimate_text(self.fun, self.ci)),
-            ("improvement", f"{estimate_text(self.improvement, self.improvement_ci)} on the start"),
+            (
+                "improvement",
+                estimate_text(self.improvement, self.improvement_ci) + " on the start" * known,
+            ),
         ]
         return rows + [("mean outputs", point_text(self.outputs))] * (len(self.outputs) > 1)
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -10,13 +9,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from simopt._backend import Array, Backend
-from simopt._checks import whole_number
+from simopt._checks import positive, whole_number
 from simopt._failures import Failures
+from simopt._journal import Journal
 from simopt._progress import progress_bar
 from simopt._simulators import make_oracle
 from simopt._simulators.base import Job, Oracle, joined
 from simopt._simulators.derivatives import FiniteSum, StochasticGradient
 from simopt._simulators.gradient_sources import Replications, Terms
+from simopt._simulators.remote import Workers, as_executor
 from simopt._space import Space
 from simopt._streams.address import Streams
 
@@ -30,14 +31,19 @@ Outputs: TypeAlias = dict[str, Array]
 class Execution:
     """How replications are run, as the user asked."""
 
-    workers: int | Executor | None
+    workers: Workers
     on_error: str
     progress: bool | None
+    timeout: float | None = None
+    journal: Journal | None = None
 
     def __post_init__(self) -> None:
         if self.on_error not in ("raise", "skip"):
             raise ValueError(f"on_error must be 'raise' or 'skip', not {self.on_error!r}")
-        if not isinstance(self.workers, Executor | None):
+        if self.timeout is not None:
+            positive("timeout", self.timeout)
+            object.__setattr__(self, "timeout", min(float(self.timeout), 1e9))
+        if self.workers is not None and as_executor(self.workers) is None:
             count = whole_number("workers", self.workers, 1, MAX_WORKERS)
             object.__setattr__(self, "workers", count)
 
@@ -99,7 +105,11 @@ class Sampler:
         chunks, sizes, start = [], [], 0
         while start < ids.shape[0]:
             rows = slice(start, min(start + self._oracle.max_rows, ids.shape[0]))
-            chunks.append(self._oracle.run(points[rows, :], ids[rows]))
+            try:
+                chunks.append(self._oracle.run(points[rows, :], ids[rows]))
+            except KeyboardInterrupt:
+                self.count += (start + self._oracle.finished) // self.runs
+                raise
             sizes.append(rows.stop - start)
             values = self._worst(chunks[-1].outputs, (sizes[-1],))
             self.failures.inspect(points[rows, :], ids[rows], values, chunks[-1].errors)
@@ -170,6 +180,17 @@ def open_sampler(
     bar = progress_bar(execution.progress, runs * budget, "replications")
     with backend.activated(), bar as advance:
         stop = execution.on_error == "raise"
-        job = Job(space, backend, streams.key, needed, stop, execution.workers, advance)
+        job = Job(
+            space,
+            backend,
+            streams.key,
+            needed,
+            stop,
+            execution.workers,
+            advance,
+            False,
+            execution.timeout,
+            execution.journal,
+        )
         with closing(make_oracle(simulator, job)) as oracle:
             yield Sampler(simulator, oracle, job, streams, runs)

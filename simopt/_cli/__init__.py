@@ -1,5 +1,6 @@
 """The `simopt` command."""
 
+import signal
 import sys
 import traceback
 import warnings
@@ -9,6 +10,7 @@ from typing import Any, NoReturn
 import click
 
 import simopt
+from simopt._cli.compare import compare, export, report
 from simopt._cli.doctor import doctor
 from simopt._cli.listing import list_command
 from simopt._cli.tune import tune
@@ -21,13 +23,13 @@ def commands() -> None:
     """Optimize noisy simulators."""
 
 
-commands.add_command(tune)
-commands.add_command(list_command)
-commands.add_command(doctor)
+for command in (tune, compare, report, export, list_command, doctor):
+    commands.add_command(command)
 
 
 def main() -> None:
     warnings.showwarning = _show_warning
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch queue sends at its limit
     try:
         sys.exit(commands(prog_name="simopt", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from simopt._cli.output import print_json, print_table
-from simopt._registry import scenario, scenario_entries
+from simopt._registry import entries, scenario
 from simopt._space import make_space
 from simopt.solvers._catalogue import SOLVERS
 
@@ -15,7 +15,10 @@ from simopt.solvers._catalogue import SOLVERS
 def list_command(as_json: bool) -> None:
     """Show the solvers and scenarios."""
     solvers = [{"name": name, "description": entry.description} for name, entry in SOLVERS.items()]
-    scenarios = [_describe(name) for name in scenario_entries()]
+    solvers += [
+        {"name": name, "description": f"From {e.module}"} for name, e in entries("solver").items()
+    ]
+    scenarios = [_describe(name) for name in entries("scenario")]
     if as_json:
         print_json({"solvers": solvers, "scenarios": scenarios})
         return

@@ -10,6 +10,7 @@ from typing import Any, TextIO
 import click
 
 from simopt._backend import to_host
+from simopt._formatting import table_text
 
 
 def reserve_stdout() -> TextIO:
@@ -39,14 +40,6 @@ def _plain(value: Any) -> Any:
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    from rich.console import Console
-    from rich.table import Table
-
-    table = Table(box=None, pad_edge=False)
-    for index, title in enumerate(header):
-        numeric = any(isinstance(row[index], int | float) for row in rows)
-        table.add_column(title, justify="right" if numeric else "left", no_wrap=index == 0)
-    for row in rows:
-        table.add_row(*("" if cell is None else str(cell) for cell in row))
-    width = None if sys.stdout.isatty() else 200
-    Console(markup=False, emoji=False, highlight=False, width=width).print(table)
+    right = [i for i in range(len(header)) if any(isinstance(row[i], int | float) for row in rows)]
+    cells = [["" if cell is None else str(cell) for cell in row] for row in rows]
+    click.echo(table_text(header, cells, right))

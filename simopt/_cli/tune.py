@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from simopt._cli.options import Count, connected, execution_options
 from simopt._cli.output import print_json, reserve_stdout
 from simopt._cli.params import parse_bounds, parse_constraint, parse_objective, parse_start
 from simopt._loading import is_reference, load_object
@@ -15,25 +16,13 @@ from simopt._registry import scenario, split_options
 from simopt._result import Result
 from simopt._scenario import Scenario
 from simopt._simulators import STRUCTURED
+from simopt._simulators.command import Command
 from simopt._space import make_space
 
 
-class Count(click.ParamType):  # type: ignore[type-arg]
-    """A whole number, which may be written 1e6."""
-
-    name = "integer"
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        try:
-            if float(value).is_integer():
-                return int(float(value))
-        except ValueError:
-            pass
-        self.fail(f"{value!r} is not a whole number", param, ctx)
-
-
 @click.command()
-@click.argument("target")
+@click.argument("target", required=False)
+@click.option("--command", metavar="TEXT", help="A program to run, with {NAME} and {seed}.")
 @click.option(
     "--param",
     "params",
@@ -60,21 +49,14 @@ class Count(click.ParamType):  # type: ignore[type-arg]
     show_default=True,
     help="NAME[:OPTION=VALUE...], from `simopt list`.",
 )
-@click.option("--workers", type=int, help="Run replications in this many processes.")
-@click.option("--backend", metavar="NAME", help="numpy, cupy or torch.  [default: numpy]")
-@click.option("--device", help="A GPU's number, for cupy.")
-@click.option("--dtype", type=click.Choice(["float64", "float32"]), help="[default: float64]")
-@click.option(
-    "--on-error",
-    type=click.Choice(["raise", "skip"]),
-    default="raise",
-    show_default=True,
-    help="Stop at a failed replication, or count it and steer away.",
-)
+@execution_options
+@click.option("--batch-size", type=Count(), help="Replications a step, to keep many workers busy.")
+@click.option("--journal", type=click.Path(dir_okay=False), help="Record here, and resume from it.")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the search.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 def tune(
-    target: str,
+    target: str | None,
+    command: str | None,
     params: tuple[str, ...],
     start: tuple[str, ...],
     maximize: bool,
@@ -89,6 +71,7 @@ def tune(
 
     \b
     simopt tune model.py:clinic --param nurses=int:1:10 --param slot=5:30 --budget 2000
+    simopt tune --command './sim {slot} {seed}' --param slot=5:30 --workers 2
     """
     bounds, x0 = parse_bounds(params), parse_start(start)
     options["objective"] = parse_objective(objective, risk)
@@ -96,20 +79,31 @@ def tune(
     if plot is not None:
         _check_plot_file(plot)
     stdout = reserve_stdout() if as_json else None
-    problem = _problem(target, bounds, x0)
+    if (target is None) == (command is None):
+        raise click.UsageError("give one target, such as model.py:simulate, or else --command")
+    problem = _problem(
+        target or "the command",
+        Command(command) if command is not None else _found(str(target)),
+        bounds,
+        x0,
+    )
     problem = dataclasses.replace(problem, maximize=problem.maximize or maximize)
-    result = _solve(problem, {name: value for name, value in options.items() if value is not None})
+    with connected(options) as given:
+        result = _solve(problem, given)
     if as_json:
         print_json(_fields(result), stdout)
     else:
         click.echo(repr(result))
     if plot is not None:
         result.plot(plot)
-    return 0 if result.success else 1
+    return 130 if result.reason == "interrupted" else int(not result.success)
 
 
-def _problem(target: str, bounds: dict[str, Any], x0: dict[str, float]) -> Scenario:
-    found = load_object(target) if is_reference(split_options(target)[0]) else scenario(target)
+def _found(target: str) -> Any:
+    return load_object(target) if is_reference(split_options(target)[0]) else scenario(target)
+
+
+def _problem(target: str, found: Any, bounds: dict[str, Any], x0: dict[str, float]) -> Scenario:
     if isinstance(found, Scenario):
         if not bounds and not x0:
             return found
@@ -128,6 +122,7 @@ def _solve(problem: Scenario, options: dict[str, Any]) -> Result:
     """A simulator written as ``f(x, rng)`` gets the named parameters as a vector, in order."""
     simulator = problem.simulator
     declared = list(inspect.signature(simulator).parameters) if callable(simulator) else ["x"]
+    declared = [] if isinstance(simulator, Command) else declared
     names = problem.bounds if isinstance(problem.bounds, Mapping) else None
     if not names or declared[:1] not in (["x"], ["X"]) or set(names) & set(declared):
         return problem.solve(**options)

@@ -6,40 +6,81 @@ from typing import Any
 
 from simopt._simulators.base import Job, Oracle
 from simopt._simulators.batched import BatchedOracle
+from simopt._simulators.command import Command, Launcher
 from simopt._simulators.compositional import Compositional
 from simopt._simulators.derivatives import FiniteSum, StochasticGradient
-from simopt._simulators.forms import Batched, Kernel
+from simopt._simulators.forms import Batched, Kernel, Supplied
 from simopt._simulators.gradient_sources import Terms
 from simopt._simulators.plain import PlainOracle
+from simopt._simulators.remote import as_executor
+from simopt._simulators.rows import Journaled
 
 Simulator = Callable[..., Any] | StochasticGradient | FiniteSum | Compositional
 STRUCTURED = (StochasticGradient, FiniteSum, Compositional)
 
 
+def is_plain(simulator: Any) -> bool:
+    """Whether its replications are single Python calls, which workers can share."""
+    if isinstance(simulator, StochasticGradient | Compositional):
+        simulator = simulator.inner if isinstance(simulator, Compositional) else simulator.value
+    return callable(simulator) and not isinstance(simulator, Batched | Kernel)
+
+
 def make_oracle(simulator: Any, job: Job) -> Oracle:
-    if not callable(simulator) and not isinstance(simulator, STRUCTURED):
+    if job.timeout is not None and not is_plain(simulator):
+        raise ValueError(
+            "timeout needs a plain simulator or a Command, whose replications run apart"
+        )
+    if isinstance(simulator, STRUCTURED):
+        return _structured(simulator, job)
+    if isinstance(simulator, Supplied):
+        supplied: Oracle = simulator.make(job)
+        return supplied
+    if not callable(simulator):
         raise TypeError(f"the simulator must be a function, not {simulator!r}")
-    if not callable(simulator) and job.space.names is not None:
-        raise ValueError(f"{type(simulator).__name__} takes a vector, so give bounds as a list")
+    if is_plain(simulator):
+        return _plain(simulator, job)
+    if job.journal is None:
+        return _compiled_or_batched(simulator, job)
+    unseen = dataclasses.replace(job, advance=lambda count: None)
+    return Journaled(_compiled_or_batched(simulator, unseen), job)
+
+
+def _structured(simulator: Any, job: Job) -> Oracle:
+    kind = type(simulator).__name__
+    if job.space.names is not None:
+        raise ValueError(f"{kind} takes a vector, so give bounds as a list")
+    if job.journal is not None:
+        raise ValueError(f"a journal records values of a simulator, and can't hold those of {kind}")
     if isinstance(simulator, StochasticGradient):
         return make_oracle(simulator.value, job)
     if isinstance(simulator, Compositional):
         return make_oracle(simulator.inner, dataclasses.replace(job, vector=True))
-    if isinstance(simulator, FiniteSum):
-        terms = Terms(simulator, job)
-        return BatchedOracle(terms.row_values, job, terms.term_size)
+    terms = Terms(simulator, job)
+    return BatchedOracle(terms.row_values, job, terms.term_size)
+
+
+def _compiled_or_batched(simulator: Any, job: Job) -> Oracle:
     if isinstance(simulator, Batched):
         return BatchedOracle(simulator.function, job)
-    if isinstance(simulator, Kernel) and job.backend.is_cuda:
+    if job.backend.is_cuda:
         from simopt._cuda.kernel import CudaKernelOracle
 
         return CudaKernelOracle(simulator, job)
-    if isinstance(simulator, Kernel):
-        from simopt._simulators.kernel import KernelOracle
+    from simopt._simulators.kernel import KernelOracle
 
-        return KernelOracle(simulator, job)
-    if job.workers in (None, 1):
-        return PlainOracle(simulator, job)
+    return KernelOracle(simulator, job)
+
+
+def _plain(function: Any, job: Job) -> Oracle:
+    if isinstance(function, Command):
+        function = Launcher(function, job.space.names, job.timeout)
+    elif job.workers in (None, 1) and job.timeout is None:
+        return PlainOracle(function, job)
+    if (executor := as_executor(job.workers)) is not None:
+        from simopt._simulators.cluster import ClusterOracle
+
+        return ClusterOracle(function, job, executor)
     from simopt._simulators.pool import PoolOracle
 
-    return PoolOracle(simulator, job)
+    return PoolOracle(function, job)

@@ -3,12 +3,13 @@
 import itertools
 import math
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from simopt._backend import Array, Backend, HostArray
+from simopt._journal import Journal
 from simopt._space import Space
 
 
@@ -24,9 +25,11 @@ class Job:
     key: int
     needed: tuple[str, ...] | None
     stop_on_failure: bool
-    workers: int | Executor | None
+    workers: Any
     advance: Callable[[int], None]
     vector: bool = False
+    timeout: float | None = None
+    journal: Journal | None = None
 
     def on_host(self, points: Array, ids: Array) -> tuple[HostArray, HostArray]:
         """A batch in NumPy, as float64 and a copy, after one crossing from the device."""
@@ -69,6 +72,7 @@ def joined(backend: Backend, batches: list[Batch], sizes: list[int]) -> Batch:
 
 class Oracle:
     max_rows: int
+    finished = 0  # rows of the latest call that were done, in case it is interrupted
 
     def run(self, points: Array, ids: Array) -> Batch:
         """Replicate sample `ids[b]` at `points[b]`, for at most `max_rows` rows."""

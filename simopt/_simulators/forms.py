@@ -29,6 +29,13 @@ class Kernel(_Form):
         self.compiled: dict[Any, Any] = {}
 
 
+class Supplied:
+    """Stands in for a simulator whose oracle is made by `make(job)`."""
+
+    def __init__(self, make: Callable[[Any], Any]) -> None:
+        self.make = make
+
+
 def batched(function: Callable[..., Any]) -> Batched:
     """Mark ``f(X, rng)`` as running many replications at once, in array API calls.
 

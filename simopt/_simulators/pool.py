@@ -1,118 +1,101 @@
-"""Plain simulators on a pool of workers."""
+"""Plain simulators on workers of our own."""
 
-import functools
 import math
-import os
-import pickle
+import queue
 import time
-import traceback
-from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import cloudpickle
-
 from simopt._backend import HostArray
-from simopt._errors import SimulatorError
+from simopt._journal import Outcome
 from simopt._simulators.base import Job
-from simopt._simulators.plain import Outcome, PlainOracle, Replicator
-from simopt._streams.plain_rng import PlainRng, globals_restored
+from simopt._simulators.command import Launcher
+from simopt._simulators.plain import Replicator
+from simopt._simulators.processes import Children
+from simopt._simulators.remote import Parcel
+from simopt._simulators.rows import Deliver, RowOracle
+from simopt._simulators.worker import Worker
+from simopt._streams.plain_rng import PlainRng
 
-_TASK_SECONDS = 0.05  # long enough that handing a task over costs little
+_GROUP_SECONDS = 0.03  # long enough that handing a group over costs little
 
 
-class WorkerTraceback(Exception):
-    """The text of a traceback, which can't itself leave its process."""
+class PoolOracle(RowOracle):
+    """A thread looks after each worker. An external program needs only the thread."""
 
-
-class PoolOracle(PlainOracle):
     def __init__(self, function: Callable[..., Any], job: Job) -> None:
-        super().__init__(function, job)
-        self._seconds_per_row = math.inf
-        in_process = isinstance(job.workers, ThreadPoolExecutor)
-        self._payload = self.replicator if in_process else _pack(self.replicator)
-        if isinstance(job.workers, Executor):
-            self._executor = job.workers
-            self._width = getattr(job.workers, "_max_workers", None) or os.cpu_count() or 1
+        super().__init__(job)
+        self._replicator, self._seconds_per_row = Replicator.of(function, job), math.inf
+        self._count: int = job.workers or 1
+        self._threads, self._workers = ThreadPoolExecutor(self._count), []
+        if isinstance(function, Launcher):
+            self._children = function.children
         else:
-            from loky import ProcessPoolExecutor
-
-            self._executor = ProcessPoolExecutor(job.workers)
-            self._width = job.workers
-
-    def replicate(self, points: HostArray, ids: HostArray) -> list[Outcome]:
-        rows = len(ids)
-        size = max(
-            1, min(math.ceil(rows / self._width), int(_TASK_SECONDS / self._seconds_per_row))
-        )
-        outcomes: list[Outcome] = []
-        seconds = 1e-9
-        with globals_restored():  # threads share this process's generators
-            futures = [
-                self._executor.submit(
-                    _work, self._payload, self.job.key, points[i : i + size], ids[i : i + size]
-                )
-                for i in range(0, rows, size)
+            self._children, parcel = Children(), Parcel(self._replicator)
+            self._workers = [
+                Worker(parcel, job.timeout, self._children) for _ in range(self._count)
             ]
+
+    def replicate(
+        self, points: HostArray, ids: HostArray, positions: HostArray, deliver: Deliver
+    ) -> None:
+        waiting = deque(_groups(len(ids), self._count, _GROUP_SECONDS / self._seconds_per_row))
+        arrivals: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+        def attend(number: int) -> None:
             try:
-                for future in futures:
-                    finished, taken, stopped = future.result()
-                    outcomes += map(_unpack_error, finished)
-                    seconds += taken
-                    self.job.advance(len(finished))
-                    if stopped:
-                        break
-            finally:
-                for future in futures:
-                    future.cancel()
-        self._seconds_per_row = seconds / len(outcomes)
-        return outcomes
+                while waiting and (rows := _take(waiting)):
+                    for row, outcome in enumerate(
+                        self._outcomes(number, points[rows], ids[rows]), rows.start
+                    ):
+                        arrivals.put((row, outcome))
+            except BaseException as error:
+                arrivals.put((None, error))
+
+        began, busy = time.perf_counter(), min(self._count, len(waiting))
+        attending = [self._threads.submit(attend, number) for number in range(busy)]
+        try:
+            for _ in range(len(ids)):
+                row, outcome = arrivals.get()
+                if row is None:
+                    raise outcome
+                deliver(row, outcome)
+                if self.job.stop_on_failure and not isinstance(outcome, dict):
+                    return
+        finally:
+            waiting.clear()
+        for future in attending:
+            future.result()
+        self._seconds_per_row = (time.perf_counter() - began) * busy / len(ids)
 
     def close(self) -> None:
-        if self._executor is not self.job.workers:
-            self._executor.shutdown(kill_workers=True)  # type: ignore[call-arg]
+        self._children.close()
+        self._threads.shutdown()
+        for worker in self._workers:
+            worker.close()
+
+    def _outcomes(self, number: int, points: HostArray, ids: HostArray) -> Iterator[Outcome]:
+        if self._workers:
+            return self._workers[number].outcomes(points, ids, self.job.stop_on_failure)
+        return self._replicator.outcomes(PlainRng(self.job.key), points, ids, seed=int)
 
 
-def _pack(replicator: Replicator) -> bytes:
+def group_size(rows: int, start: int, workers: int, most: float) -> int:
+    """At most `most` rows, and fewer towards the end, so that the workers end together."""
+    wanted = min(most, max((rows - start) / workers / 2, most / 20), rows / workers)
+    return max(1, min(int(wanted), rows - start))
+
+
+def _groups(rows: int, workers: int, most: float) -> Iterator[slice]:
+    start = 0
+    while start < rows:
+        yield slice(start, start := start + group_size(rows, start, workers, most))
+
+
+def _take(waiting: deque[slice]) -> slice | None:
     try:
-        return bytes(cloudpickle.dumps(replicator))
-    except (TypeError, RuntimeError, pickle.PicklingError) as error:
-        raise SimulatorError(
-            f"the simulator can't be sent to workers ({error}); "
-            "open files, locks and connections inside it, or leave workers out"
-        ) from error
-
-
-_unpack: Callable[[bytes], Replicator] = functools.lru_cache(maxsize=1)(pickle.loads)
-
-
-def _work(
-    payload: bytes | Replicator, key: int, points: HostArray, ids: HostArray
-) -> tuple[list[Any], float, bool]:
-    replicator = _unpack(payload) if isinstance(payload, bytes) else payload
-    passed: list[int] = []
-    began = time.perf_counter()
-    outcomes = replicator(PlainRng(key), points, ids, passed.append)
-    taken = time.perf_counter() - began
-    return list(map(_pack_error, outcomes)), taken, len(passed) < len(ids)
-
-
-def _pack_error(outcome: Outcome) -> Any:
-    if isinstance(outcome, dict):
-        return outcome
-    text = "".join(traceback.format_exception(outcome))
-    try:
-        packed = cloudpickle.dumps(outcome)
-        pickle.loads(packed)
-    except Exception:  # many exception classes don't survive pickling
-        packed = pickle.dumps(RuntimeError(f"{type(outcome).__name__}: {outcome}"))
-    return packed, text
-
-
-def _unpack_error(outcome: Any) -> Outcome:
-    if isinstance(outcome, dict):
-        return outcome
-    packed, text = outcome
-    error: BaseException = pickle.loads(packed)
-    error.__cause__ = WorkerTraceback(f"\n{text}")
-    return error
+        return waiting.popleft()
+    except IndexError:  # another thread was quicker
+        return None

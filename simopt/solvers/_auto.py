@@ -218,6 +218,10 @@ def _plan(problem: Problem) -> _Plan:
         rows, sweeps = count, max(1, round(pairs / (count + 0.5)))
     else:
         rows, sweeps = int(pairs), 1
+    if problem.batch_size is not None:  # as much of it as whole sweeps can fill
+        size = min(problem.batch_size, budget) - 1
+        rows = max(1, min(count, (size - 1) // 2))
+        sweeps = max(1, size // (2 * rows + 1))
     steps = max(1, budget // ((2 * rows + 1) * sweeps + 1))
     shares = _AVERAGE_MIXED_FROM if directions.mixed else _AVERAGE_FROM
     return _Plan(directions, rows, sweeps, steps, tuple(int(share * steps) for share in shares))

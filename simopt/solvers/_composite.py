@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simopt._backend import Array
+from simopt._budget import step_width
 from simopt._problem import Problem
 from simopt._regularizers import Simplex
 from simopt._streams.address import Role, term_ids
@@ -81,6 +82,11 @@ class Composite:
     def affordable(self) -> int:
         """Sample gradients that the rest of the budget pays for."""
         return self.problem.remaining // self.cost
+
+    def default_batch(self, narrower: float) -> int:
+        """Samples a step: as the user asked, or `narrower` times fewer than is usual."""
+        asked = self.problem.batch_size
+        return max(1, asked // self.cost if asked else int(step_width(self.affordable) / narrower))
 
     def outer(self, x: Array) -> Array:
         return x if self._unit is None else x * self._unit

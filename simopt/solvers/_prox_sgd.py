@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simopt._backend import Array
-from simopt._budget import step_width
 from simopt._problem import Problem
 from simopt.solvers._composite import Composite
 from simopt.solvers._first_order import FirstOrder, Kept, keep, progress_of
@@ -76,7 +75,7 @@ class ProxSGD(FirstOrder):
         if self.proximal_point:
             self._check_proximal_point(problem)
         single = self.step_size is not None or self.proximal_point
-        batch = self.batch or (1 if single else max(1, int(step_width(view.affordable) / 12)))
+        batch = self.batch or (1 if single else view.default_batch(12))
         if self.step_size is not None:
             setup = _Setup(
                 view, self.step_size, view.width, batch, max(1, view.affordable // batch)

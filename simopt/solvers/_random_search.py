@@ -52,7 +52,12 @@ class RandomSearch:
         xp, runs, dim = problem.xp, problem.runs, problem.dim
         repeats = state.samples.shape[1]
         wanted = (
-            min(int(2 * step_width(problem.budget)), 2**20 // dim, problem.remaining) // repeats
+            min(
+                problem.batch_size or int(2 * step_width(problem.budget)),
+                2**20 // dim,
+                problem.remaining,
+            )
+            // repeats
         )
         candidates = self._draw(problem, state.x, max(1, wanted))
         if state.value is None:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simopt._backend import Array
-from simopt._budget import step_width
 from simopt._problem import Problem
 from simopt._streams.address import Role
 from simopt.solvers._composite import Composite
@@ -162,5 +161,5 @@ class RSPG(FirstOrder):
         if self.variant == "rsg" and self.step_size is None:
             spread = sigma * math.sqrt(samples) / diameter + xp.zeros_like(view.radius)
             size = 1 / xp.maximum(spread, lipschitz)
-        piece = batch if isinstance(batch, int) else max(1, int(step_width(samples) / 6))
+        piece = batch if isinstance(batch, int) else view.default_batch(6)
         return _Setup(view, size, batch, piece, max(1, samples // piece), validation)

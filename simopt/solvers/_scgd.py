@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simopt._backend import Array
-from simopt._budget import step_width
 from simopt._problem import Problem
 from simopt.solvers._first_order import FirstOrder, Kept, keep, progress_of
 from simopt.solvers._nested import Nested
@@ -82,7 +81,7 @@ class SCGD(FirstOrder):
             problem, self.estimator, self.width, self._rescales, self.geometry == "entropy"
         )
         (p, q), given = _SCHEDULES[self.variant][self.schedule], self.step_size is not None
-        batch = self.batch or (1 if given else max(1, int(step_width(view.affordable) / 16)))
+        batch = self.batch or (1 if given else view.default_batch(16))
         y = view.inner_mean(view.x0, view.draw(batch))
         alpha: Array | float = self.step_size or _first_alpha(view, batch, self.variant != "scgd")
         delay = 0.0 if given else view.affordable / batch / 8

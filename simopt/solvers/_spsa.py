@@ -53,7 +53,9 @@ class SPSA:
 
     def step(self, problem: Problem, state: _State) -> _State:
         xp, backend, k = problem.xp, problem._backend, state.number
-        pairs = self.pairs or max(1, int(step_width(problem.budget) / 12))
+        pairs = self.pairs or max(
+            1, int((problem.batch_size or step_width(problem.budget) / 6) / 2)
+        )
         signs = backend.cast(problem.rng.integers(2, size=(pairs, problem.dim))) * 2 - 1
         narrowing = (k + 1) ** -0.101
         width = self.width * narrowing * problem.scale

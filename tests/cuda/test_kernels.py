@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import simopt
-from simopt._registry import scenario_entries
+from simopt._registry import entries
 from simopt._simulators.forms import Kernel
 from simopt._space import make_space, point_space
 
@@ -20,7 +20,7 @@ from numba import cuda
 from simopt._cuda import kernel_compile
 
 KERNELS = [
-    name for name in scenario_entries() if isinstance(simopt.scenario(name).simulator, Kernel)
+    name for name in entries("scenario") if isinstance(simopt.scenario(name).simulator, Kernel)
 ]
 
 

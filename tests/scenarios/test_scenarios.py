@@ -7,10 +7,10 @@ import pytest
 
 import simopt
 from simopt._backend import to_host
-from simopt._registry import scenario_entries
+from simopt._registry import entries
 from simopt._space import make_space
 
-every_scenario = pytest.mark.parametrize("name", scenario_entries())
+every_scenario = pytest.mark.parametrize("name", entries("scenario"))
 CLASSICS = ["mm1", "mmc-staffing", "tandem-line", "inventory-ss", "newsvendor", "activity-network"]
 SMALL = {"mm1": {"form": "batched"}, "neural-network": {"hidden": 4}}
 SMALL |= {name: {"n": 20} for name in ("scad-least-squares", "semi-supervised-svm")}

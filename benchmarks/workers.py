@@ -1,0 +1,78 @@
+"""Workers and the journal, on simulators that take their time. Start-up is inside each figure."""
+
+import logging
+import tempfile
+import time
+from pathlib import Path
+
+from timing import print_table
+
+import simopt
+
+
+def busy(x, rng):
+    """10 ms of this process's own CPU time."""
+    end = time.process_time() + 0.01
+    while time.process_time() < end:
+        pass
+    return float(x @ x) + rng.normal()
+
+
+def sleepy(x, rng):
+    time.sleep(0.2)
+    return float(x @ x) + rng.normal()
+
+
+@simopt.batched
+def instant(X, rng):
+    return X[:, 0] + rng.normal()
+
+
+def seconds(simulator, **options):
+    began = time.perf_counter()
+    simopt.minimize(simulator, [3.0, 3.0], seed=0, progress=False, **options)
+    return time.perf_counter() - began
+
+
+def two_workers_and_the_journal(folder):
+    seconds(busy, budget=10)
+    serial, pooled = seconds(busy, budget=1500), seconds(busy, budget=1500, workers=2)
+    journaled = seconds(busy, budget=1500, journal=folder / "busy.db")
+    return [
+        ["2 workers at 10 ms, times serial", f"{serial / pooled:.2f}"],
+        ["time that the journal adds at 10 ms", f"{journaled / serial - 1:.1%}"],
+    ]
+
+
+def thirty_two_workers():
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=16, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        taken = seconds(sleepy, budget=5120, batch_size=256, workers=client)
+    return [["use of 32 Dask threads, sleeping 0.2 s", f"{5120 * 0.2 / 32 / taken:.0%}"]]
+
+
+def replay(folder):
+    rows = []
+    for n in (10**4, 10**5, 10**6):
+        for _ in ("record", "replay"):
+            began = time.perf_counter()
+            simopt.evaluate(instant, [0.0], n, seed=0, journal=folder / f"{n}.db", progress=False)
+        rows.append(
+            [f"replay of {n:,} records, µs each", f"{(time.perf_counter() - began) / n * 1e6:.1f}"]
+        )
+    return rows
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        print_table(
+            ["measure", "figure"],
+            two_workers_and_the_journal(folder) + thirty_two_workers() + replay(folder),
+        )

@@ -1,0 +1,101 @@
+"""Scoring recommendations, off the solver's budget."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from simopt._backend import HostArray, choose_backend, to_host
+from simopt._goal import Goal
+from simopt._proximal import Proximal
+from simopt._sampler import Execution, Sampler, open_sampler
+from simopt._scenario import Scenario
+from simopt._space import make_space
+from simopt._statistics import mean_of_known
+from simopt._streams.address import Role, Streams
+
+
+class Scorer:
+    """Exactly where the scenario can. Otherwise on samples that all points of a run share, under
+    every solver, and that differ from run to run, so that intervals include their error.
+    """
+
+    def __init__(
+        self, scenario: Scenario, seed: int, samples: int, options: dict[str, Any]
+    ) -> None:
+        self._scenario, self._samples, self._options = scenario, samples, options
+        self._streams = Streams(seed)
+        x0 = to_host(scenario.x0)
+        space = make_space(x0, scenario.bounds, len(x0) if np.ndim(x0) == 2 else None)
+        self._space = dataclasses.replace(space, start=space.start[:1])
+        self._judges_limits = bool(scenario.constraints) and (
+            scenario.quality is None or "feasible" not in scenario.quality(self._space.start)
+        )
+        self.is_exact = scenario.mean is not None and not self._judges_limits
+
+    def warm_up(self) -> None:
+        """Compile a kernel now, so that the first solver's time doesn't include it."""
+        with self._opened(workers=None):
+            pass
+
+    def __call__(self, points: HostArray) -> tuple[HostArray, HostArray]:
+        """The objective and the feasibility of points `(runs, k, d)`, as `(runs, k)` each."""
+        runs, count, dim = points.shape
+        owners = np.repeat(np.arange(runs), count) * (not self.is_exact)
+        rows = np.column_stack([owners, points.reshape(-1, dim)])
+        # Most recommendations repeat the one before. Raw bytes compare far faster than wide rows.
+        keys = np.ascontiguousarray(rows).view(f"V{rows.itemsize * (dim + 1)}")[:, 0]
+        _, first, places = np.unique(keys, return_index=True, return_inverse=True)
+        scenario, distinct = self._scenario, rows[first, 1:]
+        feasible = np.ones(len(distinct), dtype=bool)
+        if self.is_exact and scenario.mean is not None:
+            with np.errstate(all="ignore"):
+                values = np.asarray(scenario.mean(distinct), dtype=float)
+            if values.shape != (len(distinct),):
+                raise ValueError("the scenario's mean must take points (..., d) to values (...)")
+        else:
+            values, feasible = self._sampled(distinct, owners[first])
+        if scenario.constraints and scenario.quality and not self._judges_limits:
+            feasible = np.asarray(scenario.quality(distinct)["feasible"], dtype=bool)
+        return values[places].reshape(runs, count), feasible[places].reshape(runs, count)
+
+    @contextmanager
+    def _opened(self, workers: Any) -> Iterator[tuple[Goal, Sampler]]:
+        scenario, options = self._scenario, self._options
+        sign = -1.0 if scenario.maximize else 1.0
+        goal = Goal(scenario.simulator, scenario.objective, scenario.constraints, sign)
+        backend = choose_backend(
+            options.get("backend"), options.get("device"), options["dtype"], None
+        )
+        execution = Execution(workers, "skip", False, options.get("timeout"))
+        where = (scenario.simulator, self._space, backend, self._streams)
+        with open_sampler(*where, goal.needed, execution, 1, 0) as sampler:
+            goal.bind(sampler)
+            yield goal, sampler
+
+    def _sampled(self, points: HostArray, owners: HostArray) -> tuple[HostArray, HostArray]:
+        n, (_, dim), values, feasible = self._samples, points.shape, [], []
+        with self._opened(self._options.get("workers")) as (goal, sampler):
+            backend, xp = sampler.backend, sampler.backend.xp
+            proximal = Proximal(self._scenario.regularizer, self._space, backend)
+            samples = self._streams.ids(backend, Role.EVALUATION, int(owners.max()) + 1, 0, n)
+            size = max(1, backend.chunk_elements // (4 * n * dim))
+            for first in range(0, len(points), size):
+                x = backend.reals(points[first : first + size])
+                ids = xp.take(samples, backend.indices(owners[first : first + size]), axis=0)
+                repeated = xp.broadcast_to(x[:, None, :], (x.shape[0], n, dim))
+                flat = sampler.sample(xp.reshape(repeated, (1, -1, dim)), xp.reshape(ids, (1, -1)))
+                outputs = {k: xp.reshape(v, (1, -1, n, *v.shape[2:])) for k, v in flat.items()}
+                costs = mean_of_known(goal.statistic.pseudo_values(goal.stacked(outputs)), 2)
+                values.append(goal.sign * to_host(costs[0, :, 0] + proximal.value(x)))
+                excesses = (
+                    to_host(goal.excesses(outputs))[0]
+                    if goal.sides
+                    else np.zeros((len(values[-1]), 1, 1))
+                )
+                mean = mean_of_known(excesses, 1)
+                error = np.sqrt(mean_of_known((excesses - mean) ** 2, 1) / n)
+                feasible.append(np.all(mean <= 2 * error, axis=(1, 2)))
+        return np.concatenate(values), np.concatenate(feasible)

@@ -1,0 +1,106 @@
+"""Running replications inside someone else's worker, perhaps on several threads at once."""
+
+import random
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from simopt._backend import HostArray
+from simopt._journal import Outcome
+from simopt._simulators.command import Launcher
+from simopt._simulators.plain import Replicator
+from simopt._simulators.processes import Children
+from simopt._simulators.remote import Parcel, packed
+from simopt._simulators.worker import Worker
+from simopt._streams.plain_rng import PlainRng, globals_restored, seed_globals
+
+_GLOBALS = threading.Lock()
+_DASK_RETRIES = 2
+_guests: dict[str, "Guest"] = {}
+
+
+class Guest:
+    """Threads share the global generators, so a model that draws from them needs care.
+
+    In a thread pool it takes turns. Dask draws from them too, so there it gets a child process,
+    as does any model with a timeout: the worker itself isn't ours to kill.
+    """
+
+    def __init__(self, replicator: Replicator, timeout: float | None, on_dask: bool) -> None:
+        function = replicator.function
+        is_program = isinstance(function, Launcher)
+        self._children = function.children if isinstance(function, Launcher) else Children()
+        self._replicator, self._on_dask = replicator, on_dask
+        self._timeout = None if is_program else timeout
+        self._uses_globals: bool | None = False if is_program else None
+        self._idle: list[Worker] = []
+
+    def outcomes(self, points: HostArray, ids: HostArray) -> Iterator[Outcome]:
+        rng, stop = PlainRng(self._replicator.key), self._replicator.stop_on_failure
+        for row in range(len(ids)):
+            apart = self._timeout is not None or (self._on_dask and self._uses_globals)
+            outcome = None if apart else self._here(rng, points[row : row + 1], ids[row : row + 1])
+            if outcome is None:
+                yield from self._in_child(points[row:], ids[row:])
+                return
+            yield outcome
+            if stop and not isinstance(outcome, dict):
+                return
+
+    def close(self) -> None:
+        self._children.close()
+        while self._idle:
+            self._idle.pop().close()
+
+    def _here(self, rng: PlainRng, point: HostArray, sample: HostArray) -> Outcome | None:
+        """None if the outcome can't be trusted, which the first replication may reveal."""
+        if threading.current_thread() is threading.main_thread():
+            return next(self._replicator.outcomes(rng, point, sample))
+        if self._uses_globals in (None, True):
+            with _GLOBALS, globals_restored():
+                if self._on_dask and self._uses_globals:
+                    return None
+                if self._uses_globals is not False:
+                    outcome = next(self._replicator.outcomes(rng, point, sample))
+                    following = random.random(), np.random.random()
+                    seed_globals(rng.restart(int(sample[0])))
+                    if following != (random.random(), np.random.random()):
+                        self._uses_globals = True
+                    elif self._uses_globals is None and isinstance(outcome, dict):
+                        self._uses_globals = False
+                    return None if self._on_dask and self._uses_globals else outcome
+        return next(self._replicator.outcomes(rng, point, sample, seed=int))
+
+    def _in_child(self, points: HostArray, ids: HostArray) -> Iterator[Outcome]:
+        replicator = self._replicator
+        try:
+            worker = self._idle.pop()
+        except IndexError:
+            parcel, retries = Parcel(replicator, replicator.function), _DASK_RETRIES * self._on_dask
+            worker = Worker(parcel, self._timeout, self._children, retries)
+        try:
+            yield from worker.outcomes(points, ids, replicator.stop_on_failure)
+        finally:
+            if self._on_dask:  # only there can we come back to close it
+                self._idle.append(worker)
+            else:
+                worker.close()
+
+
+def work(token: str, payload: Any, points: HostArray, ids: HostArray) -> tuple[list[Any], float]:
+    guest = _guests.get(token) if isinstance(payload, Parcel) else payload
+    if guest is None:
+        guest = _guests.setdefault(token, payload.open())
+        for stale in [t for t, other in list(_guests.items()) if t != token and not other._on_dask]:
+            _guests.pop(stale, None)
+    began = time.perf_counter()
+    outcomes = list(map(packed, guest.outcomes(points, ids)))
+    return outcomes, time.perf_counter() - began
+
+
+def leave(token: str) -> None:
+    if (guest := _guests.pop(token, None)) is not None:
+        guest.close()
