@@ -16,6 +16,7 @@ from oracles._simpy import Replication, simpy_model
 CUSTOMERS = 250
 WARMUP_CUSTOMERS = 50
 RATE_PRICE = 1.0
+_BLOCK = 50  # customers drawn at once
 
 
 @simpy_model()
@@ -54,11 +55,12 @@ def kernel(rate: float, rng: Any) -> float:
 def batched(rate: Any, rng: Any) -> Any:
     xp = array_namespace(rate)
     stay = total = zero = xp.zeros_like(rate)
-    for first in range(0, CUSTOMERS, WARMUP_CUSTOMERS):
-        draws = rng.exponential(size=(WARMUP_CUSTOMERS, 2))
-        for number in range(WARMUP_CUSTOMERS):
-            stay = xp.maximum(stay - draws[:, number, 0], zero) + draws[:, number, 1] / rate
-            if first:
+    service = 1 / rate
+    for first in range(0, CUSTOMERS, _BLOCK):
+        draws = rng.exponential(size=(_BLOCK, 2))
+        for number in range(_BLOCK):
+            stay = xp.maximum(stay - draws[:, number, 0], zero) + draws[:, number, 1] * service
+            if first + number >= WARMUP_CUSTOMERS:
                 total = total + stay
     return total / (CUSTOMERS - WARMUP_CUSTOMERS) + RATE_PRICE * rate
 

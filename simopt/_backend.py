@@ -84,6 +84,8 @@ class Backend:
         return self.xp.full(shape, value, dtype=self.dtype, device=self.device)
 
     def cast(self, array: Array) -> Array:
+        if type(array) is np.ndarray and self.xp is np:  # the function costs ten times the method
+            return array.astype(self.precision, copy=False)
         return self.xp.astype(array, self.dtype, copy=False)
 
     def clip(self, array: Array, low: Array | float, high: Array | float) -> Array:

@@ -226,7 +226,7 @@ def test_a_journal_of_format_1_opens_whole(tmp_path):
     journal = shutil.copy(FIXTURES / "journal-1.db", tmp_path)
     assert simopt.export_journal(journal, tmp_path / "j.csv") == 60
     assert (tmp_path / "j.csv").read_text() == (FIXTURES / "journal-1.csv").read_text()
-    options = OPTIONS | {"budget": 60, "on_error": "skip"}
+    options = OPTIONS | {"budget": 60, "on_error": "skip", "solver": "spsa"}
     resumed = simopt.minimize(again := Counted(), journal=journal, **options)
     assert again.calls == 0
     assert resumed.fun == pytest.approx(

@@ -17,9 +17,17 @@ _FINEST = 1e-4  # gaps are on a log scale down to here
 def contest_chart(contest: Contest, solvers: list[str]) -> Figure:
     """Progress curves, and beside them each run's last gap and area."""
     order = [standing.solver for standing in contest.ranking]
-    figure = Figure(figsize=(12, max(3.6, 1.2 + 0.34 * len(order))), layout="constrained")
-    progress, last, area = figure.subplots(1, 3, width_ratios=[1.7, 1, 0.8])
+    figure = Figure(figsize=(12, max(3.8, 1.8 + 0.34 * len(order))), layout="constrained")
+    progress, last, area = figure.subplots(1, 3, width_ratios=[1.5, 1.3, 0.7])
     what = "gap left" if contest.has_gap else "excess over the start"
+    if contest.has_gap:
+        lowest = min(contest.gaps[solver].min() for solver in order)
+        finest = 10 ** np.ceil(np.log10(max(_FINEST, -lowest)))
+        progress.set_yscale("symlog", linthresh=finest, linscale=0.8)
+        last.set_xscale("symlog", linthresh=finest, linscale=1.3)
+        for axis in (progress.yaxis, last.xaxis, area.xaxis):
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.3g}%"))
+        last.tick_params(axis="x", labelsize=8.5)
     for place, solver in enumerate(order):
         gaps = contest.gaps[solver]
         style = _curve(progress, contest.shares, gaps, solver, solvers)
@@ -27,24 +35,16 @@ def contest_chart(contest: Contest, solvers: list[str]) -> Figure:
         _strip(area, place, areas(gaps), style)
     progress.set(title="Progress: mean and 95% band", ylabel=what)
     last.set(title="Each run at the end", xlabel=what)
-    area.set(title="Area under each curve", xlabel=f"mean {what} on the way")
+    area.set(title="Area of each run", xlabel="mean along the way")
     last.set_yticks(range(len(order)), map(_short, order))
     area.set_yticks([])
     for axes in (last, area):
         axes.set_ylim(len(order) - 0.4, -0.6)
-    if contest.has_gap:
-        lowest = min(contest.gaps[solver].min() for solver in order)
-        finest = 10 ** np.ceil(np.log10(max(_FINEST, -lowest)))
-        progress.set_yscale("symlog", linthresh=finest, linscale=0.6)
-        last.set_xscale("symlog", linthresh=finest, linscale=0.6)
-        last.tick_params(axis="x", labelrotation=45)
-        for axis in (progress.yaxis, last.xaxis, area.xaxis):
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.3g}%"))
     return _finished(figure, progress)
 
 
 def solvability_chart(contests: list[Contest], solvers: list[str]) -> Figure:
-    figure = Figure(figsize=(9, max(3.6, 1 + 0.26 * len(solvers))), layout="constrained")
+    figure = Figure(figsize=(9, 3.6 + 0.07 * len(solvers)), layout="constrained")
     axes = figure.subplots()
     for solver in solvers:
         if any(solver in contest.gaps for contest in contests):
@@ -82,7 +82,11 @@ def _finished(figure: Figure, curves: Any) -> Figure:
     curves.set_xlabel("budget spent")
     curves.xaxis.set_major_formatter(PercentFormatter(1))
     figure.legend(
-        *curves.get_legend_handles_labels(), loc="outside left upper", frameon=False, handlelength=3
+        *curves.get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=4,
+        frameon=False,
+        handlelength=3,
     )
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)

@@ -1,6 +1,5 @@
 """Batched simulators: many replications a call, wherever the arrays live."""
 
-import random
 import traceback
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +11,7 @@ from simopt._simulators.base import Batch, Job, Oracle, joined
 from simopt._simulators.outputs import read_outputs
 from simopt._simulators.signature import read_convention
 from simopt._streams.batch_rng import BatchRng, draws_for
-from simopt._streams.plain_rng import globals_restored, seed_globals
+from simopt._streams.plain_rng import drawn_since, globals_restored, seed_globals
 
 # On a CPU, the rows of a call should stay in its cache; a device wants all that it can hold.
 _MOST_ROWS, _MOST_DEVICE_ROWS = 2**13, 2**22
@@ -80,9 +79,7 @@ class BatchedOracle(Oracle):
             seed_globals(seed)
             returned = self._call(points, ids)
             if self._uses_globals is None:
-                next_draws = random.random(), np.random.random()
-                seed_globals(seed)
-                self._uses_globals = next_draws != (random.random(), np.random.random())
+                self._uses_globals = drawn_since(seed)
         return returned
 
     def _call(self, points: Array, ids: Array) -> Any:

@@ -1,12 +1,9 @@
 """Running replications inside someone else's worker, perhaps on several threads at once."""
 
-import random
 import threading
 import time
 from collections.abc import Iterator
 from typing import Any
-
-import numpy as np
 
 from simopt._backend import HostArray
 from simopt._journal import Outcome
@@ -15,7 +12,7 @@ from simopt._simulators.plain import Replicator
 from simopt._simulators.processes import Children
 from simopt._simulators.remote import Parcel, packed
 from simopt._simulators.worker import Worker
-from simopt._streams.plain_rng import PlainRng, globals_restored, seed_globals
+from simopt._streams.plain_rng import PlainRng, drawn_since, globals_restored
 
 _GLOBALS = threading.Lock()
 _DASK_RETRIES = 2
@@ -65,14 +62,12 @@ class Guest:
                     return None
                 if self._uses_globals is not False:
                     outcome = next(self._replicator.outcomes(rng, point, sample))
-                    following = random.random(), np.random.random()
-                    seed_globals(rng.restart(int(sample[0])))
-                    if following != (random.random(), np.random.random()):
+                    if drawn_since(rng.restart(int(sample[0]))):
                         self._uses_globals = True
                     elif self._uses_globals is None and isinstance(outcome, dict):
                         self._uses_globals = False
                     return None if self._on_dask and self._uses_globals else outcome
-        return next(self._replicator.outcomes(rng, point, sample, seed=int))
+        return next(self._replicator.outcomes(rng, point, sample, seed=None))
 
     def _in_child(self, points: HostArray, ids: HostArray) -> Iterator[Outcome]:
         replicator = self._replicator

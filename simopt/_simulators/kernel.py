@@ -3,7 +3,6 @@
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 
 import numba
 import numpy as np
@@ -16,6 +15,7 @@ from simopt._simulators.kernel_compile import compile_for_cpu
 from simopt._simulators.outputs import check_names
 
 _CHUNK_SECONDS = 0.25  # compiled code can't be interrupted, so it must come back often
+_PIECES = 16  # of a chunk, for each thread
 _THREAD_SECONDS = 1e-4  # about what waking a thread costs
 
 
@@ -45,9 +45,14 @@ class KernelOracle(Oracle):
         errors: dict[int, BaseException] = {}
         worthwhile = rows * self._seconds_per_row / _THREAD_SECONDS
         threads = max(1, int(min(self._threads, rows, worthwhile)))
-        own, *others = pairwise(rows * i // threads for i in range(threads + 1))
-        futures = [self._pool.submit(self._fill, points, ids, out, errors, *p) for p in others]
-        seconds = self._fill(points, ids, out, errors, *own) + sum(f.result() for f in futures)
+        size = math.ceil(rows / max(threads, min(threads * _PIECES, worthwhile / 5)))
+        starts = iter(range(0, rows, size))  # shared, so that a slow core just takes fewer
+
+        def work() -> float:
+            return sum(self._fill(points, ids, out, errors, i, min(i + size, rows)) for i in starts)
+
+        futures = [self._pool.submit(work) for _ in range(threads - 1)]
+        seconds = work() + sum(future.result() for future in futures)
         self._seconds_per_row = max(seconds / rows, 1e-9)
         paced = int(_CHUNK_SECONDS / self._seconds_per_row)
         self.max_rows = min(self._most_rows, self._threads * max(1, paced))

@@ -1,6 +1,7 @@
 """Plain simulators: any Python function, one replication a call."""
 
 import math
+import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,10 @@ from simopt._simulators.mixed_vector import MixedVector
 from simopt._simulators.outputs import UNNAMED, read_number, read_outputs
 from simopt._simulators.rows import Deliver, RowOracle, unless_failed
 from simopt._simulators.signature import Convention, read_convention
-from simopt._streams.plain_rng import PlainRng, globals_restored, seed_globals
+from simopt._streams.plain_rng import PlainRng, drawn_since, globals_restored, seed_globals
+
+_TRIAL = 200  # replications
+_QUICK_SECONDS = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +47,18 @@ class Replicator:
         rng: PlainRng,
         points: HostArray,
         ids: HostArray,
-        seed: Callable[[int], Any] = seed_globals,
+        seed: Callable[[int], None] | None = seed_globals,
     ) -> Iterator[Outcome]:
         """Each row's outcome, up to a failure that ends the run. `seed` sets the globals."""
         call, function, needed = self.convention.call, self.function, self.needed
+        takes_seed, number = "seed" in self.convention.sources, 0
         for point, sample in zip(self._arguments(points), ids.tolist(), strict=True):
-            seed(number := rng.restart(sample))
+            if seed is None and not takes_seed:
+                rng.skip_to(sample)
+            else:
+                number = rng.restart(sample)
+                if seed is not None:
+                    seed(number)
             outcome: Outcome
             try:
                 returned = call(function, point, rng.generator, number)
@@ -88,13 +98,37 @@ def _checked_vector(returned: Any) -> Outcome:
 
 
 class PlainOracle(RowOracle):
+    """Seeding the global generators costs more than all the rest of a call. So a very quick
+    simulator that has never touched them runs without, and a batch that does is run again.
+    """
+
     def __init__(self, function: Callable[..., Any], job: Job) -> None:
         super().__init__(job)
         self._replicator, self._rng = Replicator.of(function, job), PlainRng(job.key)
+        self._untouched, self._last_seed = 0, 0
+        self._may_skip = job.journal is None and bool(self._replicator.convention.sources)
 
     def replicate(
         self, points: HostArray, ids: HostArray, positions: HostArray, deliver: Deliver
     ) -> None:
-        with globals_restored():
-            for row, outcome in enumerate(self._replicator.outcomes(self._rng, points, ids)):
+        with globals_restored() as were_touched:
+            if self._may_skip and self._untouched >= _TRIAL:
+                outcomes = list(self._replicator.outcomes(self._rng, points, ids, seed=None))
+                self._may_skip = not were_touched()
+                if self._may_skip:
+                    for row, outcome in enumerate(outcomes):
+                        deliver(row, outcome)
+                    return
+            began, seed = time.perf_counter(), self._watch if self._may_skip else seed_globals
+            for row, outcome in enumerate(self._replicator.outcomes(self._rng, points, ids, seed)):
                 deliver(row, outcome)
+            self._may_skip &= time.perf_counter() - began < _QUICK_SECONDS * len(ids) + 0.005
+            self._last_seed = 0
+
+    def _watch(self, seed: int) -> None:
+        """Seed the generators, having looked whether the replication before drew from them."""
+        if self._may_skip and self._last_seed and self._untouched < _TRIAL:
+            self._may_skip = not drawn_since(self._last_seed)
+            self._untouched += 1
+        self._last_seed = seed
+        seed_globals(seed)

@@ -79,7 +79,7 @@ class PoolOracle(RowOracle):
     def _outcomes(self, number: int, points: HostArray, ids: HostArray) -> Iterator[Outcome]:
         if self._workers:
             return self._workers[number].outcomes(points, ids, self.job.stop_on_failure)
-        return self._replicator.outcomes(PlainRng(self.job.key), points, ids, seed=int)
+        return self._replicator.outcomes(PlainRng(self.job.key), points, ids, seed=None)
 
 
 def group_size(rows: int, start: int, workers: int, most: float) -> int:

@@ -61,7 +61,8 @@ class RowOracle(Oracle):
     def _batch(self, outcomes: list[Outcome | None]) -> Batch:
         errors = {row: got for row, got in enumerate(outcomes) if isinstance(got, BaseException)}
         rows = [got if isinstance(got, dict) else {} for got in outcomes]
-        missing = {name: value * math.nan for row in rows for name, value in row.items()}
+        latest = {name: value for row in rows for name, value in row.items()}
+        missing = {name: value * math.nan for name, value in latest.items()}
         if missing:
             check_names(missing, self.job.needed)
         columns = {name: [row.get(name, nan) for row in rows] for name, nan in missing.items()}

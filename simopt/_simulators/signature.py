@@ -24,6 +24,8 @@ class Convention:
 
     def call(self, function: Callable[..., Any], point: Any, rng: Any, seed: int = 0) -> Any:
         """`point` is a dict for named parameters."""
+        if self.second == "rng" and not self.keywords:
+            return function(point, rng)
         extras = {name: rng if name == "rng" else seed for name in self.keywords}
         if type(point) is dict:
             return function(**point, **extras)

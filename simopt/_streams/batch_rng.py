@@ -60,7 +60,8 @@ class BatchRng:
 
     def exponential(self, scale: Any = 1.0, size: Size = None) -> Array:
         scale = self._nonnegative("scale", scale)
-        return scale * self._standard(self._draws.exponentials, self._shape(size, scale))
+        drawn = self._standard(self._draws.exponentials, self._shape(size, scale))
+        return drawn if type(scale) is float and scale == 1 else scale * drawn
 
     def triangular(self, left: Any, mode: Any, right: Any, size: Size = None) -> Array:
         xp = self._backend.xp

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
@@ -16,6 +17,7 @@ _ONE = np.uint64(0x3FF << 52)
 _FRACTION = np.uint64(2**52 - 1)
 _ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.uint64)
 _12, _52 = np.uint64(12), np.uint64(52)
+_CACHED, _WORTH_A_THREAD = 2**15, 2**18  # draws
 # Which fraction bits a uniform keeps, and the bit that then puts it in the middle of its cell.
 _CELLS = {
     "float64": (_FRACTION, 2.0**-53),
@@ -24,7 +26,7 @@ _CELLS = {
 
 
 def compiled(function: Callable[..., None]) -> Any:
-    options = {"nogil": True, "error_model": "numpy"}
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write a cache
@@ -45,8 +47,10 @@ def _log(x: float) -> Any:
     m = np.uint64((shifted & _FRACTION) + _ROOT_HALF).view(np.float64)
     s = (m - 1) / (m + 1)
     z = s * s
-    rest = 1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17 + z * (1 / 19 + z * (1 / 21)))))
-    series = z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * rest))))
+    w = z * z  # two short chains run side by side, where one long one would wait on itself
+    odd = 1 / 3 + w * (1 / 7 + w * (1 / 11 + w * (1 / 15 + w * (1 / 19))))
+    even = 1 / 5 + w * (1 / 9 + w * (1 / 13 + w * (1 / 17 + w * (1 / 21))))
+    series = z * odd + w * even
     return exponent * math.log(2) + 2 * (s + s * series)
 
 
@@ -120,14 +124,10 @@ class HostDraws(PortableDraws):
         return self.backend.cast(self._doubles(ids, start, count))
 
     def exponentials(self, ids: HostArray, start: int, count: int) -> Any:
-        values = self._doubles(ids, start, count)
-        _to_exponentials(values.reshape(-1))
-        return self.backend.cast(values)
+        return self.backend.cast(self._doubles(ids, start, count, _to_exponentials))
 
     def normals(self, ids: HostArray, start: int, count: int) -> Any:
-        values = self._doubles(ids, start, count)
-        _to_normals(values.reshape(-1))
-        return self.backend.cast(values)
+        return self.backend.cast(self._doubles(ids, start, count, _to_normals))
 
     def integers(self, ids: HostArray, start: int, span: HostArray) -> Any:
         values = np.empty(span.shape, np.int64)
@@ -147,7 +147,25 @@ class HostDraws(PortableDraws):
     def _address(self, ids: HostArray) -> tuple[Word, HostArray]:
         return np.uint64(self.key), ids.astype(np.uint64)
 
-    def _doubles(self, ids: HostArray, start: int, count: int) -> HostArray:
-        values = np.empty((len(ids), count))
-        _fill_uniforms(values, *self._address(ids), start, *_CELLS[self.backend.precision])
+    def _doubles(self, ids: HostArray, start: int, count: int, transform: Any = None) -> HostArray:
+        values, (key, ids) = np.empty((len(ids), count)), self._address(ids)
+        rows, cells = max(1, _CACHED // max(1, count)), _CELLS[self.backend.precision]
+        firsts = iter(range(0, len(ids), rows))
+
+        def fill() -> None:
+            for first in firsts:  # shared by the threads; each piece is finished while in the cache
+                piece = values[first : first + rows]
+                _fill_uniforms(piece, key, ids[first : first + rows], start, *cells)
+                if transform is not None:
+                    transform(piece.reshape(-1))
+
+        helpers = min(numba.config.NUMBA_NUM_THREADS - 1, values.size // _WORTH_A_THREAD)
+        if helpers:
+            with ThreadPoolExecutor(helpers) as pool:
+                futures = [pool.submit(fill) for _ in range(helpers)]
+                fill()
+            for future in futures:
+                future.result()
+        else:
+            fill()
         return values

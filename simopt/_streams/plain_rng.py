@@ -1,7 +1,7 @@
 """The randomness of plain simulators: a NumPy generator, an int seed, the global generators."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -34,21 +34,25 @@ class PlainRng:
     def __init__(self, key: int) -> None:
         self._sequence = _SampleSequence(key)
         self._bits = np.random.Philox(self._sequence)  # type: ignore[arg-type]
-        self._key = [key, 0]
+        self._key, self._counter = [key, 0], [0] * 4
         self._state: Any = {
             **self._bits.state,
-            "state": {"counter": [0] * 4, "key": self._key},
+            "state": {"counter": self._counter, "key": self._key},
             "buffer": [0] * 4,
         }
         self.generator = np.random.Generator(self._bits)
 
+    def skip_to(self, sample: int, stream: int = 0) -> None:
+        self._key[1] = self._sequence.sample = sample
+        self._counter[3], self._sequence.spawned = stream, 0
+        self._bits.state = self._state
+
     def restart(self, sample: int) -> int:
         """Move to a sample's stream, and return its int seed, from 1 to 2**31 - 2."""
-        self._key[1] = self._sequence.sample = sample
-        self._sequence.spawned = 0
-        self._bits.state = self._state
-        # Some Lehmer generators stick at 0 and at 2**31 - 1.
-        return self._bits.random_raw() % (2**31 - 2) + 1
+        self.skip_to(sample, 1)
+        seed = self._bits.random_raw() % (2**31 - 2) + 1  # some generators stick at either end
+        self.skip_to(sample)
+        return seed
 
 
 def seed_globals(seed: int) -> None:
@@ -56,11 +60,38 @@ def seed_globals(seed: int) -> None:
     np.random.seed(seed)
 
 
+def drawn_since(seed: int) -> bool:
+    """Whether the global generators have moved since `seed_globals(seed)`. This moves them."""
+    following = random.random(), np.random.random()
+    seed_globals(seed)
+    return following != (random.random(), np.random.random())
+
+
+def _global_state() -> tuple[Any, Any]:
+    return random.getstate(), np.random.get_state(legacy=False)
+
+
 @contextmanager
-def globals_restored() -> Iterator[None]:
-    python_state, numpy_state = random.getstate(), np.random.get_state(legacy=False)
+def globals_restored() -> Iterator[Callable[[], bool]]:
+    """Yields a function that tells whether they have been touched meanwhile."""
+    python_state, numpy_state = before = _global_state()
+    intact = False
+
+    def were_touched() -> bool:
+        nonlocal intact
+        python_now, numpy_now = _global_state()
+        intact = python_now == before[0] and _same(numpy_now, before[1])
+        return not intact
+
     try:
-        yield
+        yield were_touched
     finally:
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)
+        if not intact:
+            random.setstate(python_state)
+            np.random.set_state(numpy_state)
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, dict):
+        return all(_same(value, second.get(name)) for name, value in first.items())
+    return bool(np.array_equal(first, second) if isinstance(first, np.ndarray) else first == second)

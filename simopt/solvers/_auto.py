@@ -15,6 +15,7 @@ from simopt.solvers._auto_motion import Motion, Terrain, advance, advance_proxim
 from simopt.solvers._auto_probes import Reading, Stencil, continuous_stencil, read, request
 from simopt.solvers._auto_selection import select, selection_budget
 from simopt.solvers._auto_shape import Shape, adapt_shape
+from simopt.solvers._auto_survey import survey, survey_points
 
 _FIRST_STRIDE, _FIRST_WIDTH, _WIDEST = 0.08, 0.14, 0.3  # as shares of each parameter's scale
 _WIDTH_PER_STRIDE = 0.5
@@ -22,6 +23,7 @@ _SQUEEZE = 0.3  # the least share of its width that a probe keeps beside a bound
 _AVERAGE_FROM, _AVERAGE_MIXED_FROM = (0.2, 0.8), (0.55, 0.8)  # as shares of the steps
 _SETTLING_STEPS = 40
 _CONSTRAINED_SWEEPS = 8
+_TRANSIENT = 12  # steps that are never averaged, unless there are hardly more
 _MOST_SHEARED = 32
 _MOST_STEP_ELEMENTS = 2**20
 
@@ -34,6 +36,7 @@ class _Plan(NamedTuple):
     sweeps: int
     steps: int
     average_from: tuple[int, ...]
+    surveyed: int  # points tried before the first step
 
 
 class _State(NamedTuple):
@@ -49,7 +52,7 @@ class _State(NamedTuple):
     polishing: tuple[Array, ...]  # under a regularizer, the average gradient and rate
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Auto:
     """The default: needs only values and no tuning, for continuous and integer parameters.
 
@@ -58,16 +61,21 @@ class Auto:
     turn back; probes take the objective's shape, and are as narrow as its noise allows. The answer
     is the average of the later iterates, unless another candidate clearly beats it in a last race.
 
+    Args:
+        survey: Whether, with six parameters or fewer, to look for a better start first.
+
     >>> import simopt
     >>> f = lambda n, rng: (n - rng.normal(7, 1)) ** 2
     >>> simopt.minimize(f, bounds={"n": simopt.Int(0, 50)}, seed=0).params
     {'n': 7}
     """
 
+    survey: bool = True
+
     _takes_constraints: ClassVar[bool] = True
 
     def init(self, problem: Problem) -> _State:
-        xp, plan, x0 = problem.xp, _plan(problem), problem.x0
+        xp, plan, x0 = problem.xp, _plan(problem, self.survey), problem.x0
         zero, shear, follow = xp.zeros_like(x0), None, None
         regularized = problem._proximal.term is not None
         if problem.dim <= _MOST_SHEARED and plan.rows == plan.directions.count and not regularized:
@@ -77,8 +85,8 @@ class Auto:
         return _State(
             x=x0,
             plan=plan,
-            number=0,
-            motion=Motion(x0, _FIRST_STRIDE * problem.scale, *[zero] * 4),
+            number=-1 if plan.surveyed else 0,
+            motion=Motion(x0, _FIRST_STRIDE * problem.scale, zero, zero, zero, zero[:, :1], zero),
             shape=Shape(_FIRST_WIDTH * problem.scale, shear, *[zero[:, :1]] * 3),
             curvature=Curvature(*[zero[:, :1]] * 3),
             follow=follow,
@@ -89,6 +97,10 @@ class Auto:
 
     def step(self, problem: Problem, state: _State) -> _State:
         xp, plan, number, x = problem.xp, state.plan, state.number, state.motion.x
+        if number < 0:
+            x = survey(problem, plan.surveyed)
+            motion = state.motion._replace(x=x)
+            return state._replace(x=x, number=0, motion=motion)
         # An open parameter that has come a long way has a longer scale than its start suggested.
         scale = xp.maximum(problem.scale, xp.abs(x - problem.x0))
         if number == plan.steps:
@@ -97,6 +109,7 @@ class Auto:
             favourite = state.x if state.polishing else state.averages[0]
             return state._replace(x=select(problem, [favourite, *rivals], state.follow, easing))
         widest = _WIDEST * (1 - 0.4 * number / plan.steps) * scale
+        widest = xp.where(xp.isfinite(problem.high - problem.low), widest, 1.5 * widest)
         shape, width = _widths(problem, state.shape, state.motion, widest)
         state = state._replace(shape=shape)
         frame = plan.directions.draw(number * plan.rows, plan.rows, plan.sweeps)
@@ -203,12 +216,16 @@ def _stencil(problem: Problem, state: _State, frame: Frame, width: Array) -> tup
     return with_integers(problem, stencil, x + dither, axis_reach, frame, state.follow), reach
 
 
-def _plan(problem: Problem) -> _Plan:
+def _plan(problem: Problem, surveying: bool) -> _Plan:
     """Every direction in each step if that leaves a dozen steps, and more than once if it can."""
     directions = Directions(problem)
     count = directions.count
     budget = problem.budget - selection_budget(problem, directions.integers > 0)
-    pairs = max(step_width(budget) / 2, min(count, budget / 24))
+    surveyed = (
+        survey_points(problem, directions.integers + directions.continuous) if surveying else 0
+    )
+    budget -= 3 * surveyed
+    pairs = max(step_width(budget) / 2, budget**0.8 / 48, min(count, budget / 24))
     samples = max(
         problem._goal.statistic.samples_a_step, _CONSTRAINED_SWEEPS * bool(problem._goal.sides)
     )
@@ -224,7 +241,14 @@ def _plan(problem: Problem) -> _Plan:
         sweeps = max(1, size // (2 * rows + 1))
     steps = max(1, budget // ((2 * rows + 1) * sweeps + 1))
     shares = _AVERAGE_MIXED_FROM if directions.mixed else _AVERAGE_FROM
-    return _Plan(directions, rows, sweeps, steps, tuple(int(share * steps) for share in shares))
+    return _Plan(
+        directions,
+        rows,
+        sweeps,
+        steps,
+        tuple(int(max(share * steps, min(_TRANSIENT, 0.6 * steps))) for share in shares),
+        surveyed,
+    )
 
 
 def _widths(problem: Problem, shape: Shape, motion: Motion, widest: Array) -> tuple[Shape, Array]:

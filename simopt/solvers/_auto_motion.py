@@ -8,9 +8,11 @@ from simopt._regularizers import ElasticNet, GroupL1
 
 _OWN_RATE, _JOINT_RATE = 0.18, 0.28
 _OWN_SHARE = 0.25  # of a parameter's own gradient size, against that of them all
-_LONGEST = 2.5  # in strides
-_PART_WAY = 0.8
+_LONGEST = 1.8  # in strides
+_PART_WAY = 0.7
 _SPIKE = 6.0
+_WARY = 6.0
+_LONGEST_STRIDE = 0.3  # in scales
 _FOLLOW = 0.6
 _PULL, _SINK = 0.3, 0.15
 _DAMPING = (0.5, 0.15)  # of Newton's step, at first and once the search has settled
@@ -18,13 +20,14 @@ _MEMORY = (0.5, 0.85)
 
 
 class Motion(NamedTuple):
-    """Each is `(runs, d)`."""
+    """Each is `(runs, d)`, but for `accord`."""
 
     x: Array
     stride: Array  # the length of a typical step
     size: Array  # the running size of the gradient
     trend: Array  # the running direction of recent steps
     pressure: Array  # how far past a bound the last step wanted to go
+    accord: Array  # (runs, 1): the running cosine between a step and the trend
     rate: Array  # under a regularizer, the last step over its gradient
 
 
@@ -48,7 +51,7 @@ def advance(problem: Problem, motion: Motion, terrain: Terrain) -> Motion:
     size, unit = _sizes(problem, motion.size, terrain.gradient, terrain)
     limit = _LONGEST + 1.5 * terrain.settled
     direction = backend.clip(backend.ratio(terrain.gradient, unit), -limit, limit)
-    stride, longest = _stride(problem, motion, terrain, direction, unit)
+    stride, longest, accord = _stride(problem, motion, terrain, direction, unit)
 
     move = stride * direction * terrain.share**0.75
     if terrain.shear is not None:
@@ -69,6 +72,7 @@ def advance(problem: Problem, motion: Motion, terrain: Terrain) -> Motion:
         x=new,
         stride=xp.where(blocked, backend.clip(fitting, 0.55 * stride, stride), stride),
         size=size,
+        accord=accord,
         trend=xp.where(terrain.covered, (motion.trend + taken * direction) / 2, motion.trend),
         pressure=backend.clip(beyond, -stride, stride),
     )
@@ -90,7 +94,7 @@ def advance_proximally(problem: Problem, motion: Motion, terrain: Terrain) -> Mo
     mapping = backend.ratio(x - stepped(rate), rate)
     size, unit = _sizes(problem, motion.size, mapping, terrain)
     direction = backend.clip(backend.ratio(mapping, shared(unit)), -_LONGEST, _LONGEST)
-    stride, _ = _stride(problem, motion, terrain, direction, unit)
+    stride, _, accord = _stride(problem, motion, terrain, direction, unit)
     if not problem._proximal.separable:
         stride = xp.exp(shared(xp.log(stride + backend.tiny))) + xp.zeros_like(stride)
     # The rate may only double: where the prox holds x still, the mapping shrinks as the rate grows.
@@ -100,7 +104,12 @@ def advance_proximally(problem: Problem, motion: Motion, terrain: Terrain) -> Mo
     move = move * xp.minimum(backend.ratio(_LONGEST * stride, length), 1.0)
     trend = xp.where(terrain.covered, (motion.trend + direction) / 2, motion.trend)
     return motion._replace(
-        x=x + move, stride=stride, size=size, trend=trend, rate=rate + xp.zeros_like(x)
+        x=x + move,
+        stride=stride,
+        size=size,
+        trend=trend,
+        accord=accord,
+        rate=rate + xp.zeros_like(x),
     )
 
 
@@ -130,7 +139,7 @@ def _sizes(problem: Problem, size: Array, gradient: Array, terrain: Terrain) -> 
 
 def _stride(
     problem: Problem, motion: Motion, terrain: Terrain, direction: Array, unit: Array
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
     """Longer while steps agree with those before, and shorter when they turn back; and its cap."""
     xp, backend, trend = problem.xp, problem._backend, motion.trend
     product = direction * trend
@@ -144,11 +153,17 @@ def _stride(
     shortfall = backend.clip(
         backend.ratio(damping * terrain.newton * unit, motion.stride), 1.0, 20.0
     )
-    drift = terrain.trust * (_PULL * terrain.share * xp.log(shortfall) - _SINK * terrain.settled)
+    # Nor is it safe where noise grows with distance, which shows as steps that keep turning back.
+    accord = 0.7 * motion.accord + 0.3 * joint
+    calm = backend.clip(1 + _WARY * accord, 0.0, 1.0)
+    drift = terrain.trust * (
+        _PULL * calm * terrain.share * xp.log(shortfall) - _SINK * terrain.settled
+    )
+    drift = drift + xp.minimum(accord + 0.6 / problem.dim**0.5, 0.0)
     change = xp.exp(_OWN_RATE * terrain.share**0.5 * own + _JOINT_RATE * joint + drift)
     stride = xp.where(
         terrain.covered, motion.stride * change * terrain.stretch**_FOLLOW, motion.stride
     )
-    longest = 0.4 * terrain.scale
+    longest = _LONGEST_STRIDE * terrain.scale
     longest = xp.where(xp.isfinite(problem.high - problem.low), longest, 4 * longest)
-    return backend.clip(stride, backend.epsilon * terrain.scale, longest), longest
+    return backend.clip(stride, backend.epsilon * terrain.scale, longest), longest, accord

@@ -40,23 +40,26 @@ def select(
         neighbours = shifted(problem, candidates[:, :1, :], moves, follow)
         candidates = xp.concat([candidates, neighbours], axis=1)
     candidates = problem._proximal.project(problem._sampler.project(candidates))
+    budget = min(problem.remaining, 2 * _MOST_REPLICATIONS)
     if candidates.shape[1] <= _FINALISTS + 1 or problem.remaining < 8 * candidates.shape[1]:
-        return _take(problem, candidates, _ranking(problem, candidates, 1.0, 1.0)[:, :1])[:, 0, :]
+        return take(problem, candidates, ranking(problem, candidates, budget, 1.0)[:, :1])[:, 0, :]
     # A lenient heat first, so that the samples go to the few that are hard to tell apart.
-    order = _ranking(problem, candidates, 0.4, 0.0)[:, : _FINALISTS - 1]
-    finalists = xp.concat([candidates[:, :1, :], _take(problem, candidates, order)], axis=1)
-    return _take(problem, finalists, _ranking(problem, finalists, 1.0, 1.0)[:, :1])[:, 0, :]
+    order = ranking(problem, candidates, int(0.4 * budget), 0.0)[:, : _FINALISTS - 1]
+    finalists = xp.concat([candidates[:, :1, :], take(problem, candidates, order)], axis=1)
+    return take(
+        problem, finalists, ranking(problem, finalists, min(budget, problem.remaining), 1.0)[:, :1]
+    )[:, 0, :]
 
 
-def _take(problem: Problem, candidates: Array, places: Array) -> Array:
+def take(problem: Problem, candidates: Array, places: Array) -> Array:
     places = problem.xp.broadcast_to(places[:, :, None], (*places.shape, problem.dim))
     return problem.xp.take_along_axis(candidates, places, axis=1)
 
 
-def _ranking(problem: Problem, candidates: Array, share: float, strictness: float) -> Array:
-    """The candidates' places, best first, from this share of what is left of the budget."""
+def ranking(problem: Problem, candidates: Array, budget: int, strictness: float) -> Array:
+    """The candidates' places, best first, from this many replications."""
     xp, backend, size = problem.xp, problem._backend, candidates.shape[1]
-    count = max(_LEAST_SAMPLES, int(share * min(problem.remaining, 2 * _MOST_REPLICATIONS)) // size)
+    count = max(_LEAST_SAMPLES, budget // size)
     problem._require(count * size)
     values, excesses = problem._race(candidates, problem._new_ids(Role.SELECTION, count))
 

@@ -19,6 +19,8 @@ def evaluate_pairs(
 def difference(problem: Problem, first: Array, second: Array, penalty: Array | float) -> Array:
     """`first - second`, where a failure counts as worse than its partner by `penalty`."""
     xp, cast = problem.xp, problem._backend.cast
+    if not problem._sampler.failures.possible and problem._goal.statistic.is_mean:
+        return first - second
     first_failed, second_failed = xp.isinf(first), xp.isinf(second)
     either = first_failed | second_failed
     known = xp.where(either, 0.0, first) - xp.where(either, 0.0, second)

@@ -1,26 +1,10 @@
-"""The speed of each simulator form against the SimPy model, and memory against the budget."""
+"""Peak memory against the budget."""
 
 import tracemalloc
 
-from timing import best_seconds, print_table
+from timing import print_table
 
 import simopt
-from oracles import mm1
-
-
-def customers_per_second(simulator, n, **options):
-    seconds = best_seconds(lambda: simopt.evaluate(simulator, {"rate": 2.0}, n, seed=0, **options))
-    return n * mm1.CUSTOMERS / seconds
-
-
-def speed():
-    rates = {
-        "SimPy": customers_per_second(mm1.model, 100),
-        "kernel": customers_per_second(mm1.kernel, 100_000),
-        "batched": customers_per_second(mm1.batched, 100_000),
-    }
-    rows = [[form, f"{rate:.2g}", f"{rate / rates['SimPy']:.0f}"] for form, rate in rates.items()]
-    print_table(["mm1 as", "customers a second", "times SimPy"], rows)
 
 
 def peak_megabytes(work, size):
@@ -46,5 +30,4 @@ def memory():
 
 
 if __name__ == "__main__":
-    speed()
     memory()
