@@ -12,7 +12,7 @@ from simopt._proximal import Proximal
 from simopt._space import make_space
 
 norm = np.linalg.norm
-GROUPS, WEIGHTS = [[0, 3], [1]], np.array([0, 1, 2, 3])
+GROUPS, WEIGHTS = [[0, 3], [1]], np.array([0, 1, 3, 4])
 
 
 def on_simplex(u, total=1):

@@ -11,7 +11,14 @@ from simopt.solvers._auto_balance import Balance, inward, longest_stride, start_
 from simopt.solvers._auto_curvature import Curvature, newton_rate
 from simopt.solvers._auto_directions import Directions, Frame
 from simopt.solvers._auto_lattice import adapt_follow, rounding, shifted, with_integers
-from simopt.solvers._auto_motion import Motion, Terrain, advance, advance_proximally, polish
+from simopt.solvers._auto_motion import (
+    Motion,
+    Terrain,
+    advance,
+    advance_proximally,
+    polish,
+    with_zeros,
+)
 from simopt.solvers._auto_probes import Reading, Stencil, continuous_stencil, read, request
 from simopt.solvers._auto_selection import select, selection_budget
 from simopt.solvers._auto_shape import Shape, adapt_shape
@@ -104,7 +111,9 @@ class Auto:
         # An open parameter that has come a long way has a longer scale than its start suggested.
         scale = xp.maximum(problem.scale, xp.abs(x - problem.x0))
         if number == plan.steps:
-            rivals = [problem.x0, x] if state.polishing else [state.averages[1], problem.x0, x]
+            rivals = [state.averages[1], problem.x0, x]
+            if state.polishing:
+                rivals = [problem.x0, with_zeros(problem, x, state.x)]
             easing = state.balance and inward(problem, state.balance, scale)
             favourite = state.x if state.polishing else state.averages[0]
             return state._replace(x=select(problem, [favourite, *rivals], state.follow, easing))

@@ -12,6 +12,7 @@ _LONGEST = 1.8  # in strides
 _PART_WAY = 0.7
 _SPIKE = 6.0
 _WARY = 6.0
+_FEW = 10  # dimensions
 _LONGEST_STRIDE = 0.3  # in scales
 _FOLLOW = 0.6
 _PULL, _SINK = 0.3, 0.15
@@ -115,13 +116,17 @@ def advance_proximally(problem: Problem, motion: Motion, terrain: Terrain) -> Mo
 
 def polish(problem: Problem, x: Array, gradient: Array, rate: Array) -> Array:
     """One proximal step from an average iterate, on the average gradient, to restore its zeros."""
-    xp, proximal = problem.xp, problem._proximal
-    rate = rate if proximal.separable else rate[:, :1]
-    near = problem.prox(x - rate * gradient, rate)
-    if not isinstance(proximal.term, ElasticNet | GroupL1):
-        return near
+    rate = rate if problem._proximal.separable else rate[:, :1]
     # A longer step finds the zeros more surely, but would add noise to the rest.
-    return xp.where(problem.prox(x - 4 * rate * gradient, 4 * rate) == 0, 0.0, near)
+    near, far = (problem.prox(x - step * gradient, step) for step in (rate, 4 * rate))
+    return with_zeros(problem, near, far)
+
+
+def with_zeros(problem: Problem, x: Array, pattern: Array) -> Array:
+    """`x` with the zeros of `pattern`, under a regularizer that is there to make zeros."""
+    if not isinstance(problem._proximal.term, ElasticNet | GroupL1):
+        return x
+    return problem.xp.where(pattern == 0, 0.0, x)
 
 
 def _sizes(problem: Problem, size: Array, gradient: Array, terrain: Terrain) -> tuple[Array, Array]:
@@ -155,7 +160,8 @@ def _stride(
     )
     # Nor is it safe where noise grows with distance, which shows as steps that keep turning back.
     accord = 0.7 * motion.accord + 0.3 * joint
-    calm = backend.clip(1 + _WARY * accord, 0.0, 1.0)
+    # In many dimensions it must earn its place, as one sample may inform only a few of them.
+    calm = backend.clip(min(1.0, 2 * _FEW / problem.dim - 1) + _WARY * accord, 0.0, 1.0)
     drift = terrain.trust * (
         _PULL * calm * terrain.share * xp.log(shortfall) - _SINK * terrain.settled
     )
