@@ -8,7 +8,7 @@ import sys
 from timing import best_seconds, print_table
 
 import simopt
-from oracles import mm1
+from oracles import _mm1 as mm1
 
 network = simopt.scenario("activity-network")
 WORK = {

@@ -175,7 +175,7 @@ def peer_answers(task):
                     f"{task.name} {peer}",
                     functools.partial(solve, task, NEVERGRAD_RUNS if peer == "Nevergrad" else runs),
                 )
-    return answers
+    return {peer: found for peer, found in answers.items() if found}
 
 
 def gaps(task):

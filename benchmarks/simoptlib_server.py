@@ -46,7 +46,11 @@ def simulate(name, x, seed, count=1):
 
 def answers(problem, solver, runs):
     problem.gradient_available = False
-    history, _ = run_solver(solver_directory[solver](), problem, runs, n_jobs=1)
+    try:
+        history, _ = run_solver(solver_directory[solver](), problem, runs, n_jobs=1)
+    except ValueError as refusal:  # as of a budget that it finds too small
+        print(solver, refusal, file=sys.stderr)
+        return []
     return [list(map(float, run.solution.iloc[-1])) for _, run in history.groupby("mrep")]
 
 

@@ -10,7 +10,10 @@ import numpy as np
 from timing import best_seconds, print_table
 
 import simopt
-from oracles import call_center, mm1, mmc, tandem
+from oracles import _call_center as call_center
+from oracles import _mm1 as mm1
+from oracles import _mmc as mmc
+from oracles import _tandem as tandem
 
 
 def each(simulator, params, n, **options):

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from oracles import activity_network as network
-from oracles import inventory
-from oracles import newsvendor as vendor
+from oracles import _activity_network as network
+from oracles import _inventory as inventory
+from oracles import _newsvendor as vendor
 from simopt import Int, Scenario
 
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from oracles import call_center as calls
-from oracles import mm1 as single_server
-from oracles import mmc, tandem
+from oracles import _call_center as calls
+from oracles import _mm1 as single_server
+from oracles import _mmc as mmc
+from oracles import _tandem as tandem
 from scenarios._common import choice, measures
 from simopt import Constraint, Int, Scenario
 

@@ -5,7 +5,10 @@ import pytest
 from scipy import stats
 
 import simopt
-from oracles import call_center, mm1, mmc, tandem
+from oracles import _call_center as call_center
+from oracles import _mm1 as mm1
+from oracles import _mmc as mmc
+from oracles import _tandem as tandem
 
 QUEUES = [
     (mm1, {"rate": 1.6}),
