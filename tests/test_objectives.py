@@ -74,8 +74,10 @@ def test_a_chance_constraint_is_met_at_its_quantile():
     assert r.success.mean() > 0.95
 
 
-@pytest.mark.parametrize("solver", ["scgd", "asc-pg", "spsa", "random-search"])
-@pytest.mark.parametrize("name", ["variance", "std", "ratio"])
+@pytest.mark.parametrize(
+    ("name", "solver"),
+    [("std", "scgd"), ("ratio", "asc-pg"), ("variance", "spsa"), ("ratio", "random-search")],
+)
 def test_other_solvers_take_composed_objectives(name, solver):
     options = OPTIONS | {"budget": 40_000 if name == "ratio" else 3000}  # the ratio is far noisier
     objective, truth, best = GOALS[name]

@@ -113,7 +113,12 @@ class PlainOracle(RowOracle):
     ) -> None:
         with globals_restored() as were_touched:
             if self._may_skip and self._untouched >= _TRIAL:
-                outcomes = list(self._replicator.outcomes(self._rng, points, ids, seed=None))
+                outcomes: list[Outcome] = []
+                try:
+                    outcomes.extend(self._replicator.outcomes(self._rng, points, ids, seed=None))
+                except KeyboardInterrupt:
+                    self.finished += len(outcomes)
+                    raise
                 self._may_skip = not were_touched()
                 if self._may_skip:
                     for row, outcome in enumerate(outcomes):

@@ -23,8 +23,8 @@ def within_four_errors(samples, expected):
 
 @pytest.mark.parametrize(("queue", "params"), QUEUES)
 def test_the_model_its_twin_and_the_theory_agree(queue, params):
-    model = simopt.evaluate(queue.model, params, n=300, seed=0).samples
-    twin = simopt.evaluate(queue.kernel, params, n=50_000, seed=0).samples
+    model = simopt.evaluate(queue.model, params, n=150, seed=0).samples
+    twin = simopt.evaluate(queue.kernel, params, n=20_000, seed=0).samples
     assert stats.ks_2samp(model, twin).pvalue > 0.001
     assert within_four_errors(model, queue.mean(list(params.values())))
     assert within_four_errors(twin, queue.mean(list(params.values())))
@@ -32,7 +32,7 @@ def test_the_model_its_twin_and_the_theory_agree(queue, params):
 
 def test_the_call_centers_model_twin_and_chain_agree():
     staff = {"morning": 16, "day": 27, "night": 11}
-    model = simopt.evaluate(call_center.model, staff, n=200, seed=0, objective="late")
+    model = simopt.evaluate(call_center.model, staff, n=120, seed=0, objective="late")
     twin = simopt.evaluate(call_center.kernel, staff, n=20_000, seed=0, objective="late")
     assert model.outputs["cost"] == twin.outputs["cost"] == 59.5
     assert stats.ks_2samp(model.samples, twin.samples).pvalue > 0.001

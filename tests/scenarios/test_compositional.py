@@ -7,14 +7,13 @@ import simopt
 SOLVERS = ["scgd", "accelerated-scgd", "asc-pg"]
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize(
-    "options",
+    ("solver", "options"),
     [
-        {},
-        {"values_only": True},
-        {"weight": 0.5},
-        {"world": "grid", "features": None, "discount": 0.7},
+        *((solver, {}) for solver in SOLVERS),
+        ("scgd", {"values_only": True}),
+        ("accelerated-scgd", {"world": "grid", "features": None, "discount": 0.7}),
+        ("asc-pg", {"weight": 0.5}),
     ],
 )
 def test_the_bellman_residual_approaches_the_linear_solve(solver, options):

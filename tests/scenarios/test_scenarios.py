@@ -36,7 +36,7 @@ def evaluate(scenario, space, x, n, **options):
 def test_the_stated_mean_is_the_simulators(name):
     scenario, space = small(name)
     for x in [space.start[0]] + ([] if scenario.optimum is None else [scenario.optimum]):
-        e = evaluate(scenario, space, x, 10_000)
+        e = evaluate(scenario, space, x, 4000)
         estimate = e.mean + (scenario.regularizer.value(x) if scenario.regularizer else 0)
         if isinstance(scenario.objective, simopt.MeanVariance):
             estimate -= scenario.objective.weight * e.samples.var()

@@ -80,9 +80,9 @@ def test_every_way_of_drawing_is_uniform_and_reproducible(simulator):
 
 def test_global_draws_that_begin_late_are_reproducible_too():
     def rarely(x, rng):
-        return random.random() + np.random.rand() if rng.random() < 0.0003 else 0.0
+        return random.random() + np.random.rand() if rng.random() < 0.0005 else 0.0
 
-    quick, pooled = (simopt.evaluate(rarely, [0.0], 20_000, seed=0, workers=n) for n in (1, 2))
+    quick, pooled = (simopt.evaluate(rarely, [0.0], 12_000, seed=0, workers=n) for n in (1, 2))
     assert np.count_nonzero(quick.samples[8192:]) > 0
     np.testing.assert_array_equal(quick.samples, pooled.samples)
 

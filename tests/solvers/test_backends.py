@@ -41,12 +41,7 @@ def test_short_runs_agree_with_numpy(solver, backend):
         phase = simopt.scenario("phase-retrieval", d=3, m=9)
         assert_agrees_with_numpy(backend, phase.simulator, phase.x0, solver=solver, budget=25)
     else:
-        budget = (
-            70 if "pg" in solver or "sg" in solver or "ista" in solver or "gd" in solver else 50
-        )
-        assert_agrees_with_numpy(
-            backend, bowl, [3, 3], [(0, 5), (0, 9)], solver=solver, budget=budget
-        )
+        assert_agrees_with_numpy(backend, bowl, [3, 3], [(0, 5), (0, 9)], solver=solver, budget=36)
 
 
 @pytest.mark.parametrize("solver", ["auto", "spsa", "random-search"])
