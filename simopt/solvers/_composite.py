@@ -75,7 +75,7 @@ class Composite:
         self.width = _WIDTH * self.radius / math.sqrt(problem.dim) if width is None else width
         self._inner_share: Array | float = _INNER
         skipping = estimator is not None and not problem._sampler.job.stop_on_failure
-        self._retreat = Retreat(backend, self.x0) if skipping else None
+        self.retreat = Retreat(backend, self.x0) if skipping else None
         self._order, self._until_shuffle = None, 0
 
     @property
@@ -92,7 +92,7 @@ class Composite:
         return x if self._unit is None else x * self._unit
 
     def recommended(self, x: Array, output: str) -> Array:
-        return self.outer(self._retreat.trusted(x) if self._retreat and output == "last" else x)
+        return self.outer(self.retreat.trusted(x) if self.retreat and output == "last" else x)
 
     def norm(self, vectors: Array) -> Array:
         return self.problem.xp.linalg.vector_norm(vectors, axis=-1, keepdims=True)
@@ -129,7 +129,7 @@ class Composite:
     def step(self, x: Array, gradient: Array, size: Array | float) -> Array:
         """The Bregman step ``argmin <gradient, u> + V(u, x) / size + h(u)``."""
         moved = self._bregman(x, gradient, size)
-        return moved if self._retreat is None else self._retreat.limited(x, moved)
+        return moved if self.retreat is None else self.retreat.limited(x, moved)
 
     def _bregman(self, x: Array, gradient: Array, size: Array | float) -> Array:
         proximal = self.problem._proximal
@@ -143,8 +143,8 @@ class Composite:
         norm = self.norm(x - self._bregman(x, gradient, size)) / size
         return (
             norm
-            if self._retreat is None
-            else self.problem.xp.where(self._retreat.working, norm, math.inf)
+            if self.retreat is None
+            else self.problem.xp.where(self.retreat.working, norm, math.inf)
         )
 
     def inside(self, x: Array) -> Array:
@@ -192,9 +192,9 @@ class Composite:
             )
             values = evaluate_pairs(self._evaluate, *probed, xp.reshape(samples, (runs, -1)))
             total = total + xp.sum(difference(problem, *values, 0.0)[:, :, None] * weight, axis=1)
-        if self._retreat is not None:
+        if self.retreat is not None:
             tried = self._inner(probed[0][:, 0, :]) if twice else x  # both its ends lie to one side
-            self._retreat.observe(x, tried, xp.concat(values, axis=1))
+            self.retreat.observe(x, tried, xp.concat(values, axis=1))
         return total / (width * batch.size)
 
     def _within_bounds(self, plus: Array, minus: Array) -> tuple[Array, Array]:

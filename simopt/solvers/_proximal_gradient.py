@@ -90,6 +90,8 @@ class ProximalGradient(FirstOrder):
             if noisy if self.restart is None else self.restart:
                 turned = xp.sum((y - x) * (x - state.point), axis=1, keepdims=True) > 0
                 t = xp.where(turned, 1.0, t + xp.zeros_like(view.radius))
+            if view.retreat:  # momentum would turn each step back into a leap
+                t = xp.where(view.retreat.wary, 1.0, t + xp.zeros_like(view.radius))
             t, before = (1 + (1 + 4 * t * t) ** 0.5) / 2, t
             ahead = x + (before - 1) / t * (x - state.point)
         if self.output == "paper" and not self.momentum:

@@ -14,7 +14,7 @@ class Retreat:
     def __init__(self, backend: Backend, start: Array) -> None:
         self._backend, self._safe = backend, start
         self._reach = backend.full((start.shape[0], 1), math.inf)
-        self._lost = self._wary = self.working = self._reach < 0
+        self._lost = self.wary = self.working = self._reach < 0
 
     def observe(self, x: Array, probe: Array, values: Array) -> None:
         """Take the `values` seen around `x`, the first of which vouches for `probe`."""
@@ -24,7 +24,7 @@ class Retreat:
         jump = xp.linalg.vector_norm(x - self._safe, axis=1, keepdims=True)
         self._reach = xp.where(self._lost & (jump > 0), jump / 4, 2 * xp.minimum(self._reach, 1e30))
         self._safe = xp.where(self.working & ~failed[:, :1], probe, self._safe)
-        self._wary = self._wary | ~self.working
+        self.wary = self.wary | ~self.working
 
     def limited(self, x: Array, moved: Array) -> Array:
         xp = self._backend.xp
@@ -34,4 +34,4 @@ class Retreat:
 
     def trusted(self, x: Array) -> Array:
         """A new iterate is untried, so after any failed one, recommend the last that worked."""
-        return self._backend.xp.where(self._wary, self._safe, x)
+        return self._backend.xp.where(self.wary, self._safe, x)
