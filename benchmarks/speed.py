@@ -46,7 +46,7 @@ def queues():
     rows = []
     for queue, params in points.items():
         model, both = each(queue.model, params, 20), each(queue.kernel, params, 20_000)
-        one, name = each(queue.kernel, params, 10_000, workers=1), queue.__name__.split(".")[1]
+        one, name = each(queue.kernel, params, 10_000, workers=1), queue.__name__.split("._")[1]
         rows.append(
             [
                 f"{name} kernel, times SimPy (and times one core)",

@@ -3,6 +3,7 @@
 import logging
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from timing import print_table
@@ -36,11 +37,14 @@ def seconds(simulator, **options):
 
 def two_workers_and_the_journal(folder):
     seconds(busy, budget=10)
-    serial, pooled = seconds(busy, budget=1500), seconds(busy, budget=1500, workers=2)
-    journaled = seconds(busy, budget=1500, journal=folder / "busy.db")
+    serial, pooled = seconds(busy, budget=2500), seconds(busy, budget=2500, workers=2)
+    plain, journaled = (
+        seconds(busy, budget=600),
+        seconds(busy, budget=600, journal=folder / "busy.db"),
+    )
     return [
         ["2 workers at 10 ms, times serial", f"{serial / pooled:.2f}"],
-        ["time that the journal adds at 10 ms", f"{journaled / serial - 1:.1%}"],
+        ["time that the journal adds at 10 ms", f"{journaled / plain - 1:.1%}"],
     ]
 
 
@@ -53,8 +57,13 @@ def thirty_two_workers():
         LocalCluster(n_workers=2, threads_per_worker=16, **options) as cluster,
         Client(cluster) as client,
     ):
-        taken = seconds(sleepy, budget=5120, batch_size=256, workers=client)
-    return [["use of 32 Dask threads, sleeping 0.2 s", f"{5120 * 0.2 / 32 / taken:.0%}"]]
+        taken = seconds(sleepy, budget=5120, batch_size=512, workers=client)
+    with ThreadPoolExecutor(32) as threads:
+        local = seconds(sleepy, budget=2560, batch_size=128, workers=threads)
+    return [
+        ["use of 32 threads, sleeping 0.2 s", f"{2560 * 0.2 / 32 / local:.0%}"],
+        ["use of 32 Dask threads, sleeping 0.2 s", f"{5120 * 0.2 / 32 / taken:.0%}"],
+    ]
 
 
 def replay(folder):

@@ -71,6 +71,7 @@ class Journal:
             # A commit then survives the death of the process, without waiting for the disk.
             self._database.execute("PRAGMA journal_mode = WAL")
             self._database.execute("PRAGMA synchronous = NORMAL")
+            self._database.execute("PRAGMA wal_autocheckpoint = 8192")  # each one does wait
             if not self._saved:
                 self._create(run | {"source": source})
 

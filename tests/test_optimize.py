@@ -199,3 +199,8 @@ def test_the_plot_shows_the_history(options, tmp_path):
     first_run = r.history.x.reshape(-1, *r.history.x.shape[-2:])[0]
     np.testing.assert_array_equal(figure.axes[1].lines[0].get_ydata(), first_run[:, 0])
     assert (tmp_path / "search.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_every_public_name_loads():
+    for name in simopt.__all__:
+        assert getattr(simopt, name).__name__.endswith(name)

@@ -69,7 +69,7 @@ def export(journal: Path, csv: Path) -> None:
     click.echo(f"{simopt.export_journal(journal, csv):,} replications written to {csv}")
 
 
-def _show(comparison: simopt.Comparison, folder: Path | None) -> None:
+def _show(comparison: "simopt.Comparison", folder: Path | None) -> None:
     click.echo(repr(comparison))
     click.echo(
         f"\nreport: {folder / 'report.html'}" if folder else "\nFor plots, add --out FOLDER."

@@ -3,7 +3,6 @@
 import click
 
 from simopt._cli.output import print_json, print_table
-from simopt._doctor import examine
 
 
 @click.command()
@@ -11,6 +10,8 @@ from simopt._doctor import examine
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def doctor(require: str | None, as_json: bool) -> int:
     """Check the installation, and each backend against NumPy."""
+    from simopt._doctor import examine
+
     findings = list(examine())
     if as_json:
         print_json({"findings": [finding._asdict() for finding in findings]})

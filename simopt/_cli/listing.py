@@ -4,16 +4,18 @@ from typing import Any
 
 import click
 
+import simopt
 from simopt._cli.output import print_json, print_table
-from simopt._registry import entries, scenario
 from simopt._space import make_space
-from simopt.solvers._catalogue import SOLVERS
 
 
 @click.command("list")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def list_command(as_json: bool) -> None:
     """Show the solvers and scenarios."""
+    from simopt._registry import entries
+    from simopt.solvers._catalogue import SOLVERS
+
     solvers = [{"name": name, "description": entry.description} for name, entry in SOLVERS.items()]
     solvers += [
         {"name": name, "description": f"From {e.module}"} for name, e in entries("solver").items()
@@ -30,7 +32,7 @@ def list_command(as_json: bool) -> None:
 
 def _describe(name: str) -> dict[str, Any]:
     try:
-        found = scenario(name)
+        found = simopt.scenario(name)
         dim, budget, text = make_space(found.x0, found.bounds).dim, found.budget, found.description
     except Exception as error:  # one broken package must not hide the others
         dim, budget, text = None, None, f"unavailable: {error}"

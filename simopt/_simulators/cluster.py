@@ -19,7 +19,7 @@ from simopt._simulators.pool import group_size
 from simopt._simulators.remote import Parcel, unpacked
 from simopt._simulators.rows import Deliver, RowOracle
 
-_GROUP_SECONDS = 0.5  # a scheduler takes milliseconds over each task
+_GROUP_SECONDS = 1.0  # a scheduler takes milliseconds over each task
 _QUEUED = 3  # tasks for each worker; later ones can then be sized by the times of the first
 
 

@@ -19,7 +19,7 @@ from simopt._simulators.rows import Deliver, RowOracle
 from simopt._simulators.worker import Worker
 from simopt._streams.plain_rng import PlainRng
 
-_GROUP_SECONDS = 0.03  # long enough that handing a group over costs little
+_GROUP_SECONDS = 0.5  # long enough that handing a group over costs little
 
 
 class PoolOracle(RowOracle):
