@@ -120,14 +120,18 @@ def comparison():
     from simoptlib_client import call
 
     scenario = simopt.Scenario(simulator=their_mm1, x0=[5.0], bounds=[(0, None)], budget=1000)
-    began = time.perf_counter()
-    simopt.compare(scenario, "random-search", runs=30, samples=50, progress=False)
-    ours, theirs = time.perf_counter() - began, call("time_comparison", 30, 50)
+    ours = {}
+    for which in ("first", "second"):  # the first also loads Numba and SciPy
+        began = time.perf_counter()
+        simopt.compare(scenario, "random-search", runs=30, samples=50, progress=False)
+        ours[which] = time.perf_counter() - began
+    theirs = call("time_comparison", 30, 50)
     return [
         [
-            "a comparison on M/M/1, times simoptlib",
-            f"{theirs / ours:.0f} ({ours:.1f} s against {theirs:.0f})",
+            f"a process's {which} comparison on M/M/1, times simoptlib",
+            f"{theirs / seconds:.0f} ({seconds:.1f} s against {theirs:.0f})",
         ]
+        for which, seconds in ours.items()
     ]
 
 
