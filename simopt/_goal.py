@@ -14,7 +14,7 @@ from simopt._resident import namespace
 from simopt._sampler import Sampler
 from simopt._simulators.compositional import Compositional, Outer
 from simopt._simulators.outputs import check_names
-from simopt._statistics import Anchor, OfMeans, Spread, Statistic, Tail, mean_of_known
+from simopt._statistics import Anchor, OfMeans, Spread, Statistic, Tail, blend, mean_of_known
 from simopt._streams.address import Role
 
 _SURPRISE = 2.5  # standard errors beyond which a batch's mean is believed at once
@@ -138,11 +138,6 @@ class Tracker:
     def linearize(self, y: Array, samples: int) -> Array:
         """Values for a solver, from `y`, `(runs, m, k)`, made on this many samples."""
         backend, xp = self._backend, self._backend.xp
-
-        def blend(old: Array, new: Array, share: float) -> Array:
-            return xp.where(
-                xp.isnan(new), old, xp.where(xp.isnan(old), new, old + share * (new - old))
-            )
 
         def spread_around(mean: Array) -> Array:
             unit = mean_of_known(xp.abs(y - mean), 1)  # keeps the squares in range

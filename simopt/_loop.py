@@ -44,7 +44,7 @@ class _Recorder:
         if not self.entries or self._sampler.count >= self.entries[-1][0] + self._spacing:
             entry = (
                 self._sampler.count,
-                _feasible(self._problem, x),
+                self._problem._feasible(x),
                 self._problem._take_mean_seen(),
             )
             self.entries.append(entry)  # in one piece, since Ctrl-C may come at any moment
@@ -78,7 +78,7 @@ def run_search(
             elif due and sampler.backend.is_host and sampler.out_of_range(x).all():
                 reason = Reason.DIVERGED
             elif callback is not None:
-                point = _feasible(problem, x)
+                point = problem._feasible(x)
                 point = point if keep_runs_axis else point[0, :]
                 if _asks_to_stop(callback, Step(steps, sampler.count, point, sampler.space)):
                     reason = Reason.CALLBACK
@@ -91,7 +91,7 @@ def run_search(
             raise
         reason = Reason.BUDGET
     xp, lost = problem.xp, sampler.out_of_range(x)
-    answer = xp.where(lost[:, None], sampler.start, _feasible(problem, x))
+    answer = xp.where(lost[:, None], sampler.start, problem._feasible(x))
     counts, points, means = zip(*recorder.entries, strict=True)
     path, seen = xp.stack([*points, answer], axis=1), xp.stack(means, axis=1)
     on_device = [path, seen, problem.penalty(path), sampler.backend.cast(lost)]
@@ -106,11 +106,6 @@ def _first_state(solver: Solver, problem: Problem) -> Any:
         if type(error) is not ValueError or problem._sampler.count:
             raise
         raise Refusal(str(error)).with_traceback(error.__traceback__) from None
-
-
-def _feasible(problem: Problem, x: Array) -> Array:
-    x = problem._sampler.project(x)
-    return x if problem._proximal.is_plain else problem._proximal.project(x)
 
 
 def _recommendation(solver: Solver, problem: Problem, state: Any) -> Array:

@@ -98,6 +98,11 @@ class Problem:
         """The proximal operator of ``step * h`` within the bounds; `step` is ``(runs, 1)``."""
         return self._proximal.prox(x, step)
 
+    def _feasible(self, x: Array) -> Array:
+        """The nearest points on the lattice, within the bounds and in the regularizer's set."""
+        x = self._sampler.project(x)
+        return x if self._proximal.is_plain else self._proximal.project(x)
+
     def _outputs(self, points: Array, samples: Array | None) -> Outputs:
         if points.ndim != 3 or (points.shape[0], points.shape[2]) != (self.runs, self.dim):
             raise ValueError(

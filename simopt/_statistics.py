@@ -34,6 +34,12 @@ def mean_of_known(values: Array, axis: int) -> Array:
     return total / xp.where(count > 0, count, math.nan)
 
 
+def blend(old: Array, new: Array, share: float) -> Array:
+    """`old` moved by a share of the way to `new`; where one is NaN, the other."""
+    xp = namespace(new)
+    return xp.where(xp.isnan(new), old, xp.where(xp.isnan(old), new, old + share * (new - old)))
+
+
 class Statistic:
     """The mean. `y` is `(..., n, k)`: `n` samples of the `k` outputs in use."""
 

@@ -39,7 +39,7 @@ def select(
         moves = xp.broadcast_to(moves, (problem.runs, *moves.shape))
         neighbours = shifted(problem, candidates[:, :1, :], moves, follow)
         candidates = xp.concat([candidates, neighbours], axis=1)
-    candidates = problem._proximal.project(problem._sampler.project(candidates))
+    candidates = problem._feasible(candidates)
     budget = min(problem.remaining, 2 * _MOST_REPLICATIONS)
     if candidates.shape[1] <= _FINALISTS + 1 or problem.remaining < 8 * candidates.shape[1]:
         return take(problem, candidates, ranking(problem, candidates, budget, 1.0)[:, :1])[:, 0, :]

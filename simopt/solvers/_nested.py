@@ -61,10 +61,6 @@ class Nested(Composite):
         )
         return mean_of_known(self._inner_values(points, batch.samples), 1)
 
-    def blend(self, y: Array, new: Array, share: float) -> Array:
-        xp = self.problem.xp
-        return xp.where(xp.isnan(new), y, xp.where(xp.isnan(y), new, y + share * (new - y)))
-
     def pullback(self, x: Array, y: Array, batch: Batch) -> Array:
         """``grad g(x).T @ grad f(y)``, over the batch."""
         xp = self.problem.xp

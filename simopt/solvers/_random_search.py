@@ -82,9 +82,7 @@ class RandomSearch:
         inside = low + (scale + 2 * margin) * rng.random(size=(count, problem.dim))
         reach = scale * 10 ** rng.uniform(-2, 1, size=(count, 1))
         around = x[:, None, :] + reach * rng.normal(size=(count, problem.dim))
-        return problem._proximal.project(
-            problem._sampler.project(xp.where(bounded, inside, around))
-        )
+        return problem._feasible(xp.where(bounded, inside, around))
 
 
 def _mean_with_failures(problem: Problem, values: Array) -> Array:

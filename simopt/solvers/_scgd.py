@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from simopt._backend import Array
 from simopt._problem import Problem
+from simopt._statistics import blend
 from simopt.solvers._first_order import FirstOrder, Kept, keep, progress_of
 from simopt.solvers._nested import Nested
 from simopt.solvers._pilot import run_pilot
@@ -99,10 +100,10 @@ class SCGD(FirstOrder):
         alpha, beta = alpha * k**-p, min(1.0, beta * k**-q)
         samples = view.draw(batch)
         if self.variant == "scgd":
-            y = view.blend(y, view.inner_mean(x, samples), beta)
+            y = blend(y, view.inner_mean(x, samples), beta)
         moved = view.step(x, view.pullback(x, y, samples), alpha)
         if self.variant != "scgd":
-            y = view.blend(y, view.inner_mean(x + (moved - x) / beta, view.draw(batch)), beta)
+            y = blend(y, view.inner_mean(x + (moved - x) / beta, view.draw(batch)), beta)
         rule = self.output if self.output != "paper" else "last" if p == 1 else "average"
         kept = keep(view, state.kept, rule, moved, 1.0, progress_of(problem))
         return _State(
