@@ -13,7 +13,7 @@ from timing import print_table
 
 import simopt
 from oracles._linear import CLASSIFICATION_LOSSES
-from simopt._plot import line_style
+from simopt._search.plot import line_style
 
 PLOTS = Path(__file__).parent.parent / "docs" / "plots"
 

@@ -20,11 +20,11 @@ from simoptlib_client import HOME, call
 from timing import print_table
 
 import simopt
-from simopt._backend import Backend
 from simopt._compare.run import DEFAULT_SCENARIOS
-from simopt._simulators import make_oracle
-from simopt._simulators.base import Job
-from simopt._space import Space, make_space
+from simopt._core.backend import Backend
+from simopt._core.space import Space, make_space
+from simopt._simulators.dispatch import make_oracle
+from simopt._simulators.oracle import Job
 
 # Each with the replications that score an answer, on common random numbers.
 SIMOPTLIB = {

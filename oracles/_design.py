@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._backend import Array
-from simopt._resident import Resident, namespace
+from simopt._core.arrays import Array, Resident, namespace
 
 
 def taken(table: Resident, index: Array, like: Array) -> Array:
@@ -86,7 +85,7 @@ class SparseDesign:
         getattr(_sparse_host, name)(*arguments)
 
     def _launch(self, name: str, arguments: tuple[Array, ...]) -> None:
-        from simopt._cuda.draws import launch
+        from simopt._core.cuda import launch
 
         out, index = arguments[0], arguments[-1]
         sizes = map(np.int64, (index.shape[1], self._width, index.size))

@@ -6,8 +6,7 @@ import numpy as np
 
 from oracles._design import design_of, taken
 from simopt import FiniteSum
-from simopt._backend import Array
-from simopt._resident import Resident, namespace
+from simopt._core.arrays import Array, Resident, namespace
 
 
 class Network(FiniteSum):

@@ -4,8 +4,7 @@ from typing import Any
 
 from oracles._design import taken
 from simopt import FiniteSum
-from simopt._backend import Array
-from simopt._resident import Resident, namespace
+from simopt._core.arrays import Array, Resident, namespace
 
 
 class PhaseRetrieval(FiniteSum):

@@ -5,17 +5,18 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from simopt import solvers
-    from simopt._ask_tell import AskTell
+    from simopt._api.ask_tell import AskTell
+    from simopt._api.evaluate import Evaluation, evaluate
+    from simopt._api.optimize import maximize, minimize
+    from simopt._api.scenario import Scenario, scenario
     from simopt._compare.comparison import Comparison
     from simopt._compare.run import compare
-    from simopt._errors import SimoptWarning, SimulationError
-    from simopt._evaluate import Evaluation, evaluate
-    from simopt._journal import export_journal
-    from simopt._objectives import Composition, Constraint, CVaR, MeanStd, MeanVariance
-    from simopt._optimize import maximize, minimize
-    from simopt._problem import Problem, Solver
-    from simopt._registry import scenario
-    from simopt._regularizers import (
+    from simopt._core.errors import SimoptWarning, SimulationError
+    from simopt._core.space import Int
+    from simopt._journal.export import export_journal
+    from simopt._problem.full import Problem, Solver
+    from simopt._problem.objectives import Composition, Constraint, CVaR, MeanStd, MeanVariance
+    from simopt._problem.regularizers import (
         L1,
         Ball,
         Box,
@@ -26,13 +27,11 @@ if _typing.TYPE_CHECKING:
         Simplex,
         SquaredL2,
     )
-    from simopt._result import Result
-    from simopt._scenario import Scenario
-    from simopt._simulators.command import Command
-    from simopt._simulators.compositional import Compositional
-    from simopt._simulators.derivatives import FiniteSum, StochasticGradient
+    from simopt._search.result import Result
+    from simopt._simulators.command.program import Command
     from simopt._simulators.forms import batched, kernel
-    from simopt._space import Int
+    from simopt._simulators.structured.compositional import Compositional
+    from simopt._simulators.structured.with_gradients import FiniteSum, StochasticGradient
 
 __version__ = "0.1.0"
 
@@ -78,24 +77,25 @@ __all__ = [
 
 # Each part loads on first use, so that a worker process starts with only what it needs.
 _HOMES = {
-    "_ask_tell": "AskTell",
+    "_api.ask_tell": "AskTell",
+    "_api.evaluate": "Evaluation evaluate",
+    "_api.optimize": "maximize minimize",
+    "_api.scenario": "Scenario scenario",
     "_compare.comparison": "Comparison",
     "_compare.run": "compare",
-    "_errors": "SimoptWarning SimulationError",
-    "_evaluate": "Evaluation evaluate",
-    "_journal": "export_journal",
-    "_objectives": "Composition Constraint CVaR MeanStd MeanVariance",
-    "_optimize": "maximize minimize",
-    "_problem": "Problem Solver",
-    "_registry": "scenario",
-    "_regularizers": "L1 Ball Box ElasticNet GroupL1 NonNegative Regularizer Simplex SquaredL2",
-    "_result": "Result",
-    "_scenario": "Scenario",
-    "_simulators.command": "Command",
-    "_simulators.compositional": "Compositional",
-    "_simulators.derivatives": "FiniteSum StochasticGradient",
+    "_core.errors": "SimoptWarning SimulationError",
+    "_core.space": "Int",
+    "_journal.export": "export_journal",
+    "_problem.full": "Problem Solver",
+    "_problem.objectives": "Composition Constraint CVaR MeanStd MeanVariance",
+    "_problem.regularizers": (
+        "L1 Ball Box ElasticNet GroupL1 NonNegative Regularizer Simplex SquaredL2"
+    ),
+    "_search.result": "Result",
+    "_simulators.command.program": "Command",
     "_simulators.forms": "batched kernel",
-    "_space": "Int",
+    "_simulators.structured.compositional": "Compositional",
+    "_simulators.structured.with_gradients": "FiniteSum StochasticGradient",
 }
 
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from array_api_compat import array_namespace, device
 
-from simopt._backend import choose_backend
-from simopt._cuda.device import require_cupy
-from simopt._errors import BackendError
+from simopt._core.backend import choose_backend
+from simopt._core.cuda import require_cupy
+from simopt._core.errors import BackendError
 
 
 def _has_gpu():

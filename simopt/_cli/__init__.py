@@ -14,7 +14,7 @@ from simopt._cli.compare import compare, export, report
 from simopt._cli.doctor import doctor
 from simopt._cli.listing import list_command
 from simopt._cli.tune import tune
-from simopt._errors import BackendError
+from simopt._core.errors import BackendError
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})

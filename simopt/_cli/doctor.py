@@ -10,7 +10,7 @@ from simopt._cli.output import print_json, print_table
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def doctor(require: str | None, as_json: bool) -> int:
     """Check the installation, and each backend against NumPy."""
-    from simopt._doctor import examine
+    from simopt._cli.self_check import examine
 
     findings = list(examine())
     if as_json:

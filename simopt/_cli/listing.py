@@ -6,14 +6,14 @@ import click
 
 import simopt
 from simopt._cli.output import print_json, print_table
-from simopt._space import make_space
+from simopt._core.space import make_space
 
 
 @click.command("list")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def list_command(as_json: bool) -> None:
     """Show the solvers and scenarios."""
-    from simopt._registry import entries
+    from simopt._api.names import entries
     from simopt.solvers._catalogue import SOLVERS
 
     solvers = [{"name": name, "description": entry.description} for name, entry in SOLVERS.items()]

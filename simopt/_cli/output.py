@@ -9,8 +9,8 @@ from typing import Any, TextIO
 
 import click
 
-from simopt._backend import to_host
-from simopt._formatting import table_text
+from simopt._core.arrays import to_host
+from simopt._core.formatting import table_text
 
 
 def reserve_stdout() -> TextIO:

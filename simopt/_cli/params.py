@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from simopt._objectives import Constraint, CVaR, MeanStd, MeanVariance, Objective
-from simopt._space import Int
+from simopt._core.space import Int
+from simopt._problem.objectives import Constraint, CVaR, MeanStd, MeanVariance, Objective
 
 _PARAM_FORM = "NAME=LOW:HIGH or NAME=int:LOW:HIGH, as in rate=0.5:2 or nurses=int:1:10"
 _START_FORM = "NAME=VALUE, as in rate=1.5"

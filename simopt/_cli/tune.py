@@ -8,16 +8,16 @@ from typing import Any
 
 import click
 
+from simopt._api.loading import is_reference, load_object
+from simopt._api.names import split_options
+from simopt._api.scenario import Scenario, scenario
 from simopt._cli.options import Count, connected, execution_options
 from simopt._cli.output import print_json, reserve_stdout
 from simopt._cli.params import parse_bounds, parse_constraint, parse_objective, parse_start
-from simopt._loading import is_reference, load_object
-from simopt._registry import scenario, split_options
-from simopt._result import Result
-from simopt._scenario import Scenario
-from simopt._simulators import STRUCTURED
-from simopt._simulators.command import Command
-from simopt._space import make_space
+from simopt._core.space import make_space
+from simopt._search.result import Result
+from simopt._simulators.command.program import Command
+from simopt._simulators.dispatch import STRUCTURED
 
 
 @click.command()

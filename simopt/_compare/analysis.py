@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from simopt._backend import HostArray
 from simopt._compare.pair import Pair
-from simopt._estimate import Moments
+from simopt._core.arrays import HostArray
+from simopt._sampling.moments import Moments
 
 WORST_GAP = 2.0  # so that one run that flies off doesn't swamp a mean
 SOLVED = 0.1

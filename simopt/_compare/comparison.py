@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from simopt._api.names import unknown
 from simopt._compare.analysis import Contest, Difference, Standing, areas, contest, overall
 from simopt._compare.folder import OUTPUTS, Folder
 from simopt._compare.pair import Pair, Settings
-from simopt._files import write_atomically, write_csv
-from simopt._registry import unknown
+from simopt._core.files import write_atomically, write_csv
 
 _COLUMNS = ("scenario", "solver", "run", "objective", "gap", "area", "feasible", "reason")
 _COLUMNS += ("budget", "nfev", "njev", "seconds", "x")  # type: ignore[assignment]

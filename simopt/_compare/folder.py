@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from simopt._compare.pair import Pair, Settings
-from simopt._files import write_atomically
+from simopt._core.files import write_atomically
 
 FORMAT, VERSION = "simopt-comparison", 1
 OUTPUTS = ("results.csv", "report.html")

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from simopt._backend import to_host
+from simopt._api.scenario import Scenario
 from simopt._compare.scoring import Scorer
-from simopt._errors import Refusal
-from simopt._problem import Solver
-from simopt._result import Reason
-from simopt._scenario import Scenario
+from simopt._core.arrays import to_host
+from simopt._core.errors import Refusal
+from simopt._problem.full import Solver
+from simopt._search.result import Reason
 
 SHARES = np.linspace(0, 1, 41)  # of the budget, at which recommendations are scored
 _MOST_STORED_PARAMETERS = 1000

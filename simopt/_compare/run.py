@@ -7,18 +7,19 @@ from concurrent.futures import as_completed
 from pathlib import Path
 from typing import Any, Literal
 
-from simopt._backend import choose_backend
-from simopt._checks import whole_number
+from simopt._api.names import find_solver, is_users, split_options
+from simopt._api.scenario import find_scenario
 from simopt._compare.comparison import Comparison
 from simopt._compare.folder import Folder
 from simopt._compare.pair import Pair, Settings, Task, run_pair
-from simopt._errors import SimoptWarning
-from simopt._identity import fingerprint
-from simopt._progress import progress_bar
-from simopt._registry import find_scenario, find_solver, is_users, split_options
-from simopt._sampler import Execution
-from simopt._simulators import is_plain
-from simopt._simulators.remote import Parcel, Workers, as_executor
+from simopt._core.backend import choose_backend
+from simopt._core.checks import whole_number
+from simopt._core.errors import SimoptWarning
+from simopt._core.progress import progress_bar
+from simopt._execution.options import Execution, Workers, as_executor
+from simopt._execution.parcel import Parcel
+from simopt._journal.identity import fingerprint
+from simopt._simulators.dispatch import is_plain
 from simopt._streams.address import MAX_SAMPLES, Streams
 
 DEFAULT_SCENARIOS = (

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from simopt._backend import HostArray, choose_backend, to_host
-from simopt._goal import Goal
-from simopt._proximal import Proximal
-from simopt._sampler import Execution, Sampler, open_sampler
-from simopt._scenario import Scenario
-from simopt._space import make_space
-from simopt._statistics import mean_of_known
+from simopt._api.scenario import Scenario
+from simopt._core.arrays import HostArray, mean_of_known, to_host
+from simopt._core.backend import choose_backend
+from simopt._core.space import make_space
+from simopt._execution.options import Execution
+from simopt._problem.costs import Goal
+from simopt._problem.proximal import Proximal
+from simopt._sampling.sampler import Sampler, open_sampler
 from simopt._streams.address import Role, Streams
 
 

@@ -1,7 +1,7 @@
 """Rankings as rows of text, for the terminal and the report alike."""
 
 from simopt._compare.analysis import Contest
-from simopt._formatting import table_text
+from simopt._core.formatting import table_text
 
 GRADIENT_NOTE = "* saw gradients, so it had more to go on than a solver with values alone."
 

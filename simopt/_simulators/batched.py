@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from simopt._backend import Array, is_device_array
-from simopt._simulators.base import Batch, Job, Oracle, joined
+from simopt._core.arrays import Array, is_device_array
+from simopt._simulators.oracle import Batch, Job, Oracle, joined
 from simopt._simulators.outputs import read_outputs
 from simopt._simulators.signature import read_convention
 from simopt._streams.batch_rng import BatchRng, draws_for

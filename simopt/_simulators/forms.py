@@ -30,10 +30,10 @@ class Kernel(_Form):
 
 
 class Supplied:
-    """Stands in for a simulator whose oracle is made by `make(job)`."""
+    """Stands in for a simulator whose oracle is made by `make(job)`. `name` is for a journal."""
 
-    def __init__(self, make: Callable[[Any], Any]) -> None:
-        self.make = make
+    def __init__(self, make: Callable[[Any], Any], name: str) -> None:
+        self.make, self._text = make, name
 
 
 def batched(function: Callable[..., Any]) -> Batched:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._backend import HostArray
+from simopt._core.arrays import HostArray
 
 
 class MixedVector(np.ndarray[Any, Any]):

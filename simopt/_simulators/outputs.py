@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from simopt._backend import to_host
-from simopt._errors import SimulatorError
+from simopt._core.arrays import to_host
+from simopt._core.errors import SimulatorError
 
 UNNAMED = ""
 _Value = TypeVar("_Value")
@@ -73,3 +73,14 @@ def describe(value: Any) -> str:
     if getattr(value, "ndim", 0):
         return f"an array of shape {tuple(value.shape)} and type {getattr(value, 'dtype', '?')}"
     return f"{type(value).__name__} {reprlib.repr(value)}"
+
+
+def read_vector(value: Any) -> Any:
+    """What a plain inner function returned, as a NumPy vector."""
+    try:
+        vector = np.atleast_1d(np.array(to_host(value)))
+    except ValueError:
+        vector = np.array([None])
+    if vector.ndim != 1 or vector.dtype.kind not in "biuf":
+        raise SimulatorError(f"inner must return a vector, but returned {describe(value)}")
+    return vector.astype(float)

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from simopt._backend import HostArray
-from simopt._errors import ReplicationFailed
-from simopt._journal import Outcome
-from simopt._simulators.base import Job
-from simopt._simulators.compositional import read_vector
+from simopt._core.arrays import HostArray
+from simopt._core.errors import Outcome, ReplicationFailed
+from simopt._execution.children import Children
+from simopt._execution.options import as_executor
+from simopt._execution.work import Deliver
 from simopt._simulators.mixed_vector import MixedVector
-from simopt._simulators.outputs import UNNAMED, read_number, read_outputs
-from simopt._simulators.rows import Deliver, RowOracle, unless_failed
+from simopt._simulators.oracle import Job
+from simopt._simulators.outputs import UNNAMED, read_number, read_outputs, read_vector
+from simopt._simulators.recorded import RowOracle, unless_failed
 from simopt._simulators.signature import Convention, read_convention
 from simopt._streams.plain_rng import PlainRng, drawn_since, globals_restored, seed_globals
 
@@ -23,11 +24,11 @@ _TRIAL = 200  # replications
 _QUICK_SECONDS = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Replicator:
-    """Runs replications one after another. It is all that a worker needs."""
+    """Runs replications one after another. It is the `Work` that a worker gets."""
 
-    function: Callable[..., Any]
+    function: Any
     convention: Convention
     key: int
     names: tuple[str, ...] | None
@@ -35,6 +36,7 @@ class Replicator:
     needed: tuple[str, ...] | None
     stop_on_failure: bool
     vector: bool
+    programs: Children | None = None
 
     @classmethod
     def of(cls, function: Callable[..., Any], job: Job) -> "Replicator":
@@ -137,3 +139,27 @@ class PlainOracle(RowOracle):
             self._untouched += 1
         self._last_seed = seed
         seed_globals(seed)
+
+
+class SharedOut(RowOracle):
+    """The same replications, on a pool of our own or on the user's executor."""
+
+    def __init__(self, work: Replicator, job: Job) -> None:
+        from simopt._execution.cluster import Cluster
+        from simopt._execution.pool import Pool
+
+        super().__init__(job)
+        executor = as_executor(job.workers)
+        self._runner = (
+            Pool(work, job.workers or 1, job.timeout)
+            if executor is None
+            else Cluster(work, job.workers, executor, job.timeout)
+        )
+
+    def replicate(
+        self, points: HostArray, ids: HostArray, positions: HostArray, deliver: Deliver
+    ) -> None:
+        self._runner.replicate(points, ids, deliver)
+
+    def close(self) -> None:
+        self._runner.close()

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
-from simopt._backend import Array, Backend
-from simopt._checks import whole_number
+from simopt._core.arrays import Array
+from simopt._core.backend import Backend
+from simopt._core.checks import whole_number
 
 _RUN_SHIFT = 40
 _ROLE_SHIFT = 60

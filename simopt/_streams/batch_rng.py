@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from simopt._backend import Array, Backend, is_device_array
+from simopt._core.arrays import Array, is_device_array
+from simopt._core.backend import Backend
 from simopt._streams.portable import PortableDraws
 
 Size: TypeAlias = int | Sequence[int] | None
@@ -19,7 +20,7 @@ def draws_for(backend: Backend, key: int) -> PortableDraws:
 
         return HostDraws(backend, key)
     if backend.is_cuda:
-        from simopt._cuda.draws import CudaDraws
+        from simopt._streams.cuda import CudaDraws
 
         return CudaDraws(backend, key)
     return PortableDraws(backend, key)

@@ -1,14 +1,14 @@
 """The standard draws for NumPy, as compiled loops that the CPU vectorises."""
 
 import math
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
 import numpy as np
 
-from simopt._backend import HostArray
+from simopt._core.arrays import HostArray
+from simopt._core.jit import compiled
 from simopt._streams import scalar
 from simopt._streams.portable import PortableDraws
 from simopt._streams.scalar import Word, inlined
@@ -23,14 +23,6 @@ _CELLS = {
     "float64": (_FRACTION, 2.0**-53),
     "float32": (np.uint64((2**23 - 1) << 29), 2.0**-24),
 }
-
-
-def compiled(function: Callable[..., None]) -> Any:
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere to write a cache
-        return numba.njit(**options)(function)
 
 
 @inlined

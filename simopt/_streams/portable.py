@@ -2,7 +2,8 @@
 
 import math
 
-from simopt._backend import Array, Backend
+from simopt._core.arrays import Array
+from simopt._core.backend import Backend
 from simopt._streams import constants as c
 
 

@@ -4,15 +4,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from simopt._problem import Solver
-from simopt.solvers._auto import Auto
-from simopt.solvers._prox_sgd import ProxSGD
-from simopt.solvers._proximal_gradient import ProximalGradient
+from simopt._problem.full import Solver
+from simopt.solvers._auto.solver import Auto
+from simopt.solvers._first_order.prox_sgd import ProxSGD
+from simopt.solvers._first_order.proximal_gradient import ProximalGradient
+from simopt.solvers._first_order.rspg import RSPG
+from simopt.solvers._first_order.scgd import SCGD
+from simopt.solvers._first_order.variance_reduced import VarianceReduced
 from simopt.solvers._random_search import RandomSearch
-from simopt.solvers._rspg import RSPG
-from simopt.solvers._scgd import SCGD
 from simopt.solvers._spsa import SPSA
-from simopt.solvers._variance_reduced import VarianceReduced
 
 
 class Entry(NamedTuple):

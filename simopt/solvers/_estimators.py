@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from simopt._backend import Array, Backend
+from simopt._core.arrays import Array
+from simopt._core.backend import Backend
 from simopt._streams.batch_rng import BatchRng
 
 

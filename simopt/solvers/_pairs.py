@@ -2,9 +2,8 @@
 
 from collections.abc import Callable
 
-from simopt._backend import Array
-from simopt._problem import Problem
-from simopt._resident import namespace
+from simopt._core.arrays import Array, namespace
+from simopt._problem.full import Problem
 
 
 def evaluate_pairs(

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from simopt._backend import Array
-from simopt._budget import step_width
-from simopt._checks import whole_number
-from simopt._problem import Problem
+from simopt._core.arrays import Array
+from simopt._core.checks import whole_number
+from simopt._problem.full import Problem
+from simopt.solvers._step_width import step_width
 
 
 class _State(NamedTuple):

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from simopt._backend import Array
-from simopt._budget import step_width
-from simopt._checks import positive, whole_number
-from simopt._problem import Problem
+from simopt._core.arrays import Array
+from simopt._core.checks import positive, whole_number
+from simopt._problem.full import Problem
 from simopt.solvers._pairs import difference, evaluate_pairs, failure_penalty
+from simopt.solvers._step_width import step_width
 
 _CALIBRATION_STEPS = 10
 

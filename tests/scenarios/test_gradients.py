@@ -6,7 +6,7 @@ from scipy import sparse
 
 import simopt
 from oracles._linear import CLASSIFICATION_LOSSES
-from simopt._backend import Backend
+from simopt._core.backend import Backend
 from simopt._streams.batch_rng import BatchRng, draws_for
 
 NAMES = [

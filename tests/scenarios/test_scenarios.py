@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import simopt
-from simopt._backend import to_host
-from simopt._registry import entries
-from simopt._space import make_space
+from simopt._api.names import entries
+from simopt._core.arrays import to_host
+from simopt._core.space import make_space
 
 every_scenario = pytest.mark.parametrize("name", entries("scenario"))
 CLASSICS = ["mm1", "mmc-staffing", "tandem-line", "inventory-ss", "newsvendor", "activity-network"]

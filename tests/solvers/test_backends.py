@@ -11,7 +11,7 @@ from array_api_compat import array_namespace
 
 import simopt
 from simopt import Int
-from simopt._backend import to_host
+from simopt._core.arrays import to_host
 from simopt.solvers._catalogue import SOLVERS
 
 # The others differ from these only in constants, or take no plain mean.

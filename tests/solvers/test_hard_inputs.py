@@ -7,7 +7,7 @@ import pytest
 
 import simopt
 from simopt import Int
-from simopt._registry import find_solver
+from simopt._api.names import find_solver
 
 # Every family once, and the variants that have a path of their own.
 FIRST_ORDER = ["fista", "spga", "2-rspg-v", "rspgf", "zo-prox", "prox-sarah", "asc-pg"]

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simopt._backend import Backend, to_host
+from simopt._core.arrays import to_host
+from simopt._core.backend import Backend
 from simopt._streams.batch_rng import BatchRng, draws_for
 from simopt._streams.host import HostDraws
 from simopt._streams.kernel_rng import STATE_WORDS, restart

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import simopt
-from simopt._backend import Backend
+from simopt._core.backend import Backend
 from simopt._streams import scalar
 from simopt._streams.address import Role, Streams
 from simopt._streams.host import HostDraws

@@ -1,0 +1,154 @@
+"""`minimize` and `maximize`."""
+
+import os
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar, cast
+
+from simopt._api.names import find_solver
+from simopt._core.backend import choose_backend
+from simopt._core.checks import whole_number
+from simopt._core.space import make_space
+from simopt._execution.options import Execution, Workers
+from simopt._journal.opening import journaling
+from simopt._problem.costs import Goal
+from simopt._problem.full import BudgetSpent, Problem, Solver
+from simopt._problem.objectives import Constraint, Objective
+from simopt._problem.proximal import Proximal
+from simopt._problem.regularizers import Regularizer
+from simopt._sampling.sampler import open_sampler
+from simopt._search.budget import BudgetSplit, too_small
+from simopt._search.final_estimate import estimate_answer
+from simopt._search.loop import run_search
+from simopt._search.result import Result, Step
+from simopt._search.summary import warn_identical
+from simopt._search.verdict import make_result
+from simopt._simulators.dispatch import Simulator
+from simopt._simulators.structured.with_gradients import FiniteSum
+from simopt._streams.address import MAX_RUNS, MAX_SAMPLES
+
+MAX_STATE_ELEMENTS = 10**7
+
+_Function = TypeVar("_Function", bound=Callable[..., Result])
+
+
+@dataclass(frozen=True)
+class _Maximized:
+    simulator: Any
+
+
+def minimize(
+    simulator: Simulator,
+    x0: Any = None,
+    bounds: Any = None,
+    *,
+    budget: int = 1000,
+    seed: int | None = None,
+    solver: str | Solver = "auto",
+    regularizer: Regularizer | Sequence[Regularizer] | None = None,
+    objective: Objective = None,
+    constraints: Constraint | Sequence[Constraint] | None = None,
+    runs: int | None = None,
+    backend: Any = None,
+    device: Any = None,
+    dtype: Any = None,
+    workers: Workers = None,
+    batch_size: int | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
+    timeout: float | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    callback: Callable[[Step], Any] | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Minimize the mean of a noisy simulator.
+
+    Args:
+        simulator: ``f(x, rng)``, ``f(x, seed)`` or ``f(x)``, perhaps under `kernel` or `batched`.
+            With named parameters it takes those as keywords in place of `x`. Or an oracle with
+            more structure: `StochasticGradient`, `FiniteSum` or `Compositional`.
+        x0: The start: a vector, a dict, or with `runs` one row a run. By default, mid-range.
+        bounds: For each parameter ``(low, high)`` or ``Int(low, high)``, with ``None`` for an
+            open side: a list, or a dict that names the parameters.
+        budget: Replications for each run, the final estimate included.
+        seed: Fixes all randomness. ``None`` draws one, which the result reports.
+        solver: A name from ``simopt list``, perhaps with options (``"rspg:batch=8"``), or a
+            `Solver`.
+        regularizer: A term added to the cost, such as `L1`, or a set, such as `Simplex`.
+        objective: The name of the output whose mean is optimized, or `MeanVariance`, `MeanStd`,
+            `CVaR` or `Composition`.
+        constraints: A `Constraint` on an output's mean, or several.
+        runs: Makes this many independent runs in lock-step, and adds a leading axis to the result.
+        backend, device, dtype: Where and how arrays are held; by default as `x0` is.
+        workers: A count of processes (threads for a kernel), an executor, or a Dask client.
+        batch_size: About how many replications a step asks for, to keep many workers busy.
+        on_error: ``"skip"`` counts failed replications and steers away from them.
+        timeout: Seconds after which a replication is ended, with its children, as a failure.
+        journal: A file that records each replication; the same call again resumes from it.
+        callback: Gets a `Step` after each step, and may return True to end the search.
+        progress: Whether to show a bar; by default only on a terminal.
+
+    >>> import simopt
+    >>> def miss(x, rng):
+    ...     return (x[0] - rng.normal(2.0, 0.1)) ** 2
+    >>> r = simopt.minimize(miss, bounds=[(0, 10)], budget=500, seed=0)
+    >>> round(float(r.x[0]))
+    2
+    """
+    sign = 1.0
+    if isinstance(simulator, _Maximized):
+        simulator, sign = simulator.simulator, -1.0
+    budget = whole_number("budget", budget, 0, MAX_SAMPLES)
+    width = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS)
+    space = make_space(x0, bounds, runs)
+    if width * space.dim > MAX_STATE_ELEMENTS:
+        raise ValueError(f"runs times parameters must be at most {MAX_STATE_ELEMENTS:,}")
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, not {callback!r}")
+    if batch_size is not None:
+        batch_size = whole_number("batch_size", batch_size, 1, MAX_STATE_ELEMENTS)
+    method = find_solver(solver)
+    arrays = choose_backend(backend, device, dtype, x0)
+    goal = Goal(simulator, objective, constraints, sign)
+    shape = (simulator.n if isinstance(simulator, FiniteSum) else None, goal.statistic.is_mean)
+    split = BudgetSplit.of(budget, *shape)
+    call: dict[str, Any] = {
+        "call": "minimize" if sign > 0 else "maximize",
+        "budget": budget,
+        "runs": width,
+    }
+    call |= {"solver": method, "objective": objective, "constraints": goal.constraints}
+    call |= {"regularizer": regularizer, "dtype": arrays.precision, "batch_size": batch_size}
+    with ExitStack() as stack:
+        streams, log = stack.enter_context(journaling(journal, seed, simulator, space, call))
+        execution = Execution(workers, on_error, progress, timeout)
+        sampler = stack.enter_context(
+            open_sampler(
+                simulator, space, arrays, streams, goal.needed, execution, width, budget, log
+            )
+        )
+        goal.bind(sampler)
+        proximal = Proximal(regularizer, space, arrays)
+        sampler.start = proximal.project(sampler.start)
+        problem = Problem(sampler, goal, proximal, max(0, split.search), batch_size)
+        try:
+            search = run_search(method, problem, sampler, callback, runs is not None)
+        except BudgetSpent as refusal:
+            raise too_small(budget, refusal.needed, *shape) from None
+        final = estimate_answer(problem, search, split)
+        if final.identical:
+            warn_identical(stacklevel=2 if sign > 0 else 3)
+        return make_result(problem, search, final, runs is not None)
+
+
+def _mirror(function: _Function) -> _Function:
+    def maximize(simulator: Any, *args: Any, **kwargs: Any) -> Result:
+        """Maximize the mean of a noisy simulator. The arguments are those of `minimize`."""
+        return function(_Maximized(simulator), *args, **kwargs)
+
+    maximize.__dict__["__wrapped__"] = function  # so that help() shows the full signature
+    maximize.__qualname__ = "maximize"
+    return cast(_Function, maximize)
+
+
+maximize = _mirror(minimize)

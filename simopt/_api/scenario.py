@@ -1,0 +1,71 @@
+"""A named problem."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from simopt._api.names import configure, load_named, split_options
+from simopt._api.optimize import maximize, minimize
+from simopt._problem.objectives import Objective
+from simopt._search.result import Result
+from simopt._simulators.dispatch import Simulator
+
+_PASSED_ON = ("x0", "bounds", "budget", "regularizer", "objective", "constraints")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scenario:
+    """A simulator with a start, bounds and a budget, and what is known of its answer.
+
+    Attributes:
+        mean: The objective without noise, regularizer included, at points ``(..., d)`` in NumPy.
+        quality: Other measures of such points, by name, such as an accuracy.
+        find_optimum: Works out the reference optimum, as a vector. Solvers see none of these.
+    """
+
+    simulator: Simulator
+    x0: Any = None
+    bounds: Any = None
+    budget: int = 1000
+    maximize: bool = False
+    regularizer: Any = None
+    objective: Objective = None
+    constraints: Any = None
+    description: str = ""
+    mean: Callable[[Any], Any] | None = None
+    quality: Callable[[Any], dict[str, Any]] | None = None
+    find_optimum: Callable[[], Any] | None = None
+
+    @cached_property
+    def optimum(self) -> Any:
+        """The reference optimum, or None."""
+        return None if self.find_optimum is None else self.find_optimum()
+
+    def solve(self, **options: Any) -> Result:
+        """Optimize the scenario. The keywords are those of `minimize`."""
+        defaults = {name: getattr(self, name) for name in _PASSED_ON}
+        return (maximize if self.maximize else minimize)(self.simulator, **(defaults | options))
+
+
+def scenario(name: str, **options: Any) -> Scenario:
+    """An installed scenario, by its name in ``simopt list``, with its options.
+
+    >>> import simopt
+    >>> simopt.scenario("newsvendor").bounds
+    {'order': (0.0, 500.0)}
+    """
+    name, written = split_options(name)
+    found: Scenario = load_named("scenario", name)
+    if callable(found):
+        return configure("scenario", name, found, written | options)  # type: ignore[no-any-return]
+    if written or options:
+        raise ValueError(f"scenario {name!r} is no function, so it takes no options")
+    return found
+
+
+def find_scenario(given: Any) -> Scenario:
+    found = scenario(given) if isinstance(given, str) else given
+    if not isinstance(found, Scenario):
+        raise ValueError(f"{given!r} is no scenario: wrap a simulator in simopt.Scenario(...)")
+    return found

@@ -1,0 +1,1 @@
+"""What every layer uses: backends, the parameter space, errors, checks and formatting."""

@@ -1,0 +1,76 @@
+"""Arrays of any backend: their namespace, moving them to and from the host, and means with gaps."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = Any
+HostArray: TypeAlias = NDArray[Any]
+
+
+def namespace(x: Array) -> Any:
+    """As `array_namespace`, but NumPy itself for NumPy: its wrappers cost more than small calls."""
+    if isinstance(x, np.ndarray):
+        return np
+    from array_api_compat import array_namespace
+
+    return array_namespace(x)
+
+
+def is_device_array(value: Any) -> bool:
+    if value is None or isinstance(value, np.ndarray | np.generic | list | tuple | dict | float):
+        return False
+    from array_api_compat import is_array_api_obj
+
+    return bool(is_array_api_obj(value))
+
+
+def to_host(value: Any) -> Any:
+    """Copy a device array to NumPy, waiting for its device. Other values pass through."""
+    if not is_device_array(value):
+        return value
+    if type(value).__module__.partition(".")[0] == "cupy":
+        return value.get()
+    value = value.detach() if hasattr(value, "detach") else value  # PyTorch's, from its graph
+    return np.from_dlpack(value, device="cpu", copy=True)
+
+
+def mean_of_known(values: Array, axis: int) -> Array:
+    """The mean that leaves out NaN, keeping the axis; NaN if that is all there is."""
+    xp = namespace(values)
+    known = ~xp.isnan(values)
+    count = xp.sum(xp.astype(known, values.dtype), axis=axis, keepdims=True)
+    total = xp.sum(xp.where(known, values, 0.0), axis=axis, keepdims=True)
+    return total / xp.where(count > 0, count, math.nan)
+
+
+def blend(old: Array, new: Array, share: float) -> Array:
+    """`old` moved by a share of the way to `new`; where one is NaN, the other."""
+    xp = namespace(new)
+    return xp.where(xp.isnan(new), old, xp.where(xp.isnan(old), new, old + share * (new - old)))
+
+
+class Resident:
+    """A host array, copied once to each device and floating type that it is asked for."""
+
+    def __init__(self, values: Any) -> None:
+        self.host: HostArray = np.asarray(values)
+        self._copies: dict[tuple[str, str], Array] = {}
+
+    def like(self, x: Array) -> Array:
+        """On the device of `x`, and if floating, of its type."""
+        if isinstance(x, np.ndarray) and (
+            self.host.dtype.kind != "f" or self.host.dtype == x.dtype
+        ):
+            return self.host
+        place = (str(x.device), str(x.dtype))
+        if place not in self._copies:
+            precision = "float32" if "float32" in place[1] else "float64"
+            values = self.host.astype(precision if self.host.dtype.kind == "f" else self.host.dtype)
+            self._copies[place] = namespace(x).asarray(values, device=x.device)
+        return self._copies[place]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Resident, (self.host,)

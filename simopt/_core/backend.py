@@ -1,0 +1,159 @@
+"""Where arrays live: a namespace, a device and a floating type."""
+
+import importlib
+import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simopt._core.arrays import Array, HostArray, is_device_array, to_host
+from simopt._core.errors import BackendError
+
+_PRECISIONS = ("float64", "float32")
+
+
+@dataclass(frozen=True)
+class Backend:
+    xp: Any = np
+    device: Any = "cpu"
+    precision: str = "float64"
+
+    @property
+    def dtype(self) -> Any:
+        return getattr(self.xp, self.precision)
+
+    @property
+    def is_host(self) -> bool:
+        """Whether reading a value is free, with no device to wait for."""
+        return self.xp is np
+
+    @property
+    def is_cuda(self) -> bool:
+        return _is_cupy(self.xp)
+
+    @cached_property
+    def chunk_elements(self) -> int:
+        """The size of the largest array that one piece of work should make."""
+        if not self.is_cuda:
+            return 2**20 if self.is_host else 2**21
+        from simopt._core.cuda import elements_that_fit
+
+        return elements_that_fit(self.device, np.dtype(self.precision).itemsize)
+
+    def activated(self) -> AbstractContextManager[Any]:
+        """CuPy works on the current device, whichever one its operands are on."""
+        return self.device if self.is_cuda else nullcontext()
+
+    def fetch(self, arrays: Sequence[Array]) -> list[HostArray]:
+        """Copy floating arrays to the host, waiting for the device only once."""
+        if self.is_host:
+            return list(arrays)
+        flat = to_host(self.xp.concat([self.xp.reshape(array, (-1,)) for array in arrays]))
+        parts = np.split(flat, np.cumsum([math.prod(array.shape) for array in arrays])[:-1])
+        return [part.reshape(array.shape) for part, array in zip(parts, arrays, strict=True)]
+
+    @cached_property
+    def epsilon(self) -> float:
+        return float(np.finfo(self.precision).eps)
+
+    @cached_property
+    def tiny(self) -> float:
+        return float(np.finfo(self.precision).tiny)
+
+    def reals(self, values: Any) -> Array:
+        """Copy host numbers to the device."""
+        return self.xp.asarray(np.array(values, dtype=self.precision), device=self.device)
+
+    def flags(self, values: Any) -> Array:
+        return self.xp.asarray(np.array(values, dtype=bool), device=self.device)
+
+    def indices(self, values: Any) -> Array:
+        return self.xp.asarray(np.array(values, dtype=np.int64), device=self.device)
+
+    def arange(self, start: int, stop: int) -> Array:
+        return self.xp.arange(start, stop, dtype=self.xp.int64, device=self.device)
+
+    def full(self, shape: tuple[int, ...], value: float) -> Array:
+        return self.xp.full(shape, value, dtype=self.dtype, device=self.device)
+
+    def cast(self, array: Array) -> Array:
+        if type(array) is np.ndarray and self.xp is np:  # the function costs ten times the method
+            return array.astype(self.precision, copy=False)
+        return self.xp.astype(array, self.dtype, copy=False)
+
+    def clip(self, array: Array, low: Array | float, high: Array | float) -> Array:
+        # array-api-compat's clip masks, which makes CuPy wait for the device.
+        return self.xp.minimum(self.xp.maximum(array, low), high)
+
+    def ratio(self, numerator: Array, size: Array) -> Array:
+        """`numerator / size`, with zero where the nonnegative `size` is zero."""
+        return numerator / self.xp.where(size > self.tiny, size, np.inf)
+
+
+def _is_cupy(xp: Any) -> bool:
+    return bool(xp.__name__ == "array_api_compat.cupy")
+
+
+def choose_backend(backend: Any, device: Any, dtype: Any, x0: Any) -> Backend:
+    """Resolve the three keywords, with the array `x0` filling in those left out."""
+    xp = _namespace(backend, x0)
+    if xp is np:
+        if device not in (None, "cpu"):
+            raise ValueError(f"the NumPy backend has only the device 'cpu', not {device!r}")
+        return Backend(np, "cpu", _precision(_PRECISIONS, dtype, x0))
+    if device is None and is_device_array(x0) and _namespace(None, x0) is xp:
+        device = x0.device
+    if _is_cupy(xp):
+        from simopt._core.cuda import find_device
+
+        return Backend(xp, find_device(device), _precision(_PRECISIONS, dtype, x0))
+    device = xp.empty(0, device=device).device
+    available = xp.__array_namespace_info__().dtypes(device=device)
+    if "int64" not in available:
+        raise ValueError(f"device {device} has no int64, which the random streams need")
+    offered = tuple(name for name in _PRECISIONS if name in available)
+    return Backend(xp, device, _precision(offered, dtype, x0))
+
+
+def _namespace(backend: Any, x0: Any) -> Any:
+    if backend is np or backend == "numpy" or (backend is None and not is_device_array(x0)):
+        return np
+    from array_api_compat import array_namespace, is_numpy_namespace
+
+    if backend is None:
+        return array_namespace(x0)
+    if getattr(backend, "__name__", backend) in ("cupy", "array_api_compat.cupy"):
+        from simopt._core.cuda import require_cupy
+
+        require_cupy()
+        return importlib.import_module("array_api_compat.cupy")
+    if backend == "torch":
+        try:
+            return importlib.import_module("array_api_compat.torch")
+        except ImportError as error:
+            raise BackendError(f"backend 'torch' needs PyTorch ({error})") from error
+    if not hasattr(backend, "asarray"):
+        raise ValueError(
+            f"backend must be 'numpy', 'cupy', 'torch' or an array namespace, not {backend!r}"
+        )
+    return np if is_numpy_namespace(backend) else array_namespace(backend.asarray(0))
+
+
+def _dtype_name(dtype: Any) -> str:
+    """'float32', from any library's spelling of it."""
+    if isinstance(dtype, type):
+        return np.dtype(dtype).name
+    return str(dtype).rpartition(".")[2]
+
+
+def _precision(offered: tuple[str, ...], dtype: Any, x0: Any) -> str:
+    if dtype is None:
+        inherited = _dtype_name(getattr(x0, "dtype", None))
+        return inherited if inherited in offered else offered[0]
+    if _dtype_name(dtype) not in offered:
+        raise ValueError(f"dtype must be {' or '.join(offered)} on this device, not {dtype!r}")
+    return _dtype_name(dtype)

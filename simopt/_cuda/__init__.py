@@ -1,1 +1,0 @@
-"""All that is particular to NVIDIA GPUs. Nothing here is imported until CuPy is asked for."""

@@ -1,0 +1,1 @@
+"""Running replications elsewhere: worker processes, executors and Dask."""

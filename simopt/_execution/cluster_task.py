@@ -1,0 +1,99 @@
+"""Running replications inside someone else's worker, perhaps on several threads at once."""
+
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from simopt._core.arrays import HostArray
+from simopt._core.errors import Outcome
+from simopt._execution.children import Children
+from simopt._execution.parcel import Parcel, packed
+from simopt._execution.work import Work
+from simopt._execution.worker import Worker
+from simopt._streams.plain_rng import PlainRng, drawn_since, globals_restored
+
+_GLOBALS = threading.Lock()
+_DASK_RETRIES = 2
+_guests: dict[str, "Guest"] = {}
+
+
+class Guest:
+    """Threads share the global generators, so a model that draws from them needs care.
+
+    In a thread pool it takes turns. Dask draws from them too, so there it gets a child process,
+    as does any model with a timeout: the worker itself isn't ours to kill.
+    """
+
+    def __init__(self, work: Work, timeout: float | None, on_dask: bool) -> None:
+        self._work, self._on_dask, self._children = work, on_dask, work.programs or Children()
+        self._timeout = None if work.programs else timeout
+        self._uses_globals: bool | None = False if work.programs else None
+        self._idle: list[Worker] = []
+
+    def outcomes(self, points: HostArray, ids: HostArray) -> Iterator[Outcome]:
+        rng, stop = PlainRng(self._work.key), self._work.stop_on_failure
+        for row in range(len(ids)):
+            apart = self._timeout is not None or (self._on_dask and self._uses_globals)
+            outcome = None if apart else self._here(rng, points[row : row + 1], ids[row : row + 1])
+            if outcome is None:
+                yield from self._in_child(points[row:], ids[row:])
+                return
+            yield outcome
+            if stop and not isinstance(outcome, dict):
+                return
+
+    def close(self) -> None:
+        self._children.close()
+        while self._idle:
+            self._idle.pop().close()
+
+    def _here(self, rng: PlainRng, point: HostArray, sample: HostArray) -> Outcome | None:
+        """None if the outcome can't be trusted, which the first replication may reveal."""
+        if threading.current_thread() is threading.main_thread():
+            return next(self._work.outcomes(rng, point, sample))
+        if self._uses_globals in (None, True):
+            with _GLOBALS, globals_restored():
+                if self._on_dask and self._uses_globals:
+                    return None
+                if self._uses_globals is not False:
+                    outcome = next(self._work.outcomes(rng, point, sample))
+                    if drawn_since(rng.restart(int(sample[0]))):
+                        self._uses_globals = True
+                    elif self._uses_globals is None and isinstance(outcome, dict):
+                        self._uses_globals = False
+                    return None if self._on_dask and self._uses_globals else outcome
+        return next(self._work.outcomes(rng, point, sample, seed=None))
+
+    def _in_child(self, points: HostArray, ids: HostArray) -> Iterator[Outcome]:
+        work = self._work
+        try:
+            worker = self._idle.pop()
+        except IndexError:
+            parcel, retries = Parcel(work, work.function), _DASK_RETRIES * self._on_dask
+            worker = Worker(parcel, self._timeout, self._children, retries)
+        try:
+            yield from worker.outcomes(points, ids, work.stop_on_failure)
+        finally:
+            if self._on_dask:  # only there can we come back to close it
+                self._idle.append(worker)
+            else:
+                worker.close()
+
+
+def run_task(
+    token: str, payload: Any, points: HostArray, ids: HostArray
+) -> tuple[list[Any], float]:
+    guest = _guests.get(token) if isinstance(payload, Parcel) else payload
+    if guest is None:
+        guest = _guests.setdefault(token, payload.open())
+        for stale in [t for t, other in list(_guests.items()) if t != token and not other._on_dask]:
+            _guests.pop(stale, None)
+    began = time.perf_counter()
+    outcomes = list(map(packed, guest.outcomes(points, ids)))
+    return outcomes, time.perf_counter() - began
+
+
+def leave(token: str) -> None:
+    if (guest := _guests.pop(token, None)) is not None:
+        guest.close()

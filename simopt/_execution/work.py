@@ -1,0 +1,25 @@
+"""The work that this layer shares out. It knows nothing of the simulator's form."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
+
+from simopt._core.arrays import HostArray
+from simopt._core.errors import Outcome
+from simopt._execution.children import Children
+from simopt._streams.plain_rng import PlainRng
+
+Deliver = Callable[[int, Outcome], None]  # takes a row's number and its outcome
+
+
+class Work(Protocol):
+    """Replications of `function`. With `programs`, each is a process of its own already."""
+
+    function: Any
+    key: int
+    stop_on_failure: bool
+    programs: Children | None
+
+    def outcomes(
+        self, rng: PlainRng, points: HostArray, ids: HostArray, seed: Any = ...
+    ) -> Iterator[Outcome]:
+        """Each row's outcome, in order. `seed=None` leaves the global generators alone."""

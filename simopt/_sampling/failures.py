@@ -1,0 +1,75 @@
+"""Failed replications: counting them, and reporting the first."""
+
+import math
+
+import numpy as np
+
+from simopt._core.arrays import Array, HostArray, to_host
+from simopt._core.errors import ReplicationFailed, SimulationError, cause_of
+from simopt._simulators.oracle import Job
+from simopt._streams.address import Streams
+
+
+class Failures:
+    """Those on a device are noted there, and come to light at the next `check`."""
+
+    def __init__(self, job: Job, streams: Streams, runs: int) -> None:
+        self._job, self._streams, backend = job, streams, job.backend
+        self.counts = backend.indices([0] * runs)
+        self.first: SimulationError | None = None
+        # Whether any row has failed, then the first such row's point, sample id and value.
+        point = backend.full((1, job.space.dim), 0.0)
+        self._noted = [backend.flags([False]), point, backend.indices([0]), point[0, :1]]
+
+    @property
+    def possible(self) -> bool:
+        return self.first is not None or not self._job.backend.is_host
+
+    def on_host(self) -> HostArray:
+        if self.first is None:
+            return np.zeros(self.counts.shape, dtype=np.int64)
+        return np.asarray(to_host(self.counts))
+
+    def inspect(
+        self, points: Array, ids: Array, values: Array, errors: dict[int, BaseException]
+    ) -> None:
+        """Look at one chunk, in which a row has failed if its value isn't finite."""
+        backend, xp = self._job.backend, self._job.backend.xp
+        if self.first is not None:
+            return
+        failed = ~xp.isfinite(values)
+        if not backend.is_host and not errors:
+            row = xp.argmax(xp.astype(failed, xp.int8), keepdims=True)
+            here = [xp.take(array, row, axis=0) for array in (failed, points, ids, values)]
+            found = self._noted[0]
+            self._noted = [xp.where(found, *pair) for pair in zip(self._noted, here, strict=True)]
+        elif errors or failed.any():
+            self.check()
+            first = min(errors) if errors else int(np.argmax(failed))
+            error = errors.get(first)
+            cause = f"returned {to_host(values)[first]}" if error is None else cause_of(error)
+            self.report(points[first, :], ids[first : first + 1], cause, error)
+
+    def masked(self, outputs: dict[str, Array], values: Array) -> dict[str, Array]:
+        """Count the failures among `values`, `(runs, m)`, and make every output NaN there."""
+        xp = self._job.backend.xp
+        worked = xp.isfinite(values)
+        self.counts = self.counts + xp.sum(xp.astype(~worked, xp.int64), axis=1)
+        return {
+            name: xp.where(worked if output.ndim == 2 else worked[:, :, None], output, math.nan)
+            for name, output in outputs.items()
+        }
+
+    def check(self) -> None:
+        """Wait for the device, and act on any failure that it noted."""
+        found, point, sample, value = self._noted
+        if self.first is None and not self._job.backend.is_host and to_host(found)[0]:
+            self.report(point[0, :], sample, f"returned {to_host(value)[0]}", None)
+
+    def report(self, point: Array, sample: Array, cause: str, error: BaseException | None) -> None:
+        if self.first is None:
+            seed = self._streams.replay_seed(int(to_host(sample)[0]))
+            self.first = SimulationError(cause, self._job.space.describe(to_host(point)), seed)
+            self.first.__cause__ = None if isinstance(error, ReplicationFailed) else error
+        if self._job.stop_on_failure:
+            raise self.first

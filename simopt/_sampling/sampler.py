@@ -1,0 +1,174 @@
+"""The one place that calls an oracle for values: bounds, chunks and counts."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from simopt._core.arrays import Array
+from simopt._core.backend import Backend
+from simopt._core.progress import progress_bar
+from simopt._core.space import Space
+from simopt._execution.options import Execution
+from simopt._journal.database import Journal
+from simopt._sampling.failures import Failures
+from simopt._simulators.dispatch import make_oracle
+from simopt._simulators.oracle import Job, Oracle, joined
+from simopt._simulators.structured.gradient_sources import Replications, Terms
+from simopt._simulators.structured.with_gradients import FiniteSum, StochasticGradient
+from simopt._streams.address import Streams
+
+_FAR = 1e12  # scales from the start, past which a search has diverged
+
+Outputs: TypeAlias = dict[str, Array]
+
+
+class Sampler:
+    """`count` is what each run has spent, of which `gradients` were not values."""
+
+    def __init__(
+        self, simulator: Any, oracle: Oracle, job: Job, streams: Streams, runs: int
+    ) -> None:
+        self.space, self.backend, self.streams, self.runs = job.space, job.backend, streams, runs
+        self.job, self._oracle = job, oracle
+        self.count = self.gradients = 0
+        self.failures = Failures(job, streams, runs)
+        self.terms = Terms(simulator, job) if isinstance(simulator, FiniteSum) else None
+        self.gradient_source: Terms | Replications | None = None
+        if isinstance(simulator, StochasticGradient):
+            self.gradient_source = Replications(simulator, job)
+        elif self.terms is not None and simulator._has_gradient:
+            self.gradient_source = self.terms
+
+        backend, space = job.backend, job.space
+        low, high = space.bounds_in(backend.precision)
+        with np.errstate(over="ignore"):
+            far = _FAR * np.maximum((space.scale() + np.abs(space.start)).max(axis=0), 1)
+        far = np.minimum(far, np.finfo(backend.precision).max)
+        self.bounded = bool(np.isfinite([low, high]).any())
+        self._far = backend.reals(far)
+        self._low = backend.reals(np.maximum(low, -far))
+        self._high = backend.reals(np.minimum(high, far))
+        self.integer = backend.flags(space.integer)
+        self._any_integer = bool(space.integer.any())
+        start = backend.clip(backend.reals(space.start), self._low, self._high)
+        self.start = backend.xp.broadcast_to(start, (runs, space.dim))
+
+    def project(self, points: Array) -> Array:
+        """The nearest points that the simulator may be called at. NaN goes to the start."""
+        xp = self.backend.xp
+        if self._any_integer:
+            points = xp.where(self.integer, xp.round(points), points)
+        points = self.backend.clip(points, self._low, self._high)
+        return xp.where(xp.isnan(points), self.start[0, :], points)
+
+    def out_of_range(self, x: Array) -> Array:
+        """Which runs have diverged."""
+        return ~self.backend.xp.all(self.backend.xp.abs(x) < self._far, axis=-1)
+
+    def charge(self, count: int, gradients: bool) -> None:
+        """Count what was spent without the oracle, which moves the progress bar itself."""
+        self.count += count
+        self.gradients += count * gradients
+        self.job.advance(self.runs * count)
+
+    def sample(self, points: Array, ids: Array, every_output: bool = False) -> Outputs:
+        """The outputs, `(runs, m)` each, at points `(runs, m, d)`, with NaN for each failure."""
+        xp, shape = self.backend.xp, tuple(ids.shape)
+        points = xp.reshape(self.project(points), (-1, self.space.dim))
+        ids = xp.reshape(ids, (-1,))
+        chunks, sizes, start = [], [], 0
+        while start < ids.shape[0]:
+            rows = slice(start, min(start + self._oracle.max_rows, ids.shape[0]))
+            try:
+                chunks.append(self._oracle.run(points[rows, :], ids[rows]))
+            except KeyboardInterrupt:
+                self.count += (start + self._oracle.finished) // self.runs
+                raise
+            sizes.append(rows.stop - start)
+            values = self._worst(chunks[-1].outputs, (sizes[-1],))
+            self.failures.inspect(points[rows, :], ids[rows], values, chunks[-1].errors)
+            start = rows.stop
+        self.count += shape[1]
+        flat = joined(self.backend, chunks, sizes).outputs
+        for name in self.job.needed or (() if flat else ("",)):
+            if name not in flat:  # every row raised
+                flat[name] = self.backend.full((ids.shape[0],), math.nan)
+        names = flat if every_output or not self.job.needed else self.job.needed
+        outputs = {name: xp.reshape(flat[name], (*shape, *flat[name].shape[1:])) for name in names}
+        if self.failures.possible:
+            return self.failures.masked(outputs, self._worst(outputs, shape))
+        return outputs
+
+    def sample_blocks(self, points: Array, ids_of: Any, count: int) -> Iterator[Outputs]:
+        """Every output, `(runs, k, m)`, of `k` points `(runs, k, d)` on common samples.
+
+        `ids_of(first, m)` gives the ids of one block, `(runs, m)`.
+        """
+        backend, xp, (runs, k, dim) = self.backend, self.backend.xp, points.shape
+        terms = self.terms if self.terms and self.terms.oracle._own_values else None
+        size = backend.chunk_elements // (runs * k * (terms.term_size if terms else dim))
+        size = max(1, min(size, 2**13 if backend.is_host else 2**20))
+        for first in range(0, count, size):
+            m = min(size, count - first)
+            ids = xp.broadcast_to(ids_of(first, m), (runs, m))
+            if terms is not None and (values := self._shared(terms, points, ids)) is not None:
+                self.charge(k * m, gradients=False)
+                yield {"": values}
+                continue
+            ids = xp.reshape(xp.broadcast_to(ids[:, None, :], (runs, k, m)), (runs, k * m))
+            repeated = xp.broadcast_to(points[:, :, None, :], (runs, k, m, dim))
+            outputs = self.sample(xp.reshape(repeated, (runs, k * m, dim)), ids, every_output=True)
+            yield {n: xp.reshape(v, (runs, k, m, *v.shape[2:])) for n, v in outputs.items()}
+
+    def _shared(self, terms: Terms, points: Array, ids: Array) -> Array | None:
+        """Terms with no copy of the point for each; None if one fails, and must be tracked down."""
+        index, backend = terms.index(ids), self.backend
+        try:
+            values = [terms.oracle.values(points[:, j, :], index) for j in range(points.shape[1])]
+        except Exception:
+            return None
+        stacked = backend.cast(backend.xp.stack(values, axis=1))
+        return None if backend.is_host and not np.isfinite(stacked).all() else stacked
+
+    def _worst(self, outputs: Outputs, shape: tuple[int, ...]) -> Array:
+        """For each replication, one of the outputs in use: one that isn't finite, if any."""
+        xp, worst = self.backend.xp, None
+        for name in (self.job.needed or outputs) if outputs else ():
+            value = outputs[name]
+            value = value if value.ndim == len(shape) else xp.max(xp.abs(value), axis=-1)
+            worst = value if worst is None else xp.where(xp.isfinite(worst), value, worst)
+        return self.backend.full(shape, math.nan) if worst is None else worst
+
+
+@contextmanager
+def open_sampler(
+    simulator: Any,
+    space: Space,
+    backend: Backend,
+    streams: Streams,
+    needed: tuple[str, ...] | None,
+    execution: Execution,
+    runs: int,
+    budget: int,
+    journal: Journal | None = None,
+) -> Iterator[Sampler]:
+    bar = progress_bar(execution.progress, runs * budget, "replications")
+    with backend.activated(), bar as advance:
+        stop = execution.on_error == "raise"
+        job = Job(
+            space,
+            backend,
+            streams.key,
+            needed,
+            stop,
+            execution.workers,
+            advance,
+            False,
+            execution.timeout,
+            journal,
+        )
+        with closing(make_oracle(simulator, job)) as oracle:
+            yield Sampler(simulator, oracle, job, streams, runs)

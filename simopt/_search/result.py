@@ -1,0 +1,158 @@
+"""What `minimize` and `maximize` return, and what they hand to a callback."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simopt._core.arrays import Array, to_host
+from simopt._core.formatting import estimate_text, point_text
+from simopt._core.space import Space
+from simopt._search.history import History
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Reason(StrEnum):
+    """Why a run ended. Each compares equal to its name in lower case."""
+
+    BUDGET = "budget"
+    FINISHED = "finished"
+    CALLBACK = "callback"
+    INTERRUPTED = "interrupted"
+    FAILED = "failed"
+    DIVERGED = "diverged"
+    INFEASIBLE = "infeasible"
+
+
+@dataclass(frozen=True, eq=False)
+class ConstraintResult:
+    """An output's mean at the answer. It `holds` unless the whole interval is past a limit."""
+
+    output: str
+    lower: float | None
+    upper: float | None
+    mean: Any
+    ci: Any
+    holds: Any
+
+    def _map(self, change: Callable[[Any], Any]) -> "ConstraintResult":
+        return replace(self, mean=change(self.mean), ci=change(self.ci), holds=change(self.holds))
+
+    def __str__(self) -> str:
+        limits = {">=": self.lower, "<=": self.upper}
+        wanted = " and ".join(
+            f"{op} {limit:g}" for op, limit in limits.items() if limit is not None
+        )
+        if np.ndim(self.holds):
+            return f"{self.output} {wanted} holds in {self.holds.sum():,} runs"
+        clear = (self.lower is None or self.ci[0] >= self.lower) and (
+            self.upper is None or self.ci[1] <= self.upper
+        )
+        verdict = "holds" if clear else "holds within its error" if self.holds else "is broken"
+        return f"{self.output} {wanted} {verdict}: {estimate_text(self.mean, self.ci)}"
+
+
+def _named(space: Space, x: Array) -> dict[str, Any] | None:
+    if space.names is None:
+        return None
+    x = to_host(x)
+    if x.ndim == 1:
+        return dict(space.describe(x))
+    columns = zip(space.names, space.clip(x).T, space.integer, strict=True)
+    return {name: column.astype(np.int64) if whole else column for name, column, whole in columns}
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The search after step `number`: replications spent, and the recommendation so far."""
+
+    number: int
+    nfev: int
+    x: Array
+    _space: Space = field(repr=False)
+
+    @property
+    def params(self) -> dict[str, Any] | None:
+        return _named(self._space, self.x)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The answer, and what fresh samples say about it.
+
+    With ``runs=``, every field but `seed` and `history.nfev` has a leading axis of runs.
+
+    Attributes:
+        x: The answer, as an array of the backend. `params` has it by name.
+        fun, ci: The estimate of the objective there, and its 95% interval.
+        improvement, improvement_ci: How much better it is than the start, on common samples.
+        nfev, njev, failures: Values and gradients sampled, and how many of them failed.
+        outputs, constraints: Each named output's mean there, and each constraint's verdict.
+        success, reason, message: Whether the answer can be used, why the run ended, and advice.
+        seed: The seed that repeats this run.
+        history: The way there.
+    """
+
+    x: Array
+    fun: Any
+    ci: Any
+    improvement: Any
+    improvement_ci: Any
+    nfev: Any
+    njev: Any
+    failures: Any
+    success: Any
+    reason: Any
+    message: Any
+    outputs: dict[str, Any]
+    constraints: tuple[ConstraintResult, ...]
+    seed: int
+    history: History
+    _space: Space
+
+    @property
+    def params(self) -> dict[str, Any] | None:
+        """The answer by name, with integers as int; None if the parameters have no names."""
+        return _named(self._space, self.x)
+
+    def plot(self, file: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the search: to `file`, or else as a pyplot figure for ``plt.show()``."""
+        from simopt._search.plot import plot_search
+
+        return plot_search(self._space, self.history, self.ci, self.success, file)
+
+    def __repr__(self) -> str:
+        rows = self._rows_for_one_run() if self.x.ndim == 1 else self._rows_for_many_runs()
+        rows += [("constraint", str(constraint)) for constraint in self.constraints]
+        values, gradients = np.ravel(self.nfev)[0], np.ravel(self.njev)[0]
+        spent = f"{values:,} values and {gradients:,} gradients" if gradients else f"{values:,}"
+        rows.append(("replications", f"{spent}{' a run' * (self.x.ndim > 1)}, seed {self.seed}"))
+        if self.x.ndim == 1:
+            rows.append(("success" if self.success else "no success", self.message))
+        return "\n".join(f"{label:<13}{text}" for label, text in rows)
+
+    def _rows_for_one_run(self) -> list[tuple[str, str]]:
+        point = point_text(self._space.describe(to_host(self.x)))
+        known = not np.isnan(self.improvement)
+        rows = [
+            ("x" if self._space.names is None else "params", point),
+            ("objective", estimate_text(self.fun, self.ci)),
+            (
+                "improvement",
+                estimate_text(self.improvement, self.improvement_ci) + " on the start" * known,
+            ),
+        ]
+        return rows + [("mean outputs", point_text(self.outputs))] * (len(self.outputs) > 1)
+
+    def _rows_for_many_runs(self) -> list[tuple[str, str]]:
+        rows = [("runs", f"{len(self.fun):,}, of which {self.success.sum():,} succeeded")]
+        for label, values in (("objective", self.fun), ("improvement", self.improvement)):
+            if (known := values[~np.isnan(values)]).size:
+                low, middle, high = np.quantile(known, [0, 0.5, 1])
+                rows.append((label, f"median {middle:.6g}, from {low:.6g} to {high:.6g}"))
+        return rows

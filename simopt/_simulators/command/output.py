@@ -1,0 +1,57 @@
+"""Reading what an external program printed."""
+
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from simopt._core.files import encoding_of, tidied
+
+MAX_RESULT_BYTES = 2**20  # of the output's end; any amount of log may come before
+_COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+# Fortran writes D for E, and leaves the letter out before an exponent of three digits.
+_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[EeDdQq]([+-]?\d+)|([+-]\d{3}))?")
+_NOT_FINITE = re.compile(r"[+-]?(nan(\(\w*\))?|inf(inity)?|1\.#\w+)", re.IGNORECASE)
+_MOST_OPENINGS = 200
+
+
+def tail(file: Path) -> str:
+    with file.open("rb") as stream:
+        encoding = encoding_of(stream.read(4))
+        stream.seek(max(0, file.stat().st_size - MAX_RESULT_BYTES) // 4 * 4)
+        text = stream.read(MAX_RESULT_BYTES + 4).decode(encoding, errors="replace")
+    return _COLOURS.sub("", tidied(text))
+
+
+def read_result(text: str) -> Any:
+    """The number or JSON object that ends the text, or a ValueError that says what is there."""
+    text = text.strip()
+    if not text:
+        raise ValueError("printed nothing")
+    last = text.splitlines()[-1].strip()
+    if text.endswith("}"):
+        return _last_object(text, last)
+    number = _number(last)
+    if number is None:
+        hint = "; decimals take a point, so set LC_NUMERIC=C" if re.search(r"\d,\d", last) else ""
+        raise ValueError(f"printed {last[-80:]!r} last, which is no number or JSON object{hint}")
+    return number
+
+
+def _number(text: str) -> float | None:
+    if match := _NUMBER.fullmatch(text):
+        return float(f"{match[1]}e{match[2] or match[3] or 0}")
+    return math.nan if _NOT_FINITE.fullmatch(text) else None
+
+
+def _last_object(text: str, last: str) -> dict[str, Any]:
+    openings = [match.end() - 1 for match in re.finditer(r"(?:^|[\r\n])[^\S\r\n]*\{", text)]
+    for start in openings[::-1][:_MOST_OPENINGS]:
+        try:
+            outputs: dict[str, Any] = json.loads(text[start:])
+        except (ValueError, RecursionError):
+            continue
+        # Many writers of JSON turn NaN into null.
+        return {name: math.nan if value is None else value for name, value in outputs.items()}
+    raise ValueError(f"printed {last[-80:]!r} last, which is not the end of a valid JSON object")

@@ -1,0 +1,1 @@
+"""Scalar functions that Numba compiles, for the CPU or for CUDA."""

@@ -1,0 +1,142 @@
+"""Compiling a kernel into a loop over rows, for the CPU."""
+
+import inspect
+import random
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from simopt._core.errors import SimulatorError
+from simopt._core.space import Space
+from simopt._simulators.kernel.source import KernelSource
+from simopt._simulators.outputs import UNNAMED
+from simopt._simulators.signature import read_convention
+from simopt._streams import scalar
+from simopt._streams.kernel_rng import STATE_WORDS, KernelRng, restart
+
+_ADVICE = "Keep to what Numba compiles, or drop @simopt.kernel to run it as plain Python"
+_VECTOR = types.float64[::1]
+_RNG = numba.typeof(KernelRng(np.zeros(STATE_WORDS, np.uint64)))
+_jit = numba.njit(nogil=True, error_model="numpy", boundscheck=True)
+
+
+@dataclass(frozen=True)
+class CompiledKernel:
+    """`loop(points, ids, key, out, cursor)` fills `out` from row `cursor[0]`, which it moves."""
+
+    loop: Callable[..., None]
+    names: tuple[str, ...]
+
+
+def compile_for_cpu(function: Callable[..., Any], space: Space) -> CompiledKernel:
+    source = KernelSource(function, _jit)
+    refusals = []
+    for arguments in argument_lists(function, space):
+        call = _jit(define("x, rng", f"return user({arguments})", user=source.entry))
+        try:
+            call.compile((_VECTOR, _RNG))
+        except Exception as error:  # Numba also raises built-in kinds for code it can't take
+            refusals.append(source.refusal(error, _ADVICE))
+            continue
+        names, stores = source.names, tuple_stores(source.names)
+        if not names:
+            names, stores = _stores(call, space)
+        store = _jit(define("result, out", stores, only_element=_only_element))
+        return CompiledKernel(_loop(call, store, source.uses_global_generators), names)
+    raise refusals[0]
+
+
+def argument_lists(function: Callable[..., Any], space: Space) -> list[str]:
+    """Ways to write the call in terms of a float vector `x` and `rng`, in the order to try."""
+    convention = read_convention(function, space.names, "kernel")
+    rng = ["rng"] if convention.second else ["rng=rng"] if convention.keywords else []
+
+    def item(index: int) -> str:
+        return f"np.int64(x[{index}])" if space.integer[index] else f"x[{index}]"
+
+    if space.names is not None:
+        declared = inspect.signature(function).parameters
+        for name in space.names:
+            if name not in declared:
+                raise ValueError(f"a kernel must declare each parameter, but lacks {name!r}")
+        return [", ".join([f"{name}={item(i)}" for i, name in enumerate(space.names)] + rng)]
+    vectors = ["x"]
+    if space.integer.any() and space.dim <= 100:
+        # Only a tuple can mix ints and floats, but only an array can do arithmetic.
+        vectors.append(f"({', '.join(map(item, range(space.dim)))},)")
+    return [", ".join([vector, *rng]) for vector in vectors]
+
+
+def define(parameters: str, body: str, **scope: Any) -> Any:
+    scope |= {"np": np, "__name__": __name__}
+    exec(f"def adapter({parameters}): {body}", scope)
+    return scope["adapter"]
+
+
+def tuple_stores(names: tuple[str, ...]) -> str:
+    return "; ".join(f"out[{index}] = result[{index}]" for index in range(len(names)))
+
+
+def _stores(call: Any, space: Space) -> tuple[tuple[str, ...], str]:
+    """The output names, and the statements that copy `result` into `out`."""
+    returned = call.nopython_signatures[0].return_type
+    if isinstance(returned, types.Array):
+        return (UNNAMED,), "out[0] = only_element(result)"
+    if _is_real(returned):
+        return (UNNAMED,), "out[0] = result"
+    if isinstance(returned, types.LiteralStrKeyDict):
+        kinds = zip(returned.fields, returned.types, strict=True)
+        names = tuple(name for name, kind in kinds if _is_real(kind))
+    elif isinstance(returned, types.DictType) and _is_real(returned.value_type):
+        # The keys of such a dict exist only once the kernel has run.
+        state = np.zeros(STATE_WORDS, np.uint64)
+        names = tuple(call(space.start[0].copy(), KernelRng(state)))
+    else:
+        what = "a generator" if isinstance(returned, types.Generator) else str(returned)
+        what = "None" if returned == types.none else what
+        raise SimulatorError(f"the kernel must return a number on every path, but returns {what}")
+    return names, "; ".join(f"out[{i}] = result[{n!r}]" for i, n in enumerate(names)) or "pass"
+
+
+def _is_real(kind: Any) -> bool:
+    return isinstance(kind, types.Integer | types.Float | types.Boolean)
+
+
+@scalar.inlined
+def _only_element(array: Any) -> Any:
+    if array.size != 1:
+        raise SimulatorError("the kernel must return a number, but returned an array", array.shape)
+    return array.item()
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _stack_words(typing_context: Any) -> Any:
+    """Room for a stream's state on the stack, which spares each draw a reference count."""
+    from numba.core import cgutils
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_data_type(types.uint64), STATE_WORDS)
+
+    return types.CPointer(types.uint64)(), generate
+
+
+def _loop(call: Any, store: Any, seed_globals: bool) -> Any:
+    def loop(points: Any, ids: Any, key: Any, out: Any, cursor: Any) -> None:
+        state = numba.carray(_stack_words(), STATE_WORDS)
+        for row in range(cursor[0], len(ids)):
+            cursor[0] = row
+            if seed_globals:  # Numba's own generators, which the caller's never see
+                first, second = scalar.block(key, ids[row], np.uint64(2**63))
+                random.seed(np.uint32(first))  # type: ignore[arg-type]
+                np.random.seed(np.uint32(second))
+            store(call(points[row], restart(state, key, ids[row])), out[row])
+        cursor[0] = len(ids)
+
+    matrix = types.float64[:, ::1]
+    signature = (matrix, types.uint64[::1], types.uint64, matrix, types.int64[::1])
+    return numba.njit(signature, nogil=True)(loop)

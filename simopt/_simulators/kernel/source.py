@@ -1,0 +1,116 @@
+"""A kernel's Python source: the helpers it calls, and the line at which it won't compile."""
+
+import dis
+import linecache
+import os
+import random
+import re
+import sys
+import types
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from simopt._core.errors import SimulatorError
+from simopt._simulators.forms import Kernel
+from simopt._simulators.kernel.dict_returns import without_dicts
+
+# Numba has its own versions of these packages' functions.
+_KNOWN_PACKAGES = {"numpy", "numba", "scipy", *sys.stdlib_module_names}
+_PLACE = re.compile(r'File "([^"]+)", line (\d+)|(?: at|from) ([^\n]+?) \((\d+)\)')
+
+
+class KernelSource:
+    """The user's function and its plain Python helpers, each passed through `jit`.
+
+    If there are `names`, then `entry` returns those outputs as a tuple.
+    """
+
+    def __init__(self, function: Callable[..., Any], jit: Callable[..., Any]) -> None:
+        self._code, self.names = without_dicts(function)
+        self._function = function
+        self._jit = jit
+        self._jitted: dict[Any, Any] = {}
+        self.uses_global_generators = False
+        self.entry = self._prepare(function)
+
+    def refusal(self, error: Exception, advice: str) -> SimulatorError:
+        """One line out of Numba's many."""
+        text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+        file, line = self._place(text)
+        source = linecache.getline(file, line).strip()
+        where = f"{os.path.basename(file)}, line {line}" + (f" (`{source}`)" if source else "")
+        refusal = SimulatorError(
+            f"kernel {self._function.__name__} won't compile at {where}: {_reason(text)}. {advice}"
+        )
+        refusal.__context__, refusal.__suppress_context__ = error, True
+        return refusal
+
+    def _place(self, text: str) -> tuple[str, int]:
+        files = {os.path.basename(f.__code__.co_filename): f.__code__ for f in self._jitted}
+        for match in _PLACE.finditer(text):
+            code = files.get(os.path.basename(match[1] or match[3]))
+            if code is not None:
+                return code.co_filename, int(match[2] or match[4])
+        return self._function.__code__.co_filename, self._function.__code__.co_firstlineno
+
+    def _prepare(self, function: Any) -> Any:
+        """Jit a copy that sees jitted helpers, leaving the user's module as it is."""
+        if function in self._jitted:
+            return self._jitted[function]
+        code = self._code if function is self._function else function.__code__
+        scope = dict(function.__globals__)
+        cells = tuple(types.CellType() for _ in code.co_freevars)
+        copy = types.FunctionType(code, scope, function.__name__, function.__defaults__, cells)
+        copy.__kwdefaults__ = function.__kwdefaults__
+        jitted = self._jitted[function] = self._jit(copy)
+        closed = [cell.cell_contents for cell in function.__closure__ or ()]
+        for cell, value in zip(cells, closed, strict=True):
+            cell.cell_contents = self._helper(value)
+        visible = function.__globals__ | dict(zip(code.co_freevars, closed, strict=True))
+        for name, attribute in _loads(code):
+            self.uses_global_generators |= _is_global_generator(visible.get(name), attribute)
+            if name in scope:
+                scope[name] = self._helper(function.__globals__[name])
+        return jitted
+
+    def _helper(self, value: Any) -> Any:
+        function = value.function if isinstance(value, Kernel) else value
+        if not isinstance(function, types.FunctionType):
+            return value
+        package = (function.__module__ or "").partition(".")[0]
+        is_users = package not in _KNOWN_PACKAGES or package == self._function.__module__
+        return self._prepare(function) if is_users else value
+
+
+def _loads(code: types.CodeType) -> Iterator[tuple[str, Any]]:
+    """Each outside name that the code reads, with the operand of the next instruction."""
+    instructions = list(dis.get_instructions(code))
+    for current, following in zip(instructions, instructions[1:], strict=False):  # noqa: RUF007
+        if current.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
+            yield current.argval, following.argval
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _loads(constant)
+
+
+def _is_global_generator(value: Any, attribute: Any) -> bool:
+    owner = getattr(value, "__self__", None)
+    return (
+        value is random
+        or value is np.random
+        or (value is np and attribute == "random")
+        or isinstance(owner, random.Random | np.random.RandomState)
+    )
+
+
+def _reason(text: str) -> str:
+    if unknown := re.search(r"Unknown attribute '(\w+)' of type KernelRng", text):
+        return f"a kernel's rng has no method {unknown[1]}"
+    if call := re.search(r"No implementation of function.*?>>> ([^\n]+)", text, re.DOTALL):
+        reason = f"Numba has no {call[1]}"
+    else:
+        lines = (line.strip() for line in text.splitlines())
+        reason = next((s for s in lines if s and not s.startswith("Failed in ")), "unknown cause")
+    return reason[:200].rstrip(".:")

@@ -1,0 +1,83 @@
+"""What every oracle is given and gives back."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from simopt._core.arrays import Array, HostArray
+from simopt._core.backend import Backend
+from simopt._core.space import Space
+from simopt._journal.database import Journal
+
+
+@dataclass(frozen=True)
+class Job:
+    """`needed` names the outputs to be used; empty, there must be only one; None, any will do.
+
+    With `vector`, the one output is a vector.
+    """
+
+    space: Space
+    backend: Backend
+    key: int
+    needed: tuple[str, ...] | None
+    stop_on_failure: bool
+    workers: Any
+    advance: Callable[[int], None]
+    vector: bool = False
+    timeout: float | None = None
+    journal: Journal | None = None
+
+    def on_host(self, points: Array, ids: Array) -> tuple[HostArray, HostArray]:
+        """A batch in NumPy, as float64 and a copy, after one crossing from the device."""
+        backend = self.backend
+        if not backend.is_host:
+            # In 16-bit pieces, which any float holds exactly, the ids travel with the points.
+            pieces = (ids[:, None] >> (16 * backend.arange(0, 4))) & 0xFFFF
+            points, pieces = backend.fetch([points, backend.cast(pieces)])
+            ids = (pieces.astype(np.int64) << (16 * np.arange(4))).sum(axis=1)
+        return self.space.clip(points), ids
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One `(B,)` array an output. Rows that raised are NaN there, with their error by row."""
+
+    outputs: dict[str, Array]
+    errors: dict[int, BaseException] = field(default_factory=dict)
+
+
+def joined(backend: Backend, batches: list[Batch], sizes: list[int]) -> Batch:
+    """Batches of these sizes as one. An output that some lack is NaN in their rows."""
+    if len(batches) == 1:
+        return batches[0]
+    shapes = {name: v.shape[1:] for batch in batches for name, v in batch.outputs.items()}
+    outputs = {
+        name: backend.xp.concat(
+            [
+                batch.outputs[name]
+                if name in batch.outputs
+                else backend.full((size, *shape), math.nan)
+                for batch, size in zip(batches, sizes, strict=True)
+            ]
+        )
+        for name, shape in shapes.items()
+    }
+    starts = zip(batches, itertools.accumulate(sizes, initial=0), strict=False)
+    return Batch(outputs, {at + row: e for batch, at in starts for row, e in batch.errors.items()})
+
+
+class Oracle:
+    max_rows: int
+    finished = 0  # rows of the latest call that were done, in case it is interrupted
+
+    def run(self, points: Array, ids: Array) -> Batch:
+        """Replicate sample `ids[b]` at `points[b]`, for at most `max_rows` rows."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Release workers."""

@@ -1,0 +1,1 @@
+"""Oracles with more than values: gradients, finite sums and compositions."""

@@ -1,0 +1,1 @@
+"""The default solver, which `solver.py` puts together from the rest."""

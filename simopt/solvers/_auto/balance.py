@@ -1,0 +1,101 @@
+"""Constraints in `auto`: an augmented Lagrangian, in units that need no tuning.
+
+The objective and each constraint are divided by the norm of their own gradient, so a multiplier
+near 1 balances them. It is the sum of a part that follows the violation and a part that adds it up.
+"""
+
+import math
+from typing import NamedTuple
+
+from simopt._core.arrays import Array, mean_of_known
+from simopt._problem.full import Problem
+from simopt.solvers._auto.probes import Stencil, gradients_of, split
+
+_MEMORY = 0.85
+_GIVE = 0.05  # the distance past a limit, in scales, that raises its multiplier by 1
+_RATE = 0.15
+_MOST_VIOLATION = 3.0
+_MARGIN = 1.7  # standard errors of the whole search, by which to aim inside a limit
+_FORGET = 0.04
+_MOST_INTEGRAL = 30.0
+_STRIDES = (0.1, 0.003)
+
+
+class Balance(NamedTuple):
+    normals: Array  # (runs, 1 + sides, d): running gradients per scale, the objective's first
+    scatter: Array  # (runs, sides), as are the rest: the variance of one replication's excess
+    integral: Array
+    violation: Array
+    felt: Array  # (runs, 1): the least share of pairs that moved a constraint which counts
+
+
+def start_balance(problem: Problem) -> Balance:
+    backend, sides = problem._backend, len(problem._goal.sides)
+    zero = backend.full((problem.runs, sides), 0.0)
+    return Balance(
+        backend.full((problem.runs, 1 + sides, problem.dim), 0.0), zero, zero + 1, zero, zero[:, :1]
+    )
+
+
+def weigh(
+    problem: Problem,
+    balance: Balance,
+    stencil: Stencil,
+    scale: Array,
+    values: Array,
+    excesses: Array,
+    number: int,
+    samples_in_all: int,
+) -> tuple[Balance, Array]:
+    """The next balance, and the Lagrangian at the probes. `excesses` is `(runs, m, sides)`."""
+    xp, backend = problem.xp, problem._backend
+    failed = xp.isinf(values)
+    parts = xp.concat([values[:, :, None], excesses], axis=2)
+    parts = [xp.where(failed, math.inf, parts[:, :, j]) for j in range(parts.shape[2])]
+    slopes = [xp.mean(gradients_of(problem, stencil, part, 0.0), axis=1) for part in parts]
+    normals = (
+        _MEMORY * balance.normals + (1 - _MEMORY) * xp.stack(slopes, axis=1) * scale[:, None, :]
+    )
+    unit = xp.max(xp.abs(normals), axis=2, keepdims=True)  # keeps the squares in range
+    norms = unit[:, :, 0] * xp.linalg.vector_norm(backend.ratio(normals, unit), axis=2)
+
+    # Only the centres say where the iterate stands: the probes around it see a smoothed constraint.
+    sides = range(excesses.shape[2])
+    centres = xp.concat([split(stencil, excesses[:, :, j])[2] for j in sides], axis=2)
+    mean = mean_of_known(centres, 1)
+    squares = mean_of_known((centres - mean) ** 2, 1)[:, 0, :]
+    mean, squares = (xp.where(xp.isnan(v), 0.0, v) for v in (mean[:, 0, :], squares))
+    excess = mean + _MARGIN * xp.sqrt(balance.scatter / samples_in_all)
+    reach = _GIVE * norms[:, 1:] + xp.sqrt(balance.scatter / centres.shape[1])
+    violation = backend.ratio(excess, xp.maximum(reach, xp.abs(excess) / _MOST_VIOLATION))
+
+    multipliers = xp.maximum(balance.integral + violation, 0.0)
+    # Far outside, only getting back counts. If no constraint shows a way, dearer is the best guess.
+    worst = xp.max(violation, axis=1, keepdims=True)
+    own = backend.clip(3 * (1 - worst / _MOST_VIOLATION) - 0.02, -0.02, 1.0)
+    weights = backend.ratio(xp.concat([own, multipliers], axis=1), norms)
+    known = xp.where(failed[:, :, None], 0.0, xp.stack(parts, axis=2))
+    lagrangian = xp.where(failed, math.inf, xp.sum(known * weights[:, None, :], axis=2))
+
+    # While far from a limit the sum would only wind up, and overshoot later.
+    far = xp.abs(violation + balance.violation) > 1.9 * _MOST_VIOLATION
+    unclipped = backend.clip(backend.ratio(excess, reach), -_MOST_VIOLATION, 3 * _MOST_VIOLATION)
+    integral = balance.integral + xp.where(far, 0.0, _RATE * unclipped)
+    integral = backend.clip(integral, 0.0, _MOST_INTEGRAL)
+    scatter = balance.scatter + max(_FORGET, 1 / (number + 1)) * (squares - balance.scatter)
+    moved = [xp.not_equal(*split(stencil, excesses[:, :, j])[:2]) for j in sides]
+    felt = xp.stack([xp.mean(backend.cast(pairs), axis=(1, 2)) for pairs in moved], axis=1)
+    felt = xp.min(xp.where(multipliers > 0, felt, 1.0), axis=1, keepdims=True)
+    return Balance(normals, scatter, integral, violation, felt), lagrangian
+
+
+def longest_stride(progress: float) -> float:
+    """In scales. Circling a limit looks like steady progress to the strides, so they need a lid."""
+    return float(_STRIDES[0] * (_STRIDES[1] / _STRIDES[0]) ** progress)
+
+
+def inward(problem: Problem, balance: Balance, scale: Array) -> Array:
+    """The direction in which the constraints that bind are eased, `(runs, d)`, in no set length."""
+    xp, normals = problem.xp, balance.normals[:, 1:, :]
+    normals = problem._backend.ratio(normals, xp.max(xp.abs(normals), axis=2, keepdims=True))
+    return -scale * xp.sum((balance.integral + 1e-3)[:, :, None] * normals, axis=1)

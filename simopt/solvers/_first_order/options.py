@@ -1,0 +1,90 @@
+"""What the first-order families share: their options, and the choice of which iterate to return."""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+from simopt._core.arrays import Array
+from simopt._core.checks import positive, whole_number
+from simopt._problem.full import Problem
+from simopt.solvers._estimators import ESTIMATORS
+from simopt.solvers._first_order.gradient_view import Composite
+
+_CONSTANTS = ("lipschitz", "sigma", "diameter", "step_size", "width", "gamma", "averaging", "delay")
+_COUNTS = ("batch", "inner", "snapshot", "candidates")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FirstOrder:
+    """Options of every first-order solver.
+
+    Args:
+        estimator: Take gradients from values, by "gaussian" (forward), "central", "sphere",
+            "rademacher", "orthogonal", "coordinate" or "double-smoothing" differences. By default
+            true gradients are used if the oracle has them.
+        width: Of those differences. By default 0.5% of a typical parameter's scale.
+        geometry: "euclidean", or on a `Simplex` "entropy".
+        output: "last", "average" (of the second half), or "paper" for the published rule.
+    """
+
+    estimator: str | None = None
+    width: float | None = None
+    geometry: str = "euclidean"
+    output: str = "last"
+
+    def _choices(self) -> dict[str, tuple[str | None, ...]]:
+        return {}
+
+    def __post_init__(self) -> None:
+        choices = {
+            "estimator": (None, *ESTIMATORS),
+            "geometry": ("euclidean", "entropy"),
+            "output": ("last", "average", "paper"),
+            **self._choices(),
+        }
+        for name, value in ((field.name, getattr(self, field.name)) for field in fields(self)):
+            if name in choices and value not in choices[name]:
+                listed = ", ".join(repr(choice) for choice in choices[name] if choice is not None)
+                raise ValueError(f"{name} must be one of {listed}, not {value!r}")
+            if value is not None and name in _CONSTANTS and (name, value) != ("delay", 0):
+                positive(name, value)
+                object.__setattr__(self, name, float(value))
+            if value is not None and name in _COUNTS:
+                object.__setattr__(self, name, whole_number(name, value, 1, 10**9))
+
+    @property
+    def _rescales(self) -> bool:
+        """A constant that the user gives is in the user's units, which must then be kept."""
+        return all(getattr(self, name, None) is None for name in _CONSTANTS)
+
+    def _view(
+        self, problem: Problem, for_values: str = "sphere", never_exact: bool = False
+    ) -> Composite:
+        estimator = self.estimator or (
+            None if problem.has_gradient and not never_exact else for_values
+        )
+        return Composite(problem, estimator, self.width, self._rescales, self.geometry == "entropy")
+
+
+class Kept(NamedTuple):
+    """The iterate to return so far, and the total weight of those offered."""
+
+    x: Array
+    weight: Array | float = 0.0
+
+
+def keep(
+    view: Composite, kept: Kept, rule: str, x: Array, weight: Array | float, progress: float
+) -> Kept:
+    """Offer an iterate. Under "paper", one is kept at random, in proportion to its weight."""
+    if rule == "last" or (rule == "average" and progress < 0.5):
+        return Kept(x)
+    problem, xp = view.problem, view.problem.xp
+    total = kept.weight + weight + xp.zeros_like(view.radius)
+    share = problem._backend.ratio(weight + xp.zeros_like(total), total)
+    if rule == "average":
+        return Kept(kept.x + share * (x - kept.x), total)
+    return Kept(xp.where(problem.rng.random(size=1) < share, x, kept.x), total)
+
+
+def progress_of(problem: Problem) -> float:
+    return 1 - problem.remaining / problem.budget

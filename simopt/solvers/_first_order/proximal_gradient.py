@@ -1,0 +1,111 @@
+"""Proximal gradient methods on the whole sum, or on a growing sample of it."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from simopt._core.arrays import Array
+from simopt._problem.full import Problem
+from simopt.solvers._estimators import WHOLE_BASIS
+from simopt.solvers._first_order.gradient_view import Batch, Composite
+from simopt.solvers._first_order.options import FirstOrder, Kept, keep, progress_of
+from simopt.solvers._first_order.pilot import exact_lipschitz, run_pilot
+from simopt.solvers._step_width import step_width
+
+
+class _Setup(NamedTuple):
+    view: Composite
+    size: Array | float
+    terms: int
+    whole: Batch | None
+
+
+class _State(NamedTuple):
+    x: Array
+    setup: _Setup
+    number: int
+    point: Array
+    ahead: Array  # FISTA's y
+    t: Array | float
+    kept: Kept
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProximalGradient(FirstOrder):
+    """``x = prox(y - grad f(y) / L)``: PG, ISTA and ProxGD, with momentum FISTA, and SPGA.
+
+    With `momentum`, ``t' = (1 + sqrt(1 + 4 t**2)) / 2`` and ``y = x + (t - 1) / t' * (x - x_old)``
+    (Beck and Teboulle 2009); otherwise `y` is `x`. Without it, the published output is the iterate
+    of least gradient mapping (Ghadimi, Lan and Zhang 2016). An expectation has no exact gradient,
+    so the sum is then over a fixed sample.
+
+    Args:
+        lipschitz: `L`. By default from a power iteration.
+        momentum: As above.
+        sampled: Use a batch that starts at ``N / log N`` terms and grows by ``log N`` up to
+            ``N / 2`` (Deshmukh's SPGA).
+        restart: Drop the momentum when a step turns back. By default only where it would
+            amplify noise without limit: when sampling an expectation or probing at random.
+
+    >>> import simopt
+    >>> lasso = simopt.scenario("block-lasso")
+    >>> r = lasso.solve(solver=simopt.solvers.ProximalGradient(momentum=True), seed=0)
+    >>> bool(r.fun < 1.01 * lasso.mean(lasso.optimum))
+    True
+    """
+
+    lipschitz: float | None = None
+    momentum: bool = False
+    sampled: bool = False
+    restart: bool | None = None
+
+    def init(self, problem: Problem) -> _State:
+        if self.momentum and self.geometry == "entropy":
+            raise ValueError("momentum leaves the simplex, so it can't have entropy geometry")
+        view = self._view(problem, "sphere" if self.sampled else "coordinate")
+        whole, terms = None, view.terms
+        if self.sampled:
+            terms = terms or max(8, int(12 * step_width(view.affordable)))
+            lipschitz = self.lipschitz or run_pilot(view).lipschitz(_batch_size(terms, 0))
+        else:
+            problem._require(view.cost * (terms or 1) * (1 if self.lipschitz else 3))
+            whole = view.every_term() if terms else view.draw(max(1, view.affordable // 50))
+            lipschitz, terms = self.lipschitz or exact_lipschitz(view, whole), whole.size
+        setup = _Setup(view, 1 / lipschitz, terms, whole)
+        least = problem._backend.full((problem.runs, 1), math.inf)
+        return _State(problem.x0, setup, 0, view.x0, view.x0, 1.0, Kept(view.x0, least))
+
+    def step(self, problem: Problem, state: _State) -> _State:
+        xp, (view, size, terms, whole), y = problem.xp, state.setup, state.ahead
+        batch = (
+            view.batch_of(whole.samples) if whole else view.draw(_batch_size(terms, state.number))
+        )
+        ahead = x = view.step(y, view.gradient(y, batch), size)
+        t = state.t
+        if self.momentum:
+            noisy = (self.sampled and view.terms is None) or view.estimator not in (
+                None,
+                *WHOLE_BASIS,
+            )
+            if noisy if self.restart is None else self.restart:
+                turned = xp.sum((y - x) * (x - state.point), axis=1, keepdims=True) > 0
+                t = xp.where(turned, 1.0, t + xp.zeros_like(view.radius))
+            if view.retreat:  # momentum would turn each step back into a leap
+                t = xp.where(view.retreat.wary, 1.0, t + xp.zeros_like(view.radius))
+            t, before = (1 + (1 + 4 * t * t) ** 0.5) / 2, t
+            ahead = x + (before - 1) / t * (x - state.point)
+        if self.output == "paper" and not self.momentum:
+            moved = view.norm(x - y)
+            better = moved < state.kept.weight
+            kept = Kept(xp.where(better, y, state.kept.x), xp.minimum(moved, state.kept.weight))
+        else:
+            rule = "average" if self.output == "average" else "last"
+            kept = keep(view, state.kept, rule, x, 1.0, progress_of(problem) if state.number else 0)
+        return _State(
+            view.recommended(kept.x, self.output), state.setup, state.number + 1, x, ahead, t, kept
+        )
+
+
+def _batch_size(terms: int, number: int) -> int:
+    log = math.log(max(terms, 2))
+    return max(1, min(int(terms / log + number * log), terms // 2))
