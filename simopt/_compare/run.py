@@ -18,7 +18,7 @@ from simopt._core.errors import SimoptWarning
 from simopt._core.progress import progress_bar
 from simopt._execution.options import Execution, Workers, as_executor
 from simopt._execution.parcel import Parcel
-from simopt._journal.identity import fingerprint
+from simopt._journal.identity import fingerprint, is_comparable
 from simopt._simulators.dispatch import is_plain
 from simopt._streams.address import MAX_SAMPLES, Streams
 
@@ -145,10 +145,12 @@ def _tasks(problems: dict[str, Any], methods: dict[str, Any], settings: Settings
 
 def _is_done(task: Task, saved: Pair, folder: Folder) -> bool:
     if saved.status == "ok" and saved.fingerprint != task.fingerprint:
-        raise ValueError(
-            f"{folder.path} holds {saved.solver!r} on {saved.scenario!r}, but one has changed "
-            "since: give it another label, or use another folder"
-        )
+        held = f"{folder.path} holds {saved.solver!r} on {saved.scenario!r}"
+        advice = "give it another label, or use another folder"
+        if is_comparable(saved.fingerprint, task.fingerprint):
+            raise ValueError(f"{held}, but one has changed since: {advice}")
+        message = f"{held} from an earlier release, whose options can't be checked"
+        warnings.warn(f"{message}; if one has changed, {advice}", SimoptWarning, stacklevel=4)
     return saved.status == "ok"
 
 

@@ -13,6 +13,7 @@ from typing import Any
 from simopt._core.arrays import HostArray
 from simopt._core.errors import Outcome, ReplicationFailed, SimoptWarning, cause_of
 from simopt._core.space import Space
+from simopt._journal.identity import is_comparable
 
 VERSION = 1
 _APPLICATION = int.from_bytes(b"SimO")
@@ -51,7 +52,8 @@ class Journal:
         self._space = space
         run = json.loads(json.dumps({"seed": str(seed), **call}))
         for key, value in run.items():
-            if self._saved.get(key, value) != value:
+            # Where the two can't be compared, each record is still checked as it is replayed.
+            if self._saved.get(key, value) != value and is_comparable(self._saved[key], value):
                 was, now = (str(v)[:80] for v in (self._saved[key], value))
                 raise ValueError(
                     f"journal {self._path} is from another run: its {key} is {was}, not {now}. "

@@ -11,11 +11,19 @@ from typing import Any
 import numpy as np
 
 _DEEPEST = 5
+_OURS, _LEFT_OUT = "ours:", "<our source>"
 
 
 def fingerprint(value: Any) -> str:
     """A digest of settings and of users' source, the same in every process."""
-    return hashlib.sha256(_outline(value, _DEEPEST).encode(errors="replace")).hexdigest()[:16]
+    outline = _outline(value, _DEEPEST)
+    digest = hashlib.sha256(outline.encode(errors="replace")).hexdigest()[:16]
+    return _OURS + digest if _LEFT_OUT in outline else digest
+
+
+def is_comparable(saved: Any, current: Any) -> bool:
+    """Version 0.1.0 digested its solvers' and scenarios' source too, which has changed since."""
+    return str(saved).count(_OURS) >= str(current).count(_OURS)
 
 
 def name_of(simulator: Any) -> str:
@@ -35,8 +43,11 @@ def source_of(thing: Any) -> str:
     """The text of a user's function or class; nothing for ours, which an upgrade may change."""
     thing = inspect.unwrap(thing) if callable(thing) else thing
     thing = thing if inspect.isroutine(thing) or inspect.isclass(thing) else type(thing)
-    if (getattr(thing, "__module__", "") or "").partition("._")[0] in ("simopt", "oracles"):
+    package, private, _ = (getattr(thing, "__module__", "") or "").partition("._")
+    if package in ("simopt", "oracles"):
         return ""
+    if private and package in ("simopt.solvers", "scenarios"):
+        return _LEFT_OUT
     try:
         return inspect.getsource(thing)
     except (OSError, TypeError):
