@@ -14,7 +14,7 @@ if _typing.TYPE_CHECKING:
     from simopt._core.errors import SimoptWarning, SimulationError
     from simopt._core.space import Int
     from simopt._journal.export import export_journal
-    from simopt._problem.full import Problem, Solver
+    from simopt._problem.interface import Problem, Solver
     from simopt._problem.objectives import Composition, Constraint, CVaR, MeanStd, MeanVariance
     from simopt._problem.regularizers import (
         L1,
@@ -86,7 +86,7 @@ _HOMES = {
     "_core.errors": "SimoptWarning SimulationError",
     "_core.space": "Int",
     "_journal.export": "export_journal",
-    "_problem.full": "Problem Solver",
+    "_problem.interface": "Problem Solver",
     "_problem.objectives": "Composition Constraint CVaR MeanStd MeanVariance",
     "_problem.regularizers": (
         "L1 Ball Box ElasticNet GroupL1 NonNegative Regularizer Simplex SquaredL2"

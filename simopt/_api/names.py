@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from simopt._api.loading import is_reference, load_object
 from simopt._core.errors import SimulatorError
-from simopt._problem.full import Solver
+from simopt._problem.interface import Solver
 from simopt.solvers._catalogue import SOLVERS
 
 if TYPE_CHECKING:

@@ -13,7 +13,8 @@ from simopt._core.space import make_space
 from simopt._execution.options import Execution, Workers
 from simopt._journal.opening import journaling
 from simopt._problem.costs import Goal
-from simopt._problem.full import BudgetSpent, Problem, Solver
+from simopt._problem.full import BudgetSpent, FullProblem
+from simopt._problem.interface import Solver
 from simopt._problem.objectives import Constraint, Objective
 from simopt._problem.proximal import Proximal
 from simopt._problem.regularizers import Regularizer
@@ -130,15 +131,15 @@ def minimize(
         goal.bind(sampler)
         proximal = Proximal(regularizer, space, arrays)
         sampler.start = proximal.project(sampler.start)
-        problem = Problem(sampler, goal, proximal, max(0, split.search), batch_size)
+        problem = FullProblem(sampler, goal, proximal, max(0, split.search), batch_size)
         try:
             search = run_search(method, problem, sampler, callback, runs is not None)
         except BudgetSpent as refusal:
             raise too_small(budget, refusal.needed, *shape) from None
-        final = estimate_answer(problem, search, split)
+        final = estimate_answer(sampler, goal, search, split)
         if final.identical:
             warn_identical(stacklevel=2 if sign > 0 else 3)
-        return make_result(problem, search, final, runs is not None)
+        return make_result(sampler, goal, search, final, runs is not None)
 
 
 def _mirror(function: _Function) -> _Function:

@@ -10,7 +10,7 @@ from simopt._api.scenario import Scenario
 from simopt._compare.scoring import Scorer
 from simopt._core.arrays import to_host
 from simopt._core.errors import Refusal
-from simopt._problem.full import Solver
+from simopt._problem.interface import Solver
 from simopt._search.result import Reason
 
 SHARES = np.linspace(0, 1, 41)  # of the budget, at which recommendations are scored

@@ -16,7 +16,8 @@ from simopt._journal.database import Journal
 from simopt._sampling.failures import Failures
 from simopt._simulators.dispatch import make_oracle
 from simopt._simulators.oracle import Job, Oracle, joined
-from simopt._simulators.structured.gradient_sources import Replications, Terms
+from simopt._simulators.structured.compositional import Compositional
+from simopt._simulators.structured.gradient_sources import Pullbacks, Replications, Terms
 from simopt._simulators.structured.with_gradients import FiniteSum, StochasticGradient
 from simopt._streams.address import Streams
 
@@ -41,6 +42,8 @@ class Sampler:
             self.gradient_source = Replications(simulator, job)
         elif self.terms is not None and simulator._has_gradient:
             self.gradient_source = self.terms
+        vjp = simulator.inner_vjp if isinstance(simulator, Compositional) else None
+        self.pullbacks = None if vjp is None else Pullbacks(vjp, job)
 
         backend, space = job.backend, job.space
         low, high = space.bounds_in(backend.precision)

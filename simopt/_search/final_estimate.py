@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from simopt._core.arrays import Array
-from simopt._problem.full import Problem
+from simopt._problem.costs import Goal
 from simopt._sampling.moments import Moments
+from simopt._sampling.sampler import Sampler
 from simopt._search.budget import MOST_KEPT, BudgetSplit
 from simopt._search.loop import Search
 from simopt._search.result import Reason
@@ -31,8 +32,10 @@ class FinalEstimate:
         return self.answer.constant and (self.start.constant or self.start.count.max() < 2)
 
 
-def estimate_answer(problem: Problem, search: Search, split: BudgetSplit) -> FinalEstimate:
-    sampler, goal, backend = problem._sampler, problem._goal, problem._backend
+def estimate_answer(
+    sampler: Sampler, goal: Goal, search: Search, split: BudgetSplit
+) -> FinalEstimate:
+    backend = sampler.backend
     tried, paired = split.answer, split.paired
     if search.reason in (Reason.FAILED, Reason.INTERRUPTED):
         tried = paired = 0

@@ -1,8 +1,7 @@
 """What `minimize` and `maximize` return, and what they hand to a callback."""
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
@@ -39,9 +38,6 @@ class ConstraintResult:
     mean: Any
     ci: Any
     holds: Any
-
-    def _map(self, change: Callable[[Any], Any]) -> "ConstraintResult":
-        return replace(self, mean=change(self.mean), ci=change(self.ci), holds=change(self.holds))
 
     def __str__(self) -> str:
         limits = {">=": self.lower, "<=": self.upper}

@@ -1,11 +1,13 @@
 """From the final estimate to a result: whether the answer can be used, and what to say of it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from simopt._core.arrays import HostArray
-from simopt._problem.full import Problem
+from simopt._problem.costs import Goal
+from simopt._sampling.sampler import Sampler
 from simopt._search.final_estimate import FinalEstimate
 from simopt._search.history import History
 from simopt._search.loop import Search
@@ -24,9 +26,8 @@ _UNUSABLE = (Reason.INTERRUPTED, Reason.FAILED, Reason.DIVERGED, Reason.INFEASIB
 
 
 def make_result(
-    problem: Problem, search: Search, final: FinalEstimate, keep_runs_axis: bool
+    sampler: Sampler, goal: Goal, search: Search, final: FinalEstimate, keep_runs_axis: bool
 ) -> Result:
-    sampler, goal = problem._sampler, problem._goal
     shaped = (lambda values: values) if keep_runs_axis else _only
     failures, gain = sampler.failures.on_host(), final.improvement.interval()
     checks = [final.answer.check(constraint) for constraint in goal.constraints]
@@ -36,7 +37,12 @@ def make_result(
     compared = success & np.all([final.start.check(c).holds for c in goal.constraints], axis=0)
     messages = [
         _message(
-            problem, reasons[run], gain[run] if compared[run] else None, failures[run], final.tried
+            sampler,
+            goal,
+            reasons[run],
+            gain[run] if compared[run] else None,
+            failures[run],
+            final.tried,
         )
         for run in range(sampler.runs)
     ]
@@ -56,14 +62,17 @@ def make_result(
         "reason": reasons,
         "message": np.array(messages, dtype=object),
     }
-    x, history = search.x, _history(problem, search, final)
+    x, history = search.x, _history(sampler, goal, search, final)
     if not keep_runs_axis:
         x, history = x[0, :], History(history.nfev, history.x[0], history.fun[0])
     return Result(
         x,
         **{name: shaped(values) for name, values in fields.items()},
         outputs={name: shaped(mean) for name, mean in final.answer.means().items()},
-        constraints=tuple(check._map(shaped) for check in checks),
+        constraints=tuple(
+            replace(check, mean=shaped(check.mean), ci=shaped(check.ci), holds=shaped(check.holds))
+            for check in checks
+        ),
         seed=sampler.streams.seed,
         history=history,
         _space=sampler.space,
@@ -89,17 +98,14 @@ def _reason(
 
 
 def _message(
-    problem: Problem, reason: Reason, gain: HostArray | None, failures: int, tried: int
+    sampler: Sampler, goal: Goal, reason: Reason, gain: HostArray | None, failures: int, tried: int
 ) -> str:
-    sentences, sampler = [_SENTENCES[reason]], problem._sampler
+    sentences = [_SENTENCES[reason]]
     if gain is not None and gain[1] < 0:
         sentences.append("The answer is worse than the start; keep the start, or raise the budget.")
     elif gain is not None and gain[0] <= 0:
         sentences.append("The answer is not clearly better than the start.")
-    if (
-        problem._goal.statistic.samples_a_step > tried / 4 > 0
-        and not problem._goal.statistic.is_mean
-    ):
+    if goal.statistic.samples_a_step > tried / 4 > 0 and not goal.statistic.is_mean:
         sentences.append("Few samples back this estimate, so its interval may be too narrow.")
     if failures:
         sentences.append(
@@ -109,11 +115,11 @@ def _message(
     return " ".join(sentences)
 
 
-def _history(problem: Problem, search: Search, final: FinalEstimate) -> History:
+def _history(sampler: Sampler, goal: Goal, search: Search, final: FinalEstimate) -> History:
     seen = search.seen[:, 1:] + search.penalties[:, 1:-1]
-    fun = problem._goal.sign * np.column_stack([final.at_start.mean, seen, final.at_answer.mean])
+    fun = goal.sign * np.column_stack([final.at_start.mean, seen, final.at_answer.mean])
     # Selection and true gradients add no value to the trace, so those entries repeat the last.
     known = np.where(np.isnan(fun), 0, np.arange(fun.shape[1]))
     fun[:, :-1] = np.take_along_axis(fun, np.maximum.accumulate(known, axis=1), axis=1)[:, :-1]
-    spent = np.array([*search.spent, problem._sampler.count])
-    return History(spent, problem._sampler.space.clip(search.path), fun)
+    spent = np.array([*search.spent, sampler.count])
+    return History(spent, sampler.space.clip(search.path), fun)

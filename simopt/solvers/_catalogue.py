@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from simopt._problem.full import Solver
+from simopt._problem.interface import Solver
 from simopt.solvers._auto.solver import Auto
 from simopt.solvers._first_order.prox_sgd import ProxSGD
 from simopt.solvers._first_order.proximal_gradient import ProximalGradient

@@ -20,28 +20,28 @@ class Probes(NamedTuple):
     weight: Array
 
 
-def _gaussian(backend: Backend, rng: BatchRng, dim: int, inner: Any) -> Probes:
+def _gaussian(backend: Backend, rng: BatchRng, rows: int, dim: int, inner: Any) -> Probes:
     v = rng.normal(size=(1, dim))
     return Probes(v, backend.xp.zeros_like(v), v)
 
 
-def _central(backend: Backend, rng: BatchRng, dim: int, inner: Any) -> Probes:
+def _central(backend: Backend, rng: BatchRng, rows: int, dim: int, inner: Any) -> Probes:
     v = rng.normal(size=(1, dim))
     return Probes(v, -v, v / 2)
 
 
-def _sphere(backend: Backend, rng: BatchRng, dim: int, inner: Any) -> Probes:
+def _sphere(backend: Backend, rng: BatchRng, rows: int, dim: int, inner: Any) -> Probes:
     v = rng.normal(size=(1, dim))
     v = v / backend.xp.linalg.vector_norm(v, axis=2, keepdims=True)
     return Probes(v, -v, v * (dim / 2))
 
 
-def _rademacher(backend: Backend, rng: BatchRng, dim: int, inner: Any) -> Probes:
+def _rademacher(backend: Backend, rng: BatchRng, rows: int, dim: int, inner: Any) -> Probes:
     v = 2 * backend.cast(rng.random(size=(1, dim)) < 0.5) - 1
     return Probes(v, -v, v / 2)
 
 
-def _orthogonal(backend: Backend, rng: BatchRng, dim: int, inner: Any) -> Probes:
+def _orthogonal(backend: Backend, rng: BatchRng, rows: int, dim: int, inner: Any) -> Probes:
     """A whole basis: Hartley's, under random signs and a random reflection."""
     xp, index = backend.xp, backend.arange(0, dim)
     basis = hartley(backend, index[:, None], index, dim) / math.sqrt(dim)
@@ -51,14 +51,14 @@ def _orthogonal(backend: Backend, rng: BatchRng, dim: int, inner: Any) -> Probes
     return Probes(v, -v, v / 2)
 
 
-def _coordinate(backend: Backend, rng: BatchRng, dim: int, inner: Any) -> Probes:
+def _coordinate(backend: Backend, rng: BatchRng, rows: int, dim: int, inner: Any) -> Probes:
     xp = backend.xp
     v = xp.eye(dim, dtype=backend.dtype, device=backend.device)
-    v = xp.broadcast_to(v, (rng._ids.shape[0], dim, dim))
+    v = xp.broadcast_to(v, (rows, dim, dim))
     return Probes(v, -v, v / 2)
 
 
-def _double_smoothing(backend: Backend, rng: BatchRng, dim: int, inner: Any) -> Probes:
+def _double_smoothing(backend: Backend, rng: BatchRng, rows: int, dim: int, inner: Any) -> Probes:
     """Duchi, Jordan, Wainwright and Wibisono (2015). `inner` is the second width over the first."""
     outer, v = rng.normal(size=(1, dim)), rng.normal(size=(1, dim))
     return Probes(outer + inner * v, outer, v / inner)
@@ -75,7 +75,7 @@ def reflected(xp: Any, vectors: Array, normal: Array) -> Array:
     return vectors - along * (2 * normal / xp.sum(normal * normal, axis=-1, keepdims=True))
 
 
-ESTIMATORS: dict[str, Callable[[Backend, BatchRng, int, Any], Probes]] = {
+ESTIMATORS: dict[str, Callable[[Backend, BatchRng, int, int, Any], Probes]] = {
     "gaussian": _gaussian,
     "central": _central,
     "sphere": _sphere,

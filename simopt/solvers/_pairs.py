@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from simopt._core.arrays import Array, namespace
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 
 
 def evaluate_pairs(
@@ -15,10 +15,10 @@ def evaluate_pairs(
     return values[:, :count], values[:, count:]
 
 
-def difference(problem: Problem, first: Array, second: Array, penalty: Array | float) -> Array:
+def difference(problem: FullProblem, first: Array, second: Array, penalty: Array | float) -> Array:
     """`first - second`, where a failure counts as worse than its partner by `penalty`."""
-    xp, cast = problem.xp, problem._backend.cast
-    if not problem._sampler.failures.possible and problem._goal.statistic.is_mean:
+    xp, cast = problem.xp, problem.backend.cast
+    if not problem.may_have_failed and problem.statistic.is_mean:
         return first - second
     first_failed, second_failed = xp.isinf(first), xp.isinf(second)
     either = first_failed | second_failed
@@ -26,6 +26,6 @@ def difference(problem: Problem, first: Array, second: Array, penalty: Array | f
     return known + (cast(first_failed) - cast(second_failed)) * penalty
 
 
-def failure_penalty(problem: Problem, typical: Array) -> Array:
+def failure_penalty(problem: FullProblem, typical: Array) -> Array:
     """A penalty that outweighs the `typical` difference, also before any has been seen."""
-    return problem.xp.where(typical > 0, 3 * typical, problem._backend.tiny**0.5)
+    return problem.xp.where(typical > 0, 3 * typical, problem.backend.tiny**0.5)

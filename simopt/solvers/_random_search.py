@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from simopt._core.arrays import Array
 from simopt._core.checks import whole_number
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._step_width import step_width
 
 
@@ -40,15 +40,15 @@ class RandomSearch:
             count = whole_number("replications", self.replications, 1, 10**7)
             object.__setattr__(self, "replications", count)
 
-    def init(self, problem: Problem) -> _State:
+    def init(self, problem: FullProblem) -> _State:
         count = self.replications or max(
             round(problem.budget ** (1 / 3)),
-            min(problem._goal.statistic.samples_a_step, problem.budget // 20),
+            min(problem.statistic.samples_a_step, problem.budget // 20),
             1,
         )
         return _State(problem.x0, None, problem.new_samples(count))
 
-    def step(self, problem: Problem, state: _State) -> _State:
+    def step(self, problem: FullProblem, state: _State) -> _State:
         xp, runs, dim = problem.xp, problem.runs, problem.dim
         repeats = state.samples.shape[1]
         wanted = (
@@ -62,8 +62,8 @@ class RandomSearch:
         candidates = self._draw(problem, state.x, max(1, wanted))
         if state.value is None:
             candidates = xp.concat([state.x[:, None, :], candidates], axis=1)
-        values, _ = problem._race(candidates, state.samples)
-        problem._noted(xp.reshape(values - problem.penalty(candidates)[:, :, None], (runs, -1)))
+        values, _ = problem.race(candidates, state.samples)
+        problem.note(xp.reshape(values - problem.penalty(candidates)[:, :, None], (runs, -1)))
         means = _mean_with_failures(problem, values)
         if state.value is not None:
             candidates = xp.concat([state.x[:, None, :], candidates], axis=1)
@@ -74,21 +74,21 @@ class RandomSearch:
         )
         return _State(x[:, 0, :], xp.min(means, axis=1, keepdims=True), state.samples)
 
-    def _draw(self, problem: Problem, x: Array, count: int) -> Array:
+    def _draw(self, problem: FullProblem, x: Array, count: int) -> Array:
         xp, rng, scale = problem.xp, problem.rng, problem.scale[:, None, :]
         bounded = xp.isfinite(problem.high - problem.low)
-        margin = 0.5 * problem._backend.cast(problem.integer)  # gives the ends their full share
+        margin = 0.5 * problem.backend.cast(problem.integer)  # gives the ends their full share
         low = xp.where(bounded, problem.low, 0.0) - margin
         inside = low + (scale + 2 * margin) * rng.random(size=(count, problem.dim))
         reach = scale * 10 ** rng.uniform(-2, 1, size=(count, 1))
         around = x[:, None, :] + reach * rng.normal(size=(count, problem.dim))
-        return problem._feasible(xp.where(bounded, inside, around))
+        return problem.feasible(xp.where(bounded, inside, around))
 
 
-def _mean_with_failures(problem: Problem, values: Array) -> Array:
+def _mean_with_failures(problem: FullProblem, values: Array) -> Array:
     """The mean of what worked, or infinity where most failed."""
     xp = problem.xp
     worked = xp.isfinite(values)
-    share = xp.mean(problem._backend.cast(worked), axis=2)
-    mean = problem._backend.ratio(xp.mean(xp.where(worked, values, 0.0), axis=2), share)
+    share = xp.mean(problem.backend.cast(worked), axis=2)
+    mean = problem.backend.ratio(xp.mean(xp.where(worked, values, 0.0), axis=2), share)
     return xp.where(share >= 0.5, mean, math.inf)

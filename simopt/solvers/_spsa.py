@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from simopt._core.arrays import Array
 from simopt._core.checks import positive, whole_number
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._pairs import difference, evaluate_pairs, failure_penalty
 from simopt.solvers._step_width import step_width
 
@@ -48,11 +48,11 @@ class SPSA:
         if self.pairs is not None:
             object.__setattr__(self, "pairs", whole_number("pairs", self.pairs, 1, 10**7))
 
-    def init(self, problem: Problem) -> _State:
-        return _State(problem.x0, problem._backend.full((problem.runs, 1), 0.0), 0)
+    def init(self, problem: FullProblem) -> _State:
+        return _State(problem.x0, problem.backend.full((problem.runs, 1), 0.0), 0)
 
-    def step(self, problem: Problem, state: _State) -> _State:
-        xp, backend, k = problem.xp, problem._backend, state.number
+    def step(self, problem: FullProblem, state: _State) -> _State:
+        xp, backend, k = problem.xp, problem.backend, state.number
         pairs = self.pairs or max(
             1, int((problem.batch_size or step_width(problem.budget) / 6) / 2)
         )
@@ -67,7 +67,7 @@ class SPSA:
         offset = width[:, None, :] * signs
         sides = centre + offset, centre - offset
         values = evaluate_pairs(problem.evaluate, *sides, problem.new_samples(pairs))
-        if problem._proximal.term is not None:
+        if problem.proximal.term is not None:
             values = values[0] + problem.penalty(sides[0]), values[1] + problem.penalty(sides[1])
         change = difference(problem, *values, failure_penalty(problem, state.typical)) / narrowing
 
@@ -79,4 +79,4 @@ class SPSA:
         # Limiting the step is Spall's own advice against a rare huge difference.
         slope = backend.clip(backend.ratio(change, typical), -10.0, 10.0)
         move = gain * problem.scale * xp.mean(slope[:, :, None] * signs, axis=1)
-        return _State(problem._proximal.project(state.x - move), typical, k + 1)
+        return _State(problem.proximal.project(state.x - move), typical, k + 1)

@@ -1,5 +1,8 @@
 """The mean gradient of a batch of samples, from each kind of oracle that has one."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from simopt._core.arrays import Array
@@ -46,3 +49,14 @@ class Replications:
     def mean_gradient(self, x: Array, before: Array | None, ids: Array) -> Array:
         mean = self._rows.mean([x], ids)
         return mean if before is None else mean - self._rows.mean([before], ids)
+
+
+class Pullbacks:
+    """Those of a `Compositional`, at points that are `x` followed by the vector to pull back."""
+
+    def __init__(self, inner_vjp: Callable[..., Any], job: Job) -> None:
+        self.term_size = job.space.dim
+        self._rows = ArrayFunction(inner_vjp, 2, job.backend, job.key)
+
+    def mean_gradient(self, x: Array, before: Array | None, ids: Array) -> Array:
+        return self._rows.mean([x[:, : self.term_size], x[:, self.term_size :]], ids)

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from simopt._core.arrays import Array, mean_of_known
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._auto.probes import Stencil, gradients_of, split
 
 _MEMORY = 0.85
@@ -29,8 +29,8 @@ class Balance(NamedTuple):
     felt: Array  # (runs, 1): the least share of pairs that moved a constraint which counts
 
 
-def start_balance(problem: Problem) -> Balance:
-    backend, sides = problem._backend, len(problem._goal.sides)
+def start_balance(problem: FullProblem) -> Balance:
+    backend, sides = problem.backend, problem.limits
     zero = backend.full((problem.runs, sides), 0.0)
     return Balance(
         backend.full((problem.runs, 1 + sides, problem.dim), 0.0), zero, zero + 1, zero, zero[:, :1]
@@ -38,7 +38,7 @@ def start_balance(problem: Problem) -> Balance:
 
 
 def weigh(
-    problem: Problem,
+    problem: FullProblem,
     balance: Balance,
     stencil: Stencil,
     scale: Array,
@@ -48,7 +48,7 @@ def weigh(
     samples_in_all: int,
 ) -> tuple[Balance, Array]:
     """The next balance, and the Lagrangian at the probes. `excesses` is `(runs, m, sides)`."""
-    xp, backend = problem.xp, problem._backend
+    xp, backend = problem.xp, problem.backend
     failed = xp.isinf(values)
     parts = xp.concat([values[:, :, None], excesses], axis=2)
     parts = [xp.where(failed, math.inf, parts[:, :, j]) for j in range(parts.shape[2])]
@@ -94,8 +94,8 @@ def longest_stride(progress: float) -> float:
     return float(_STRIDES[0] * (_STRIDES[1] / _STRIDES[0]) ** progress)
 
 
-def inward(problem: Problem, balance: Balance, scale: Array) -> Array:
+def inward(problem: FullProblem, balance: Balance, scale: Array) -> Array:
     """The direction in which the constraints that bind are eased, `(runs, d)`, in no set length."""
     xp, normals = problem.xp, balance.normals[:, 1:, :]
-    normals = problem._backend.ratio(normals, xp.max(xp.abs(normals), axis=2, keepdims=True))
+    normals = problem.backend.ratio(normals, xp.max(xp.abs(normals), axis=2, keepdims=True))
     return -scale * xp.sum((balance.integral + 1e-3)[:, :, None] * normals, axis=1)

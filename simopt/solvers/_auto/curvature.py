@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from simopt._core.arrays import Array
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._auto.directions import Frame
 
 _MEMORY = (0.6, 0.92)
@@ -18,7 +18,7 @@ class Curvature(NamedTuple):
 
 
 def newton_rate(
-    problem: Problem,
+    problem: FullProblem,
     curvature: Curvature,
     frame: Frame,
     bends: Array,
@@ -27,7 +27,7 @@ def newton_rate(
     settled: float,
 ) -> tuple[Curvature, Array, Array]:
     """The next curvature, the step for each unit of gradient, and a trust in it from 0 to 1."""
-    xp, backend = problem.xp, problem._backend
+    xp, backend = problem.xp, problem.backend
     bends = xp.mean(bends, axis=1)
     bend = (
         xp.sum(xp.where(xp.any(frame.axes, axis=1), 0.0, bends), axis=1, keepdims=True)

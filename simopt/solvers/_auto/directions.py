@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simopt._core.arrays import Array
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._estimators import hartley, reflected
 
 
@@ -27,8 +27,8 @@ class Directions:
     so there is no factorization and no `d` by `d` matrix.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        space, backend = problem._space, problem._backend
+    def __init__(self, problem: FullProblem) -> None:
+        space, backend = problem.space, problem.backend
         free = space.low < space.high
         integer, continuous = free & space.integer, free & ~space.integer
         self._problem = problem
@@ -42,7 +42,7 @@ class Directions:
     def draw(self, first: int, rows: int, sweeps: int) -> Frame:
         """Rows `first` onwards, cyclically, of `sweeps` independent bases."""
         problem, size = self._problem, max(1, self.continuous)
-        backend, xp = problem._backend, problem.xp
+        backend, xp = problem.backend, problem.xp
         row = (backend.arange(first, first + rows) % self.count)[:, None]
         moved, axes = (row >= self.integers) & self._is_continuous, row == self._axis_row
         basis = xp.where(moved, hartley(backend, row - self.integers, self._column, size), 0.0)

@@ -7,7 +7,7 @@ integers change. It is None unless there are both kinds, in few dimensions.
 """
 
 from simopt._core.arrays import Array
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._auto.directions import Frame
 from simopt.solvers._auto.motion import Motion
 from simopt.solvers._auto.probes import NEAR, Stencil
@@ -15,7 +15,7 @@ from simopt.solvers._auto.probes import NEAR, Stencil
 _FOLLOW_RATE = 0.7
 
 
-def shifted(problem: Problem, x: Array, change: Array, follow: Array | None) -> Array:
+def shifted(problem: FullProblem, x: Array, change: Array, follow: Array | None) -> Array:
     """`x` after its integers change, where `change` is `(runs, ..., d)`."""
     if follow is None:
         return x + change
@@ -24,20 +24,25 @@ def shifted(problem: Problem, x: Array, change: Array, follow: Array | None) -> 
     # The limit is the same both ways, or beside a bound one direction would always look better.
     limit = 0.9 * xp.minimum(x - problem.low, problem.high - x)
     following = xp.reshape(rows @ follow.mT, change.shape)
-    return x + change + problem._backend.clip(following, -limit, limit)
+    return x + change + problem.backend.clip(following, -limit, limit)
 
 
-def rounding(problem: Problem, x: Array, dither: Array | float = 0.0) -> Array:
+def rounding(problem: FullProblem, x: Array, dither: Array | float = 0.0) -> Array:
     """The change that takes the integers to the lattice."""
-    nearest = problem._backend.clip(problem.xp.round(x + dither), problem.low, problem.high)
+    nearest = problem.backend.clip(problem.xp.round(x + dither), problem.low, problem.high)
     return problem.xp.where(problem.integer, nearest - x, 0.0)
 
 
 def with_integers(
-    problem: Problem, stencil: Stencil, x: Array, reach: Array, frame: Frame, follow: Array | None
+    problem: FullProblem,
+    stencil: Stencil,
+    x: Array,
+    reach: Array,
+    frame: Frame,
+    follow: Array | None,
 ) -> Stencil:
     """Give each integer a pair of probes along its own axis, on either side of `x`."""
-    xp, backend, low, high = problem.xp, problem._backend, problem.low, problem.high
+    xp, backend, low, high = problem.xp, problem.backend, problem.low, problem.high
     span = backend.clip(xp.round(2 * reach), 1.0, xp.maximum(high - low, 1.0))[:, None, None, :]
     below = backend.clip(xp.round(x - span / 2), low, xp.maximum(high - span, low))
     nearest = backend.clip(xp.round(x), below, below + span)
@@ -59,10 +64,10 @@ def with_integers(
 
 
 def adapt_follow(
-    problem: Problem, follow: Array, gradients: Array, changes: Array, motion: Motion
+    problem: FullProblem, follow: Array, gradients: Array, changes: Array, motion: Motion
 ) -> Array:
     """A gradient step on `follow`, from each sweep's gradient and rounding, `(runs, sweeps, d)`."""
-    xp, backend, sweeps = problem.xp, problem._backend, gradients.shape[1]
+    xp, backend, sweeps = problem.xp, problem.backend, gradients.shape[1]
     size = xp.maximum(motion.size, xp.mean(xp.abs(gradients), axis=1))
     if sweeps > 1:
         gradients = gradients - xp.mean(gradients, axis=1, keepdims=True)

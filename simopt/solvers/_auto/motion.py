@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from simopt._core.arrays import Array
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt._problem.regularizers import ElasticNet, GroupL1
 
 _OWN_RATE, _JOINT_RATE = 0.18, 0.28
@@ -47,8 +47,8 @@ class Terrain(NamedTuple):
     settled: float  # from 0 at the start to 1 half-way, if there are steps enough
 
 
-def advance(problem: Problem, motion: Motion, terrain: Terrain) -> Motion:
-    xp, backend, x = problem.xp, problem._backend, motion.x
+def advance(problem: FullProblem, motion: Motion, terrain: Terrain) -> Motion:
+    xp, backend, x = problem.xp, problem.backend, motion.x
     size, unit = _sizes(problem, motion.size, terrain.gradient, terrain)
     limit = _LONGEST + 1.5 * terrain.settled
     direction = backend.clip(backend.ratio(terrain.gradient, unit), -limit, limit)
@@ -79,13 +79,13 @@ def advance(problem: Problem, motion: Motion, terrain: Terrain) -> Motion:
     )
 
 
-def advance_proximally(problem: Problem, motion: Motion, terrain: Terrain) -> Motion:
+def advance_proximally(problem: FullProblem, motion: Motion, terrain: Terrain) -> Motion:
     """The same under a regularizer, with the gradient mapping in place of the gradient."""
-    xp, backend, x, gradient = problem.xp, problem._backend, motion.x, terrain.gradient
+    xp, backend, x, gradient = problem.xp, problem.backend, motion.x, terrain.gradient
 
     def shared(values: Array) -> Array:
         """A prox that couples the parameters takes one step size for them all."""
-        return values if problem._proximal.separable else xp.mean(values, axis=1, keepdims=True)
+        return values if problem.proximal.separable else xp.mean(values, axis=1, keepdims=True)
 
     def stepped(rate: Array) -> Array:
         return problem.prox(x - rate * gradient, rate)
@@ -96,7 +96,7 @@ def advance_proximally(problem: Problem, motion: Motion, terrain: Terrain) -> Mo
     size, unit = _sizes(problem, motion.size, mapping, terrain)
     direction = backend.clip(backend.ratio(mapping, shared(unit)), -_LONGEST, _LONGEST)
     stride, _, accord = _stride(problem, motion, terrain, direction, unit)
-    if not problem._proximal.separable:
+    if not problem.proximal.separable:
         stride = xp.exp(shared(xp.log(stride + backend.tiny))) + xp.zeros_like(stride)
     # The rate may only double: where the prox holds x still, the mapping shrinks as the rate grows.
     rate = xp.minimum(backend.ratio(shared(stride), shared(unit)) * terrain.share**0.75, 2 * rate)
@@ -114,24 +114,26 @@ def advance_proximally(problem: Problem, motion: Motion, terrain: Terrain) -> Mo
     )
 
 
-def polish(problem: Problem, x: Array, gradient: Array, rate: Array) -> Array:
+def polish(problem: FullProblem, x: Array, gradient: Array, rate: Array) -> Array:
     """One proximal step from an average iterate, on the average gradient, to restore its zeros."""
-    rate = rate if problem._proximal.separable else rate[:, :1]
+    rate = rate if problem.proximal.separable else rate[:, :1]
     # A longer step finds the zeros more surely, but would add noise to the rest.
     near, far = (problem.prox(x - step * gradient, step) for step in (rate, 4 * rate))
     return with_zeros(problem, near, far)
 
 
-def with_zeros(problem: Problem, x: Array, pattern: Array) -> Array:
+def with_zeros(problem: FullProblem, x: Array, pattern: Array) -> Array:
     """`x` with the zeros of `pattern`, under a regularizer that is there to make zeros."""
-    if not isinstance(problem._proximal.term, ElasticNet | GroupL1):
+    if not isinstance(problem.proximal.term, ElasticNet | GroupL1):
         return x
     return problem.xp.where(pattern == 0, 0.0, x)
 
 
-def _sizes(problem: Problem, size: Array, gradient: Array, terrain: Terrain) -> tuple[Array, Array]:
+def _sizes(
+    problem: FullProblem, size: Array, gradient: Array, terrain: Terrain
+) -> tuple[Array, Array]:
     """The gradient's new running size, and the unit by which to divide it."""
-    xp, backend, magnitude = problem.xp, problem._backend, problem.xp.abs(gradient)
+    xp, backend, magnitude = problem.xp, problem.backend, problem.xp.abs(gradient)
     known = xp.where(size > 0, size, magnitude)
     magnitude = xp.minimum(magnitude, _SPIKE * known)  # or one brush with a wall would stall it
     # A short memory keeps up early on. Later it would favour the noise's median over its mean.
@@ -143,10 +145,10 @@ def _sizes(problem: Problem, size: Array, gradient: Array, terrain: Terrain) -> 
 
 
 def _stride(
-    problem: Problem, motion: Motion, terrain: Terrain, direction: Array, unit: Array
+    problem: FullProblem, motion: Motion, terrain: Terrain, direction: Array, unit: Array
 ) -> tuple[Array, Array, Array]:
     """Longer while steps agree with those before, and shorter when they turn back; and its cap."""
-    xp, backend, trend = problem.xp, problem._backend, motion.trend
+    xp, backend, trend = problem.xp, problem.backend, motion.trend
     product = direction * trend
     own = 2 * product / (direction * direction + trend * trend + 0.2)
     lengths = [xp.linalg.vector_norm(v, axis=1, keepdims=True) for v in (direction, trend)]

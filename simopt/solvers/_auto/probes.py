@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from simopt._core.arrays import Array, namespace
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._auto.directions import Frame
 from simopt.solvers._pairs import difference, failure_penalty
 
@@ -34,10 +34,10 @@ class Reading(NamedTuple):
 
 
 def continuous_stencil(
-    problem: Problem, x: Array, reach: Array, shear: Array | None, frame: Frame
+    problem: FullProblem, x: Array, reach: Array, shear: Array | None, frame: Frame
 ) -> Stencil:
     """Probes around `x`, which broadcasts to `(runs, sweeps, 1, d)`."""
-    xp, backend = problem.xp, problem._backend
+    xp, backend = problem.xp, problem.backend
     reach = reach[:, None, None, :]
     offset = reach * (frame.dense if shear is None else frame.dense @ shear[:, None, :, :].mT)
     # The centre shifts so that both probes fit and stay off the bounds, where models blow up.
@@ -49,7 +49,7 @@ def continuous_stencil(
     return Stencil(centre, centre + offset, centre - offset, weights, one, one, NEAR * one)
 
 
-def request(problem: Problem, stencil: Stencil, row: int) -> tuple[Array, Array]:
+def request(problem: FullProblem, stencil: Stencil, row: int) -> tuple[Array, Array]:
     """The points and their samples: one sample a sweep, and last a roughness probe in `row`."""
     xp, (runs, sweeps, _, dim) = problem.xp, stencil.plus.shape
     ahead, behind, near = (v[:, 0, row : row + 1] for v in stencil[-3:])
@@ -72,14 +72,16 @@ def split(stencil: Stencil, values: Array) -> tuple[Array, Array, Array, Array]:
 
 
 def gradients_of(
-    problem: Problem, stencil: Stencil, values: Array, penalty: Array | float
+    problem: FullProblem, stencil: Stencil, values: Array, penalty: Array | float
 ) -> Array:
     change = difference(problem, *split(stencil, values)[:2], penalty)
     return problem.xp.sum(change[..., None] * stencil.weights, axis=2)
 
 
-def read(problem: Problem, stencil: Stencil, row: int, values: Array, typical: Array) -> Reading:
-    xp, backend = problem.xp, problem._backend
+def read(
+    problem: FullProblem, stencil: Stencil, row: int, values: Array, typical: Array
+) -> Reading:
+    xp, backend = problem.xp, problem.backend
     ahead, behind, near = (v[:, 0, row : row + 1] for v in stencil[-3:])
     at_plus, at_minus, at_centre, at_near = split(stencil, values)
     up, down = (difference(problem, at, at_centre, 0.0) for at in (at_plus, at_minus))

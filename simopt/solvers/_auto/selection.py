@@ -3,7 +3,7 @@
 import numpy as np
 
 from simopt._core.arrays import Array, mean_of_known
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt._streams.address import Role
 from simopt.solvers._auto.lattice import rounding, shifted
 from simopt.solvers._pairs import difference
@@ -16,15 +16,15 @@ _MOST_REPLICATIONS = 2**15
 _LATTICE_LADDER, _LADDER = (0.5, 1.0, 0.25, -0.25, 2.0), (1e-2, 1e-4, 3e-2, 1e-3, 1e-1)
 
 
-def selection_budget(problem: Problem, any_integer: bool) -> int:
-    share = (0.3 if problem._goal.sides else 0.1) if any_integer else 0.05
+def selection_budget(problem: FullProblem, any_integer: bool) -> int:
+    share = (0.3 if problem.limits else 0.1) if any_integer else 0.05
     return (
         0 if problem.budget < 40 else min(max(6, int(share * problem.budget)), _MOST_REPLICATIONS)
     )
 
 
 def select(
-    problem: Problem, points: list[Array], follow: Array | None, inward: Array | None
+    problem: FullProblem, points: list[Array], follow: Array | None, inward: Array | None
 ) -> Array:
     """Keep the first point unless another, or a neighbour of it, is clearly better."""
     xp = problem.xp
@@ -38,7 +38,7 @@ def select(
         moves = xp.broadcast_to(moves, (problem.runs, *moves.shape))
         neighbours = shifted(problem, candidates[:, :1, :], moves, follow)
         candidates = xp.concat([candidates, neighbours], axis=1)
-    candidates = problem._feasible(candidates)
+    candidates = problem.feasible(candidates)
     budget = min(problem.remaining, 2 * _MOST_REPLICATIONS)
     if candidates.shape[1] <= _FINALISTS + 1 or problem.remaining < 8 * candidates.shape[1]:
         return take(problem, candidates, ranking(problem, candidates, budget, 1.0)[:, :1])[:, 0, :]
@@ -50,17 +50,17 @@ def select(
     )[:, 0, :]
 
 
-def take(problem: Problem, candidates: Array, places: Array) -> Array:
+def take(problem: FullProblem, candidates: Array, places: Array) -> Array:
     places = problem.xp.broadcast_to(places[:, :, None], (*places.shape, problem.dim))
     return problem.xp.take_along_axis(candidates, places, axis=1)
 
 
-def ranking(problem: Problem, candidates: Array, budget: int, strictness: float) -> Array:
+def ranking(problem: FullProblem, candidates: Array, budget: int, strictness: float) -> Array:
     """The candidates' places, best first, from this many replications."""
-    xp, backend, size = problem.xp, problem._backend, candidates.shape[1]
+    xp, backend, size = problem.xp, problem.backend, candidates.shape[1]
     count = max(_LEAST_SAMPLES, budget // size)
-    problem._require(count * size)
-    values, excesses = problem._race(candidates, problem._new_ids(Role.SELECTION, count))
+    problem.require(count * size)
+    values, excesses = problem.race(candidates, problem.new_ids(Role.SELECTION, count))
 
     lead = difference(problem, values[:, :1, :], values, 0.0)
     lead = backend.ratio(lead, xp.max(xp.abs(lead), axis=(1, 2), keepdims=True))
@@ -80,8 +80,8 @@ def ranking(problem: Problem, candidates: Array, budget: int, strictness: float)
     return xp.argsort(-score, axis=1, stable=True)
 
 
-def _ladder(problem: Problem, x: Array, inward: Array) -> list[Array]:
-    xp, backend, on_lattice = problem.xp, problem._backend, bool(problem._space.integer.any())
+def _ladder(problem: FullProblem, x: Array, inward: Array) -> list[Array]:
+    xp, backend, on_lattice = problem.xp, problem.backend, bool(problem.space.integer.any())
     size = (
         xp.where(problem.integer, xp.abs(inward), 0.0)
         if on_lattice
@@ -91,14 +91,14 @@ def _ladder(problem: Problem, x: Array, inward: Array) -> list[Array]:
     return [x + length * unit for length in (_LATTICE_LADDER if on_lattice else _LADDER)]
 
 
-def _feasible_first(problem: Problem, score: Array, excesses: Array, caution: float) -> Array:
+def _feasible_first(problem: FullProblem, score: Array, excesses: Array, caution: float) -> Array:
     """Rank the candidates that are not feasible by `caution` standard errors last, by how far they
     miss.
 
     Without integers, the search has placed the favourite more exactly than this race could, so it
     need only be not clearly infeasible.
     """
-    xp, backend, count = problem.xp, problem._backend, excesses.shape[2]
+    xp, backend, count = problem.xp, problem.backend, excesses.shape[2]
     excesses = backend.ratio(
         excesses,
         xp.max(xp.where(xp.isnan(excesses), 0.0, xp.abs(excesses)), axis=(1, 2), keepdims=True),
@@ -108,15 +108,15 @@ def _feasible_first(problem: Problem, score: Array, excesses: Array, caution: fl
     # A candidate that saw no rare event borrows the scatter of the others.
     error = xp.sqrt(xp.maximum(variance, mean_of_known(variance, 1) / 2) / count)
     miss = mean + caution * error
-    if not problem._space.integer.any():
+    if not problem.space.integer.any():
         miss = xp.concat([(mean - 2.5 * error)[:, :1, ...], miss[:, 1:, ...]], axis=1)
     miss = xp.max(xp.where(xp.isnan(miss), 9.0, miss), axis=(2, 3))
     return xp.where(miss <= 0, score, -200 - 100 * miss)
 
 
-def _lattice_moves(problem: Problem, most: int) -> Array:
+def _lattice_moves(problem: FullProblem, most: int) -> Array:
     """One up and one down for each integer, then two at a time, as far as `most` allows."""
-    space = problem._space
+    space = problem.space
     integers = np.flatnonzero(space.integer & (space.low < space.high))
     moves = np.zeros((0, space.dim))
     if 0 < 2 * len(integers) <= min(most, 2**20 // space.dim):
@@ -126,4 +126,4 @@ def _lattice_moves(problem: Problem, most: int) -> Array:
             first, second = np.triu_indices(len(moves), 1)
             both = moves[first] + moves[second]
             moves = np.concatenate([moves, both[both.any(axis=1)]])
-    return problem._backend.reals(moves)
+    return problem.backend.reals(moves)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from simopt._core.arrays import Array
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._auto.directions import Frame
 from simopt.solvers._auto.probes import Reading
 
@@ -26,7 +26,7 @@ class Shape(NamedTuple):
 
 
 def adapt_shape(
-    problem: Problem,
+    problem: FullProblem,
     shape: Shape,
     frame: Frame,
     reading: Reading,
@@ -40,7 +40,7 @@ def adapt_shape(
     otherwise, since wide probes give a biased slope. And directions that bend more than the others
     are narrowed, which in the end undoes the Hessian (as in Glasmachers and Krause, 2020).
     """
-    xp, backend = problem.xp, problem._backend
+    xp, backend = problem.xp, problem.backend
     bend, slope, roughness = (
         _MEMORY * old + (1 - _MEMORY) * new for old, new in zip(shape[2:], reading[3:], strict=True)
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from simopt._core.arrays import Array
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._auto.balance import Balance, inward, longest_stride, start_balance, weigh
 from simopt.solvers._auto.curvature import Curvature, newton_rate
 from simopt.solvers._auto.directions import Directions, Frame
@@ -81,10 +81,10 @@ class Auto:
 
     _takes_constraints: ClassVar[bool] = True
 
-    def init(self, problem: Problem) -> _State:
+    def init(self, problem: FullProblem) -> _State:
         xp, plan, x0 = problem.xp, _plan(problem, self.survey), problem.x0
         zero, shear, follow = xp.zeros_like(x0), None, None
-        regularized = problem._proximal.term is not None
+        regularized = problem.proximal.term is not None
         if problem.dim <= _MOST_SHEARED and plan.rows == plan.directions.count and not regularized:
             identity = xp.eye(problem.dim, dtype=problem.dtype, device=problem.device)
             shear = identity + zero[:, :, None] if plan.directions.continuous > 1 else None
@@ -97,12 +97,12 @@ class Auto:
             shape=Shape(_FIRST_WIDTH * problem.scale, shear, *[zero[:, :1]] * 3),
             curvature=Curvature(*[zero[:, :1]] * 3),
             follow=follow,
-            balance=start_balance(problem) if problem._goal.sides else None,
+            balance=start_balance(problem) if problem.limits else None,
             averages=(x0,) * len(plan.average_from),
             polishing=(zero, zero) if regularized else (),
         )
 
-    def step(self, problem: Problem, state: _State) -> _State:
+    def step(self, problem: FullProblem, state: _State) -> _State:
         xp, plan, number, x = problem.xp, state.plan, state.number, state.motion.x
         if number < 0:
             x = survey(problem, plan.surveyed)
@@ -158,13 +158,12 @@ class Auto:
 
 
 def _measure(
-    problem: Problem, state: _State, stencil: Stencil, scale: Array
+    problem: FullProblem, state: _State, stencil: Stencil, scale: Array
 ) -> tuple[Reading, Balance | None]:
     plan, balance, row = state.plan, state.balance, state.number % state.plan.rows
-    outputs = problem._outputs(*request(problem, stencil, row))
-    values = problem._values(outputs)
+    values, excesses = problem.measure(*request(problem, stencil, row))
     if balance is not None:
-        excesses, averaged = problem._goal.excesses(outputs), plan.steps - plan.average_from[0]
+        averaged = plan.steps - plan.average_from[0]
         balance, values = weigh(
             problem, balance, stencil, scale, values, excesses, state.number, averaged * plan.sweeps
         )
@@ -173,7 +172,7 @@ def _measure(
 
 
 def _move(
-    problem: Problem, state: _State, terrain: Terrain, stencil: Stencil, reading: Reading
+    problem: FullProblem, state: _State, terrain: Terrain, stencil: Stencil, reading: Reading
 ) -> tuple[Motion, Array | None]:
     xp, x, follow = problem.xp, state.motion.x, state.follow
     if state.polishing:
@@ -189,7 +188,7 @@ def _move(
     return motion, follow
 
 
-def _averaged(problem: Problem, state: _State, gradient: Array) -> _State:
+def _averaged(problem: FullProblem, state: _State, gradient: Array) -> _State:
     """The state with this step counted in its averages, and in its recommendation.
 
     Weights rise steadily from the first step averaged, as early excursions would leave a bias.
@@ -209,9 +208,11 @@ def _averaged(problem: Problem, state: _State, gradient: Array) -> _State:
     return state._replace(x=best, number=state.number + 1, averages=averages, polishing=polishing)
 
 
-def _stencil(problem: Problem, state: _State, frame: Frame, width: Array) -> tuple[Stencil, Array]:
+def _stencil(
+    problem: FullProblem, state: _State, frame: Frame, width: Array
+) -> tuple[Stencil, Array]:
     """This step's probes, and how far they reach: less than `width` beside a bound."""
-    backend, x, shape = problem._backend, state.motion.x, state.shape
+    backend, x, shape = problem.backend, state.motion.x, state.shape
     room = problem.xp.minimum(x - problem.low, problem.high - x)
     reach = backend.clip(room / 2, _SQUEEZE * shape.width, width)
     x = x[:, None, None, :]
@@ -225,7 +226,7 @@ def _stencil(problem: Problem, state: _State, frame: Frame, width: Array) -> tup
     return with_integers(problem, stencil, x + dither, axis_reach, frame, state.follow), reach
 
 
-def _plan(problem: Problem, surveying: bool) -> _Plan:
+def _plan(problem: FullProblem, surveying: bool) -> _Plan:
     """Every direction in each step if that leaves a dozen steps, and more than once if it can."""
     directions = Directions(problem)
     count = directions.count
@@ -235,9 +236,7 @@ def _plan(problem: Problem, surveying: bool) -> _Plan:
     )
     budget -= 3 * surveyed
     pairs = max(step_width(budget) / 2, budget**0.8 / 48, min(count, budget / 24))
-    samples = max(
-        problem._goal.statistic.samples_a_step, _CONSTRAINED_SWEEPS * bool(problem._goal.sides)
-    )
+    samples = max(problem.statistic.samples_a_step, _CONSTRAINED_SWEEPS * bool(problem.limits))
     pairs = max(pairs, min(samples * count, budget / 80))
     pairs = max(1, min(pairs, _MOST_STEP_ELEMENTS / (2 * problem.dim)))
     if pairs > 1 and pairs >= 0.6 * count:
@@ -260,9 +259,11 @@ def _plan(problem: Problem, surveying: bool) -> _Plan:
     )
 
 
-def _widths(problem: Problem, shape: Shape, motion: Motion, widest: Array) -> tuple[Shape, Array]:
+def _widths(
+    problem: FullProblem, shape: Shape, motion: Motion, widest: Array
+) -> tuple[Shape, Array]:
     """The shape within its limits, and the widths to use: no detail finer than a stride matters."""
-    xp, backend = problem.xp, problem._backend
+    xp, backend = problem.xp, problem.backend
     rounding = math.sqrt(backend.epsilon) * xp.abs(motion.x) + 100 * backend.epsilon * widest
     width = backend.clip(shape.width, xp.where(problem.integer, 0.02, rounding), widest)
     free = backend.cast(widest > 0)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simopt._core.arrays import Array
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt._streams.address import Role
 from simopt.solvers._auto.selection import ranking, take
 
@@ -12,18 +12,17 @@ _MOST_DIM, _LEAST_BUDGET, _MOST_POINTS = 6, 60, 2048
 _FACTOR = 3.0
 
 
-def survey_points(problem: Problem, free: int) -> int:
+def survey_points(problem: FullProblem, free: int) -> int:
     """How many points to try. The whole survey costs three replications for each."""
-    goal = problem._goal
-    is_plain = goal.statistic.is_mean and not goal.sides and problem._proximal.term is None
+    is_plain = problem.statistic.is_mean and not problem.limits and problem.proximal.term is None
     if not is_plain or not 0 < free <= _MOST_DIM or problem.budget < _LEAST_BUDGET * (1 + free):
         return 0
     return int(min(_SHARE * problem.budget / 3, 16 * 2**free, _MOST_POINTS, 2**20 // problem.dim))
 
 
-def survey(problem: Problem, count: int) -> Array:
+def survey(problem: FullProblem, count: int) -> Array:
     """The best of evenly spread points, by successive halving, if it clearly beats the start."""
-    xp, backend, x0 = problem.xp, problem._backend, problem.x0[:, None, :]
+    xp, backend, x0 = problem.xp, problem.backend, problem.x0[:, None, :]
     spread = (
         backend.reals(_kronecker(problem, count)) + problem.rng.random(size=(1, problem.dim))
     ) % 1
@@ -37,25 +36,25 @@ def survey(problem: Problem, count: int) -> Array:
     bounded = xp.isfinite(problem.high - problem.low)
     points = xp.where(bounded, xp.where(bounded, problem.low, 0.0) + spread * scale, around)
     # Far from a good start in every parameter is nearly always worse, so a third move only one.
-    free = np.flatnonzero(problem._space.low < problem._space.high)
+    free = np.flatnonzero(problem.space.low < problem.space.high)
     number = np.arange(count)[:, None]
     alone = np.arange(problem.dim) == free[number // 3 % len(free)]
     points = xp.where(backend.flags(alone | (number % 3 > 0)), points, x0)
-    points = problem._sampler.project(points)
+    points = problem.project(points)
 
-    first, _ = problem._race(points, problem._new_ids(Role.SELECTION, 1))
+    first, _ = problem.race(points, problem.new_ids(Role.SELECTION, 1))
     points = take(
         problem, points, xp.argsort(first[:, :, 0], axis=1, stable=True)[:, : max(1, count // 3)]
     )
-    second, _ = problem._race(points, problem._new_ids(Role.SELECTION, 3))
+    second, _ = problem.race(points, problem.new_ids(Role.SELECTION, 3))
     best = xp.argsort(xp.mean(second, axis=2), axis=1, stable=True)[:, : min(points.shape[1], 2)]
     finalists = xp.concat([x0, take(problem, points, best)], axis=1)
     return take(problem, finalists, ranking(problem, finalists, count, 0.5)[:, :1])[:, 0, :]
 
 
-def _kronecker(problem: Problem, count: int) -> Array:
+def _kronecker(problem: FullProblem, count: int) -> Array:
     """Multiples of the powers of a generalized golden ratio, which fill a box evenly."""
-    free = problem._space.low < problem._space.high
+    free = problem.space.low < problem.space.high
     ratio = 2.0
     for _ in range(30):
         ratio = (1 + ratio) ** (1 / (max(1, free.sum()) + 1))

@@ -3,22 +3,9 @@
 import math
 
 from simopt._core.arrays import Array, mean_of_known
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt._problem.objective_formulas import OfMeans, Spread, Tail
-from simopt._sampling.gradients import sample_gradient
-from simopt._simulators.structured.array_function import ArrayFunction
-from simopt._simulators.structured.compositional import Compositional
 from simopt.solvers._first_order.gradient_view import Batch, Composite
-
-
-class _Pullback:
-    """A source of gradients whose points are `x` followed by the vector to pull back."""
-
-    def __init__(self, function: ArrayFunction, dim: int) -> None:
-        self._function, self.term_size = function, dim
-
-    def mean_gradient(self, x: Array, before: Array | None, ids: Array) -> Array:
-        return self._function.mean([x[:, : self.term_size], x[:, self.term_size :]], ids)
 
 
 class Nested(Composite):
@@ -28,21 +15,16 @@ class Nested(Composite):
 
     def __init__(
         self,
-        problem: Problem,
+        problem: FullProblem,
         estimator: str | None,
         width: float | None,
         rescale: bool,
         entropy: bool,
     ) -> None:
-        oracle, self._statistic = problem._goal.simulator, problem._goal.statistic
+        self._statistic = problem.statistic
         if isinstance(self._statistic, Tail):
             raise ValueError("CVaR is no smooth function of means: use the solver auto")
-        self._vjp = None
-        if estimator is None and isinstance(oracle, Compositional) and oracle.inner_vjp is not None:
-            self._vjp = ArrayFunction(
-                oracle.inner_vjp, 2, problem._backend, problem._sampler.streams.key
-            )
-        exact = self._vjp is not None or problem.has_gradient
+        exact = problem.has_pullback or problem.has_gradient
         super().__init__(
             problem, estimator or (None if exact else "sphere"), width, rescale, entropy
         )
@@ -74,13 +56,9 @@ class Nested(Composite):
         return mean if before is None else mean - self.gradient(before, batch)
 
     def _true_gradient(self, x: Array, before: Array | None, samples: Array) -> Array:
-        if self._vjp is None:
-            return super()._true_gradient(x, before, samples)
-        source = _Pullback(self._vjp, x.shape[1])
-        both = self.problem.xp.concat(
-            [self.problem._sampler.project(x), self._slope[:, 0, :]], axis=1
-        )
-        return sample_gradient(self.problem._sampler, source, both, None, samples)
+        if self.problem.has_pullback:
+            return self.problem.pullback(x, self._slope[:, 0, :], samples)
+        return super()._true_gradient(x, before, samples)
 
     def _evaluate(self, points: Array, samples: Array) -> Array:
         xp = self.problem.xp
@@ -89,7 +67,7 @@ class Nested(Composite):
 
     def _inner_values(self, points: Array, samples: Array) -> Array:
         xp = self.problem.xp
-        g = self.problem._goal.stacked(self.problem._outputs(points, samples))
+        g = self.problem.inner_values(points, samples)
         if not isinstance(self._statistic, Spread):
             return g
         if self._origin is None:
@@ -102,7 +80,7 @@ class Nested(Composite):
             return statistic.gradient(y, xp.mean(xp.abs(y), axis=2, keepdims=True) * 1e-3)
         if isinstance(statistic, Spread):
             variance = y[:, :, 1:] - y[:, :, :1] ** 2
-            is_real = variance > 100 * self.problem._backend.epsilon * y[:, :, 1:]
+            is_real = variance > 100 * self.problem.backend.epsilon * y[:, :, 1:]
             weight = statistic.variance_slope(xp.where(is_real, variance, 0.0))
             return xp.concat([1 - 2 * weight * y[:, :, :1], weight], axis=2)
         return xp.ones_like(y)

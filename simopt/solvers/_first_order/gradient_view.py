@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simopt._core.arrays import Array
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt._problem.regularizers import Simplex
 from simopt._streams.address import Role, term_ids
-from simopt._streams.batch_rng import BatchRng
 from simopt.solvers._estimators import ESTIMATORS, MAX_BASIS_DIM, WHOLE_BASIS
 from simopt.solvers._first_order.retreat import Retreat
 from simopt.solvers._pairs import difference, evaluate_pairs
@@ -39,33 +38,29 @@ class Composite:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: FullProblem,
         estimator: str | None,
         width: float | None,
         rescale: bool,
         entropy: bool = False,
     ) -> None:
-        space, backend, xp = problem._space, problem._backend, problem.xp
+        space, backend, xp = problem.space, problem.backend, problem.xp
         for index in np.flatnonzero(space.integer & (space.low < space.high)).tolist():
             raise ValueError(
                 f"this solver follows gradients, but {space.label(index)} is an integer: use auto"
             )
-        if entropy and not isinstance(problem._proximal.term, Simplex):
+        if entropy and not isinstance(problem.proximal.term, Simplex):
             raise ValueError("geometry='entropy' needs regularizer=simopt.Simplex()")
         if estimator in WHOLE_BASIS and problem.dim > MAX_BASIS_DIM:
             raise ValueError(f"estimator {estimator!r} takes at most {MAX_BASIS_DIM:,} parameters")
         self.problem, self.estimator, self._entropy = problem, estimator, entropy
-        self.terms = (
-            problem._sampler.terms.oracle.n
-            if problem._sampler.terms and problem._goal.statistic.is_mean
-            else None
-        )
+        self.terms = problem.terms
         self.cost = 1 if estimator is None else 2 * problem.dim if estimator in WHOLE_BASIS else 2
         span = space.high - space.low
         free = span > 0
         self._free = None if free.all() else backend.flags(free)
         self._unit = None
-        if rescale and problem._proximal.separable and np.isfinite(span).all() and free.any():
+        if rescale and problem.proximal.separable and np.isfinite(span).all() and free.any():
             unit = np.where(free, span / np.exp(np.log(span[free]).mean()), 1)
             self._unit = None if np.allclose(unit, 1) else backend.reals(unit)
         self.x0 = self._inner(problem.x0)
@@ -74,7 +69,7 @@ class Composite:
         self.radius = self.norm(self._inner(problem.scale))
         self.width = _WIDTH * self.radius / math.sqrt(problem.dim) if width is None else width
         self._inner_share: Array | float = _INNER
-        skipping = estimator is not None and not problem._sampler.job.stop_on_failure
+        skipping = estimator is not None and problem.skips_failures
         self.retreat = Retreat(backend, self.x0) if skipping else None
         self._order, self._until_shuffle = None, 0
 
@@ -100,24 +95,24 @@ class Composite:
     def draw(self, size: int, role: Role = Role.SEARCH) -> Batch:
         """Fresh samples; of a finite sum, different terms."""
         problem, xp, n = self.problem, self.problem.xp, self.terms
-        problem._require(size * self.cost)
+        problem.require(size * self.cost)
         if n is None or size > n or size == 1 or role is not Role.SEARCH:
-            return self.batch_of(problem._new_ids(role, size))
+            return self.batch_of(problem.new_ids(role, size))
         # A window at a random place on a shuffled ring is a uniform subset, found in O(size).
         if self._until_shuffle <= 0:
             self._order, self._until_shuffle = xp.argsort(problem.rng.random(size=n), axis=1), 4 * n
         self._until_shuffle -= size
-        window = (problem.rng.integers(n, size=1) + problem._backend.arange(0, size)) % n
+        window = (problem.rng.integers(n, size=1) + problem.backend.arange(0, size)) % n
         return self.batch_of(term_ids(xp.take_along_axis(self._order, window, axis=1)))
 
     def every_term(self) -> Batch:
-        self.problem._require((self.terms or 0) * self.cost)
-        return self.batch_of(term_ids(self.problem._backend.arange(0, self.terms or 0))[None, :])
+        self.problem.require((self.terms or 0) * self.cost)
+        return self.batch_of(term_ids(self.problem.backend.arange(0, self.terms or 0))[None, :])
 
     def gradient(self, x: Array, batch: Batch, before: Array | None = None) -> Array:
         """The mean gradient over the batch at `x`, less that at `before` if it is given."""
         problem = self.problem
-        problem._require(batch.size * self.cost * (1 if before is None else 2))
+        problem.require(batch.size * self.cost * (1 if before is None else 2))
         if self.estimator is not None:
             earlier = 0.0 if before is None else self._estimate(before, batch)
             mean = self._estimate(x, batch) - earlier
@@ -132,7 +127,7 @@ class Composite:
         return moved if self.retreat is None else self.retreat.limited(x, moved)
 
     def _bregman(self, x: Array, gradient: Array, size: Array | float) -> Array:
-        proximal = self.problem._proximal
+        proximal = self.problem.proximal
         if self._entropy:
             return proximal.entropy_step(x, gradient, size)
         if self._unit is None:
@@ -149,13 +144,13 @@ class Composite:
 
     def inside(self, x: Array) -> Array:
         """The nearest point at which the simulator may be called."""
-        return self._inner(self.problem._sampler.project(self.outer(x)))
+        return self._inner(self.problem.project(self.outer(x)))
 
     def smooth_twice(self, outer: Array | float, inner_share: Array | float) -> None:
         self.width, self._inner_share = outer, inner_share
 
     def _true_gradient(self, x: Array, before: Array | None, samples: Array) -> Array:
-        return self.problem._gradient(x, before, samples)
+        return self.problem.gradient_change(x, before, samples)
 
     def _evaluate(self, points: Array, samples: Array) -> Array:
         return self.problem.evaluate(points, samples)
@@ -167,10 +162,10 @@ class Composite:
         """These samples, with fresh directions."""
         if self.estimator is None:
             return Batch(samples, None)
-        return Batch(samples, self.problem._new_ids(Role.PROBES, samples.shape[1]))
+        return Batch(samples, self.problem.new_ids(Role.PROBES, samples.shape[1]))
 
     def _estimate(self, x: Array, batch: Batch) -> Array:
-        problem, xp, backend = self.problem, self.problem.xp, self.problem._backend
+        problem, xp, backend = self.problem, self.problem.xp, self.problem.backend
         runs, dim, pairs = problem.runs, problem.dim, self.cost // 2
         # A width below this floor would vanish when it is added to x.
         floor = 100 * backend.epsilon * xp.max(xp.abs(x), axis=1, keepdims=True)
@@ -182,9 +177,9 @@ class Composite:
         for first in range(0, batch.size, size):
             part = slice(first, min(first + size, batch.size))
             count = part.stop - first
-            rng = BatchRng(problem.rng._draws, xp.reshape(batch.directions[:, part], (-1,)))  # type: ignore[index]
+            rng = problem.rng_for(xp.reshape(batch.directions[:, part], (-1,)))  # type: ignore[index]
             inner = share if share is None else xp.reshape(xp.tile(share, (1, count)), (-1, 1, 1))
-            probes = ESTIMATORS[str(self.estimator)](backend, rng, dim, inner)
+            probes = ESTIMATORS[str(self.estimator)](backend, rng, runs * count, dim, inner)
             plus, minus, weight = (xp.reshape(array, (runs, -1, dim)) for array in probes)
             samples = xp.broadcast_to(batch.samples[:, part, None], (runs, count, pairs))
             probed = self._within_bounds(
@@ -199,11 +194,9 @@ class Composite:
 
     def _within_bounds(self, plus: Array, minus: Array) -> tuple[Array, Array]:
         """Shift a pair together, since clipping one end would shrink its difference."""
-        plus, minus, sampler = self.outer(plus), self.outer(minus), self.problem._sampler
-        if not sampler.bounded:
+        plus, minus, problem = self.outer(plus), self.outer(minus), self.problem
+        if not problem.bounded:
             return plus, minus
-        first, second = (sampler.project(points) - points for points in (plus, minus))
-        shift = self.problem.xp.where(
-            self.problem.xp.abs(first) > self.problem.xp.abs(second), first, second
-        )
+        first, second = (problem.project(points) - points for points in (plus, minus))
+        shift = problem.xp.where(problem.xp.abs(first) > problem.xp.abs(second), first, second)
         return plus + shift, minus + shift

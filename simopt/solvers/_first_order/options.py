@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from simopt._core.arrays import Array
 from simopt._core.checks import positive, whole_number
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._estimators import ESTIMATORS
 from simopt.solvers._first_order.gradient_view import Composite
 
@@ -57,7 +57,7 @@ class FirstOrder:
         return all(getattr(self, name, None) is None for name in _CONSTANTS)
 
     def _view(
-        self, problem: Problem, for_values: str = "sphere", never_exact: bool = False
+        self, problem: FullProblem, for_values: str = "sphere", never_exact: bool = False
     ) -> Composite:
         estimator = self.estimator or (
             None if problem.has_gradient and not never_exact else for_values
@@ -80,11 +80,11 @@ def keep(
         return Kept(x)
     problem, xp = view.problem, view.problem.xp
     total = kept.weight + weight + xp.zeros_like(view.radius)
-    share = problem._backend.ratio(weight + xp.zeros_like(total), total)
+    share = problem.backend.ratio(weight + xp.zeros_like(total), total)
     if rule == "average":
         return Kept(kept.x + share * (x - kept.x), total)
     return Kept(xp.where(problem.rng.random(size=1) < share, x, kept.x), total)
 
 
-def progress_of(problem: Problem) -> float:
+def progress_of(problem: FullProblem) -> float:
     return 1 - problem.remaining / problem.budget

@@ -27,8 +27,8 @@ def run_pilot(view: Composite) -> Pilot:
     size = min(_MOST_SAMPLES, view.affordable // (10 * (1 + 2 * _ROUNDS))) // _GROUPS
     groups, rounds = (_GROUPS, _ROUNDS) if size else (2, 1)
     size = max(1, size)
-    view.problem._require(view.cost * size * groups * (1 + 2 * rounds))
-    backend, xp = view.problem._backend, view.problem.xp
+    view.problem.require(view.cost * size * groups * (1 + 2 * rounds))
+    backend, xp = view.problem.backend, view.problem.xp
 
     def measure(x: Array, before: Array | None) -> tuple[Array, Array, Array]:
         """The mean, its norm less what the noise adds, and one sample's standard deviation."""
@@ -52,9 +52,9 @@ def run_pilot(view: Composite) -> Pilot:
 
 def exact_lipschitz(view: Composite, batch: Batch) -> Array:
     """The Lipschitz constant of one batch's mean gradient, by power iteration, and a margin."""
-    backend, xp = view.problem._backend, view.problem.xp
+    backend, xp = view.problem.backend, view.problem.xp
     rounds = max(1, min(_EXACT_ROUNDS, view.affordable // (10 * batch.size)))
-    view.problem._require(view.cost * batch.size * (1 + rounds))
+    view.problem.require(view.cost * batch.size * (1 + rounds))
     start = view.gradient(view.x0, batch)
     slope = _norm(view, start)
     direction, curvature = start, _least_curvature(view, slope)
@@ -68,18 +68,18 @@ def exact_lipschitz(view: Composite, batch: Batch) -> Array:
 
 def _norm(view: Composite, vectors: Array) -> Array:
     unit = view.problem.xp.max(view.problem.xp.abs(vectors), axis=1, keepdims=True)
-    return unit * view.norm(view.problem._backend.ratio(vectors, unit))
+    return unit * view.norm(view.problem.backend.ratio(vectors, unit))
 
 
 def _least_curvature(view: Composite, slope: Array) -> Array:
     """Where the objective is straight or flat, this keeps a step finite."""
-    backend = view.problem._backend
+    backend = view.problem.backend
     return view.problem.xp.maximum(backend.ratio(slope, 30 * view.radius), backend.tiny**0.75)
 
 
 def _nearby(view: Composite, direction: Array, step: Array | None) -> tuple[Array, Array]:
     """A point about one gradient step from the start, and its distance."""
-    backend, xp, radius = view.problem._backend, view.problem.xp, view.radius
+    backend, xp, radius = view.problem.backend, view.problem.xp, view.radius
     largest = xp.max(xp.abs(direction), axis=1, keepdims=True)
     anywhere = view.problem.rng.normal(size=view.problem.dim)  # for a start with no slope
     direction = xp.where(largest > 0, backend.ratio(direction, largest), anywhere)

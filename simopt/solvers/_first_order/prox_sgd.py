@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simopt._core.arrays import Array
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._first_order.gradient_view import Composite
 from simopt.solvers._first_order.options import FirstOrder, Kept, keep, progress_of
 from simopt.solvers._first_order.pilot import run_pilot
@@ -70,7 +70,7 @@ class ProxSGD(FirstOrder):
         if not isinstance(self.decay, int | float) or not self.decay >= 0:
             raise ValueError(f"decay must be a number >= 0, not {self.decay!r}")
 
-    def init(self, problem: Problem) -> _State:
+    def init(self, problem: FullProblem) -> _State:
         view = self._view(problem)
         if self.proximal_point:
             self._check_proximal_point(problem)
@@ -84,7 +84,7 @@ class ProxSGD(FirstOrder):
             setup = self._from_pilot(view, batch)
         return _State(problem.x0, setup, 0, view.x0, Kept(view.x0))
 
-    def step(self, problem: Problem, state: _State) -> _State:
+    def step(self, problem: FullProblem, state: _State) -> _State:
         (view, first, width, batch, steps, heat, longest), x = state.setup, state.point
         share = self._share(state.setup, state.number)
         size = (
@@ -99,7 +99,7 @@ class ProxSGD(FirstOrder):
             else:
                 view.smooth_twice(size * size, min(size, 0.5))
         if self.proximal_point:
-            moved = problem._proximal_point(x, view.draw(1).samples, size)
+            moved = problem.proximal_point(x, view.draw(1).samples, size)
         else:
             gradient = view.gradient(x, view.draw(batch))
             if longest is not None:
@@ -115,7 +115,7 @@ class ProxSGD(FirstOrder):
         """A geometric schedule can afford to start hot, with moves of a quarter of the scale, which
         gets it out of shallow minima. That may be past the stable step, so moves are limited.
         """
-        backend, xp, pilot = view.problem._backend, view.problem.xp, run_pilot(view)
+        backend, xp, pilot = view.problem.backend, view.problem.xp, run_pilot(view)
         stable = 0.5 / pilot.lipschitz(batch)
         setup = _Setup(view, stable, view.width, batch, max(1, view.affordable // batch))
         if self.schedule not in (None, "geometric"):
@@ -134,14 +134,13 @@ class ProxSGD(FirstOrder):
             return 1 / (1 + self.decay * (number * setup.batch // epoch))
         return float(_FINAL_SHARE ** (number / setup.steps)) if schedule == "geometric" else 1.0
 
-    def _check_proximal_point(self, problem: Problem) -> None:
-        terms = problem._sampler.terms
-        if terms is None or not problem.has_gradient or not hasattr(terms.oracle, "proximal_point"):
+    def _check_proximal_point(self, problem: FullProblem) -> None:
+        if problem.terms is None or not problem.has_proximal_point:
             raise ValueError(
                 "prox-point needs a finite sum with a method proximal_point(x, index, step), such "
                 "as phase-retrieval: for values or gradients alone, use zo-prox or subgradient"
             )
-        if problem._proximal.term is not None or problem._proximal.bounded:
+        if problem.proximal.term is not None or problem.proximal.bounded:
             raise ValueError("prox-point has no exact step with bounds or a regularizer")
         if self.batch not in (None, 1) or self.estimator is not None:
             raise ValueError("prox-point takes one term at a time, and no estimator")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simopt._core.arrays import Array
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._estimators import WHOLE_BASIS
 from simopt.solvers._first_order.gradient_view import Batch, Composite
 from simopt.solvers._first_order.options import FirstOrder, Kept, keep, progress_of
@@ -59,7 +59,7 @@ class ProximalGradient(FirstOrder):
     sampled: bool = False
     restart: bool | None = None
 
-    def init(self, problem: Problem) -> _State:
+    def init(self, problem: FullProblem) -> _State:
         if self.momentum and self.geometry == "entropy":
             raise ValueError("momentum leaves the simplex, so it can't have entropy geometry")
         view = self._view(problem, "sphere" if self.sampled else "coordinate")
@@ -68,14 +68,14 @@ class ProximalGradient(FirstOrder):
             terms = terms or max(8, int(12 * step_width(view.affordable)))
             lipschitz = self.lipschitz or run_pilot(view).lipschitz(_batch_size(terms, 0))
         else:
-            problem._require(view.cost * (terms or 1) * (1 if self.lipschitz else 3))
+            problem.require(view.cost * (terms or 1) * (1 if self.lipschitz else 3))
             whole = view.every_term() if terms else view.draw(max(1, view.affordable // 50))
             lipschitz, terms = self.lipschitz or exact_lipschitz(view, whole), whole.size
         setup = _Setup(view, 1 / lipschitz, terms, whole)
-        least = problem._backend.full((problem.runs, 1), math.inf)
+        least = problem.backend.full((problem.runs, 1), math.inf)
         return _State(problem.x0, setup, 0, view.x0, view.x0, 1.0, Kept(view.x0, least))
 
-    def step(self, problem: Problem, state: _State) -> _State:
+    def step(self, problem: FullProblem, state: _State) -> _State:
         xp, (view, size, terms, whole), y = problem.xp, state.setup, state.ahead
         batch = (
             view.batch_of(whole.samples) if whole else view.draw(_batch_size(terms, state.number))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simopt._core.arrays import Array
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt._streams.address import Role
 from simopt.solvers._first_order.gradient_view import Composite
 from simopt.solvers._first_order.options import FirstOrder, Kept, keep
@@ -74,15 +74,15 @@ class RSPG(FirstOrder):
     def _choices(self) -> dict[str, tuple[str | None, ...]]:
         return {"variant": ("rspg", "rsg", "rspgf"), "selection": (None, "runs", "path")}
 
-    def init(self, problem: Problem) -> _State:
-        if self.variant == "rsg" and problem._proximal.term is not None:
+    def init(self, problem: FullProblem) -> _State:
+        if self.variant == "rsg" and problem.proximal.term is not None:
             raise ValueError("RSG has no proximal step, so it takes no regularizer: use rspg")
         free = self.variant == "rspgf"
         view = self._view(problem, "gaussian" if free else "sphere", never_exact=free)
         kept = (Kept(view.x0),) * (self.candidates if self.selection == "path" else 1)
         return _State(problem.x0, self._setup(view), 0, view.x0, 0.0, 0.0, kept)
 
-    def step(self, problem: Problem, state: _State) -> _State:
+    def step(self, problem: FullProblem, state: _State) -> _State:
         xp, (view, size, batch, piece, steps, _) = problem.xp, state.setup
         _, _, number, x, total, gathered, candidates = state
         if self.selection and number == steps * (
@@ -95,7 +95,7 @@ class RSPG(FirstOrder):
         gathered = gathered + piece + xp.zeros_like(view.radius)
         full = gathered > batch - piece / 2
         moved = xp.where(full, view.step(x, total / gathered, size), x)
-        weight, progress = problem._backend.cast(full), (number % steps + 1) / steps
+        weight, progress = problem.backend.cast(full), (number % steps + 1) / steps
         offered = x if self.output == "paper" else moved
         rest = candidates[1:]
         if self.selection == "path":
@@ -115,7 +115,7 @@ class RSPG(FirstOrder):
 
     def _validated(self, state: _State) -> Array:
         view, xp = state.setup.view, state.setup.view.problem.xp
-        view.problem._require(state.setup.validation * view.cost * len(state.candidates))
+        view.problem.require(state.setup.validation * view.cost * len(state.candidates))
         batch = view.draw(state.setup.validation, Role.SELECTION)
         best, least = state.candidates[0].x, math.inf
         for x, _ in state.candidates:
@@ -124,7 +124,7 @@ class RSPG(FirstOrder):
         return best
 
     def _setup(self, view: Composite) -> _Setup:
-        problem, xp, backend = view.problem, view.problem.xp, view.problem._backend
+        problem, xp, backend = view.problem, view.problem.xp, view.problem.backend
         batch: Array = self.batch or (1 if self.variant == "rsg" else None)
         lipschitz: Array = self.lipschitz
         sigma: Array = self.sigma

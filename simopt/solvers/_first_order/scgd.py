@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simopt._core.arrays import Array, blend
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._first_order.compositional_view import Nested
 from simopt.solvers._first_order.options import FirstOrder, Kept, keep, progress_of
 from simopt.solvers._first_order.pilot import run_pilot
@@ -76,7 +76,7 @@ class SCGD(FirstOrder):
     def _choices(self) -> dict[str, tuple[str | None, ...]]:
         return {"variant": tuple(_SCHEDULES), "schedule": tuple(_SCHEDULES.get(self.variant, ()))}
 
-    def init(self, problem: Problem) -> _State:
+    def init(self, problem: FullProblem) -> _State:
         view = Nested(
             problem, self.estimator, self.width, self._rescales, self.geometry == "entropy"
         )
@@ -93,7 +93,7 @@ class SCGD(FirstOrder):
             problem.x0, _Setup(view, batch, alpha, beta, delay), 0, view.x0, y, Kept(view.x0)
         )
 
-    def step(self, problem: Problem, state: _State) -> _State:
+    def step(self, problem: FullProblem, state: _State) -> _State:
         (view, batch, alpha, beta, delay), x, y = state.setup, state.point, state.y
         (p, q), k = _SCHEDULES[self.variant][self.schedule], state.number + 1 + delay
         alpha, beta = alpha * k**-p, min(1.0, beta * k**-q)
@@ -113,7 +113,7 @@ class SCGD(FirstOrder):
 def _first_alpha(view: Nested, batch: int, extrapolates: bool) -> Array:
     """Stable, and short enough that noise moves `x` only a little: `y` has to keep up with it."""
     pilot = run_pilot(view)
-    noise = view.problem._backend.ratio(
+    noise = view.problem.backend.ratio(
         pilot.sigma / batch**0.5, (0.025 if extrapolates else 0.05) * view.radius
     )
     return 1 / view.problem.xp.maximum(pilot.lipschitz(batch) / 0.8, noise)

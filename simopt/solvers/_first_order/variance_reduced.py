@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simopt._core.arrays import Array
-from simopt._problem.full import Problem
+from simopt._problem.full import FullProblem
 from simopt.solvers._first_order.gradient_view import Composite
 from simopt.solvers._first_order.options import FirstOrder, Kept, keep, progress_of
 from simopt.solvers._first_order.pilot import run_pilot
@@ -86,8 +86,8 @@ class VarianceReduced(FirstOrder):
         if self.gamma is not None and self.gamma > 1:
             raise ValueError(f"gamma must be at most 1, not {self.gamma}")
 
-    def init(self, problem: Problem) -> _State:
-        if self.rule == "non-composite" and not problem._proximal.is_plain:
+    def init(self, problem: FullProblem) -> _State:
+        if self.rule == "non-composite" and not problem.proximal.is_plain:
             raise ValueError("rule='non-composite' takes no regularizer: use 'adaptive'")
         view = self._view(problem)
         rule, gamma, batch_power, inner_power = _PRESETS[self.preset]
@@ -121,7 +121,7 @@ class VarianceReduced(FirstOrder):
         setup = _Setup(view, None if finite else n, batch, steps, unit, rule != "svrg")
         return _State(problem.x0, setup, 0, view.x0, view.x0, view.x0, Kept(view.x0))
 
-    def step(self, problem: Problem, state: _State) -> _State:
+    def step(self, problem: FullProblem, state: _State) -> _State:
         view, snapshot, batch, steps, unit, recursive = state.setup
         w, anchor, estimate = state.point, state.anchor, state.estimate
         place = state.number % len(steps)
