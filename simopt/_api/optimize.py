@@ -3,8 +3,8 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
-from typing import Any, Literal, TypeVar, cast
+from types import SimpleNamespace
+from typing import Any, Literal
 
 from simopt._api.names import find_solver
 from simopt._core.backend import choose_backend
@@ -30,13 +30,6 @@ from simopt._simulators.structured.with_gradients import FiniteSum
 from simopt._streams.address import MAX_RUNS, MAX_SAMPLES
 
 MAX_STATE_ELEMENTS = 10**7
-
-_Function = TypeVar("_Function", bound=Callable[..., Result])
-
-
-@dataclass(frozen=True)
-class _Maximized:
-    simulator: Any
 
 
 def minimize(
@@ -96,21 +89,50 @@ def minimize(
     >>> round(float(r.x[0]))
     2
     """
-    sign = 1.0
-    if isinstance(simulator, _Maximized):
-        simulator, sign = simulator.simulator, -1.0
-    budget = whole_number("budget", budget, 0, MAX_SAMPLES)
+    return _optimize(SimpleNamespace(**locals()), 1.0)
+
+
+def maximize(
+    simulator: Simulator,
+    x0: Any = None,
+    bounds: Any = None,
+    *,
+    budget: int = 1000,
+    seed: int | None = None,
+    solver: str | Solver = "auto",
+    regularizer: Regularizer | Sequence[Regularizer] | None = None,
+    objective: Objective = None,
+    constraints: Constraint | Sequence[Constraint] | None = None,
+    runs: int | None = None,
+    backend: Any = None,
+    device: Any = None,
+    dtype: Any = None,
+    workers: Workers = None,
+    batch_size: int | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
+    timeout: float | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    callback: Callable[[Step], Any] | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """Maximize the mean of a noisy simulator. The arguments are those of `minimize`."""
+    return _optimize(SimpleNamespace(**locals()), -1.0)
+
+
+def _optimize(given: SimpleNamespace, sign: float) -> Result:
+    simulator, runs, batch_size = given.simulator, given.runs, given.batch_size
+    budget = whole_number("budget", given.budget, 0, MAX_SAMPLES)
     width = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS)
-    space = make_space(x0, bounds, runs)
+    space = make_space(given.x0, given.bounds, runs)
     if width * space.dim > MAX_STATE_ELEMENTS:
         raise ValueError(f"runs times parameters must be at most {MAX_STATE_ELEMENTS:,}")
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function, not {callback!r}")
+    if given.callback is not None and not callable(given.callback):
+        raise TypeError(f"callback must be a function, not {given.callback!r}")
     if batch_size is not None:
         batch_size = whole_number("batch_size", batch_size, 1, MAX_STATE_ELEMENTS)
-    method = find_solver(solver)
-    arrays = choose_backend(backend, device, dtype, x0)
-    goal = Goal(simulator, objective, constraints, sign)
+    method = find_solver(given.solver)
+    arrays = choose_backend(given.backend, given.device, given.dtype, given.x0)
+    goal = Goal(simulator, given.objective, given.constraints, sign)
     shape = (simulator.n if isinstance(simulator, FiniteSum) else None, goal.statistic.is_mean)
     split = BudgetSplit.of(budget, *shape)
     call: dict[str, Any] = {
@@ -118,38 +140,27 @@ def minimize(
         "budget": budget,
         "runs": width,
     }
-    call |= {"solver": method, "objective": objective, "constraints": goal.constraints}
-    call |= {"regularizer": regularizer, "dtype": arrays.precision, "batch_size": batch_size}
+    call |= {"solver": method, "objective": given.objective, "constraints": goal.constraints}
+    call |= {"regularizer": given.regularizer, "dtype": arrays.precision, "batch_size": batch_size}
     with ExitStack() as stack:
-        streams, log = stack.enter_context(journaling(journal, seed, simulator, space, call))
-        execution = Execution(workers, on_error, progress, timeout)
+        streams, log = stack.enter_context(
+            journaling(given.journal, given.seed, simulator, space, call)
+        )
+        execution = Execution(given.workers, given.on_error, given.progress, given.timeout)
         sampler = stack.enter_context(
             open_sampler(
                 simulator, space, arrays, streams, goal.needed, execution, width, budget, log
             )
         )
         goal.bind(sampler)
-        proximal = Proximal(regularizer, space, arrays)
+        proximal = Proximal(given.regularizer, space, arrays)
         sampler.start = proximal.project(sampler.start)
         problem = FullProblem(sampler, goal, proximal, max(0, split.search), batch_size)
         try:
-            search = run_search(method, problem, sampler, callback, runs is not None)
+            search = run_search(method, problem, sampler, given.callback, runs is not None)
         except BudgetSpent as refusal:
             raise too_small(budget, refusal.needed, *shape) from None
         final = estimate_answer(sampler, goal, search, split)
         if final.identical:
-            warn_identical(stacklevel=2 if sign > 0 else 3)
+            warn_identical(stacklevel=3)
         return make_result(sampler, goal, search, final, runs is not None)
-
-
-def _mirror(function: _Function) -> _Function:
-    def maximize(simulator: Any, *args: Any, **kwargs: Any) -> Result:
-        """Maximize the mean of a noisy simulator. The arguments are those of `minimize`."""
-        return function(_Maximized(simulator), *args, **kwargs)
-
-    maximize.__dict__["__wrapped__"] = function  # so that help() shows the full signature
-    maximize.__qualname__ = "maximize"
-    return cast(_Function, maximize)
-
-
-maximize = _mirror(minimize)

@@ -1,3 +1,4 @@
+import inspect
 import math
 import pickle
 import traceback
@@ -51,6 +52,7 @@ def test_maximize_mirrors_minimize():
     high = simopt.maximize(lambda x, rng: -bowl(x, rng), [3.0], seed=0)
     assert (high.x, high.fun, high.ci) == (low.x, -low.fun, (-low.ci[1], -low.ci[0]))
     assert high.improvement == low.improvement > 0
+    assert inspect.signature(simopt.maximize) == inspect.signature(simopt.minimize)
 
 
 def test_a_drawn_seed_repeats_the_run():
