@@ -8,7 +8,7 @@ from oracles import _call_center as calls
 from oracles import _mm1 as single_server
 from oracles import _mmc as mmc
 from oracles import _tandem as tandem
-from scenarios._common import choice, measures
+from scenarios._common import choice
 from simopt import Constraint, Int, Scenario
 
 
@@ -72,6 +72,10 @@ def call_center(form: str = "kernel", late: float = 0.1) -> Scenario:
         shares = calls.late(plans)
         return plans[np.lexsort((shares, calls.cost(plans), shares > late))[0]]
 
+    def quality(x: Any) -> dict[str, Any]:
+        shares = calls.late(np.asarray(x))
+        return {"late": shares, "feasible": shares <= late}
+
     return Scenario(
         description="The cheapest staffing of three shifts that keeps a service level",
         simulator=_in_form(form, kernel=calls.kernel, simpy=calls.model),
@@ -81,6 +85,6 @@ def call_center(form: str = "kernel", late: float = 0.1) -> Scenario:
         constraints=[Constraint("late", upper=late)],
         budget=20_000,
         mean=calls.cost,
-        quality=measures(late=calls.late, feasible=lambda x: calls.late(x) <= late),
+        quality=quality,
         find_optimum=enumerate_plans,
     )

@@ -1,6 +1,7 @@
 """A comparison's folder: a manifest, and a JSON file for each pair (see docs/formats.md)."""
 
 import dataclasses
+import functools
 import hashlib
 import importlib.metadata
 import json
@@ -91,6 +92,7 @@ class Folder:
         return self.path / "pairs" / f"{digest[:20]}.json"
 
 
+@functools.cache
 def _versions() -> dict[str, str]:
     found = {
         name: d.version for name in _PACKAGES for d in importlib.metadata.distributions(name=name)

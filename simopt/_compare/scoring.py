@@ -86,9 +86,7 @@ class Scorer:
             for first in range(0, len(points), size):
                 x = backend.reals(points[first : first + size])
                 ids = xp.take(samples, backend.indices(owners[first : first + size]), axis=0)
-                repeated = xp.broadcast_to(x[:, None, :], (x.shape[0], n, dim))
-                flat = sampler.sample(xp.reshape(repeated, (1, -1, dim)), xp.reshape(ids, (1, -1)))
-                outputs = {k: xp.reshape(v, (1, -1, n, *v.shape[2:])) for k, v in flat.items()}
+                outputs = sampler.sample_each(x[None, ...], ids[None, ...])
                 costs = mean_of_known(goal.statistic.pseudo_values(goal.stacked(outputs)), 2)
                 values.append(goal.sign * to_host(costs[0, :, 0] + proximal.value(x)))
                 excesses = (

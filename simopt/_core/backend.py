@@ -93,6 +93,11 @@ class Backend:
         """`numerator / size`, with zero where the nonnegative `size` is zero."""
         return numerator / self.xp.where(size > self.tiny, size, np.inf)
 
+    def norm(self, vectors: Array) -> Array:
+        """Along the last axis, which it keeps, and with no square out of range."""
+        unit = self.xp.max(self.xp.abs(vectors), axis=-1, keepdims=True)
+        return unit * self.xp.linalg.vector_norm(self.ratio(vectors, unit), axis=-1, keepdims=True)
+
 
 def _is_cupy(xp: Any) -> bool:
     return bool(xp.__name__ == "array_api_compat.cupy")

@@ -121,10 +121,15 @@ class Sampler:
                 self.charge(k * m, gradients=False)
                 yield {"": values}
                 continue
-            ids = xp.reshape(xp.broadcast_to(ids[:, None, :], (runs, k, m)), (runs, k * m))
-            repeated = xp.broadcast_to(points[:, :, None, :], (runs, k, m, dim))
-            outputs = self.sample(xp.reshape(repeated, (runs, k * m, dim)), ids, every_output=True)
-            yield {n: xp.reshape(v, (runs, k, m, *v.shape[2:])) for n, v in outputs.items()}
+            yield self.sample_each(points, ids[:, None, :], every_output=True)
+
+    def sample_each(self, points: Array, ids: Array, every_output: bool = False) -> Outputs:
+        """The outputs, `(runs, k, m)`, of `k` points on samples that broadcast to that shape."""
+        xp, (runs, k, dim), m = self.backend.xp, points.shape, ids.shape[2]
+        ids = xp.reshape(xp.broadcast_to(ids, (runs, k, m)), (runs, k * m))
+        repeated = xp.broadcast_to(points[:, :, None, :], (runs, k, m, dim))
+        outputs = self.sample(xp.reshape(repeated, (runs, k * m, dim)), ids, every_output)
+        return {name: xp.reshape(v, (runs, k, m, *v.shape[2:])) for name, v in outputs.items()}
 
     def _shared(self, terms: Terms, points: Array, ids: Array) -> Array | None:
         """Terms with no copy of the point for each; None if one fails, and must be tracked down."""

@@ -56,12 +56,11 @@ def weigh(
     normals = (
         _MEMORY * balance.normals + (1 - _MEMORY) * xp.stack(slopes, axis=1) * scale[:, None, :]
     )
-    unit = xp.max(xp.abs(normals), axis=2, keepdims=True)  # keeps the squares in range
-    norms = unit[:, :, 0] * xp.linalg.vector_norm(backend.ratio(normals, unit), axis=2)
+    norms = backend.norm(normals)[:, :, 0]
 
     # Only the centres say where the iterate stands: the probes around it see a smoothed constraint.
-    sides = range(excesses.shape[2])
-    centres = xp.concat([split(stencil, excesses[:, :, j])[2] for j in sides], axis=2)
+    sides = [split(stencil, excesses[:, :, j]) for j in range(excesses.shape[2])]
+    centres = xp.concat([side[2] for side in sides], axis=2)
     mean = mean_of_known(centres, 1)
     squares = mean_of_known((centres - mean) ** 2, 1)[:, 0, :]
     mean, squares = (xp.where(xp.isnan(v), 0.0, v) for v in (mean[:, 0, :], squares))
@@ -83,7 +82,7 @@ def weigh(
     integral = balance.integral + xp.where(far, 0.0, _RATE * unclipped)
     integral = backend.clip(integral, 0.0, _MOST_INTEGRAL)
     scatter = balance.scatter + max(_FORGET, 1 / (number + 1)) * (squares - balance.scatter)
-    moved = [xp.not_equal(*split(stencil, excesses[:, :, j])[:2]) for j in sides]
+    moved = [xp.not_equal(*side[:2]) for side in sides]
     felt = xp.stack([xp.mean(backend.cast(pairs), axis=(1, 2)) for pairs in moved], axis=1)
     felt = xp.min(xp.where(multipliers > 0, felt, 1.0), axis=1, keepdims=True)
     return Balance(normals, scatter, integral, violation, felt), lagrangian

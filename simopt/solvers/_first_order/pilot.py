@@ -56,19 +56,14 @@ def exact_lipschitz(view: Composite, batch: Batch) -> Array:
     rounds = max(1, min(_EXACT_ROUNDS, view.affordable // (10 * batch.size)))
     view.problem.require(view.cost * batch.size * (1 + rounds))
     start = view.gradient(view.x0, batch)
-    slope = _norm(view, start)
+    slope = backend.norm(start)
     direction, curvature = start, _least_curvature(view, slope)
     for number in range(rounds):
         other, distance = _nearby(view, direction, slope / curvature if number else None)
         direction = view.gradient(other, batch) - start
-        change = _norm(view, direction)
+        change = backend.norm(direction)
         curvature = xp.maximum(curvature, backend.ratio(change, distance))
     return (1.05 + 0.5 / rounds) * curvature
-
-
-def _norm(view: Composite, vectors: Array) -> Array:
-    unit = view.problem.xp.max(view.problem.xp.abs(vectors), axis=1, keepdims=True)
-    return unit * view.norm(view.problem.backend.ratio(vectors, unit))
 
 
 def _least_curvature(view: Composite, slope: Array) -> Array:
