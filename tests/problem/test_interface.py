@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 import simopt
@@ -5,31 +7,31 @@ from simopt._api.names import find_solver
 from simopt.solvers._catalogue import SOLVERS
 
 
+class DocumentedMembers:
+    def __init__(self, problem):
+        kinds = [kind for kind in type(problem).__mro__ if kind.__module__.startswith("simopt")]
+        listed = "".join(kind.__doc__.partition("Attributes:")[2] for kind in kinds)
+        names = re.findall(r"\w+", " ".join(re.findall(r"(?m)^ +([\w, ]+):", listed)))
+        names += [name for kind in kinds for name, each in vars(kind).items() if each.__doc__]
+        self._problem, self._names = problem, {n for n in names if not n.startswith("_")}
+
+    def __getattr__(self, name):
+        assert name in self._names, f"{name} is no documented member"
+        return getattr(self._problem, name)
+
+
 class Declared:
-    """Hands a solver only the members that its problem's classes document."""
+    """Shows a solver only what its problem's classes document."""
 
     def __init__(self, solver):
         self.solver = find_solver(solver)
 
-    def __getattr__(self, name):
-        kinds = [
-            kind for kind in type(self.problem).__mro__ if kind.__module__.startswith("simopt")
-        ]
-        attributes = " ".join(kind.__doc__.partition("Attributes:")[2] for kind in kinds)
-        listed = attributes.replace(",", " ").replace(":", " ").split()
-        described = any(getattr(vars(kind).get(name), "__doc__", None) for kind in kinds)
-        assert not name.startswith("_")
-        assert described or name in listed, f"{name} is not documented"
-        return getattr(self.problem, name)
-
-    _takes_constraints = True
-
     def init(self, problem):
-        self.problem = problem
-        return self.solver.init(self)
+        self.shown = DocumentedMembers(problem)
+        return self.solver.init(self.shown)
 
     def step(self, problem, state):
-        return self.solver.step(self, state)
+        return self.solver.step(self.shown, state)
 
 
 @pytest.mark.parametrize(
