@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import simopt
-from simopt._core.arrays import Array, Resident, namespace
+from simopt._toolkit import Array, Resident, namespace
 
 _SMOOTHING = 1e-6  # keeps the slope of the root finite at a function that has vanished
 

@@ -7,8 +7,7 @@ import numpy as np
 
 import simopt
 from oracles._design import taken
-from simopt._core.arrays import Array, Resident, namespace
-from simopt._simulators.forms import Batched
+from simopt._toolkit import Array, Batched, Resident, namespace
 
 
 def bellman_residual(

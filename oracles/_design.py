@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.arrays import Array, Resident, namespace
+from simopt._toolkit import Array, Resident, launch, namespace
 
 
 def taken(table: Resident, index: Array, like: Array) -> Array:
@@ -85,8 +85,6 @@ class SparseDesign:
         getattr(_sparse_host, name)(*arguments)
 
     def _launch(self, name: str, arguments: tuple[Array, ...]) -> None:
-        from simopt._core.cuda import launch
-
         out, index = arguments[0], arguments[-1]
         sizes = map(np.int64, (index.shape[1], self._width, index.size))
         launch(cuda_source(str(out.dtype)), name, index.size, (*arguments, *sizes))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simopt._core.files import encoding_of, tidied
+from simopt._toolkit import encoding_of, tidied
 
 MAX_INDEX = 10**7
 MAX_NONZEROS = 5 * 10**8

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from oracles._design import design_of, taken
 from simopt import FiniteSum
-from simopt._core.arrays import Array, Resident, namespace
+from simopt._toolkit import Array, Resident, namespace
 
 
 class Loss(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from oracles._design import design_of, taken
 from simopt import FiniteSum
-from simopt._core.arrays import Array, Resident, namespace
+from simopt._toolkit import Array, Resident, namespace
 
 
 class Network(FiniteSum):

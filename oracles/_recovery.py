@@ -4,7 +4,7 @@ from typing import Any
 
 from oracles._design import taken
 from simopt import FiniteSum
-from simopt._core.arrays import Array, Resident, namespace
+from simopt._toolkit import Array, Resident, namespace
 
 
 class PhaseRetrieval(FiniteSum):

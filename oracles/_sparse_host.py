@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.jit import compiled
+from simopt._toolkit import compiled
 
 
 @compiled

@@ -3,7 +3,7 @@
 from typing import Any
 
 import simopt
-from simopt._core.arrays import Array, Resident, namespace
+from simopt._toolkit import Array, Resident, namespace
 
 DENSITY = 0.05
 SCAD_A, SCAD_LAMBDA = 3.7, 0.01

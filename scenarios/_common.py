@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simopt import FiniteSum, Regularizer
-from simopt._core.checks import whole_number
+from simopt._toolkit import whole_number
 
 Measure = Callable[[Any], Any]
 MAX_TABLE = 2 * 10**8  # numbers in a generated instance

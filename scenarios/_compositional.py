@@ -10,7 +10,7 @@ from oracles._additive import additive_model
 from oracles._design import taken
 from scenarios._common import choice, generator, l1_minimum, measures, size
 from simopt import Scenario
-from simopt._core.arrays import Resident, namespace
+from simopt._toolkit import Resident, namespace
 
 _SUCCESSORS = 4
 

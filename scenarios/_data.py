@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oracles import read_libsvm
-from simopt._core.arrays import to_host
+from simopt._toolkit import to_host
 
 
 class Labelled(NamedTuple):

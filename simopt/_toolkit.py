@@ -1,0 +1,36 @@
+"""All that `oracles` and `scenarios` take from simopt beyond its public names.
+
+They ship with it, so this need not be public. Their subclasses of `FiniteSum` may also set
+`_term_size`, and override `_gradient_change`.
+"""
+
+# Arrays of any backend, and constants that follow them to their device.
+from simopt._core.arrays import Array, Resident, namespace, to_host
+
+# Checks of options, with the same messages as ours.
+from simopt._core.checks import whole_number
+
+# Running CUDA C on CuPy's arrays.
+from simopt._core.cuda import launch
+
+# Decoding text as users save it.
+from simopt._core.files import encoding_of, tidied
+
+# Compiling a loop for the CPU.
+from simopt._core.jit import compiled
+
+# Telling whether a user's function is batched.
+from simopt._simulators.forms import Batched
+
+__all__ = [
+    "Array",
+    "Batched",
+    "Resident",
+    "compiled",
+    "encoding_of",
+    "launch",
+    "namespace",
+    "tidied",
+    "to_host",
+    "whole_number",
+]
