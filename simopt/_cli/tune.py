@@ -8,16 +8,12 @@ from typing import Any
 
 import click
 
+import simopt
 from simopt._api.loading import is_reference, load_object
-from simopt._api.names import split_options
-from simopt._api.scenario import Scenario, scenario
 from simopt._cli.options import Count, connected, execution_options
 from simopt._cli.output import print_json, reserve_stdout
 from simopt._cli.params import parse_bounds, parse_constraint, parse_objective, parse_start
 from simopt._core.space import make_space
-from simopt._search.result import Result
-from simopt._simulators.command.program import Command
-from simopt._simulators.dispatch import STRUCTURED
 
 
 @click.command()
@@ -83,7 +79,7 @@ def tune(
         raise click.UsageError("give one target, such as model.py:simulate, or else --command")
     problem = _problem(
         target or "the command",
-        Command(command) if command is not None else _found(str(target)),
+        simopt.Command(command) if command is not None else _found(str(target)),
         bounds,
         x0,
     )
@@ -100,11 +96,19 @@ def tune(
 
 
 def _found(target: str) -> Any:
-    return load_object(target) if is_reference(split_options(target)[0]) else scenario(target)
+    from simopt._api.names import split_options
+
+    return (
+        load_object(target) if is_reference(split_options(target)[0]) else simopt.scenario(target)
+    )
 
 
-def _problem(target: str, found: Any, bounds: dict[str, Any], x0: dict[str, float]) -> Scenario:
-    if isinstance(found, Scenario):
+def _problem(
+    target: str, found: Any, bounds: dict[str, Any], x0: dict[str, float]
+) -> "simopt.Scenario":
+    from simopt._simulators.dispatch import STRUCTURED
+
+    if isinstance(found, simopt.Scenario):
         if not bounds and not x0:
             return found
         if not isinstance(found.bounds, Mapping) or not isinstance(found.x0 or {}, Mapping):
@@ -115,14 +119,14 @@ def _problem(target: str, found: Any, bounds: dict[str, Any], x0: dict[str, floa
         raise click.UsageError(f"{target} is {type(found).__name__}, not a function")
     if not bounds:
         raise click.UsageError("name the parameters to tune, as in --param rate=0.5:2")
-    return Scenario(simulator=found, x0=x0, bounds=bounds)
+    return simopt.Scenario(simulator=found, x0=x0, bounds=bounds)
 
 
-def _solve(problem: Scenario, options: dict[str, Any]) -> Result:
+def _solve(problem: "simopt.Scenario", options: dict[str, Any]) -> "simopt.Result":
     """A simulator written as ``f(x, rng)`` gets the named parameters as a vector, in order."""
     simulator = problem.simulator
     declared = list(inspect.signature(simulator).parameters) if callable(simulator) else ["x"]
-    declared = [] if isinstance(simulator, Command) else declared
+    declared = [] if isinstance(simulator, simopt.Command) else declared
     names = problem.bounds if isinstance(problem.bounds, Mapping) else None
     if not names or declared[:1] not in (["x"], ["X"]) or set(names) & set(declared):
         return problem.solve(**options)
@@ -141,7 +145,7 @@ def _check_plot_file(file: Path) -> None:
         raise click.UsageError(f"--plot {file}: there is no folder {file.parent}")
 
 
-def _fields(result: Result) -> dict[str, Any]:
+def _fields(result: "simopt.Result") -> dict[str, Any]:
     names = [field.name for field in dataclasses.fields(result) if not field.name.startswith("_")]
     fields = {name: getattr(result, name) for name in ["params", *names]}
     return fields | {
