@@ -9,13 +9,15 @@ import types
 from collections.abc import Iterator
 from typing import Any
 
+from simopt._core.readings import all_code
+
 
 def without_dicts(function: Any) -> tuple[types.CodeType, tuple[str, ...]]:
     """The code to compile and its outputs' names; the code as it is and none, if that fails."""
     code = function.__code__
     try:
         tree = ast.parse("".join(linecache.getlines(code.co_filename, function.__globals__)))
-        originals = list(_all_code(compile(tree, code.co_filename, "exec", dont_inherit=True)))
+        originals = list(all_code(compile(tree, code.co_filename, "exec", dont_inherit=True)))
     except SyntaxError:
         return code, ()
     # Comparing the code makes sure that the source on disk is still what was imported.
@@ -33,18 +35,11 @@ def without_dicts(function: Any) -> tuple[types.CodeType, tuple[str, ...]]:
         ]
         replacement = ast.copy_location(ast.Tuple(values, ast.Load()), getattr(owner, field))
         setattr(owner, field, ast.fix_missing_locations(replacement))
-    rewritten = list(_all_code(compile(tree, code.co_filename, "exec", dont_inherit=True)))
+    rewritten = list(all_code(compile(tree, code.co_filename, "exec", dont_inherit=True)))
     new = rewritten[matches[0]] if len(rewritten) == len(originals) else code
     return (
         (new, tuple(tables[0])) if new is not code and _frame(new) == _frame(code) else (code, ())
     )
-
-
-def _all_code(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _all_code(constant)
 
 
 def _frame(code: types.CodeType) -> tuple[Any, ...]:
