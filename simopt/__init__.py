@@ -3,6 +3,8 @@
 import importlib as _importlib
 import typing as _typing
 
+from simopt._core.version import __version__ as __version__
+
 if _typing.TYPE_CHECKING:
     from simopt import solvers
     from simopt._api.ask_tell import AskTell
@@ -33,7 +35,6 @@ if _typing.TYPE_CHECKING:
     from simopt._simulators.structured.compositional import Compositional
     from simopt._simulators.structured.with_gradients import FiniteSum, StochasticGradient
 
-__version__ = "0.1.0"
 
 __all__ = [
     "L1",

@@ -4,38 +4,15 @@ import queue
 import threading
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Self
 
 from simopt._api import optimize
-from simopt._core.arrays import HostArray
+from simopt._api.handed_out import HandedOut, Request, Trial
 from simopt._core.checks import whole_number
-from simopt._execution.work import Deliver
 from simopt._search.result import Result
 from simopt._simulators.forms import Supplied
 from simopt._simulators.oracle import Job, Oracle
 from simopt._simulators.plain import checked_outputs
-from simopt._simulators.recorded import RowOracle
-from simopt._streams.plain_rng import PlainRng
-
-
-@dataclass(frozen=True)
-class Trial:
-    """One replication to run: at `params` (a dict, or without names a list) and under `seed`.
-
-    Trials with the same seed must get the same random numbers. `id` is the same after a restart.
-    """
-
-    id: int
-    params: Any
-    seed: int
-
-
-@dataclass(frozen=True)
-class _Request:
-    trials: dict[int, tuple[int, Trial]]  # by id, with the row
-    deliver: Deliver
-    needed: tuple[str, ...] | None
 
 
 class AskTell:
@@ -57,7 +34,7 @@ class AskTell:
     def __init__(
         self, x0: Any = None, bounds: Any = None, *, maximize: bool = False, **options: Any
     ) -> None:
-        for name in {"workers", "timeout", "on_error"} & set(options):
+        for name in {"workers", "timeout", "time_limit", "on_error"} & set(options):
             raise ValueError(
                 f"AskTell takes no {name}: you run the replications, and tell any failure"
             )
@@ -71,7 +48,7 @@ class AskTell:
         )
         thread.start()
         self._stop = weakref.finalize(self, _stop, thread, self._resume)
-        self._request: _Request | None = None
+        self._request: Request | None = None
         self._result: Result | None = None
         self._asked: set[int] = set()
         self._wait()
@@ -83,6 +60,8 @@ class AskTell:
     @property
     def pending(self) -> list[Trial]:
         """The trials of this step that have no result yet, whether or not they were asked for."""
+        if self._request is not None and not self._request.trials:
+            self._go_on()
         return [trial for _, trial in self._request.trials.values()] if self._request else []
 
     @property
@@ -99,20 +78,28 @@ class AskTell:
         self._asked.update(trial.id for trial in trials)
         return trials
 
-    def tell(self, trial: Trial | int, value: Any) -> None:
-        """Give a trial's output, in any order: NaN or an exception if it failed."""
+    def tell(self, trial: Trial | int, value: Any, *, params: Any = None) -> None:
+        """Give a trial's output, in any order: NaN or an exception if it failed.
+
+        `params` is the point that it ran at. It is checked, and needed only when an error asks.
+        """
         number, request = trial.id if isinstance(trial, Trial) else trial, self._request
-        if request is None or number not in request.trials:
+        params = trial.params if isinstance(trial, Trial) else params
+        if request is None or not (number in request.trials or request.oracle.is_untied(number)):
             raise ValueError(f"trial {number} is not pending: it was told already, or never issued")
-        row, issued = request.trials[number]
-        if isinstance(trial, Trial) and trial.seed != issued.seed:
-            raise ValueError(f"trial {number} belongs to another search")
         failed = isinstance(value, BaseException)
-        request.deliver(row, value if failed else checked_outputs(value, request.needed))
+        outcome = value if failed else checked_outputs(value, request.oracle.job.needed)
+        if number not in request.trials:
+            request.oracle.record_untied(number, params, outcome)
+            return
+        row, issued = request.trials[number]
+        is_other_seed = isinstance(trial, Trial) and trial.seed != issued.seed
+        if is_other_seed or not (params is None or request.oracle.is_same(params, issued.params)):
+            raise ValueError(f"trial {number} belongs to another search: it is at {issued.params}")
+        request.deliver(row, outcome)
         del request.trials[number]
         if not request.trials:
-            self._resume.put(True)
-            self._wait()
+            self._go_on()
 
     def close(self) -> None:
         """End the search and release the journal."""
@@ -126,6 +113,10 @@ class AskTell:
     def __exit__(self, *error: object) -> None:
         self.close()
 
+    def _go_on(self) -> None:
+        self._resume.put(True)
+        self._wait()
+
     def _wait(self) -> None:
         self._request, self._asked, event = None, set(), self._events.get()
         if isinstance(event, BaseException):
@@ -136,33 +127,11 @@ class AskTell:
             self._request = event
 
 
-class _HandedOut(RowOracle):
-    def __init__(self, job: Job, events: Any, resume: Any) -> None:
-        super().__init__(job)
-        self._events, self._resume, self._rng = events, resume, PlainRng(job.key)
-
-    def replicate(
-        self, points: HostArray, ids: HostArray, positions: HostArray, deliver: Deliver
-    ) -> None:
-        trials = {
-            number: (
-                row,
-                Trial(number, self.job.space.describe(points[row]), self._rng.restart(sample)),
-            )
-            for row, (number, sample) in enumerate(
-                zip(positions.tolist(), ids.tolist(), strict=True)
-            )
-        }
-        self._events.put(_Request(trials, deliver, self.job.needed))
-        if not self._resume.get():
-            raise KeyboardInterrupt
-
-
 def _search(
     solve: Callable[..., Result], options: dict[str, Any], events: Any, resume: Any
 ) -> None:
     def make(job: Job) -> Oracle:
-        return _HandedOut(job, events, resume)
+        return HandedOut(job, options.get("solver", "auto"), events, resume)
 
     try:
         events.put(solve(Supplied(make, "ask and tell"), **options))

@@ -1,6 +1,7 @@
 """Estimating a simulator's mean at one point."""
 
 import os
+import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -9,10 +10,11 @@ from typing import Any, Literal
 from simopt._core.arrays import Array, to_host
 from simopt._core.backend import choose_backend
 from simopt._core.checks import whole_number
+from simopt._core.errors import SimoptWarning
 from simopt._core.formatting import estimate_text
 from simopt._core.space import point_space
 from simopt._execution.options import Execution, Workers
-from simopt._journal.opening import journaling
+from simopt._journal.opening import open_journal
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import Objective
 from simopt._sampling.sampler import open_sampler
@@ -61,6 +63,7 @@ def evaluate(
     timeout: float | None = None,
     journal: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    retry_failures: bool = False,
 ) -> Evaluation:
     """Run `n` replications at `x`, a vector or a dict of named parameters.
 
@@ -79,7 +82,13 @@ def evaluate(
     summary, xp, samples = Summary(goal, arrays, 1), arrays.xp, None
     with ExitStack() as stack:
         call = {"call": "evaluate", "dtype": arrays.precision}
-        streams, log = stack.enter_context(journaling(journal, seed, simulator, space, call))
+        streams, log = stack.enter_context(
+            open_journal(journal, seed, simulator, space, call, stacklevel=2)
+        )
+        if log is not None and (
+            retry_failures or on_error == "raise" or not log.count(failed=False)
+        ):
+            log.set_failures_aside()
         execution = Execution(workers, on_error, progress, timeout)
         sampler = stack.enter_context(
             open_sampler(simulator, space, arrays, streams, goal.needed, execution, 1, n, log)
@@ -96,6 +105,8 @@ def evaluate(
         moments = summary.cost(0.0)
     if summary.constant:
         warn_identical(stacklevel=2)
+    for sentence in summary.gaps(0):
+        warnings.warn(sentence, SimoptWarning, stacklevel=2)
     low, high = moments.probability_interval(moments.mixed)[0].tolist()
     return Evaluation(
         mean=float(moments.mean[0]),

@@ -3,30 +3,29 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from datetime import timedelta
 from types import SimpleNamespace
 from typing import Any, Literal
 
 from simopt._api.names import find_solver
 from simopt._core.backend import choose_backend
 from simopt._core.checks import whole_number
+from simopt._core.clock import Clock, seconds_in
 from simopt._core.space import make_space
 from simopt._execution.options import Execution, Workers
-from simopt._journal.opening import journaling
+from simopt._journal.opening import open_journal
 from simopt._problem.costs import Goal
-from simopt._problem.full import BudgetSpent, FullProblem
 from simopt._problem.interface import Solver
 from simopt._problem.objectives import Constraint, Objective
 from simopt._problem.proximal import Proximal
 from simopt._problem.regularizers import Regularizer
 from simopt._sampling.sampler import open_sampler
-from simopt._search.budget import BudgetSplit, too_small
-from simopt._search.final_estimate import estimate_answer
-from simopt._search.loop import run_search
+from simopt._search.repeat_check import warn_unrepeatable
 from simopt._search.result import Result, Step
+from simopt._search.run import Run
 from simopt._search.summary import warn_identical
-from simopt._search.verdict import make_result
+from simopt._search.verdict import as_returned
 from simopt._simulators.dispatch import Simulator
-from simopt._simulators.structured.with_gradients import FiniteSum
 from simopt._streams.address import MAX_RUNS, MAX_SAMPLES
 
 MAX_STATE_ELEMENTS = 10**7
@@ -54,6 +53,8 @@ def minimize(
     journal: str | os.PathLike[str] | None = None,
     callback: Callable[[Step], Any] | None = None,
     progress: bool | None = None,
+    time_limit: float | str | timedelta | None = None,
+    retry_failures: bool = False,
 ) -> Result:
     """Minimize the mean of a noisy simulator.
 
@@ -78,9 +79,12 @@ def minimize(
         batch_size: About how many replications a step asks for, to keep many workers busy.
         on_error: ``"skip"`` counts failed replications and steers away from them.
         timeout: Seconds after which a replication is ended, with its children, as a failure.
-        journal: A file that records each replication; the same call again resumes from it.
+        journal: A file that records each replication; a later call goes on from it.
         callback: Gets a `Step` after each step, and may return True to end the search.
         progress: Whether to show a bar; by default only on a terminal.
+        time_limit: Seconds, or text such as ``"2h"``, for the whole call. If the budget would take
+            longer, the search and the final estimate are planned to fit.
+        retry_failures: Runs again the failures that the journal holds as skipped.
 
     >>> import simopt
     >>> def miss(x, rng):
@@ -114,12 +118,18 @@ def maximize(
     journal: str | os.PathLike[str] | None = None,
     callback: Callable[[Step], Any] | None = None,
     progress: bool | None = None,
+    time_limit: float | str | timedelta | None = None,
+    retry_failures: bool = False,
 ) -> Result:
     """Maximize the mean of a noisy simulator. The arguments are those of `minimize`."""
     return _optimize(SimpleNamespace(**locals()), -1.0)
 
 
 def _optimize(given: SimpleNamespace, sign: float) -> Result:
+    limit = given.time_limit
+    clock = Clock(None if limit is None else seconds_in("time_limit", limit))
+    if clock.is_limited:
+        import scipy.special  # noqa: F401 (the interval needs it, when no time may be left)
     simulator, runs, batch_size = given.simulator, given.runs, given.batch_size
     budget = whole_number("budget", given.budget, 0, MAX_SAMPLES)
     width = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS)
@@ -133,34 +143,32 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
     method = find_solver(given.solver)
     arrays = choose_backend(given.backend, given.device, given.dtype, given.x0)
     goal = Goal(simulator, given.objective, given.constraints, sign)
-    shape = (simulator.n if isinstance(simulator, FiniteSum) else None, goal.statistic.is_mean)
-    split = BudgetSplit.of(budget, *shape)
+    execution = Execution(given.workers, given.on_error, given.progress, given.timeout)
     call: dict[str, Any] = {
         "call": "minimize" if sign > 0 else "maximize",
-        "budget": budget,
         "runs": width,
+        "dtype": arrays.precision,
     }
-    call |= {"solver": method, "objective": given.objective, "constraints": goal.constraints}
-    call |= {"regularizer": given.regularizer, "dtype": arrays.precision, "batch_size": batch_size}
+    call |= {
+        "objective": given.objective,
+        "constraints": goal.constraints,
+        "regularizer": given.regularizer,
+    }
     with ExitStack() as stack:
-        streams, log = stack.enter_context(
-            journaling(given.journal, given.seed, simulator, space, call)
+        streams, journal = stack.enter_context(
+            open_journal(given.journal, given.seed, simulator, space, call, stacklevel=3)
         )
-        execution = Execution(given.workers, given.on_error, given.progress, given.timeout)
-        sampler = stack.enter_context(
-            open_sampler(
-                simulator, space, arrays, streams, goal.needed, execution, width, budget, log
-            )
-        )
+        where = (simulator, space, arrays, streams, goal.needed, execution)
+        sampler = stack.enter_context(open_sampler(*where, width, budget, journal, clock))
         goal.bind(sampler)
         proximal = Proximal(given.regularizer, space, arrays)
         sampler.start = proximal.project(sampler.start)
-        problem = FullProblem(sampler, goal, proximal, max(0, split.search), batch_size)
-        try:
-            search = run_search(method, problem, sampler, given.callback, runs is not None)
-        except BudgetSpent as refusal:
-            raise too_small(budget, refusal.needed, *shape) from None
-        final = estimate_answer(sampler, goal, search, split)
-        if final.identical:
-            warn_identical(stacklevel=3)
-        return make_result(sampler, goal, search, final, runs is not None)
+        run = Run(
+            sampler, goal, proximal, method, budget, batch_size, given.callback, runs is not None
+        )
+        result = run.result(given.retry_failures)
+    if run.final is not None and run.final.identical:
+        warn_identical(stacklevel=3)
+    if run.final is not None and not run.final.repeats:
+        warn_unrepeatable(stacklevel=3)
+    return as_returned(result, journal.notes if journal else [], runs is not None)

@@ -18,7 +18,7 @@ from simopt._core.errors import SimoptWarning
 from simopt._core.progress import progress_bar
 from simopt._execution.options import Execution, Workers, as_executor
 from simopt._execution.parcel import Parcel
-from simopt._journal.identity import fingerprint, is_comparable
+from simopt._journal.fingerprints import fingerprint, matches
 from simopt._simulators.dispatch import is_plain
 from simopt._streams.address import MAX_SAMPLES, Streams
 
@@ -145,12 +145,18 @@ def _tasks(problems: dict[str, Any], methods: dict[str, Any], settings: Settings
 
 def _is_done(task: Task, saved: Pair, folder: Folder) -> bool:
     if saved.status == "ok" and saved.fingerprint != task.fingerprint:
+        marks = (each.split(" / ", 1) for each in (saved.fingerprint, task.fingerprint))
+        same = [
+            a == b or matches(a, own)
+            for a, b, own in zip(*marks, (task.scenario, task.solver), strict=False)
+        ]
         held = f"{folder.path} holds {saved.solver!r} on {saved.scenario!r}"
         advice = "give it another label, or use another folder"
-        if is_comparable(saved.fingerprint, task.fingerprint):
+        if False in same:
             raise ValueError(f"{held}, but one has changed since: {advice}")
         message = f"{held} from an earlier release, whose options can't be checked"
-        warnings.warn(f"{message}; if one has changed, {advice}", SimoptWarning, stacklevel=4)
+        if None in same:
+            warnings.warn(f"{message}; if one has changed, {advice}", SimoptWarning, stacklevel=4)
     return saved.status == "ok"
 
 

@@ -17,6 +17,7 @@ _MARKS = {
 }
 # A word processor's minus, a byte-order mark, and DOS's end of file.
 _TYPED = str.maketrans({"\u2212": "-", "\ufeff": " ", "\x1a": " "})
+HELD: set[str] = set()  # the full paths of this process's open journals
 
 
 def encoding_of(head: bytes) -> str:
@@ -60,3 +61,8 @@ def _inert(cell: Any) -> Any:
     """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{cell}" if is_formula else cell
+
+
+def is_held(path: Path) -> bool:
+    """Whether it is one of an open journal's files. To read one would drop SQLite's locks on it."""
+    return bool(HELD) and str(path.resolve()).startswith(tuple(HELD))

@@ -23,8 +23,14 @@ _QUEUED = 3  # tasks for each worker; later ones can then be sized by the times 
 
 class Cluster:
     def __init__(
-        self, work: Work, workers: Workers, executor: Executor, timeout: float | None
+        self,
+        work: Work,
+        workers: Workers,
+        executor: Executor,
+        timeout: float | None,
+        patience: float,
     ) -> None:
+        self._group_seconds = min(_GROUP_SECONDS, patience)
         self._work, self._executor, self._seconds_per_row = work, executor, math.inf
         self._client = workers if hasattr(workers, "get_executor") else None
         self._guest = Guest(work, timeout, self._client is not None)
@@ -51,7 +57,7 @@ class Cluster:
             while running or start < len(ids):
                 while start < len(ids) and len(running) < _QUEUED * width:
                     size = group_size(
-                        len(ids), start, width, _GROUP_SECONDS / self._seconds_per_row
+                        len(ids), start, width, self._group_seconds / self._seconds_per_row
                     )
                     submit(slice(start, start := start + size))
                 rows = running.pop(future := finished.get())

@@ -4,7 +4,7 @@ import math
 import queue
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -22,7 +22,9 @@ _GROUP_SECONDS = 0.5  # long enough that handing a group over costs little
 class Pool:
     """A thread looks after each worker. An external program needs only the thread."""
 
-    def __init__(self, work: Work, count: int, timeout: float | None) -> None:
+    def __init__(self, work: Work, count: int, timeout: float | None, patience: float) -> None:
+        """A group of rows, which can't be called back, takes at most about `patience` seconds."""
+        self._group_seconds = min(_GROUP_SECONDS, patience)
         self._work, self._count, self._seconds_per_row = work, count, math.inf
         self._threads, self._workers = ThreadPoolExecutor(count), []
         self._children = work.programs or Children()
@@ -31,7 +33,7 @@ class Pool:
             self._workers = [Worker(parcel, timeout, self._children) for _ in range(count)]
 
     def replicate(self, points: HostArray, ids: HostArray, deliver: Deliver) -> None:
-        waiting = deque(_groups(len(ids), self._count, _GROUP_SECONDS / self._seconds_per_row))
+        waiting = deque(_groups(len(ids), self._count, self._group_seconds / self._seconds_per_row))
         arrivals: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
         def attend(number: int) -> None:
@@ -43,22 +45,28 @@ class Pool:
                         arrivals.put((row, outcome))
             except BaseException as error:
                 arrivals.put((None, error))
+            arrivals.put((None, None))
 
         began, busy = time.perf_counter(), min(self._count, len(waiting))
-        attending = [self._threads.submit(attend, number) for number in range(busy)]
+        for number in range(busy):
+            self._threads.submit(attend, number)
+        attending, done = busy, 0
         try:
-            for _ in range(len(ids)):
-                row, outcome = arrivals.get()
+            while attending:
+                row, outcome = next_from(arrivals)
                 if row is None:
-                    raise outcome
-                deliver(row, outcome)
+                    if outcome is not None:
+                        raise outcome
+                    attending -= 1
+                    continue
+                done += 1
+                if not deliver(row, outcome):
+                    waiting.clear()
                 if self._work.stop_on_failure and not isinstance(outcome, dict):
                     return
         finally:
             waiting.clear()
-        for future in attending:
-            future.result()
-        self._seconds_per_row = (time.perf_counter() - began) * busy / len(ids)
+        self._seconds_per_row = (time.perf_counter() - began) * busy / done
 
     def close(self) -> None:
         self._children.close()
@@ -70,6 +78,15 @@ class Pool:
         if self._workers:
             return self._workers[number].outcomes(points, ids, self._work.stop_on_failure)
         return self._work.outcomes(PlainRng(self._work.key), points, ids, seed=None)
+
+
+def next_from(arrivals: queue.SimpleQueue[Any], meanwhile: Callable[[], Any] = bool) -> Any:
+    """In short waits, since on Windows Ctrl-C can't end one."""
+    while True:
+        try:
+            return arrivals.get(timeout=0.25)
+        except queue.Empty:
+            meanwhile()
 
 
 def group_size(rows: int, start: int, workers: int, most: float) -> int:

@@ -8,7 +8,8 @@ from simopt._core.errors import Outcome
 from simopt._execution.children import Children
 from simopt._streams.plain_rng import PlainRng
 
-Deliver = Callable[[int, Outcome], None]  # takes a row's number and its outcome
+# Takes a row's number and its outcome, and says whether there is time to start another.
+Deliver = Callable[[int, Outcome], bool]
 
 
 class Work(Protocol):

@@ -17,7 +17,7 @@ def export_journal(journal: str | os.PathLike[str], file: str | os.PathLike[str]
     This works while the run goes on.
     """
     path = Path(journal)
-    if not path.is_file() or not read_run(path):
+    if not path.is_file() or not read_run(path)[0]:
         raise ValueError(f"there is no journal {journal}")
     if Path(file).resolve() == path.resolve():
         raise ValueError("the CSV would overwrite the journal: name another file")

@@ -1,79 +1,140 @@
-"""Telling whether saved results belong to the objects at hand."""
+"""One digest for a whole setting: a solver, an objective, or a scenario in a comparison.
+
+The first formats also digested libraries' source, ours included, and the whole line around a
+lambda. A digest that would have held such text now leaves it out, and carries a mark.
+"""
 
 import dataclasses
+import dis
 import functools
 import hashlib
 import inspect
 import numbers
+import re
 from collections.abc import Mapping
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
+from simopt._core.readings import all_code, is_installed
+
 _DEEPEST = 5
-_OURS, _LEFT_OUT = "ours:", "<our source>"
+_MARK = "2:"
 
 
 def fingerprint(value: Any) -> str:
     """A digest of settings and of users' source, the same in every process."""
-    outline = _outline(value, _DEEPEST)
-    digest = hashlib.sha256(outline.encode(errors="replace")).hexdigest()[:16]
-    return _OURS + digest if _LEFT_OUT in outline else digest
+    outline = _Outline(first_format=False)
+    digest = outline.digest(value)
+    return _MARK + digest if outline.differs else digest
 
 
-def is_comparable(saved: Any, current: Any) -> bool:
-    """Version 0.1.0 digested its solvers' and scenarios' source too, which has changed since."""
-    return str(saved).count(_OURS) >= str(current).count(_OURS)
+def matches(saved: str, value: Any) -> bool | None:
+    """Whether `saved` is this value's; None if it may hold text that has changed for no reason."""
+    current = fingerprint(value)
+    if saved in (current, _Outline(first_format=True).digest(value)):
+        return True
+    return None if current.startswith(_MARK) and re.fullmatch("[0-9a-f]{16}", saved) else False
 
 
 def name_of(simulator: Any) -> str:
-    """What a simulator is called. Its body may change, so that a run resumes after a fix."""
-    simulator = getattr(simulator, "function", simulator)
-    if isinstance(simulator, functools.partial):
-        return f"{name_of(simulator.func)}({fingerprint([simulator.args, simulator.keywords])})"
-    name = getattr(simulator, "__qualname__", type(simulator).__qualname__)
-    if name.endswith("<lambda>"):
-        code = simulator.__code__
-        constants = [c for c in code.co_consts if isinstance(c, numbers.Number | str)]
-        return f"<lambda {fingerprint([code.co_names, constants])}>"
-    return str(getattr(simulator, "_text", name))
+    """As the first formats had it."""
+    return _Outline(first_format=True).name(simulator)
 
 
-def source_of(thing: Any) -> str:
-    """The text of a user's function or class; nothing for ours, which an upgrade may change."""
-    thing = inspect.unwrap(thing) if callable(thing) else thing
-    thing = thing if inspect.isroutine(thing) or inspect.isclass(thing) else type(thing)
-    package, private, _ = (getattr(thing, "__module__", "") or "").partition("._")
-    if package in ("simopt", "oracles"):
-        return ""
-    if private and package in ("simopt.solvers", "scenarios"):
-        return _LEFT_OUT
-    try:
-        return inspect.getsource(thing)
-    except (OSError, TypeError):
-        return ""
+def matches_name(saved: str, simulator: Any) -> bool | None:
+    outline = _Outline(first_format=True)
+    name = outline.name(simulator)
+    same_function = name.partition("(")[0] == saved.partition("(")[0]
+    return name == saved or (None if outline.met_library and same_function else False)
 
 
-def _outline(value: Any, depth: int) -> str:
-    if value is None or isinstance(value, str | bool | numbers.Number):
-        return str(value)
-    if isinstance(value, np.ndarray):
-        return hashlib.sha256(value.tobytes()).hexdigest() if value.dtype != object else ""
-    if depth == 0:
-        return ""
-    if isinstance(value, list | tuple):
-        return str([_outline(item, depth - 1) for item in value])
-    if isinstance(value, Mapping):
-        return str([(str(key), _outline(item, depth - 1)) for key, item in value.items()])
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        # Defaults are left out, so that a field added later changes no fingerprint.
-        fields = [(f.name, getattr(value, f.name), f.default) for f in dataclasses.fields(value)]
-        state = {
-            name: own for name, own, default in fields if _outline(own, 1) != _outline(default, 1)
-        }
-    elif source_of(value) and not callable(value):
-        # Lists and the like in a user's object are more often its scratch than its settings.
-        state = {k: v for k, v in getattr(value, "__dict__", {}).items() if np.isscalar(v)}
-    else:
-        state = getattr(value, "_settings", {})
-    return f"{name_of(value)} {source_of(value)} {_outline(state, depth - 1)}"
+def matches_source(saved: str, simulator: Any) -> bool:
+    outline = _Outline(first_format=True)
+    return saved == outline.digest(outline.source(simulator)) or outline.met_library
+
+
+def code_outline(code: Any) -> str:
+    """Names, constants and operators, which neither Python's version nor the layout changes."""
+    items: list[Any] = []
+    for each in all_code(code):
+        items += each.co_names
+        for step in dis.get_instructions(each):
+            if step.opname in ("LOAD_CONST", "LOAD_SMALL_INT"):
+                constants = step.argval if isinstance(step.argval, tuple) else [step.argval]
+                items += [c for c in constants if isinstance(c, numbers.Number | str)]
+            elif step.opname in ("BINARY_OP", "COMPARE_OP") and step.argrepr != "[]":
+                items.append(step.argrepr.removeprefix("bool(").removesuffix(")"))
+    return str(sorted(set(map(repr, items))))
+
+
+class _Outline:
+    def __init__(self, first_format: bool) -> None:
+        self._first_format = first_format
+        self.differs = self.met_library = False
+
+    def digest(self, value: Any) -> str:
+        return hashlib.sha256(self._of(value, _DEEPEST).encode(errors="replace")).hexdigest()[:16]
+
+    def name(self, thing: Any) -> str:
+        thing = getattr(thing, "function", thing)
+        if isinstance(thing, functools.partial):
+            return f"{self.name(thing.func)}({self.digest([thing.args, thing.keywords])})"
+        name = getattr(thing, "__qualname__", type(thing).__qualname__)
+        if name.endswith("<lambda>"):
+            code = inspect.unwrap(thing).__code__ if not self._first_format else thing.__code__
+            constants = [c for c in code.co_consts if isinstance(c, numbers.Number | str)]
+            self.differs = True
+            if not self._first_format:
+                return code_outline(code)
+            return f"<lambda {self.digest([code.co_names, constants])}>"
+        return str(getattr(thing, "_text", name))
+
+    def source(self, thing: Any) -> str:
+        thing = inspect.unwrap(thing) if callable(thing) else thing
+        thing = thing if inspect.isroutine(thing) or inspect.isclass(thing) else type(thing)
+        module = getattr(thing, "__module__", "") or ""
+        if module.partition("._")[0] in ("simopt", "oracles"):
+            return ""
+        try:
+            text = inspect.getsource(thing)
+        except (OSError, TypeError):
+            return ""
+        self.met_library |= is_installed(module)
+        if is_installed(module) or thing.__name__ == "<lambda>":
+            self.differs = True
+            return text if self._first_format else "left out"
+        return text
+
+    def _of(self, value: Any, depth: int) -> str:
+        if value is None or isinstance(value, str | bool | numbers.Number):
+            return str(value)
+        if isinstance(value, np.ndarray):
+            return hashlib.sha256(value.tobytes()).hexdigest() if value.dtype != object else ""
+        if isinstance(value, PurePath) and not self._first_format:
+            self.differs = True
+            return value.name
+        if depth == 0:
+            return ""
+        if isinstance(value, list | tuple):
+            return str([self._of(item, depth - 1) for item in value])
+        if isinstance(value, Mapping):
+            return str([(str(key), self._of(item, depth - 1)) for key, item in value.items()])
+        source = self.source(value)
+        if dataclasses.is_dataclass(value) and not isinstance(value, type):
+            # Defaults are left out, so that a field added later changes no fingerprint.
+            fields = [
+                (f.name, getattr(value, f.name), f.default) for f in dataclasses.fields(value)
+            ]
+            state = {name: own for name, own, default in fields if self._differs(own, default)}
+        elif source and not callable(value):
+            # Lists and the like in a user's object are more often its scratch than its settings.
+            state = {k: v for k, v in getattr(value, "__dict__", {}).items() if np.isscalar(v)}
+        else:
+            state = getattr(value, "_settings", {})
+        return f"{self.name(value)} {source} {self._of(state, depth - 1)}"
+
+    def _differs(self, own: Any, default: Any) -> bool:
+        scratch = _Outline(self._first_format)
+        return scratch._of(own, 1) != scratch._of(default, 1)

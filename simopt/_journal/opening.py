@@ -1,41 +1,157 @@
-"""Opening a call's journal, which may supply its seed."""
+"""Opening a call's journal: making sure that it is of the same problem and the same model."""
 
+import json
 import os
+import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from typing import Any
 
+from simopt._core.errors import SimoptWarning
 from simopt._core.space import Space
-from simopt._journal.database import Journal
-from simopt._journal.identity import fingerprint, name_of, source_of
+from simopt._core.version import __version__
+from simopt._journal.database import Database
+from simopt._journal.fingerprints import fingerprint, matches, matches_name, matches_source
+from simopt._journal.identity import changed, model_parts, simulator_name
+from simopt._journal.journal import Journal
 from simopt._streams.address import Streams
+
+_MOST_NAMED = 4
 
 
 @contextmanager
-def journaling(
+def open_journal(
     path: str | os.PathLike[str] | None,
     seed: Any,
     simulator: Any,
     space: Space,
     call: dict[str, Any],
+    stacklevel: int,
 ) -> Iterator[tuple[Streams, Journal | None]]:
-    """`call` holds what else decides which replications are asked for."""
+    """`call` holds what else makes the problem. The journal supplies a seed that was left out."""
     streams = Streams.from_seed(seed)
     if path is None:
         yield streams, None
         return
-    with closing(Journal(path)) as journal:
-        if seed is None and journal.seed is not None:
-            streams = Streams(journal.seed)
+    with closing(Database(path)) as database:
+        if seed is None and database.run:
+            streams = Streams(int(database.run["seed"]))
         problem = {
-            "simulator": name_of(simulator),
+            "seed": str(streams.seed),
             "names": space.names,
             "bounds": [list(map(str, ends)) for ends in zip(space.low, space.high, strict=True)],
             "integer": space.integer.tolist(),
             "x0": space.start.tolist(),
         }
-        settings = {
-            k: v if isinstance(v, str | int | None) else fingerprint(v) for k, v in call.items()
-        }
-        journal.begin(space, streams.seed, problem | settings, fingerprint(source_of(simulator)))
-        yield streams, journal
+        problem = json.loads(json.dumps(problem))
+        plain = {k: v for k, v in call.items() if isinstance(v, str | int | None)}
+        objects = {key: value for key, value in call.items() if key not in plain}
+        parts = model_parts(simulator)
+        faults, doubts = _differences(database, problem | plain, objects, simulator, parts)
+        if faults and _holds_work(database):
+            raise ValueError(
+                f"journal {path} is from another run: {faults[0]}. "
+                "It is left as it was; name a new file"
+            )
+        is_new = not database.run or (bool(faults or doubts) and not _holds_work(database))
+        database.upgrade()
+        if is_new:
+            _clear(database)
+        elif database.version == 1 and "budget" in database.run:
+            leg = {"format": 1} | {key: database.run[key] for key in ("budget", "solver")}
+            database.write("INSERT INTO legs (plan) VALUES (?)", json.dumps(leg))
+        if is_new or database.version == 1:
+            digests = {key: fingerprint(value) for key, value in objects.items()}
+            database.set(**problem, **plain, **digests, simulator=simulator_name(simulator))
+            database.set(model=parts, scratch=[])
+        database.set(version=__version__)
+        database.commit(flush=True)
+        watch = partial(_note_scratch, database, simulator, parts)
+        journal = Journal(database, space, watch)
+        if doubts and not is_new:
+            named = ", ".join(doubts[:_MOST_NAMED]) + " and more" * (len(doubts) > _MOST_NAMED)
+            journal.notes.append(
+                f"The simulator may have changed since journal {path} began ({named}); "
+                "its records stand, so for another model name a new file."
+            )
+            warnings.warn(journal.notes[0], SimoptWarning, stacklevel=stacklevel + 3)
+        try:
+            yield streams, journal
+        finally:
+            with suppress(OSError):  # a full disk has been reported already
+                watch(files=False)  # by now the user may have edited one
+
+
+def _differences(
+    database: Database,
+    plain: dict[str, Any],
+    objects: dict[str, Any],
+    simulator: Any,
+    parts: dict[str, dict[str, str]],
+) -> tuple[list[str], list[str]]:
+    """What shows that the journal is of another run, and what only suggests it."""
+    saved = database.run
+    if not saved:
+        return [], []
+    shown = plain | {key: repr(value) for key, value in objects.items()}
+    shown["simulator"] = simulator_name(simulator)
+    same: dict[str, bool | None] = {"simulator": saved["simulator"] == shown["simulator"]}
+    same |= {key: saved.get(key, value) == value for key, value in plain.items()}
+    for key, value in objects.items():
+        same[key] = isinstance(saved.get(key), str) and matches(saved[key], value)
+    if database.version == 1:
+        same["simulator"] = matches_name(saved["simulator"], simulator)
+        faults, doubts = [], ["its code"] * (not matches_source(saved["source"], simulator))
+    else:
+        faults, doubts = (
+            [
+                label
+                for label in changed(saved["model"][group], parts[group])
+                if label not in saved["scratch"]
+            ]
+            for group in ("settings", "state")
+        )
+        faults = [f"{label} differs in its simulator" for label in faults]
+    wrong = [key for key in same if same[key] is False]
+    told = [
+        f"its {key} setting differs"
+        if key in objects
+        else f"its {key} is {str(saved[key])[:80]}, not {str(shown[key])[:80]}"
+        for key in wrong
+    ]
+    return told + faults, doubts + [
+        f"its {key} can't be checked" for key in same if same[key] is None
+    ]
+
+
+def _holds_work(database: Database) -> bool:
+    """Whether anything in it was paid for and worked, or may be out as a trial."""
+    if database.version == 1:
+        is_out = database.run["simulator"] == "ask and tell"
+    else:
+        is_out = (
+            bool(database.read("SELECT 1 FROM trials LIMIT 1")) or "untied_below" in database.run
+        )
+    return is_out or bool(database.read("SELECT 1 FROM replications WHERE error IS NULL LIMIT 1"))
+
+
+def _clear(database: Database) -> None:
+    database.run.clear()
+    for table in ("run", "replications", "legs", "checkpoints"):
+        database.write(f"DELETE FROM {table}")
+
+
+def _note_scratch(
+    database: Database, simulator: Any, before: dict[str, dict[str, str]], files: bool = True
+) -> None:
+    """What the simulator itself changes, such as a counter or a log, says nothing of the model."""
+    after = model_parts(simulator)
+    moved = {
+        label
+        for group in after
+        for label in changed(before[group], after[group])
+        if not label.startswith(("the code of", "the program", *["the file"] * (not files)))
+    }
+    if not moved <= set(database.run["scratch"]):
+        database.set(scratch=sorted(moved.union(database.run["scratch"])))

@@ -56,7 +56,7 @@ class FullProblem(Problem):
         self.bounded, self.skips_failures = sampler.bounded, not sampler.job.stop_on_failure
         self.has_pullback = sampler.pullbacks is not None
         self.has_proximal_point = self.has_gradient and hasattr(goal.simulator, "proximal_point")
-        self._sampler, self._goal = sampler, goal
+        self._sampler, self._goal, self._began = sampler, goal, sampler.count
         self._draws = draws_for(self.backend, sampler.streams.key)
         self._issued: Counter[Role] = Counter()
         self._tracker, self._tracked, self._fresh = Tracker(goal.statistic, self.backend), 0, 1
@@ -64,7 +64,7 @@ class FullProblem(Problem):
 
     @property
     def remaining(self) -> int:
-        return self.budget - self._sampler.count
+        return self.budget - self._spent
 
     @property
     def may_have_failed(self) -> bool:
@@ -74,7 +74,8 @@ class FullProblem(Problem):
     def require(self, count: int) -> None:
         """End the search now, unless this many replications are left."""
         if count > self.remaining:
-            raise BudgetSpent(self._sampler.count + count)
+            raise BudgetSpent(self._spent + count)
+        self._sampler.job.clock.check()
 
     def new_samples(self, count: int) -> Array:
         return self.new_ids(Role.SEARCH, count)
@@ -176,11 +177,20 @@ class FullProblem(Problem):
 
     def give_up_if_hopeless(self) -> None:
         """For the loop: wait for the device, and act on its failures."""
-        failures, spent = self._sampler.failures, self._sampler.count
+        failures, spent = self._sampler.failures, self._spent
         failures.check()
         enough = failures.first is not None and spent >= min(_GIVE_UP_AFTER, self.budget // 3)
         if enough and np.all(failures.on_host() == spent):
             raise Hopeless
+
+    @property
+    def samples_used(self) -> int:
+        """For the loop: how many indices of any role have been given out."""
+        return max([1, *self._issued.values()])
+
+    @property
+    def _spent(self) -> int:
+        return self._sampler.count - self._began
 
     def _outputs(self, points: Array, samples: Array | None) -> Outputs:
         if points.ndim != 3 or (points.shape[0], points.shape[2]) != (self.runs, self.dim):

@@ -16,6 +16,7 @@ class Failures:
     def __init__(self, job: Job, streams: Streams, runs: int) -> None:
         self._job, self._streams, backend = job, streams, job.backend
         self.counts = backend.indices([0] * runs)
+        self._earlier: list[int] = []
         self.first: SimulationError | None = None
         # Whether any row has failed, then the first such row's point, sample id and value.
         point = backend.full((1, job.space.dim), 0.0)
@@ -29,6 +30,13 @@ class Failures:
         if self.first is None:
             return np.zeros(self.counts.shape, dtype=np.int64)
         return np.asarray(to_host(self.counts))
+
+    def restart(self, earlier: list[int]) -> None:
+        """Count afresh, for a leg that comes after these failures."""
+        self.counts, self._earlier = self.counts * 0, earlier
+
+    def in_all(self) -> HostArray:
+        return np.asarray(self.on_host() + np.array(self._earlier or 0))
 
     def inspect(
         self, points: Array, ids: Array, values: Array, errors: dict[int, BaseException]

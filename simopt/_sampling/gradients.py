@@ -24,14 +24,13 @@ def sample_gradient(
     """
     count = ids.shape[1]
     size = max(1, sampler.backend.chunk_elements // (sampler.runs * source.term_size))
-    if count <= size:
-        mean = _guarded(sampler, source, x, before, ids)
-    else:
-        mean = 0.0
-        for first in range(0, count, size):
-            part = ids[:, first : min(first + size, count)]
-            mean = mean + _guarded(sampler, source, x, before, part) * (part.shape[1] / count)
-    sampler.charge(count * (1 if before is None else 2), gradients=True)
+    mean: Array = None
+    for rows in sampler.job.clock.chunks(count, lambda: size):
+        part = ids if rows.stop - rows.start == count else ids[:, rows]
+        own = _guarded(sampler, source, x, before, part)
+        own = own if part is ids else own * (part.shape[1] / count)
+        mean = own if mean is None else mean + own
+        sampler.charge(part.shape[1] * (1 if before is None else 2), gradients=True)
     return mean
 
 

@@ -3,16 +3,18 @@
 import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from simopt._core.arrays import Array
 from simopt._core.backend import Backend
+from simopt._core.clock import Clock, OutOfTime
 from simopt._core.progress import progress_bar
 from simopt._core.space import Space
 from simopt._execution.options import Execution
-from simopt._journal.database import Journal
+from simopt._journal.journal import Journal
 from simopt._sampling.failures import Failures
 from simopt._simulators.dispatch import make_oracle
 from simopt._simulators.oracle import Job, Oracle, joined
@@ -33,7 +35,7 @@ class Sampler:
         self, simulator: Any, oracle: Oracle, job: Job, streams: Streams, runs: int
     ) -> None:
         self.space, self.backend, self.streams, self.runs = job.space, job.backend, streams, runs
-        self.job, self._oracle = job, oracle
+        self.job, self.oracle = job, oracle
         self.count = self.gradients = 0
         self.failures = Failures(job, streams, runs)
         self.terms = Terms(simulator, job) if isinstance(simulator, FiniteSum) else None
@@ -59,6 +61,12 @@ class Sampler:
         start = backend.clip(backend.reals(space.start), self._low, self._high)
         self.start = backend.xp.broadcast_to(start, (runs, space.dim))
 
+    def restart(self, spent: int, failures: list[int], sample: int) -> None:
+        """Begin a leg, after what those before it have used."""
+        self.count, self.streams = spent, replace(self.streams, first=sample)
+        self.failures.restart(failures)
+        self.oracle.unasked = 0
+
     def project(self, points: Array) -> Array:
         """The nearest points that the simulator may be called at. NaN goes to the start."""
         xp = self.backend.xp
@@ -82,19 +90,21 @@ class Sampler:
         xp, shape = self.backend.xp, tuple(ids.shape)
         points = xp.reshape(self.project(points), (-1, self.space.dim))
         ids = xp.reshape(ids, (-1,))
-        chunks, sizes, start = [], [], 0
-        while start < ids.shape[0]:
-            rows = slice(start, min(start + self._oracle.max_rows, ids.shape[0]))
-            try:
-                chunks.append(self._oracle.run(points[rows, :], ids[rows]))
-            except KeyboardInterrupt:
-                self.count += (start + self._oracle.finished) // self.runs
-                raise
-            sizes.append(rows.stop - start)
-            values = self._worst(chunks[-1].outputs, (sizes[-1],))
-            self.failures.inspect(points[rows, :], ids[rows], values, chunks[-1].errors)
-            start = rows.stop
-        self.count += shape[1]
+        chunks, sizes, oracle = [], [], self.oracle
+        try:
+            for rows in self.job.clock.chunks(
+                ids.shape[0], lambda: oracle.max_rows, not oracle.stops_in_time
+            ):
+                chunks.append(oracle.run(points[rows, :], ids[rows]))
+                sizes.append(rows.stop - rows.start)
+                oracle.finished = 0
+                values = self._worst(chunks[-1].outputs, (sizes[-1],))
+                self.failures.inspect(points[rows, :], ids[rows], values, chunks[-1].errors)
+        except (KeyboardInterrupt, OutOfTime):
+            self.count += -(-(sum(sizes) + oracle.finished) // self.runs)
+            oracle.finished = 0
+            raise
+        self.count, oracle.unasked = self.count + shape[1] + oracle.unasked, 0
         flat = joined(self.backend, chunks, sizes).outputs
         for name in self.job.needed or (() if flat else ("",)):
             if name not in flat:  # every row raised
@@ -114,8 +124,13 @@ class Sampler:
         terms = self.terms if self.terms and self.terms.oracle._own_values else None
         size = backend.chunk_elements // (runs * k * (terms.term_size if terms else dim))
         size = max(1, min(size, 2**13 if backend.is_host else 2**20))
-        for first in range(0, count, size):
-            m = min(size, count - first)
+        clock = self.job.clock
+
+        def most() -> int:
+            return int(max(1, min(size, clock.block_rows() / (runs * k))))
+
+        for part in clock.chunks(count, most, paced=False):
+            first, m = part.start, part.stop - part.start
             ids = xp.broadcast_to(ids_of(first, m), (runs, m))
             if terms is not None and (values := self._shared(terms, points, ids)) is not None:
                 self.charge(k * m, gradients=False)
@@ -162,9 +177,17 @@ def open_sampler(
     runs: int,
     budget: int,
     journal: Journal | None = None,
+    clock: Clock | None = None,
 ) -> Iterator[Sampler]:
     bar = progress_bar(execution.progress, runs * budget, "replications")
-    with backend.activated(), bar as advance:
+    clock = clock or Clock()
+    with backend.activated(), bar as show:
+
+        def tick(rows: int) -> None:
+            show(rows)
+            clock.tick(rows)
+
+        advance = tick if clock.is_limited else show
         stop = execution.on_error == "raise"
         job = Job(
             space,
@@ -177,6 +200,7 @@ def open_sampler(
             False,
             execution.timeout,
             journal,
+            clock,
         )
         with closing(make_oracle(simulator, job)) as oracle:
             yield Sampler(simulator, oracle, job, streams, runs)

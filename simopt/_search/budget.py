@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from simopt._core.errors import Refusal
 
 MOST_KEPT = 2**17  # final samples, for an objective that needs them all in memory
+_LEAST_STOPPED = 100  # a budget whose final estimate is still worth having
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class BudgetSplit:
         elif terms is not None and 2 * terms <= answer + paired:
             return cls(budget - 2 * terms, terms, terms, exact=True)
         return cls(budget - answer - paired, answer, paired)
+
+    def after_stopping_at(self, spent: int, terms: int | None, is_mean: bool) -> "BudgetSplit":
+        """The split of a budget that would have been spent by now."""
+        sized = BudgetSplit.of(max(_LEAST_STOPPED, int(spent / 0.87)), terms, is_mean)
+        return sized if sized.answer + sized.paired < self.answer + self.paired else self
 
 
 def too_small(budget: int, needed: int, terms: int | None, is_mean: bool) -> Refusal:

@@ -1,17 +1,30 @@
 """The answer and the start, estimated on samples that the search never saw."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
+
+import numpy as np
 
 from simopt._core.arrays import Array
+from simopt._core.clock import OutOfTime
 from simopt._problem.costs import Goal
 from simopt._sampling.moments import Moments
 from simopt._sampling.sampler import Sampler
 from simopt._search.budget import MOST_KEPT, BudgetSplit
 from simopt._search.loop import Search
+from simopt._search.repeat_check import RepeatCheck
 from simopt._search.result import Reason
+from simopt._search.resumption import Block
 from simopt._search.summary import Summary
 from simopt._streams.address import Role, term_ids
+
+
+class Earlier(NamedTuple):
+    """Final samples from a journal: at both the answer and the start, and at the answer alone."""
+
+    pairs: Block
+    singles: Block
 
 
 @dataclass(frozen=True)
@@ -23,8 +36,9 @@ class FinalEstimate:
     at_answer: Moments
     at_start: Moments
     improvement: Moments
-    tried: int
     interrupted: bool
+    out_of_time: bool  # before there was an estimate to trust
+    repeats: bool
 
     @property
     def identical(self) -> bool:
@@ -33,42 +47,89 @@ class FinalEstimate:
 
 
 def estimate_answer(
-    sampler: Sampler, goal: Goal, search: Search, split: BudgetSplit
+    sampler: Sampler,
+    goal: Goal,
+    search: Search,
+    split: BudgetSplit,
+    left: int,
+    earlier: Earlier,
+    checks_repeat: bool,
 ) -> FinalEstimate:
-    backend = sampler.backend
-    tried, paired = split.answer, split.paired
-    if search.reason in (Reason.FAILED, Reason.INTERRUPTED):
-        tried = paired = 0
-    elif search.reason is Reason.BUDGET and not split.exact:
-        tried += split.search - sampler.count  # what was too little for one more step
-        tried = tried if goal.statistic.is_mean else min(tried, 2 * MOST_KEPT)
+    """Spend at most `left`: first on pairs, then on a repeat, and then on the answer alone."""
+    backend, runs, exact = sampler.backend, sampler.runs, split.exact
+    most, paired = _sizes(goal, search, split, left, earlier)
+    checks_repeat = checks_repeat and not exact and most >= 6
+    paired -= checks_repeat and paired > 2  # whose sample at the start pays for the repeat
+    both, began, drawn = backend.xp.stack([search.x, sampler.start], axis=1), sampler.count, 0
 
-    def ids(offset: int, first: int, count: int) -> Array:
-        if split.exact:
+    def ids(first: int, count: int) -> Array:
+        if exact:
             return term_ids(backend.arange(first, first + count))[None, :]
-        return sampler.streams.ids(backend, Role.FINAL, sampler.runs, offset + first, count)
+        return sampler.streams.ids(backend, Role.FINAL, runs, first, count)
 
-    answer, start = (Summary(goal, backend, sampler.runs, split.exact) for _ in range(2))
-    improvement = Moments(sampler.runs, split.exact)
-    shift = search.penalties[:, :1] - search.penalties[:, -1:]
-    both = backend.xp.stack([search.x, sampler.start], axis=1)
-    interrupted = search.reason is Reason.INTERRUPTED
-    try:
-        for block in sampler.sample_blocks(both, partial(ids, 0), paired):
+    def blocks(points: Array, count: int) -> Iterator[Block]:
+        nonlocal drawn
+        offset = drawn
+        for block in sampler.sample_blocks(points, lambda i, m: ids(offset + i, m), count):
             host = dict(zip(block, backend.fetch(list(block.values())), strict=True))
-            costs = [
-                summary.add({name: values[:, j] for name, values in host.items()})
-                for j, summary in enumerate((answer, start))
-            ]
-            if goal.statistic.is_mean:
-                improvement.add(costs[1] - costs[0] + shift)
-        if not goal.statistic.is_mean and paired:
+            yield host
+            drawn += _width(host)
+
+    def add(block: Block) -> None:
+        points = range(next(iter(block.values())).shape[1])
+        costs = [summaries[j].add({name: v[:, j] for name, v in block.items()}) for j in points]
+        if len(costs) == 2 and goal.statistic.is_mean:
+            improvement.add(costs[1] - costs[0] + shift)
+
+    answer, start = summaries = [Summary(goal, backend, runs, exact) for _ in range(2)]
+    improvement, check = Moments(runs, exact), RepeatCheck(sampler)
+    shift = search.penalties[:, :1] - search.penalties[:, -1:]
+    interrupted, is_cut = search.reason is Reason.INTERRUPTED, False
+    try:
+        if earlier.pairs:
+            add(earlier.pairs)
+        for block in blocks(both, paired):
+            add(block)
+            check.offer(block, ids(drawn, _width(block)))
+        if not goal.statistic.is_mean and start.tried:
             improvement.add(start.pseudo_values() - answer.pseudo_values() + shift)
-        for block in sampler.sample_blocks(both[:, :1, :], partial(ids, paired), tried - paired):
-            fetched = backend.fetch([values[:, 0, ...] for values in block.values()])
-            answer.add(dict(zip(block, fetched, strict=True)))
+        if earlier.singles:
+            add(earlier.singles)
+        if checks_repeat:
+            check.run(both[:, :1, :], most - (sampler.count - began))
+        for block in blocks(both[:, :1, :], most - (sampler.count - began)):
+            add(block)
     except KeyboardInterrupt:
         interrupted = True
+    except OutOfTime:
+        is_cut = True
+        if (
+            not goal.statistic.is_mean
+            and answer.tried == start.tried > 0 == improvement.count.max()
+        ):
+            improvement.add(start.pseudo_values() - answer.pseudo_values() + shift)
     sampler.failures.check()
     at_answer, at_start = answer.cost(search.penalties[:, -1]), start.cost(search.penalties[:, 0])
-    return FinalEstimate(answer, start, at_answer, at_start, improvement, tried, interrupted)
+    out_of_time = is_cut and (exact or answer.tried < 2)
+    for moments in (at_answer, at_start, improvement) if is_cut or interrupted else ():
+        moments.exact = False
+    return FinalEstimate(
+        answer, start, at_answer, at_start, improvement, interrupted, out_of_time, check.passed
+    )
+
+
+def _sizes(
+    goal: Goal, search: Search, split: BudgetSplit, left: int, earlier: Earlier
+) -> tuple[int, int]:
+    """The replications to make, and the pairs among them."""
+    if search.reason in (Reason.FAILED, Reason.INTERRUPTED):
+        return 0, 0
+    most = split.answer + split.paired
+    if search.reason is Reason.BUDGET and not split.exact:  # with what was too little for a step
+        most = left if goal.statistic.is_mean else split.paired + 2 * MOST_KEPT
+    most = max(0, min(most, left))
+    return most, int(np.clip(split.paired - _width(earlier.pairs), 0, most // 2))
+
+
+def _width(block: Block) -> int:
+    return next((int(values.shape[2]) for values in block.values()), 0)

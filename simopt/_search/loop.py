@@ -5,21 +5,21 @@ from dataclasses import dataclass
 from typing import Any
 
 from simopt._core.arrays import Array, HostArray
+from simopt._core.clock import OutOfTime
 from simopt._core.errors import Refusal
 from simopt._problem.full import BudgetSpent, FullProblem, Hopeless
 from simopt._problem.interface import Solver
-from simopt._sampling.sampler import Sampler
+from simopt._search.leg import Leg, with_earlier_work
 from simopt._search.result import Reason, Step
+from simopt._search.trace import Trace
 
 _CHECK_EVERY = 40  # steps between waits for a device
-_MOST_CHECKPOINTS = 200
-_MOST_HISTORY_ELEMENTS = 2**20
 
 
 @dataclass(frozen=True)
 class Search:
     """`seen` is `(runs, k)`, at the `k` counts in `spent`; `path` has those points, then `x`,
-    and `penalties` the regularizer at each of them.
+    and `penalties` the regularizer at each of them. `is_cut` if time ended it before its plan.
     """
 
     x: Array
@@ -29,48 +29,35 @@ class Search:
     path: HostArray
     seen: HostArray
     penalties: HostArray
-
-
-class _Recorder:
-    """Checkpoints evenly spaced in the budget, so that their memory doesn't grow with it."""
-
-    def __init__(self, problem: FullProblem, sampler: Sampler) -> None:
-        self._problem, self._sampler = problem, sampler
-        room = _MOST_HISTORY_ELEMENTS // (problem.runs * problem.dim)
-        self._spacing = problem.budget / max(20, min(_MOST_CHECKPOINTS, room))
-        self.entries: list[tuple[int, Array, Array]] = []
-        self.record(problem.x0)
-
-    def record(self, x: Array) -> None:
-        if not self.entries or self._sampler.count >= self.entries[-1][0] + self._spacing:
-            entry = (
-                self._sampler.count,
-                self._problem.feasible(x),
-                self._problem.take_mean_seen(),
-            )
-            self.entries.append(entry)  # in one piece, since Ctrl-C may come at any moment
+    steps: int
+    samples_used: int
+    is_cut: bool
 
 
 def run_search(
     solver: Solver,
     problem: FullProblem,
-    sampler: Sampler,
+    leg: Leg,
+    trace: Trace,
     callback: Callable[[Step], Any] | None,
     keep_runs_axis: bool,
 ) -> Search:
     """Step until something ends the search. Raises `BudgetSpent` if not even one request fits."""
     if problem.limits and not getattr(solver, "_takes_constraints", False):
         raise Refusal(f"{type(solver).__name__} can't keep to constraints: use the solver auto")
-    recorder = _Recorder(problem, sampler)
-    x, reason, steps = problem.x0, None, 0
+    sampler, xp = trace.sampler, problem.xp
+    trace.begin_leg(problem)
+    x = start = xp.astype(problem.x0, problem.dtype, copy=True)
+    reason, steps, began = None, 0, sampler.count
     try:
+        problem.require(0 if leg.search or not leg.spent else 1)
         state = _first_state(solver, problem)
         while reason is None:
             spent = sampler.count
             state = solver.step(problem, state)
             x = _recommendation(solver, problem, state)
             steps += 1
-            recorder.record(x)
+            trace.record(problem, x)
             due = steps % _CHECK_EVERY == 0
             if due or sampler.backend.is_host:
                 problem.give_up_if_hopeless()
@@ -87,17 +74,37 @@ def run_search(
         reason = Reason.INTERRUPTED
     except Hopeless:
         reason = Reason.FAILED
+    except OutOfTime:
+        reason = Reason.TIME_LIMIT
     except BudgetSpent:
-        if sampler.count == 0:
+        if sampler.count == began and (leg.search or not leg.spent):
             raise
         reason = Reason.BUDGET
-    xp, lost = problem.xp, sampler.out_of_range(x)
-    answer = xp.where(lost[:, None], sampler.start, problem.feasible(x))
-    counts, points, means = zip(*recorder.entries, strict=True)
+    lost, is_cut = sampler.out_of_range(x), reason is Reason.TIME_LIMIT
+    answer = xp.where(lost[:, None], start, problem.feasible(x))
+    try:
+        if leg.race and reason in (Reason.BUDGET, Reason.FINISHED):
+            answer = with_earlier_work(problem, leg, start, answer)
+    except KeyboardInterrupt:
+        reason = Reason.INTERRUPTED
+    except (OutOfTime, BudgetSpent):
+        pass
+    counts, points, means = zip(*trace.entries, strict=True)
     path, seen = xp.stack([*points, answer], axis=1), xp.stack(means, axis=1)
     on_device = [path, seen, problem.penalty(path), sampler.backend.cast(lost)]
     path, seen, penalties, lost = sampler.backend.fetch(on_device)
-    return Search(answer, reason, lost > 0, list(counts), path, seen, penalties)
+    return Search(
+        answer,
+        reason,
+        lost > 0,
+        list(counts),
+        path,
+        seen,
+        penalties,
+        steps,
+        problem.samples_used,
+        is_cut,
+    )
 
 
 def _first_state(solver: Solver, problem: FullProblem) -> Any:

@@ -22,6 +22,7 @@ class Reason(StrEnum):
     BUDGET = "budget"
     FINISHED = "finished"
     CALLBACK = "callback"
+    TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
     FAILED = "failed"
     DIVERGED = "diverged"

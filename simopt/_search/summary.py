@@ -23,7 +23,7 @@ class Summary:
         self._outputs: dict[str, Moments] = defaultdict(partial(Moments, runs, exact))
         self._first = Moments(runs, exact, goal.sign)  # of the objective's first output, as a cost
         self._kept: list[HostArray] = []
-        self._varies = False
+        self._varies, self.tried = False, 0
 
     def add(self, outputs: dict[str, HostArray]) -> HostArray:
         """Take outputs of shape `(runs, m)`, and return them as costs."""
@@ -32,6 +32,7 @@ class Summary:
                 self._outputs[name].add(values)
         y = self._goal.stacked(outputs)
         self._first.add(y[:, :, 0])
+        self.tried += y.shape[1]
         if not self._goal.statistic.is_mean:
             self._kept.append(y)
             self._varies |= bool(np.any(np.abs(y - y[:, :1]) > 0))
@@ -49,6 +50,15 @@ class Summary:
 
     def means(self) -> dict[str, HostArray]:
         return {name: moments.mean for name, moments in self._outputs.items()}
+
+    def gaps(self, run: int) -> list[str]:
+        """A sentence for each output that only some of the replications that worked gave."""
+        return [
+            f"Only {moments.count[run]:,} of {self.count[run]:,} replications gave a number for "
+            f"{name!r}, and its mean is over those."
+            for name, moments in self._outputs.items()
+            if 0 < moments.count[run] < self.count[run]
+        ]
 
     def pseudo_values(self) -> HostArray:
         y = np.concatenate(self._kept, axis=1)

@@ -1,5 +1,6 @@
 """From the final estimate to a result: whether the answer can be used, and what to say of it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +18,7 @@ _SENTENCES = {
     Reason.BUDGET: "The budget is spent.",
     Reason.FINISHED: "The solver finished within the budget.",
     Reason.CALLBACK: "The callback stopped the search.",
+    Reason.TIME_LIMIT: "The time limit ended the run.",
     Reason.INTERRUPTED: "Interrupted: this is the best so far, without a full estimate.",
     Reason.FAILED: "The simulator fails at the answer, so there is no estimate to trust.",
     Reason.DIVERGED: "The search diverged, so this is the start; try bounds, or a smaller step.",
@@ -25,57 +27,62 @@ _SENTENCES = {
 _UNUSABLE = (Reason.INTERRUPTED, Reason.FAILED, Reason.DIVERGED, Reason.INFEASIBLE)
 
 
-def make_result(
-    sampler: Sampler, goal: Goal, search: Search, final: FinalEstimate, keep_runs_axis: bool
-) -> Result:
-    shaped = (lambda values: values) if keep_runs_axis else _only
-    failures, gain = sampler.failures.on_host(), final.improvement.interval()
+def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstimate) -> Result:
+    """With an axis of runs."""
+    failures, gain = sampler.failures.in_all(), final.improvement.interval()
     checks = [final.answer.check(constraint) for constraint in goal.constraints]
     reasons = np.array([_reason(run, search, final, checks) for run in range(sampler.runs)], object)
-    success = np.array([reason not in _UNUSABLE for reason in reasons])
+    success = np.array([reason not in _UNUSABLE and not final.out_of_time for reason in reasons])
     # A feasible answer may well cost more than a start that is not.
     compared = success & np.all([final.start.check(c).holds for c in goal.constraints], axis=0)
     messages = [
-        _message(
-            sampler,
-            goal,
-            reasons[run],
-            gain[run] if compared[run] else None,
-            failures[run],
-            final.tried,
+        " ".join(
+            [
+                _SENTENCES[reasons[run]],
+                *_cautions(goal, search, final, gain[run] if compared[run] else None),
+                *final.answer.gaps(run),
+                *_about_failures(sampler, failures[run]),
+            ]
         )
         for run in range(sampler.runs)
     ]
-    fields = {
-        "fun": goal.sign * final.at_answer.mean,
-        "ci": np.sort(
-            goal.sign
-            * final.at_answer.probability_interval(final.at_answer.mixed | final.at_start.mixed),
-            axis=1,
-        ),
-        "improvement": final.improvement.mean,
-        "improvement_ci": gain,
-        "nfev": np.full(sampler.runs, sampler.count - sampler.gradients),
-        "njev": np.full(sampler.runs, sampler.gradients),
-        "failures": failures,
-        "success": success,
-        "reason": reasons,
-        "message": np.array(messages, dtype=object),
-    }
-    x, history = search.x, _history(sampler, goal, search, final)
-    if not keep_runs_axis:
-        x, history = x[0, :], History(history.nfev, history.x[0], history.fun[0])
+    interval = final.at_answer.probability_interval(final.at_answer.mixed | final.at_start.mixed)
     return Result(
-        x,
-        **{name: shaped(values) for name, values in fields.items()},
-        outputs={name: shaped(mean) for name, mean in final.answer.means().items()},
-        constraints=tuple(
-            replace(check, mean=shaped(check.mean), ci=shaped(check.ci), holds=shaped(check.holds))
-            for check in checks
-        ),
+        search.x,
+        fun=goal.sign * final.at_answer.mean,
+        ci=np.sort(goal.sign * interval, axis=1),
+        improvement=final.improvement.mean,
+        improvement_ci=gain,
+        nfev=np.full(sampler.runs, sampler.count - sampler.gradients),
+        njev=np.full(sampler.runs, sampler.gradients),
+        failures=failures,
+        success=success,
+        reason=reasons,
+        message=np.array(messages, dtype=object),
+        outputs=final.answer.means(),
+        constraints=tuple(checks),
         seed=sampler.streams.seed,
-        history=history,
+        history=_history(sampler, goal, search, final),
         _space=sampler.space,
+    )
+
+
+def as_returned(result: Result, notes: list[str], keep_runs_axis: bool) -> Result:
+    """With the journal's notes in its message; and for a single run, without the axis of runs."""
+    result = replace(result, message=result.message + "".join(f" {note}" for note in notes))
+    if keep_runs_axis:
+        return result
+    history, by_run = result.history, {k: v for k, v in vars(result).items() if k != "x"}
+    return replace(
+        result,
+        **{name: _only(v) for name, v in by_run.items() if isinstance(v, np.ndarray)},
+        x=result.x[0, :],
+        outputs={name: _only(mean) for name, mean in result.outputs.items()},
+        constraints=tuple(
+            replace(c, mean=_only(c.mean), ci=_only(c.ci), holds=_only(c.holds))
+            for c in result.constraints
+        ),
+        history=History(history.nfev, history.x[0], history.fun[0]),
     )
 
 
@@ -90,29 +97,35 @@ def _reason(
     worked = final.answer.count[run]
     if final.interrupted:
         return Reason.INTERRUPTED
-    if not worked or 2 * worked < final.tried or not np.isfinite(final.at_answer.mean[run]):
+    if final.out_of_time:
+        return Reason.TIME_LIMIT
+    if not worked or 2 * worked < final.answer.tried or not np.isfinite(final.at_answer.mean[run]):
         return Reason.FAILED
     if search.diverged[run]:
         return Reason.DIVERGED
     return search.reason if all(check.holds[run] for check in checks) else Reason.INFEASIBLE
 
 
-def _message(
-    sampler: Sampler, goal: Goal, reason: Reason, gain: HostArray | None, failures: int, tried: int
-) -> str:
-    sentences = [_SENTENCES[reason]]
+def _cautions(
+    goal: Goal, search: Search, final: FinalEstimate, gain: HostArray | None
+) -> Iterator[str]:
+    if final.out_of_time:
+        yield "It left too little time to estimate the answer; raise it."
+    elif search.is_cut:
+        yield "It cut the search short, so the answer may not have settled."
     if gain is not None and gain[1] < 0:
-        sentences.append("The answer is worse than the start; keep the start, or raise the budget.")
+        yield "The answer is worse than the start; keep the start, or raise the budget."
     elif gain is not None and gain[0] <= 0:
-        sentences.append("The answer is not clearly better than the start.")
-    if goal.statistic.samples_a_step > tried / 4 > 0 and not goal.statistic.is_mean:
-        sentences.append("Few samples back this estimate, so its interval may be too narrow.")
+        yield "The answer is not clearly better than the start."
+    if goal.statistic.samples_a_step > final.answer.tried / 4 > 0 and not goal.statistic.is_mean:
+        yield "Few samples back this estimate, so its interval may be too narrow."
+
+
+def _about_failures(sampler: Sampler, failures: int) -> Iterator[str]:
     if failures:
-        sentences.append(
-            f"{failures:,} of {sampler.count:,} replications failed and were left out."
-        )
-        sentences.append(f"First, {sampler.failures.first}")
-    return " ".join(sentences)
+        yield f"{failures:,} of {sampler.count:,} replications failed and were left out."
+    if failures and sampler.failures.first is not None:
+        yield f"First, {sampler.failures.first}"
 
 
 def _history(sampler: Sampler, goal: Goal, search: Search, final: FinalEstimate) -> History:

@@ -79,7 +79,7 @@ class BatchedOracle(Oracle):
             seed_globals(seed)
             returned = self._call(points, ids)
             if self._uses_globals is None:
-                self._uses_globals = drawn_since(seed)
+                self._uses_globals = self.is_seeded_by_call = drawn_since(seed)
         return returned
 
     def _call(self, points: Array, ids: Array) -> Any:

@@ -33,7 +33,10 @@ class Supplied:
     """Stands in for a simulator whose oracle is made by `make(job)`. `name` is for a journal."""
 
     def __init__(self, make: Callable[[Any], Any], name: str) -> None:
-        self.make, self._text = make, name
+        self._make, self._text = make, name
+
+    def make(self, job: Any) -> Any:
+        return self._make(job)
 
 
 def batched(function: Callable[..., Any]) -> Batched:

@@ -10,8 +10,9 @@ import numpy as np
 
 from simopt._core.arrays import Array, HostArray
 from simopt._core.backend import Backend
+from simopt._core.clock import Clock
 from simopt._core.space import Space
-from simopt._journal.database import Journal
+from simopt._journal.journal import Journal
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Job:
     vector: bool = False
     timeout: float | None = None
     journal: Journal | None = None
+    clock: Clock = field(default_factory=Clock)
 
     def on_host(self, points: Array, ids: Array) -> tuple[HostArray, HostArray]:
         """A batch in NumPy, as float64 and a copy, after one crossing from the device."""
@@ -74,10 +76,20 @@ def joined(backend: Backend, batches: list[Batch], sizes: list[int]) -> Batch:
 class Oracle:
     max_rows: int
     finished = 0  # rows of the latest call that were done, in case it is interrupted
+    unasked = 0  # results that came in for no request, and are yet to be counted
+    stops_in_time = False  # whether it looks at the clock between rows
+    is_seeded_by_call = False  # so that a sample gives other draws in another batch
 
     def run(self, points: Array, ids: Array) -> Batch:
         """Replicate sample `ids[b]` at `points[b]`, for at most `max_rows` rows."""
         raise NotImplementedError
+
+    def can_replay(self) -> bool:
+        """Whether a replay of the journal would give trials that are still out their own ids."""
+        return True
+
+    def settle(self) -> None:
+        """Wait for the trials that an earlier search handed out, before another begins."""
 
     def close(self) -> None:
         """Release workers."""

@@ -108,7 +108,8 @@ class PlainOracle(RowOracle):
         super().__init__(job)
         self._replicator, self._rng = Replicator.of(function, job), PlainRng(job.key)
         self._untouched, self._last_seed = 0, 0
-        self._may_skip = job.journal is None and bool(self._replicator.convention.sources)
+        is_watched = job.journal is not None or job.clock.is_limited
+        self._may_skip = not is_watched and bool(self._replicator.convention.sources)
 
     def replicate(
         self, points: HostArray, ids: HostArray, positions: HostArray, deliver: Deliver
@@ -128,7 +129,8 @@ class PlainOracle(RowOracle):
                     return
             began, seed = time.perf_counter(), self._watch if self._may_skip else seed_globals
             for row, outcome in enumerate(self._replicator.outcomes(self._rng, points, ids, seed)):
-                deliver(row, outcome)
+                if not deliver(row, outcome):
+                    break
             self._may_skip &= time.perf_counter() - began < _QUICK_SECONDS * len(ids) + 0.005
             self._last_seed = 0
 
@@ -151,9 +153,9 @@ class SharedOut(RowOracle):
         super().__init__(job)
         executor = as_executor(job.workers)
         self._runner = (
-            Pool(work, job.workers or 1, job.timeout)
+            Pool(work, job.workers or 1, job.timeout, job.clock.span / 100)
             if executor is None
-            else Cluster(work, job.workers, executor, job.timeout)
+            else Cluster(work, job.workers, executor, job.timeout, job.clock.span / 300)
         )
 
     def replicate(

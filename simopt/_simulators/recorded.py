@@ -1,6 +1,7 @@
 """Oracles whose replications finish one by one, on the host, and may be replayed from a journal."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,7 @@ from simopt._simulators.outputs import check_names
 
 
 class RowOracle(Oracle):
-    """A replication's position is its place in the run's order of requests, whatever the chunks."""
-
-    saves_each = True  # or else each chunk, when its rows all finish together
+    stops_in_time = True  # and saves each row; if not, a chunk's rows all finish together
 
     def __init__(self, job: Job) -> None:
         self.job, self._position = job, 0
@@ -23,37 +22,55 @@ class RowOracle(Oracle):
     def replicate(
         self, points: HostArray, ids: HostArray, positions: HostArray, deliver: Deliver
     ) -> None:
-        """Deliver each row's outcome, in any order; stop early if a failure ends the run."""
+        """Deliver each row's outcome, in any order; start no more once `deliver` says False."""
         raise NotImplementedError
 
     def run(self, points: Array, ids: Array) -> Batch:
-        job, journal, first = self.job, self.job.journal, self._position
+        job, journal = self.job, self.job.journal
         points, ids = job.on_host(points, ids)
-        self._position += len(ids)
+        first = self._position if journal is None else journal.position
+        self._position = first + len(ids)
         outcomes: list[Outcome | None] = [None] * len(ids)
         rows = np.arange(len(ids))
         if journal is not None:
-            # A failure that ended the last run is tried again, since its cause may have been fixed.
-            outcomes = journal.replay(first, points, ids, failures=not job.stop_on_failure)
+            outcomes, journal.position = journal.replay(first, points, ids), self._position
             rows = np.flatnonzero([outcome is None for outcome in outcomes])
-            job.advance(len(ids) - len(rows))
-        places, self.finished = rows.tolist(), len(ids) - len(rows)
+            if len(rows) < len(ids):
+                job.advance(len(ids) - len(rows))
+                job.clock.forget_pace()
+        self.finished = len(ids) - len(rows)
+        if len(rows):
+            self.fill(points[rows], ids[rows], first + rows, rows.tolist(), outcomes)
+        batch = self._batch(outcomes)
+        if self.finished < len(ids) and not (batch.errors and job.stop_on_failure):
+            job.clock.check()
+        return batch
 
-        def deliver(index: int, outcome: Outcome) -> None:
-            row = places[index]
+    def fill(
+        self,
+        points: HostArray,
+        ids: HostArray,
+        positions: HostArray,
+        places: list[int],
+        outcomes: list[Any],
+    ) -> None:
+        """Run these replications, record them, and put them at their `places` in `outcomes`."""
+        job, journal = self.job, self.job.journal
+        advance, is_up = job.advance, job.clock.is_up if job.clock.is_limited else bool
+
+        def deliver(row: int, outcome: Outcome) -> bool:
             if journal is not None:
-                journal.record(first + row, points[row], int(ids[row]), outcome)
-                if self.saves_each:
+                journal.record(int(positions[row]), points[row], int(ids[row]), outcome)
+                if self.stops_in_time:
                     journal.commit()
-            outcomes[row] = outcome
+            outcomes[places[row]] = outcome
             self.finished += 1
-            job.advance(1)
+            advance(1)
+            return not is_up()
 
-        if places:
-            self.replicate(points[rows], ids[rows], first + rows, deliver)
-            if journal is not None:
-                journal.commit()
-        return self._batch(outcomes)
+        self.replicate(points, ids, positions, deliver)
+        if journal is not None:
+            journal.commit(ends_request=True)
 
     def _batch(self, outcomes: list[Outcome | None]) -> Batch:
         errors = {row: got for row, got in enumerate(outcomes) if isinstance(got, BaseException)}
@@ -70,7 +87,7 @@ class RowOracle(Oracle):
 class Journaled(RowOracle):
     """A kernel or batched oracle, run only for the rows that the journal lacks."""
 
-    saves_each = False
+    stops_in_time = False
 
     def __init__(self, inner: Oracle, job: Job) -> None:
         super().__init__(job)
@@ -81,7 +98,7 @@ class Journaled(RowOracle):
     ) -> None:
         backend = self.job.backend
         batch = self._inner.run(backend.reals(points), backend.indices(ids))
-        self.max_rows = self._inner.max_rows
+        self.max_rows, self.is_seeded_by_call = self._inner.max_rows, self._inner.is_seeded_by_call
         columns = {name: to_host(values).tolist() for name, values in batch.outputs.items()}
         stopped = min(batch.errors, default=len(ids)) if self.job.stop_on_failure else len(ids)
         for row in range(len(ids)):

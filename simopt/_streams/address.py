@@ -34,10 +34,12 @@ def term_ids(index: Array) -> Array:
 class Streams:
     """A seed's low 64 bits are the Philox key; the rest is XORed into every sample id.
 
-    So any one replication, or any one run, is the first of some other seed.
+    So any one replication, or any one run, is the first of some other seed. Indices count from
+    `first`, which lets a run's later leg avoid the samples of those before.
     """
 
     seed: int
+    first: int = 0
 
     @classmethod
     def from_seed(cls, seed: Any) -> "Streams":
@@ -55,9 +57,14 @@ class Streams:
 
     def ids(self, backend: Backend, role: Role, runs: int, start: int, count: int) -> Array:
         """Samples `start` to `start + count` of each run, shaped `(runs, count)`."""
-        first = (role << _ROLE_SHIFT) + start
+        first = (role << _ROLE_SHIFT) + self.first + start
         by_run = backend.arange(0, runs)[:, None] << _RUN_SHIFT
         return (by_run + backend.arange(first, first + count)) ^ self._mask
+
+    def parts_of(self, ids: Array) -> tuple[Array, Array, Array]:
+        """The role, the run and the index of each."""
+        ids, runs = ids ^ self._mask, 1 << (_ROLE_SHIFT - _RUN_SHIFT)
+        return ids >> _ROLE_SHIFT, (ids >> _RUN_SHIFT) % runs, ids % (1 << _RUN_SHIFT)
 
     def replay_seed(self, sample: int) -> int:
         """The seed under which `evaluate` starts with this sample."""

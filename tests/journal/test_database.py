@@ -1,4 +1,5 @@
 import contextlib
+import dataclasses
 import json
 import math
 import random
@@ -59,7 +60,10 @@ class Counted:
 def test_a_rerun_repeats_nothing_and_equals_an_unbroken_run(stop_at, tmp_path):
     options = OPTIONS | {"on_error": "skip", "journal": tmp_path / "run.db"}
     assert simopt.minimize(Counted(stop_at), **options).reason == "interrupted"
-    resumed = simopt.minimize(rest := Counted(), **options | {"seed": None})
+    doubt = pytest.warns(simopt.SimoptWarning, match="Counted.stop_at")
+    with doubt if stop_at else contextlib.nullcontext():
+        resumed = simopt.minimize(rest := Counted(), **options | {"seed": None})
+    resumed = dataclasses.replace(resumed, message=resumed.message.split(" The simulator may")[0])
     assert summary(resumed) == summary(simopt.minimize(model, on_error="skip", **OPTIONS))
     assert rest.calls == 300 - stop_at
     assert records(tmp_path / "run.db").position.tolist() == list(range(300))
@@ -69,11 +73,14 @@ def test_a_rerun_repeats_nothing_and_equals_an_unbroken_run(stop_at, tmp_path):
 def test_kernels_and_batches_are_replayed_too(form, tmp_path):
     simulator = form(lambda rate, rng: (rate - rng.normal(2, 0.3)) ** 2)
     options = {"bounds": {"rate": (0, 9)}, "budget": 200, "seed": 0, "runs": 2}
-    simopt.minimize(
-        simulator, journal=tmp_path / "j", callback=lambda step: step.number == 5, **options
-    )
-    with pytest.warns(simopt.SimoptWarning, match="another path"):  # its final estimate came early
-        resumed = simopt.minimize(simulator, journal=tmp_path / "j", **options)
+
+    def interrupt(step):
+        if step.number == 5:
+            raise KeyboardInterrupt
+
+    simopt.minimize(simulator, journal=tmp_path / "j", callback=interrupt, **options)
+    resumed = simopt.minimize(simulator, journal=tmp_path / "j", **options)
+    assert len(records(tmp_path / "j")) == 2 * 200
     np.testing.assert_array_equal(resumed.ci, simopt.minimize(simulator, **options).ci)
 
 
@@ -138,8 +145,6 @@ def other_model(count, rate, seed):
         ({"simulator": other_model}, "simulator is model"),
         ({"bounds": {"count": Int(0, 9), "rate": (0, 8)}}, "bounds"),
         ({"x0": {"rate": 1}}, "x0"),
-        ({"budget": 400}, "budget is 300"),
-        ({"solver": "spsa"}, "solver"),
         ({"objective": simopt.CVaR("cost")}, "objective"),
         ({"regularizer": simopt.L1(1)}, "regularizer"),
     ],

@@ -1,0 +1,116 @@
+"""The oracle behind ask and tell: it hands its replications to another thread, and waits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simopt._api.names import find_solver
+from simopt._api.released_search import searches_as_released
+from simopt._core.arrays import HostArray
+from simopt._core.errors import Outcome
+from simopt._execution.work import Deliver
+from simopt._journal.journal import UNKNOWN_SAMPLE
+from simopt._simulators.oracle import Job
+from simopt._simulators.recorded import RowOracle
+from simopt._streams.plain_rng import PlainRng
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One replication to run: at `params` (a dict, or without names a list) and under `seed`.
+
+    Trials with the same seed must get the same random numbers. `id` is the same after a restart.
+    """
+
+    id: int
+    params: Any
+    seed: int
+
+
+@dataclass(frozen=True)
+class Request:
+    """Without trials, it waits for any that were out before the journal stored them."""
+
+    trials: dict[int, tuple[int, Trial]]  # by id, with the row
+    deliver: Deliver
+    oracle: "HandedOut"
+
+
+class HandedOut(RowOracle):
+    def __init__(self, job: Job, solver: Any, events: Any, resume: Any) -> None:
+        super().__init__(job)
+        self._events, self._resume, self._rng = events, resume, PlainRng(job.key)
+        self._solver, journal = solver, job.journal
+        leg = (journal and journal.leg) or {}
+        # Format 1 didn't store trials, and their ids may be anything that its budget allowed.
+        self._unknown_below = 0
+        if journal and leg.get("format") == 1 and not journal.has_trials:
+            ids = leg["budget"] * journal.runs
+            self._unknown_below = ids if journal.count() < ids else 0
+
+    def replicate(
+        self, points: HostArray, ids: HostArray, positions: HostArray, deliver: Deliver
+    ) -> None:
+        if self.job.journal is not None:
+            self.job.journal.issue(positions, points, ids)
+        rows = enumerate(zip(positions.tolist(), points, ids.tolist(), strict=True))
+        trials = {
+            number: (row, Trial(number, self.job.space.describe(point), self._rng.restart(sample)))
+            for row, (number, point, sample) in rows
+        }
+        self._hand_out(Request(trials, deliver, self))
+
+    def can_replay(self) -> bool:
+        if not self._unknown_below:
+            return True
+        is_untied = self.job.journal is not None and self.job.journal.untied_below > 0
+        return not is_untied and searches_as_released(find_solver(self._solver))
+
+    def settle(self) -> None:
+        journal: Any = self.job.journal
+        if self._unknown_below:
+            journal.untie(self._unknown_below)
+            self._hand_out(Request({}, lambda row, outcome: True, self))
+        if count := len((out := journal.outstanding()).positions):
+            self.fill(out.points, out.samples, out.positions, list(range(count)), [None] * count)
+
+    def is_untied(self, number: int) -> bool:
+        journal = self.job.journal
+        return bool(journal and 0 <= number < journal.untied_below and not journal.holds(number))
+
+    def record_untied(self, number: int, params: Any, outcome: Outcome) -> None:
+        if params is None:
+            raise ValueError(
+                f"trial {number} was issued by an earlier release, which didn't store its point: "
+                f"give that too, as in tell({number}, value, params=...)"
+            )
+        journal: Any = self.job.journal
+        journal.record(number, self._point(params), UNKNOWN_SAMPLE, outcome)
+        journal.commit()
+        self.unasked += 1
+
+    def is_same(self, params: Any, issued: Any) -> bool:
+        """Up to what a spreadsheet or a form may have done to its last digits."""
+        return params is issued or bool(
+            np.allclose(self._point(params), self._point(issued), rtol=1e-6, atol=0)
+        )
+
+    def _point(self, params: Any) -> HostArray:
+        space = self.job.space
+        if isinstance(params, Mapping) and set(params) == set(space.names or ()):
+            params = [params[name] for name in space.names or ()]
+        try:
+            point = np.array(params, dtype=float).reshape(space.dim)
+        except (TypeError, ValueError):
+            wanted = ", ".join(space.names) if space.names else f"{space.dim} parameters"
+            raise ValueError(f"params must have a number for each of {wanted}") from None
+        if not np.array_equal(point, space.clip(np.where(space.integer, point.round(), point))):
+            raise ValueError(f"params {params} is no point within the bounds")
+        return point
+
+    def _hand_out(self, request: Request) -> None:
+        self._events.put(request)
+        if not self._resume.get():
+            raise KeyboardInterrupt

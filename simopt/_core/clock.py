@@ -1,0 +1,147 @@
+"""A call's time limit: how fast replications go, how many more fit, and when to stop."""
+
+import datetime
+import math
+import re
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from simopt._core.checks import positive
+
+# As shares of the time that was left at the first replication, when start-up is behind.
+_TRIAL = 0.03  # a pace is believed once it has been measured for this long
+_REPLAN_UNTIL, _GO_ON_UNTIL = 0.5, 0.6
+_ESTIMATE, _LEAST_SEARCH = 0.1, 0.3
+_CHUNK = 0.01
+_PLANNED = 0.87  # of the search's time, so that a slower pace doesn't cut its end off
+_LEAST_ESTIMATE = 6  # replications
+_UNITS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "hr": 3600, "d": 86400}
+_AMOUNT = re.compile(r"(\d+\.?\d*|\.\d+)\s*([a-z]+)\s*")
+
+
+class OutOfTime(BaseException):
+    """The search or the estimate must stop. A solver can't swallow this."""
+
+
+def seconds_in(name: str, value: Any) -> float:
+    """From a number of seconds, a `timedelta`, or text such as 90s, 1h30m or 1:30:00."""
+    if isinstance(value, datetime.timedelta):
+        value = value.total_seconds()
+    elif isinstance(value, str):
+        text = value.strip().lower()
+        try:
+            if clock := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d)", text):
+                text = f"{clock[1]}h{clock[2]}m{clock[3]}s"
+            amounts = [] if _AMOUNT.sub("", text) else _AMOUNT.findall(text)
+            value = sum(float(n) * _UNITS[unit] for n, unit in amounts) if amounts else float(text)
+        except (ValueError, KeyError):
+            raise ValueError(f"can't read {name} {value!r}: write 90s, 15m, 2h or 1h30m") from None
+    positive(name, None if isinstance(value, bool) else value)
+    return float(value)
+
+
+class Clock:
+    """Without a limit it never interferes. Rows are replications, over all runs."""
+
+    def __init__(self, limit: float | None = None) -> None:
+        self.is_limited, self._last = limit is not None, time.monotonic()
+        self.span = math.inf if limit is None else limit
+        self._end = self._last + self.span
+        self._origin: float | None = None
+        self._since: float | None = None  # from when `_rows` were counted
+        self._rows, self._pace, self._wait = 0, 0.0, 0.0
+        self._to_do: int | None = 0  # None during the final estimate
+        self._chunk, self._quickest, self._runs = 2, math.inf, 1
+        self._is_up = self.wants_new_plan = False
+
+    def begin_search(self, replications: int, runs: int) -> None:
+        self._to_do, self._runs, self._is_up = replications * runs, runs, False
+        self.wants_new_plan = False
+        self.forget_pace()
+
+    def begin_estimate(self) -> None:
+        self._to_do, self._is_up = None, False
+
+    def forget_pace(self) -> None:
+        """What came before says little of what comes next, as after a replay."""
+        self._since, self._rows = None, 0
+
+    def tick(self, rows: int) -> None:
+        now = time.monotonic()
+        if self._origin is None:
+            self._origin, self.span = now, max(self._end - now, 0.0)
+        if self._since is None:
+            self._since = now
+        else:
+            self._rows += rows
+            self._pace = (now - self._since) / max(self._rows, 1)
+            self._wait = max(self._wait, now - self._last)
+        self._last = now
+        if self._to_do is not None:
+            self._to_do -= rows
+
+    def is_up(self) -> bool:
+        """Whether to start no more replications: for good, or if it `wants_new_plan`, for now."""
+        if not self.is_limited or self._is_up:
+            return self._is_up
+        now = time.monotonic()
+        self._is_up = now > self._due
+        if self._to_do and self._since and self._rows > 1 and not self._is_up:
+            is_known = self._last - self._since > _TRIAL * self.span
+            is_late = now + self._to_do * self._pace > self._due
+            self._is_up = self.wants_new_plan = is_known and is_late and self._used < _REPLAN_UNTIL
+        return self._is_up
+
+    def check(self) -> None:
+        if self.is_up():
+            raise OutOfTime
+
+    @property
+    def has_time_to_go_on(self) -> bool:
+        return not self.is_limited or self._used < _GO_ON_UNTIL
+
+    def affordable(self) -> float:
+        """The replications for each run that a search beginning now should plan on."""
+        if not self.is_limited or not self._rows or not self._pace:
+            return math.inf
+        return max(0.0, _PLANNED * (self._due - time.monotonic()) / self._pace / self._runs)
+
+    def block_rows(self) -> float:
+        """The rows that the final estimate may ask for at once: an unfinished block is lost."""
+        if not self.is_limited or self._to_do is not None:
+            return math.inf
+        return (self._due - time.monotonic()) / 2 / self._pace if self._pace else 0.0
+
+    def chunks(self, rows: int, most: Callable[[], int], paced: bool = True) -> Iterator[slice]:
+        """Slices of at most `most()` rows. `paced` keeps them brief, for work that can't be cut."""
+        start, paced = 0, paced and self.is_limited
+        while start < rows:
+            self.check()
+            size, began = (
+                min(most(), rows - start, self._chunk if paced else rows),
+                time.monotonic(),
+            )
+            yield slice(start, start := start + size)
+            if paced:
+                seconds = time.monotonic() - began
+                self._quickest = min(self._quickest, seconds)  # about the fixed cost of a call
+                allowed = max(_CHUNK * self.span, 2 * self._quickest)
+                if seconds < allowed and size == self._chunk:
+                    self._chunk *= 3
+                elif seconds > 3 * allowed:
+                    self._chunk = max(1, size // 2)
+
+    @property
+    def _used(self) -> float:
+        return 1 - (self._end - time.monotonic()) / self.span if self.span else 1.0
+
+    @property
+    def _due(self) -> float:
+        """When this part of the call must end."""
+        closing = min(max(0.02 * self.span, 0.05), 0.2 * self.span, 10.0)
+        if self._to_do is None:
+            return self._end - closing
+        least = _LEAST_ESTIMATE * self._pace * self._runs + 2 * self._wait
+        kept = max(_ESTIMATE * self.span, least) + closing
+        return self._end - min(kept, (1 - _LEAST_SEARCH) * self.span)

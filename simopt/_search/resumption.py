@@ -1,0 +1,102 @@
+"""What a journal's records show, when the search that made them can't be replayed."""
+
+import numpy as np
+
+from simopt._core.arrays import HostArray
+from simopt._journal.journal import UNKNOWN_SAMPLE, Records
+from simopt._problem.costs import Goal
+from simopt._sampling.sampler import Sampler
+from simopt._streams.address import Role
+
+_LATEST = 0.25  # the share of a search's points that is averaged
+_RECENT = 0.9  # a recommendation made before this share of the records is out of date
+
+Block = dict[str, HostArray]  # outputs of shape `(runs, k, m)`
+
+
+class Evidence:
+    """`spent` is that of the run with most, `failures` is by run, and `next_sample` is the first
+    index that no record has used.
+    """
+
+    def __init__(self, records: Records, sampler: Sampler, goal: Goal) -> None:
+        self._goal, self._backend = goal, sampler.backend
+        self._starts = sampler.space.clip(sampler.backend.fetch([sampler.start])[0])
+        roles, owners, indices = sampler.streams.parts_of(records.samples)
+        known = records.samples != UNKNOWN_SAMPLE
+        roles, owners = np.where(known, roles, Role.SEARCH), np.where(known, owners, 0)
+        counts = np.bincount(owners, minlength=sampler.runs)
+        self.spent, self.next_sample = int(counts.max()), int(indices[known].max(initial=-1)) + 1
+        self.failures = np.bincount(owners[records.failed], minlength=sampler.runs).tolist()
+        self._searches, self._finals = [], []
+        for rows in np.split(np.argsort(owners, kind="stable"), np.cumsum(counts)[:-1]):
+            searched = rows[roles[rows] != Role.FINAL]
+            self._searches.append((records.where(searched), roles[searched]))
+            # Only those since the search last moved: it may have built on any before.
+            self._finals.append(records.where(rows[rows > searched.max(initial=-1)]))
+
+    def best_points(self, checkpoint: tuple[int, HostArray] | None) -> HostArray:
+        """For each run: the answer that was being estimated, or else the solver's last
+        recommendation, or else what its points suggest.
+        """
+        points = []
+        for run, (finals, start) in enumerate(zip(self._finals, self._starts, strict=True)):
+            elsewhere = finals.points[np.any(finals.points != start, axis=1)]
+            if len(elsewhere):
+                points.append(elsewhere[-1])
+            elif checkpoint is not None and checkpoint[0] >= _RECENT * (
+                self.spent - len(finals.points)
+            ):
+                points.append(checkpoint[1][run])
+            elif len(finals.points):
+                points.append(start)
+            else:
+                points.append(self._suggested(*self._searches[run], start))
+        return np.array(points)
+
+    def final_samples(self, answers: HostArray) -> tuple[Block, Block]:
+        """Those at both the answer and the start, and the rest at the answer. Gaps are NaN."""
+        pairs, singles = [], []
+        for finals, *points in zip(self._finals, answers, self._starts, strict=True):
+            at_answer, at_start = (_rows_by_sample(finals, point) for point in points)
+            shared = [sample for sample in at_answer if sample in at_start]
+            pairs.append([[rows[sample] for sample in shared] for rows in (at_answer, at_start)])
+            singles.append([[row for sample, row in at_answer.items() if sample not in at_start]])
+        return self._block(pairs), self._block(singles)
+
+    def _block(self, rows: list[list[list[int]]]) -> Block:
+        shape = (len(rows), len(rows[0]), max(len(own[0]) for own in rows))
+        block = {name: np.full(shape, np.nan) for name in self._finals[0].outputs if shape[2]}
+        for name, values in block.items():
+            for run, own in enumerate(rows):
+                values[run, :, : len(own[0])] = self._finals[run].outputs[name][np.array(own, int)]
+        return block
+
+    def _suggested(self, records: Records, roles: HostArray, start: HostArray) -> HostArray:
+        """A search on ever new samples ends where it probes last. One that tries all its points on
+        the same samples, as a race does, is judged by their means.
+        """
+        worked = records.where(~records.failed)
+        probes = worked.where(roles[~records.failed] == Role.SEARCH)
+        count = len(probes.samples)
+        if count and (count < 20 or probes.samples[-1] not in probes.samples[: count // 2]):
+            return np.asarray(
+                probes.points[-max(min(count, 4), int(_LATEST * count)) :].mean(axis=0)
+            )
+        if not len(worked.samples):
+            return start
+        points, owners, counts = np.unique(
+            worked.points, axis=0, return_inverse=True, return_counts=True
+        )
+        rows = np.argsort(owners.ravel(), kind="stable")
+        firsts = (np.cumsum(counts) - counts)[counts == counts.max()]
+        table = rows[firsts[:, None] + np.arange(counts.max())]
+        outputs = {name: self._backend.reals(v[table][None]) for name, v in worked.outputs.items()}
+        costs = self._goal.statistic.pseudo_values(self._goal.stacked(outputs))
+        means = self._backend.fetch([costs])[0][0].mean(axis=1)
+        return np.asarray(points[counts == counts.max()][np.argmin(means)])
+
+
+def _rows_by_sample(records: Records, point: HostArray) -> dict[int, int]:
+    rows = np.flatnonzero(np.all(records.points == point, axis=1))[::-1]
+    return dict(sorted(zip(records.samples[rows].tolist(), rows.tolist(), strict=True)))

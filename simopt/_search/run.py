@@ -1,0 +1,228 @@
+"""One call of `minimize`, from its first leg, or from its journal, to its result."""
+
+import dataclasses
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from simopt._core.arrays import Array, to_host
+from simopt._core.errors import Refusal
+from simopt._journal.fingerprints import fingerprint, matches
+from simopt._journal.journal import Astray, Journal
+from simopt._problem.costs import Goal
+from simopt._problem.full import BudgetSpent, FullProblem
+from simopt._problem.interface import Solver
+from simopt._problem.proximal import Proximal
+from simopt._sampling.sampler import Sampler
+from simopt._search.budget import BudgetSplit, too_small
+from simopt._search.final_estimate import Earlier, FinalEstimate, estimate_answer
+from simopt._search.leg import Leg
+from simopt._search.loop import Search, run_search
+from simopt._search.result import Reason, Result, Step
+from simopt._search.resumption import Evidence
+from simopt._search.stored_result import from_stored, to_stored
+from simopt._search.trace import Trace
+from simopt._search.verdict import make_result
+
+_COMPLETE = (Reason.BUDGET, Reason.FINISHED, Reason.DIVERGED)
+_LEAST_SEARCH, _LEAST_SEARCH_SHARE = 40, 0.1  # of what is spent; less can't improve on that
+_LEAST_ESTIMATE = 4
+_LEAST_STEPS = 40
+
+
+@dataclasses.dataclass
+class Run:
+    """`final` is the latest final estimate, if one was made."""
+
+    sampler: Sampler
+    goal: Goal
+    proximal: Proximal
+    solver: Solver
+    budget: int
+    batch_size: int | None
+    callback: Callable[[Step], Any] | None
+    keep_runs_axis: bool
+    final: FinalEstimate | None = None
+
+    def __post_init__(self) -> None:
+        terms = self.sampler.terms
+        self._shape = (terms.oracle.n if terms else None, self.goal.statistic.is_mean)
+        self._split = BudgetSplit.of(self.budget, *self._shape)
+        self._journal, self._clock = self.sampler.job.journal, self.sampler.job.clock
+        self._trace = Trace(self.sampler)
+        self._first_leg = Leg(
+            self.budget,
+            fingerprint(self.solver) if self._journal else "",
+            max(0, self._split.search),
+        )
+
+    def result(self, retry_failures: bool) -> Result:
+        """With an axis of runs."""
+        if self._journal is None or self._journal.leg is None:
+            return self._from(self._first_leg)
+        return self._resumed(self._journal, retry_failures)
+
+    def _resumed(self, journal: Journal, retry_failures: bool) -> Result:
+        """Replay the last leg if this call asks for the same, and otherwise go on from the data."""
+        plan, stored = journal.leg or {}, journal.result
+        search = max(0, BudgetSplit.of(plan["budget"], *self._shape).search)
+        leg = Leg(**plan) if "search" in plan else Leg(**plan, search=search)
+        # Failures that ended a run are tried again unasked, since their cause may have been fixed.
+        ended_run = self.sampler.job.stop_on_failure or (
+            stored and Reason.FAILED in stored["result"]["reason"]
+        )
+        retries = (
+            retry_failures or ended_run or not (journal.count(failed=False) or journal.has_trials)
+        )
+        if retries:
+            journal.set_failures_aside()
+            stored = journal.result
+        ending = stored["ending"] if stored else None
+        is_finished = bool(stored and ending in _COMPLETE and self.budget <= stored["budget"])
+        is_stale = ending == Reason.TIME_LIMIT or (retries and any(leg.failures))
+        if leg.budget == self.budget and not is_stale and self.sampler.oracle.can_replay():
+            journal.sealed = is_finished
+            with suppress(Astray):
+                return self._from(leg, is_replay=True)
+            journal.sealed = False
+        if stored and is_finished:
+            if self.budget < stored["budget"] or matches(leg.solver, self.solver) is False:
+                journal.notes.append("This is the journal's answer; raise the budget to search on.")
+            return from_stored(stored["result"], self.sampler)
+        return self._from_records(journal)
+
+    def _from_records(self, journal: Journal) -> Result:
+        interrupted = False
+        try:
+            self.sampler.oracle.settle()
+        except KeyboardInterrupt:
+            interrupted = True
+        evidence, latest = (
+            Evidence(journal.records(), self.sampler, self.goal),
+            journal.checkpoints(),
+        )
+        points = evidence.best_points((latest[-1][0], np.array(latest[-1][1])) if latest else None)
+        leg = self._next_leg(points, evidence.spent, evidence.failures, evidence.next_sample)
+        if interrupted:
+            search = self._search(dataclasses.replace(leg, search=0))
+            return self._concluded(leg, dataclasses.replace(search, reason=Reason.INTERRUPTED))
+        return self._from(leg)
+
+    def _from(self, leg: Leg, is_replay: bool = False) -> Result:
+        while True:
+            if self._journal is not None and not is_replay:
+                self._journal.begin_leg(dataclasses.asdict(leg))
+            try:
+                search = self._search(leg)
+            except BudgetSpent as refusal:
+                if is_replay:
+                    raise Astray from None
+                if not leg.spent:
+                    raise too_small(self.budget, refusal.needed, *self._shape) from None
+                leg = dataclasses.replace(leg, search=0)
+                continue
+            following = self._following(leg, search)
+            if following is None:
+                return self._concluded(leg, search)
+            leg, is_replay = following, False
+
+    def _search(self, leg: Leg) -> Search:
+        sampler = self.sampler
+        sampler.restart(leg.spent, leg.failures, leg.sample)
+        if self._journal is not None:
+            self._journal.position = leg.position
+            self._trace.load(self._journal, leg.spent)
+        self._clock.begin_search(leg.search, sampler.runs)
+        budget, batch_size = leg.search - leg.race, leg.batch_size or self.batch_size
+        problem = FullProblem(sampler, self.goal, self.proximal, budget, batch_size)
+        if leg.start is not None:
+            problem.x0 = sampler.backend.reals(leg.start)
+        return run_search(
+            self.solver, problem, leg, self._trace, self.callback, self.keep_runs_axis
+        )
+
+    def _following(self, leg: Leg, search: Search) -> Leg | None:
+        """Another leg, if this one is too long for the time, or has left much of it."""
+        clock, sampler = self._clock, self.sampler
+        too_long = search.reason is Reason.TIME_LIMIT and clock.wants_new_plan
+        too_short = (
+            leg.hurried
+            and leg.search
+            and search.reason in _COMPLETE[:2]
+            and clock.has_time_to_go_on
+        )
+        if not too_long and not too_short:
+            return None
+        failures, sample = sampler.failures.in_all().tolist(), leg.sample + search.samples_used
+        following = self._next_leg(search.x, sampler.count, failures, sample)
+        if too_long and search.steps > 2 and self.batch_size is None:
+            # The pace holds only for steps as wide as those that it was measured on.
+            width = min(
+                (sampler.count - leg.spent) // search.steps, following.search // _LEAST_STEPS
+            )
+            following = dataclasses.replace(
+                following, batch_size=width if width > 2 * sampler.space.dim + 2 else None
+            )
+        return following if too_long or following.search else None
+
+    def _next_leg(self, start: Array, spent: int, failures: list[int], sample: int) -> Leg:
+        position = self._journal.end if self._journal else 0
+        left, affordable = self._split.search - spent, self._clock.affordable()
+        if not spent:
+            return dataclasses.replace(self._first_leg, position=position)
+        hurried = affordable < left
+        if left < max(_LEAST_SEARCH, _LEAST_SEARCH_SHARE * spent):
+            left = 0
+        return dataclasses.replace(
+            self._first_leg,
+            search=int(min(left, affordable)),
+            hurried=hurried,
+            start=to_host(start).tolist(),
+            spent=spent,
+            failures=failures,
+            position=position,
+            sample=sample,
+        )
+
+    def _concluded(self, leg: Leg, search: Search) -> Result:
+        sampler, journal = self.sampler, self._journal
+        if leg.hurried and search.reason in _COMPLETE[:2]:
+            search = dataclasses.replace(search, reason=Reason.TIME_LIMIT)
+        earlier, split = self._earlier_samples(leg, search), self._split
+        if search.reason is Reason.TIME_LIMIT or (
+            search.reason is Reason.CALLBACK and leg.format > 1
+        ):
+            split = split.after_stopping_at(sampler.count, *self._shape)
+        left = self.budget - sampler.count
+        if (
+            left < _LEAST_ESTIMATE
+            and leg.spent
+            and not leg.search
+            and not any(earlier)
+            and search.reason in _COMPLETE
+        ):
+            raise Refusal(
+                f"the journal already holds {leg.spent:,} replications, which leaves none for the "
+                f"final estimate: raise the budget to {leg.spent + max(30, leg.spent // 10):,}"
+            )
+        self._clock.begin_estimate()
+        self.final = estimate_answer(
+            sampler, self.goal, search, split, left, earlier, leg.format > 1
+        )
+        result = make_result(sampler, self.goal, search, self.final)
+        if journal is not None and not journal.sealed and not self.final.interrupted:
+            ending = {"ending": search.reason, "budget": self.budget}
+            journal.save_result(ending | {"result": to_stored(result)})
+        return result
+
+    def _earlier_samples(self, leg: Leg, search: Search) -> Earlier:
+        """Final samples at this answer still count, if nothing has been searched since."""
+        if self._journal is None or leg.search or not leg.spent:
+            return Earlier({}, {})
+        records = self._journal.records()
+        evidence = Evidence(
+            records.where(records.positions < leg.position), self.sampler, self.goal
+        )
+        return Earlier(*evidence.final_samples(self.sampler.space.clip(search.path[:, -1])))

@@ -1,0 +1,36 @@
+"""A result as JSON's own types, for the journal. It has an axis of runs."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from simopt._core.arrays import to_host
+from simopt._sampling.sampler import Sampler
+from simopt._search.history import History
+from simopt._search.result import ConstraintResult, Reason, Result
+
+
+def to_stored(value: Any) -> Any:
+    if isinstance(value, Result | History | ConstraintResult):
+        value = {f.name: getattr(value, f.name) for f in fields(value) if f.name != "_space"}
+    if isinstance(value, dict):
+        return {name: to_stored(item) for name, item in value.items()}
+    if isinstance(value, tuple):
+        return list(map(to_stored, value))
+    return to_host(value).tolist() if hasattr(value, "shape") else value
+
+
+def from_stored(stored: dict[str, Any], sampler: Sampler) -> Result:
+    def arrays(table: dict[str, Any]) -> dict[str, Any]:
+        return {k: np.array(v) if isinstance(v, list) else v for k, v in table.items()}
+
+    rebuilt = {
+        "x": sampler.backend.reals(stored["x"]),
+        "reason": np.array(list(map(Reason, stored["reason"])), dtype=object),
+        "message": np.array(stored["message"], dtype=object),
+        "outputs": arrays(stored["outputs"]),
+        "constraints": tuple(ConstraintResult(**arrays(each)) for each in stored["constraints"]),
+        "history": History(**arrays(stored["history"])),
+    }
+    return Result(**arrays(stored) | rebuilt, _space=sampler.space)
