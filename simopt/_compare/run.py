@@ -170,7 +170,7 @@ def _run(
     futures = {}
     try:
         for task in sent if executor else ():
-            parcel = Parcel(task, task.scenario.simulator, task.solver)
+            parcel = Parcel(task, task.scenario.simulator, task.solver, travel=True)
             futures[executor.submit(_run_parcel, parcel, options)] = task  # type: ignore[union-attr]
         for task in tasks:
             if not any(task is other for other in sent):

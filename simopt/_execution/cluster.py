@@ -37,7 +37,7 @@ class Cluster:
         self._token = secrets.token_hex(8)
         self._payload: Any = self._guest
         if not isinstance(executor, ThreadPoolExecutor):
-            self._payload = Parcel(self._guest, work.function)
+            self._payload = Parcel(self._guest, work.function, travel=True)
         if self._client is not None:  # sent once; Dask makes it again if its worker is lost
             self._payload = self._client.submit(copy.copy, self._payload, pure=False)
 

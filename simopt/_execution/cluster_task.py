@@ -70,7 +70,10 @@ class Guest:
         try:
             worker = self._idle.pop()
         except IndexError:
-            parcel, retries = Parcel(work, work.function), _DASK_RETRIES * self._on_dask
+            parcel, retries = (
+                Parcel(work, work.function, travel=True),
+                _DASK_RETRIES * self._on_dask,
+            )
             worker = Worker(parcel, self._timeout, self._children, retries)
         try:
             yield from worker.outcomes(points, ids, work.stop_on_failure)

@@ -2,63 +2,78 @@
 
 import pickle
 import sys
-import sysconfig
 import traceback
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from simopt._core.errors import Outcome, SimulatorError, cause_of
+from simopt._core.readings import is_installed
+from simopt._execution.module_state import Patch, apply, patches_for, picklable_parts, this_process
 
 
 class Parcel:
-    """A value, pickled with lambdas and closures, and the folders to look in for its imports.
+    """A value, with the state of its `models`' modules, and the folders to look in for imports.
 
-    The modules that define `travelling` go along whole if they can: another machine may lack them.
+    With `travel`, the modules that define the models go along whole if they can: another machine
+    may lack them.
     """
 
-    def __init__(self, value: Any, *travelling: Any) -> None:
+    def __init__(self, value: Any, *models: Any, travel: bool = False) -> None:
         import cloudpickle
 
         self._folders = [str(Path(folder).resolve()) for folder in sys.path]
-        modules = {m for m in map(_loose_module, travelling) if m is not None}
-        modules = {
-            m for m in modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()
-        }
-        try:
-            for module in modules:
-                cloudpickle.register_pickle_by_value(module)
-            self._data = cloudpickle.dumps(value)
-        except (TypeError, RuntimeError, pickle.PicklingError) as error:
-            if not modules:
-                raise SimulatorError(
-                    f"the simulator can't be sent to workers ({error}); open files, locks and "
-                    "connections inside it, or leave out workers and timeout"
-                ) from error
-            self._data = b""
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
-        self._data = self._data or Parcel(value)._data
+        self._sender = this_process()
+        self._sent_whole = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+        patches = [patch for model in models for patch in patches_for(model, self._sent_whole)]
+        loose = {module for module in map(_loose_module, models if travel else ()) if module}
+        for modules in ([m for m in loose if m.__name__ not in self._sent_whole], []):
+            try:
+                self._data = _dumped(value, patches, modules)
+                return
+            except (TypeError, RuntimeError, pickle.PicklingError) as error:
+                cause = error
+        raise SimulatorError(
+            f"the simulator can't be sent to workers ({cause}); open files, locks and "
+            "connections inside it, or leave out workers and timeout"
+        ) from cause
 
     def open(self) -> Any:
         sys.path += [f for f in self._folders if f not in sys.path and Path(f).is_dir()]
         try:
-            return pickle.loads(self._data)
+            value, patches = pickle.loads(self._data)
+            if self._sender != this_process():
+                apply(patches, self._sent_whole)
         except Exception as error:
             raise SimulatorError(
                 f"a worker can't load the simulator: it {cause_of(error)}"
             ) from None
+        return value
+
+
+def _dumped(value: Any, patches: list[Patch], modules: list[Any]) -> bytes:
+    """In one piece, so that what was one object stays one."""
+    import cloudpickle
+
+    patches = [patch for patch in patches if sys.modules[patch.module] not in modules]
+    try:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        with suppress(Exception):  # most often all of it can be sent
+            return bytes(cloudpickle.dumps((value, patches)))
+        parts = [part for patch in patches for part in picklable_parts(patch)]
+        return bytes(cloudpickle.dumps((value, parts)))
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
 
 
 def _loose_module(thing: Any) -> Any:
     """The module that defines a thing, if it is the user's own and not an installed one."""
     name = getattr(getattr(thing, "func", thing), "__module__", None) or ""
     module = sys.modules.get(name)
-    file = getattr(module, "__file__", None)
-    installed = [sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")]
-    if not file or "." in name or name == "__main__" or file.startswith(tuple(installed)):
-        return None
-    return module
+    is_loose = hasattr(module, "__file__") and "." not in name and not is_installed(name)
+    return module if is_loose else None
 
 
 class WorkerTraceback(Exception):
