@@ -30,6 +30,9 @@ for command in (tune, compare, report, export, list_command, doctor):
 def main() -> None:
     warnings.showwarning = _show_warning
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as a batch queue sends at its limit
+    hangup = getattr(signal, "SIGHUP", None)  # as a closed terminal sends, unless under nohup
+    if hangup and signal.getsignal(hangup) == signal.SIG_DFL:
+        signal.signal(hangup, signal.default_int_handler)
     try:
         sys.exit(commands(prog_name="simopt", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

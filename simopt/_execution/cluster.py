@@ -5,20 +5,24 @@ import math
 import os
 import queue
 import secrets
+import time
+import warnings
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
 from simopt._core.arrays import HostArray
-from simopt._core.errors import ReplicationFailed
+from simopt._core.errors import ReplicationFailed, SimoptWarning
 from simopt._execution.cluster_task import Guest, leave, run_task
 from simopt._execution.options import Workers
 from simopt._execution.parcel import Parcel, unpacked
-from simopt._execution.pool import group_size
+from simopt._execution.pool import group_size, next_from
 from simopt._execution.work import Deliver, Work
 
 _GROUP_SECONDS = 1.0  # a scheduler takes milliseconds over each task
 _QUEUED = 3  # tasks for each worker; later ones can then be sized by the times of the first
+_PATIENCE = 3.0  # seconds, before saying that there are no workers
+_DISCONNECTED = ("CancelledError", "FutureCancelledError", "CommClosedError", "ClosedClientError")
 
 
 class Cluster:
@@ -34,53 +38,96 @@ class Cluster:
         self._work, self._executor, self._seconds_per_row = work, executor, math.inf
         self._client = workers if hasattr(workers, "get_executor") else None
         self._guest = Guest(work, timeout, self._client is not None)
+        self._address = getattr(getattr(self._client, "scheduler", None), "address", None)
         self._token = secrets.token_hex(8)
         self._payload: Any = self._guest
         if not isinstance(executor, ThreadPoolExecutor):
             self._payload = Parcel(self._guest, work.function, travel=True)
-        if self._client is not None:  # sent once; Dask makes it again if its worker is lost
-            self._payload = self._client.submit(copy.copy, self._payload, pure=False)
+        self._parcel, self._has_lost_worker, self._has_said_idle = self._payload, False, False
+        self._send_payload()
 
     def replicate(self, points: HostArray, ids: HostArray, deliver: Deliver) -> None:
-        finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-        running: dict[Future[Any], slice] = {}
+        try:
+            self._replicate(points, ids, deliver)
+        except Exception as error:
+            self._check_scheduler(error)
+            raise
 
-        def submit(rows: slice) -> None:
-            future = self._executor.submit(
-                run_task, self._token, self._payload, points[rows], ids[rows]
-            )
-            running[future] = rows
+    def _replicate(self, points: HostArray, ids: HostArray, deliver: Deliver) -> None:
+        finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+        running: dict[Future[Any], tuple[slice, bool]] = {}
+        # Dask blames a worker's death on every task that it held. Those run again, each in a child
+        # process whose death costs no other; and if that is not enough, with no other running.
+        suspects: list[slice] = []
+
+        def submit(rows: slice, is_alone: bool = False) -> None:
+            task = (self._token, self._payload, points[rows], ids[rows], self._has_lost_worker)
+            future = self._executor.submit(run_task, *task)
+            running[future] = rows, is_alone
             future.add_done_callback(finished.put)
 
-        start, width = 0, self._width()
+        start, width, began = 0, self._width(), time.monotonic()
         try:
-            while running or start < len(ids):
-                while start < len(ids) and len(running) < _QUEUED * width:
-                    size = group_size(
-                        len(ids), start, width, self._group_seconds / self._seconds_per_row
-                    )
-                    submit(slice(start, start := start + size))
-                rows = running.pop(future := finished.get())
+            while running or suspects or start < len(ids):
+                if suspects and not running:
+                    submit(suspects.pop(), is_alone=True)
+                is_busy = suspects or any(is_alone for _, is_alone in running.values())
+                while start < len(ids) and len(running) < _QUEUED * width and not is_busy:
+                    most = self._group_seconds / self._seconds_per_row
+                    submit(slice(start, start := start + group_size(len(ids), start, width, most)))
+                future = next_from(finished, lambda: self._look_at_cluster(began))
+                rows, is_alone = running.pop(future)
                 if type(future.exception()).__name__ != "KilledWorker":
                     outcomes, seconds = future.result()
                     self._seconds_per_row = max(seconds / len(outcomes), 1e-7)
-                elif rows.stop - rows.start == 1:
+                else:
+                    self._has_lost_worker = True
+                    self._send_payload()
+                    if not is_alone:
+                        suspects += [slice(row, row + 1) for row in range(rows.start, rows.stop)]
+                        continue
                     outcomes = [ReplicationFailed("killed each worker that it ran on")]
-                else:  # Dask has retried the group; find the row at fault
-                    for row in range(rows.start, rows.stop):
-                        submit(slice(row, row + 1))
-                    continue
                 for row, outcome in enumerate(map(unpacked, outcomes), rows.start):
-                    deliver(row, outcome)
+                    if not deliver(row, outcome):
+                        start, suspects = len(ids), []
+                        running = {
+                            each: task for each, task in running.items() if not each.cancel()
+                        }
+                        finished = queue.SimpleQueue()
+                        for each in running:
+                            each.add_done_callback(finished.put)
                     if self._work.stop_on_failure and not isinstance(outcome, dict):
                         return
         finally:
             for future in running:
                 future.cancel()
 
+    def _send_payload(self) -> None:
+        """Once; but Dask may blame a worker's death on this task, too."""
+        if self._client is not None and getattr(self._payload, "status", "error") == "error":
+            self._payload = self._client.submit(copy.copy, self._parcel, pure=False)
+
+    def _look_at_cluster(self, since: float) -> None:
+        self._check_scheduler()
+        if self._client and not self._has_said_idle and time.monotonic() - since > _PATIENCE:
+            self._has_said_idle = True
+            if not self._client.nthreads():
+                message = f"the Dask scheduler at {self._address} has no workers; waiting for one"
+                warnings.warn(message, SimoptWarning, stacklevel=2)
+
+    def _check_scheduler(self, error: Exception | None = None) -> None:
+        if self._client is None:
+            return
+        is_lost = type(error).__name__ in _DISCONNECTED
+        if is_lost or self._client.status != "running":
+            raise ConnectionError(
+                f"lost the Dask scheduler at {self._address}. What finished is in the journal, if "
+                "there is one: start the scheduler, and run the same call again"
+            ) from error
+
     def close(self) -> None:
         self._guest.close()
-        if self._client is not None:
+        if self._client is not None and self._client.status == "running":
             with suppress(OSError):  # a cluster that is gone has nothing left to close
                 self._client.run(leave, self._token, on_error="ignore")
 

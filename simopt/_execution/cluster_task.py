@@ -30,11 +30,13 @@ class Guest:
         self._timeout = None if work.programs else timeout
         self._uses_globals: bool | None = False if work.programs else None
         self._idle: list[Worker] = []
+        self._parcel: Parcel | None = None
 
-    def outcomes(self, points: HostArray, ids: HostArray) -> Iterator[Outcome]:
+    def outcomes(self, points: HostArray, ids: HostArray, isolated: bool) -> Iterator[Outcome]:
         rng, stop = PlainRng(self._work.key), self._work.stop_on_failure
         for row in range(len(ids)):
             apart = self._timeout is not None or (self._on_dask and self._uses_globals)
+            apart = apart or (isolated and not self._work.programs)
             outcome = None if apart else self._here(rng, points[row : row + 1], ids[row : row + 1])
             if outcome is None:
                 yield from self._in_child(points[row:], ids[row:])
@@ -70,11 +72,9 @@ class Guest:
         try:
             worker = self._idle.pop()
         except IndexError:
-            parcel, retries = (
-                Parcel(work, work.function, travel=True),
-                _DASK_RETRIES * self._on_dask,
-            )
-            worker = Worker(parcel, self._timeout, self._children, retries)
+            self._parcel = self._parcel or Parcel(work, work.function, travel=True)
+            retries = _DASK_RETRIES * self._on_dask
+            worker = Worker(self._parcel, self._timeout, self._children, retries)
         try:
             yield from worker.outcomes(points, ids, work.stop_on_failure)
         finally:
@@ -85,7 +85,7 @@ class Guest:
 
 
 def run_task(
-    token: str, payload: Any, points: HostArray, ids: HostArray
+    token: str, payload: Any, points: HostArray, ids: HostArray, isolated: bool
 ) -> tuple[list[Any], float]:
     guest = _guests.get(token) if isinstance(payload, Parcel) else payload
     if guest is None:
@@ -93,7 +93,7 @@ def run_task(
         for stale in [t for t, other in list(_guests.items()) if t != token and not other._on_dask]:
             _guests.pop(stale, None)
     began = time.perf_counter()
-    outcomes = list(map(packed, guest.outcomes(points, ids)))
+    outcomes = list(map(packed, guest.outcomes(points, ids, isolated)))
     return outcomes, time.perf_counter() - began
 
 

@@ -59,7 +59,7 @@ def picklable_parts(patch: Patch, depth: int = _DEEPEST) -> Iterator[Patch]:
     elif depth:
         steps = [((key,), item) for key, item in value.items()] if isinstance(value, dict) else []
         for step, item in steps or getattr(value, "__dict__", {}).items():
-            if steps or not step.startswith("_"):
+            if not str(step).startswith("_"):
                 yield from picklable_parts(Patch(module, (*path, step), item), depth - 1)
 
 

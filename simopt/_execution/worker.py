@@ -33,7 +33,7 @@ class Worker:
         self._retries = retries
         self._parcel, self._timeout, self._children = parcel, timeout, children
         self._process: Any = None
-        self._overran = False
+        self._overran = self._is_used = False
 
     def outcomes(
         self, points: HostArray, ids: HostArray, stop_on_failure: bool
@@ -42,8 +42,17 @@ class Worker:
         while done < len(ids):
             self._send((points[done:], ids[done:]))
             while done < len(ids) and self._process is not None:
-                outcome = self._next()
-                if self._process is None and not self._overran and deaths < self._retries:
+                outcome, was_used, self._is_used = self._next(), self._is_used, True
+                if isinstance(outcome, MemoryError):
+                    self.close()
+                    if was_used:  # the replications before may have leaked it all
+                        break
+                if (
+                    self._process is None
+                    and isinstance(outcome, ReplicationFailed)
+                    and not self._overran
+                    and deaths < self._retries
+                ):
                     deaths += 1
                     break
                 yield outcome
@@ -63,6 +72,7 @@ class Worker:
         if self._process is not None and self._process.poll() is not None:
             self.close()  # it died while idle, which is no replication's fault
         if self._process is None:
+            self._is_used = False
             command = [sys.executable, "-P", "-u", "-c", _MAIN, str(Path(__file__).parents[2])]
             self._process = self._children.start(
                 command, stdin=subprocess.PIPE, stdout=subprocess.PIPE
@@ -77,7 +87,7 @@ class Worker:
         self._write(message)
 
     def _write(self, message: Any) -> None:
-        with suppress(BrokenPipeError):  # reading will tell
+        with suppress(OSError):  # a dead pipe, which on Windows is EINVAL; reading will tell
             pickle.dump(message, self._process.stdin)
             self._process.stdin.flush()
 

@@ -5,19 +5,26 @@ import os
 import re
 import shlex
 import shutil
-import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from simopt._core.errors import ReplicationFailed
 from simopt._execution.children import Children, ending, overran
 from simopt._simulators.command.output import read_result, tail
+from simopt._simulators.command.private_files import PrivateFiles, is_code, path_in
 
 _PLACEHOLDER = re.compile(r"\{\{(.*?)\}\}|\{([^\W\d][\w.-]*)(?::([\d.+]*[defgEG]))?\}")
 _SHELL_WORDS = {"|", "||", "&&", ";", ">", ">>", "<", "2>", "2>&1"}
 _ERROR_CHARACTERS = 500
+
+
+class _Argument(NamedTuple):
+    text: str
+    is_template: bool = True
+    is_explicit: bool = True  # any path in it is as the user wrote it
 
 
 class Command:
@@ -39,7 +46,7 @@ class Command:
 
     def __init__(self, command: str | Sequence[str | os.PathLike[str]]) -> None:
         try:
-            words = _split(command) if isinstance(command, str) else list(map(str, command))
+            words = split(command, os.name) if isinstance(command, str) else list(map(str, command))
         except ValueError as error:
             raise ValueError(f"can't read the command: {str(error).lower()}") from None
         if not words:
@@ -53,14 +60,24 @@ class Command:
         # The program starts elsewhere, so files named from here get their full paths.
         self._program = os.path.abspath(program)
         self._arguments = [
-            (os.path.abspath(w), False) if _is_local(w) else (w, True) for w in words[1:]
+            _Argument(os.path.abspath(w), False, os.path.isabs(w)) if _is_local(w) else _Argument(w)
+            for w in words[1:]
         ]
 
     def __call__(self, x: Any = None, /, *, seed: int, **params: Any) -> Any:
         """Run one replication."""
-        return Launcher(self, None if x is not None else tuple(params), None)(
-            x, seed=seed, **params
-        )
+        launcher = Launcher(self, None if x is not None else tuple(params), None)
+        with closing(launcher.children):
+            return launcher(x, seed=seed, **params)
+
+    def _files(self) -> Iterator[tuple[str, Path]]:
+        """The program and the files that it is given, with a label for each, for a journal."""
+        yield "the program", Path(self._program)
+        for text, _, is_explicit in self._arguments:
+            path = (path_in(text.replace("{here}", self._here)) or ("", None))[1]
+            if path is not None and (os.path.isfile(path) or not is_explicit):
+                is_script = path.is_file() and is_code(path)
+                yield f"the {'program' if is_script else 'file'} {path.name}", path
 
     def __repr__(self) -> str:
         return f"Command({self._text!r})"
@@ -73,10 +90,11 @@ class Launcher:
         self, command: Command, names: tuple[str, ...] | None, timeout: float | None
     ) -> None:
         self._command, self._timeout, self.children = command, timeout, Children()
+        self._files = PrivateFiles()
         known = [*(names or ["x"]), "seed", "scratch", "here"]
         if len(set(known)) < len(known):
             raise ValueError("a command's parameters can't be called seed, scratch or here")
-        for text, is_template in command._arguments:
+        for text, is_template, _ in command._arguments:
             for match in _PLACEHOLDER.finditer(text if is_template else ""):
                 if match[2] and match[2] not in known:
                     raise ValueError(
@@ -86,7 +104,7 @@ class Launcher:
 
     def __call__(self, vector: Any = None, /, *, seed: int, **params: Any) -> Any:
         given = (params if vector is None else {"x": list(vector)}) | {"seed": seed}
-        with tempfile.TemporaryDirectory(prefix="simopt-", ignore_cleanup_errors=True) as folder:
+        with self.children.folder() as folder:
             scratch, source, output, errors = (
                 Path(folder, n) for n in ("scratch", "in", "out", "err")
             )
@@ -98,9 +116,14 @@ class Launcher:
                 source.open("rb") as stdin,
                 output.open("wb") as stdout,
                 errors.open("wb") as stderr,
+                self._files.within(folder, self._filled(values)) as arguments,
             ):
                 fault = self._run(
-                    self._filled(values), cwd=scratch, stdin=stdin, stdout=stdout, stderr=stderr
+                    [self._command._program, *arguments],
+                    cwd=scratch,
+                    stdin=stdin,
+                    stdout=stdout,
+                    stderr=stderr,
                 )
             try:
                 if fault is None:
@@ -135,7 +158,9 @@ class Launcher:
             return overran(self._timeout)
         return ending(status) if status else None
 
-    def _filled(self, values: dict[str, Any]) -> list[str]:
+    def _filled(self, values: dict[str, Any]) -> list[tuple[str, bool]]:
+        """Each argument, with its `is_explicit`."""
+
         def fill(match: re.Match[str]) -> str:
             if match[2] is None:
                 return f"{{{match[1]}}}"
@@ -144,19 +169,25 @@ class Launcher:
                 format(v, match[3] or "") for v in (value if isinstance(value, list) else [value])
             )
 
-        arguments = [self._command._program]
-        for text, is_template in self._command._arguments:
+        arguments: list[tuple[str, bool]] = []
+        for text, is_template, is_explicit in self._command._arguments:
             filled = _PLACEHOLDER.sub(fill, text) if is_template else text
-            arguments += filled.split() if text == "{x}" else [filled]
+            arguments += [
+                (word, is_explicit) for word in (filled.split() if text == "{x}" else [filled])
+            ]
         return arguments
 
 
-def _split(text: str) -> list[str]:
-    posix = os.name != "nt"
-    words = shlex.split(text, posix=posix)
+def split(text: str, system: str) -> list[str]:
+    """On Windows a backslash is part of a path, and only double quotes hold words together."""
+    lexer = shlex.shlex(text, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if system == "nt":
+        lexer.escape, lexer.quotes = "", '"'
+    words = list(lexer)
     for word in _SHELL_WORDS.intersection(re.sub(r"'[^']*'|\"[^\"]*\"", "", text).split()):
         raise ValueError(f"there is no shell to act on {word}; put that in a script")
-    return words if posix else [word.strip('"') for word in words]
+    return words
 
 
 def _is_local(word: str) -> bool:
