@@ -1,31 +1,24 @@
 """Telling whether a journal's records came from the model at hand, part by part."""
 
-import datetime
 import functools
 import hashlib
 import inspect
 import itertools
-import numbers
 import os
 import types
-from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
-from enum import Enum
 from pathlib import Path, PurePath
 from typing import Any
 
-import numpy as np
-
-from simopt._core.arrays import is_device_array, to_host
 from simopt._core.files import is_held
+from simopt._core.outline import data_outline, hashed
 from simopt._core.readings import Reading, all_code, readings
 from simopt._journal.fingerprints import code_outline, name_of
 
-_DEEPEST = 8
 _WHOLE_FILE, _SAMPLED = 2**28, 2**23  # bytes; of a longer file only both ends are read
 _MOST_FILES = 1000
-_AS_TEXT = (str, bytes, range, Enum, datetime.date, datetime.time, datetime.timedelta)
 
 
 def simulator_name(simulator: Any) -> str:
@@ -35,7 +28,7 @@ def simulator_name(simulator: Any) -> str:
         given = [*"_" * len(simulator.args), *sorted(simulator.keywords)]
         return f"{simulator_name(simulator.func)}({', '.join(given)})"
     if getattr(simulator, "__name__", "") == "<lambda>":
-        return f"<lambda {_hashed(code_outline(inspect.unwrap(simulator).__code__))}>"
+        return f"<lambda {hashed(code_outline(inspect.unwrap(simulator).__code__))}>"
     return name_of(simulator)
 
 
@@ -51,7 +44,7 @@ def model_parts(simulator: Any) -> dict[str, dict[str, str]]:
         groups["state"][label].append(_contents(file))
     for reading in readings(simulator):
         label, own = _label(reading), groups["settings" if reading.declared else "state"]
-        own[label].append(_outline(reading.value, _DEEPEST))
+        own[label].append(_outline(reading.value))
         for path in _paths(reading.value, 3):
             with suppress(OSError, ValueError):
                 if path.is_file():
@@ -59,7 +52,7 @@ def model_parts(simulator: Any) -> dict[str, dict[str, str]]:
                 where = path.name if reading.name == "__code__" else f"in {label}"
                 groups["state"][f"the file {where}"].append(_contents(path))
     return {
-        group: {label: _hashed(str(outlines)) for label, outlines in parts.items()}
+        group: {label: hashed(str(outlines)) for label, outlines in parts.items()}
         for group, parts in groups.items()
     }
 
@@ -67,10 +60,6 @@ def model_parts(simulator: Any) -> dict[str, dict[str, str]]:
 def changed(saved: dict[str, str], current: dict[str, str]) -> list[str]:
     """A part that only one has comes from a change in another, such as the code that reads it."""
     return [label for label, digest in current.items() if saved.get(label, digest) != digest]
-
-
-def _hashed(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
 
 
 def _label(reading: Reading) -> str:
@@ -82,42 +71,6 @@ def _label(reading: Reading) -> str:
     if isinstance(owner, types.ModuleType | types.FunctionType):
         return name
     return f"{(owner if isinstance(owner, type) else type(owner)).__name__}.{name}"
-
-
-def _outline(value: Any, depth: int) -> str:
-    """Data in full. Objects, functions and files are parts of their own, so here they are names."""
-    if value is None or isinstance(value, _AS_TEXT):
-        return repr(value) if isinstance(value, str) else str(value)
-    if isinstance(value, numbers.Number | np.bool_):
-        return str(value).removesuffix(".0")
-    if isinstance(value, types.CodeType):
-        with suppress(OSError, TypeError):
-            return code_outline(value) if value.co_name == "<lambda>" else inspect.getsource(value)
-        return code_outline(value)
-    if isinstance(value, PurePath | types.ModuleType | type) or not depth:
-        return getattr(value, "__qualname__", "")
-    if isinstance(value, Mapping):
-        return str(sorted(_outline(pair, depth - 1) for pair in list(value.items())))
-    if isinstance(value, list | tuple | deque | set | frozenset):
-        items = [_outline(item, depth - 1) for item in list(value)]
-        return str(sorted(items) if isinstance(value, set | frozenset) else items)
-    with suppress(Exception):  # anything may go wrong in another library's object
-        if hasattr(value, "shape"):
-            return _table_outline(value, depth - 1)
-    return str(getattr(value, "__qualname__", type(value).__name__))
-
-
-def _table_outline(table: Any, depth: int) -> str:
-    """An array of any library, a sparse matrix, a data frame or one of its columns."""
-    if hasattr(table, "columns"):
-        return _outline([(name, table[name]) for name in table.columns], depth)
-    if hasattr(table, "tocoo"):
-        return _outline([table.shape, table.tocoo().coords, table.tocoo().data], depth)
-    array = np.asarray(to_host(table) if is_device_array(table) else table)
-    labels = _outline(table.index, depth) if hasattr(table, "iloc") else ""
-    if array.dtype.hasobject:
-        return labels + _hashed(_outline(array.tolist(), depth))
-    return f"{labels}{array.shape}{hashlib.sha256(array.tobytes()).hexdigest()}"
 
 
 def _paths(value: Any, depth: int) -> Iterator[Path]:
@@ -168,3 +121,12 @@ def _file_digest(path: str, size: int, changed_at: int) -> str:
         head = file.read(_SAMPLED)
         file.seek(-_SAMPLED, os.SEEK_END)
         return f"{size} {hashlib.sha256(head + file.read()).hexdigest()}"
+
+
+def _outline(value: Any) -> str:
+    if isinstance(value, types.CodeType):
+        with suppress(OSError, TypeError):
+            return code_outline(value) if value.co_name == "<lambda>" else inspect.getsource(value)
+        return code_outline(value)
+    is_whole = isinstance(value, float) and value.is_integer()  # 7.0 is the same setting as 7
+    return data_outline(int(value) if is_whole else value)

@@ -62,13 +62,15 @@ def _structured(simulator: Any, job: Job) -> Oracle:
 def _compiled_or_batched(simulator: Any, job: Job) -> Oracle:
     if isinstance(simulator, Batched):
         return BatchedOracle(simulator.function, job)
+    from simopt._simulators.kernel.python_check import Checked
+
     if job.backend.is_cuda:
         from simopt._simulators.kernel.cuda import CudaKernelOracle
 
-        return CudaKernelOracle(simulator, job)
+        return Checked(CudaKernelOracle(simulator, job), simulator, job)
     from simopt._simulators.kernel.cpu import KernelOracle
 
-    return KernelOracle(simulator, job)
+    return Checked(KernelOracle(simulator, job), simulator, job)
 
 
 def _plain(function: Any, job: Job) -> Oracle:

@@ -54,7 +54,7 @@ class Replicator:
         """Each row's outcome, up to a failure that ends the run. `seed` sets the globals."""
         call, function, needed = self.convention.call, self.function, self.needed
         takes_seed, number = "seed" in self.convention.sources, 0
-        for point, sample in zip(self._arguments(points), ids.tolist(), strict=True):
+        for point, sample in zip(self.arguments(points), ids.tolist(), strict=True):
             if seed is None and not takes_seed:
                 rng.skip_to(sample)
             else:
@@ -74,7 +74,7 @@ class Replicator:
             if self.stop_on_failure and type(outcome) is not dict:
                 return
 
-    def _arguments(self, points: HostArray) -> Iterable[Any]:
+    def arguments(self, points: HostArray) -> Iterable[Any]:
         if self.names is not None:
             kinds = [int if whole else float for whole in self.integer]
             return (

@@ -1,5 +1,6 @@
 """The `rng` of kernel simulators. It gives the same draws, in order, as a batched one."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -109,6 +110,7 @@ _METHODS = {
     "poisson": ("lam=1.0, size=None", _poisson, "lam, 0.0, 0.0"),
     "integers": ("low, high=None, size=None, endpoint=False", _integers, "low, high, endpoint"),
 }
+_WHOLE = ("poisson", "integers")
 
 # Numba wants a typing function and an implementation with identical signatures, for each of a
 # scalar and an array result. Writing them from one template saves forty near copies.
@@ -138,7 +140,7 @@ def _typing_function(name: str) -> Callable[..., Any]:
     signature, sampler, arguments = _METHODS[name]
 
     def define(arguments: str, shape: str) -> dict[str, Any]:
-        dtype = np.int64 if name in ("poisson", "integers") else np.float64
+        dtype = np.int64 if name in _WHOLE else np.float64
         scope = {"np": np, "KernelRng": KernelRng, "choose": choose}
         scope |= {"sampler": sampler, "dtype": dtype, "__name__": __name__}
         exec(_TEMPLATE.format(signature=signature, arguments=arguments, shape=shape), scope)
@@ -163,3 +165,34 @@ def register_methods(overload: Callable[..., Any], **options: Any) -> None:
 
 
 register_methods(overload_method, jit_options={"forceinline": True})
+
+
+class PythonRng:
+    """The same methods and draws, without compiling. `nudge` moves real draws by that share."""
+
+    def __init__(self, key: int, sample: int, on_draw: Callable[[], None], nudge: float) -> None:
+        self._state = np.array([key, sample, 0, 0], dtype=np.uint64)
+        self._on_draw, self._nudge = on_draw, nudge
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _METHODS:
+            raise AttributeError(name)
+        signature, sampler, arguments = _METHODS[name]
+        if name == "integers":
+            arguments = "*((0, low) if high is None else (low, high)), endpoint"
+        draw = functools.partial(self._draw, sampler, name in _WHOLE)
+        setattr(self, name, eval(f"lambda {signature}: draw(size, {arguments})", {"draw": draw}))
+        return getattr(self, name)
+
+    def _draw(self, sampler: Any, is_whole: bool, size: Any, *parameters: Any) -> Any:
+        def one(*own: Any) -> Any:
+            self._on_draw()
+            drawn = sampler(self._state, *own)
+            return int(drawn) if is_whole else float(drawn) * (1 + self._nudge)
+
+        if size is None and not any(isinstance(each, np.ndarray) for each in parameters):
+            return one(*parameters)
+        shape = np.broadcast_shapes(*map(np.shape, parameters)) if size is None else size
+        columns = [np.broadcast_to(each, shape).ravel() for each in parameters]
+        drawn = np.array(list(map(one, *columns)), dtype=np.int64 if is_whole else np.float64)
+        return drawn.reshape(shape)

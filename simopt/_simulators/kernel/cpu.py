@@ -10,6 +10,7 @@ import numpy as np
 from simopt._core.arrays import Array, HostArray
 from simopt._core.errors import SimulatorError
 from simopt._simulators.forms import Kernel
+from simopt._simulators.kernel.compilation import compilation_of
 from simopt._simulators.kernel.cpu_compiler import compile_for_cpu
 from simopt._simulators.oracle import Batch, Job, Oracle
 from simopt._simulators.outputs import check_names
@@ -25,9 +26,10 @@ class KernelOracle(Oracle):
     def __init__(self, kernel: Kernel, job: Job) -> None:
         space = job.space
         layout = ("cpu", space.names, space.integer.tobytes())
-        if layout not in kernel.compiled:
-            kernel.compiled[layout] = compile_for_cpu(kernel.function, space)
-        self._compiled = kernel.compiled[layout]
+        self.compilation = compilation_of(
+            kernel, layout, lambda: compile_for_cpu(kernel.function, space)
+        )
+        self._compiled = self.compilation.compiled
         check_names(self._compiled.names, job.needed)
         self._job = job
         cores: int = numba.config.NUMBA_NUM_THREADS

@@ -31,6 +31,7 @@ class CompiledKernel:
 
     loop: Callable[..., None]
     names: tuple[str, ...]
+    narrowing_store: str | None
 
 
 def compile_for_cpu(function: Callable[..., Any], space: Space) -> CompiledKernel:
@@ -47,7 +48,8 @@ def compile_for_cpu(function: Callable[..., Any], space: Space) -> CompiledKerne
         if not names:
             names, stores = _stores(call, space)
         store = _jit(define("result, out", stores, only_element=_only_element))
-        return CompiledKernel(_loop(call, store, source.uses_global_generators), names)
+        loop = _loop(call, store, source.uses_global_generators)
+        return CompiledKernel(loop, names, source.narrowing_store())
     raise refusals[0]
 
 

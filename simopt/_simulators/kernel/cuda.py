@@ -2,11 +2,13 @@
 
 import importlib.util
 import math
+from functools import partial
 
 from simopt._core.arrays import Array
 from simopt._core.cuda import INSTALL, widen_heap
 from simopt._core.errors import BackendError
 from simopt._simulators.forms import Kernel
+from simopt._simulators.kernel.compilation import compilation_of
 from simopt._simulators.oracle import Batch, Job, Oracle
 from simopt._simulators.outputs import check_names
 
@@ -23,10 +25,10 @@ class CudaKernelOracle(Oracle):
         space, xp = job.space, job.backend.xp
         self._job, self._on_device = job, cuda_compiler.on_device(job.backend.device.id)
         layout = (job.backend.device.id, space.names, space.integer.tobytes())
-        if layout not in kernel.compiled:
-            with self._on_device:
-                kernel.compiled[layout] = cuda_compiler.compile_for_cuda(kernel.function, space)
-        self._compiled = kernel.compiled[layout]
+        with self._on_device:
+            build = partial(cuda_compiler.compile_for_cuda, kernel.function, space)
+            self.compilation = compilation_of(kernel, layout, build)
+        self._compiled = self.compilation.compiled
         check_names(self._compiled.names, job.needed)
         self._low, self._high = xp.asarray(space.low), xp.asarray(space.high)
         if self._compiled.allocates:

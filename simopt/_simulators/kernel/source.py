@@ -24,10 +24,11 @@ _PLACE = re.compile(r'File "([^"]+)", line (\d+)|(?: at|from) ([^\n]+?) \((\d+)\
 class KernelSource:
     """The user's function and its plain Python helpers, each passed through `jit`.
 
-    If there are `names`, then `entry` returns those outputs as a tuple.
+    If there are `names`, then `entry` returns those outputs as a tuple. Without `jit`, it is all
+    Python, helpers that the user compiled included.
     """
 
-    def __init__(self, function: Callable[..., Any], jit: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], jit: Callable[..., Any] | None) -> None:
         self._code, self.names = without_dicts(function)
         self._function = function
         self._jit = jit
@@ -38,14 +39,20 @@ class KernelSource:
     def refusal(self, error: Exception, advice: str) -> SimulatorError:
         """One line out of Numba's many."""
         text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-        file, line = self._place(text)
-        source = linecache.getline(file, line).strip()
-        where = f"{os.path.basename(file)}, line {line}" + (f" (`{source}`)" if source else "")
+        where = _where(*self._place(text))
         refusal = SimulatorError(
             f"kernel {self._function.__name__} won't compile at {where}: {_reason(text)}. {advice}"
         )
         refusal.__context__, refusal.__suppress_context__ = error, True
         return refusal
+
+    def narrowing_store(self) -> str | None:
+        """Where a real number is put in a list of whole ones, which Numba cuts without a word."""
+        for function, compiled in self._jitted.items():
+            for overload in compiled.overloads.values():
+                for line in _narrowing_stores(overload.type_annotation):
+                    return _where(function.__code__.co_filename, line)
+        return None
 
     def _place(self, text: str) -> tuple[str, int]:
         files = {os.path.basename(f.__code__.co_filename): f.__code__ for f in self._jitted}
@@ -64,7 +71,7 @@ class KernelSource:
         cells = tuple(types.CellType() for _ in code.co_freevars)
         copy = types.FunctionType(code, scope, function.__name__, function.__defaults__, cells)
         copy.__kwdefaults__ = function.__kwdefaults__
-        jitted = self._jitted[function] = self._jit(copy)
+        jitted = self._jitted[function] = self._jit(copy) if self._jit else copy
         closed = [cell.cell_contents for cell in function.__closure__ or ()]
         for cell, value in zip(cells, closed, strict=True):
             cell.cell_contents = self._helper(value)
@@ -77,11 +84,32 @@ class KernelSource:
 
     def _helper(self, value: Any) -> Any:
         function = value.function if isinstance(value, Kernel) else value
+        function = function if self._jit else getattr(function, "py_func", function)
         if not isinstance(function, types.FunctionType):
             return value
         package = (function.__module__ or "").partition(".")[0]
         is_users = package not in _KNOWN_PACKAGES or package == self._function.__module__
         return self._prepare(function) if is_users else value
+
+
+def _where(file: str, line: int) -> str:
+    source = linecache.getline(file, line).strip()
+    return f"{os.path.basename(file)}, line {line}" + (f" (`{source}`)" if source else "")
+
+
+def _narrowing_stores(typed: Any) -> Iterator[int]:
+    """The lines at which a real number goes into a list or dict of whole ones."""
+    from numba import types as kinds
+
+    for block in typed.blocks.values():
+        for statement in block.body:
+            if type(statement).__name__ in ("SetItem", "StaticSetItem"):
+                target, value = (typed.typemap[v.name] for v in (statement.target, statement.value))
+                if isinstance(target, kinds.List | kinds.ListType | kinds.DictType):
+                    held = getattr(target, "value_type", None) or target.dtype
+                    is_real = isinstance(getattr(value, "dtype", value), kinds.Float)
+                    if is_real and isinstance(held, kinds.Integer | kinds.Boolean):
+                        yield statement.loc.line
 
 
 def _loads(code: types.CodeType) -> Iterator[tuple[str, Any]]:

@@ -1,0 +1,55 @@
+"""Data as text that is the same whenever the data are, in any process and Python."""
+
+import datetime
+import hashlib
+import numbers
+import types
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from enum import Enum
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from simopt._core.arrays import is_device_array, to_host
+
+_DEEPEST = 8
+_AS_TEXT = (str, bytes, range, Enum, datetime.date, datetime.time, datetime.timedelta)
+
+
+def data_outline(value: Any, depth: int = _DEEPEST) -> str:
+    """Data in full. Objects, functions and files are parts of their own, so here they are names."""
+    if value is None or isinstance(value, _AS_TEXT):
+        return repr(value) if isinstance(value, str) else str(value)
+    if isinstance(value, numbers.Number | np.bool_):
+        return str(value)
+    if isinstance(value, PurePath | types.ModuleType | type) or not depth:
+        return getattr(value, "__qualname__", "")
+    if isinstance(value, Mapping):
+        return str(sorted(data_outline(pair, depth - 1) for pair in list(value.items())))
+    if isinstance(value, list | tuple | deque | set | frozenset):
+        items = [data_outline(item, depth - 1) for item in list(value)]
+        return str(sorted(items) if isinstance(value, set | frozenset) else items)
+    with suppress(Exception):  # anything may go wrong in another library's object
+        if hasattr(value, "shape"):
+            return _table_outline(value, depth - 1)
+    return str(getattr(value, "__qualname__", type(value).__name__))
+
+
+def _table_outline(table: Any, depth: int) -> str:
+    """An array of any library, a sparse matrix, a data frame or one of its columns."""
+    if hasattr(table, "columns"):
+        return data_outline([(name, table[name]) for name in table.columns], depth)
+    if hasattr(table, "tocoo"):
+        return data_outline([table.shape, table.tocoo().coords, table.tocoo().data], depth)
+    array = np.asarray(to_host(table) if is_device_array(table) else table)
+    labels = data_outline(table.index, depth) if hasattr(table, "iloc") else ""
+    if array.dtype.hasobject:
+        return labels + hashed(data_outline(array.tolist(), depth))
+    return f"{labels}{array.shape}{hashlib.sha256(array.tobytes()).hexdigest()}"
+
+
+def hashed(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]

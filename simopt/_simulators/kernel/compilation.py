@@ -1,0 +1,33 @@
+"""A kernel's compiled code, kept for as long as all that it read stays the same."""
+
+import types
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from simopt._core.outline import data_outline
+from simopt._core.readings import readings
+from simopt._simulators.forms import Kernel
+
+
+@dataclass
+class Compilation:
+    """A kernel's compiled code, how far it has been checked, and what was found."""
+
+    state: Any
+    compiled: Any
+    chunks: int = 0
+    seconds: float = 0.0
+    fault: str | None = None
+
+
+def compilation_of(kernel: Kernel, layout: Any, build: Callable[[], Any]) -> Compilation:
+    """Numba takes globals as constants, so it must compile again when one of them has changed."""
+    state = [
+        value if isinstance(value, types.CodeType) else data_outline(value)
+        for _, _, value, _ in readings(kernel.function, in_ours=True)
+    ]
+    if layout not in kernel.compiled or kernel.compiled[layout].state != state:
+        kernel.compiled[layout] = Compilation(state, build())
+    found: Compilation = kernel.compiled[layout]
+    return found

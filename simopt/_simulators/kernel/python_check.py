@@ -1,0 +1,138 @@
+"""Holding a compiled kernel against its own Python function, on the same draws."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simopt._core.arrays import Array, to_host
+from simopt._core.errors import SimoptWarning, SimulatorError
+from simopt._simulators.forms import Kernel
+from simopt._simulators.kernel.compilation import Compilation
+from simopt._simulators.kernel.source import KernelSource
+from simopt._simulators.oracle import Batch, Job, Oracle
+from simopt._simulators.outputs import read_number
+from simopt._simulators.plain import Replicator
+from simopt._streams.kernel_rng import PythonRng
+
+_ROWS = 4  # of the chunks numbered 1, 2, 4, 8, ..., so that the check follows the search
+_SECONDS, _LONGEST_ROW = 0.3, 3.0  # in Python: for one compilation in all, and for a first row
+_SLOWDOWN = 100
+_TOLERANCE, _NUDGE = 1e-7, 1e-13
+_ADVICE = (
+    "Compiled code keeps the first type of each list, its integers end at 2**63, and a function "
+    "under numba.njit keeps its first globals. Mend that, or drop @simopt.kernel"
+)
+
+
+class _TooSlow(BaseException):
+    pass
+
+
+class Checked(Oracle):
+    def __init__(self, inner: Any, kernel: Kernel, job: Job) -> None:
+        self._inner, self._job, self.max_rows = inner, job, inner.max_rows
+        self._record: Compilation = inner.compilation
+        self._name = kernel.function.__name__
+        source = KernelSource(kernel.function, None)
+        self._can_check = not source.uses_global_generators  # Numba's are not Python's
+        self._python = replace(Replicator.of(kernel.function, job), function=source.entry)
+        self._names = source.names
+        where = getattr(self._record.compiled, "narrowing_store", None)
+        self._suspicion = where and (
+            f"At {where}, a list or dict that began with whole numbers cuts the fraction off what "
+            "is stored in it: begin it with 0.0, as in [0.0] * n, or store int(...)"
+        )
+
+    def run(self, points: Array, ids: Array) -> Batch:
+        record, began = self._record, time.perf_counter()
+        if record.fault is None:
+            batch: Batch = self._inner.run(points, ids)
+            self.max_rows, record.chunks = self._inner.max_rows, record.chunks + 1
+            row_seconds = (time.perf_counter() - began) / ids.shape[0] * self._job.backend.is_host
+            longest = min(_LONGEST_ROW, self._job.clock.span / 50)
+            is_due = record.chunks & (record.chunks - 1) == 0 and record.seconds < _SECONDS
+            is_due |= bool(self._suspicion) and record.seconds < _LONGEST_ROW
+            if is_due and self._can_check and _SLOWDOWN * row_seconds < longest:
+                record.fault = self._first_fault(points, ids, batch, longest)
+            if self._suspicion and record.chunks == 1 and record.fault is None:
+                message = (
+                    f"kernel {self._name} may differ from its Python function. {self._suspicion}"
+                )
+                warnings.warn(message, SimoptWarning, stacklevel=2)
+        if record.fault is not None:
+            raise SimulatorError(record.fault)
+        return batch
+
+    def close(self) -> None:
+        self._inner.close()
+
+    def _first_fault(self, points: Array, ids: Array, batch: Batch, longest: float) -> str | None:
+        points, ids = self._job.on_host(points, ids)
+        outputs = {name: to_host(values) for name, values in batch.outputs.items()}
+        began, spent = time.perf_counter(), self._record.seconds
+        for row in np.unique(np.linspace(0, len(ids) - 1, _ROWS).astype(int)).tolist():
+            compiled = {name: float(values[row]) for name, values in outputs.items()}
+            if not any(map(math.isfinite, compiled.values())):
+                continue  # a failure, which is reported as one
+            try:
+                fault = self._fault(points[row], int(ids[row]), compiled, began + longest)
+            except _TooSlow:
+                fault = None
+            self._record.seconds = spent + time.perf_counter() - began
+            if fault is not None:
+                advice = self._suspicion or _ADVICE
+                return (
+                    f"kernel {self._name} differs from its Python function at "
+                    f"{self._job.space.describe(points[row])}: {fault}. {advice}"
+                )
+            if self._record.seconds > min(_SECONDS, longest):
+                break
+        return None
+
+    def _fault(
+        self, point: Array, sample: int, compiled: dict[str, float], deadline: float
+    ) -> str | None:
+        def in_time() -> None:
+            if time.perf_counter() > deadline:
+                raise _TooSlow
+
+        try:
+            own = self._in_python(point, sample, in_time, 0.0)
+            tolerance = max(_TOLERANCE, 4 * self._job.backend.epsilon)
+            for name, value in compiled.items():
+                miss = abs(value - own.get(name, value))
+                if miss > tolerance * abs(value) or math.isnan(own.get(name, 0.0)) > math.isnan(
+                    value
+                ):
+                    # Where rounding alone moves the result that far, nothing can be told.
+                    nudged = self._in_python(
+                        point * (1 + _NUDGE * ~self._job.space.integer), sample, in_time, _NUDGE
+                    )
+                    if not miss <= 1e3 * abs(nudged[name] - own[name]) + 1e-12 * (
+                        abs(value) < 1e-12
+                    ):
+                        output = f" as {name!r}" if name else ""
+                        return f"it gives {value:.9g}{output}, and Python {own[name]:.9g}"
+        except (ArithmeticError, LookupError, UnboundLocalError) as error:
+            return f"it gives a number, and Python raises {type(error).__name__} ({error})"
+        except Exception:  # it uses something that only Numba can run
+            self._can_check = False
+        return None
+
+    def _in_python(
+        self, point: Array, sample: int, on_draw: Callable[[], None], nudge: float
+    ) -> dict[str, float]:
+        python, rng = self._python, PythonRng(self._job.key, sample, on_draw, nudge)
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            argument = next(iter(python.arguments(point[None])))
+            returned = python.convention.call(python.function, argument, rng)
+        if self._names:
+            returned = dict(zip(self._names, returned, strict=True))
+        given = returned if isinstance(returned, dict) else {"": returned}
+        return {name: n for name, value in given.items() if (n := read_number(value)) is not None}
