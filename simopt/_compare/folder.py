@@ -6,6 +6,8 @@ import hashlib
 import importlib.metadata
 import json
 import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +67,15 @@ class Folder:
         manifest = {"format": FORMAT, "format_version": VERSION, "settings": vars(settings)}
         manifest |= {"scenarios": scenarios, "solvers": solvers, "versions": _versions()}
         write_atomically(self._manifest, json.dumps(manifest, indent=2) + "\n")
+
+    @contextmanager
+    def locked(self, *pair: str) -> Iterator[None]:
+        """Keep other processes from one pair, or without one from the manifest and the report."""
+        from filelock import FileLock
+
+        (self.path / ".locks").mkdir(parents=True, exist_ok=True)
+        with FileLock(self.path / ".locks" / (self._file(*pair).stem if pair else "manifest")):
+            yield
 
     def save(self, pair: Pair) -> None:
         stored = {**dataclasses.asdict(pair), "versions": _versions()}

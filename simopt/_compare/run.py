@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping
 from concurrent.futures import as_completed
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, Literal
 
@@ -79,25 +80,24 @@ def compare(
     workers = Execution(workers, on_error, progress, timeout).workers
     problems, methods = _labelled(scenarios, "scenario"), _labelled(solvers, "solver")
     tasks = _tasks(problems, methods, settings)
-    folder = None if out is None else Folder(Path(out))
-    pairs = {}
-    if folder is not None:
-        names = folder.join(settings, list(problems), list(methods))
-        pairs = {(a, b): folder.load(a, b, settings.runs) for a in names[0] for b in names[1]}
-        tasks = [task for task in tasks if not _is_done(task, pairs[task.labels], folder)]
-        folder.write_manifest(settings, *names)
-    else:
-        pairs = {task.labels: Pair(*task.labels, "missing") for task in tasks}
     options = {"backend": backend, "device": device, "on_error": on_error}
+    folder = None if out is None else Folder(Path(out))
+    if folder is not None:
+        folder.join(settings, [], [])  # a folder that is refused gets no lock
+        with folder.locked():
+            names = folder.join(settings, list(problems), list(methods))
+            tasks = [task for task in tasks if not _is_done(task, folder)]
+            folder.write_manifest(settings, *names)
+    pairs = {}
     with progress_bar(progress, len(tasks), "pairs") as advance:
-        for pair in _run(tasks, options, workers, timeout):
+        for pair in _run(tasks, options, workers, timeout, folder):
             pairs[pair.scenario, pair.solver] = pair
-            if folder is not None:
-                folder.save(pair)
             advance(1)
-    comparison = Comparison(settings, list(pairs.values()))
-    if out is not None:
-        comparison.report(out)
+    if folder is None:
+        return Comparison(settings, [pairs[task.labels] for task in tasks])
+    with folder.locked():  # read again, for what other processes have added meanwhile
+        comparison = Comparison.load(folder.path)
+        comparison.report(folder.path)
     return comparison
 
 
@@ -143,7 +143,8 @@ def _tasks(problems: dict[str, Any], methods: dict[str, Any], settings: Settings
     return tasks
 
 
-def _is_done(task: Task, saved: Pair, folder: Folder) -> bool:
+def _is_done(task: Task, folder: Folder) -> bool:
+    saved = folder.load(*task.labels, task.settings.runs)
     if saved.status == "ok" and saved.fingerprint != task.fingerprint:
         marks = (each.split(" / ", 1) for each in (saved.fingerprint, task.fingerprint))
         same = [
@@ -161,8 +162,17 @@ def _is_done(task: Task, saved: Pair, folder: Folder) -> bool:
 
 
 def _run(
-    tasks: list[Task], options: dict[str, Any], workers: Workers, timeout: float | None
+    tasks: list[Task],
+    options: dict[str, Any],
+    workers: Workers,
+    timeout: float | None,
+    folder: Folder | None,
 ) -> Iterator[Pair]:
+    def saved(pair: Pair) -> Pair:
+        if folder is not None:
+            folder.save(pair)
+        return pair
+
     executor = as_executor(workers)
     sent = [
         task for task in tasks if executor is not None and not is_plain(task.scenario.simulator)
@@ -175,10 +185,19 @@ def _run(
         for task in tasks:
             if not any(task is other for other in sent):
                 limit = timeout if is_plain(task.scenario.simulator) else None
-                yield _quietly(task, options | {"workers": workers, "timeout": limit})
+                with folder.locked(*task.labels) if folder else nullcontext():
+                    if folder is not None and _is_done(task, folder):  # by another process
+                        pair = folder.load(*task.labels, task.settings.runs)
+                    else:
+                        pair = saved(
+                            _quietly(task, options | {"workers": workers, "timeout": limit})
+                        )
+                yield pair
         for future in as_completed(futures):
             error = future.exception()
-            yield Pair(*futures[future].labels, "failed", repr(error)) if error else future.result()
+            yield saved(
+                Pair(*futures[future].labels, "failed", repr(error)) if error else future.result()
+            )
     finally:
         for future in futures:
             future.cancel()
