@@ -1,6 +1,7 @@
 """`minimize` and `maximize`."""
 
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from datetime import timedelta
@@ -11,6 +12,7 @@ from simopt._api.names import find_solver
 from simopt._core.backend import choose_backend
 from simopt._core.checks import whole_number
 from simopt._core.clock import Clock, seconds_in
+from simopt._core.errors import SimoptWarning
 from simopt._core.space import make_space
 from simopt._execution.options import Execution, Workers
 from simopt._journal.opening import open_journal
@@ -29,6 +31,7 @@ from simopt._simulators.dispatch import Simulator
 from simopt._streams.address import MAX_RUNS, MAX_SAMPLES
 
 MAX_STATE_ELEMENTS = 10**7
+MAX_STEP_ELEMENTS = 2 * 10**7
 
 
 def minimize(
@@ -140,6 +143,14 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
         raise TypeError(f"callback must be a function, not {given.callback!r}")
     if batch_size is not None:
         batch_size = whole_number("batch_size", batch_size, 1, MAX_STATE_ELEMENTS)
+        widest = max(1, MAX_STEP_ELEMENTS // (width * space.dim))
+        if min(batch_size, budget) > widest:
+            message = (
+                f"batch_size={batch_size:,} is cut to {widest:,}: times the runs and the "
+                f"parameters it can be at most {MAX_STEP_ELEMENTS:,}, for a step to fit in memory"
+            )
+            warnings.warn(message, SimoptWarning, stacklevel=3)
+            batch_size = widest
     method = find_solver(given.solver)
     arrays = choose_backend(given.backend, given.device, given.dtype, given.x0)
     goal = Goal(simulator, given.objective, given.constraints, sign)

@@ -1,33 +1,59 @@
 """Options that several commands share."""
 
+import logging
+import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from decimal import Decimal
 from typing import Any, TypeVar
 
 import click
 
+from simopt._core.clock import seconds_in
+
 _Command = TypeVar("_Command", bound=Callable[..., Any])
+_POWERS = {"k": 3, "m": 6, "g": 9, "b": 9}
 
 
 class Count(click.ParamType):  # type: ignore[type-arg]
-    """A whole number, which may be written 1e6."""
+    """A whole number, which may be written 10,000, 10k or 1e4."""
 
     name = "integer"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        text = str(value).strip()
+        if re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+", text):
+            whole = text.replace(".", "")
+            self.fail(
+                f"{value!r} is ambiguous: if you mean {int(whole):,}, write {whole}",
+                param,
+                ctx,
+            )
+        if re.fullmatch(r"[1-9]\d{0,2}([,'\s]\d{3})+", text):
+            text = re.sub(r"\D", "", text)
+        power = _POWERS.get(text[-1:].lower(), 0)
+        with suppress(ArithmeticError, ValueError):
+            number = Decimal(text[:-1] if power else text).scaleb(power)
+            if number == number.to_integral_value() and abs(number) < 10**30:
+                return int(number)
+        self.fail(f"{value!r} is not a whole number, such as 2500, 2,500 or 2.5k", param, ctx)
+
+
+class Duration(click.ParamType):  # type: ignore[type-arg]
+    name = "time"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
         try:
-            if float(value).is_integer():
-                return int(float(value))
-        except ValueError:
-            pass
-        self.fail(f"{value!r} is not a whole number", param, ctx)
+            return seconds_in("the time", value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
 
 
 _EXECUTION = [
     click.option(
         "--workers", metavar="N|ADDRESS", help="Processes, or a Dask scheduler's address."
     ),
-    click.option("--timeout", type=float, metavar="SECONDS", help="End a replication after this."),
+    click.option("--timeout", type=Duration(), help="End a replication after this: 90, 90s or 2h."),
     click.option(
         "--on-error",
         type=click.Choice(["raise", "skip"]),
@@ -61,5 +87,6 @@ def connected(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
         from distributed import Client
     except ImportError:
         raise click.UsageError('a scheduler\'s address needs Dask: pip install ".[dask]"') from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # our own errors say it in a line
     with Client(workers, set_as_default=False) as client:
         yield options | {"workers": client}

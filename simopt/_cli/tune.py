@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,12 @@ import click
 
 import simopt
 from simopt._api.loading import is_reference, load_object
-from simopt._cli.options import Count, connected, execution_options
+from simopt._cli.options import Count, Duration, connected, execution_options
 from simopt._cli.output import print_json, reserve_stdout
 from simopt._cli.params import parse_bounds, parse_constraint, parse_objective, parse_start
 from simopt._core.space import make_space
+
+_STARTED = time.monotonic()
 
 
 @click.command()
@@ -28,6 +31,7 @@ from simopt._core.space import make_space
 )
 @click.option("--start", multiple=True, metavar="NAME=VALUE", help="Start here, not mid-range.")
 @click.option("--budget", type=Count(), help="Replications in all.  [default: 1000]")
+@click.option("--time-limit", type=Duration(), help="For the whole run, as in 90s or 2h.")
 @click.option("--seed", type=int, help="Repeat a run. By default one is drawn and reported.")
 @click.option("--maximize", is_flag=True, help="Seek the largest mean, not the smallest.")
 @click.option("--objective", metavar="NAME", help="The output to optimize, out of a dict.")
@@ -48,6 +52,7 @@ from simopt._core.space import make_space
 @execution_options
 @click.option("--batch-size", type=Count(), help="Replications a step, to keep many workers busy.")
 @click.option("--journal", type=click.Path(dir_okay=False), help="Record here, and resume from it.")
+@click.option("--retry-failures", is_flag=True, help="Run the journal's skipped failures again.")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the search.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")
 def tune(
@@ -85,6 +90,8 @@ def tune(
     )
     problem = dataclasses.replace(problem, maximize=problem.maximize or maximize)
     with connected(options) as given:
+        if "time_limit" in given:  # loading the model and the libraries counts too
+            given["time_limit"] = max(1e-3, given["time_limit"] - (time.monotonic() - _STARTED))
         result = _solve(problem, given)
     if as_json:
         print_json(_fields(result), stdout)
