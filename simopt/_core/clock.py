@@ -15,7 +15,7 @@ _REPLAN_UNTIL, _GO_ON_UNTIL = 0.5, 0.6
 _ESTIMATE, _LEAST_SEARCH = 0.1, 0.3
 _CHUNK = 0.01
 _PLANNED = 0.87  # of the search's time, so that a slower pace doesn't cut its end off
-_LEAST_ESTIMATE = 6  # replications
+_LEAST_ESTIMATE, _RECENT_ROWS = 6, 20  # replications
 _UNITS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "hr": 3600, "d": 86400}
 _AMOUNT = re.compile(r"(\d+\.?\d*|\.\d+)\s*([a-z]+)\s*")
 
@@ -51,6 +51,7 @@ class Clock:
         self._origin: float | None = None
         self._since: float | None = None  # from when `_rows` were counted
         self._rows, self._pace, self._wait = 0, 0.0, 0.0
+        self._recent_pace = 0.0
         self._to_do: int | None = 0  # None during the final estimate
         self._chunk, self._quickest, self._runs = 2, math.inf, 1
         self._is_up = self.wants_new_plan = False
@@ -76,6 +77,8 @@ class Clock:
         else:
             self._rows += rows
             self._pace = (now - self._since) / max(self._rows, 1)
+            weight = min(1.0, rows / _RECENT_ROWS)
+            self._recent_pace += weight * ((now - self._last) / max(rows, 1) - self._recent_pace)
             self._wait = max(self._wait, now - self._last)
         self._last = now
         if self._to_do is not None:
@@ -107,11 +110,12 @@ class Clock:
             return math.inf
         return max(0.0, _PLANNED * (self._due - time.monotonic()) / self._pace / self._runs)
 
-    def block_rows(self) -> float:
-        """The rows that the final estimate may ask for at once: an unfinished block is lost."""
+    def rows_for_estimate(self) -> float:
+        """How many more the final estimate has time for."""
         if not self.is_limited or self._to_do is not None:
             return math.inf
-        return (self._due - time.monotonic()) / 2 / self._pace if self._pace else 0.0
+        pace = max(self._pace, self._recent_pace)
+        return max(0.0, self._due - time.monotonic()) / pace if pace else 0.0
 
     def chunks(self, rows: int, most: Callable[[], int], paced: bool = True) -> Iterator[slice]:
         """Slices of at most `most()` rows. `paced` keeps them brief, for work that can't be cut."""

@@ -1,5 +1,6 @@
 """The answer and the start, estimated on samples that the search never saw."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -58,7 +59,9 @@ def estimate_answer(
     """Spend at most `left`: first on pairs, then on a repeat, and then on the answer alone."""
     backend, runs, exact = sampler.backend, sampler.runs, split.exact
     most, paired = _sizes(goal, search, split, left, earlier)
-    checks_repeat = checks_repeat and not exact and most >= 6
+    in_time = math.inf if exact else sampler.job.clock.rows_for_estimate() / runs
+    paired = int(min(paired, in_time / 4))
+    checks_repeat = checks_repeat and not exact and min(most, in_time) >= 6
     paired -= checks_repeat and paired > 2  # whose sample at the start pays for the repeat
     both, began, drawn = backend.xp.stack([search.x, sampler.start], axis=1), sampler.count, 0
 

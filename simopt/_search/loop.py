@@ -89,6 +89,9 @@ def run_search(
         reason = Reason.INTERRUPTED
     except (OutOfTime, BudgetSpent):
         pass
+    is_unsettled = sampler.count - began < min(leg.spent, leg.search / 2)
+    if is_unsettled and reason in (Reason.TIME_LIMIT, Reason.INTERRUPTED):
+        answer = start  # a solver's first steps lead away from a good point
     counts, points, means = zip(*trace.entries, strict=True)
     path, seen = xp.stack([*points, answer], axis=1), xp.stack(means, axis=1)
     on_device = [path, seen, problem.penalty(path), sampler.backend.cast(lost)]

@@ -87,13 +87,14 @@ class Run:
             with suppress(Astray):
                 return self._from(leg, is_replay=True)
             journal.sealed = False
+        is_same_solver = matches(leg.solver, self.solver) is not False
         if stored and is_finished:
-            if self.budget < stored["budget"] or matches(leg.solver, self.solver) is False:
+            if self.budget < stored["budget"] or not is_same_solver:
                 journal.notes.append("This is the journal's answer; raise the budget to search on.")
             return from_stored(stored["result"], self.sampler)
-        return self._from_records(journal)
+        return self._from_records(journal, is_same_solver)
 
-    def _from_records(self, journal: Journal) -> Result:
+    def _from_records(self, journal: Journal, is_same_solver: bool) -> Result:
         interrupted = False
         try:
             self.sampler.oracle.settle()
@@ -108,7 +109,7 @@ class Run:
         if interrupted:
             search = self._search(dataclasses.replace(leg, search=0))
             return self._concluded(leg, dataclasses.replace(search, reason=Reason.INTERRUPTED))
-        return self._from(leg)
+        return self._from(dataclasses.replace(leg, blends=is_same_solver))
 
     def _from(self, leg: Leg, is_replay: bool = False) -> Result:
         while True:
