@@ -87,6 +87,7 @@ def connected(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
         from distributed import Client
     except ImportError:
         raise click.UsageError('a scheduler\'s address needs Dask: pip install ".[dask]"') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # our own errors say it in a line
+    for name in ("distributed", "distributed.client", "tornado"):  # our error says it in a line
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     with Client(workers, set_as_default=False) as client:
         yield options | {"workers": client}

@@ -25,7 +25,7 @@ class Astray(BaseException):
 
 
 class Records(NamedTuple):
-    """Replications in the order of their arrival. Each output is NaN where one failed."""
+    """Replications in the order of their requests. Each output is NaN where one failed."""
 
     positions: HostArray
     samples: HostArray
@@ -110,18 +110,24 @@ class Journal:
 
     def records(self) -> Records:
         with reading(self.path):
-            return self._as_records(self._standing("*", "ORDER BY rowid"))
+            return self._as_records(self._standing("*", "ORDER BY position, rowid"))
 
     def count(self, failed: bool | None = None) -> int:
         which = {None: "", True: "AND error IS NOT NULL", False: "AND error IS NULL"}[failed]
         return int(self._standing("count(*)", which)[0][0])
 
-    def set_failures_aside(self) -> None:
-        """They stay in the file, but are run again, and no longer count against the budget."""
-        if (first := self._standing("min(position)", "AND error IS NOT NULL")[0][0]) is not None:
-            self._database.set(retried_up_to=self._last_row, result=None)
-            self._database.write("DELETE FROM checkpoints WHERE spent > ?", first // self.runs)
-            self._database.commit()
+    def set_failures_aside(self) -> bool:
+        """They stay in the file, but no longer count. Returns whether a success followed one."""
+        first = self._standing("min(position)", "AND error IS NOT NULL")[0][0]
+        if first is None:
+            return False
+        last_success = self._standing("max(position)", "AND error IS NULL")[0][0] or 0
+        self._database.set(retried_up_to=self._last_row, result=None)
+        self._database.write(
+            "DELETE FROM checkpoints WHERE spent > ?", (last_success + 1) // self.runs
+        )
+        self._database.commit()
+        return bool(last_success > first)
 
     def issue(self, positions: HostArray, points: HostArray, ids: HostArray) -> None:
         """Note trials before they are handed out, so that an id always means one point."""

@@ -7,7 +7,7 @@ from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
 from simopt.solvers._auto.selection import ranking, take
 
-_LEAST_RACE, _RACE_SHARE, _MOST_RACE = 12, 0.08, 2**15
+_LEAST_RACE, _RACE_SHARE, _MOST_RACE = 12, 0.15, 2**15
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,6 @@ class Leg:
         budget, solver: The call's budget, and the fingerprint of its solver.
         search: The replications planned; with none, the answer is `start`.
         hurried: Whether the time limit, not the budget, set that number.
-        blends: Whether `start` is this solver's too, and so about as good for its cost.
         spent, failures: Before this leg, for each run.
         position, sample: Its first position in the journal, and its first sample index.
         format: Under 1, the final estimate is laid out as in journals of that format.
@@ -30,7 +29,6 @@ class Leg:
     hurried: bool = False
     batch_size: int | None = None
     start: Any = None
-    blends: bool = True
     spent: int = 0
     failures: list[int] = field(default_factory=list)
     position: int = 0
@@ -52,6 +50,6 @@ def with_earlier_work(problem: FullProblem, leg: Leg, start: Array, x: Array) ->
     longer search by more than its length, since the shorter may not have settled.
     """
     problem.budget += leg.race
-    share = leg.search**2 / (leg.search**2 + leg.blends * leg.spent**2)
+    share = leg.search**2 / (leg.search**2 + leg.spent**2)
     candidates = problem.feasible(problem.xp.stack([start + share * (x - start), x, start], axis=1))
     return take(problem, candidates, ranking(problem, candidates, leg.race, 0.5)[:, :1])[:, 0, :]

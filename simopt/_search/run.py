@@ -76,25 +76,27 @@ class Run:
         retries = (
             retry_failures or ended_run or not (journal.count(failed=False) or journal.has_trials)
         )
+        is_stale = False
         if retries:
-            journal.set_failures_aside()
+            # A search that has gone on past its failures can't take their results in now.
+            is_stale = journal.set_failures_aside() and bool(retry_failures or stored)
+            is_stale |= any(leg.failures)
             stored = journal.result
         ending = stored["ending"] if stored else None
         is_finished = bool(stored and ending in _COMPLETE and self.budget <= stored["budget"])
-        is_stale = ending == Reason.TIME_LIMIT or (retries and any(leg.failures))
+        is_stale |= ending == Reason.TIME_LIMIT
         if leg.budget == self.budget and not is_stale and self.sampler.oracle.can_replay():
             journal.sealed = is_finished
             with suppress(Astray):
                 return self._from(leg, is_replay=True)
             journal.sealed = False
-        is_same_solver = matches(leg.solver, self.solver) is not False
         if stored and is_finished:
-            if self.budget < stored["budget"] or not is_same_solver:
+            if self.budget < stored["budget"] or matches(leg.solver, self.solver) is False:
                 journal.notes.append("This is the journal's answer; raise the budget to search on.")
             return from_stored(stored["result"], self.sampler)
-        return self._from_records(journal, is_same_solver)
+        return self._from_records(journal)
 
-    def _from_records(self, journal: Journal, is_same_solver: bool) -> Result:
+    def _from_records(self, journal: Journal) -> Result:
         interrupted = False
         try:
             self.sampler.oracle.settle()
@@ -109,7 +111,7 @@ class Run:
         if interrupted:
             search = self._search(dataclasses.replace(leg, search=0))
             return self._concluded(leg, dataclasses.replace(search, reason=Reason.INTERRUPTED))
-        return self._from(dataclasses.replace(leg, blends=is_same_solver))
+        return self._from(leg)
 
     def _from(self, leg: Leg, is_replay: bool = False) -> Result:
         while True:

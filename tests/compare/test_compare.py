@@ -5,6 +5,8 @@ import json
 import math
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -258,3 +260,13 @@ def test_a_folder_of_format_1_opens_whole(tmp_path):
         (row["solver"], pytest.approx(float(row["gap"]))) for row in saved
     ]
     assert list(c.skipped) == [("newsvendor", "prox-point")]
+
+
+def test_several_processes_share_a_folder(tmp_path):
+    command = [sys.executable, "-m", "simopt", "compare", "--solvers", "spsa", "--runs", "2"]
+    command += ["--budget", "200", "--out", tmp_path]
+    names = [f"phase-retrieval:d=2:m={m}" for m in (10, 11, 12)]
+    jobs = [subprocess.Popen([*command, "--scenarios", name]) for name in names]
+    assert [job.wait() for job in jobs] == [0] * 3
+    with open(tmp_path / "results.csv") as table:
+        assert {row["scenario"] for row in csv.DictReader(table)} == set(names)

@@ -5,8 +5,11 @@ import logging
 import os
 import random
 import signal
+import subprocess
 import sys
+import time
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 
@@ -72,3 +75,36 @@ def test_comparisons_and_the_command_run_on_a_cluster(client, run_simopt, tmp_pa
     arguments = ["tune", "model.py:cost", "--param", "a=0:9", "--budget", 60, "--seed", 0, "--json"]
     remote = run_simopt(*arguments, "--workers", client.scheduler.address)
     assert json.loads(remote.stdout) == json.loads(run_simopt(*arguments).stdout)
+
+
+def test_only_the_replication_that_kills_its_worker_is_a_failure(client):
+    seeds = simopt.evaluate(lambda x, seed: seed, [0.0], 10, seed=0).samples.tolist()
+
+    def crashes_once(x, seed):
+        time.sleep(0.05)
+        return os._exit(1) if seed == seeds[2] else seed
+
+    e = simopt.evaluate(crashes_once, [0.0], 10, seed=0, workers=client, on_error="skip")
+    np.testing.assert_array_equal(e.samples, [*seeds[:2], np.nan, *seeds[3:]])
+
+
+def test_a_scheduler_without_workers_is_named_and_its_death_is_one_line(tmp_path):
+    where = ["--host", "127.0.0.1", "--port", "0", "--dashboard-address", "127.0.0.1:0"]
+    start = [sys.executable, "-m", "distributed.cli.dask_scheduler", *where, "--no-dashboard"]
+    file = tmp_path / "scheduler.json"
+    with subprocess.Popen(
+        [*start, "--scheduler-file", file], stderr=subprocess.DEVNULL
+    ) as scheduler:
+        try:
+            while not (file.exists() and file.read_text().endswith("}")):
+                assert scheduler.poll() is None
+                time.sleep(0.1)
+            tune = [sys.executable, "-m", "simopt", "tune", "mm1:form=simpy"]
+            tune += ["--workers", json.loads(file.read_text())["address"]]
+            run = subprocess.Popen(tune, stderr=subprocess.PIPE, text=True)
+            assert "has no workers" in run.stderr.readline()
+        finally:
+            scheduler.kill()
+    errors = run.communicate(timeout=100)[1].splitlines()
+    assert (run.returncode, len(errors)) == (1, 1)
+    assert "lost the Dask scheduler" in errors[0]

@@ -1,7 +1,9 @@
 """Hangs, deaths and Ctrl-C, with real processes and signals."""
 
+import errno
 import json
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -14,6 +16,7 @@ import psutil
 import pytest
 
 import simopt
+from simopt._execution.children import apart
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -102,6 +105,9 @@ def cost(rate, rng):
         pathlib.Path(__file__).with_name("near").touch()
         time.sleep(99)
     return (rate - 2) ** 2 + rng.normal()
+def spin(rate, rng):
+    pathlib.Path(__file__).with_name("near").touch()
+    return sum(range(10**15))  # holds the interpreter
 """
 SCRIPT = """
 awk -v r="$1" 'BEGIN { exit ((r - 2) ^ 2 < 1e-4) }' || { touch "$2/near"; sleep 99; }
@@ -148,12 +154,62 @@ def test_ctrl_c_gives_the_best_so_far_and_leaves_no_process(arguments, tmp_path)
     wait_for(lambda: all(is_gone(member.pid) for member in family))
 
 
-def test_workers_end_when_their_run_is_killed(tmp_path):
-    process, family = stuck_near_the_optimum(tmp_path, ["model.py:cost", "--workers", "2"])
-    process.kill()
+@pytest.mark.parametrize(
+    ("ending", "arguments"),
+    [
+        ("SIGKILL", ["model.py:cost", "--workers", "2"]),
+        ("SIGKILL", ["model.py:spin", "--timeout", "1m"]),
+        ("SIGKILL", ["--command", "sh model.sh {rate} {here}"]),
+        ("SIGHUP", ["--command", "sh model.sh {rate} {here}"]),
+    ],
+)
+def test_nothing_outlives_a_run_that_is_killed(ending, arguments, tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # as on a terminal, not under nohup
+    process, family = stuck_near_the_optimum(tmp_path, arguments)
+    signal.signal(signal.SIGHUP, before)
+    os.killpg(process.pid, getattr(signal, ending))
     process.communicate()
-    assert len(family) == 2
+    assert len(family) >= 2
     wait_for(lambda: all(is_gone(member.pid) for member in family))
+    assert not list(tmp_path.glob("simopt-*"))
+
+
+def test_a_worker_that_has_leaked_its_memory_is_replaced():
+    def leaks(x, rng, kept=[]):  # noqa: B006
+        if not kept:
+            import resource
+
+            most = psutil.Process().memory_info().vms + 200 * 2**20
+            resource.setrlimit(resource.RLIMIT_AS, (most, most))
+        kept.append(bytes(2**50 if rng.random() == worst else 30 * 2**20))
+        return len(kept)
+
+    worst = uniforms(16).max()
+    e = simopt.evaluate(leaks, [0.0], 16, seed=0, timeout=60, on_error="skip")
+    assert np.isnan(e.samples).tolist() == (uniforms(16) == worst).tolist()
+    assert np.nanmax(e.samples) < 8
+
+
+def test_a_dead_pipe_as_windows_reports_it_is_the_workers_death(monkeypatch):
+    dump, calls = pickle.dump, []
+
+    def write(message, pipe):
+        calls.append(message)
+        if len(calls) == 2:  # the first request, after the start-up
+            for child in psutil.Process().children():
+                if "w.serve()" in " ".join(child.cmdline()):
+                    child.kill()
+            raise OSError(errno.EINVAL, "Invalid argument")
+        dump(message, pipe)
+
+    monkeypatch.setattr(pickle, "dump", write)
+    e = simopt.evaluate(lambda x, rng: rng.random(), [0], 3, timeout=60, on_error="skip")
+    assert e.failures == 1
+
+
+def test_on_windows_children_get_a_group_that_ctrl_c_does_not_reach():
+    assert apart("nt") == {"creationflags": 0x00000200}  # CREATE_NEW_PROCESS_GROUP
 
 
 def test_ctrl_c_during_the_final_estimate_keeps_the_answer():
@@ -183,3 +239,11 @@ def test_batch_size_sets_the_width_of_a_step(solver):
         callback=lambda s: spent.append(s.nfev),
     )
     assert 120 <= np.median(np.diff(spent)) <= 128
+
+
+def test_a_batch_too_large_for_memory_is_cut(monkeypatch):
+    monkeypatch.setattr("simopt._api.optimize.MAX_STEP_ELEMENTS", 1000)
+    spent, bowl = [], simopt.batched(lambda X, rng: np.sum(X**2, axis=1) + rng.normal())
+    with pytest.warns(simopt.SimoptWarning, match="is cut to 100"):
+        simopt.minimize(bowl, [1] * 10, batch_size=10**7, callback=lambda s: spent.append(s.nfev))
+    assert 50 < np.median(np.diff(spent)) <= 100

@@ -8,6 +8,7 @@ import pytest
 
 import simopt
 from simopt import Command
+from simopt._simulators.command.program import split
 
 pytestmark = pytest.mark.skipif(not shutil.which("sh"), reason="needs sh")
 
@@ -112,3 +113,57 @@ def test_the_c_example_is_tuned(run_simopt, examples, tmp_path):
     )
     assert json.loads(done.stdout)["params"]["rate"] == pytest.approx(2, abs=0.1)
     assert run_simopt("export", "j.db", "j.csv").stdout.startswith("300 replications")
+
+
+WRITES = 'echo "$2" > "$1"; sleep 0.02; cat "$1"'
+
+
+@pytest.mark.parametrize(
+    ("script", "argument", "existing"),
+    [
+        (WRITES, "result.txt", "result.txt"),
+        (WRITES, "{here}/result.txt", "result.txt"),
+        (WRITES, "{here}/result.txt", None),
+        (WRITES.replace('$1"', '${1#*=}"'), "--out={here}/result.txt", "result.txt"),
+        (WRITES.replace('$1"', '$1/result.txt"'), "./out", "out/result.txt"),
+        (WRITES.replace('$1"', '${1%.in}.out"'), "model.in", "model.out"),
+        (WRITES.replace('$1"', '${1%.in}.out"'), "model.in", None),
+    ],
+)
+def test_replications_share_no_file_that_they_write(
+    script, argument, existing, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    Path("out").mkdir()
+    Path("run.sh").write_text(script)
+    kept = ["model.in", *filter(None, [existing])]
+    for name in kept:
+        Path(name).write_text("0.123\n")
+    e = simopt.evaluate(Command(["sh", "run.sh", argument, "{seed}"]), [0], 12, seed=0, workers=3)
+    assert (
+        e.samples.tolist()
+        == simopt.evaluate(lambda x, seed: seed, [0], 12, seed=0).samples.tolist()
+    )
+    assert {Path(name).read_text() for name in kept} == {"0.123\n"}
+
+
+def test_an_input_file_still_finds_its_neighbours(tmp_path, monkeypatch):
+    (tmp_path / "site" / "data").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / "site")
+    for name, digit in {"model.in": 1, "near": 2, "data/below": 3, "../above": 4}.items():
+        Path(name).write_text(str(digit))
+    script = 'cd "$(dirname "$0")"; cat "$0" near data/below ../above; echo .{seed}'
+    e = simopt.evaluate(Command(["sh", "-c", script, "model.in"]), [0], 3)
+    assert e.samples.astype(int).tolist() == [1234] * 3
+
+
+def test_a_log_that_is_named_in_full_gets_every_line(tmp_path):
+    (tmp_path / "log").write_text("0\n")
+    command = Command(["sh", "-c", 'echo {seed} | tee -a "$0"', tmp_path / "log"])
+    e = simopt.evaluate(command, [0], 12, workers=3)
+    assert sorted(map(int, (tmp_path / "log").read_text().split())) == sorted([0, *e.samples])
+
+
+def test_windows_quoting_keeps_backslashes_and_joins_quoted_parts():
+    text = r'''"C:\My Models\sim.exe" --out="a b" D:\o'brien\#1.txt ""'''
+    assert split(text, "nt") == [r"C:\My Models\sim.exe", "--out=a b", r"D:\o'brien\#1.txt", ""]

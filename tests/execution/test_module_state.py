@@ -1,0 +1,78 @@
+"""Workers run the model that the caller has, not the one on the disk."""
+
+import importlib
+import multiprocessing
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import pytest
+
+import simopt
+
+FILES = {
+    "plant.py": """
+import threading
+from site_data import rates
+from site_data.rates import tax
+DEMAND = 0
+LIMITS = {"lock": threading.Lock(), "most": 0}
+class g:
+    staff = 0
+def bonus():
+    return 0
+def edited():
+    return 1
+def cost(x, rng, extra=0):
+    import late
+    parts = [DEMAND, LIMITS["most"], g.staff, bonus(), edited(), extra]
+    parts += [rates.PRICE, tax(), late.FEE]
+    return {f"part {number}": value for number, value in enumerate(parts)} | {"u": rng.random()}
+""",
+    "site_data/__init__.py": "",
+    "site_data/rates.py": "PRICE = 0\nTAX = [0]\ndef tax():\n    return TAX[0]",
+    "late.py": "FEE = 0",
+}
+
+
+@pytest.fixture
+def plant(tmp_path, monkeypatch):
+    """Each part of its output has been changed from 0 to 1 since it was imported."""
+    (tmp_path / "site_data").mkdir()
+    for name, text in FILES.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    plant, late = map(importlib.import_module, ("plant", "late"))
+    plant.DEMAND = plant.LIMITS["most"] = plant.g.staff = late.FEE = 1
+    plant.rates.PRICE = plant.rates.TAX[0] = 1
+    plant.bonus, plant.cost.__defaults__ = lambda: 1, (1,)
+    (tmp_path / "plant.py").write_text(FILES["plant.py"].replace("return 1", "return 0.0"))
+    yield plant
+    for name in ("plant", "late", "site_data", "site_data.rates"):
+        del sys.modules[name]
+
+
+@pytest.mark.parametrize("where", ["workers", "timeout", "executor"])
+def test_settings_changed_after_the_import_reach_the_workers(plant, where):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        options = {"workers": {"workers": 2}, "timeout": {"timeout": 60}}
+        options = options.get(where, {"workers": executor})
+        e = simopt.evaluate(plant.cost, [0.0], 4, objective="u", **options)
+    assert [mean for name, mean in e.outputs.items() if name != "u"] == [1] * 9
+
+
+FORKS = """
+import multiprocessing, simopt
+def square(value):
+    return value * value
+def model(x, rng):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        return pool.apply(square, [rng.random()])
+print(*(simopt.evaluate(model, [0], 2, seed=0, timeout=limit).mean for limit in (None, 60)))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
+def test_a_scripts_model_may_start_processes_of_its_own():
+    here, apart = subprocess.check_output([sys.executable, "-c", FORKS]).split()
+    assert here == apart
