@@ -74,7 +74,9 @@ def estimate_answer(
         nonlocal drawn
         offset = drawn
         for block in sampler.sample_blocks(points, lambda i, m: ids(offset + i, m), count):
-            host = dict(zip(block, backend.fetch(list(block.values())), strict=True))
+            fetched = backend.fetch([*block.values(), *check.waiting.values()])
+            check.compare(fetched[len(block) :])
+            host = dict(zip(block, fetched, strict=False))
             yield host
             drawn += _width(host)
 

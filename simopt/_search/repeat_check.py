@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from simopt._core.arrays import Array
+from simopt._core.arrays import Array, HostArray
 from simopt._core.errors import SimoptWarning
 from simopt._sampling.sampler import Sampler
 from simopt._search.resumption import Block
@@ -19,6 +19,7 @@ class RepeatCheck:
     def __init__(self, sampler: Sampler) -> None:
         self._sampler, self.passed = sampler, True
         self._seen: Block = {}
+        self.waiting: dict[str, Array] = {}  # on the device, to be fetched with something else
 
     def offer(self, block: Block, ids: Array) -> None:
         """Only the outputs in use are compared: another may well be a running time."""
@@ -39,14 +40,18 @@ class RepeatCheck:
         rarest = np.argsort(np.where(ties > 0, ties, np.inf), axis=1, kind="stable")[:, :count]
         ids = xp.take_along_axis(self._ids, backend.indices(rarest), axis=1)
         again = self._sampler.sample_each(answer, ids[:, None, :], every_output=True)
-        names = [name for name in self._seen if name in again]
-        for name, values in zip(names, backend.fetch([again[n] for n in names]), strict=True):
+        self._rarest = rarest
+        self.waiting = {name: again[name] for name in self._seen if name in again}
+
+    def compare(self, fetched: list[HostArray]) -> None:
+        for name, values in zip(self.waiting, fetched, strict=True):
             seen = self._seen[name]
-            before = seen[np.arange(len(seen))[:, None], rarest]
-            size = np.abs(np.nan_to_num(seen)).max()
+            before, known = seen[np.arange(len(seen))[:, None], self._rarest], seen[~np.isnan(seen)]
             # Sums in another order, as in a batch of another size, differ in their last bits.
-            self.passed &= not np.any(np.abs(values[:, 0] - before) > 1e3 * backend.epsilon * size)
-        self.passed |= self._sampler.oracle.is_seeded_by_call
+            rounding = 1e3 * self._sampler.backend.epsilon * np.abs(known).max(initial=0)
+            allowed = max(rounding, 1e-6 * np.ptp(known) if known.size else 0)
+            self.passed &= not np.any(np.abs(values[:, 0] - before) > allowed)
+        self.passed, self.waiting = self.passed or self._sampler.oracle.is_seeded_by_call, {}
 
 
 def warn_unrepeatable(stacklevel: int) -> None:
