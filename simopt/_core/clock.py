@@ -110,12 +110,12 @@ class Clock:
             return math.inf
         return max(0.0, _PLANNED * (self._due - time.monotonic()) / self._pace / self._runs)
 
-    def rows_for_estimate(self) -> float:
-        """How many more the final estimate has time for."""
+    def rows_for_estimate(self, before_any: float) -> float:
+        """How many more the final estimate has time for; `before_any` while there is no pace."""
         if not self.is_limited or self._to_do is not None:
             return math.inf
         pace = max(self._pace, self._recent_pace)
-        return max(0.0, self._due - time.monotonic()) / pace if pace else 0.0
+        return max(0.0, self._due - time.monotonic()) / pace if pace else before_any
 
     def chunks(self, rows: int, most: Callable[[], int], paced: bool = True) -> Iterator[slice]:
         """Slices of at most `most()` rows. `paced` keeps them brief, for work that can't be cut."""

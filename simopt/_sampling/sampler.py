@@ -128,7 +128,7 @@ class Sampler:
 
         def most() -> int:
             # A block that time cuts off is lost, so each takes only part of what is left.
-            return int(max(1, min(size, clock.rows_for_estimate() / (3 * runs * k))))
+            return int(max(1, min(size, clock.rows_for_estimate(0) / (3 * runs * k))))
 
         for part in clock.chunks(count, most, paced=False):
             first, m = part.start, part.stop - part.start

@@ -59,7 +59,7 @@ def estimate_answer(
     """Spend at most `left`: first on pairs, then on a repeat, and then on the answer alone."""
     backend, runs, exact = sampler.backend, sampler.runs, split.exact
     most, paired = _sizes(goal, search, split, left, earlier)
-    in_time = math.inf if exact else sampler.job.clock.rows_for_estimate() / runs
+    in_time = math.inf if exact else sampler.job.clock.rows_for_estimate(math.inf) / runs
     paired = int(min(paired, in_time / 4))
     checks_repeat = checks_repeat and not exact and min(most, in_time) >= 6
     paired -= checks_repeat and paired > 2  # whose sample at the start pays for the repeat

@@ -26,7 +26,8 @@ from simopt._search.stored_result import from_stored, to_stored
 from simopt._search.trace import Trace
 from simopt._search.verdict import make_result
 
-_COMPLETE = (Reason.BUDGET, Reason.FINISHED, Reason.DIVERGED)
+_SETTLED = (Reason.BUDGET, Reason.FINISHED)
+_COMPLETE = (*_SETTLED, Reason.DIVERGED)
 _LEAST_SEARCH, _LEAST_SEARCH_SHARE = 40, 0.1  # of what is spent; less can't improve on that
 _LEAST_ESTIMATE = 4
 _LEAST_STEPS = 40
@@ -66,22 +67,11 @@ class Run:
 
     def _resumed(self, journal: Journal, retry_failures: bool) -> Result:
         """Replay the last leg if this call asks for the same, and otherwise go on from the data."""
-        plan, stored = journal.leg or {}, journal.result
+        plan = journal.leg or {}
         search = max(0, BudgetSplit.of(plan["budget"], *self._shape).search)
         leg = Leg(**plan) if "search" in plan else Leg(**plan, search=search)
-        # Failures that ended a run are tried again unasked, since their cause may have been fixed.
-        ended_run = self.sampler.job.stop_on_failure or (
-            stored and Reason.FAILED in stored["result"]["reason"]
-        )
-        retries = (
-            retry_failures or ended_run or not (journal.count(failed=False) or journal.has_trials)
-        )
-        is_stale = False
-        if retries:
-            # A search that has gone on past its failures can't take their results in now.
-            is_stale = journal.set_failures_aside() and bool(retry_failures or stored)
-            is_stale |= any(leg.failures)
-            stored = journal.result
+        is_stale = self._retrying(journal, leg, retry_failures)
+        stored = journal.result
         ending = stored["ending"] if stored else None
         is_finished = bool(stored and ending in _COMPLETE and self.budget <= stored["budget"])
         is_stale |= ending == Reason.TIME_LIMIT
@@ -96,16 +86,27 @@ class Run:
             return from_stored(stored["result"], self.sampler)
         return self._from_records(journal)
 
+    def _retrying(self, journal: Journal, leg: Leg, is_asked: bool) -> bool:
+        """Set failures aside if asked, or if they ended the run: their cause may have been fixed.
+
+        Returns whether the search went on past them, and so can't take their results in now.
+        """
+        stored = journal.result
+        has_failed = stored is not None and Reason.FAILED in stored["result"]["reason"]
+        has_only_failed = not journal.count(failed=False) and not journal.has_trials
+        if not (is_asked or has_failed or has_only_failed or self.sampler.job.stop_on_failure):
+            return False
+        went_on = journal.set_failures_aside() and (is_asked or stored is not None)
+        return went_on or any(leg.failures)
+
     def _from_records(self, journal: Journal) -> Result:
         interrupted = False
         try:
             self.sampler.oracle.settle()
         except KeyboardInterrupt:
             interrupted = True
-        evidence, latest = (
-            Evidence(journal.records(), self.sampler, self.goal),
-            journal.checkpoints(),
-        )
+        evidence = Evidence(journal.records(), self.sampler, self.goal)
+        latest = journal.checkpoints()
         points = evidence.best_points((latest[-1][0], np.array(latest[-1][1])) if latest else None)
         leg = self._next_leg(points, evidence.spent, evidence.failures, evidence.next_sample)
         if interrupted:
@@ -150,12 +151,8 @@ class Run:
         """Another leg, if this one is too long for the time, or has left much of it."""
         clock, sampler = self._clock, self.sampler
         too_long = search.reason is Reason.TIME_LIMIT and clock.wants_new_plan
-        too_short = (
-            leg.hurried
-            and leg.search
-            and search.reason in _COMPLETE[:2]
-            and clock.has_time_to_go_on
-        )
+        has_ended = search.reason in _SETTLED and sampler.count > leg.spent
+        too_short = leg.hurried and has_ended and clock.has_time_to_go_on
         if not too_long and not too_short:
             return None
         failures, sample = sampler.failures.in_all().tolist(), leg.sample + search.samples_used
@@ -191,7 +188,7 @@ class Run:
 
     def _concluded(self, leg: Leg, search: Search) -> Result:
         sampler, journal = self.sampler, self._journal
-        if leg.hurried and search.reason in _COMPLETE[:2]:
+        if leg.hurried and search.reason in _SETTLED:
             search = dataclasses.replace(search, reason=Reason.TIME_LIMIT)
         earlier, split = self._earlier_samples(leg, search), self._split
         if search.reason is Reason.TIME_LIMIT or (
@@ -199,13 +196,8 @@ class Run:
         ):
             split = split.after_stopping_at(sampler.count, *self._shape)
         left = self.budget - sampler.count
-        if (
-            left < _LEAST_ESTIMATE
-            and leg.spent
-            and not leg.search
-            and not any(earlier)
-            and search.reason in _COMPLETE
-        ):
+        only_estimates = leg.spent and not leg.search and search.reason in _SETTLED
+        if only_estimates and left < _LEAST_ESTIMATE and not any(earlier):
             raise Refusal(
                 f"the journal already holds {leg.spent:,} replications, which leaves none for the "
                 f"final estimate: raise the budget to {leg.spent + max(30, leg.spent // 10):,}"
