@@ -62,7 +62,7 @@ class AskTell:
         """The trials of this step that have no result yet, whether or not they were asked for."""
         if self._request is not None and not self._request.trials:
             self._go_on()
-        return [trial for _, trial in self._request.trials.values()] if self._request else []
+        return [trial for _, trial in self._request.issued().values()] if self._request else []
 
     @property
     def result(self) -> Result:
@@ -92,7 +92,7 @@ class AskTell:
         if number not in request.trials:
             request.oracle.record_untied(number, params, outcome)
             return
-        row, issued = request.trials[number]
+        row, issued = request.issued()[number]
         is_other_seed = isinstance(trial, Trial) and trial.seed != issued.seed
         if is_other_seed or not (params is None or request.oracle.is_same(params, issued.params)):
             raise ValueError(f"trial {number} belongs to another search: it is at {issued.params}")

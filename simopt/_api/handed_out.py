@@ -1,7 +1,8 @@
 """The oracle behind ask and tell: it hands its replications to another thread, and waits."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,13 +30,21 @@ class Trial:
     seed: int
 
 
-@dataclass(frozen=True)
+@dataclass
 class Request:
     """Without trials, it waits for any that were out before the journal stored them."""
 
     trials: dict[int, tuple[int, Trial]]  # by id, with the row
     deliver: Deliver
     oracle: "HandedOut"
+    store: Callable[[], None] | None = None
+
+    def issued(self) -> dict[int, tuple[int, Trial]]:
+        """The trials, which the journal has from now on: before, none can be out."""
+        if self.store is not None:
+            self.store()
+            self.store = None
+        return self.trials
 
 
 class HandedOut(RowOracle):
@@ -53,14 +62,14 @@ class HandedOut(RowOracle):
     def replicate(
         self, points: HostArray, ids: HostArray, positions: HostArray, deliver: Deliver
     ) -> None:
-        if self.job.journal is not None:
-            self.job.journal.issue(positions, points, ids)
+        journal = self.job.journal
+        store = None if journal is None else partial(journal.issue, positions, points, ids)
         rows = enumerate(zip(positions.tolist(), points, ids.tolist(), strict=True))
         trials = {
             number: (row, Trial(number, self.job.space.describe(point), self._rng.restart(sample)))
             for row, (number, point, sample) in rows
         }
-        self._hand_out(Request(trials, deliver, self))
+        self._hand_out(Request(trials, deliver, self, store))
 
     def can_replay(self) -> bool:
         if not self._unknown_below:

@@ -226,6 +226,14 @@ def test_a_journal_with_nothing_that_worked_takes_a_corrected_call(run):
     assert whole(run()[0]) == whole(run(journal=None)[0])
 
 
+def test_ask_and_tell_takes_a_corrected_call_until_a_trial_is_out(tmp_path):
+    simopt.AskTell([9.0], journal=tmp_path / "j").close()
+    with simopt.AskTell([1.0], journal=tmp_path / "j") as search:
+        search.ask(1)
+    with pytest.raises(ValueError, match="another run"):
+        simopt.AskTell([2.0], journal=tmp_path / "j")
+
+
 KILLED = """
 import os, time, simopt
 def simulate(x, rng, calls=[]):
