@@ -5,6 +5,7 @@ Journals compare these, workers are sent them, and kernels are compiled again wh
 
 import argparse
 import dataclasses
+import dis
 import functools
 import inspect
 import itertools
@@ -67,6 +68,13 @@ def all_code(code: types.CodeType) -> Iterator[types.CodeType]:
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from all_code(constant)
+
+
+def imports_in(code: types.CodeType) -> list[str]:
+    """The modules that it imports as it runs, and their packages."""
+    steps = (step for each in all_code(code) for step in dis.get_instructions(each))
+    names = [step.argval for step in steps if step.opname == "IMPORT_NAME"]
+    return sorted({*names, *(name.partition(".")[0] for name in names)})
 
 
 def readings(model: Any, in_ours: bool = False) -> list[Reading]:
@@ -175,8 +183,7 @@ class _Walk:
             self._names |= names
             for name in ("__code__", "__defaults__", "__kwdefaults__"):
                 self._add(function, name, getattr(function, name))
-            imported = [sys.modules.get(name) for name in sorted(names - set(function.__globals__))]
-            self._waiting.extend((module, False, 0) for module in imported)
+            self._waiting.extend((sys.modules.get(name), False, 0) for name in imports_in(code))
         if is_own or self._is_library(function):
             self._read_globals(home, function.__globals__, names, is_own)
 

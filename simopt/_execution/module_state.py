@@ -10,7 +10,7 @@ from contextlib import suppress
 from enum import EnumType
 from typing import Any, NamedTuple
 
-from simopt._core.readings import readings
+from simopt._core.readings import imports_in, readings
 
 _DEEPEST = 3
 _INTERPRETER = secrets.token_hex(8)
@@ -22,6 +22,7 @@ class Patch(NamedTuple):
     module: str
     path: tuple[Any, ...]
     value: Any
+    is_imported_late: bool = False
 
 
 def this_process() -> tuple[str, int]:
@@ -34,8 +35,11 @@ def patches_for(model: Any, sent_whole: Collection[str]) -> list[Patch]:
     A module in `sent_whole` travels inside the model. Its definitions are only put where `pickle`
     would look for them, for a model that starts processes of its own.
     """
-    patches = []
-    for owner, name, value, _ in readings(model, in_ours=True):
+    patches, found = [], readings(model, in_ours=True)
+    late = {
+        name for r in found if isinstance(r.value, types.CodeType) for name in imports_in(r.value)
+    }
+    for owner, name, value, _ in found:
         place = _place_of(owner)
         if place is None or isinstance(value, types.ModuleType):
             continue
@@ -48,32 +52,39 @@ def patches_for(model: Any, sent_whole: Collection[str]) -> list[Patch]:
         elif name in owner.__code__.co_freevars and not callable(value):
             cell = ("__closure__", (owner.__code__.co_freevars.index(name),), "cell_contents")
             patches.append(Patch(module, (*path, *cell), value))
-    return patches
+    return [p._replace(is_imported_late=p.module.partition(".")[0] in late) for p in patches]
 
 
 def picklable_parts(patch: Patch, depth: int = _DEEPEST) -> Iterator[Patch]:
     """An open file or a lock can't be sent, and the worker keeps its own. What is beside it can."""
-    module, path, value = patch
+    _, path, value, _ = patch
     if _pickled(value) is not None:
         yield patch
     elif depth:
         steps = [((key,), item) for key, item in value.items()] if isinstance(value, dict) else []
         for step, item in steps or getattr(value, "__dict__", {}).items():
             if not str(step).startswith("_"):
-                yield from picklable_parts(Patch(module, (*path, step), item), depth - 1)
+                yield from picklable_parts(
+                    patch._replace(path=(*path, step), value=item), depth - 1
+                )
 
 
 def apply(patches: list[Patch], sent_whole: Collection[str]) -> None:
-    """What is the same already is left alone, since other things may refer to it."""
-    for module, (*way, last), value in patches:
+    """What is the same already is left alone, since other things may refer to it. So is a module
+    that the model doesn't need here, whose import may do anything.
+    """
+    for module in {p.module for p in patches if p.is_imported_late} - set(sent_whole):
+        with suppress(ImportError):
+            importlib.import_module(module)
+    for module, (*way, last), value, _ in patches:
         if module in sent_whole:
             vars(sys.modules.setdefault(module, types.ModuleType(module))).setdefault(last, value)
             continue
         # The model can't reach what isn't there either, and will say so when it tries.
-        with suppress(ImportError, AttributeError, LookupError):
-            holder = importlib.import_module(module)
+        with suppress(AttributeError, LookupError):
+            holder: Any = sys.modules[module]
             for step in way:
-                holder = holder[step[0]] if isinstance(step, tuple) else getattr(holder, step)  # type: ignore[index]
+                holder = holder[step[0]] if isinstance(step, tuple) else getattr(holder, step)
             _put(holder, last, value)
 
 

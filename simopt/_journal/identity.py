@@ -40,7 +40,7 @@ def model_parts(simulator: Any) -> dict[str, dict[str, str]]:
     groups: dict[str, dict[str, list[str]]] = {
         name: defaultdict(list) for name in ("settings", "state")
     }
-    for label, file in getattr(simulator, "_files", list)():
+    for label, file in getattr(simulator, "_files_read", list)():
         groups["state"][label].append(_contents(file))
     for reading in readings(simulator):
         label, own = _label(reading), groups["settings" if reading.declared else "state"]

@@ -61,6 +61,15 @@ def test_settings_changed_after_the_import_reach_the_workers(plant, where):
     assert [mean for name, mean in e.outputs.items() if name != "u"] == [1] * 9
 
 
+def test_a_lambda_does_not_make_workers_import_the_study_around_it(tmp_path):
+    (tmp_path / "study.py").write_text(
+        "import simopt\nprint('began', file=open('log', 'a'), flush=True)\nSHIFT = 5\n"
+        "assert simopt.evaluate(lambda x, rng: SHIFT + rng.random(), [0], 4, workers=2).mean > 5"
+    )
+    subprocess.run([sys.executable, "-c", "import study"], cwd=tmp_path, check=True, timeout=60)
+    assert (tmp_path / "log").read_text() == "began\n"
+
+
 FORKS = """
 import multiprocessing, simopt
 def square(value):

@@ -70,7 +70,7 @@ class Command:
         with closing(launcher.children):
             return launcher(x, seed=seed, **params)
 
-    def _files(self) -> Iterator[tuple[str, Path]]:
+    def _files_read(self) -> Iterator[tuple[str, Path]]:
         """The program and the files that it is given, with a label for each, for a journal."""
         yield "the program", Path(self._program)
         for text, _, is_explicit in self._arguments:
