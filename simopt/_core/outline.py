@@ -19,7 +19,7 @@ _DEEPEST = 8
 _AS_TEXT = (str, bytes, range, Enum, datetime.date, datetime.time, datetime.timedelta)
 
 
-def data_outline(value: Any, depth: int = _DEEPEST) -> str:
+def data_outline(value: Any, depth: int = _DEEPEST, met: dict[int, Any] | None = None) -> str:
     """Data in full. Objects, functions and files are parts of their own, so here they are names."""
     if value is None or isinstance(value, _AS_TEXT):
         return repr(value) if isinstance(value, str) else str(value)
@@ -27,10 +27,15 @@ def data_outline(value: Any, depth: int = _DEEPEST) -> str:
         return str(value)
     if isinstance(value, PurePath | types.ModuleType | type) or not depth:
         return getattr(value, "__qualname__", "")
+    met = {} if met is None else met
+    if isinstance(value, list | dict):
+        if id(value) in met:  # as in a graph, whose nodes list each other
+            return "again"
+        met[id(value)] = value
     if isinstance(value, Mapping):
-        return str(sorted(data_outline(pair, depth - 1) for pair in list(value.items())))
+        return str(sorted(data_outline(pair, depth - 1, met) for pair in list(value.items())))
     if isinstance(value, list | tuple | deque | set | frozenset):
-        items = [data_outline(item, depth - 1) for item in list(value)]
+        items = [data_outline(item, depth - 1, met) for item in list(value)]
         return str(sorted(items) if isinstance(value, set | frozenset) else items)
     with suppress(Exception):  # anything may go wrong in another library's object
         if hasattr(value, "shape"):

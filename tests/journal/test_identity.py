@@ -81,7 +81,15 @@ def input_file(value):
     return simopt.Command(["sh", "-c", "echo {seed}", "--in={here}/site.txt"])
 
 
+def graph(value):
+    nodes = [[value] for _ in range(50)]
+    for node in nodes:
+        node += nodes
+    return nodes
+
+
 REFUSED = {
+    "graph": given(graph),
     "dataclass": Plant,
     "method": lambda value: Plant(value).run,
     "nested": lambda value: Plant({"north": [Plant(value)]}),
