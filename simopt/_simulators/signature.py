@@ -1,6 +1,7 @@
 """How a simulator wants to be called, read from its signature."""
 
 import inspect
+import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -42,7 +43,12 @@ def read_convention(
     except ValueError:  # some built-in functions keep theirs to themselves
         return Convention()
     bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
-    title = f"{getattr(function, '__name__', 'the simulator')}({', '.join(map(str, bare))})"
+    # A default may be a whole data set.
+    shown = [
+        p.name if p.default is p.empty else f"{p.name}={reprlib.repr(p.default)}" for p in bare
+    ]
+    shown = [str(p) if p.kind in _VARIADIC else text for p, text in zip(bare, shown, strict=True)]
+    title = f"{getattr(function, '__name__', 'the simulator')}({', '.join(shown)})"
     convention = _for_vector(bare, title) if names is None else _for_names(bare, names, title)
     if form != "plain" and "seed" in convention.sources:
         raise ValueError(f"{title}: a {form} simulator takes rng, not seed")
