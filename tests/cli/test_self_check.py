@@ -1,11 +1,13 @@
 import json
 
 import backends
+import pytest
 
 from simopt._cli import self_check
 from simopt._streams import host
 
 
+@pytest.mark.slow
 def test_doctor_checks_numpy_and_says_whether_a_gpu_is_there(run_simopt):
     done = run_simopt("doctor", "--json", "--require", "cupy")
     status = {row["subject"]: row["status"] for row in json.loads(done.stdout)["findings"]}

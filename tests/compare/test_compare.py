@@ -262,6 +262,7 @@ def test_a_folder_of_format_1_opens_whole(tmp_path):
     assert list(c.skipped) == [("newsvendor", "prox-point")]
 
 
+@pytest.mark.slow
 def test_several_processes_share_a_folder(tmp_path):
     command = [sys.executable, "-m", "simopt", "compare", "--solvers", "spsa", "--runs", "2"]
     command += ["--budget", "200", "--out", tmp_path]

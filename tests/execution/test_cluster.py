@@ -63,6 +63,7 @@ def test_cheap_replications_are_grouped(client):
     assert 0 < len(stream.data) < 200
 
 
+@pytest.mark.slow
 def test_comparisons_and_the_command_run_on_a_cluster(client, run_simopt, tmp_path):
     options = {"scenarios": "newsvendor", "solvers": ["auto", "spsa"], "runs": 3, "budget": 200}
     local, spread = (
@@ -88,6 +89,7 @@ def test_only_the_replication_that_kills_its_worker_is_a_failure(client):
     np.testing.assert_array_equal(e.samples, [*seeds[:2], np.nan, *seeds[3:]])
 
 
+@pytest.mark.slow
 def test_a_scheduler_without_workers_is_named_and_its_death_is_one_line(tmp_path):
     where = ["--host", "127.0.0.1", "--port", "0", "--dashboard-address", "127.0.0.1:0"]
     start = [sys.executable, "-m", "distributed.cli.dask_scheduler", *where, "--no-dashboard"]

@@ -163,6 +163,7 @@ def test_ctrl_c_gives_the_best_so_far_and_leaves_no_process(arguments, tmp_path)
         ("SIGHUP", ["--command", "sh model.sh {rate} {here}"]),
     ],
 )
+@pytest.mark.slow
 def test_nothing_outlives_a_run_that_is_killed(ending, arguments, tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # as on a terminal, not under nohup

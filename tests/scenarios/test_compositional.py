@@ -16,6 +16,7 @@ SOLVERS = ["scgd", "accelerated-scgd", "asc-pg"]
         ("asc-pg", {"weight": 0.5}),
     ],
 )
+@pytest.mark.slow
 def test_the_bellman_residual_approaches_the_linear_solve(solver, options):
     scenario = simopt.scenario("bellman-residual", **options)
     r = scenario.solve(solver=solver, budget=20_000 if "values_only" in options else 5000, seed=0)

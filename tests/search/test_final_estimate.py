@@ -32,6 +32,7 @@ def peak_bytes(work):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 def test_memory_is_flat_in_the_budget():
     @simopt.batched
     def simulate(X, rng):

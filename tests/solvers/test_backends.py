@@ -143,6 +143,7 @@ def after_each_step(counts, kind, steps, simulator=bowl, **options):
 
 
 @every_solver
+@pytest.mark.slow
 def test_the_host_waits_at_most_once_in_ten_steps(solver, counts):
     steps = len(after_each_step(counts, "waits", 50, solver=solver, budget=60_000))
     assert steps == 50
@@ -150,6 +151,7 @@ def test_the_host_waits_at_most_once_in_ten_steps(solver, counts):
 
 
 @every_solver
+@pytest.mark.slow
 def test_array_calls_do_not_depend_on_runs_or_batch_size(solver, counts):
     def calls(**options):
         return np.diff(after_each_step(counts, "calls", 4, solver=solver, **options)).tolist()

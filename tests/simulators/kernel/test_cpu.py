@@ -30,6 +30,7 @@ def test_named_integers_helpers_closures_and_outputs_compile():
     assert simulate(3, 2.0, np.random.default_rng(0))["count"] == 3  # still plain Python
 
 
+@pytest.mark.slow
 def test_a_dict_that_is_built_up_gives_the_same_outputs_as_one_written_out():
     def written(x, rng):
         if x[0] > 0:

@@ -85,6 +85,7 @@ def test_numba_takes_our_launch_arguments():
     inspect.signature(cuda.dispatcher.CUDADispatcher.configure).bind(None, 1, 128, 0)
 
 
+@pytest.mark.slow
 def test_each_kernel_scenario_gives_the_cpus_samples_in_numbas_simulator():
     script = Path(__file__).with_name("simulated_launch.py")
     environment = {**os.environ, "NUMBA_ENABLE_CUDASIM": "1"}
