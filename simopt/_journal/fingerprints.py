@@ -97,15 +97,15 @@ class _Outline:
         module = getattr(thing, "__module__", "") or ""
         if module.partition("._")[0] in ("simopt", "oracles"):
             return ""
+        self.met_library |= is_installed(module)
+        if is_installed(module) or getattr(thing, "__name__", "") == "<lambda>":
+            self.differs = True
+            if not self._first_format:
+                return "left out"
         try:
-            text = inspect.getsource(thing)
+            return inspect.getsource(thing)
         except (OSError, TypeError):
             return ""
-        self.met_library |= is_installed(module)
-        if is_installed(module) or thing.__name__ == "<lambda>":
-            self.differs = True
-            return text if self._first_format else "left out"
-        return text
 
     def _of(self, value: Any, depth: int) -> str:
         if value is None or isinstance(value, str | bool | numbers.Number):
