@@ -17,6 +17,7 @@ from simopt._cli.params import parse_bounds, parse_constraint, parse_objective, 
 from simopt._core.space import make_space
 
 _STARTED = time.monotonic()
+_EXIT, _DRAWING = 0.4, 1.2  # seconds, about
 
 
 @click.command()
@@ -90,8 +91,9 @@ def tune(
     )
     problem = dataclasses.replace(problem, maximize=problem.maximize or maximize)
     with connected(options) as given:
-        if "time_limit" in given:  # loading the model and the libraries counts too
-            given["time_limit"] = max(1e-3, given["time_limit"] - (time.monotonic() - _STARTED))
+        if "time_limit" in given:  # loading, drawing and exiting count too
+            left = given["time_limit"] - (time.monotonic() - _STARTED)
+            given["time_limit"] = max(left - _EXIT - _DRAWING * bool(plot), 0.7 * left, 1e-3)
         result = _solve(problem, given)
     if as_json:
         print_json(_fields(result), stdout)
