@@ -2,6 +2,7 @@
 
 import datetime
 import hashlib
+import inspect
 import numbers
 import types
 from collections import deque
@@ -26,7 +27,7 @@ def data_outline(value: Any, depth: int = _DEEPEST, met: dict[int, Any] | None =
     if isinstance(value, numbers.Number | np.bool_):
         return str(value)
     if isinstance(value, PurePath | types.ModuleType | type) or not depth:
-        return getattr(value, "__qualname__", "")
+        return value.__qualname__ if isinstance(value, type) else ""
     met = {} if met is None else met
     if isinstance(value, list | dict):
         if id(value) in met:  # as in a graph, whose nodes list each other
@@ -38,9 +39,9 @@ def data_outline(value: Any, depth: int = _DEEPEST, met: dict[int, Any] | None =
         items = [data_outline(item, depth - 1, met) for item in list(value)]
         return str(sorted(items) if isinstance(value, set | frozenset) else items)
     with suppress(Exception):  # anything may go wrong in another library's object
-        if hasattr(value, "shape"):
+        if hasattr(type(value), "shape"):
             return _table_outline(value, depth - 1)
-    return str(getattr(value, "__qualname__", type(value).__name__))
+    return value.__qualname__ if inspect.isroutine(value) else type(value).__name__
 
 
 def _table_outline(table: Any, depth: int) -> str:

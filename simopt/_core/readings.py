@@ -10,19 +10,23 @@ import functools
 import inspect
 import itertools
 import os
+import re
 import site
 import sys
 import sysconfig
 import types
 from collections import deque
 from collections.abc import Iterator, Mapping
-from enum import Enum
+from contextlib import suppress
+from enum import Enum, EnumType
 from pathlib import Path
 from typing import Any, NamedTuple
 
 OUR_PACKAGES = ("simopt", "oracles", "scenarios")
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 _CONTAINERS = (list, tuple, set, frozenset, deque)
+_IS_PYTHONS = re.compile(r"__|_\w+_$|_abc_|_fields?|_is_")  # what it puts in classes
+_BY_TEXT = {"getattr", "globals", "vars", "eval", "__dict__"}  # which can read any name
 _MOST_OBJECTS, _MOST_ITEMS = 20_000, 1000
 
 
@@ -127,9 +131,13 @@ class _Walk:
         self._names: set[str] = set()  # that any of the model's code mentions
         self._modules: list[types.ModuleType] = []
         while self._waiting and len(self._visited) < _MOST_OBJECTS:
-            self._visit(*self._waiting.popleft())
+            with suppress(Exception):  # an object may answer any question with any error
+                self._visit(*self._waiting.popleft())
             for module in () if self._waiting else self._modules:
-                self._read_globals(module, vars(module), self._names, self._is_own(module))
+                scope, is_own, names = vars(module), self._is_own(module), self._names
+                if is_own and names & _BY_TEXT:
+                    names = names | {name for name in scope if _is_plain(scope[name])}
+                self._read_globals(module, scope, names, is_own)
 
     def _is_own(self, thing: Any) -> bool:
         name = _module_of(thing)
@@ -145,11 +153,15 @@ class _Walk:
 
     def _visit(self, thing: Any, declared: bool, depth: int) -> None:
         """`depth` counts the libraries' objects on the way here; deep inside them is no setting."""
-        if isinstance(thing, (*_PLAIN, Enum)) or id(thing) in self._visited:
+        if type(thing) in _PLAIN or id(thing) in self._visited:
             return
         self._visited[id(thing)] = thing
         wrapped = _wrapped_by(thing)
         self._waiting.extend((inner, declared, depth) for inner in wrapped)
+        if self._is_own(type(thing)):
+            self._waiting.append((type(thing), False, 0))
+        if isinstance(thing, Enum):
+            return
         if isinstance(thing, types.ModuleType):
             self._modules += [thing] * (self._is_own(thing) or self._is_library(thing))
         elif isinstance(thing, types.FunctionType):
@@ -181,7 +193,9 @@ class _Walk:
                 self._add(function, name, cell.cell_contents)
         if is_own:
             self._names |= names
-            for name in ("__code__", "__defaults__", "__kwdefaults__"):
+            self._modules += [home] * bool(home is not function and names & _BY_TEXT)
+            own = [name for name in vars(function) if not name.startswith("__")]
+            for name in ("__code__", "__defaults__", "__kwdefaults__", *own):
                 self._add(function, name, getattr(function, name))
             self._waiting.extend((sys.modules.get(name), False, 0) for name in imports_in(code))
         if is_own or self._is_library(function):
@@ -199,6 +213,10 @@ class _Walk:
                 self._waiting.extend([(value, False, 1)] * (id(value) not in self._visited))
 
     def _visit_class(self, kind: type) -> None:
+        if isinstance(kind, EnumType) and self._is_own(kind):
+            self._add(
+                kind, "members", {name: each.value for name, each in kind.__members__.items()}
+            )  # type: ignore[var-annotated]
         for base in kind.__mro__:
             is_own = self._is_own(base)
             for name, value in list(vars(base).items()) if is_own or self._is_library(base) else ():
@@ -206,8 +224,9 @@ class _Walk:
                     self._waiting.extend([(value, False, 0)] * is_own)
                     is_setting = is_own and not name.startswith("__")
                 else:
-                    is_data = not hasattr(type(value), "__get__") and not name.startswith("_")
-                    is_setting = is_data and (is_own or _is_plain(value))
+                    is_data = not hasattr(type(value), "__get__") and not _IS_PYTHONS.match(name)
+                    is_public = not name.startswith("_") and _is_plain(value)
+                    is_setting = is_data and (is_own or is_public)
                 if is_setting:
                     self._add(base, name, value)
 
@@ -215,9 +234,10 @@ class _Walk:
         is_own = self._is_own(thing)
         is_record = isinstance(thing, types.SimpleNamespace | argparse.Namespace)
         is_opaque = _module_of(thing).partition(".")[0] in sys.stdlib_module_names
-        if not (is_own or is_record) and (is_opaque or depth > 1 or hasattr(thing, "shape")):
+        if not (is_own or is_record) and (is_opaque or depth > 1 or hasattr(type(thing), "shape")):
             return
-        self._waiting.extend([(type(thing), False, 0)] * is_own)
+        if hasattr(type(thing), "state_dict"):  # PyTorch keeps a network's weights private
+            self._add(thing, "weights", dict(thing.state_dict()))
         fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
         settings = {field.name for field in fields if field.compare and field.init}
         slots = inspect.getmembers(type(thing), inspect.ismemberdescriptor)
