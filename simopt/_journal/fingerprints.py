@@ -56,17 +56,22 @@ def matches_source(saved: str, simulator: Any) -> bool:
 
 
 def code_outline(code: Any) -> str:
-    """Names, constants and operators, which neither Python's version nor the layout changes."""
-    items: list[Any] = []
+    """Names, constants and operators in the source's order, whatever Python's version."""
+    items: dict[Any, None] = {}
     for each in all_code(code):
-        items += each.co_names
         for step in dis.get_instructions(each):
-            if step.opname in ("LOAD_CONST", "LOAD_SMALL_INT"):
-                constants = step.argval if isinstance(step.argval, tuple) else [step.argval]
-                items += [c for c in constants if isinstance(c, numbers.Number | str)]
+            found: Any = ()
+            if step.opcode in dis.hasname or step.opname == "LOAD_SMALL_INT":
+                found = step.argval
+            elif step.opcode in dis.hasconst:
+                found = each.co_consts[step.arg]
             elif step.opname in ("BINARY_OP", "COMPARE_OP") and step.argrepr != "[]":
-                items.append(step.argrepr.removeprefix("bool(").removesuffix(")"))
-    return str(sorted(set(map(repr, items))))
+                found = step.argrepr.removeprefix("bool(").removesuffix(")")
+            at = step.positions or dis.Positions()
+            place = [n or 0 for n in (at.end_lineno, at.end_col_offset, at.lineno, at.col_offset)]
+            found = found if isinstance(found, tuple) else [found]
+            items[*place, str([c for c in found if isinstance(c, numbers.Number | str)])] = None
+    return "".join(item[-1] for item in sorted(items) if item[-1] != "[]")
 
 
 class _Outline:

@@ -18,7 +18,7 @@ from simopt._core.readings import Reading, all_code, readings
 from simopt._journal.fingerprints import code_outline, name_of
 
 _WHOLE_FILE, _SAMPLED = 2**28, 2**23  # bytes; of a longer file only both ends are read
-_MOST_FILES = 1000
+_MOST_FILES, _MOST_ENTRIES = 1000, 100
 
 
 def simulator_name(simulator: Any) -> str:
@@ -32,7 +32,7 @@ def simulator_name(simulator: Any) -> str:
     return name_of(simulator)
 
 
-def model_parts(simulator: Any) -> dict[str, dict[str, str]]:
+def model_parts(simulator: Any, objective: Any) -> dict[str, dict[str, str]]:
     """A digest of each part, by a label that users can read, in two groups.
 
     A model with other "settings" is another model. Its "state" may be only a fix, or scratch.
@@ -42,9 +42,11 @@ def model_parts(simulator: Any) -> dict[str, dict[str, str]]:
     }
     for label, file in getattr(simulator, "_files_read", list)():
         groups["state"][label].append(_contents(file))
-    for reading in readings(simulator):
+    composed = readings(objective.function) if hasattr(objective, "function") else []
+    for reading in [*readings(simulator), *composed]:
         label, own = _label(reading), groups["settings" if reading.declared else "state"]
-        own[label].append(_outline(reading.value))
+        for part, value in _entries(label, reading.value, 3):
+            own[part].append(_outline(value))
         for path in _paths(reading.value, 3):
             with suppress(OSError, ValueError):
                 if path.is_file():
@@ -130,3 +132,23 @@ def _outline(value: Any) -> str:
         return code_outline(value)
     is_whole = isinstance(value, float) and value.is_integer()  # 7.0 is the same setting as 7
     return data_outline(int(value) if is_whole else value)
+
+
+def _entries(label: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
+    """A dict or a data frame entry by entry, since the simulator may use one of them as scratch."""
+    keys = (
+        list(value)
+        if isinstance(value, dict)
+        or (hasattr(type(value), "columns") and hasattr(type(value), "iloc"))
+        else []
+    )
+    if (
+        not depth
+        or not 0 < len(keys) <= _MOST_ENTRIES
+        or not all(isinstance(k, str | int) for k in keys)
+    ):
+        yield label, value
+        return
+    yield label, sorted(map(str, keys))
+    for key in keys:
+        yield from _entries(f"{label}[{key!r}]", value[key], depth - 1)

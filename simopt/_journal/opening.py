@@ -3,7 +3,7 @@
 import json
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -47,7 +47,8 @@ def open_journal(
         problem = json.loads(json.dumps(problem))
         plain = {k: v for k, v in call.items() if isinstance(v, str | int | None)}
         objects = {key: value for key, value in call.items() if key not in plain}
-        parts = model_parts(simulator)
+        describe = partial(model_parts, simulator, call.get("objective"))
+        parts = describe()
         faults, doubts = _differences(database, problem | plain, objects, simulator, parts)
         if faults and _holds_work(database):
             raise ValueError(
@@ -67,7 +68,7 @@ def open_journal(
             database.set(model=parts, scratch=[])
         database.set(version=__version__)
         database.commit(flush=True)
-        watch = partial(_note_scratch, database, simulator, parts)
+        watch = partial(_note_scratch, database, describe, parts)
         journal = Journal(database, space, watch)
         if doubts and not is_new:
             named = ", ".join(doubts[:_MOST_NAMED]) + " and more" * (len(doubts) > _MOST_NAMED)
@@ -143,10 +144,13 @@ def _clear(database: Database) -> None:
 
 
 def _note_scratch(
-    database: Database, simulator: Any, before: dict[str, dict[str, str]], files: bool = True
+    database: Database,
+    describe: Callable[[], Any],
+    before: dict[str, dict[str, str]],
+    files: bool = True,
 ) -> None:
     """What the simulator itself changes, such as a counter or a log, says nothing of the model."""
-    after = model_parts(simulator)
+    after = describe()
     moved = {
         label
         for group in after

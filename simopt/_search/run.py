@@ -75,6 +75,7 @@ class Run:
         ending = stored["ending"] if stored else None
         is_finished = bool(stored and ending in _COMPLETE and self.budget <= stored["budget"])
         is_stale |= ending == Reason.TIME_LIMIT
+        is_stale |= is_finished and self._clock.is_limited  # a replay might not fit
         if leg.budget == self.budget and not is_stale and self.sampler.oracle.can_replay():
             journal.sealed = is_finished
             with suppress(Astray):

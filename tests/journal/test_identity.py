@@ -1,6 +1,7 @@
 """Another model's journal is never replayed in silence, and the same model's always is."""
 
 import dataclasses
+import enum
 import functools
 import inspect
 import shutil
@@ -104,6 +105,8 @@ DOUBTED = {
     "contents": given(lambda value: written("site.txt", value)),
     "text path": given(lambda value: str(written("site.txt", value))),
     "closure": closure,
+    "private": lambda value: Shop(type("Site", (), {"_demand": value})),
+    "enum": lambda value: Shop(enum.Enum("Site", {"DEMAND": value}).DEMAND),
     "global": with_global,
     "file named in code": named_in_code,
 }
@@ -124,7 +127,7 @@ def tune(simulator, **options):
 @pytest.mark.parametrize("name", REFUSED)
 def test_other_settings_are_refused(name):
     first = tune(REFUSED[name](2))
-    with pytest.raises(ValueError, match=r"another run: .*(demand|data) differs"):
+    with pytest.raises(ValueError, match=r"another run: .*(demand|data)\S* differs"):
         tune(REFUSED[name](7))
     assert tune(REFUSED[name](2)).message == first.message
 
@@ -163,3 +166,31 @@ def test_a_lambda_is_not_known_by_the_rest_of_its_line():
     assert tune(both, objective=simopt.Composition(lambda m: m["a"] / m["b"]), budget=90).nfev == 90
     with pytest.raises(ValueError, match="objective"):
         tune(both, objective=simopt.Composition(lambda m: m["a"] * m["b"]))
+
+
+def test_lambdas_that_differ_only_in_order_are_two_models():
+    tune(lambda rate, rng: cost(rate, rng, data=(7, "a")) * 2 + 3)
+    with pytest.raises(ValueError, match="its simulator is <lambda"):
+        tune(lambda rate, rng: cost(rate, rng, data=(7, "a")) * 3 + 2)
+
+
+def test_scratch_in_a_dict_does_not_hide_the_settings_beside_it():
+    def noting(rate, rng, config):
+        config["rate"] = rate
+        return cost(rate, rng)
+
+    tune(functools.partial(noting, config={"rate": 0, "demand": 2}))
+    with pytest.raises(ValueError, match=r"config\['demand'\] differs"):
+        tune(functools.partial(noting, config={"rate": 0, "demand": 7}))
+
+
+def test_what_an_objective_reads_is_compared_too():
+    def weighted(weight):
+        return simopt.Composition(lambda m: weight * m["cost"])
+
+    def model(rate, rng):
+        return {"cost": cost(rate, rng)}
+
+    tune(model, objective=weighted(1), budget=40)
+    with pytest.warns(simopt.SimoptWarning, match=r"\(weight\)"):
+        tune(model, objective=weighted(-1), budget=40)
