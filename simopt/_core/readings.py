@@ -74,10 +74,14 @@ def all_code(code: types.CodeType) -> Iterator[types.CodeType]:
             yield from all_code(constant)
 
 
+def operands(code: types.CodeType, operation: str) -> list[str]:
+    steps = (step for each in all_code(code) for step in dis.get_instructions(each))
+    return [step.argval for step in steps if step.opname == operation]
+
+
 def imports_in(code: types.CodeType) -> list[str]:
     """The modules that it imports as it runs, and their packages."""
-    steps = (step for each in all_code(code) for step in dis.get_instructions(each))
-    names = [step.argval for step in steps if step.opname == "IMPORT_NAME"]
+    names = operands(code, "IMPORT_NAME")
     return sorted({*names, *(name.partition(".")[0] for name in names)})
 
 

@@ -1,16 +1,15 @@
 """A worker imports a model's modules afresh. This makes them as the caller has them."""
 
-import importlib
 import os
+import pickle
 import secrets
 import sys
 import types
 from collections.abc import Collection, Iterator
-from contextlib import suppress
 from enum import EnumType
 from typing import Any, NamedTuple
 
-from simopt._core.readings import imports_in, readings
+from simopt._core.readings import imports_in, is_installed, operands, readings
 
 _DEEPEST = 3
 _INTERPRETER = secrets.token_hex(8)
@@ -23,6 +22,7 @@ class Patch(NamedTuple):
     path: tuple[Any, ...]
     value: Any
     is_imported_late: bool = False
+    is_set_by_model: bool = False
 
 
 def this_process() -> tuple[str, int]:
@@ -36,9 +36,9 @@ def patches_for(model: Any, sent_whole: Collection[str]) -> list[Patch]:
     would look for them, for a model that starts processes of its own.
     """
     patches, found = [], readings(model, in_ours=True)
-    late = {
-        name for r in found if isinstance(r.value, types.CodeType) for name in imports_in(r.value)
-    }
+    codes = [reading.value for reading in found if isinstance(reading.value, types.CodeType)]
+    late = {name for code in codes for name in imports_in(code)}
+    assigned = {name for code in codes for name in operands(code, "STORE_GLOBAL")}
     for owner, name, value, _ in found:
         place = _place_of(owner)
         if place is None or isinstance(value, types.ModuleType):
@@ -47,63 +47,54 @@ def patches_for(model: Any, sent_whole: Collection[str]) -> list[Patch]:
         if module in sent_whole:
             if not path and isinstance(value, types.FunctionType | type):
                 patches.append(Patch(module, (name,), value))
-        elif not isinstance(owner, types.FunctionType) or name.startswith("__"):
+        elif not isinstance(owner, types.FunctionType) or hasattr(owner, name):
             patches.append(Patch(module, (*path, name), value))
         elif name in owner.__code__.co_freevars and not callable(value):
             cell = ("__closure__", (owner.__code__.co_freevars.index(name),), "cell_contents")
             patches.append(Patch(module, (*path, *cell), value))
-    return [p._replace(is_imported_late=p.module.partition(".")[0] in late) for p in patches]
+    return [
+        p._replace(
+            is_imported_late=p.module.partition(".")[0] in late,
+            is_set_by_model=p.path[0] in assigned,
+        )
+        for p in patches
+    ]
 
 
-def picklable_parts(patch: Patch, depth: int = _DEEPEST) -> Iterator[Patch]:
-    """An open file or a lock can't be sent, and the worker keeps its own. What is beside it can."""
-    _, path, value, _ = patch
-    if _pickled(value) is not None:
-        yield patch
-    elif depth:
-        steps = [((key,), item) for key, item in value.items()] if isinstance(value, dict) else []
-        for step, item in steps or getattr(value, "__dict__", {}).items():
-            if not str(step).startswith("_"):
-                yield from picklable_parts(
-                    patch._replace(path=(*path, step), value=item), depth - 1
-                )
+def sendable(patches: list[Patch]) -> list[Patch]:
+    """An open file or a lock can't be sent, and the worker keeps its own. What is beside it can.
 
-
-def apply(patches: list[Patch], sent_whole: Collection[str]) -> None:
-    """What is the same already is left alone, since other things may refer to it. So is a module
-    that the model doesn't need here, whose import may do anything.
+    But the model may open such a thing on its first call, and must then find its flags as new.
     """
-    for module in {p.module for p in patches if p.is_imported_late} - set(sent_whole):
-        with suppress(ImportError):
-            importlib.import_module(module)
-    for module, (*way, last), value, _ in patches:
-        if module in sent_whole:
-            vars(sys.modules.setdefault(module, types.ModuleType(module))).setdefault(last, value)
-            continue
-        # The model can't reach what isn't there either, and will say so when it tries.
-        with suppress(AttributeError, LookupError):
-            holder: Any = sys.modules[module]
-            for step in way:
-                holder = holder[step[0]] if isinstance(step, tuple) else getattr(holder, step)
-            _put(holder, last, value)
+    whole = [_survives(patch.value) for patch in patches]
+    lacking = {patch.module for patch, is_whole in zip(patches, whole, strict=True) if not is_whole}
+    return [
+        part
+        for patch, is_whole in zip(patches, whole, strict=True)
+        if not (patch.is_set_by_model and patch.module in lacking)
+        for part in ([patch] if is_whole else _parts(patch, _DEEPEST))
+    ]
 
 
-def _put(holder: Any, step: Any, value: Any) -> None:
-    if isinstance(step, tuple):
-        holder[step[0]] = value
-        return
-    own = vars(holder).get(step, _put) if isinstance(holder, type) else getattr(holder, step, _put)
-    if own is not value and _pickled(own) != _pickled(value):
-        setattr(holder, step, value)
+def _parts(patch: Patch, depth: int) -> Iterator[Patch]:
+    value, steps = patch.value, {}
+    if isinstance(value, dict):
+        steps = {(key,): item for key, item in value.items() if isinstance(key, str | int)}
+    elif isinstance(value, types.SimpleNamespace) or not is_installed(type(value).__module__):
+        steps = dict(getattr(value, "__dict__", {}))
+    for step, item in steps.items() if depth else ():
+        part = patch._replace(path=(*patch.path, step), value=item)
+        yield from [part] if _survives(item) else _parts(part, depth - 1)
 
 
-def _pickled(value: Any) -> bytes | None:
+def _survives(value: Any) -> bool:
     import cloudpickle
 
     try:
-        return bytes(cloudpickle.dumps(value))
+        pickle.loads(cloudpickle.dumps(value))
     except Exception:  # each library refuses in a way of its own
-        return None
+        return False
+    return True
 
 
 def _place_of(owner: Any) -> tuple[str, tuple[str, ...]] | None:

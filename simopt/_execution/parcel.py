@@ -3,13 +3,13 @@
 import pickle
 import sys
 import traceback
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from simopt._core.errors import Outcome, SimulatorError, cause_of
 from simopt._core.readings import is_installed
-from simopt._execution.module_state import Patch, apply, patches_for, picklable_parts, this_process
+from simopt._execution.module_state import Patch, patches_for, sendable, this_process
+from simopt._execution.patching import apply
 
 
 class Parcel:
@@ -25,7 +25,7 @@ class Parcel:
         self._folders = [str(Path(folder).resolve()) for folder in sys.path]
         self._sender = this_process()
         self._sent_whole = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
-        patches = [patch for model in models for patch in patches_for(model, self._sent_whole)]
+        patches = sendable([p for model in models for p in patches_for(model, self._sent_whole)])
         loose = {module for module in map(_loose_module, models if travel else ()) if module}
         for modules in ([m for m in loose if m.__name__ not in self._sent_whole], []):
             try:
@@ -43,7 +43,7 @@ class Parcel:
         try:
             value, patches = pickle.loads(self._data)
             if self._sender != this_process():
-                apply(patches, self._sent_whole)
+                apply(patches, self._sent_whole, value)
         except Exception as error:
             raise SimulatorError(
                 f"a worker can't load the simulator: it {cause_of(error)}"
@@ -59,10 +59,7 @@ def _dumped(value: Any, patches: list[Patch], modules: list[Any]) -> bytes:
     try:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
-        with suppress(Exception):  # most often all of it can be sent
-            return bytes(cloudpickle.dumps((value, patches)))
-        parts = [part for patch in patches for part in picklable_parts(patch)]
-        return bytes(cloudpickle.dumps((value, parts)))
+        return bytes(cloudpickle.dumps((value, patches)))
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)

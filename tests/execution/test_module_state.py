@@ -85,3 +85,49 @@ print(*(simopt.evaluate(model, [0], 2, seed=0, timeout=limit).mean for limit in 
 def test_a_scripts_model_may_start_processes_of_its_own():
     here, apart = subprocess.check_output([sys.executable, "-c", FORKS]).split()
     assert here == apart
+
+
+AWKWARD = """
+import ctypes, os, sqlite3, tempfile, threading
+import numpy as np
+LIBRARY, WORK = ctypes.CDLL(None), tempfile.mkdtemp(dir=os.path.dirname(__file__))
+class Machine:
+    _spare = 0
+    def __init__(self):
+        self.rate, self.skills = 0, set("abcdefgh")
+CUT, WELD = Machine(), Machine()
+SHOP = [CUT, WELD]
+class Guarded:
+    def __init__(self):
+        self._lock, self._most = threading.Lock(), 0
+LIMITS, STATE, DEMAND_north = Guarded(), np.zeros(4), 0
+STOCK, _ready, _db = STATE[:2], False, None
+def cost(x, rng):
+    global _ready, _db
+    if not _ready:
+        _ready, _db = True, sqlite3.connect(":memory:")
+    STATE[0] = u = rng.random()
+    return {
+        "u": u, "library": LIBRARY.abs(-1), "database": _db.execute("SELECT 1").fetchone()[0],
+        "one object": SHOP[0] is CUT and SHOP[1] is WELD, "rate": SHOP[0].rate,
+        "private": Machine._spare * LIMITS._most, "by text": globals()["DEMAND_" + "north"],
+        "view": STOCK[0] == u, "own folder": (WORK == CALLERS_WORK) == (os.getpid() == CALLER),
+    }
+CALLERS_WORK = CALLER = None
+"""
+STUDY = """
+import os, simopt, awkward as a
+a.CUT.rate = a.Machine._spare = a.LIMITS._most = a.DEMAND_north = 1
+a.CALLERS_WORK, a.CALLER = a.WORK, os.getpid()
+for workers in (None, 2):
+    outputs = simopt.evaluate(a.cost, [0], 4, objective="u", workers=workers).outputs
+    print([name for name, mean in outputs.items() if mean != 1])
+a._db.close()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="loads the C library")
+def test_shared_objects_views_handles_and_temporary_folders_stay_as_they_should(tmp_path):
+    (tmp_path / "awkward.py").write_text(AWKWARD)
+    printed = subprocess.check_output([sys.executable, "-c", STUDY], cwd=tmp_path, text=True)
+    assert printed.split() == ["['u']"] * 2
