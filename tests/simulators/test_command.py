@@ -126,6 +126,7 @@ WRITES = 'echo "$2" > "$1"; sleep 0.02; cat "$1"'
         (WRITES, "{here}/result.txt", None),
         (WRITES.replace('$1"', '${1#*=}"'), "--out={here}/result.txt", "result.txt"),
         (WRITES.replace('$1"', '$1/result.txt"'), "./out", "out/result.txt"),
+        (WRITES.replace('$1"', '${1%/*}/out/result.txt"'), "model.in", "out/result.txt"),
         (WRITES.replace('$1"', '${1%.in}.out"'), "model.in", "model.out"),
         (WRITES.replace('$1"', '${1%.in}.out"'), "model.in", None),
     ],
@@ -148,11 +149,11 @@ def test_replications_share_no_file_that_they_write(
 
 
 def test_an_input_file_still_finds_its_neighbours(tmp_path, monkeypatch):
-    (tmp_path / "site" / "data").mkdir(parents=True)
-    monkeypatch.chdir(tmp_path / "site")
-    for name, digit in {"model.in": 1, "near": 2, "data/below": 3, "../above": 4}.items():
+    (tmp_path / "a" / "site" / "data").mkdir(parents=True)
+    monkeypatch.chdir(tmp_path / "a" / "site")
+    for name, digit in {"model.in": 1, "near": 2, "data/below": 3, "../../above": 4}.items():
         Path(name).write_text(str(digit))
-    script = 'cd "$(dirname "$0")"; cat "$0" near data/below ../above; echo .{seed}'
+    script = 'cd "$(dirname "$0")"; cat "$0" near data/below ../../above; echo .{seed}'
     e = simopt.evaluate(Command(["sh", "-c", script, "model.in"]), [0], 3)
     assert e.samples.astype(int).tolist() == [1234] * 3
 
@@ -167,3 +168,16 @@ def test_a_log_that_is_named_in_full_gets_every_line(tmp_path):
 def test_windows_quoting_keeps_backslashes_and_joins_quoted_parts():
     text = r'''"C:\My Models\sim.exe" --out="a b" D:\o'brien\#1.txt ""'''
     assert split(text, "nt") == [r"C:\My Models\sim.exe", "--out=a b", r"D:\o'brien\#1.txt", ""]
+
+
+def test_a_file_that_replications_overwrite_in_a_shared_folder_is_named(tmp_path):
+    command = Command(
+        [
+            "sh",
+            "-c",
+            'echo 1 > "$0/result"; sleep 0.02; echo 2 > "$0/result"; echo {seed}',
+            tmp_path,
+        ]
+    )
+    with pytest.raises(simopt.SimulationError, match=r"all write .*result"):
+        simopt.evaluate(command, [0], 200, workers=2)
