@@ -11,6 +11,7 @@ import numpy as np
 
 from simopt._core.arrays import Array, to_host
 from simopt._core.errors import SimoptWarning, SimulatorError
+from simopt._core.readings import readings
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.compilation import Compilation
 from simopt._simulators.kernel.source import KernelSource
@@ -22,7 +23,7 @@ from simopt._streams.kernel_rng import PythonRng
 _ROWS = 4  # of the chunks numbered 1, 2, 4, 8, ..., so that the check follows the search
 _SECONDS, _LONGEST_ROW = 0.3, 3.0  # in Python: for one compilation in all, and for a first row
 _SLOWDOWN = 100
-_TOLERANCE, _NUDGE = 1e-7, 1e-13
+_TOLERANCE, _SINGLE_TOLERANCE, _NUDGE = 1e-7, 1e-3, 1e-13
 _ADVICE = (
     "Compiled code keeps the first type of each list, its integers end at 2**63, and a function "
     "under numba.njit keeps its first globals. Mend that, or drop @simopt.kernel"
@@ -42,6 +43,12 @@ class Checked(Oracle):
         self._can_check = not source.uses_global_generators  # Numba's are not Python's
         self._python = replace(Replicator.of(kernel.function, job), function=source.entry)
         self._names = source.names
+        # Python and Numba widen single precision at different moments.
+        read = (reading.value for reading in readings(kernel.function, in_ours=True))
+        is_single = any(
+            "float32" in str(getattr(v, "co_names", getattr(v, "dtype", ""))) for v in read
+        )
+        self._tolerance = _SINGLE_TOLERANCE if is_single else _TOLERANCE
         where = getattr(self._record.compiled, "narrowing_store", None)
         self._suspicion = where and (
             f"At {where}, a list or dict that began with whole numbers cuts the fraction off what "
@@ -63,7 +70,10 @@ class Checked(Oracle):
                 message = (
                     f"kernel {self._name} may differ from its Python function. {self._suspicion}"
                 )
-                warnings.warn(message, SimoptWarning, stacklevel=2)
+                if record.seconds and self._can_check:
+                    warnings.warn(message, SimoptWarning, stacklevel=2)
+                else:  # nothing speaks for it
+                    record.fault = message
         if record.fault is not None:
             raise SimulatorError(record.fault)
         return batch
@@ -103,7 +113,7 @@ class Checked(Oracle):
 
         try:
             own = self._in_python(point, sample, in_time, 0.0)
-            tolerance = max(_TOLERANCE, 4 * self._job.backend.epsilon)
+            tolerance = max(self._tolerance, 4 * self._job.backend.epsilon)
             for name, value in compiled.items():
                 miss = abs(value - own.get(name, value))
                 if miss > tolerance * abs(value) or math.isnan(own.get(name, 0.0)) > math.isnan(

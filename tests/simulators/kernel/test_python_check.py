@@ -82,3 +82,17 @@ def test_python_gets_the_draws_of_a_batch():
         own, draws(BatchRng(draws_for(Backend(), 7), np.array([11]))), strict=True
     ):
         np.testing.assert_allclose(mine, theirs[0], rtol=1e-12)
+
+
+SINGLES = np.linspace(0.1, 0.9, 200, dtype=np.float32)
+
+
+def test_single_precision_data_is_no_difference():
+    @simopt.kernel
+    def total(x, rng):
+        amount = 0.0
+        for value in SINGLES:
+            amount += value * rng.random()
+        return amount
+
+    assert simopt.evaluate(total, [0.0], 200, seed=0).mean == pytest.approx(50, abs=0.5)
