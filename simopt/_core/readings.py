@@ -218,9 +218,8 @@ class _Walk:
 
     def _visit_class(self, kind: type) -> None:
         if isinstance(kind, EnumType) and self._is_own(kind):
-            self._add(
-                kind, "members", {name: each.value for name, each in kind.__members__.items()}
-            )  # type: ignore[var-annotated]
+            members: Mapping[str, Enum] = kind.__members__
+            self._add(kind, "members", {name: each.value for name, each in members.items()})
         for base in kind.__mro__:
             is_own = self._is_own(base)
             for name, value in list(vars(base).items()) if is_own or self._is_library(base) else ():

@@ -39,7 +39,8 @@ def apply(patches: list[Patch], sent_whole: Collection[str], model: Any) -> None
     for module in {p.module for p in patches if p.is_imported_late} - set(sent_whole):
         with suppress(ImportError):
             importlib.import_module(module)
-    same, due = [], []
+    same: list[_Change] = []
+    due: list[_Change] = []
     for module, (*way, last), value, *_ in patches:
         if module in sent_whole:
             vars(sys.modules.setdefault(module, types.ModuleType(module))).setdefault(last, value)

@@ -64,7 +64,7 @@ def code_outline(code: Any) -> str:
             if step.opcode in dis.hasname or step.opname == "LOAD_SMALL_INT":
                 found = step.argval
             elif step.opcode in dis.hasconst:
-                found = each.co_consts[step.arg]
+                found = each.co_consts[step.arg or 0]
             elif step.opname in ("BINARY_OP", "COMPARE_OP") and step.argrepr != "[]":
                 found = step.argrepr.removeprefix("bool(").removesuffix(")")
             at = step.positions or dis.Positions()

@@ -179,5 +179,5 @@ def test_a_file_that_replications_overwrite_in_a_shared_folder_is_named(tmp_path
             tmp_path,
         ]
     )
-    with pytest.raises(simopt.SimulationError, match=r"all write .*result"):
-        simopt.evaluate(command, [0], 200, workers=2)
+    with pytest.warns(simopt.SimoptWarning, match=r"all write .*result"):
+        simopt.evaluate(command, [0], 30, workers=2)

@@ -6,12 +6,14 @@ An argument that names a file is pointed into a mirror of its folder, made for t
 import itertools
 import os
 import threading
+import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from simopt._core.errors import SimoptWarning
 from simopt._core.files import is_held
 from simopt._simulators.command.mirror import Mirror
 
@@ -51,7 +53,7 @@ class PrivateFiles:
         self._turn = threading.Condition()
         self._running: list[None] = []
         self._rewrites: Counter[Path] = Counter()
-        self.shared_file: Path | None = None  # one that replications wrote at the same time
+        self._has_warned = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         return PrivateFiles, ()
@@ -105,8 +107,13 @@ class PrivateFiles:
         for file, (changed, size) in states().items() if before else ():
             was = before.get(file, (changed, 0))
             self._rewrites[file] += changed != was[0] and 0 < size <= was[1]
-            if self._rewrites[file] == _REWRITES and self.shared_file is None:
-                self.shared_file = file
+            if self._rewrites[file] >= _REWRITES and not self._has_warned:
+                self._has_warned = True
+                message = (
+                    f"replications that run at the same time all write {file}, and may read each "
+                    "other's results: name its folder as in ./case, so that each gets a copy"
+                )
+                warnings.warn(message, SimoptWarning, stacklevel=1)
 
     @contextmanager
     def _alone_on_new_files(self, paths: dict[int, Path]) -> Iterator[None]:

@@ -11,7 +11,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simopt._core.errors import ReplicationFailed, SimulatorError
+from simopt._core.errors import ReplicationFailed
 from simopt._execution.children import Children, ending, overran
 from simopt._simulators.command.output import read_result, tail
 from simopt._simulators.command.private_files import PrivateFiles, is_code, path_in
@@ -124,11 +124,6 @@ class Launcher:
                     stdin=stdin,
                     stdout=stdout,
                     stderr=stderr,
-                )
-            if (shared := self._files.shared_file) is not None:
-                raise SimulatorError(
-                    f"replications that run at the same time all write {shared}: name its folder "
-                    "as in ./case, so that each gets a copy, or write to {scratch}"
                 )
             try:
                 if fault is None:
