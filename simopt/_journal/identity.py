@@ -78,12 +78,11 @@ def _label(reading: Reading) -> str:
 def _paths(value: Any, depth: int) -> Iterator[Path]:
     """Each path in a value, and each text that names a file, also among the constants of code."""
     if isinstance(value, types.CodeType):
-        value = [
-            constant
-            for code in all_code(value)
-            for constant in code.co_consts
-            if isinstance(constant, str)
-        ]
+        texts = [c for code in all_code(value) for c in code.co_consts if isinstance(c, str)]
+        texts += [os.path.join(*pair) for pair in itertools.pairwise(texts)]
+        folders = ("", os.path.dirname(value.co_filename))
+        joined = (os.path.join(folder, text) for folder in folders for text in texts)
+        value = sorted({os.path.abspath(text) for text in joined if os.path.isfile(text)})
     if isinstance(value, PurePath) or (isinstance(value, str) and os.path.isfile(value)):
         yield Path(value)
     elif isinstance(value, list | tuple | dict) and depth:

@@ -63,6 +63,12 @@ def named_in_code(value):
     return lambda rate, rng: cost(rate, rng, "demand.txt")
 
 
+def joined_in_code(value):
+    Path("data").mkdir(exist_ok=True)
+    written("data/demand.txt", value)
+    return lambda rate, rng: cost(rate, rng, Path("data") / "demand.txt")
+
+
 def given(make):
     return lambda value: functools.partial(cost, data=make(value))
 
@@ -108,6 +114,7 @@ DOUBTED = {
     "private": lambda value: Shop(type("Site", (), {"_demand": value})),
     "enum": lambda value: Shop(enum.Enum("Site", {"DEMAND": value}).DEMAND),
     "global": with_global,
+    "path joined in code": joined_in_code,
     "file named in code": named_in_code,
 }
 if shutil.which("sh"):
