@@ -96,8 +96,8 @@ class HandedOut(RowOracle):
                 f"give that too, as in tell({number}, value, params=...)"
             )
         journal: Any = self.job.journal
-        journal.record(number, self._point(params), UNKNOWN_SAMPLE, outcome)
-        journal.commit()
+        text = journal.params_of(self._point(params)[None])[0]
+        journal.record(number, text, UNKNOWN_SAMPLE, outcome, commit=True)
         self.unasked += 1
 
     def is_same(self, params: Any, issued: Any) -> bool:

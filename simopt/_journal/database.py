@@ -65,12 +65,13 @@ class Database:
     def upgrade(self) -> None:
         """Open for writing. The new format comes with the next commit, or not at all."""
         with self._writing():
-            self._connection = sqlite3.connect(self.path, check_same_thread=False)
+            self._connection = sqlite3.connect(
+                self.path, check_same_thread=False, isolation_level=None
+            )
             self._resources.callback(self._disconnect, self._connection)
-        # A commit then survives the death of the process, without waiting for the disk.
-        for pragma in ("journal_mode = WAL", "synchronous = NORMAL", "wal_autocheckpoint = 8192"):
-            self.write(f"PRAGMA {pragma}")
-        self.write("BEGIN")
+            # A commit then survives the death of the process, without waiting for the disk.
+            for pragma in ("journal_mode=WAL", "synchronous=NORMAL", "wal_autocheckpoint=8192"):
+                self._connection.execute(f"PRAGMA {pragma}")
         for version in range(self.version + 1, VERSION + 1):
             for statement in [*_FORMATS[version], f"PRAGMA user_version = {version}"]:
                 self.write(statement)
@@ -82,14 +83,21 @@ class Database:
             )
             return connection.execute(query, values).fetchall()
 
-    def write(self, statement: str, *values: Any) -> None:
-        self.write_many(statement, [values])
+    def write(self, statement: str, *values: Any, commit: bool = False) -> None:
+        """With `commit`, as one call of SQLite where it can: this follows each replication."""
+        connection: Any = self._connection
+        try:
+            if not commit and not connection.in_transaction:
+                connection.execute("BEGIN")
+            connection.execute(statement, values)
+        except sqlite3.Error as error:
+            raise self._cannot_write(error) from error
+        if commit:
+            self.commit()
 
     def write_many(self, statement: str, rows: Iterable[Any]) -> None:
-        connection: Any = self._connection
-        with self._writing():
-            for row in rows:
-                connection.execute(statement, row)
+        for row in rows:
+            self.write(statement, *row)
 
     def set(self, **values: Any) -> None:
         self.run |= json.loads(json.dumps(values))
@@ -99,8 +107,9 @@ class Database:
     def commit(self, flush: bool = False) -> None:
         """Safe against a kill at once, and within a second or so in the database file itself."""
         connection: Any = self._connection
-        with self._writing():
-            connection.commit()
+        if connection.in_transaction:
+            with self._writing():
+                connection.commit()
         # A slow simulator may hold the interpreter, and keep the timer from running.
         if flush or time.monotonic() - self._committed_at > _FLUSH_SECONDS:
             self._flush()
@@ -137,10 +146,13 @@ class Database:
         try:
             yield
         except sqlite3.Error as error:
-            raise OSError(
-                f"can't write journal {self.path} ({error}). What it holds is safe: "
-                "make room, and run the same call again"
-            ) from error
+            raise self._cannot_write(error) from error
+
+    def _cannot_write(self, error: Exception) -> OSError:
+        return OSError(
+            f"can't write journal {self.path} ({error}). What it holds is safe: "
+            "make room, and run the same call again"
+        )
 
 
 def connect_to_read(path: Path, mode: str = "ro") -> sqlite3.Connection:

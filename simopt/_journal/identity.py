@@ -4,6 +4,7 @@ import functools
 import hashlib
 import inspect
 import itertools
+import linecache
 import os
 import types
 from collections import defaultdict
@@ -126,8 +127,11 @@ def _file_digest(path: str, size: int, changed_at: int) -> str:
 
 def _outline(value: Any) -> str:
     if isinstance(value, types.CodeType):
-        with suppress(OSError, TypeError):
-            return code_outline(value) if value.co_name == "<lambda>" else inspect.getsource(value)
+        linecache.checkcache(value.co_filename)
+        lines = linecache.getlines(value.co_filename)[value.co_firstlineno - 1 :]
+        with suppress(Exception):  # the file may be half edited
+            if lines and value.co_name != "<lambda>":
+                return "".join(inspect.getblock(lines))
         return code_outline(value)
     is_whole = isinstance(value, float) and value.is_integer()  # 7.0 is the same setting as 7
     return data_outline(int(value) if is_whole else value)

@@ -91,19 +91,25 @@ class Journal:
             raise Astray
         return found
 
-    def record(self, position: int, point: HostArray, sample: int, outcome: Outcome) -> None:
-        """Add one replication, which `commit` then makes safe."""
+    def params_of(self, points: HostArray) -> list[str]:
+        """All at once: after a replication, with the caches cold, each costs far more."""
+        return [json.dumps(self._space.describe(point)) for point in points]
+
+    def record(
+        self, position: int, params: str, sample: int, outcome: Outcome, commit: bool
+    ) -> None:
+        """Add one replication. Without `commit`, it is safe only after a later one."""
         self._save_leg()
         outputs, error = None, None
         if isinstance(outcome, BaseException):
             error = cause_of(outcome).encode(errors="replace").decode()
         else:
             outputs = _outputs_text(outcome)
-        row = (position, sample, json.dumps(self._space.describe(point)), outputs, error)
-        self._database.write("INSERT INTO replications VALUES (?, ?, ?, ?, ?)", *row)
+        row = (position, sample, params, outputs, error)
+        self._database.write("INSERT INTO replications VALUES (?, ?, ?, ?, ?)", *row, commit=commit)
 
-    def commit(self, ends_request: bool = False) -> None:
-        if ends_request and self._watch is not None:
+    def end_request(self) -> None:
+        if self._watch is not None:
             self._watch()
             self._watch = None
         self._database.commit()
@@ -132,8 +138,7 @@ class Journal:
     def issue(self, positions: HostArray, points: HostArray, ids: HostArray) -> None:
         """Note trials before they are handed out, so that an id always means one point."""
         self._save_leg()
-        params = (json.dumps(self._space.describe(point)) for point in points)
-        rows = zip(positions.tolist(), ids.tolist(), params, strict=True)
+        rows = zip(positions.tolist(), ids.tolist(), self.params_of(points), strict=True)
         self._database.write_many("INSERT OR IGNORE INTO trials VALUES (?, ?, ?)", rows)
         self._database.commit()
 
@@ -222,6 +227,8 @@ class Journal:
 
 
 def _outputs_text(outputs: dict[str, Any]) -> str:
+    if math.isfinite(outputs.get("", math.nan)):
+        return repr(float(outputs[""]))
     known = {name: value if math.isfinite(value) else None for name, value in outputs.items()}
     return json.dumps(known.get("", known))
 

@@ -58,11 +58,12 @@ class RowOracle(Oracle):
         job, journal = self.job, self.job.journal
         advance, is_up = job.advance, job.clock.is_up if job.clock.is_limited else bool
 
+        params = journal.params_of(points) if journal else []
+        keys = list(zip(positions.tolist(), params, ids.tolist(), strict=True)) if journal else []
+
         def deliver(row: int, outcome: Outcome) -> bool:
             if journal is not None:
-                journal.record(int(positions[row]), points[row], int(ids[row]), outcome)
-                if self.stops_in_time:
-                    journal.commit()
+                journal.record(*keys[row], outcome, commit=self.stops_in_time)
             outcomes[places[row]] = outcome
             self.finished += 1
             advance(1)
@@ -70,7 +71,7 @@ class RowOracle(Oracle):
 
         self.replicate(points, ids, positions, deliver)
         if journal is not None:
-            journal.commit(ends_request=True)
+            journal.end_request()
 
     def _batch(self, outcomes: list[Outcome | None]) -> Batch:
         errors = {row: got for row, got in enumerate(outcomes) if isinstance(got, BaseException)}
