@@ -181,3 +181,11 @@ def test_a_file_that_replications_overwrite_in_a_shared_folder_is_named(tmp_path
     )
     with pytest.warns(simopt.SimoptWarning, match=r"all write .*result"):
         simopt.evaluate(command, [0], 30, workers=2)
+
+
+@pytest.mark.parametrize(("megabytes", "links"), [(0.5, [0, 0]), (2, [0, 1]), (300, [1, 1])])
+def test_a_large_input_is_copied_once_or_never(megabytes, links, tmp_path):
+    with open(tmp_path / "data", "wb") as file:
+        file.truncate(int(megabytes * 2**20))
+    command = Command(["sh", "-c", 'test ! -L "$0"; echo $?.{seed}', tmp_path / "data"])
+    assert simopt.evaluate(command, [0], 2).samples.astype(int).tolist() == links

@@ -12,7 +12,7 @@ from typing import Any
 
 from simopt._core.files import is_held
 
-_SMALL = 2**20  # bytes
+_SMALL, _MOST_COPIED = 2**20, 2**28  # bytes: of a file, and of the larger ones together
 _MOST_NEIGHBOURS, _MOST_INSIDE, _LEVELS_ABOVE = 1000, 200, 3
 
 
@@ -22,13 +22,13 @@ class Mirror:
         self._folder = place.joinpath(*home.parts[1:][-_LEVELS_ABOVE - 1 :])
         self._copies: dict[Path, Any] = {}  # with their states
         self._logs: dict[Path, int] = {}  # with their lengths
-        self._keeps_new, self._room = False, _MOST_NEIGHBOURS
+        self._keeps_new, self._room, self._bytes_left = False, _MOST_NEIGHBOURS, _MOST_COPIED
 
     def private(self, path: Path, is_explicit: bool) -> Path:
         """Where the program finds this file of the folder, or the folder itself."""
         is_folder = path == self._home
         self._keeps_new |= is_folder or is_explicit
-        if not is_folder and (path.stat().st_size <= _SMALL or path not in self._only_read):
+        if not is_folder and self._fits(path, path not in self._only_read):
             self._copy(path)
             self._logs |= {path: (self._folder / path.name).stat().st_size} if is_explicit else {}
         # First those of the same name, as model.out is to model.in, and last the subfolders.
@@ -61,13 +61,21 @@ class Mirror:
         if self._keeps_new:
             _pass_on_new(self._folder, self._home)
 
+    def _fits(self, file: Path, may_be_large: bool) -> bool:
+        size = file.stat().st_size
+        if size > _SMALL and may_be_large and size <= self._bytes_left:
+            self._bytes_left -= size
+            return True
+        return size <= _SMALL
+
     def _has_room(self, entry: Path, is_likely: bool) -> bool:
         if entry in self._copies or is_held(entry) or self._place.is_relative_to(entry):
             return False
         if not entry.is_dir():
             self._room -= 1
-            is_small = entry.stat().st_size <= _SMALL and self._room >= 0
-            return entry.is_file() and (is_likely or is_small)
+            return (
+                entry.is_file() and (is_likely or self._room >= 0) and self._fits(entry, is_likely)
+            )
         inside = (
             list(itertools.islice(entry.rglob("*"), min(self._room, _MOST_INSIDE) + 1))
             if self._room > 0
