@@ -221,6 +221,7 @@ def make():
 """
 
 
+@pytest.mark.slow
 def test_the_command_takes_files_entry_points_and_options_and_redraws(
     run_simopt, tmp_path, monkeypatch
 ):

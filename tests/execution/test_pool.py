@@ -145,6 +145,7 @@ def stuck_near_the_optimum(tmp_path, arguments):
         ["--command", "sh model.sh {rate} {here}"],
     ],
 )
+@pytest.mark.slow
 def test_ctrl_c_gives_the_best_so_far_and_leaves_no_process(arguments, tmp_path):
     process, family = stuck_near_the_optimum(tmp_path, arguments)
     os.killpg(process.pid, signal.SIGINT)

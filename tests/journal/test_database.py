@@ -117,6 +117,7 @@ print(json.dumps([calls, r.x.tolist(), r.ci]))
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("fault", ["kill", "torn", "full"])
+@pytest.mark.slow
 def test_kill_9_a_torn_write_and_a_full_disk_lose_nothing_recorded(fault, tmp_path):
     def run(*arguments):
         command = [sys.executable, "-c", SCRIPT, *arguments]

@@ -119,6 +119,7 @@ def test_a_later_leg_that_has_hardly_begun_keeps_the_earlier_answer(run):
     assert run(stop_at=400, budget=3000)[0].x.tolist() == first.x.tolist()
 
 
+@pytest.mark.slow
 def test_intervals_cover_after_a_larger_budget(tmp_path):
     model = simopt.batched(lambda X, rng: (X[:, 0] - 1) ** 2 + rng.normal() * (1 + X[:, 0]))
     for budget in (60, 160):
@@ -247,6 +248,7 @@ simopt.minimize(simulate, [3.0], journal="run.db")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.slow
 def test_the_database_alone_holds_all_but_the_last_seconds(tmp_path):
     assert subprocess.run([sys.executable, "-c", KILLED], cwd=tmp_path).returncode == -9
     alone = shutil.copy(tmp_path / "run.db", tmp_path / "alone.db")

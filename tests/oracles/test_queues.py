@@ -22,6 +22,7 @@ def within_four_errors(samples, expected):
 
 
 @pytest.mark.parametrize(("queue", "params"), QUEUES)
+@pytest.mark.slow
 def test_the_model_its_twin_and_the_theory_agree(queue, params):
     model = simopt.evaluate(queue.model, params, n=150, seed=0).samples
     twin = simopt.evaluate(queue.kernel, params, n=20_000, seed=0).samples

@@ -109,6 +109,7 @@ def test_what_is_no_time_is_refused(written):
         simopt.minimize(lambda x: 0, [0.0], time_limit=written)
 
 
+@pytest.mark.slow
 def test_the_command_ends_a_budget_that_would_take_years(run_simopt, tmp_path):
     model = "import time\ndef f(a, rng):\n    time.sleep(0.01)\n    return (a - rng.normal()) ** 2"
     (tmp_path / "model.py").write_text(model)

@@ -75,6 +75,7 @@ def test_each_distribution_matches_scipy(draws, precision):
     assert min(p_values) > 0.01 / len(TRUTHS), p_values
 
 
+@pytest.mark.slow
 def test_compiled_array_and_kernel_draws_are_the_same_numbers():
     in_kernel = numba.njit(one_of_each)
     draw_row = numba.njit(lambda state, row: in_kernel(restart(state, np.uint64(3), row)))
