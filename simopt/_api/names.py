@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simopt._api.loading import is_reference, load_object
+from simopt._core.checks import warn_if_thousands
 from simopt._core.errors import SimulatorError
 from simopt._problem.interface import Solver
 from simopt.solvers._catalogue import SOLVERS
@@ -68,10 +69,11 @@ def split_options(text: str) -> tuple[str, dict[str, Any]]:
     """A name and its options, from ``name:key=value:key=value``."""
     name, *parts = re.split(r":(?=[A-Za-z_][\w-]*=)", text.strip())
     pairs = (part.split("=", 1) for part in parts)
-    return name, {key.replace("-", "_"): _option_value(value) for key, value in pairs}
+    return name, {key.replace("-", "_"): _option_value(key, value) for key, value in pairs}
 
 
-def _option_value(text: str) -> Any:
+def _option_value(key: str, text: str) -> Any:
+    warn_if_thousands(key, text)
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)

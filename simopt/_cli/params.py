@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from simopt._core.checks import warn_if_thousands
 from simopt._core.space import Int
 from simopt._problem.objectives import Constraint, CVaR, MeanStd, MeanVariance, Objective
 
@@ -46,6 +47,8 @@ def parse_bounds(texts: Iterable[str]) -> dict[str, Any]:
             low, high = (float(part) if part else None for part in parts)
         except ValueError:
             raise _wrong_form("--param", text, _PARAM_FORM) from None
+        for part in parts if kind == "int" else ():
+            warn_if_thousands(name, part)
         ends: Any = [int(end) if end and end.is_integer() else end for end in (low, high)]
         bounds[name] = Int(*ends) if kind == "int" else (low, high)
     return bounds
