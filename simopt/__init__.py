@@ -14,7 +14,6 @@ if _typing.TYPE_CHECKING:
     from simopt._compare.comparison import Comparison
     from simopt._compare.run import compare
     from simopt._core.errors import SimoptWarning, SimulationError
-    from simopt._core.space import Int
     from simopt._journal.export import export_journal
     from simopt._problem.interface import Problem, Solver
     from simopt._problem.objectives import Composition, Constraint, CVaR, MeanStd, MeanVariance
@@ -34,6 +33,7 @@ if _typing.TYPE_CHECKING:
     from simopt._simulators.forms import batched, kernel
     from simopt._simulators.structured.compositional import Compositional
     from simopt._simulators.structured.with_gradients import FiniteSum, StochasticGradient
+    from simopt._space.space import Int
 
 
 __all__ = [
@@ -85,7 +85,7 @@ _HOMES = {
     "_compare.comparison": "Comparison",
     "_compare.run": "compare",
     "_core.errors": "SimoptWarning SimulationError",
-    "_core.space": "Int",
+    "_space.space": "Int",
     "_journal.export": "export_journal",
     "_problem.interface": "Problem Solver",
     "_problem.objectives": "Composition Constraint CVaR MeanStd MeanVariance",

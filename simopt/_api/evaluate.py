@@ -12,7 +12,6 @@ from simopt._core.backend import choose_backend
 from simopt._core.checks import whole_number
 from simopt._core.errors import SimoptWarning
 from simopt._core.formatting import estimate_text
-from simopt._core.space import point_space
 from simopt._execution.options import Execution, Workers
 from simopt._journal.opening import open_journal
 from simopt._problem.costs import Goal
@@ -20,6 +19,7 @@ from simopt._problem.objectives import Objective
 from simopt._sampling.sampler import open_sampler
 from simopt._search.summary import Summary, warn_identical
 from simopt._simulators.dispatch import Simulator
+from simopt._space.space import point_space
 from simopt._streams.address import Role
 
 MAX_KEPT_SAMPLES = 10**9

@@ -13,7 +13,6 @@ from simopt._core.backend import choose_backend
 from simopt._core.checks import whole_number
 from simopt._core.clock import Clock, seconds_in
 from simopt._core.errors import SimoptWarning
-from simopt._core.space import make_space
 from simopt._execution.options import Execution, Workers
 from simopt._journal.opening import open_journal
 from simopt._problem.costs import Goal
@@ -28,6 +27,7 @@ from simopt._search.run import Run
 from simopt._search.summary import warn_identical
 from simopt._search.verdict import as_returned
 from simopt._simulators.dispatch import Simulator
+from simopt._space.space import make_space
 from simopt._streams.address import MAX_RUNS, MAX_SAMPLES
 
 MAX_STATE_ELEMENTS = 10**7

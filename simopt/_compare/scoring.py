@@ -10,11 +10,11 @@ import numpy as np
 from simopt._api.scenario import Scenario
 from simopt._core.arrays import HostArray, mean_of_known, to_host
 from simopt._core.backend import choose_backend
-from simopt._core.space import make_space
 from simopt._execution.options import Execution
 from simopt._problem.costs import Goal
 from simopt._problem.proximal import Proximal
 from simopt._sampling.sampler import Sampler, open_sampler
+from simopt._space.space import make_space
 from simopt._streams.address import Role, Streams
 
 

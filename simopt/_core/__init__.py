@@ -1,1 +1,1 @@
-"""What every layer uses: backends, the parameter space, errors, checks and formatting."""
+"""What every layer uses: backends, errors, checks, files and formatting."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt._core.errors import Outcome, ReplicationFailed, cause_of
-from simopt._core.space import Space
 from simopt._journal.database import Database, reading
+from simopt._space.space import Space
 
 UNKNOWN_SAMPLE = -1
 # A failure stops counting once it is retried, or set aside to be.

@@ -9,12 +9,12 @@ from functools import partial
 from typing import Any
 
 from simopt._core.errors import SimoptWarning
-from simopt._core.space import Space
 from simopt._core.version import __version__
 from simopt._journal.database import Database
 from simopt._journal.fingerprints import fingerprint, matches, matches_name, matches_source
 from simopt._journal.identity import changed, model_parts, simulator_name
 from simopt._journal.journal import Journal
+from simopt._space.space import Space
 from simopt._streams.address import Streams
 
 _MOST_NAMED = 4

@@ -7,8 +7,8 @@ import numpy as np
 
 from simopt._core.arrays import Array
 from simopt._core.backend import Backend
-from simopt._core.space import Space
 from simopt._problem.regularizers import Ball, Box, GroupL1, Regularizer, Simplex
+from simopt._space.space import Space
 
 
 class Proximal:

@@ -12,7 +12,6 @@ from simopt._core.arrays import Array
 from simopt._core.backend import Backend
 from simopt._core.clock import Clock, OutOfTime
 from simopt._core.progress import progress_bar
-from simopt._core.space import Space
 from simopt._execution.options import Execution
 from simopt._journal.journal import Journal
 from simopt._sampling.failures import Failures
@@ -21,6 +20,7 @@ from simopt._simulators.oracle import Job, Oracle, joined
 from simopt._simulators.structured.compositional import Compositional
 from simopt._simulators.structured.gradient_sources import Pullbacks, Replications, Terms
 from simopt._simulators.structured.with_gradients import FiniteSum, StochasticGradient
+from simopt._space.space import Space
 from simopt._streams.address import Streams
 
 _FAR = 1e12  # scales from the start, past which a search has diverged

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from simopt._core.space import Space
 from simopt._search.history import History
+from simopt._space.space import Space
 
 _BLUE, _ORANGE = "#0072B2", "#D55E00"  # Okabe and Ito's, which colour-blind readers tell apart
 _MOST_PANELS = 8

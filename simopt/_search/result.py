@@ -9,8 +9,8 @@ import numpy as np
 
 from simopt._core.arrays import Array, to_host
 from simopt._core.formatting import estimate_text, point_text
-from simopt._core.space import Space
 from simopt._search.history import History
+from simopt._space.space import Space
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,8 +11,8 @@ import numpy as np
 from simopt._core.arrays import Array, HostArray
 from simopt._core.backend import Backend
 from simopt._core.clock import Clock
-from simopt._core.space import Space
 from simopt._journal.journal import Journal
+from simopt._space.space import Space
 
 
 @dataclass(frozen=True)

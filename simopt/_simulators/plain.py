@@ -13,11 +13,11 @@ from simopt._core.errors import Outcome, ReplicationFailed
 from simopt._execution.children import Children
 from simopt._execution.options import as_executor
 from simopt._execution.work import Deliver
-from simopt._simulators.mixed_vector import MixedVector
 from simopt._simulators.oracle import Job
 from simopt._simulators.outputs import UNNAMED, read_number, read_outputs, read_vector
 from simopt._simulators.recorded import RowOracle, unless_failed
 from simopt._simulators.signature import Convention, read_convention
+from simopt._space.mixed_vector import MixedVector
 from simopt._streams.plain_rng import PlainRng, drawn_since, globals_restored, seed_globals
 
 _TRIAL = 200  # replications

@@ -9,8 +9,8 @@ import simopt
 from simopt import L1, Ball, Box, ElasticNet, GroupL1, NonNegative, Simplex, SquaredL2
 from simopt._core.arrays import to_host
 from simopt._core.backend import Backend
-from simopt._core.space import make_space
 from simopt._problem.proximal import Proximal
+from simopt._space.space import make_space
 
 norm = np.linalg.norm
 GROUPS, WEIGHTS = [[0, 3], [1]], np.array([0, 1, 3, 4])

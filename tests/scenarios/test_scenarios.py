@@ -8,7 +8,7 @@ import pytest
 import simopt
 from simopt._api.names import entries
 from simopt._core.arrays import to_host
-from simopt._core.space import make_space
+from simopt._space.space import make_space
 
 every_scenario = pytest.mark.parametrize("name", entries("scenario"))
 CLASSICS = ["mm1", "mmc-staffing", "tandem-line", "inventory-ss", "newsvendor", "activity-network"]

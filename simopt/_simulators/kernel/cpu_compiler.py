@@ -12,10 +12,10 @@ from numba import types
 from numba.extending import intrinsic
 
 from simopt._core.errors import SimulatorError
-from simopt._core.space import Space
 from simopt._simulators.kernel.source import KernelSource
 from simopt._simulators.outputs import UNNAMED
 from simopt._simulators.signature import read_convention
+from simopt._space.space import Space
 from simopt._streams import scalar
 from simopt._streams.kernel_rng import STATE_WORDS, KernelRng, restart
 

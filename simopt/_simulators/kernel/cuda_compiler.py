@@ -15,10 +15,10 @@ from numba import cuda, types
 from simopt._core.arrays import Array
 from simopt._core.cuda import THREADS
 from simopt._core.errors import SimulatorError
-from simopt._core.space import Space
 from simopt._simulators.kernel.cpu_compiler import argument_lists, define, tuple_stores
 from simopt._simulators.kernel.source import KernelSource
 from simopt._simulators.outputs import UNNAMED
+from simopt._space.space import Space
 from simopt._streams import kernel_rng, scalar
 from simopt._streams.kernel_rng import STATE_WORDS, restart
 

@@ -16,10 +16,10 @@ def main():
 
     import simopt
     from simopt._core.backend import Backend
-    from simopt._core.space import make_space
     from simopt._simulators.kernel import cuda_compiler
     from simopt._simulators.kernel.cuda import CudaKernelOracle
     from simopt._simulators.oracle import Job
+    from simopt._space.space import make_space
     from simopt._streams import kernel_rng
 
     def overload_as_method(owner, name):

@@ -10,8 +10,8 @@ import pytest
 
 import simopt
 from simopt._api.names import entries
-from simopt._core.space import make_space, point_space
 from simopt._simulators.forms import Kernel
+from simopt._space.space import make_space, point_space
 
 pytest.importorskip("numba_cuda")
 

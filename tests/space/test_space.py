@@ -6,7 +6,7 @@ from scipy.optimize import Bounds
 
 import simopt
 from simopt import Int
-from simopt._core.space import make_space
+from simopt._space.space import make_space
 
 
 @pytest.mark.parametrize(
