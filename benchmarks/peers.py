@@ -24,7 +24,8 @@ from simopt._compare.run import DEFAULT_SCENARIOS
 from simopt._core.backend import Backend
 from simopt._simulators.dispatch import make_oracle
 from simopt._simulators.oracle import Job
-from simopt._space.space import Space, make_space
+from simopt._space.declaration import make_space
+from simopt._space.space import Space
 
 # Each with the replications that score an answer, on common random numbers.
 SIMOPTLIB = {

@@ -33,7 +33,7 @@ if _typing.TYPE_CHECKING:
     from simopt._simulators.forms import batched, kernel
     from simopt._simulators.structured.compositional import Compositional
     from simopt._simulators.structured.with_gradients import FiniteSum, StochasticGradient
-    from simopt._space.space import Int
+    from simopt._space.kinds import Choice, Int, Real
 
 
 __all__ = [
@@ -42,6 +42,7 @@ __all__ = [
     "Ball",
     "Box",
     "CVaR",
+    "Choice",
     "Command",
     "Comparison",
     "Composition",
@@ -56,6 +57,7 @@ __all__ = [
     "MeanVariance",
     "NonNegative",
     "Problem",
+    "Real",
     "Regularizer",
     "Result",
     "Scenario",
@@ -85,7 +87,7 @@ _HOMES = {
     "_compare.comparison": "Comparison",
     "_compare.run": "compare",
     "_core.errors": "SimoptWarning SimulationError",
-    "_space.space": "Int",
+    "_space.kinds": "Choice Int Real",
     "_journal.export": "export_journal",
     "_problem.interface": "Problem Solver",
     "_problem.objectives": "Composition Constraint CVaR MeanStd MeanVariance",

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -19,7 +20,7 @@ from simopt._problem.objectives import Objective
 from simopt._sampling.sampler import open_sampler
 from simopt._search.summary import Summary, warn_identical
 from simopt._simulators.dispatch import Simulator
-from simopt._space.space import point_space
+from simopt._space.declaration import point_space
 from simopt._streams.address import Role
 
 MAX_KEPT_SAMPLES = 10**9
@@ -64,10 +65,12 @@ def evaluate(
     journal: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     retry_failures: bool = False,
+    fixed: Mapping[str, Any] | None = None,
 ) -> Evaluation:
     """Run `n` replications at `x`, a vector or a dict of named parameters.
 
-    Values given as ``int`` arrive as ``int``. Under one seed, two points get common random
+    Values given as ``int`` arrive as ``int``, a list of numbers as an array, and any other as it
+    is. Under one seed, two points get common random
     numbers, so their `samples` can be subtracted. The keywords are those of `minimize`.
 
     >>> import simopt
@@ -76,7 +79,7 @@ def evaluate(
     (2, (10000,))
     """
     n = whole_number("n", n, 1, MAX_KEPT_SAMPLES)
-    space = point_space(x)
+    space = point_space(x, fixed)
     arrays = choose_backend(backend, device, dtype, x)
     goal = Goal(simulator, objective, None, 1.0)
     summary, xp, samples = Summary(goal, arrays, 1), arrays.xp, None

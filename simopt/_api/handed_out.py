@@ -1,7 +1,7 @@
 """The oracle behind ask and tell: it hands its replications to another thread, and waits."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from simopt._execution.work import Deliver
 from simopt._journal.journal import UNKNOWN_SAMPLE
 from simopt._simulators.oracle import Job
 from simopt._simulators.recorded import RowOracle
+from simopt._space.params import params_at, points_from
 from simopt._streams.plain_rng import PlainRng
 
 
@@ -22,6 +23,7 @@ from simopt._streams.plain_rng import PlainRng
 class Trial:
     """One replication to run: at `params` (a dict, or without names a list) and under `seed`.
 
+    The dict includes any `fixed` arguments.
     Trials with the same seed must get the same random numbers. `id` is the same after a restart.
     """
 
@@ -50,6 +52,8 @@ class Request:
 class HandedOut(RowOracle):
     def __init__(self, job: Job, solver: Any, events: Any, resume: Any) -> None:
         super().__init__(job)
+        if job.space.fixed and not job.space.by_name:
+            raise ValueError("a trial has no place for fixed= beside a vector: name the parameters")
         self._events, self._resume, self._rng = events, resume, PlainRng(job.key)
         self._solver, journal = solver, job.journal
         leg = (journal and journal.leg) or {}
@@ -64,10 +68,13 @@ class HandedOut(RowOracle):
     ) -> None:
         journal = self.job.journal
         store = None if journal is None else partial(journal.issue, positions, points, ids)
-        rows = enumerate(zip(positions.tolist(), points, ids.tolist(), strict=True))
+        space = self.job.space
+        params = [params_at(space, point) for point in points]
+        params = [own | space.fixed for own in params] if space.by_name else params
+        rows = enumerate(zip(positions.tolist(), params, ids.tolist(), strict=True))
         trials = {
-            number: (row, Trial(number, self.job.space.describe(point), self._rng.restart(sample)))
-            for row, (number, point, sample) in rows
+            number: (row, Trial(number, own, self._rng.restart(sample)))
+            for row, (number, own, sample) in rows
         }
         self._hand_out(Request(trials, deliver, self, store))
 
@@ -108,16 +115,13 @@ class HandedOut(RowOracle):
 
     def _point(self, params: Any) -> HostArray:
         space = self.job.space
-        if isinstance(params, Mapping) and set(params) == set(space.names or ()):
-            params = [params[name] for name in space.names or ()]
-        try:
-            point = np.array(params, dtype=float).reshape(space.dim)
-        except (TypeError, ValueError):
-            wanted = ", ".join(space.names) if space.names else f"{space.dim} parameters"
-            raise ValueError(f"params must have a number for each of {wanted}") from None
-        if not np.array_equal(point, space.clip(np.where(space.integer, point.round(), point))):
+        if isinstance(params, Mapping) or not space.by_name:
+            point = points_from(space, [params])[0]
+        else:
+            point = points_from(replace(space, by_name=False), [params])[0]
+        if not space.admits(point, 1e-6).all():
             raise ValueError(f"params {params} is no point within the bounds")
-        return point
+        return space.clip(point)
 
     def _hand_out(self, request: Request) -> None:
         self._events.put(request)

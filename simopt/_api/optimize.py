@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from datetime import timedelta
 from types import SimpleNamespace
@@ -27,7 +27,7 @@ from simopt._search.run import Run
 from simopt._search.summary import warn_identical
 from simopt._search.verdict import as_returned
 from simopt._simulators.dispatch import Simulator
-from simopt._space.space import make_space
+from simopt._space.declaration import make_space
 from simopt._streams.address import MAX_RUNS, MAX_SAMPLES
 
 MAX_STATE_ELEMENTS = 10**7
@@ -58,6 +58,7 @@ def minimize(
     progress: bool | None = None,
     time_limit: float | str | timedelta | None = None,
     retry_failures: bool = False,
+    fixed: Mapping[str, Any] | None = None,
 ) -> Result:
     """Minimize the mean of a noisy simulator.
 
@@ -66,8 +67,8 @@ def minimize(
             With named parameters it takes those as keywords in place of `x`. Or an oracle with
             more structure: `StochasticGradient`, `FiniteSum` or `Compositional`.
         x0: The start: a vector, a dict, or with `runs` one row a run. By default, mid-range.
-        bounds: For each parameter ``(low, high)`` or ``Int(low, high)``, with ``None`` for an
-            open side: a list, or a dict that names the parameters.
+        bounds: For each parameter ``(low, high)``, with ``None`` for an open side, or an `Int`, a
+            `Real` or a `Choice`: a list, or a dict that names the parameters.
         budget: Replications for each run, the final estimate included.
         seed: Fixes all randomness. ``None`` draws one, which the result reports.
         solver: A name from ``simopt list``, perhaps with options (``"rspg:batch=8"``), or a
@@ -88,6 +89,7 @@ def minimize(
         time_limit: Seconds, or text such as ``"2h"``, for the whole call. If the budget would take
             longer, the search and the final estimate are planned to fit.
         retry_failures: Runs again the failures that the journal holds as skipped.
+        fixed: Keywords for the simulator that aren't tuned.
 
     >>> import simopt
     >>> def miss(x, rng):
@@ -123,6 +125,7 @@ def maximize(
     progress: bool | None = None,
     time_limit: float | str | timedelta | None = None,
     retry_failures: bool = False,
+    fixed: Mapping[str, Any] | None = None,
 ) -> Result:
     """Maximize the mean of a noisy simulator. The arguments are those of `minimize`."""
     return _optimize(SimpleNamespace(**locals()), -1.0)
@@ -136,7 +139,7 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
     simulator, runs, batch_size = given.simulator, given.runs, given.batch_size
     budget = whole_number("budget", given.budget, 0, MAX_SAMPLES)
     width = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS)
-    space = make_space(given.x0, given.bounds, runs)
+    space = make_space(given.x0, given.bounds, runs, given.fixed)
     if width * space.dim > MAX_STATE_ELEMENTS:
         raise ValueError(f"runs times parameters must be at most {MAX_STATE_ELEMENTS:,}")
     if given.callback is not None and not callable(given.callback):
@@ -151,6 +154,11 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
             )
             warnings.warn(message, SimoptWarning, stacklevel=3)
             batch_size = widest
+    if given.regularizer and (space.log.any() or space.has_steps or space.choices):
+        raise ValueError(
+            "a regularizer can't be used with a log scale, a step or a choice: "
+            "add its term to the simulator's output"
+        )
     method = find_solver(given.solver)
     arrays = choose_backend(given.backend, given.device, given.dtype, given.x0)
     goal = Goal(simulator, given.objective, given.constraints, sign)
@@ -172,7 +180,7 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
         where = (simulator, space, arrays, streams, goal.needed, execution)
         sampler = stack.enter_context(open_sampler(*where, width, budget, journal, clock))
         goal.bind(sampler)
-        proximal = Proximal(given.regularizer, space, arrays)
+        proximal = Proximal(given.regularizer, sampler.space, arrays)
         sampler.start = proximal.project(sampler.start)
         run = Run(
             sampler, goal, proximal, method, budget, batch_size, given.callback, runs is not None

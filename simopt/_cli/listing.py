@@ -6,7 +6,7 @@ import click
 
 import simopt
 from simopt._cli.output import print_json, print_table
-from simopt._space.space import make_space
+from simopt._space.declaration import make_space
 
 
 @click.command("list")

@@ -8,7 +8,7 @@ import click
 
 from simopt._core.checks import warn_if_thousands
 from simopt._problem.objectives import Constraint, CVaR, MeanStd, MeanVariance, Objective
-from simopt._space.space import Int
+from simopt._space.kinds import Int
 
 _PARAM_FORM = "NAME=LOW:HIGH or NAME=int:LOW:HIGH, as in rate=0.5:2 or nurses=int:1:10"
 _START_FORM = "NAME=VALUE, as in rate=1.5"

@@ -14,7 +14,7 @@ from simopt._api.loading import is_reference, load_object
 from simopt._cli.options import Count, Duration, connected, execution_options
 from simopt._cli.output import print_json, reserve_stdout
 from simopt._cli.params import parse_bounds, parse_constraint, parse_objective, parse_start
-from simopt._space.space import make_space
+from simopt._space.declaration import make_space
 
 _STARTED = time.monotonic()
 _EXIT, _DRAWING = 0.4, 1.2  # seconds, about

@@ -81,7 +81,7 @@ def _solved(task: Task, options: dict[str, Any]) -> Pair:
     scenario, settings = task.scenario, task.settings
     budget = scenario.budget if settings.budget is None else settings.budget
     options = options | {"dtype": settings.dtype, "progress": False}
-    scorer = Scorer(scenario, settings.seed, settings.samples, options)
+    scorer = Scorer(scenario, settings.seed, settings.samples, settings.runs, options)
     scorer.warm_up()
     seed = settings.seed if task.solver_seed is None else task.solver_seed
     began = time.perf_counter()

@@ -14,7 +14,7 @@ from simopt._execution.options import Execution
 from simopt._problem.costs import Goal
 from simopt._problem.proximal import Proximal
 from simopt._sampling.sampler import Sampler, open_sampler
-from simopt._space.space import make_space
+from simopt._space.declaration import make_space
 from simopt._streams.address import Role, Streams
 
 
@@ -24,12 +24,12 @@ class Scorer:
     """
 
     def __init__(
-        self, scenario: Scenario, seed: int, samples: int, options: dict[str, Any]
+        self, scenario: Scenario, seed: int, samples: int, runs: int, options: dict[str, Any]
     ) -> None:
         self._scenario, self._samples, self._options = scenario, samples, options
         self._streams = Streams(seed)
         x0 = to_host(scenario.x0)
-        space = make_space(x0, scenario.bounds, len(x0) if np.ndim(x0) == 2 else None)
+        space = make_space(x0, scenario.bounds, runs, scenario.fixed)
         self._space = dataclasses.replace(space, start=space.start[:1])
         self._judges_limits = bool(scenario.constraints) and (
             scenario.quality is None or "feasible" not in scenario.quality(self._space.start)
@@ -84,7 +84,7 @@ class Scorer:
             samples = self._streams.ids(backend, Role.EVALUATION, int(owners.max()) + 1, 0, n)
             size = max(1, backend.chunk_elements // (4 * n * dim))
             for first in range(0, len(points), size):
-                x = backend.reals(points[first : first + size])
+                x = backend.reals(sampler.encoding.encode(points[first : first + size]))
                 ids = xp.take(samples, backend.indices(owners[first : first + size]), axis=0)
                 outputs = sampler.sample_each(x[None, ...], ids[None, ...])
                 costs = mean_of_known(goal.statistic.pseudo_values(goal.stacked(outputs)), 2)

@@ -1,24 +1,31 @@
 """What users catch or filter."""
 
+import inspect
+import os
+import warnings
 from typing import Any
+
+_OUR_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class SimulationError(RuntimeError):
     """A replication raised, or returned NaN or infinity.
 
-    ``simopt.evaluate(simulator, error.params, n=1, seed=error.seed)`` replays it. What the
-    simulator raised is the ``__cause__``.
+    ``simopt.evaluate(simulator, error.params, n=1, seed=error.seed)`` replays it, given the
+    run's ``fixed=`` if it had any. What the simulator raised is the ``__cause__``.
     """
 
-    def __init__(self, cause: str, params: Any, seed: int) -> None:
-        super().__init__(cause, params, seed)
+    def __init__(self, cause: str, params: Any, seed: int, *texts: str) -> None:
+        """`texts` are the point as it is shown, and any more arguments of the replay."""
+        super().__init__(cause, params, seed, *texts)
         self.params = params
         self.seed = seed
 
     def __str__(self) -> str:
+        point, *more = self.args[3:] or [self.params]
         return (
-            f"the simulator {self.args[0]} at {self.params}; replay it with "
-            f"simopt.evaluate(simulator, {self.params}, n=1, seed={self.seed})"
+            f"the simulator {self.args[0]} at {point}; replay it with "
+            f"simopt.evaluate(simulator, {point}, n=1, seed={self.seed}{''.join(more)})"
         )
 
 
@@ -49,3 +56,11 @@ def cause_of(error: BaseException) -> str:
     if isinstance(error, ReplicationFailed):
         return str(error)
     return f"raised {type(error).__name__}" + (f" ({error})" if str(error) else "")
+
+
+def warn(message: str) -> None:
+    """At the line of the user's call, however deep in ours this is."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_OUR_FOLDER):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, SimoptWarning, stacklevel=level)

@@ -42,7 +42,7 @@ class Cluster:
         self._token = secrets.token_hex(8)
         self._payload: Any = self._guest
         if not isinstance(executor, ThreadPoolExecutor):
-            self._payload = Parcel(self._guest, work.function, travel=True)
+            self._payload = Parcel(self._guest, *work.models, travel=True)
         self._parcel, self._has_lost_worker, self._has_said_idle = self._payload, False, False
         self._send_payload()
 

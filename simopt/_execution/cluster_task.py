@@ -72,7 +72,7 @@ class Guest:
         try:
             worker = self._idle.pop()
         except IndexError:
-            self._parcel = self._parcel or Parcel(work, work.function, travel=True)
+            self._parcel = self._parcel or Parcel(work, *work.models, travel=True)
             retries = _DASK_RETRIES * self._on_dask
             worker = Worker(self._parcel, self._timeout, self._children, retries)
         try:

@@ -29,7 +29,7 @@ class Pool:
         self._threads, self._workers = ThreadPoolExecutor(count), []
         self._children = work.programs or Children()
         if work.programs is None:
-            parcel = Parcel(work, work.function)
+            parcel = Parcel(work, *work.models)
             self._workers = [Worker(parcel, timeout, self._children) for _ in range(count)]
 
     def replicate(self, points: HostArray, ids: HostArray, deliver: Deliver) -> None:

@@ -20,6 +20,10 @@ class Work(Protocol):
     stop_on_failure: bool
     programs: Children | None
 
+    @property
+    def models(self) -> list[Any]:
+        """`function`, and any of the user's objects that it is given."""
+
     def outcomes(
         self, rng: PlainRng, points: HostArray, ids: HostArray, seed: Any = ...
     ) -> Iterator[Outcome]:

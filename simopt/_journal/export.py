@@ -9,6 +9,7 @@ from typing import Any
 
 from simopt._core.files import write_csv
 from simopt._journal.database import connect_to_read, read_run, reading
+from simopt._space.params import cells_of
 
 
 def export_journal(journal: str | os.PathLike[str], file: str | os.PathLike[str]) -> int:
@@ -28,11 +29,8 @@ def export_journal(journal: str | os.PathLike[str], file: str | os.PathLike[str]
             query = "SELECT * FROM replications ORDER BY position, rowid"
             for position, sample, params, outputs, error in database.execute(query):
                 point, values = json.loads(params), json.loads(outputs or "{}")
-                point = (
-                    point
-                    if isinstance(point, dict)
-                    else {f"x[{i}]": v for i, v in enumerate(point)}
-                )
+                point = point if isinstance(point, dict) else {"x": point}
+                point = dict(cell for pair in point.items() for cell in cells_of(*pair))
                 values = values if isinstance(values, dict) else {"value": values}
                 row = {("", "position"): position, ("", "sample"): sample, ("", "error"): error}
                 yield (

@@ -17,6 +17,8 @@ from simopt._core.files import is_held
 from simopt._core.outline import data_outline, hashed
 from simopt._core.readings import Reading, all_code, readings
 from simopt._journal.fingerprints import code_outline, name_of
+from simopt._space.kinds import is_plain
+from simopt._space.space import Space
 
 _WHOLE_FILE, _SAMPLED = 2**28, 2**23  # bytes; of a longer file only both ends are read
 _MOST_FILES, _MOST_ENTRIES = 1000, 100
@@ -33,7 +35,7 @@ def simulator_name(simulator: Any) -> str:
     return name_of(simulator)
 
 
-def model_parts(simulator: Any, objective: Any) -> dict[str, dict[str, str]]:
+def model_parts(simulator: Any, objective: Any, space: Space) -> dict[str, dict[str, str]]:
     """A digest of each part, by a label that users can read, in two groups.
 
     A model with other "settings" is another model. Its "state" may be only a fix, or scratch.
@@ -44,7 +46,9 @@ def model_parts(simulator: Any, objective: Any) -> dict[str, dict[str, str]]:
     for label, file in getattr(simulator, "_files_read", list)():
         groups["state"][label].append(_contents(file))
     composed = readings(objective.function) if hasattr(objective, "function") else []
-    for reading in [*readings(simulator), *composed]:
+    objects = [value for value in space.given[len(space.fixed) :] if not is_plain(value)]
+    given: Any = functools.partial(dict, **space.fixed | ({"choices": objects} if objects else {}))
+    for reading in [*readings(simulator), *composed, *readings(given)]:
         label, own = _label(reading), groups["settings" if reading.declared else "state"]
         for part, value in _entries(label, reading.value, 3):
             own[part].append(_outline(value))

@@ -10,6 +10,7 @@ import numpy as np
 from simopt._core.arrays import HostArray
 from simopt._core.errors import Outcome, ReplicationFailed, cause_of
 from simopt._journal.database import Database, reading
+from simopt._space.params import points_from, records_of
 from simopt._space.space import Space
 
 UNKNOWN_SAMPLE = -1
@@ -71,14 +72,13 @@ class Journal:
         if first < self._held_below:
             within, strays = f"position BETWEEN {first} AND {first + len(ids) - 1}", set()
             issued = self._database.read(f"SELECT *, NULL, NULL FROM trials WHERE {within}")
+            asked = records_of(self._space, points)
             with reading(self.path):
                 for position, sample, params, outputs, error in issued + self._standing(
                     "*", f"AND {within} ORDER BY rowid"
                 ):
                     row = position - first
-                    if sample != ids[row] or json.loads(params) != self._space.describe(
-                        points[row]
-                    ):
+                    if sample != ids[row] or json.loads(params) != asked[row]:
                         strays.add(row)
                     elif outputs is not None:
                         found[row] = _read_outputs(outputs)
@@ -93,7 +93,7 @@ class Journal:
 
     def params_of(self, points: HostArray) -> list[str]:
         """All at once: after a replication, with the caches cold, each costs far more."""
-        return [json.dumps(self._space.describe(point)) for point in points]
+        return list(map(json.dumps, records_of(self._space, points)))
 
     def record(
         self, position: int, params: str, sample: int, outcome: Outcome, commit: bool
@@ -213,14 +213,12 @@ class Journal:
             self._new_leg = None
 
     def _as_records(self, rows: list[Any]) -> Records:
-        points = [json.loads(row[2]) for row in rows]
-        points = [list(point.values()) if isinstance(point, dict) else point for point in points]
         outputs = [_read_outputs(row[3] or "{}") for row in rows]
         names = dict.fromkeys(name for each in outputs for name in each)
         return Records(
             np.array([row[0] for row in rows], dtype=np.int64),
             np.array([row[1] for row in rows], dtype=np.int64),
-            np.array(points, dtype=float).reshape(len(rows), self._space.dim),
+            points_from(self._space, [json.loads(row[2]) for row in rows]),
             np.array([row[4] is not None for row in rows], dtype=bool),
             {name: np.array([each.get(name, math.nan) for each in outputs]) for name in names},
         )

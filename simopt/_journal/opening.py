@@ -18,6 +18,7 @@ from simopt._space.space import Space
 from simopt._streams.address import Streams
 
 _MOST_NAMED = 4
+_LATER = ("shapes", "steps", "log", "choices", "fixed", "rules")  # which a journal may lack
 
 
 @contextmanager
@@ -43,11 +44,12 @@ def open_journal(
             "bounds": [list(map(str, ends)) for ends in zip(space.low, space.high, strict=True)],
             "integer": space.integer.tolist(),
             "x0": space.start.tolist(),
+            **_later_settings(space),
         }
         problem = json.loads(json.dumps(problem))
         plain = {k: v for k, v in call.items() if isinstance(v, str | int | None)}
         objects = {key: value for key, value in call.items() if key not in plain}
-        describe = partial(model_parts, simulator, call.get("objective"))
+        describe = partial(model_parts, simulator, call.get("objective"), space)
         parts = describe()
         faults, doubts = _differences(database, problem | plain, objects, simulator, parts)
         if faults and _holds_work(database):
@@ -84,6 +86,19 @@ def open_journal(
                 watch(files=False)  # by now the user may have edited one
 
 
+def _later_settings(space: Space) -> dict[str, Any]:
+    """Each is None where the problem makes no use of it."""
+    is_shaped = any(len(argument.shape) > (not space.by_name) for argument in space.arguments)
+    choices = [(column, c._labels, c.ordered) for column, c in space.choices.items()]
+    return {
+        "shapes": [argument.shape for argument in space.arguments] if is_shaped else None,
+        "steps": space.step.tolist() if space.has_steps else None,
+        "log": space.log.tolist() if space.log.any() else None,
+        "choices": choices or None,
+        "fixed": sorted(space.fixed) or None,
+    }
+
+
 def _differences(
     database: Database,
     plain: dict[str, Any],
@@ -98,7 +113,10 @@ def _differences(
     shown = plain | {key: repr(value) for key, value in objects.items()}
     shown["simulator"] = simulator_name(simulator)
     same: dict[str, bool | None] = {"simulator": saved["simulator"] == shown["simulator"]}
-    same |= {key: saved.get(key, value) == value for key, value in plain.items()}
+    same |= {
+        key: saved.get(key, None if key in _LATER else value) == value
+        for key, value in plain.items()
+    }
     for key, value in objects.items():
         same[key] = isinstance(saved.get(key), str) and matches(saved[key], value)
     if database.version == 1:
@@ -118,7 +136,7 @@ def _differences(
     told = [
         f"its {key} setting differs"
         if key in objects
-        else f"its {key} is {str(saved[key])[:80]}, not {str(shown[key])[:80]}"
+        else f"its {key} is {str(saved.get(key))[:80]}, not {str(shown[key])[:80]}"
         for key in wrong
     ]
     return told + faults, doubts + [

@@ -41,6 +41,8 @@ class FullProblem(Problem):
         statistic: How the objective is made from the outputs.
         limits: The number of limits on outputs; a constraint with two sides has two.
         terms: The length of a finite sum whose mean is the objective, or None.
+        discrete: The parameters that the simulator gets rounded, on the host. On a log scale they
+            are no `integer` to the solver.
         bounded: Whether `project` can move a continuous point.
         skips_failures: Whether a failure comes back as infinity, or ends the run.
         has_pullback, has_proximal_point: Whether those methods may be called.
@@ -54,6 +56,7 @@ class FullProblem(Problem):
         self.statistic, self.limits, terms = goal.statistic, len(goal.sides), sampler.terms
         self.terms = terms.oracle.n if terms and goal.statistic.is_mean else None
         self.bounded, self.skips_failures = sampler.bounded, not sampler.job.stop_on_failure
+        self.discrete = sampler.job.space.step > 0
         self.has_pullback = sampler.pullbacks is not None
         self.has_proximal_point = self.has_gradient and hasattr(goal.simulator, "proximal_point")
         self._sampler, self._goal, self._began = sampler, goal, sampler.count

@@ -7,6 +7,7 @@ import numpy as np
 from simopt._core.arrays import Array, HostArray, to_host
 from simopt._core.errors import ReplicationFailed, SimulationError, cause_of
 from simopt._simulators.oracle import Job
+from simopt._space.params import params_at, records_of
 from simopt._streams.address import Streams
 
 
@@ -77,7 +78,9 @@ class Failures:
     def report(self, point: Array, sample: Array, cause: str, error: BaseException | None) -> None:
         if self.first is None:
             seed = self._streams.replay_seed(int(to_host(sample)[0]))
-            self.first = SimulationError(cause, self._job.space.describe(to_host(point)), seed)
+            space, point = self._job.space, to_host(point)
+            shown = [str(records_of(space, point[None])[0]), ", fixed=..." * bool(space.fixed)]
+            self.first = SimulationError(cause, params_at(space, point), seed, *shown)
             self.first.__cause__ = None if isinstance(error, ReplicationFailed) else error
         if self._job.stop_on_failure:
             raise self.first

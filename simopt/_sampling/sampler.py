@@ -20,6 +20,7 @@ from simopt._simulators.oracle import Job, Oracle, joined
 from simopt._simulators.structured.compositional import Compositional
 from simopt._simulators.structured.gradient_sources import Pullbacks, Replications, Terms
 from simopt._simulators.structured.with_gradients import FiniteSum, StochasticGradient
+from simopt._space.encoding import Encoding
 from simopt._space.space import Space
 from simopt._streams.address import Streams
 
@@ -29,12 +30,17 @@ Outputs: TypeAlias = dict[str, Array]
 
 
 class Sampler:
-    """`count` is what each run has spent, of which `gradients` were not values."""
+    """`count` is what each run has spent, of which `gradients` were not values.
+
+    Its `space`, and every point that it takes, is the solvers'. The oracle gets the user's units.
+    """
 
     def __init__(
         self, simulator: Any, oracle: Oracle, job: Job, streams: Streams, runs: int
     ) -> None:
-        self.space, self.backend, self.streams, self.runs = job.space, job.backend, streams, runs
+        self.encoding = Encoding(job.space)
+        self.space, self.backend = self.encoding.searched, job.backend
+        self.streams, self.runs = streams, runs
         self.job, self.oracle = job, oracle
         self.count = self.gradients = 0
         self.failures = Failures(job, streams, runs)
@@ -47,7 +53,7 @@ class Sampler:
         vjp = simulator.inner_vjp if isinstance(simulator, Compositional) else None
         self.pullbacks = None if vjp is None else Pullbacks(vjp, job)
 
-        backend, space = job.backend, job.space
+        backend, space = job.backend, self.space
         low, high = space.bounds_in(backend.precision)
         with np.errstate(over="ignore"):
             far = _FAR * np.maximum((space.scale() + np.abs(space.start)).max(axis=0), 1)
@@ -58,6 +64,7 @@ class Sampler:
         self._high = backend.reals(np.minimum(high, far))
         self.integer = backend.flags(space.integer)
         self._any_integer = bool(space.integer.any())
+        self._ends = [backend.reals(end) for end in job.space.bounds_in(backend.precision)]
         start = backend.clip(backend.reals(space.start), self._low, self._high)
         self.start = backend.xp.broadcast_to(start, (runs, space.dim))
 
@@ -75,6 +82,14 @@ class Sampler:
         points = self.backend.clip(points, self._low, self._high)
         return xp.where(xp.isnan(points), self.start[0, :], points)
 
+    def values_at(self, points: Array) -> Array:
+        """The same points in the user's units."""
+        points = self.project(points)
+        if self.encoding.is_identity:
+            return points
+        values = self.job.space.grid.nearest(self.encoding.decode(points))
+        return self.backend.clip(values, *self._ends)
+
     def out_of_range(self, x: Array) -> Array:
         """Which runs have diverged."""
         return ~self.backend.xp.all(self.backend.xp.abs(x) < self._far, axis=-1)
@@ -88,7 +103,7 @@ class Sampler:
     def sample(self, points: Array, ids: Array, every_output: bool = False) -> Outputs:
         """The outputs, `(runs, m)` each, at points `(runs, m, d)`, with NaN for each failure."""
         xp, shape = self.backend.xp, tuple(ids.shape)
-        points = xp.reshape(self.project(points), (-1, self.space.dim))
+        points = xp.reshape(self.values_at(points), (-1, self.space.dim))
         ids = xp.reshape(ids, (-1,))
         chunks, sizes, oracle = [], [], self.oracle
         try:

@@ -19,7 +19,8 @@ _CHECK_EVERY = 40  # steps between waits for a device
 @dataclass(frozen=True)
 class Search:
     """`seen` is `(runs, k)`, at the `k` counts in `spent`; `path` has those points, then `x`,
-    and `penalties` the regularizer at each of them. `is_cut` if time ended it before its plan.
+    in the user's units, and `penalties` the regularizer at each.
+    `is_cut` if time ended it before its plan.
     """
 
     x: Array
@@ -66,9 +67,9 @@ def run_search(
             elif due and sampler.backend.is_host and sampler.out_of_range(x).all():
                 reason = Reason.DIVERGED
             elif callback is not None:
-                point = problem.feasible(x)
+                point = sampler.values_at(problem.feasible(x))
                 point = point if keep_runs_axis else point[0, :]
-                if _asks_to_stop(callback, Step(steps, sampler.count, point, sampler.space)):
+                if _asks_to_stop(callback, Step(steps, sampler.count, point, sampler.job.space)):
                     reason = Reason.CALLBACK
     except KeyboardInterrupt:
         reason = Reason.INTERRUPTED
@@ -94,7 +95,7 @@ def run_search(
         answer = start  # a solver's first steps lead away from a good point
     counts, points, means = zip(*trace.entries, strict=True)
     path, seen = xp.stack([*points, answer], axis=1), xp.stack(means, axis=1)
-    on_device = [path, seen, problem.penalty(path), sampler.backend.cast(lost)]
+    on_device = [sampler.values_at(path), seen, problem.penalty(path), sampler.backend.cast(lost)]
     path, seen, penalties, lost = sampler.backend.fetch(on_device)
     return Search(
         answer,

@@ -10,6 +10,8 @@ import numpy as np
 from simopt._core.arrays import Array, to_host
 from simopt._core.formatting import estimate_text, point_text
 from simopt._search.history import History
+from simopt._space.batches import Batches
+from simopt._space.params import params_at
 from simopt._space.space import Space
 
 if TYPE_CHECKING:
@@ -59,9 +61,8 @@ def _named(space: Space, x: Array) -> dict[str, Any] | None:
         return None
     x = to_host(x)
     if x.ndim == 1:
-        return dict(space.describe(x))
-    columns = zip(space.names, space.clip(x).T, space.integer, strict=True)
-    return {name: column.astype(np.int64) if whole else column for name, column, whole in columns}
+        return dict(params_at(space, x))
+    return dict(Batches(space).at(space.clip(x)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +135,7 @@ class Result:
         return "\n".join(f"{label:<13}{text}" for label, text in rows)
 
     def _rows_for_one_run(self) -> list[tuple[str, str]]:
-        point = point_text(self._space.describe(to_host(self.x)))
+        point = point_text(params_at(self._space, to_host(self.x)))
         known = not np.isnan(self.improvement)
         rows = [
             ("x" if self._space.names is None else "params", point),

@@ -21,7 +21,8 @@ class Evidence:
 
     def __init__(self, records: Records, sampler: Sampler, goal: Goal) -> None:
         self._goal, self._backend = goal, sampler.backend
-        self._starts = sampler.space.clip(sampler.backend.fetch([sampler.start])[0])
+        self._encoding, starts = sampler.encoding, sampler.values_at(sampler.start)
+        self._starts = sampler.job.space.clip(sampler.backend.fetch([starts])[0])
         roles, owners, indices = sampler.streams.parts_of(records.samples)
         known = records.samples != UNKNOWN_SAMPLE
         roles, owners = np.where(known, roles, Role.SEARCH), np.where(known, owners, 0)
@@ -37,28 +38,30 @@ class Evidence:
 
     def best_points(self, checkpoint: tuple[int, HostArray] | None) -> HostArray:
         """For each run: the answer that was being estimated, or else the solver's last
-        recommendation, or else what its points suggest.
+        recommendation, or else what its points suggest. These are in the solvers' units.
         """
-        points = []
+        points, encode = [], self._encoding.encode
         for run, (finals, start) in enumerate(zip(self._finals, self._starts, strict=True)):
             elsewhere = finals.points[np.any(finals.points != start, axis=1)]
             if len(elsewhere):
-                points.append(elsewhere[-1])
+                points.append(encode(elsewhere[-1]))
             elif checkpoint is not None and checkpoint[0] >= _RECENT * (
                 self.spent - len(finals.points)
             ):
                 points.append(checkpoint[1][run])
             elif len(finals.points):
-                points.append(start)
+                points.append(encode(start))
             else:
-                points.append(self._suggested(*self._searches[run], start))
+                records, roles = self._searches[run]
+                records = records._replace(points=encode(records.points))
+                points.append(self._suggested(records, roles, encode(start)))
         return np.array(points)
 
     def final_samples(self, answers: HostArray) -> tuple[Block, Block]:
         """Those at both the answer and the start, and the rest at the answer. Gaps are NaN."""
         pairs, singles = [], []
         for finals, *points in zip(self._finals, answers, self._starts, strict=True):
-            at_answer, at_start = (_rows_by_sample(finals, point) for point in points)
+            at_answer, at_start = (self._rows_by_sample(finals, point) for point in points)
             shared = [sample for sample in at_answer if sample in at_start]
             pairs.append([[rows[sample] for sample in shared] for rows in (at_answer, at_start)])
             singles.append([[row for sample, row in at_answer.items() if sample not in at_start]])
@@ -80,9 +83,9 @@ class Evidence:
         probes = worked.where(roles[~records.failed] == Role.SEARCH)
         count = len(probes.samples)
         if count and (count < 20 or probes.samples[-1] not in probes.samples[: count // 2]):
-            return np.asarray(
-                probes.points[-max(min(count, 4), int(_LATEST * count)) :].mean(axis=0)
-            )
+            latest = probes.points[-max(min(count, 4), int(_LATEST * count)) :]
+            unordered = self._encoding.space.unordered
+            return np.asarray(np.where(unordered, latest[-1], latest.mean(axis=0)))
         if not len(worked.samples):
             return start
         points, owners, counts = np.unique(
@@ -96,7 +99,8 @@ class Evidence:
         means = self._backend.fetch([costs])[0][0].mean(axis=1)
         return np.asarray(points[counts == counts.max()][np.argmin(means)])
 
-
-def _rows_by_sample(records: Records, point: HostArray) -> dict[int, int]:
-    rows = np.flatnonzero(np.all(records.points == point, axis=1))[::-1]
-    return dict(sorted(zip(records.samples[rows].tolist(), rows.tolist(), strict=True)))
+    def _rows_by_sample(self, records: Records, point: HostArray) -> dict[int, int]:
+        # The way to a log scale and back may change the last digits.
+        rounding = 0 if self._encoding.is_identity else 50 * self._backend.epsilon
+        rows = np.flatnonzero(np.isclose(records.points, point, rounding, 0).all(axis=1))[::-1]
+        return dict(sorted(zip(records.samples[rows].tolist(), rows.tolist(), strict=True)))

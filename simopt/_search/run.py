@@ -221,4 +221,4 @@ class Run:
         evidence = Evidence(
             records.where(records.positions < leg.position), self.sampler, self.goal
         )
-        return Earlier(*evidence.final_samples(self.sampler.space.clip(search.path[:, -1])))
+        return Earlier(*evidence.final_samples(self.sampler.job.space.clip(search.path[:, -1])))

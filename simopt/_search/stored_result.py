@@ -33,4 +33,4 @@ def from_stored(stored: dict[str, Any], sampler: Sampler) -> Result:
         "constraints": tuple(ConstraintResult(**arrays(each)) for each in stored["constraints"]),
         "history": History(**arrays(stored["history"])),
     }
-    return Result(**arrays(stored) | rebuilt, _space=sampler.space)
+    return Result(**arrays(stored) | rebuilt, _space=sampler.job.space)

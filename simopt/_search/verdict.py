@@ -48,7 +48,7 @@ def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstima
     ]
     interval = final.at_answer.probability_interval(final.at_answer.mixed | final.at_start.mixed)
     return Result(
-        search.x,
+        sampler.values_at(search.x),
         fun=goal.sign * final.at_answer.mean,
         ci=np.sort(goal.sign * interval, axis=1),
         improvement=final.improvement.mean,
@@ -63,7 +63,7 @@ def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstima
         constraints=tuple(checks),
         seed=sampler.streams.seed,
         history=_history(sampler, goal, search, final),
-        _space=sampler.space,
+        _space=sampler.job.space,
     )
 
 
@@ -135,4 +135,4 @@ def _history(sampler: Sampler, goal: Goal, search: Search, final: FinalEstimate)
     known = np.where(np.isnan(fun), 0, np.arange(fun.shape[1]))
     fun[:, :-1] = np.take_along_axis(fun, np.maximum.accumulate(known, axis=1), axis=1)[:, :-1]
     spent = np.array([*search.spent, sampler.count])
-    return History(spent, sampler.space.clip(search.path), fun)
+    return History(spent, sampler.job.space.clip(search.path), fun)

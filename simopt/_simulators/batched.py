@@ -10,6 +10,7 @@ from simopt._core.arrays import Array, is_device_array
 from simopt._simulators.oracle import Batch, Job, Oracle, joined
 from simopt._simulators.outputs import read_outputs
 from simopt._simulators.signature import read_convention
+from simopt._space.batches import Batches
 from simopt._streams.batch_rng import BatchRng, draws_for
 from simopt._streams.plain_rng import drawn_since, globals_restored, seed_globals
 
@@ -22,7 +23,8 @@ class BatchedOracle(Oracle):
     def __init__(self, function: Callable[..., Any], job: Job, row_size: int = 1) -> None:
         self._function = function
         self._job = job
-        self._convention = read_convention(function, job.space.names, "batched")
+        self._convention = read_convention(function, job.space, "batched")
+        self._batches = Batches(job.space)
         self._draws = draws_for(job.backend, job.key)
         self._widest = max(job.space.dim, row_size)
         self._most_rows = _MOST_ROWS if job.backend.is_host else _MOST_DEVICE_ROWS
@@ -83,16 +85,8 @@ class BatchedOracle(Oracle):
         return returned
 
     def _call(self, points: Array, ids: Array) -> Any:
-        backend, space, xp = self._job.backend, self._job.space, self._job.backend.xp
-        if space.names is None:
-            argument = xp.astype(points, backend.dtype, copy=True)
-        else:
-            argument = {
-                name: xp.astype(points[:, i], xp.int64 if space.integer[i] else backend.dtype)
-                for i, name in enumerate(space.names)
-            }
         rng = BatchRng(self._draws, ids)
-        returned = self._convention.call(self._function, argument, rng)
+        returned = self._convention.call(self._function, self._batches.at(points), rng)
         self._widest = max(self._widest, rng._widest)
         return returned
 

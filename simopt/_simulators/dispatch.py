@@ -49,6 +49,13 @@ def _structured(simulator: Any, job: Job) -> Oracle:
     kind = type(simulator).__name__
     if job.space.names is not None:
         raise ValueError(f"{kind} takes a vector, so give bounds as a list")
+    space = job.space
+    is_flat = len(space.arguments[0].shape) == 1
+    if space.log.any() or space.has_steps or space.choices or space.fixed or not is_flat:
+        raise ValueError(
+            f"{kind} takes one flat vector of plain numbers, with no log scale, step, choice or "
+            "fixed argument: optimize a simulator of its values instead"
+        )
     if job.journal is not None:
         raise ValueError(f"a journal records values of a simulator, and can't hold those of {kind}")
     if isinstance(simulator, StochasticGradient):
@@ -75,7 +82,7 @@ def _compiled_or_batched(simulator: Any, job: Job) -> Oracle:
 
 def _plain(function: Any, job: Job) -> Oracle:
     if isinstance(function, Command):
-        launcher = Launcher(function, job.space.names, job.timeout)
+        launcher = Launcher(function, [*(job.space.names or ["x"]), *job.space.fixed], job.timeout)
         work = dataclasses.replace(Replicator.of(launcher, job), programs=launcher.children)
     elif job.workers in (None, 1) and job.timeout is None:
         return PlainOracle(function, job)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,9 @@ from simopt._simulators.oracle import Job
 from simopt._simulators.outputs import UNNAMED, read_number, read_outputs, read_vector
 from simopt._simulators.recorded import RowOracle, unless_failed
 from simopt._simulators.signature import Convention, read_convention
-from simopt._space.mixed_vector import MixedVector
+from simopt._space.kinds import is_plain
+from simopt._space.params import arguments_at
+from simopt._space.space import Space
 from simopt._streams.plain_rng import PlainRng, drawn_since, globals_restored, seed_globals
 
 _TRIAL = 200  # replications
@@ -31,8 +33,7 @@ class Replicator:
     function: Any
     convention: Convention
     key: int
-    names: tuple[str, ...] | None
-    integer: HostArray
+    space: Space
     needed: tuple[str, ...] | None
     stop_on_failure: bool
     vector: bool
@@ -40,9 +41,13 @@ class Replicator:
 
     @classmethod
     def of(cls, function: Callable[..., Any], job: Job) -> "Replicator":
-        space, convention = job.space, read_convention(function, job.space.names)
+        convention = read_convention(function, job.space)
         settings = (job.needed, job.stop_on_failure, job.vector)
-        return cls(function, convention, job.key, space.names, space.integer, *settings)
+        return cls(function, convention, job.key, job.space, *settings)
+
+    @property
+    def models(self) -> list[Any]:
+        return [self.function, *(value for value in self.space.given if not is_plain(value))]
 
     def outcomes(
         self,
@@ -54,7 +59,7 @@ class Replicator:
         """Each row's outcome, up to a failure that ends the run. `seed` sets the globals."""
         call, function, needed = self.convention.call, self.function, self.needed
         takes_seed, number = "seed" in self.convention.sources, 0
-        for point, sample in zip(self.arguments(points), ids.tolist(), strict=True):
+        for point, sample in zip(arguments_at(self.space, points), ids.tolist(), strict=True):
             if seed is None and not takes_seed:
                 rng.skip_to(sample)
             else:
@@ -73,17 +78,6 @@ class Replicator:
             yield outcome
             if self.stop_on_failure and type(outcome) is not dict:
                 return
-
-    def arguments(self, points: HostArray) -> Iterable[Any]:
-        if self.names is not None:
-            kinds = [int if whole else float for whole in self.integer]
-            return (
-                {name: kind(v) for name, kind, v in zip(self.names, kinds, row, strict=True)}
-                for row in points.tolist()
-            )
-        if self.integer.any():
-            return (MixedVector.of(row, self.integer) for row in points.copy())
-        return points.copy()
 
 
 def checked_outputs(returned: Any, needed: tuple[str, ...] | None) -> Outcome:

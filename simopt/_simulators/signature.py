@@ -3,11 +3,14 @@
 import inspect
 import reprlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+from simopt._space.space import Space
 
 _Kind = inspect.Parameter
 _POSITIONAL = (_Kind.POSITIONAL_ONLY, _Kind.POSITIONAL_OR_KEYWORD)
+_BY_KEYWORD = (_Kind.POSITIONAL_OR_KEYWORD, _Kind.KEYWORD_ONLY)
 _VARIADIC = (_Kind.VAR_POSITIONAL, _Kind.VAR_KEYWORD)
 _SOURCES = ("rng", "seed")
 
@@ -18,6 +21,7 @@ class Convention:
 
     second: str | None = None
     keywords: tuple[str, ...] = ()
+    fixed: dict[str, Any] = field(default_factory=dict)
 
     @property
     def sources(self) -> tuple[str, ...]:
@@ -26,8 +30,8 @@ class Convention:
     def call(self, function: Callable[..., Any], point: Any, rng: Any, seed: int = 0) -> Any:
         """`point` is a dict for named parameters."""
         if self.second == "rng" and not self.keywords:
-            return function(point, rng)
-        extras = {name: rng if name == "rng" else seed for name in self.keywords}
+            return function(point, rng, **self.fixed)
+        extras = {name: rng if name == "rng" else seed for name in self.keywords} | self.fixed
         if type(point) is dict:
             return function(**point, **extras)
         if self.second is None:
@@ -35,13 +39,11 @@ class Convention:
         return function(point, rng if self.second == "rng" else seed, **extras)
 
 
-def read_convention(
-    function: Callable[..., Any], names: tuple[str, ...] | None, form: str = "plain"
-) -> Convention:
+def read_convention(function: Callable[..., Any], space: Space, form: str = "plain") -> Convention:
     try:
         signature = inspect.signature(function)
     except ValueError:  # some built-in functions keep theirs to themselves
-        return Convention()
+        return Convention(fixed=space.fixed)
     bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
     # A default may be a whole data set.
     shown = [
@@ -49,10 +51,35 @@ def read_convention(
     ]
     shown = [str(p) if p.kind in _VARIADIC else text for p, text in zip(bare, shown, strict=True)]
     title = f"{getattr(function, '__name__', 'the simulator')}({', '.join(shown)})"
-    convention = _for_vector(bare, title) if names is None else _for_names(bare, names, title)
+    _check_accepted(bare, (*(space.names or ()), *space.fixed), title)
+    if space.names is None:
+        convention = _for_vector(_after_fixing(bare, space.fixed, title), title)
+    else:
+        convention = _for_names(bare, (*space.names, *space.fixed), title)
     if form != "plain" and "seed" in convention.sources:
         raise ValueError(f"{title}: a {form} simulator takes rng, not seed")
-    return convention
+    return replace(convention, fixed=space.fixed)
+
+
+def _check_accepted(
+    parameters: list[inspect.Parameter], names: tuple[str, ...], title: str
+) -> None:
+    if not any(p.kind is _Kind.VAR_KEYWORD for p in parameters):
+        accepted = [p.name for p in parameters if p.kind in _BY_KEYWORD]
+        for name in names:
+            if name not in accepted:
+                raise ValueError(f"{title} has no parameter {name!r}")
+
+
+def _after_fixing(
+    parameters: list[inspect.Parameter], fixed: dict[str, Any], title: str
+) -> list[inspect.Parameter]:
+    """Without the fixed ones. Whatever followed one of them can now be given only by keyword."""
+    first = next((i for i, p in enumerate(parameters) if p.name in fixed), len(parameters))
+    if parameters and not first:
+        raise ValueError(f"{title} gets the vector as {parameters[0].name}, which can't be fixed")
+    later = [p for p in parameters[first:] if p.name not in fixed and p.kind not in _VARIADIC]
+    return parameters[:first] + [p.replace(kind=_Kind.KEYWORD_ONLY) for p in later]
 
 
 def _required(parameter: inspect.Parameter) -> bool:
@@ -73,7 +100,7 @@ def _for_vector(parameters: list[inspect.Parameter], title: str) -> Convention:
         if _required(parameter) and parameter.name not in _SOURCES:
             raise ValueError(
                 f"{title} needs {parameter.name!r}, but gets only the vector x and rng or seed; "
-                "to pass parameters by name, give the bounds as a dict"
+                "to pass parameters by name, give the bounds as a dict, or the value in fixed="
             )
     return Convention(second, tuple(p.name for p in rest if p.name in _SOURCES))
 
@@ -81,16 +108,11 @@ def _for_vector(parameters: list[inspect.Parameter], title: str) -> Convention:
 def _for_names(
     parameters: list[inspect.Parameter], names: tuple[str, ...], title: str
 ) -> Convention:
-    by_keyword = (_Kind.POSITIONAL_OR_KEYWORD, _Kind.KEYWORD_ONLY)
-    accepted = [p.name for p in parameters if p.kind in by_keyword]
-    if not any(p.kind is _Kind.VAR_KEYWORD for p in parameters):
-        for name in names:
-            if name not in accepted:
-                raise ValueError(f"{title} has no parameter {name!r}")
+    accepted = [p.name for p in parameters if p.kind in _BY_KEYWORD]
     sources = tuple(name for name in accepted if name in _SOURCES and name not in names)
     for parameter in parameters:
         if _required(parameter) and parameter.name not in (*names, *sources):
             raise ValueError(
-                f"{title} needs parameter {parameter.name!r}: give it bounds, or a default value"
+                f"{title} needs parameter {parameter.name!r}: give it bounds, or a value in fixed="
             )
     return Convention(None, sources)

@@ -49,6 +49,11 @@ class SPSA:
             object.__setattr__(self, "pairs", whole_number("pairs", self.pairs, 1, 10**7))
 
     def init(self, problem: FullProblem) -> _State:
+        for column in problem.space.unordered.nonzero()[0].tolist():
+            raise ValueError(
+                f"spsa follows slopes, but {problem.space.label(column)} is a choice with no "
+                "order: use auto"
+            )
         return _State(problem.x0, problem.backend.full((problem.runs, 1), 0.0), 0)
 
     def step(self, problem: FullProblem, state: _State) -> _State:

@@ -10,7 +10,7 @@ from simopt import L1, Ball, Box, ElasticNet, GroupL1, NonNegative, Simplex, Squ
 from simopt._core.arrays import to_host
 from simopt._core.backend import Backend
 from simopt._problem.proximal import Proximal
-from simopt._space.space import make_space
+from simopt._space.declaration import make_space
 
 norm = np.linalg.norm
 GROUPS, WEIGHTS = [[0, 3], [1]], np.array([0, 1, 3, 4])

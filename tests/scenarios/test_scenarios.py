@@ -8,7 +8,8 @@ import pytest
 import simopt
 from simopt._api.names import entries
 from simopt._core.arrays import to_host
-from simopt._space.space import make_space
+from simopt._space.declaration import make_space
+from simopt._space.params import params_at
 
 every_scenario = pytest.mark.parametrize("name", entries("scenario"))
 CLASSICS = ["mm1", "mmc-staffing", "tandem-line", "inventory-ss", "newsvendor", "activity-network"]
@@ -27,7 +28,7 @@ def evaluate(scenario, space, x, n, **options):
     if isinstance(objective, simopt.MeanVariance):
         objective = None
     return simopt.evaluate(
-        scenario.simulator, space.describe(x), n, seed=0, objective=objective, **options
+        scenario.simulator, params_at(space, x), n, seed=0, objective=objective, **options
     )
 
 

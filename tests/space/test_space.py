@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import Bounds
 
 import simopt
-from simopt import Int
-from simopt._space.space import make_space
+from simopt import Choice, Int, Real
+from simopt._space.declaration import make_space
 
 
 @pytest.mark.parametrize(
@@ -29,7 +29,23 @@ from simopt._space.space import make_space
         (None, {"a": 3}, r"'a'.*\(low, high\)"),
         (None, {"a": ("0", "1")}, r"'a'.*\(low, high\)"),
         ({"a": "fast"}, None, "'a'.*numbers"),
-        ([[1, 2], [3, 4]], None, "shape"),
+        ([[1, 2], [3, 4]], [(0, 5), (0, 5)], "shape"),
+        (None, {"a": ["FIFO", "LIFO"]}, r"'a'.*Choice\(\['FIFO', 'LIFO'\]\)"),
+        (None, {"a": [10, 20, 50]}, r"'a'.*Choice\(\[10, 20, 50\]\)"),
+        ({"mode": "FIFO"}, {"a": (0, 1)}, "'mode'.*fixed="),
+        (None, {"a": Real(0, 1, log=True)}, "'a'.*above zero"),
+        (None, {"a": Real(1, None, log=True)}, "'a'.*two ends"),
+        (None, {"a": Real(0, 1, step=-1)}, "'a'.*step"),
+        (None, {"a": Real(0, 1, step=2)}, "'a'.*longer than its range"),
+        (None, {"a": Int(0, 9, step=1.5)}, "'a'.*whole"),
+        (None, {"a": Int(0, 9, shape=0)}, "'a'.*shape"),
+        (None, {"a": Int(0, 9, shape=(10**5, 10**5))}, "1 to"),
+        (None, [Int(0, 9, shape=2), (0, 1)], "give each its name"),
+        ({"a": 7}, {"a": Int(0, 20, step=5)}, "'a'.*steps of 5"),
+        ({"a": "SPT"}, {"a": Choice(["FIFO", "LIFO"])}, "'a'.*not one of 'FIFO', 'LIFO'"),
+        ([20], [Choice([10, 20, 50])], "a choice is its index"),
+        ({"a": [1, 2]}, {"a": Int(0, 9, shape=3)}, r"'a'.*shape \(3,\)"),
+        ({"a": [[0, 0], [7, 0]]}, {"a": Int(0, 5, shape=(2, 2))}, r"'a\[1, 0\]'.*outside"),
         ([], None, "1 to"),
         (None, None, "x0, bounds or both"),
     ],

@@ -6,7 +6,7 @@ import re
 import shlex
 import shutil
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from simopt._core.errors import ReplicationFailed
 from simopt._execution.children import Children, ending, overran
 from simopt._simulators.command.output import read_result, tail
 from simopt._simulators.command.private_files import PrivateFiles, is_code, path_in
+from simopt._space.kinds import label_of
 
 _PLACEHOLDER = re.compile(r"\{\{(.*?)\}\}|\{([^\W\d][\w.-]*)(?::([\d.+]*[defgEG]))?\}")
 _SHELL_WORDS = {"|", "||", "&&", ";", ">", ">>", "<", "2>", "2>&1"}
@@ -66,7 +67,7 @@ class Command:
 
     def __call__(self, x: Any = None, /, *, seed: int, **params: Any) -> Any:
         """Run one replication."""
-        launcher = Launcher(self, None if x is not None else tuple(params), None)
+        launcher = Launcher(self, ["x"] * (x is not None) + list(params), None)
         with closing(launcher.children):
             return launcher(x, seed=seed, **params)
 
@@ -86,12 +87,10 @@ class Command:
 class Launcher:
     """A command, checked against one run's parameters."""
 
-    def __init__(
-        self, command: Command, names: tuple[str, ...] | None, timeout: float | None
-    ) -> None:
+    def __init__(self, command: Command, names: list[str], timeout: float | None) -> None:
         self._command, self._timeout, self.children = command, timeout, Children()
         self._files = PrivateFiles()
-        known = [*(names or ["x"]), "seed", "scratch", "here"]
+        known = [*names, "seed", "scratch", "here"]
         if len(set(known)) < len(known):
             raise ValueError("a command's parameters can't be called seed, scratch or here")
         for text, is_template, _ in command._arguments:
@@ -103,7 +102,7 @@ class Launcher:
                     )
 
     def __call__(self, vector: Any = None, /, *, seed: int, **params: Any) -> Any:
-        given = (params if vector is None else {"x": list(vector)}) | {"seed": seed}
+        given = _plain(({} if vector is None else {"x": vector}) | params | {"seed": seed})
         with self.children.folder() as folder:
             scratch, source, output, errors = (
                 Path(folder, n) for n in ("scratch", "in", "out", "err")
@@ -164,18 +163,38 @@ class Launcher:
         def fill(match: re.Match[str]) -> str:
             if match[2] is None:
                 return f"{{{match[1]}}}"
-            value = values[match[2]]
-            return " ".join(
-                format(v, match[3] or "") for v in (value if isinstance(value, list) else [value])
-            )
+            return " ".join(_words(values[match[2]], match[3]))
 
         arguments: list[tuple[str, bool]] = []
         for text, is_template, is_explicit in self._command._arguments:
-            filled = _PLACEHOLDER.sub(fill, text) if is_template else text
-            arguments += [
-                (word, is_explicit) for word in (filled.split() if text == "{x}" else [filled])
-            ]
+            alone = _PLACEHOLDER.fullmatch(text) if is_template else None
+            # With a format, the vector x has always been one argument.
+            if alone and alone[2] and not (alone[2] == "x" and alone[3]):
+                words = _words(values[alone[2]], alone[3])
+            else:
+                words = [_PLACEHOLDER.sub(fill, text) if is_template else text]
+            arguments += [(word, is_explicit) for word in words]
         return arguments
+
+
+def _plain(value: Any) -> Any:
+    """In JSON's own types."""
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple) or getattr(value, "ndim", None):
+        return [_plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value if isinstance(value, float) else label_of(value)
+
+
+def _words(value: Any, form: str | None) -> list[str]:
+    """One for each entry of an array, row by row."""
+    if isinstance(value, list):
+        return [word for item in value for word in _words(item, form)]
+    if isinstance(value, int | float):
+        return [format(value, form or "")]
+    return [json.dumps(value) if isinstance(value, dict) else str(value)]
 
 
 def split(text: str, system: str) -> list[str]:

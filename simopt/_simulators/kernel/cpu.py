@@ -25,9 +25,8 @@ class KernelOracle(Oracle):
 
     def __init__(self, kernel: Kernel, job: Job) -> None:
         space = job.space
-        layout = ("cpu", space.names, space.integer.tobytes())
         self.compilation = compilation_of(
-            kernel, layout, lambda: compile_for_cpu(kernel.function, space)
+            kernel, "cpu", space, lambda: compile_for_cpu(kernel.function, space)
         )
         self._compiled = self.compilation.compiled
         check_names(self._compiled.names, job.needed)

@@ -1,6 +1,5 @@
 """Compiling a kernel into a loop over rows, for the CPU."""
 
-import inspect
 import random
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,9 +11,9 @@ from numba import types
 from numba.extending import intrinsic
 
 from simopt._core.errors import SimulatorError
+from simopt._simulators.kernel.calls import Calls
 from simopt._simulators.kernel.source import KernelSource
 from simopt._simulators.outputs import UNNAMED
-from simopt._simulators.signature import read_convention
 from simopt._space.space import Space
 from simopt._streams import scalar
 from simopt._streams.kernel_rng import STATE_WORDS, KernelRng, restart
@@ -36,9 +35,9 @@ class CompiledKernel:
 
 def compile_for_cpu(function: Callable[..., Any], space: Space) -> CompiledKernel:
     source = KernelSource(function, _jit)
-    refusals = []
-    for arguments in argument_lists(function, space):
-        call = _jit(define("x, rng", f"return user({arguments})", user=source.entry))
+    calls, refusals = Calls(function, source, space), []
+    for expression in calls.expressions:
+        call = _jit(define("x, rng", f"return {expression}", **calls.scope))
         try:
             call.compile((_VECTOR, _RNG))
         except Exception as error:  # Numba also raises built-in kinds for code it can't take
@@ -51,27 +50,6 @@ def compile_for_cpu(function: Callable[..., Any], space: Space) -> CompiledKerne
         loop = _loop(call, store, source.uses_global_generators)
         return CompiledKernel(loop, names, source.narrowing_store())
     raise refusals[0]
-
-
-def argument_lists(function: Callable[..., Any], space: Space) -> list[str]:
-    """Ways to write the call in terms of a float vector `x` and `rng`, in the order to try."""
-    convention = read_convention(function, space.names, "kernel")
-    rng = ["rng"] if convention.second else ["rng=rng"] if convention.keywords else []
-
-    def item(index: int) -> str:
-        return f"np.int64(x[{index}])" if space.integer[index] else f"x[{index}]"
-
-    if space.names is not None:
-        declared = inspect.signature(function).parameters
-        for name in space.names:
-            if name not in declared:
-                raise ValueError(f"a kernel must declare each parameter, but lacks {name!r}")
-        return [", ".join([f"{name}={item(i)}" for i, name in enumerate(space.names)] + rng)]
-    vectors = ["x"]
-    if space.integer.any() and space.dim <= 100:
-        # Only a tuple can mix ints and floats, but only an array can do arithmetic.
-        vectors.append(f"({', '.join(map(item, range(space.dim)))},)")
-    return [", ".join([vector, *rng]) for vector in vectors]
 
 
 def define(parameters: str, body: str, **scope: Any) -> Any:

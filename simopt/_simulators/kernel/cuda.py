@@ -24,10 +24,9 @@ class CudaKernelOracle(Oracle):
 
         space, xp = job.space, job.backend.xp
         self._job, self._on_device = job, cuda_compiler.on_device(job.backend.device.id)
-        layout = (job.backend.device.id, space.names, space.integer.tobytes())
         with self._on_device:
             build = partial(cuda_compiler.compile_for_cuda, kernel.function, space)
-            self.compilation = compilation_of(kernel, layout, build)
+            self.compilation = compilation_of(kernel, job.backend.device.id, space, build)
         self._compiled = self.compilation.compiled
         check_names(self._compiled.names, job.needed)
         self._low, self._high = xp.asarray(space.low), xp.asarray(space.high)
@@ -41,7 +40,8 @@ class CudaKernelOracle(Oracle):
 
         backend, xp, names = self._job.backend, self._job.backend.xp, self._compiled.names
         # As on the CPU, a kernel gets float64 and a copy of its own.
-        points = xp.ascontiguousarray(backend.clip(points, self._low, self._high))
+        points, space = backend.clip(points, self._low, self._high), self._job.space
+        points = xp.ascontiguousarray(space.grid.nearest(points) if space.has_steps else points)
         out = xp.full((ids.shape[0], len(names)), math.nan, dtype=xp.float64)
         with self._on_device:
             stream = cupy.cuda.get_current_stream().ptr

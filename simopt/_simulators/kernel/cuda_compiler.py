@@ -15,7 +15,8 @@ from numba import cuda, types
 from simopt._core.arrays import Array
 from simopt._core.cuda import THREADS
 from simopt._core.errors import SimulatorError
-from simopt._simulators.kernel.cpu_compiler import argument_lists, define, tuple_stores
+from simopt._simulators.kernel.calls import Calls
+from simopt._simulators.kernel.cpu_compiler import define, tuple_stores
 from simopt._simulators.kernel.source import KernelSource
 from simopt._simulators.outputs import UNNAMED
 from simopt._space.space import Space
@@ -81,12 +82,13 @@ def build(thread: Callable[..., None]) -> tuple[Any, str]:
 def compile_for_cuda(function: Callable[..., Any], space: Space) -> CudaKernel:
     _prepare_target()
     source, refusals = KernelSource(function, cuda.jit(device=True)), []
+    calls = Calls(function, source, space)
     if source.uses_global_generators:
         raise SimulatorError("on a GPU a kernel must draw from rng, not from random")
-    for arguments in argument_lists(function, space):
+    for expression in calls.expressions:
         stores = tuple_stores(source.names) if source.names else "out[0] = result"
-        body = f"result = user({arguments}); {stores}"
-        replicate = cuda.jit(device=True)(define("x, rng, out", body, user=source.entry))
+        body = f"result = {expression}; {stores}"
+        replicate = cuda.jit(device=True)(define("x, rng, out", body, **calls.scope))
         try:
             with _counting_references():
                 thread, ptx = build(_thread(replicate))

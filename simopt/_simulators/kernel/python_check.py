@@ -18,6 +18,7 @@ from simopt._simulators.kernel.source import KernelSource
 from simopt._simulators.oracle import Batch, Job, Oracle
 from simopt._simulators.outputs import read_number
 from simopt._simulators.plain import Replicator
+from simopt._space.params import arguments_at, records_of
 from simopt._streams.kernel_rng import PythonRng
 
 _ROWS = 4  # of the chunks numbered 1, 2, 4, 8, ..., so that the check follows the search
@@ -40,6 +41,8 @@ class Checked(Oracle):
         self._record: Compilation = inner.compilation
         self._name = kernel.function.__name__
         source = KernelSource(kernel.function, None)
+        for value in job.space.given:
+            source.helper(value)
         self._can_check = not source.uses_global_generators  # Numba's are not Python's
         self._python = replace(Replicator.of(kernel.function, job), function=source.entry)
         self._names = source.names
@@ -98,7 +101,7 @@ class Checked(Oracle):
                 advice = self._suspicion or _ADVICE
                 return (
                     f"kernel {self._name} differs from its Python function at "
-                    f"{self._job.space.describe(points[row])}: {fault}. {advice}"
+                    f"{records_of(self._job.space, points[row][None])[0]}: {fault}. {advice}"
                 )
             if self._record.seconds > min(_SECONDS, longest):
                 break
@@ -121,7 +124,7 @@ class Checked(Oracle):
                 ):
                     # Where rounding alone moves the result that far, nothing can be told.
                     nudged = self._in_python(
-                        point * (1 + _NUDGE * ~self._job.space.integer), sample, in_time, _NUDGE
+                        point * (1 + _NUDGE * (self._job.space.step == 0)), sample, in_time, _NUDGE
                     )
                     if not miss <= 1e3 * abs(nudged[name] - own[name]) + 1e-12 * (
                         abs(value) < 1e-12
@@ -140,7 +143,7 @@ class Checked(Oracle):
         python, rng = self._python, PythonRng(self._job.key, sample, on_draw, nudge)
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            argument = next(iter(python.arguments(point[None])))
+            argument = arguments_at(python.space, point[None])[0]
             returned = python.convention.call(python.function, argument, rng)
         if self._names:
             returned = dict(zip(self._names, returned, strict=True))

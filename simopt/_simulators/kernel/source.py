@@ -74,15 +74,16 @@ class KernelSource:
         jitted = self._jitted[function] = self._jit(copy) if self._jit else copy
         closed = [cell.cell_contents for cell in function.__closure__ or ()]
         for cell, value in zip(cells, closed, strict=True):
-            cell.cell_contents = self._helper(value)
+            cell.cell_contents = self.helper(value)
         visible = function.__globals__ | dict(zip(code.co_freevars, closed, strict=True))
         for name, attribute in _loads(code):
             self.uses_global_generators |= _is_global_generator(visible.get(name), attribute)
             if name in scope:
-                scope[name] = self._helper(function.__globals__[name])
+                scope[name] = self.helper(function.__globals__[name])
         return jitted
 
-    def _helper(self, value: Any) -> Any:
+    def helper(self, value: Any) -> Any:
+        """A function of the user's, prepared likewise. Anything else stays as it is."""
         function = value.function if isinstance(value, Kernel) else value
         function = function if self._jit else getattr(function, "py_func", function)
         if not isinstance(function, types.FunctionType):

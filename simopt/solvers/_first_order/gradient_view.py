@@ -45,9 +45,10 @@ class Composite:
         entropy: bool = False,
     ) -> None:
         space, backend, xp = problem.space, problem.backend, problem.xp
-        for index in np.flatnonzero(space.integer & (space.low < space.high)).tolist():
+        for index in np.flatnonzero(problem.discrete & (space.low < space.high)).tolist():
             raise ValueError(
-                f"this solver follows gradients, but {space.label(index)} is an integer: use auto"
+                f"this solver follows gradients, but {space.label(index)} is an integer, "
+                "a choice or in steps: use auto"
             )
         if entropy and not isinstance(problem.proximal.term, Simplex):
             raise ValueError("geometry='entropy' needs regularizer=simopt.Simplex()")

@@ -19,7 +19,7 @@ def main():
     from simopt._simulators.kernel import cuda_compiler
     from simopt._simulators.kernel.cuda import CudaKernelOracle
     from simopt._simulators.oracle import Job
-    from simopt._space.space import make_space
+    from simopt._space.declaration import make_space
     from simopt._streams import kernel_rng
 
     def overload_as_method(owner, name):

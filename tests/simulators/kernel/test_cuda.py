@@ -11,7 +11,8 @@ import pytest
 import simopt
 from simopt._api.names import entries
 from simopt._simulators.forms import Kernel
-from simopt._space.space import make_space, point_space
+from simopt._space.declaration import make_space, point_space
+from simopt._space.params import params_at
 
 pytest.importorskip("numba_cuda")
 
@@ -94,7 +95,7 @@ def test_each_kernel_scenario_gives_the_cpus_samples_in_numbas_simulator():
     )
     for name, line in zip(KERNELS, printed.splitlines(), strict=True):
         scenario = simopt.scenario(name)
-        point = make_space(None, scenario.bounds).describe(scenario.optimum)
+        point = params_at(make_space(None, scenario.bounds), scenario.optimum)
         last = scenario.constraints[0].output if scenario.constraints else None
         expected = simopt.evaluate(
             scenario.simulator, point, 3, seed=2**64 - 1, objective=last

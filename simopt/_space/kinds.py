@@ -1,0 +1,177 @@
+"""The kinds of parameter that users declare."""
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, fields
+from enum import Enum
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simopt._core.arrays import HostArray
+
+MAX_CHOICES = 10_000
+_LONGEST_LABEL = 60
+
+Shape = int | tuple[int, ...] | None
+
+
+class _Kind:
+    def __repr__(self: Any) -> str:
+        shown = [
+            f"{field.name}=" * bool(field.kw_only) + repr(getattr(self, field.name))
+            for field in fields(self)
+            if not field.kw_only or getattr(self, field.name) is not field.default
+        ]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+@dataclass(frozen=True, repr=False)
+class Int(_Kind):
+    """An integer parameter. Both ends are included; ``None`` leaves one open.
+
+    Args:
+        step: Allows only `low`, ``low + step``, and so on.
+        log: Searches by ratios, not differences, for a positive range of several decades.
+        shape: Makes it an array of this shape.
+    """
+
+    low: int | None = None
+    high: int | None = None
+    _: KW_ONLY
+    step: int | None = None
+    log: bool = False
+    shape: Shape = None
+
+
+@dataclass(frozen=True, repr=False)
+class Real(_Kind):
+    """A real parameter, like ``(low, high)`` but with the options of `Int`.
+
+    >>> import math, simopt
+    >>> miss = lambda rate, rng: (math.log10(rate) - rng.normal(-4, 0.1)) ** 2
+    >>> r = simopt.minimize(miss, bounds={"rate": simopt.Real(1e-6, 1e3, log=True)}, seed=0)
+    >>> f"{r.params['rate']:.0e}"
+    '1e-04'
+    """
+
+    low: float | None = None
+    high: float | None = None
+    _: KW_ONLY
+    step: float | None = None
+    log: bool = False
+    shape: Shape = None
+
+
+@dataclass(frozen=True, repr=False)
+class Choice(_Kind):
+    """One of a list of values of any type, which the simulator gets as it is.
+
+    Args:
+        ordered: Says that neighbours in the list behave alike, as sizes do, which the search uses.
+        shape: Makes it an array of this shape.
+
+    >>> import simopt
+    >>> wait = lambda rule, rng: {"FIFO": 3, "SPT": 2, "LIFO": 4}[rule] + rng.random()
+    >>> simopt.minimize(wait, bounds={"rule": simopt.Choice(["FIFO", "SPT", "LIFO"])}).params
+    {'rule': 'SPT'}
+    """
+
+    values: Any
+    _: KW_ONLY
+    ordered: bool = False
+    shape: Shape = None
+
+    def __post_init__(self) -> None:
+        given = self.values
+        if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+            raise ValueError(f"Choice takes a list, as in Choice(['FIFO', 'LIFO']), not {given!r}")
+        if isinstance(given, set | frozenset):
+            raise ValueError("a set has no fixed order, so a seed couldn't repeat a run: sort it")
+        values = tuple(value for value, _ in zip(given, range(MAX_CHOICES + 1), strict=False))
+        if not 1 <= len(values) <= MAX_CHOICES:
+            raise ValueError(f"Choice takes 1 to {MAX_CHOICES:,} values; for a range, use Int")
+        object.__setattr__(self, "values", values)
+        for label, count in Counter(_key(v) for v in values if is_plain(v)).items():
+            if count > 1:
+                raise ValueError(f"Choice lists {label[1]!r} twice")
+
+    @cached_property
+    def _labels(self) -> tuple[Any, ...]:
+        """What stands for each value in journals, tables and plots. No two are the same."""
+        counts = Counter(map(_key, self.values))
+        return tuple(
+            label_of(v) if is_plain(v) or counts[_key(v)] == 1 else f"{label_of(v)} #{index}"
+            for index, v in enumerate(self.values)
+        )
+
+    @cached_property
+    def _array(self) -> HostArray:
+        """The values, with a type of NumPy's own if they are all numbers or all text."""
+        kinds = [(numbers.Real, np.bool_), (str,)]
+        if any(all(isinstance(value, kind) for value in self.values) for kind in kinds):
+            is_text = isinstance(self.values[0], str)
+            return np.array([str.__str__(v) for v in self.values] if is_text else self.values)
+        return np.fromiter(self.values, dtype=object)
+
+    @property
+    def _is_numeric(self) -> bool:
+        return self._array.dtype.kind in "biuf"
+
+    @cached_property
+    def _places(self) -> dict[tuple[bool, Any], int]:
+        return {_key(label): index for index, label in enumerate(self._labels)}
+
+    def _index(self, value: Any) -> int | None:
+        """The place of a value or of its label, also as a spreadsheet may have rewritten it."""
+        if is_plain(value) and _key(value) in self._places:
+            return self._places[_key(value)]
+        for matches in (lambda own, _: own is value, lambda own, _: own == value, _alike(value)):
+            found = []
+            for index, pair in enumerate(zip(self.values, self._labels, strict=True)):
+                with suppress(Exception):  # arrays and tables have no one answer to ==
+                    found += [index] * bool(matches(*pair))
+            if len(found) == 1:
+                return found[0]
+        return None
+
+
+def is_plain(value: Any) -> bool:
+    """Whether JSON holds it as it is."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, Enum):
+        return False
+    return isinstance(value, str | int | None) or (
+        isinstance(value, float) and math.isfinite(value)
+    )
+
+
+def label_of(value: Any) -> Any:
+    """A plain value itself, and for any other a short text that is the same in every process."""
+    if is_plain(value):
+        return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, Enum):
+        return value.name
+    text = getattr(value, "__name__", None)
+    text = text if isinstance(text, str) else " ".join(repr(value).split())
+    is_stable = " at 0x" not in text and not isinstance(value, set | frozenset)
+    return text[:_LONGEST_LABEL] if is_stable else type(value).__name__
+
+
+def _key(value: Any) -> tuple[bool, Any]:
+    label = label_of(value)
+    return isinstance(label, bool), label
+
+
+def _alike(value: Any) -> Any:
+    def matches(own: Any, label: Any) -> bool:
+        if isinstance(value, numbers.Real) and isinstance(own, numbers.Real):
+            return math.isclose(own, value, rel_tol=1e-6)
+        texts = (str(label), str(own) if isinstance(own, Enum) else str(label))
+        return str(value).strip().casefold() in (text.strip().casefold() for text in texts)
+
+    return matches
