@@ -14,6 +14,7 @@ from simopt._space.params import points_from, records_of
 from simopt._space.space import Space
 
 UNKNOWN_SAMPLE = -1
+_ROUNDING = 1e-10  # by which another processor's exp and log may have moved a point
 # A failure stops counting once it is retried, or set aside to be.
 _STANDING = """
 SELECT {} FROM replications AS r WHERE (error IS NULL OR (rowid > {} AND NOT EXISTS (
@@ -77,8 +78,9 @@ class Journal:
                 for position, sample, params, outputs, error in issued + self._standing(
                     "*", f"AND {within} ORDER BY rowid"
                 ):
-                    row = position - first
-                    if sample != ids[row] or json.loads(params) != asked[row]:
+                    row, held = position - first, json.loads(params)
+                    is_there = held == asked[row] or self._is_nearly(held, points[row])
+                    if sample != ids[row] or not is_there:
                         strays.add(row)
                     elif outputs is not None:
                         found[row] = _read_outputs(outputs)
@@ -202,6 +204,10 @@ class Journal:
     @property
     def _retried_up_to(self) -> int:
         return int(self._database.run.get("retried_up_to", 0))
+
+    def _is_nearly(self, params: Any, point: HostArray) -> bool:
+        held, space = points_from(self._space, [params])[0], self._space
+        return bool(np.all(np.abs(held - point) <= _ROUNDING * np.abs(point) * (space.step == 0)))
 
     def _standing(self, columns: str, rest: str) -> list[Any]:
         return self._database.read(f"{_STANDING.format(columns, self._retried_up_to)} {rest}")

@@ -114,6 +114,20 @@ def test_a_later_leg_that_is_interrupted_resumes_exactly(run, tmp_path):
     assert (whole(resumed), len(calls)) == (whole(unbroken), 700 - 333)
 
 
+@pytest.mark.parametrize(("error", "replays"), [(1e-14, True), (1e-7, False)])
+def test_a_replay_allows_for_another_processors_rounding(run, tmp_path, error, replays):
+    unbroken = run(journal=None)[0]
+    run(stop_at=300)
+    with contextlib.closing(sqlite3.connect(tmp_path / "j")) as database, database:
+        database.create_function(
+            "moved",
+            1,
+            lambda text: json.dumps({k: v * (1 - error) for k, v in json.loads(text).items()}),
+        )
+        database.execute("UPDATE replications SET params = moved(params)")
+    assert (run()[0].params == unbroken.params) == replays
+
+
 def test_a_later_leg_that_has_hardly_begun_keeps_the_earlier_answer(run):
     first, _ = run()
     assert run(stop_at=400, budget=3000)[0].x.tolist() == first.x.tolist()
