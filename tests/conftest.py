@@ -1,3 +1,5 @@
+import collections
+import functools
 import os
 import subprocess
 import sys
@@ -56,3 +58,26 @@ def run_simopt(tmp_path):
 @pytest.fixture
 def examples():
     return ROOT / "examples"
+
+
+@pytest.fixture
+def counts(monkeypatch):
+    """Counts each array made on the strict device, and each time that the host waits for one."""
+    counter, array_class = collections.Counter(), type(array_api_strict.asarray(0))
+
+    def count(name, kind):
+        original = getattr(array_class, name)
+
+        @functools.wraps(original)
+        def counted(*args, **kwargs):
+            counter[kind] += 1
+            return original(*args, **kwargs)
+
+        monkeypatch.setattr(
+            array_class, name, staticmethod(counted) if kind == "calls" else counted
+        )
+
+    for name in ("__bool__", "__float__", "__int__", "__index__", "__dlpack__", "to_device"):
+        count(name, "waits")
+    count("_new", "calls")
+    return counter

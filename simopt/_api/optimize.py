@@ -27,8 +27,10 @@ from simopt._search.run import Run
 from simopt._search.summary import warn_identical
 from simopt._search.verdict import as_returned
 from simopt._simulators.dispatch import Simulator
-from simopt._space.declaration import make_space
+from simopt._space.declaration import is_given, make_space
 from simopt._streams.address import MAX_RUNS, MAX_SAMPLES
+
+Rule = str | Callable[..., Any]
 
 MAX_STATE_ELEMENTS = 10**7
 MAX_STEP_ELEMENTS = 2 * 10**7
@@ -58,6 +60,7 @@ def minimize(
     progress: bool | None = None,
     time_limit: float | str | timedelta | None = None,
     retry_failures: bool = False,
+    rules: Rule | Sequence[Rule] | None = None,
     fixed: Mapping[str, Any] | None = None,
 ) -> Result:
     """Minimize the mean of a noisy simulator.
@@ -89,6 +92,8 @@ def minimize(
         time_limit: Seconds, or text such as ``"2h"``, for the whole call. If the budget would take
             longer, the search and the final estimate are planned to fit.
         retry_failures: Runs again the failures that the journal holds as skipped.
+        rules: What no call may break: linear, as text (``"sum(staff) == 30"``), or a function of
+            some parameters by name that returns whether they are allowed.
         fixed: Keywords for the simulator that aren't tuned.
 
     >>> import simopt
@@ -125,6 +130,7 @@ def maximize(
     progress: bool | None = None,
     time_limit: float | str | timedelta | None = None,
     retry_failures: bool = False,
+    rules: Rule | Sequence[Rule] | None = None,
     fixed: Mapping[str, Any] | None = None,
 ) -> Result:
     """Maximize the mean of a noisy simulator. The arguments are those of `minimize`."""
@@ -154,13 +160,23 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
             )
             warnings.warn(message, SimoptWarning, stacklevel=3)
             batch_size = widest
-    if given.regularizer and (space.log.any() or space.has_steps or space.choices):
+    rules = (
+        list(given.rules)
+        if isinstance(given.rules, list | tuple)
+        else [given.rules] * (given.rules is not None)
+    )
+    if given.regularizer and (space.log.any() or space.has_steps or space.choices or rules):
         raise ValueError(
-            "a regularizer can't be used with a log scale, a step or a choice: "
+            "a regularizer can't be used with a log scale, a step, a choice or rules: "
             "add its term to the simulator's output"
         )
     method = find_solver(given.solver)
     arrays = choose_backend(given.backend, given.device, given.dtype, given.x0)
+    region = None
+    if rules:
+        from simopt._space.rules.start import ruled
+
+        space, region = ruled(rules, space, is_given(space, given.x0), arrays)
     goal = Goal(simulator, given.objective, given.constraints, sign)
     execution = Execution(given.workers, given.on_error, given.progress, given.timeout)
     call: dict[str, Any] = {
@@ -172,13 +188,14 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
         "objective": given.objective,
         "constraints": goal.constraints,
         "regularizer": given.regularizer,
+        "rules": [_without_spaces(rule) for rule in rules] or None,
     }
     with ExitStack() as stack:
         streams, journal = stack.enter_context(
             open_journal(given.journal, given.seed, simulator, space, call, stacklevel=3)
         )
         where = (simulator, space, arrays, streams, goal.needed, execution)
-        sampler = stack.enter_context(open_sampler(*where, width, budget, journal, clock))
+        sampler = stack.enter_context(open_sampler(*where, width, budget, journal, clock, region))
         goal.bind(sampler)
         proximal = Proximal(given.regularizer, sampler.space, arrays)
         sampler.start = proximal.project(sampler.start)
@@ -191,3 +208,7 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
     if run.final is not None and not run.final.repeats:
         warn_unrepeatable(stacklevel=3)
     return as_returned(result, journal.notes if journal else [], runs is not None)
+
+
+def _without_spaces(rule: Rule) -> Rule:
+    return "".join(rule.split()) if isinstance(rule, str) else rule

@@ -11,7 +11,7 @@ from simopt._problem.objectives import Objective
 from simopt._search.result import Result
 from simopt._simulators.dispatch import Simulator
 
-_PASSED_ON = ("x0", "bounds", "budget", "regularizer", "objective", "constraints", "fixed")
+_PASSED_ON = ("x0", "bounds", "budget", "regularizer", "objective", "constraints", "rules", "fixed")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,6 +32,7 @@ class Scenario:
     regularizer: Any = None
     objective: Objective = None
     constraints: Any = None
+    rules: Any = None
     fixed: Any = None
     description: str = ""
     mean: Callable[[Any], Any] | None = None

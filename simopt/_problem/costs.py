@@ -155,5 +155,10 @@ def _constraints(given: Any) -> tuple[Constraint, ...]:
     )
     for constraint in constraints:
         if not isinstance(constraint, Constraint):
-            raise TypeError(f"constraints must be simopt.Constraint objects, not {constraint!r}")
+            advice = "; a fact about the parameters goes in rules=" * (
+                isinstance(constraint, str) or callable(constraint)
+            )
+            raise TypeError(
+                f"constraints must be simopt.Constraint objects, not {constraint!r}{advice}"
+            )
     return constraints

@@ -43,6 +43,7 @@ class FullProblem(Problem):
         terms: The length of a finite sum whose mean is the objective, or None.
         discrete: The parameters that the simulator gets rounded, on the host. On a log scale they
             are no `integer` to the solver.
+        ruled: The parameters that some rule reads, on the host. `project` keeps the rules.
         bounded: Whether `project` can move a continuous point.
         skips_failures: Whether a failure comes back as infinity, or ends the run.
         has_pullback, has_proximal_point: Whether those methods may be called.
@@ -57,6 +58,7 @@ class FullProblem(Problem):
         self.terms = terms.oracle.n if terms and goal.statistic.is_mean else None
         self.bounded, self.skips_failures = sampler.bounded, not sampler.job.stop_on_failure
         self.discrete = sampler.job.space.step > 0
+        self.ruled = np.zeros(self.dim, bool) if sampler.region is None else sampler.region.ruled
         self.has_pullback = sampler.pullbacks is not None
         self.has_proximal_point = self.has_gradient and hasattr(goal.simulator, "proximal_point")
         self._sampler, self._goal, self._began = sampler, goal, sampler.count
@@ -100,8 +102,15 @@ class FullProblem(Problem):
         return self.proximal.prox(x, step)
 
     def project(self, x: Array) -> Array:
-        """The nearest points at which the simulator may be called: on the lattice, in bounds."""
+        """The nearest points at which the simulator may be called, by its bounds and its rules."""
         return self._sampler.project(x)
+
+    def beside(self, x: Array, steps: float) -> Array:
+        """`x` with each discrete parameter moved by this many of its own steps, within bounds."""
+        encoding, backend = self._sampler.encoding, self.backend
+        space, values = encoding.space, self._sampler.values_at(x)
+        moved = values + backend.reals(steps * space.step)
+        return encoding.encode(backend.clip(moved, *map(backend.reals, (space.low, space.high))))
 
     def feasible(self, x: Array) -> Array:
         """The nearest points that may be an answer: also in the regularizer's set."""

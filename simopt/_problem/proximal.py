@@ -98,7 +98,8 @@ def _within_boxes(space: Space, parts: list[Regularizer]) -> Space:
 def _check_joint(term: Regularizer, space: Space) -> None:
     name = type(term).__name__
     if space.integer.any():
-        raise ValueError(f"{name} can't be used with integer parameters")
+        advice = "; for a fixed total, use rules='sum(x) == ...'" * isinstance(term, Simplex)
+        raise ValueError(f"{name} can't be used with integer parameters{advice}")
     low, high = space.low, space.high
     if isinstance(term, Simplex):
         exact = (low <= 0) & (high >= term._total)

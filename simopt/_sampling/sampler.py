@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from simopt._space.encoding import Encoding
 from simopt._space.space import Space
 from simopt._streams.address import Streams
 
+if TYPE_CHECKING:  # rules load SciPy
+    from simopt._space.rules.region import Region
+
 _FAR = 1e12  # scales from the start, past which a search has diverged
 
 Outputs: TypeAlias = dict[str, Array]
@@ -36,9 +39,15 @@ class Sampler:
     """
 
     def __init__(
-        self, simulator: Any, oracle: Oracle, job: Job, streams: Streams, runs: int
+        self,
+        simulator: Any,
+        oracle: Oracle,
+        job: Job,
+        streams: Streams,
+        runs: int,
+        region: "Region | None" = None,
     ) -> None:
-        self.encoding = Encoding(job.space)
+        self.encoding, self.region = Encoding(job.space), region
         self.space, self.backend = self.encoding.searched, job.backend
         self.streams, self.runs = streams, runs
         self.job, self.oracle = job, oracle
@@ -76,19 +85,29 @@ class Sampler:
 
     def project(self, points: Array) -> Array:
         """The nearest points that the simulator may be called at. NaN goes to the start."""
-        xp = self.backend.xp
-        if self._any_integer:
-            points = xp.where(self.integer, xp.round(points), points)
-        points = self.backend.clip(points, self._low, self._high)
-        return xp.where(xp.isnan(points), self.start[0, :], points)
+        if self.region is None:
+            return self._inside(self._rounded(points))
+        return self._rounded(self.encoding.encode(self.values_at(points)))
 
     def values_at(self, points: Array) -> Array:
-        """The same points in the user's units."""
-        points = self.project(points)
+        """The same points in the user's units. All that a simulator gets passes through here."""
+        xp, decode = self.backend.xp, self.encoding.decode
+        if self.region is not None:  # it rounds as the rules allow
+            targets = self.backend.clip(decode(self._inside(points)), *self._ends)
+            values = self.region.nearby(xp.reshape(targets, (-1, self.space.dim)))
+            return xp.reshape(values, points.shape)
         if self.encoding.is_identity:
-            return points
-        values = self.job.space.grid.nearest(self.encoding.decode(points))
+            return self.project(points)
+        values = self.job.space.grid.nearest(decode(self.project(points)))
         return self.backend.clip(values, *self._ends)
+
+    def _rounded(self, points: Array) -> Array:
+        xp = self.backend.xp
+        return xp.where(self.integer, xp.round(points), points) if self._any_integer else points
+
+    def _inside(self, points: Array) -> Array:
+        points = self.backend.clip(points, self._low, self._high)
+        return self.backend.xp.where(self.backend.xp.isnan(points), self.start[0, :], points)
 
     def out_of_range(self, x: Array) -> Array:
         """Which runs have diverged."""
@@ -194,6 +213,7 @@ def open_sampler(
     budget: int,
     journal: Journal | None = None,
     clock: Clock | None = None,
+    region: "Region | None" = None,
 ) -> Iterator[Sampler]:
     bar = progress_bar(execution.progress, runs * budget, "replications")
     clock = clock or Clock()
@@ -219,4 +239,4 @@ def open_sampler(
             clock,
         )
         with closing(make_oracle(simulator, job)) as oracle:
-            yield Sampler(simulator, oracle, job, streams, runs)
+            yield Sampler(simulator, oracle, job, streams, runs, region)

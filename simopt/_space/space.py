@@ -79,8 +79,8 @@ class Space:
 
     @cached_property
     def unordered(self) -> HostArray:
-        """The choices whose index says nothing of what is near. Two values are always in order."""
-        columns = [i for i, c in self.choices.items() if not c.ordered and len(c.values) > 2]
+        """The choices whose index says nothing of what is near."""
+        columns = [column for column, choice in self.choices.items() if not choice.ordered]
         return np.isin(np.arange(self.dim), columns)
 
     def owner(self, column: int) -> Parameter:
@@ -96,9 +96,13 @@ class Space:
         name = self.column_name(column)
         return name if name.startswith("x[") else f"parameter {name!r}"
 
+    def inside(self, points: HostArray) -> HostArray:
+        """As float64, and within the bounds."""
+        return np.minimum(np.maximum(points, self.low), self.high)
+
     def clip(self, points: HostArray) -> HostArray:
         """Points as float64, undoing what float32 did to a fixed parameter or to a step."""
-        points = np.minimum(np.maximum(points, self.low), self.high)
+        points = self.inside(points)
         return self.grid.nearest(points) if self.has_steps else points
 
     def admits(self, points: HostArray, slack: float) -> HostArray:

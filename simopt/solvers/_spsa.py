@@ -49,7 +49,7 @@ class SPSA:
             object.__setattr__(self, "pairs", whole_number("pairs", self.pairs, 1, 10**7))
 
     def init(self, problem: FullProblem) -> _State:
-        for column in problem.space.unordered.nonzero()[0].tolist():
+        for column in (problem.space.unordered & (problem.space.high > 1)).nonzero()[0].tolist():
             raise ValueError(
                 f"spsa follows slopes, but {problem.space.label(column)} is a choice with no "
                 "order: use auto"
@@ -84,4 +84,8 @@ class SPSA:
         # Limiting the step is Spall's own advice against a rare huge difference.
         slope = backend.clip(backend.ratio(change, typical), -10.0, 10.0)
         move = gain * problem.scale * xp.mean(slope[:, :, None] * signs, axis=1)
-        return _State(problem.proximal.project(state.x - move), typical, k + 1)
+        x = problem.proximal.project(state.x - move)
+        if problem.ruled.any():  # an integer may stay between two lattice points
+            allowed, play = problem.project(x), 0.5 * backend.cast(problem.integer)
+            x = backend.clip(x, allowed - play, allowed + play)
+        return _State(x, typical, k + 1)

@@ -1,7 +1,5 @@
 """What every solver must do on every backend."""
 
-import collections
-import functools
 import math
 
 import array_api_strict as strict
@@ -108,29 +106,6 @@ def test_float32_probes_are_wide_enough_to_see_far_from_zero(solver):
     assert r.x[0] == pytest.approx(1e4 + 10.5, abs=2)
 
 
-@pytest.fixture
-def counts(monkeypatch):
-    """Counts each array made on the strict device, and each time that the host waits for one."""
-    counter, array_class = collections.Counter(), type(strict.asarray(0))
-
-    def count(name, kind):
-        original = getattr(array_class, name)
-
-        @functools.wraps(original)
-        def counted(*args, **kwargs):
-            counter[kind] += 1
-            return original(*args, **kwargs)
-
-        monkeypatch.setattr(
-            array_class, name, staticmethod(counted) if kind == "calls" else counted
-        )
-
-    for name in ("__bool__", "__float__", "__int__", "__index__", "__dlpack__", "to_device"):
-        count(name, "waits")
-    count("_new", "calls")
-    return counter
-
-
 def after_each_step(counts, kind, steps, simulator=bowl, **options):
     totals = []
 
@@ -148,6 +123,23 @@ def test_the_host_waits_at_most_once_in_ten_steps(solver, counts):
     steps = len(after_each_step(counts, "waits", 50, solver=solver, budget=60_000))
     assert steps == 50
     assert 0 < counts["waits"] <= steps / 10
+
+
+@pytest.mark.parametrize("solver", ["auto", "spsa", "random-search"])
+def test_linear_rules_on_real_parameters_add_no_wait(solver, counts):
+    options = {"solver": solver, "budget": 2000, "bounds": (0, 9)}
+    rules = ["sum(x) == 6", "x[0] <= 2 * x[1]"]
+    assert not np.diff(after_each_step(counts, "waits", 5, rules=rules, **options)).any()
+    options["bounds"] = Int(0, 9)  # which shows that a wait would be seen
+    assert np.diff(after_each_step(counts, "waits", 5, rules=rules, **options)).all()
+
+
+@pytest.mark.parametrize(
+    ("bounds", "rule"),
+    [((0, 9), "x[0] + 2 * x[1] >= 7"), (Int(0, 9), "sum(x) == 6"), ((0, 9), lambda x: x[0] > 2)],
+)
+def test_rules_agree_with_numpy(bounds, rule, backend):
+    assert_agrees_with_numpy(backend, bowl, [3, 3], bounds, rules=rule, solver="spsa")
 
 
 @every_solver

@@ -29,7 +29,7 @@ class Directions:
 
     def __init__(self, problem: FullProblem) -> None:
         space, backend = problem.space, problem.backend
-        free = space.low < space.high
+        free = (space.low < space.high) & ~space.unordered
         integer, continuous = free & space.integer, free & ~space.integer
         self._problem = problem
         self.integers, self.continuous = int(integer.sum()), int(continuous.sum())

@@ -43,7 +43,8 @@ def select(
     if candidates.shape[1] <= _FINALISTS + 1 or problem.remaining < 8 * candidates.shape[1]:
         return take(problem, candidates, ranking(problem, candidates, budget, 1.0)[:, :1])[:, 0, :]
     # A lenient heat first, so that the samples go to the few that are hard to tell apart.
-    order = ranking(problem, candidates, int(0.4 * budget), 0.0)[:, : _FINALISTS - 1]
+    heat = ranking(problem, candidates, int(0.4 * budget), 0.0, first_is_through=True)
+    order = heat[:, : _FINALISTS - 1]
     finalists = xp.concat([candidates[:, :1, :], take(problem, candidates, order)], axis=1)
     return take(
         problem, finalists, ranking(problem, finalists, min(budget, problem.remaining), 1.0)[:, :1]
@@ -55,16 +56,23 @@ def take(problem: FullProblem, candidates: Array, places: Array) -> Array:
     return problem.xp.take_along_axis(candidates, places, axis=1)
 
 
-def ranking(problem: FullProblem, candidates: Array, budget: int, strictness: float) -> Array:
-    """The candidates' places, best first, from this many replications."""
+def ranking(
+    problem: FullProblem,
+    candidates: Array,
+    budget: int,
+    strictness: float,
+    least: int = _LEAST_SAMPLES,
+    first_is_through: bool = False,
+) -> Array:
+    """The candidates' places, best first, from this many replications, or `least` for each."""
     xp, backend, size = problem.xp, problem.backend, candidates.shape[1]
-    count = max(_LEAST_SAMPLES, budget // size)
+    count = max(least, budget // size)
     problem.require(count * size)
     values, excesses = problem.race(candidates, problem.new_ids(Role.SELECTION, count))
 
     lead = difference(problem, values[:, :1, :], values, 0.0)
     lead = backend.ratio(lead, xp.max(xp.abs(lead), axis=(1, 2), keepdims=True))
-    error = xp.std(lead, axis=2, correction=1) / lead.shape[2] ** 0.5
+    error = xp.std(lead, axis=2, correction=min(1, count - 1)) / lead.shape[2] ** 0.5
     score = xp.mean(lead, axis=2) - strictness * _EVIDENCE * error
     # Scores lie within a few units, so working more often comes before any of them.
     failing = xp.mean(backend.cast(xp.isinf(values)), axis=2)
@@ -76,7 +84,7 @@ def ranking(problem: FullProblem, candidates: Array, budget: int, strictness: fl
         same = xp.all(candidates[:, :, None, :] == candidates[:, None, :, :], axis=3)
         earlier = backend.arange(0, size)[:, None] > backend.arange(0, size)
         score = xp.where(xp.any(same & earlier, axis=2), -1e4, score)
-        score = xp.where(backend.arange(0, size) == 0, -1e4, score)  # it has one already
+        score = xp.where(backend.arange(0, size) < int(first_is_through), -1e4, score)
     return xp.argsort(-score, axis=1, stable=True)
 
 

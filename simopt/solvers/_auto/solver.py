@@ -8,7 +8,8 @@ from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
 from simopt.solvers._auto.balance import Balance, inward, longest_stride, start_balance, weigh
 from simopt.solvers._auto.curvature import Curvature, newton_rate
-from simopt.solvers._auto.directions import Directions, Frame
+from simopt.solvers._auto.directions import Frame
+from simopt.solvers._auto.fences import penalized, unrounded
 from simopt.solvers._auto.lattice import adapt_follow, rounding, shifted, with_integers
 from simopt.solvers._auto.motion import (
     Motion,
@@ -18,37 +19,23 @@ from simopt.solvers._auto.motion import (
     polish,
     with_zeros,
 )
+from simopt.solvers._auto.plan import Plan, make_plan
 from simopt.solvers._auto.probes import Reading, Stencil, continuous_stencil, read, request
-from simopt.solvers._auto.selection import select, selection_budget
+from simopt.solvers._auto.racing import climbed, explored
+from simopt.solvers._auto.selection import select
 from simopt.solvers._auto.shape import Shape, adapt_shape
-from simopt.solvers._auto.survey import survey, survey_points
-from simopt.solvers._step_width import step_width
+from simopt.solvers._auto.survey import survey
 
 _FIRST_STRIDE, _FIRST_WIDTH, _WIDEST = 0.08, 0.14, 0.3  # as shares of each parameter's scale
 _WIDTH_PER_STRIDE = 0.5
 _SQUEEZE = 0.3  # the least share of its width that a probe keeps beside a bound
-_AVERAGE_FROM, _AVERAGE_MIXED_FROM = (0.2, 0.8), (0.55, 0.8)  # as shares of the steps
 _SETTLING_STEPS = 40
-_CONSTRAINED_SWEEPS = 8
-_TRANSIENT = 12  # steps that are never averaged, unless there are hardly more
 _MOST_SHEARED = 32
-_MOST_STEP_ELEMENTS = 2**20
-
-
-class _Plan(NamedTuple):
-    """A step makes `sweeps` sweeps, each of `rows` directions on one sample."""
-
-    directions: Directions
-    rows: int
-    sweeps: int
-    steps: int
-    average_from: tuple[int, ...]
-    surveyed: int  # points tried before the first step
 
 
 class _State(NamedTuple):
     x: Array
-    plan: _Plan
+    plan: Plan
     number: int
     motion: Motion
     shape: Shape
@@ -57,6 +44,8 @@ class _State(NamedTuple):
     balance: Balance | None
     averages: tuple[Array, ...]  # of the iterates, from each of the plan's steps on
     polishing: tuple[Array, ...]  # under a regularizer, the average gradient and rate
+    elites: Array  # (runs, k, d): the best of the races so far
+    typical: Array  # (runs, 1): under rules, the running scatter of a sweep's values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +71,7 @@ class Auto:
     _takes_constraints: ClassVar[bool] = True
 
     def init(self, problem: FullProblem) -> _State:
-        xp, plan, x0 = problem.xp, _plan(problem, self.survey), problem.x0
+        xp, plan, x0 = problem.xp, make_plan(problem, self.survey), problem.x0
         zero, shear, follow = xp.zeros_like(x0), None, None
         regularized = problem.proximal.term is not None
         if problem.dim <= _MOST_SHEARED and plan.rows == plan.directions.count and not regularized:
@@ -92,7 +81,7 @@ class Auto:
         return _State(
             x=x0,
             plan=plan,
-            number=-1 if plan.surveyed else 0,
+            number=-1 if plan.surveyed else -plan.races.explorations,
             motion=Motion(x0, _FIRST_STRIDE * problem.scale, zero, zero, zero, zero[:, :1], zero),
             shape=Shape(_FIRST_WIDTH * problem.scale, shear, *[zero[:, :1]] * 3),
             curvature=Curvature(*[zero[:, :1]] * 3),
@@ -100,17 +89,21 @@ class Auto:
             balance=start_balance(problem) if problem.limits else None,
             averages=(x0,) * len(plan.average_from),
             polishing=(zero, zero) if regularized else (),
+            elites=x0[:, None, :],
+            typical=zero[:, :1],
         )
 
     def step(self, problem: FullProblem, state: _State) -> _State:
         xp, plan, number, x = problem.xp, state.plan, state.number, state.motion.x
         if number < 0:
-            x = survey(problem, plan.surveyed)
-            motion = state.motion._replace(x=x)
-            return state._replace(x=x, number=0, motion=motion)
+            return _started(problem, state)
+        if number >= plan.steps and plan.races.climbs:
+            return _climbed(problem, state)
         # An open parameter that has come a long way has a longer scale than its start suggested.
         scale = xp.maximum(problem.scale, xp.abs(x - problem.x0))
-        if number == plan.steps:
+        if plan.races.explorations:
+            scale = xp.where(problem.backend.flags(problem.space.unordered), 0.0, scale)
+        if number >= plan.steps:
             rivals = [state.averages[1], problem.x0, x]
             if state.polishing:
                 rivals = [problem.x0, with_zeros(problem, x, state.x)]
@@ -123,7 +116,8 @@ class Auto:
         state = state._replace(shape=shape)
         frame = plan.directions.draw(number * plan.rows, plan.rows, plan.sweeps)
         stencil, reach = _stencil(problem, state, frame, width)
-        reading, balance = _measure(problem, state, stencil, scale)
+        state, reading = _measure(problem, state, frame, stencil, scale, width)
+        balance = state.balance
 
         felt = xp.ones_like(reading.bend) if balance is None else balance.felt
         sweeps_made = (number + 5) * plan.sweeps
@@ -151,24 +145,59 @@ class Auto:
         if balance is not None:
             lid = longest_stride(number / plan.steps) * scale
             motion = motion._replace(stride=xp.minimum(motion.stride, lid))
-        state = state._replace(
-            motion=motion, shape=adapted, curvature=curvature, follow=follow, balance=balance
-        )
+        state = state._replace(motion=motion, shape=adapted, curvature=curvature, follow=follow)
         return _averaged(problem, state, gradient)
 
 
+def _started(problem: FullProblem, state: _State) -> _State:
+    """One step of looking for a better start."""
+    plan, elites = state.plan, state.elites
+    if plan.surveyed:
+        elites = survey(problem, plan.surveyed)[:, None, :]
+    else:
+        elites = explored(problem, elites, plan.races, plan.races.explorations + state.number)
+    x = elites[:, 0, :]
+    return state._replace(
+        x=x, number=state.number + 1, motion=state.motion._replace(x=x), elites=elites
+    )
+
+
+def _climbed(problem: FullProblem, state: _State) -> _State:
+    """One of the last races. The first of them also has the other candidates for the answer."""
+    xp, races, number = problem.xp, state.plan.races, state.number - state.plan.steps
+    if number == races.climbs:
+        return state
+    points = state.x[:, None, :]
+    if not number:
+        later = [state.averages[1], state.motion.x] * bool(state.plan.steps)
+        points = xp.concat(
+            [points, state.elites[:, :2, :], xp.stack([problem.x0, *later], axis=1)], axis=1
+        )
+    budget = min(problem.remaining // (races.climbs - number), 2 * races.climb_cost)
+    x = climbed(problem, problem.feasible(points), budget, number)
+    return state._replace(x=x, number=state.number + 1)
+
+
 def _measure(
-    problem: FullProblem, state: _State, stencil: Stencil, scale: Array
-) -> tuple[Reading, Balance | None]:
-    plan, balance, row = state.plan, state.balance, state.number % state.plan.rows
-    values, excesses = problem.measure(*request(problem, stencil, row))
+    problem: FullProblem, state: _State, frame: Frame, stencil: Stencil, scale: Array, width: Array
+) -> tuple[_State, Reading]:
+    xp, plan, balance, row = problem.xp, state.plan, state.balance, state.number % state.plan.rows
+    if problem.ruled.any():
+        stencil = unrounded(problem, stencil, state.motion.x[:, None, None, :] + frame.dither)
+    points, samples = request(problem, stencil, row)
+    allowed = problem.project(points) if problem.ruled.any() else points
+    values, excesses = problem.measure(allowed, samples)
     if balance is not None:
         averaged = plan.steps - plan.average_from[0]
         balance, values = weigh(
             problem, balance, stencil, scale, values, excesses, state.number, averaged * plan.sweeps
         )
-    typical = state.shape.slope + problem.xp.abs(state.shape.bend)
-    return read(problem, stencil, row, values, typical), balance
+    if problem.ruled.any():
+        swept = xp.reshape(values[:, :-1], (problem.runs, plan.sweeps, -1))
+        penalty, typical = penalized(problem, points, allowed, swept, width, state.typical)
+        values, state = values + penalty, state._replace(typical=typical)
+    typical = state.shape.slope + xp.abs(state.shape.bend)
+    return state._replace(balance=balance), read(problem, stencil, row, values, typical)
 
 
 def _move(
@@ -224,39 +253,6 @@ def _stencil(
     stencil = continuous_stencil(problem, centre, reach, shape.shear, frame)
     axis_reach = backend.clip(room, _SQUEEZE * width, width)
     return with_integers(problem, stencil, x + dither, axis_reach, frame, state.follow), reach
-
-
-def _plan(problem: FullProblem, surveying: bool) -> _Plan:
-    """Every direction in each step if that leaves a dozen steps, and more than once if it can."""
-    directions = Directions(problem)
-    count = directions.count
-    budget = problem.budget - selection_budget(problem, directions.integers > 0)
-    surveyed = (
-        survey_points(problem, directions.integers + directions.continuous) if surveying else 0
-    )
-    budget -= 3 * surveyed
-    pairs = max(step_width(budget) / 2, budget**0.8 / 48, min(count, budget / 24))
-    samples = max(problem.statistic.samples_a_step, _CONSTRAINED_SWEEPS * bool(problem.limits))
-    pairs = max(pairs, min(samples * count, budget / 80))
-    pairs = max(1, min(pairs, _MOST_STEP_ELEMENTS / (2 * problem.dim)))
-    if pairs > 1 and pairs >= 0.6 * count:
-        rows, sweeps = count, max(1, round(pairs / (count + 0.5)))
-    else:
-        rows, sweeps = int(pairs), 1
-    if problem.batch_size is not None:  # as much of it as whole sweeps can fill
-        size = min(problem.batch_size, budget) - 1
-        rows = max(1, min(count, (size - 1) // 2))
-        sweeps = max(1, size // (2 * rows + 1))
-    steps = max(1, budget // ((2 * rows + 1) * sweeps + 1))
-    shares = _AVERAGE_MIXED_FROM if directions.mixed else _AVERAGE_FROM
-    return _Plan(
-        directions,
-        rows,
-        sweeps,
-        steps,
-        tuple(int(max(share * steps, min(_TRANSIENT, 0.6 * steps))) for share in shares),
-        surveyed,
-    )
 
 
 def _widths(

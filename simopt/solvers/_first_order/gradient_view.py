@@ -50,6 +50,8 @@ class Composite:
                 f"this solver follows gradients, but {space.label(index)} is an integer, "
                 "a choice or in steps: use auto"
             )
+        if problem.ruled.any():
+            raise ValueError("this solver can't keep to rules: use auto, or a regularizer's set")
         if entropy and not isinstance(problem.proximal.term, Simplex):
             raise ValueError("geometry='entropy' needs regularizer=simopt.Simplex()")
         if estimator in WHOLE_BASIS and problem.dim > MAX_BASIS_DIM:
