@@ -24,6 +24,7 @@ from simopt._compare.run import DEFAULT_SCENARIOS
 from simopt._core.backend import Backend
 from simopt._simulators.dispatch import make_oracle
 from simopt._simulators.oracle import Job
+from simopt._simulators.outputs import Needed
 from simopt._space.declaration import make_space
 from simopt._space.space import Space
 
@@ -78,7 +79,7 @@ def theirs(name):
 def own(name, scenario):
     space, sign = make_space(scenario.x0, scenario.bounds), -1 if scenario.maximize else 1
     oracle = make_oracle(
-        scenario.simulator, Job(space, Backend(), 1, (), True, None, lambda n: None)
+        scenario.simulator, Job(space, Backend(), 1, Needed(), True, None, lambda n: None)
     )
 
     def allowed(x):

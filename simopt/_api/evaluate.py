@@ -1,10 +1,11 @@
 """Estimating a simulator's mean at one point."""
 
+import math
 import os
 import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal
 
@@ -12,7 +13,7 @@ from simopt._core.arrays import Array, to_host
 from simopt._core.backend import choose_backend
 from simopt._core.checks import whole_number
 from simopt._core.errors import SimoptWarning
-from simopt._core.formatting import estimate_text
+from simopt._core.formatting import estimate_text, table_text
 from simopt._execution.options import Execution, Workers
 from simopt._journal.opening import open_journal
 from simopt._problem.costs import Goal
@@ -28,10 +29,11 @@ MAX_KEPT_SAMPLES = 10**9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """The objective's estimate with its 95% interval, and each named output's mean.
+    """The objective's estimate with its 95% interval, and those of each named output.
 
-    `samples` has the objective's output, or a column for each if it uses several. A skipped failure
-    is NaN there, and is left out of the estimates.
+    `samples` has the objective's output, or a column for each if it uses several. With several
+    outputs and no objective, it has a column for each of `outputs`, and `mean` is NaN. A skipped
+    failure is NaN in `samples`, and is left out of the estimates.
     """
 
     mean: float
@@ -40,13 +42,15 @@ class Evaluation:
     outputs: dict[str, float]
     failures: int
     seed: int
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         failed = f", {self.failures:,} failed" if self.failures else ""
-        return (
-            f"mean {estimate_text(self.mean, self.ci)} "
-            f"from {self.samples.shape[0]:,} replications{failed}, seed {self.seed}"
-        )
+        source = f"from {self.samples.shape[0]:,} replications{failed}, seed {self.seed}"
+        if not math.isnan(self.mean) or len(self.intervals) < 2:
+            return f"mean {estimate_text(self.mean, self.ci)} {source}"
+        rows = [(n, estimate_text(self.outputs[n], ci)) for n, ci in self.intervals.items()]
+        return table_text(("output", f"mean {source}"), rows)
 
 
 def evaluate(
@@ -70,8 +74,8 @@ def evaluate(
     """Run `n` replications at `x`, a vector or a dict of named parameters.
 
     Values given as ``int`` arrive as ``int``, a list of numbers as an array, and any other as it
-    is. Under one seed, two points get common random
-    numbers, so their `samples` can be subtracted. The keywords are those of `minimize`.
+    is. Under one seed, two points get common random numbers, so their `samples` can be subtracted.
+    The keywords are those of `minimize`, but without an `objective` every output is estimated.
 
     >>> import simopt
     >>> e = simopt.evaluate(lambda x, rng: rng.exponential(x[0]), [2.0], n=10_000, seed=0)
@@ -81,8 +85,13 @@ def evaluate(
     n = whole_number("n", n, 1, MAX_KEPT_SAMPLES)
     space = point_space(x, fixed)
     arrays = choose_backend(backend, device, dtype, x)
-    goal = Goal(simulator, objective, None, 1.0)
-    summary, xp, samples = Summary(goal, arrays, 1), arrays.xp, None
+    goal = (
+        Goal.of_any_outputs(simulator)
+        if objective is None
+        else Goal(simulator, objective, None, 1.0)
+    )
+    summary, xp = Summary(goal, arrays, 1), arrays.xp
+    kept: dict[str, Array] = {}
     with ExitStack() as stack:
         call = {"call": "evaluate", "dtype": arrays.precision}
         streams, log = stack.enter_context(
@@ -100,22 +109,31 @@ def evaluate(
         ids = partial(streams.ids, arrays, Role.EVALUATION, 1)
         for block in sampler.sample_blocks(sampler.start[:, None, :], ids, n):
             sampler.failures.check()
-            y = goal.stacked(block)[0, 0, ...]
-            if samples is None:
-                samples = xp.empty((n, y.shape[1]), dtype=arrays.dtype, device=arrays.device)
-            samples[sampler.count - y.shape[0] : sampler.count, :] = y
+            parts = {"": goal.stacked(block)}
+            if goal.needed.is_any:
+                parts = {name: values[..., None] for name, values in block.items()}
+            for name, y in parts.items():
+                if name not in kept:
+                    kept[name] = arrays.full((n, y.shape[3]), math.nan)
+                kept[name][sampler.count - y.shape[2] : sampler.count, :] = y[0, 0, ...]
             summary.add({name: to_host(values)[:, 0] for name, values in block.items()})
         moments = summary.cost(0.0)
     if summary.constant:
         warn_identical(stacklevel=2)
     for sentence in summary.gaps(0):
         warnings.warn(sentence, SimoptWarning, stacklevel=2)
-    low, high = moments.probability_interval(moments.mixed)[0].tolist()
+    outputs = {name: float(mean[0]) for name, mean in summary.means().items()}
+    columns = [kept[name] for name in outputs if name in kept] or [kept[""]]
+    samples = columns[0] if len(columns) == 1 else xp.concat(columns, axis=1)
+    mean, (low, high) = moments.mean[0], moments.probability_interval(moments.mixed)[0].tolist()
+    if len(columns) > 1:
+        mean = low = high = math.nan
     return Evaluation(
-        mean=float(moments.mean[0]),
+        mean=float(mean),
         ci=(low, high),
-        samples=samples if samples is None or samples.shape[1] > 1 else samples[:, 0],
-        outputs={name: float(mean[0]) for name, mean in summary.means().items()},
+        samples=samples if samples.shape[1] > 1 else samples[:, 0],
+        outputs=outputs,
         failures=n - int(summary.count[0]),
         seed=streams.seed,
+        intervals={name: tuple(ci[0].tolist()) for name, ci in summary.intervals().items()},
     )

@@ -11,13 +11,13 @@ from simopt._core.errors import SimulatorError
 from simopt._problem.objective_formulas import OfMeans, Spread, Statistic, Tail
 from simopt._problem.objectives import Composition, Constraint, CVaR, MeanStd, MeanVariance
 from simopt._sampling.sampler import Sampler
-from simopt._simulators.outputs import check_names
+from simopt._simulators.outputs import Needed, first_finite
 from simopt._simulators.structured.compositional import Compositional, Outer
 from simopt._streams.address import Role
 
 
 class Goal:
-    """`needed` names the outputs in use: none for a simulator's only one, and None for all.
+    """`needed` says which outputs are in use.
 
     Everything that comes out is a cost: under `maximize` the sign is turned here, and only here.
     """
@@ -59,7 +59,11 @@ class Goal:
             raise ValueError(
                 "with constraints, name the output to optimize, as in objective='cost'"
             )
-        self.needed = None if self._uses is None else tuple(dict.fromkeys(self._uses + limited))
+        self.needed = (
+            Needed(otherwise="all")
+            if self._uses is None
+            else Needed(tuple(dict.fromkeys(self._uses + limited)))
+        )
         # Each side of each constraint, as `direction * (output - limit) <= 0`.
         self.sides = [
             (constraint.output, direction, float(limit))
@@ -67,6 +71,14 @@ class Goal:
             for direction, limit in ((-1.0, constraint.lower), (1.0, constraint.upper))
             if limit is not None
         ]
+
+    @classmethod
+    def of_any_outputs(cls, simulator: Any) -> "Goal":
+        """For an estimate with no objective, where there may be several."""
+        goal = cls(simulator, None, None, 1.0)
+        if not isinstance(simulator, Compositional):
+            goal.needed = Needed(otherwise="any")
+        return goal
 
     def bind(self, sampler: Sampler) -> None:
         """Give a compositional oracle's outer function its random streams."""
@@ -79,6 +91,8 @@ class Goal:
         """The outputs that the objective uses, along a new last axis."""
         if isinstance(self.simulator, Compositional):
             return next(iter(outputs.values()))
+        if self.needed.is_any:  # which only shows the replications that worked
+            return first_finite(outputs.values())[..., None]
         self._names = self._uses or tuple(outputs)
         columns = [outputs[name] for name in self._names]
         y = (
@@ -90,7 +104,7 @@ class Goal:
 
     def excesses(self, outputs: Mapping[str, Array]) -> Array:
         """By how much each replication is past each limit, along a new last axis."""
-        check_names(outputs, tuple(name for name, _, _ in self.sides))
+        Needed(tuple(name for name, _, _ in self.sides)).check(outputs)
         columns = [direction * (outputs[name] - limit) for name, direction, limit in self.sides]
         return namespace(columns[0]).stack(columns, axis=-1)
 
@@ -124,7 +138,7 @@ class Goal:
 
 class _Means(dict[str, Any]):
     def __missing__(self, name: str) -> Any:
-        check_names(self, (name,))
+        Needed((name,)).check(self)
 
 
 def _names_read(function: Any) -> tuple[str, ...] | None:

@@ -15,8 +15,10 @@ from simopt._core.progress import progress_bar
 from simopt._execution.options import Execution
 from simopt._journal.journal import Journal
 from simopt._sampling.failures import Failures
+from simopt._sampling.parameter_outputs import ParameterOutputs
 from simopt._simulators.dispatch import make_oracle
 from simopt._simulators.oracle import Job, Oracle, joined
+from simopt._simulators.outputs import UNNAMED, Needed, first_finite
 from simopt._simulators.structured.compositional import Compositional
 from simopt._simulators.structured.gradient_sources import Pullbacks, Replications, Terms
 from simopt._simulators.structured.with_gradients import FiniteSum, StochasticGradient
@@ -45,12 +47,13 @@ class Sampler:
         job: Job,
         streams: Streams,
         runs: int,
+        as_outputs: ParameterOutputs,
         region: "Region | None" = None,
     ) -> None:
         self.encoding, self.region = Encoding(job.space), region
         self.space, self.backend = self.encoding.searched, job.backend
         self.streams, self.runs = streams, runs
-        self.job, self.oracle = job, oracle
+        self.job, self.oracle, self.as_outputs = job, oracle, as_outputs
         self.count = self.gradients = 0
         self.failures = Failures(job, streams, runs)
         self.terms = Terms(simulator, job) if isinstance(simulator, FiniteSum) else None
@@ -140,14 +143,14 @@ class Sampler:
             raise
         self.count, oracle.unasked = self.count + shape[1] + oracle.unasked, 0
         flat = joined(self.backend, chunks, sizes).outputs
-        for name in self.job.needed or (() if flat else ("",)):
+        for name in self.job.needed.names or (() if flat else (UNNAMED,)):
             if name not in flat:  # every row raised
                 flat[name] = self.backend.full((ids.shape[0],), math.nan)
-        names = flat if every_output or not self.job.needed else self.job.needed
+        worst = self._worst(flat, (ids.shape[0],)) if self.failures.possible else None
+        flat, wanted = self.as_outputs.added(flat, points), self.as_outputs.wanted
+        names = flat if every_output or not wanted else wanted
         outputs = {name: xp.reshape(flat[name], (*shape, *flat[name].shape[1:])) for name in names}
-        if self.failures.possible:
-            return self.failures.masked(outputs, self._worst(outputs, shape))
-        return outputs
+        return outputs if worst is None else self.failures.masked(outputs, xp.reshape(worst, shape))
 
     def sample_blocks(self, points: Array, ids_of: Any, count: int) -> Iterator[Outputs]:
         """Every output, `(runs, k, m)`, of `k` points `(runs, k, d)` on common samples.
@@ -194,7 +197,10 @@ class Sampler:
     def _worst(self, outputs: Outputs, shape: tuple[int, ...]) -> Array:
         """For each replication, one of the outputs in use: one that isn't finite, if any."""
         xp, worst = self.backend.xp, None
-        for name in (self.job.needed or outputs) if outputs else ():
+        names = [name for name in self.as_outputs.wanted if name in outputs]
+        if outputs and not names and self.job.needed.is_any:
+            return first_finite(outputs.values())
+        for name in names or outputs:
             value = outputs[name]
             value = value if value.ndim == len(shape) else xp.max(xp.abs(value), axis=-1)
             worst = value if worst is None else xp.where(xp.isfinite(worst), value, worst)
@@ -207,7 +213,7 @@ def open_sampler(
     space: Space,
     backend: Backend,
     streams: Streams,
-    needed: tuple[str, ...] | None,
+    needed: Needed,
     execution: Execution,
     runs: int,
     budget: int,
@@ -216,7 +222,7 @@ def open_sampler(
     region: "Region | None" = None,
 ) -> Iterator[Sampler]:
     bar = progress_bar(execution.progress, runs * budget, "replications")
-    clock = clock or Clock()
+    clock, as_outputs = clock or Clock(), ParameterOutputs(space, needed)
     with backend.activated(), bar as show:
 
         def tick(rows: int) -> None:
@@ -229,7 +235,7 @@ def open_sampler(
             space,
             backend,
             streams.key,
-            needed,
+            as_outputs.left,
             stop,
             execution.workers,
             advance,
@@ -239,4 +245,4 @@ def open_sampler(
             clock,
         )
         with closing(make_oracle(simulator, job)) as oracle:
-            yield Sampler(simulator, oracle, job, streams, runs, region)
+            yield Sampler(simulator, oracle, job, streams, runs, as_outputs, region)

@@ -24,7 +24,9 @@ class RepeatCheck:
     def offer(self, block: Block, ids: Array) -> None:
         """Only the outputs in use are compared: another may well be a running time."""
         if not self._seen:
-            self._seen = {name: block[name][:, 0] for name in self._sampler.job.needed or block}
+            self._seen = {
+                name: block[name][:, 0] for name in self._sampler.job.needed.names or block
+            }
             self._ids = ids
 
     def run(self, answer: Array, left: int) -> None:

@@ -45,11 +45,15 @@ class Summary:
     @property
     def constant(self) -> bool:
         limited = [self._outputs[constraint.output] for constraint in self._goal.constraints]
+        limited += list(self._outputs.values()) * self._goal.needed.is_any
         same = all(moments.constant.all() for moments in (self._first, *limited))
         return same and not self._varies and not self._first.exact
 
     def means(self) -> dict[str, HostArray]:
         return {name: moments.mean for name, moments in self._outputs.items()}
+
+    def intervals(self) -> dict[str, HostArray]:
+        return {name: m.probability_interval(m.mixed) for name, m in self._outputs.items()}
 
     def gaps(self, run: int) -> list[str]:
         """A sentence for each output that only some of the replications that worked gave."""

@@ -12,20 +12,18 @@ from simopt._core.arrays import Array, HostArray
 from simopt._core.backend import Backend
 from simopt._core.clock import Clock
 from simopt._journal.journal import Journal
+from simopt._simulators.outputs import Needed
 from simopt._space.space import Space
 
 
 @dataclass(frozen=True)
 class Job:
-    """`needed` names the outputs to be used; empty, there must be only one; None, any will do.
-
-    With `vector`, the one output is a vector.
-    """
+    """With `vector`, the one output is a vector."""
 
     space: Space
     backend: Backend
     key: int
-    needed: tuple[str, ...] | None
+    needed: Needed
     stop_on_failure: bool
     workers: Any
     advance: Callable[[int], None]

@@ -14,8 +14,8 @@ from simopt._execution.children import Children
 from simopt._execution.options import as_executor
 from simopt._execution.work import Deliver
 from simopt._simulators.oracle import Job
-from simopt._simulators.outputs import UNNAMED, read_number, read_outputs, read_vector
-from simopt._simulators.recorded import RowOracle, unless_failed
+from simopt._simulators.outputs import UNNAMED, Needed, read_number, read_outputs, read_vector
+from simopt._simulators.recorded import RowOracle
 from simopt._simulators.signature import Convention, read_convention
 from simopt._space.kinds import is_plain
 from simopt._space.params import arguments_at
@@ -34,7 +34,7 @@ class Replicator:
     convention: Convention
     key: int
     space: Space
-    needed: tuple[str, ...] | None
+    needed: Needed
     stop_on_failure: bool
     vector: bool
     programs: Children | None = None
@@ -80,10 +80,10 @@ class Replicator:
                 return
 
 
-def checked_outputs(returned: Any, needed: tuple[str, ...] | None) -> Outcome:
-    if isinstance(returned, float) and not needed and math.isfinite(returned):
+def checked_outputs(returned: Any, needed: Needed) -> Outcome:
+    if isinstance(returned, float) and not needed.names and math.isfinite(returned):
         return {UNNAMED: returned}
-    return unless_failed(read_outputs(returned, needed, read_number, "a number"), needed)
+    return needed.unless_failed(read_outputs(returned, needed, read_number, "a number"))
 
 
 def _checked_vector(returned: Any) -> Outcome:

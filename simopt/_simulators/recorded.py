@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from simopt._core.arrays import Array, HostArray, to_host
-from simopt._core.errors import Outcome, ReplicationFailed
+from simopt._core.errors import Outcome
 from simopt._execution.work import Deliver
 from simopt._simulators.oracle import Batch, Job, Oracle
-from simopt._simulators.outputs import check_names
 
 
 class RowOracle(Oracle):
@@ -79,7 +78,7 @@ class RowOracle(Oracle):
         latest = {name: value for row in rows for name, value in row.items()}
         missing = {name: value * math.nan for name, value in latest.items()}
         if missing:
-            check_names(missing, self.job.needed)
+            self.job.needed.check(missing)
         columns = {name: [row.get(name, nan) for row in rows] for name, nan in missing.items()}
         with np.errstate(over="ignore"):  # too large for float32 is infinity, a failure
             return Batch({name: self.job.backend.reals(c) for name, c in columns.items()}, errors)
@@ -107,14 +106,7 @@ class Journaled(RowOracle):
             if row in batch.errors:
                 deliver(row, batch.errors[row])
             elif outputs and row < stopped:
-                deliver(row, unless_failed(outputs, self.job.needed))
+                deliver(row, self.job.needed.unless_failed(outputs))
 
     def close(self) -> None:
         self._inner.close()
-
-
-def unless_failed(outputs: dict[str, float], needed: tuple[str, ...] | None) -> Outcome:
-    for name in needed or outputs:
-        if not math.isfinite(outputs[name]):
-            return ReplicationFailed(f"returned {outputs[name]}" + f" as {name!r}" * bool(name))
-    return outputs

@@ -13,7 +13,6 @@ from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.compilation import compilation_of
 from simopt._simulators.kernel.cpu_compiler import compile_for_cpu
 from simopt._simulators.oracle import Batch, Job, Oracle
-from simopt._simulators.outputs import check_names
 
 _CHUNK_SECONDS = 0.25  # compiled code can't be interrupted, so it must come back often
 _PIECES = 16  # of a chunk, for each thread
@@ -29,7 +28,7 @@ class KernelOracle(Oracle):
             kernel, "cpu", space, lambda: compile_for_cpu(kernel.function, space)
         )
         self._compiled = self.compilation.compiled
-        check_names(self._compiled.names, job.needed)
+        job.needed.check(self._compiled.names)
         self._job = job
         cores: int = numba.config.NUMBA_NUM_THREADS
         self._threads = job.workers if isinstance(job.workers, int) else cores

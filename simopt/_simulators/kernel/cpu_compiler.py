@@ -69,6 +69,10 @@ def _stores(call: Any, space: Space) -> tuple[tuple[str, ...], str]:
         return (UNNAMED,), "out[0] = only_element(result)"
     if _is_real(returned):
         return (UNNAMED,), "out[0] = result"
+    if isinstance(returned, types.BaseNamedTuple) and not isinstance(returned, types.Literal):
+        kinds = zip(returned.fields, returned.types, strict=True)
+        names = tuple(name for name, kind in kinds if _is_real(kind))
+        return names, "; ".join(f"out[{i}] = result.{n}" for i, n in enumerate(names)) or "pass"
     if isinstance(returned, types.LiteralStrKeyDict):
         kinds = zip(returned.fields, returned.types, strict=True)
         names = tuple(name for name, kind in kinds if _is_real(kind))

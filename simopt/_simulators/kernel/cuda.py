@@ -10,7 +10,6 @@ from simopt._core.errors import BackendError
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.compilation import compilation_of
 from simopt._simulators.oracle import Batch, Job, Oracle
-from simopt._simulators.outputs import check_names
 
 _MOST_ROWS = 2**20
 _MOST_ALLOCATING_ROWS, _HEAP_BYTES = 2**12, 2**28
@@ -28,7 +27,7 @@ class CudaKernelOracle(Oracle):
             build = partial(cuda_compiler.compile_for_cuda, kernel.function, space)
             self.compilation = compilation_of(kernel, job.backend.device.id, space, build)
         self._compiled = self.compilation.compiled
-        check_names(self._compiled.names, job.needed)
+        job.needed.check(self._compiled.names)
         self._low, self._high = xp.asarray(space.low), xp.asarray(space.high)
         if self._compiled.allocates:
             widen_heap(_HEAP_BYTES)

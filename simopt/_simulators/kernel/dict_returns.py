@@ -1,9 +1,11 @@
-"""Turning a kernel's ``return {"cost": ..., "late": ...}`` into the return of a tuple.
+"""Turning a kernel's ``return {"cost": ..., "late": ...}`` into the return of a tuple,
+and likewise a call of a namedtuple or a dataclass.
 
 A dict costs an allocation for each replication on a CPU, and doesn't exist on a GPU.
 """
 
 import ast
+import dataclasses
 import linecache
 import types
 from collections.abc import Iterator
@@ -26,7 +28,7 @@ def without_dicts(function: Any) -> tuple[types.CodeType, tuple[str, ...]]:
     if len(matches) != 1 or len(nodes) != 1:
         return code, ()
     places = list(_returns(nodes[0]))
-    tables = [_table(getattr(owner, field)) for owner, field in places]
+    tables = [_table(getattr(owner, field), _scope(function)) for owner, field in places]
     if not tables or not all(table and table.keys() == tables[0].keys() for table in tables):
         return code, ()
     for (owner, field), table in zip(places, tables, strict=True):
@@ -69,14 +71,36 @@ def _returns(node: ast.AST) -> Iterator[tuple[ast.AST, str]]:
             yield from _returns(child)
 
 
-def _table(node: ast.AST | None) -> dict[str, ast.expr]:
-    """The entries of a dict written out with text keys, less any labels; else none."""
+def _scope(function: Any) -> dict[str, Any]:
+    """The global and enclosing names, less those that the function's own hide."""
+    code, cells = function.__code__, function.__closure__ or ()
+    scope = function.__globals__ | dict.fromkeys(code.co_varnames)
+    named = zip(code.co_freevars, cells, strict=True)
+    return dict(scope, **{name: c.cell_contents for name, c in named if c != types.CellType()})
+
+
+def _fields(kind: Any) -> tuple[str, ...]:
+    """Those of a class that only stores its arguments."""
+    if not isinstance(kind, type) or hasattr(kind, "__post_init__"):
+        return ()
+    if dataclasses.is_dataclass(kind):
+        fields = sorted(dataclasses.fields(kind), key=lambda field: bool(field.kw_only))
+        return tuple(field.name for field in fields)
+    return tuple(getattr(kind, "_fields", ()))
+
+
+def _table(node: ast.AST | None, scope: dict[str, Any]) -> dict[str, ast.expr]:
+    """The entries of a record that is written out in full, less any labels; else none."""
     pairs: list[tuple[Any, ast.expr]] = []
     if isinstance(node, ast.Dict):
         keys = [key.value if isinstance(key, ast.Constant) else None for key in node.keys]
         pairs = list(zip(keys, node.values, strict=True))
     elif isinstance(node, ast.Call) and getattr(node.func, "id", "") == "dict" and not node.args:
         pairs = [(keyword.arg, keyword.value) for keyword in node.keywords]
+    elif isinstance(node, ast.Call) and not any(isinstance(a, ast.Starred) for a in node.args):
+        fields = _fields(scope.get(getattr(node.func, "id", "")))
+        pairs = [*zip(fields, node.args, strict=False), *((k.arg, k.value) for k in node.keywords)]
+        pairs = pairs if {key for key, _ in pairs} == set(fields) else []
     if not all(isinstance(key, str) for key, _ in pairs):
         return {}
     return {

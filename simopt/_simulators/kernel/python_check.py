@@ -147,5 +147,6 @@ class Checked(Oracle):
             returned = python.convention.call(python.function, argument, rng)
         if self._names:
             returned = dict(zip(self._names, returned, strict=True))
+        returned = returned._asdict() if hasattr(returned, "_asdict") else returned
         given = returned if isinstance(returned, dict) else {"": returned}
         return {name: n for name, value in given.items() if (n := read_number(value)) is not None}

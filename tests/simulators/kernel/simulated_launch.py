@@ -19,6 +19,7 @@ def main():
     from simopt._simulators.kernel import cuda_compiler
     from simopt._simulators.kernel.cuda import CudaKernelOracle
     from simopt._simulators.oracle import Job
+    from simopt._simulators.outputs import Needed
     from simopt._space.declaration import make_space
     from simopt._streams import kernel_rng
 
@@ -51,7 +52,9 @@ def main():
     for name in sys.argv[1:]:
         scenario = simopt.scenario(name)
         space, backend = make_space(None, scenario.bounds), Backend(device=SimpleNamespace(id=0))
-        job = Job(space, backend, 2**64 - 1, None, True, None, lambda count: None)
+        job = Job(
+            space, backend, 2**64 - 1, Needed(otherwise="all"), True, None, lambda count: None
+        )
         points = np.tile(scenario.optimum, (3, 1))
         batch = CudaKernelOracle(scenario.simulator, job).run(points, np.arange(3))
         print(*list(batch.outputs.values())[-1].tolist())

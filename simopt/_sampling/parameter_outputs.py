@@ -1,0 +1,38 @@
+"""Parameters that stand in for outputs, as in "the fewest operators"."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from simopt._core.arrays import Array, namespace
+from simopt._simulators.outputs import Needed
+from simopt._space.batches import Batches
+from simopt._space.params import choices_in
+from simopt._space.space import Space
+
+
+class ParameterOutputs:
+    """An array counts as its sum. The simulator's own output of the same name comes first.
+
+    Of the names that are `wanted`, those `left` must come from the simulator.
+    """
+
+    def __init__(self, space: Space, needed: Needed) -> None:
+        self._parameters = tuple(
+            parameter
+            for parameter in space.parameters
+            if parameter.name in needed.names
+            and all(choice._is_numeric for choice in choices_in(space, parameter).values())
+        )
+        self._batches = Batches(replace(space, parameters=self._parameters, by_name=True))
+        own = {parameter.name for parameter in self._parameters}
+        self.wanted = needed.names
+        self.left = Needed(tuple(n for n in needed.names if n not in own), "any") if own else needed
+
+    def added(self, outputs: Mapping[str, Array], points: Array) -> dict[str, Array]:
+        """`outputs` of the points `(B, d)`, in the user's units, with the parameters they lack."""
+        xp, outputs = namespace(points), dict(outputs)
+        for parameter in self._parameters:
+            if parameter.name not in outputs:
+                values = xp.astype(self._batches.of(parameter, points), points.dtype)
+                outputs[parameter.name] = xp.sum(values, axis=tuple(range(1, values.ndim)))
+        return outputs
