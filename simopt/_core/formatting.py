@@ -1,40 +1,51 @@
 """Numbers as people read them."""
 
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any
 
-_MOST_SHOWN = 20
+MOST_SHOWN = 1000  # numbers of one point
+_ROUNDINGS = 8  # by which differences that should cancel may miss
 
 
-def estimate_text(value: float, interval: Sequence[float]) -> str:
-    """A value and its interval, with enough digits to tell the two ends apart."""
+def estimate_text(value: float, interval: Sequence[float], rounding: float = 0.0) -> str:
+    """A value and its interval, to the place that tells the two ends apart.
+
+    One as narrow as the `rounding` error of the numbers behind it is left out.
+    """
     low, high = interval
     if math.isnan(value):
         return "not estimated"
-    if low == high == value:
-        return f"{value:.6g}"
-    digits = 6
-    if 0 < high - low < math.inf:
-        digits = math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))) + 2
-    digits = min(max(digits, 3), 15)
-    return f"{_rounded(value, digits)} (95% CI {_rounded(low, digits)} to {_rounded(high, digits)})"
+    rounding = _ROUNDINGS * max(rounding, sys.float_info.epsilon * abs(value))
+    if high - low <= rounding or low == high:
+        return f"{value * (abs(value) >= rounding) + 0:.6g}"
+    if not high - low < math.inf:
+        return f"{value:.6g} (95% CI {low:.6g} to {high:.6g})"
+    size = math.floor(math.log10(max(abs(low), abs(high))))
+    place = min(math.floor(math.log10(high - low)) - 1, size - 2)
+    form = f"z.{max(0, -place)}f" if -5 < size < 9 else f".{size - place + 1}g"
+    return f"{value:{form}} (95% CI {low:{form}} to {high:{form}})"
 
 
 def point_text(point: dict[str, Any] | list[Any]) -> str:
-    named = isinstance(point, dict)
-    pairs = list(point.items()) if isinstance(point, dict) else [("", value) for value in point]
-    items = [
-        (f"{name}=" if named else "") + (str(value) if type(value) is int else f"{value:.6g}")
-        for name, value in pairs[:_MOST_SHOWN]
-    ]
-    if len(pairs) > _MOST_SHOWN:
-        items.append(f"... {len(pairs) - _MOST_SHOWN:,} more")
-    return ", ".join(items) if named else f"[{', '.join(items)}]"
+    """A point in JSON's own types. Only one of more than `MOST_SHOWN` numbers is cut."""
+    room = MOST_SHOWN
 
+    def text(value: Any) -> str:
+        nonlocal room
+        if not isinstance(value, dict | list):
+            room -= 1
+            return f"{value:.6g}" if isinstance(value, float) else repr(value)
+        items: list[str] = []
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            if room <= 0 and items:
+                items.append(f"... {len(value) - len(items):,} more")
+                break
+            items.append(f"{key}=" * isinstance(value, dict) + text(item))
+        return ", ".join(items) if isinstance(value, dict) else f"[{', '.join(items)}]"
 
-def _rounded(value: float, digits: int) -> str:
-    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e9 else f"{value:.{digits}g}"
+    return text(point)
 
 
 def table_text(

@@ -11,7 +11,7 @@ from simopt._core.arrays import Array, to_host
 from simopt._core.formatting import estimate_text, point_text
 from simopt._search.history import History
 from simopt._space.batches import Batches
-from simopt._space.params import params_at
+from simopt._space.params import params_at, records_of
 from simopt._space.space import Space
 
 if TYPE_CHECKING:
@@ -122,7 +122,7 @@ class Result:
         """Draw the search: to `file`, or else as a pyplot figure for ``plt.show()``."""
         from simopt._search.plot import plot_search
 
-        return plot_search(self._space, self.history, self.ci, self.success, file)
+        return plot_search(self._space, self.history, self.ci, self.success, self.constraints, file)
 
     def __repr__(self) -> str:
         rows = self._rows_for_one_run() if self.x.ndim == 1 else self._rows_for_many_runs()
@@ -135,15 +135,16 @@ class Result:
         return "\n".join(f"{label:<13}{text}" for label, text in rows)
 
     def _rows_for_one_run(self) -> list[tuple[str, str]]:
-        point = point_text(params_at(self._space, to_host(self.x)))
+        x = to_host(self.x)
+        point, start = map(point_text, records_of(self._space, np.stack([x, self.history.x[0]])))
         known = not np.isnan(self.improvement)
+        rounding = np.finfo(x.dtype).eps * np.nan_to_num(np.abs(self.history.fun[[0, -1]])).max()
+        improvement = estimate_text(self.improvement, self.improvement_ci, rounding)
         rows = [
             ("x" if self._space.names is None else "params", point),
             ("objective", estimate_text(self.fun, self.ci)),
-            (
-                "improvement",
-                estimate_text(self.improvement, self.improvement_ci) + " on the start" * known,
-            ),
+            ("improvement", improvement + " on the start" * known),
+            ("start", start),
         ]
         return rows + [("mean outputs", point_text(self.outputs))] * (len(self.outputs) > 1)
 

@@ -162,6 +162,10 @@ def label_of(value: Any) -> Any:
     return text[:_LONGEST_LABEL] if is_stable else type(value).__name__
 
 
+def labels_of(choice: Choice) -> tuple[Any, ...]:
+    return choice._labels
+
+
 def _key(value: Any) -> tuple[bool, Any]:
     label = label_of(value)
     return isinstance(label, bool), label

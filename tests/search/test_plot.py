@@ -8,10 +8,41 @@ def bowl(x, rng):
     return float(np.sum((x - rng.normal(1, 0.3, size=len(x))) ** 2))
 
 
-@pytest.mark.parametrize("options", [{"x0": [3.0] * 12}, {"x0": [3.0], "runs": 3}])
-def test_the_plot_shows_the_history(options, tmp_path):
-    r = simopt.minimize(bowl, budget=300, seed=0, **options)
+def test_the_plot_shows_the_history(tmp_path):
+    r = simopt.minimize(bowl, [3.0], runs=3, budget=300, seed=0)
     figure = r.plot(tmp_path / "search.png")
-    first_run = r.history.x.reshape(-1, *r.history.x.shape[-2:])[0]
-    np.testing.assert_array_equal(figure.axes[1].lines[0].get_ydata(), first_run[:, 0])
+    np.testing.assert_array_equal(figure.axes[1].lines[0].get_ydata(), r.history.x[0, :, 0])
     assert (tmp_path / "search.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_array_is_shown_at_the_start_and_the_answer(tmp_path):
+    r = simopt.minimize(bowl, [3.0] * 12, budget=300, seed=0)
+    lines = r.plot(tmp_path / "search.png").axes[1].lines
+    np.testing.assert_array_equal([line.get_ydata() for line in lines], [[3] * 12, r.x])
+
+
+def test_choices_log_scales_and_constraints_are_shown_as_such(tmp_path):
+    r = simopt.minimize(
+        lambda rule, rate, rng: {"cost": len(rule) - rate, "load": rate + rng.random()},
+        bounds={"rule": simopt.Choice(["FIFO", "$_$"]), "rate": simopt.Real(1e-3, 9, log=True)},
+        objective="cost",
+        constraints=simopt.Constraint("load", upper=2),
+        budget=300,
+        seed=0,
+    )
+    _, rule, rate, load = r.plot(tmp_path / "search.png").axes
+    assert [label.get_text() for label in rule.get_yticklabels()] == ["FIFO", "$_$"]
+    assert rate.get_yscale() == "log"
+    assert (load.lines[0].get_xdata()[0], load.patches[0].get_x()) == (r.outputs["load"], 2)
+
+
+@pytest.mark.slow
+def test_a_notebook_shows_each_plot_once():
+    from nbclient import NotebookClient
+    from nbformat import v4
+
+    solve = "import simopt; r = simopt.minimize(lambda x, rng: rng.random(), [1.0], budget=30)"
+    cells = list(map(v4.new_code_cell, [solve, "r.plot()", "r.plot()", "r.plot(); print()"]))
+    NotebookClient(notebook := v4.new_notebook(cells=cells)).execute()
+    shown = [[o for o in c.outputs if "image/png" in o.get("data", {})] for c in notebook.cells]
+    assert list(map(len, shown)) == [0, 1, 1, 1]
