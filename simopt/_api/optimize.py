@@ -160,11 +160,7 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
             )
             warnings.warn(message, SimoptWarning, stacklevel=3)
             batch_size = widest
-    rules = (
-        list(given.rules)
-        if isinstance(given.rules, list | tuple)
-        else [given.rules] * (given.rules is not None)
-    )
+    rules = listed_rules(given.rules)
     if given.regularizer and (space.log.any() or space.has_steps or space.choices or rules):
         raise ValueError(
             "a regularizer can't be used with a log scale, a step, a choice or rules: "
@@ -208,6 +204,10 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
     if run.final is not None and not run.final.repeats:
         warn_unrepeatable(stacklevel=3)
     return as_returned(result, journal.notes if journal else [], runs is not None)
+
+
+def listed_rules(rules: Any) -> list[Rule]:
+    return list(rules) if isinstance(rules, list | tuple) else [rules] * (rules is not None)
 
 
 def _without_spaces(rule: Rule) -> Rule:

@@ -1,19 +1,32 @@
-"""`--param`, `--start`, `--risk` and `--constraint`."""
+"""`--param`, `--start`, `--set`, `--risk` and `--constraint`."""
 
+import csv
+import json
+import math
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 import click
 
 from simopt._core.checks import warn_if_thousands
+from simopt._core.errors import warn
 from simopt._problem.objectives import Constraint, CVaR, MeanStd, MeanVariance, Objective
-from simopt._space.kinds import Int
+from simopt._space.kinds import Choice, Int, Real
 
-_PARAM_FORM = "NAME=LOW:HIGH or NAME=int:LOW:HIGH, as in rate=0.5:2 or nurses=int:1:10"
+_PARAM_FORM = (
+    "NAME=LOW:HIGH, as in rate=0.5:2; or as in nurses=int:1:10, lot=int:0:2000:25, "
+    "rate=log:1e-6:1e3, rule=choice:FIFO,LIFO or 'staff[24]=int:1:9'"
+)
+_CHOICE_FORM = "its values between commas, as in rule=choice:FIFO,LIFO"
+_SET_FORM = "NAME=VALUE, as in site=north"
 _START_FORM = "NAME=VALUE, as in rate=1.5"
 _RISK_FORM = "variance:WEIGHT, std:WEIGHT or cvar:LEVEL, as in cvar:0.95"
 _CONSTRAINT_FORM = "'NAME<=LIMIT' or 'NAME>=LIMIT', in quotes, as in 'late<=0.05'"
+_ARRAY = re.compile(r"([^\[]+)\[( *[1-9]\d* *(?:, *[1-9]\d* *)*)\]")
+_WORDS = {"true": True, "false": False, "inf": math.inf}
 _RISKS: dict[str, Any] = {"variance": MeanVariance, "std": MeanStd, "cvar": CVaR}
 
 
@@ -38,30 +51,82 @@ def parse_constraint(text: str) -> Constraint:
     return Constraint(name.strip(), **{"upper" if side == "<" else "lower": limit})
 
 
-def parse_bounds(texts: Iterable[str]) -> dict[str, Any]:
-    bounds: dict[str, Any] = {}
-    for text, name, value in _assignments("--param", texts, _PARAM_FORM):
-        parts = [part.strip() for part in value.split(":")]
-        kind = parts.pop(0).lower() if parts[0].lower() in ("int", "float") else "float"
-        try:
-            low, high = (float(part) if part else None for part in parts)
-        except ValueError:
-            raise _wrong_form("--param", text, _PARAM_FORM) from None
-        for part in parts if kind == "int" else ():
-            warn_if_thousands(name, part)
-        ends: Any = [int(end) if end and end.is_integer() else end for end in (low, high)]
-        bounds[name] = Int(*ends) if kind == "int" else (low, high)
+def parse_bounds(texts: Iterable[str], keeps_text: bool) -> dict[str, Any]:
+    given, bounds = list(_assignments("--param", texts, _PARAM_FORM)), {}
+    stems = Counter(name.partition("[")[0] for _, name, _ in given)
+    for text, name, value in given:
+        shape, array = None, _ARRAY.fullmatch(name)
+        if array and stems[array[1]] == 1:  # x[0], x[1] and so on are names
+            name, shape = array[1].strip(), tuple(map(int, array[2].split(",")))
+        kind, _, listed = value.partition(":")
+        if (kind := kind.strip().lower()) in ("choice", "ordered"):
+            cells = next(csv.reader([listed], skipinitialspace=True), [])
+            if not cells or not all(cell.strip() for cell in cells):
+                raise _wrong_form("--param", text, _CHOICE_FORM, may_be_decimal=False)
+            values = [_value(cell.strip(), keeps_text) for cell in cells]
+            bounds[name] = Choice(values, ordered=kind == "ordered", shape=shape)
+        else:
+            bounds[name] = _range(text, name, value, shape)
     return bounds
 
 
-def parse_start(texts: Iterable[str]) -> dict[str, float]:
-    start = {}
+def _range(text: str, name: str, value: str, shape: tuple[int, ...] | None) -> Any:
+    parts, kinds = [part.strip() for part in value.split(":")], set()
+    if len(parts) == 1 and "," in value:
+        form = f"{name}=choice:{value} for one of a list, or {name}=LOW:HIGH for a range"
+        raise _wrong_form("--param", text, form, may_be_decimal=False)
+    while parts and parts[0].lower() in ("int", "float", "log"):
+        kinds.add(parts.pop(0).lower())
+    try:
+        numbers: list[Any] = [float(part) if part else None for part in parts]
+        if "int" in kinds:
+            numbers = [int(n) if n and n.is_integer() else n for n in numbers]
+        low, high, step = numbers if len(numbers) == 3 else [*numbers, None]
+    except ValueError:
+        raise _wrong_form("--param", text, _PARAM_FORM) from None
+    for part in parts if "int" in kinds else ():
+        warn_if_thousands(name, part)
+    return (Int if "int" in kinds else Real)(low, high, step=step, log="log" in kinds, shape=shape)
+
+
+def parse_start(texts: Iterable[str], bounds: Mapping[str, Any]) -> dict[str, Any]:
+    """An array's entries are listed row by row, with or without brackets."""
+    start: dict[str, Any] = {}
     for text, name, value in _assignments("--start", texts, _START_FORM):
+        bound = bounds.get(name)
+        is_array = getattr(bound, "shape", None) is not None or isinstance(bound, list)
+        cells = [cell.strip("[] ") for cell in value.split(",")] if is_array else [value]
         try:
-            start[name] = float(value)
+            values = [_choice(bound, c) if isinstance(bound, Choice) else float(c) for c in cells]
         except ValueError:
             raise _wrong_form("--start", text, _START_FORM) from None
+        start[name] = values if len(values) > 1 else values[0]
     return start
+
+
+def parse_fixed(texts: Iterable[str], keeps_text: bool) -> dict[str, Any]:
+    fixed = {}
+    for text, name, value in _assignments("--set", texts, _SET_FORM):
+        if re.fullmatch(r"-?\d+,\d+", value) and not keeps_text:
+            warn(f"--set {text} is passed on as text; decimals take a point, and a list brackets")
+        fixed[name] = _value(value, keeps_text)
+    return fixed
+
+
+def _choice(bound: Choice, text: str) -> Any:
+    return text if bound._index(text) is not None else _value(text, keeps_text=False)
+
+
+def _value(text: str, keeps_text: bool) -> Any:
+    """A number, a truth value or JSON if it reads as one, and otherwise the text.
+
+    With `keeps_text`, for a program, only what would be written out the same again: not 1.10.
+    """
+    value: Any = None if text == "None" else _WORDS.get(text.lower(), text)
+    with suppress(ValueError, RecursionError):
+        value = float(text) if re.fullmatch(r"[+-]?(\.\d+|\d\.)", text) else json.loads(text)
+    is_changed = str(value) != text and not isinstance(value, str | list | dict)
+    return text if keeps_text and is_changed else value
 
 
 def _assignments(option: str, texts: Iterable[str], form: str) -> Iterator[tuple[str, str, str]]:
@@ -76,6 +141,7 @@ def _assignments(option: str, texts: Iterable[str], form: str) -> Iterator[tuple
         yield text, name, value
 
 
-def _wrong_form(option: str, text: str, form: str) -> click.UsageError:
-    hint = " (decimals take a point, not a comma)" if "," in text else ""
+def _wrong_form(option: str, text: str, form: str, may_be_decimal: bool = True) -> click.UsageError:
+    has_comma = may_be_decimal and re.search(r"\d,\d", text.partition("=")[2] or text)
+    hint = " (decimals take a point, not a comma)" if has_comma else ""
     return click.UsageError(f"can't read {option} {text!r}{hint}: write {form}")

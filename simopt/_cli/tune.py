@@ -11,10 +11,19 @@ import click
 
 import simopt
 from simopt._api.loading import is_reference, load_object
+from simopt._api.optimize import listed_rules
 from simopt._cli.options import Count, Duration, connected, execution_options
 from simopt._cli.output import print_json, reserve_stdout
-from simopt._cli.params import parse_bounds, parse_constraint, parse_objective, parse_start
-from simopt._space.declaration import make_space
+from simopt._cli.params import (
+    parse_bounds,
+    parse_constraint,
+    parse_fixed,
+    parse_objective,
+    parse_start,
+)
+from simopt._core.arrays import to_host
+from simopt._space.declaration import InOrder
+from simopt._space.params import records_of
 
 _STARTED = time.monotonic()
 _EXIT, _DRAWING = 0.4, 1.2  # seconds, about
@@ -27,15 +36,18 @@ _EXIT, _DRAWING = 0.4, 1.2  # seconds, about
     "--param",
     "params",
     multiple=True,
-    metavar="NAME=[int:]LOW:HIGH",
-    help="A parameter to tune; repeat for each. An empty end is open.",
+    metavar="NAME=LOW:HIGH",
+    help="A parameter to tune; repeat for each. An empty end is open. Also int:1:10, log:1e-6:1, "
+    "int:0:2000:25 with a step, choice:A,B, ordered:10,20,50, and NAME[24] for an array.",
 )
+@click.option("--rule", "rules", multiple=True, metavar="'s < S'", help="What no call may break.")
+@click.option("--set", "fixed", multiple=True, metavar="NAME=VALUE", help="An untuned argument.")
 @click.option("--start", multiple=True, metavar="NAME=VALUE", help="Start here, not mid-range.")
 @click.option("--budget", type=Count(), help="Replications in all.  [default: 1000]")
 @click.option("--time-limit", type=Duration(), help="For the whole run, as in 90s or 2h.")
 @click.option("--seed", type=int, help="Repeat a run. By default one is drawn and reported.")
 @click.option("--maximize", is_flag=True, help="Seek the largest mean, not the smallest.")
-@click.option("--objective", metavar="NAME", help="The output to optimize, out of a dict.")
+@click.option("--objective", metavar="NAME", help="The output, or the parameter, to optimize.")
 @click.option("--risk", metavar="KIND:NUMBER", help="variance:WEIGHT, std:WEIGHT or cvar:LEVEL.")
 @click.option(
     "--constraint",
@@ -60,6 +72,8 @@ def tune(
     target: str | None,
     command: str | None,
     params: tuple[str, ...],
+    rules: tuple[str, ...],
+    fixed: tuple[str, ...],
     start: tuple[str, ...],
     maximize: bool,
     objective: str | None,
@@ -75,7 +89,7 @@ def tune(
     simopt tune model.py:clinic --param nurses=int:1:10 --param slot=5:30 --budget 2000
     simopt tune --command './sim {slot} {seed}' --param slot=5:30 --workers 2
     """
-    bounds, x0 = parse_bounds(params), parse_start(start)
+    bounds, settings = parse_bounds(params, bool(command)), parse_fixed(fixed, bool(command))
     options["objective"] = parse_objective(objective, risk)
     options["constraints"] = list(map(parse_constraint, constraints)) or None
     if plot is not None:
@@ -87,9 +101,11 @@ def tune(
         target or "the command",
         simopt.Command(command) if command is not None else _found(str(target)),
         bounds,
-        x0,
+        start,
+        settings,
     )
-    problem = dataclasses.replace(problem, maximize=problem.maximize or maximize)
+    all_rules = [*listed_rules(problem.rules), *rules]
+    problem = dataclasses.replace(problem, maximize=problem.maximize or maximize, rules=all_rules)
     with connected(options) as given:
         if "time_limit" in given:  # loading, drawing and exiting count too
             left = given["time_limit"] - (time.monotonic() - _STARTED)
@@ -113,22 +129,29 @@ def _found(target: str) -> Any:
 
 
 def _problem(
-    target: str, found: Any, bounds: dict[str, Any], x0: dict[str, float]
+    target: str, found: Any, bounds: dict[str, Any], start: tuple[str, ...], fixed: dict[str, Any]
 ) -> "simopt.Scenario":
     from simopt._simulators.dispatch import STRUCTURED
 
     if isinstance(found, simopt.Scenario):
-        if not bounds and not x0:
+        if not bounds and not start and not fixed:
             return found
+        kept = {name: v for name, v in (found.fixed or {}).items() if name not in bounds}
+        fixed = kept | fixed
         if not isinstance(found.bounds, Mapping) or not isinstance(found.x0 or {}, Mapping):
-            raise click.UsageError(f"{target} has no named parameters for --param or --start")
-        kept = {name: value for name, value in (found.x0 or {}).items() if name not in bounds}
-        return dataclasses.replace(found, x0=kept | x0, bounds={**found.bounds, **bounds})
+            if bounds or start:
+                raise click.UsageError(f"{target} has no named parameters for --param or --start")
+            return dataclasses.replace(found, fixed=fixed)
+        tuned = {name: v for name, v in found.bounds.items() if name not in fixed} | bounds
+        x0 = {name: v for name, v in (found.x0 or {}).items() if name not in bounds | fixed}
+        x0 |= parse_start(start, tuned)
+        return dataclasses.replace(found, x0=x0, bounds=tuned, fixed=fixed)
     if not callable(found) and not isinstance(found, STRUCTURED):
         raise click.UsageError(f"{target} is {type(found).__name__}, not a function")
     if not bounds:
         raise click.UsageError("name the parameters to tune, as in --param rate=0.5:2")
-    return simopt.Scenario(simulator=found, x0=x0, bounds=bounds)
+    x0 = parse_start(start, bounds)
+    return simopt.Scenario(simulator=found, x0=x0, bounds=bounds, fixed=fixed)
 
 
 def _solve(problem: "simopt.Scenario", options: dict[str, Any]) -> "simopt.Result":
@@ -139,9 +162,8 @@ def _solve(problem: "simopt.Scenario", options: dict[str, Any]) -> "simopt.Resul
     names = problem.bounds if isinstance(problem.bounds, Mapping) else None
     if not names or declared[:1] not in (["x"], ["X"]) or set(names) & set(declared):
         return problem.solve(**options)
-    space = make_space(problem.x0, names)
-    result = problem.solve(x0=space.start[0], bounds=list(names.values()), **options)
-    return dataclasses.replace(result, _space=space)
+    result = problem.solve(bounds=InOrder(names), **options)
+    return dataclasses.replace(result, _space=dataclasses.replace(result._space, by_name=True))
 
 
 def _check_plot_file(file: Path) -> None:
@@ -156,7 +178,8 @@ def _check_plot_file(file: Path) -> None:
 
 def _fields(result: "simopt.Result") -> dict[str, Any]:
     names = [field.name for field in dataclasses.fields(result) if not field.name.startswith("_")]
-    fields = {name: getattr(result, name) for name in ["params", *names]}
+    params = records_of(result._space, to_host(result.x)[None])[0] if result.params else None
+    fields = {"params": params} | {name: getattr(result, name) for name in names}
     return fields | {
         "history": vars(result.history),
         "constraints": list(map(vars, result.constraints)),

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 MODEL = """
-import atexit, os
+import atexit, math, os
 from scenarios import TARGET
 print("importing")
 atexit.register(print, "leaving")
@@ -20,6 +20,11 @@ def profit(x, rng):
 
 def day(rate, rng):
     return {"cost": rate * rng.uniform(0, 2), "late": rng.normal(5, 1) > rate}
+
+def ward(rule, staff, lot, rate, site, hours, rng):
+    assert staff.sum() == 9 and lot % 25 == 0 and (site, hours) == ("007", [8, 12])
+    miss = ((staff - [1, 2, 6]) ** 2).sum() + abs(lot - 510) / 100 + math.log(rate / 1e-3) ** 2
+    return 5 * (rule != "LIFO") + miss + rng.random()
 
 def broken(rate):
     return {}["ward"]
@@ -56,6 +61,24 @@ def test_risk_and_constraints(run_simopt, folder):
     assert result["constraints"][0]["mean"] == result["outputs"]["late"]
 
 
+def test_every_kind_of_parameter_with_rules_and_settings(run_simopt, folder):
+    arguments = (
+        "--param rule=choice:FIFO,LIFO --param staff[3]=int:1:9 --param lot=int:0:2000:25 "
+        "--param rate=log:1e-6:1e3 --rule sum(staff)==9 --set site=007 --set hours=[8,12] "
+        "--start staff=4,4,1 --start rule=FIFO --budget 3000 --seed 0 --json"
+    )
+    result = json.loads(run_simopt("tune", "model.py:ward", *arguments.split(), cwd=folder).stdout)
+    wanted = {"rule": "LIFO", "staff": [1, 2, 6], "lot": 500, "rate": pytest.approx(1e-3, rel=0.3)}
+    assert result["params"] == wanted
+    assert result["history"]["x"][0][:4] == [0, 4, 4, 1]
+
+
+def test_rules_name_the_entries_of_a_vector(run_simopt, folder):
+    arguments = "--param a=0:9 --param b=0:9 --rule a<=b/4 --maximize --seed 0 --json"
+    done = run_simopt("tune", "model.py:profit", *arguments.split(), cwd=folder)
+    assert json.loads(done.stdout)["params"] == pytest.approx({"a": 0, "b": 0}, abs=0.3)
+
+
 def test_a_file_named_like_a_standard_module_reaches_workers(run_simopt, folder):
     (folder / "time.py").write_text(MODEL)
     done = run_simopt("tune", folder / "time.py:cost", *PARAMS, "--json", "--workers", 2)
@@ -74,12 +97,16 @@ def test_maximize_a_vector_simulator_and_plot(run_simopt, folder):
     ("arguments", "named"),
     [
         ("model.py:cost --param rate=0,5:2", "NAME=LOW:HIGH"),
+        ("model.py:cost --param rule=FIFO,LIFO", "'rule=FIFO,LIFO': write rule=choice:FIFO,LIFO"),
+        ("model.py:cost --param rule=choice:a,,b", "between commas"),
+        ("model.py:cost --param rate=0:1 --start rate=0,5", "decimals take a point"),
+        ("model.py:cost --param rate=0:1 --rule rate>2", "can't hold"),
         ("model.py:cost --param rate", "NAME=LOW:HIGH"),
         ("model.py:cost --param rate=0:1 --param rate=0:2", "twice"),
         ("model.py:cost --param rate=2:1", "'rate': low (2) is above"),
         ("model.py:cost --param rat=0:1", "no parameter 'rat'"),
         ("model.py:cost", "--param"),
-        ("model.py:cots --param rate=0:1", "it has cost, profit, day, broken"),
+        ("model.py:cots --param rate=0:1", "it has cost, profit, day, ward, broken"),
         ("model.py --param rate=0:1", "model.py:simulate"),
         ("missing.py:cost --param rate=0:1", "no file missing.py"),
         ("typo.py:cost --param rate=0:1", "typo.py, line 2"),

@@ -1,0 +1,24 @@
+import pytest
+
+from simopt import Choice, Int, Real
+from simopt._cli.params import parse_bounds, parse_fixed
+
+
+@pytest.mark.parametrize(
+    ("texts", "bounds"),
+    [
+        (["n=int:log:1:1e3"], {"n": Int(1, 1000, log=True)}),
+        (["w[2, 4]=-1:1:0.5"], {"w": Real(-1, 1, step=0.5, shape=(2, 4))}),
+        (["size=ordered:10, 2.5,true"], {"size": Choice([10, 2.5, True], ordered=True)}),
+        (['city=choice:"Rome, GA",C:x'], {"city": Choice(["Rome, GA", "C:x"])}),
+        (["x[1]=0:1", "x[2]=0:"], {"x[1]": Real(0, 1), "x[2]": Real(0, None)}),
+    ],
+)
+def test_forms_of_param(texts, bounds):
+    assert parse_bounds(texts, keeps_text=False) == bounds
+
+
+def test_a_program_gets_what_was_typed():
+    texts = ["a=1.10", "b=true", "c=12", "d=north", 'e="12"']
+    assert list(parse_fixed(texts, keeps_text=False).values()) == [1.1, True, 12, "north", "12"]
+    assert list(parse_fixed(texts, keeps_text=True).values()) == ["1.10", "true", 12, "north", "12"]
