@@ -1,5 +1,6 @@
 """`minimize` and `maximize`."""
 
+import dataclasses
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -7,6 +8,8 @@ from contextlib import ExitStack
 from datetime import timedelta
 from types import SimpleNamespace
 from typing import Any, Literal
+
+import numpy as np
 
 from simopt._api.names import find_solver
 from simopt._core.backend import choose_backend
@@ -16,6 +19,7 @@ from simopt._core.errors import SimoptWarning
 from simopt._execution.options import Execution, Workers
 from simopt._journal.opening import open_journal
 from simopt._problem.costs import Goal
+from simopt._problem.full import Leads
 from simopt._problem.interface import Solver
 from simopt._problem.objectives import Constraint, Objective
 from simopt._problem.proximal import Proximal
@@ -62,6 +66,7 @@ def minimize(
     retry_failures: bool = False,
     rules: Rule | Sequence[Rule] | None = None,
     fixed: Mapping[str, Any] | None = None,
+    warm_start: Any = None,
 ) -> Result:
     """Minimize the mean of a noisy simulator.
 
@@ -95,6 +100,8 @@ def minimize(
         rules: What no call may break: linear, as text (``"sum(staff) == 30"``), or a function of
             some parameters by name that returns whether they are allowed.
         fixed: Keywords for the simulator that aren't tuned.
+        warm_start: Earlier runs, which cost nothing and show where to start: a journal, a CSV file
+            or a DataFrame, with a column for each parameter and for each output in use.
 
     >>> import simopt
     >>> def miss(x, rng):
@@ -132,6 +139,7 @@ def maximize(
     retry_failures: bool = False,
     rules: Rule | Sequence[Rule] | None = None,
     fixed: Mapping[str, Any] | None = None,
+    warm_start: Any = None,
 ) -> Result:
     """Maximize the mean of a noisy simulator. The arguments are those of `minimize`."""
     return _optimize(SimpleNamespace(**locals()), -1.0)
@@ -186,24 +194,44 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
         "regularizer": given.regularizer,
         "rules": [_without_spaces(rule) for rule in rules] or None,
     }
+    warm = None
+    if given.warm_start is not None:
+        from simopt._warm_start.start import read_warm_start
+
+        warm = read_warm_start(given.warm_start, space, goal, region, given.regularizer, arrays)
     with ExitStack() as stack:
         streams, journal = stack.enter_context(
             open_journal(given.journal, given.seed, simulator, space, call, stacklevel=3)
         )
+        warm = warm if journal is None else journal.warm_start(warm)
+        leads = None
+        if warm and warm["leads"]:
+            leads = Leads(np.array([*warm["leads"], space.start[0]]), warm["rows"], warm["spacing"])
+            if not is_given(space, given.x0).any():
+                space = dataclasses.replace(space, start=leads.points[:1])
         where = (simulator, space, arrays, streams, goal.needed, execution)
         sampler = stack.enter_context(open_sampler(*where, width, budget, journal, clock, region))
         goal.bind(sampler)
         proximal = Proximal(given.regularizer, sampler.space, arrays)
         sampler.start = proximal.project(sampler.start)
         run = Run(
-            sampler, goal, proximal, method, budget, batch_size, given.callback, runs is not None
+            sampler,
+            goal,
+            proximal,
+            method,
+            budget,
+            batch_size,
+            given.callback,
+            runs is not None,
+            leads,
         )
         result = run.result(given.retry_failures)
     if run.final is not None and run.final.identical:
         warn_identical(stacklevel=3)
     if run.final is not None and not run.final.repeats:
         warn_unrepeatable(stacklevel=3)
-    return as_returned(result, journal.notes if journal else [], runs is not None)
+    notes = [*([warm["note"]] if warm else []), *(journal.notes if journal else [])]
+    return as_returned(result, notes, runs is not None)
 
 
 def listed_rules(rules: Any) -> list[Rule]:

@@ -65,6 +65,7 @@ _EXIT, _DRAWING = 0.4, 1.2  # seconds, about
 @execution_options
 @click.option("--batch-size", type=Count(), help="Replications a step, to keep many workers busy.")
 @click.option("--journal", type=click.Path(dir_okay=False), help="Record here, and resume from it.")
+@click.option("--warm-start", metavar="FILE", help="Earlier runs: a journal or a CSV file.")
 @click.option("--retry-failures", is_flag=True, help="Run the journal's skipped failures again.")
 @click.option("--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw the search.")
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object.")

@@ -1,9 +1,11 @@
 """A journal as a table."""
 
+import itertools
 import json
 import os
-from collections.abc import Iterator
-from contextlib import closing
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,33 +19,50 @@ def export_journal(journal: str | os.PathLike[str], file: str | os.PathLike[str]
 
     This works while the run goes on.
     """
-    path = Path(journal)
-    if not path.is_file() or not read_run(path)[0]:
+    path, count = Path(journal), [0]
+    if not path.is_file():
         raise ValueError(f"there is no journal {journal}")
     if Path(file).resolve() == path.resolve():
         raise ValueError("the CSV would overwrite the journal: name another file")
+    with journal_table(path, lambda rows, columns: count.append(rows)) as (header, rows):
+        write_csv(Path(file), header, rows)
+    return count[-1]
+
+
+@contextmanager
+def journal_table(
+    path: Path, on_size: Callable[[int, int], None]
+) -> Iterator[tuple[list[str], Iterator[list[Any]]]]:
+    """The header and the rows. Before they are read, `on_size` gets their number and width."""
+    if not read_run(path)[0]:
+        raise ValueError(f"there is no journal {path}")
     with reading(path), closing(connect_to_read(path)) as database:
-        database.execute("BEGIN")  # both passes then see the same records
+        database.execute("BEGIN")  # all passes then see the same records
 
         def rows() -> Iterator[dict[tuple[str, str], Any]]:
             query = "SELECT * FROM replications ORDER BY position, rowid"
-            for position, sample, params, outputs, error in database.execute(query):
-                point, values = json.loads(params), json.loads(outputs or "{}")
-                point = point if isinstance(point, dict) else {"x": point}
-                point = dict(cell for pair in point.items() for cell in cells_of(*pair))
-                values = values if isinstance(values, dict) else {"value": values}
-                row = {("", "position"): position, ("", "sample"): sample, ("", "error"): error}
-                yield (
-                    row
-                    | {("param.", k): v for k, v in point.items()}
-                    | {("output.", k): v for k, v in values.items()}
-                )
+            return itertools.starmap(_cells, database.execute(query))
 
+        count = database.execute("SELECT count(*) FROM replications").fetchone()[0]
+        on_size(count, len(next(rows(), ())))
         keys = dict.fromkeys(
             [("", "position"), ("", "sample"), *(key for row in rows() for key in row)]
         )
         columns = [key for key in keys if key != ("", "error")] + [("", "error")]
-        names = [name for _, name in columns]
-        header = [kind * (names.count(name) > 1) + name for kind, name in columns]
-        write_csv(Path(file), header, ([row.get(key) for key in columns] for row in rows()))
-        return int(database.execute("SELECT count(*) FROM replications").fetchone()[0])
+        names = Counter(name for _, name in columns)
+        header = [kind * (names[name] > 1) + name for kind, name in columns]
+        yield header, ([row.get(key) for key in columns] for row in rows())
+
+
+def _cells(
+    position: int, sample: int, params: str, outputs: str | None, error: str | None
+) -> dict[tuple[str, str], Any]:
+    point, values = json.loads(params), json.loads(outputs or "{}")
+    point = point if isinstance(point, dict) else {"x": point}
+    point = dict(cell for pair in point.items() for cell in cells_of(*pair))
+    values = values if isinstance(values, dict) else {"value": values}
+    return (
+        {("", "position"): position, ("", "sample"): sample, ("", "error"): error}
+        | {("param.", name): value for name, value in point.items()}
+        | {("output.", name): value for name, value in values.items()}
+    )

@@ -176,6 +176,18 @@ class Journal:
         """It is saved with its first record, so a call that is refused leaves no trace."""
         self._new_leg = plan
 
+    def warm_start(self, given: dict[str, Any] | None) -> dict[str, Any] | None:
+        """The one that the run began with, whatever has become of its source."""
+        if self.leg is None:
+            self._database.set(warm_start=given)
+            self._database.commit()
+        kept: dict[str, Any] | None = self._database.run.get("warm_start")
+        if given is not None and (kept is None or kept["leads"] != given["leads"]):
+            self.notes.append(
+                "This warm start is not used, since the journal had begun without it."
+            )
+        return kept
+
     def checkpoints(self) -> list[tuple[int, Any, Any]]:
         rows = self._database.read("SELECT * FROM checkpoints ORDER BY spent")
         return [(spent, json.loads(x), json.loads(seen)) for spent, x, seen in rows]

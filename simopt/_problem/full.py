@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,17 @@ class Hopeless(BaseException):
     """So many replications have all failed that the search should end."""
 
 
+class Leads(NamedTuple):
+    """Points that this many earlier runs speak for, the best first; the last is the usual start.
+
+    `spacing` is how far apart the runs near the first are, as a share of a parameter's range.
+    """
+
+    points: Array
+    rows: int
+    spacing: float
+
+
 class FullProblem(Problem):
     """A `Problem`, and what constraints, races and the published methods need besides.
 
@@ -44,6 +55,7 @@ class FullProblem(Problem):
         discrete: The parameters that the simulator gets rounded, on the host. On a log scale they
             are no `integer` to the solver.
         ruled: The parameters that some rule reads, on the host. `project` keeps the rules.
+        leads: Those of a warm start, ``(runs, k, dim)``, of which `x0` is the first; or None.
         bounded: Whether `project` can move a continuous point.
         skips_failures: Whether a failure comes back as infinity, or ends the run.
         has_pullback, has_proximal_point: Whether those methods may be called.
@@ -59,6 +71,7 @@ class FullProblem(Problem):
         self.bounded, self.skips_failures = sampler.bounded, not sampler.job.stop_on_failure
         self.discrete = sampler.job.space.step > 0
         self.ruled = np.zeros(self.dim, bool) if sampler.region is None else sampler.region.ruled
+        self.leads: Leads | None = None
         self.has_pullback = sampler.pullbacks is not None
         self.has_proximal_point = self.has_gradient and hasattr(goal.simulator, "proximal_point")
         self._sampler, self._goal, self._began = sampler, goal, sampler.count
@@ -104,6 +117,13 @@ class FullProblem(Problem):
     def project(self, x: Array) -> Array:
         """The nearest points at which the simulator may be called, by its bounds and its rules."""
         return self._sampler.project(x)
+
+    def follow(self, leads: Leads) -> None:
+        """For the loop: start from these, which are on the host and in the user's units."""
+        points = self.feasible(self.backend.reals(self._sampler.encoding.encode(leads.points)))
+        points = self.xp.broadcast_to(points, (self.runs, *points.shape))
+        self.leads = leads._replace(points=points)
+        self.x0 = self.xp.astype(points[:, 0, :], self.dtype, copy=True)
 
     def beside(self, x: Array, steps: float) -> Array:
         """`x` with each discrete parameter moved by this many of its own steps, within bounds."""

@@ -12,7 +12,7 @@ from simopt._core.errors import Refusal
 from simopt._journal.fingerprints import fingerprint, matches
 from simopt._journal.journal import Astray, Journal
 from simopt._problem.costs import Goal
-from simopt._problem.full import BudgetSpent, FullProblem
+from simopt._problem.full import BudgetSpent, FullProblem, Leads
 from simopt._problem.interface import Solver
 from simopt._problem.proximal import Proximal
 from simopt._sampling.sampler import Sampler
@@ -45,6 +45,7 @@ class Run:
     batch_size: int | None
     callback: Callable[[Step], Any] | None
     keep_runs_axis: bool
+    leads: Leads | None
     final: FinalEstimate | None = None
 
     def __post_init__(self) -> None:
@@ -144,6 +145,8 @@ class Run:
         problem = FullProblem(sampler, self.goal, self.proximal, budget, batch_size)
         if leg.start is not None:
             problem.x0 = sampler.backend.reals(leg.start)
+        elif self.leads is not None:
+            problem.follow(self.leads)
         return run_search(
             self.solver, problem, leg, self._trace, self.callback, self.keep_runs_axis
         )

@@ -142,6 +142,16 @@ def test_rules_agree_with_numpy(bounds, rule, backend):
     assert_agrees_with_numpy(backend, bowl, [3, 3], bounds, rules=rule, solver="spsa")
 
 
+@pytest.mark.parametrize("budget", [40, 400])
+@pytest.mark.slow
+def test_races_of_choices_and_tied_integers_agree_with_numpy(budget, backend):
+    bounds = [simopt.Choice([5, 1, 3]), Int(0, 9), Int(0, 9), simopt.Real(0.01, 9, log=True)]
+    options = {"rules": "x[1] + x[2] == 5", "budget": budget, "runs": 1, "seed": 0}
+    own = simopt.minimize(bowl, bounds=bounds, **options, **backend.options)
+    expected = simopt.minimize(bowl, bounds=bounds, **options, dtype=backend.precision)
+    np.testing.assert_allclose(to_host(own.x), expected.x, 30 * backend.rounding)
+
+
 @every_solver
 @pytest.mark.slow
 def test_array_calls_do_not_depend_on_runs_or_batch_size(solver, counts):

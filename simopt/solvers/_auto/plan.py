@@ -12,6 +12,7 @@ from simopt.solvers._step_width import step_width
 _AVERAGE_FROM, _AVERAGE_MIXED_FROM = (0.2, 0.8), (0.55, 0.8)  # as shares of the steps
 _CONSTRAINED_SWEEPS = 8
 _TRANSIENT = 12  # steps that are never averaged, unless there are hardly more
+_LEAD_SHARE, _MOST_LEAD_COST, _LEAST_LEAD_SAMPLES = 0.15, 2**12, 3
 _MOST_STEP_ELEMENTS = 2**20
 
 
@@ -25,6 +26,12 @@ class Plan(NamedTuple):
     average_from: tuple[int, ...]
     surveyed: int  # points tried before the first step
     races: Races
+    lead_cost: int  # of the race between a warm start's points
+
+    @property
+    def openings(self) -> int:
+        """The steps that look for a better start."""
+        return bool(self.lead_cost) + bool(self.surveyed) + self.races.explorations
 
 
 def make_plan(problem: FullProblem, surveying: bool) -> Plan:
@@ -37,7 +44,12 @@ def make_plan(problem: FullProblem, surveying: bool) -> Plan:
     surveyed = (
         survey_points(problem, directions.integers + directions.continuous) if surveying else 0
     )
-    budget -= 3 * surveyed
+    lead_cost = 0
+    if problem.leads is not None:
+        surveyed *= problem.leads.rows < surveyed
+        lead_cost = min(int(_LEAD_SHARE * budget), _MOST_LEAD_COST)
+        lead_cost *= lead_cost >= 2 * _LEAST_LEAD_SAMPLES
+    budget -= 3 * surveyed + lead_cost
     pairs = max(step_width(budget) / 2, budget**0.8 / 48, min(count, budget / 24))
     samples = max(problem.statistic.samples_a_step, _CONSTRAINED_SWEEPS * bool(problem.limits))
     pairs = max(pairs, min(samples * count, budget / 80))
@@ -62,4 +74,5 @@ def make_plan(problem: FullProblem, surveying: bool) -> Plan:
         tuple(int(max(share * steps, min(_TRANSIENT, 0.6 * steps))) for share in shares),
         surveyed,
         races,
+        lead_cost,
     )

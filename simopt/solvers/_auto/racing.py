@@ -97,11 +97,11 @@ def explored(problem: FullProblem, elites: Array, races: Races, number: int) -> 
     wanted = max(2, round(min(_MOST_ELITES, count / 3) * (1 - progress) + 2 * progress))
     heat = max(budget // 2, candidates.shape[1])
     ranked = take(problem, candidates, ranking(problem, candidates, heat, 0.0, 1))
-    leaders = _different_first(problem, ranked[:, : 16 * _MOST_ELITES, :])[:, :wanted, :]
-    finalists = xp.concat([elites[:, :wanted, :], leaders, ranked[:, :wanted, :]], axis=1)
-    finalists = finalists[:, : max(2, budget - heat), :]
+    leaders = _first(_different_first(problem, _first(ranked, 16 * _MOST_ELITES)), wanted)
+    finalists = xp.concat([_first(elites, wanted), leaders, _first(ranked, wanted)], axis=1)
+    finalists = _first(finalists, max(2, budget - heat))
     ranked = take(problem, finalists, ranking(problem, finalists, budget - heat, 0.0, 1))
-    return _different_first(problem, ranked)[:, :wanted, :]
+    return _first(_different_first(problem, ranked), wanted)
 
 
 def climbed(problem: FullProblem, points: Array, budget: int, number: int) -> Array:
@@ -114,7 +114,7 @@ def climbed(problem: FullProblem, points: Array, budget: int, number: int) -> Ar
     most = min(int(0.6 * budget) - points.shape[1], _MOST_ELEMENTS // problem.dim)
     if budget < 30 or most < 2:
         candidates = xp.concat([points, _neighbours(problem, x, budget // 2, number)], axis=1)
-        candidates = candidates[:, : budget // 2, :]
+        candidates = _first(candidates, budget // 2)
         return take(problem, candidates, ranking(problem, candidates, budget, 0.5, 2)[:, :1])[
             :, 0, :
         ]
@@ -141,9 +141,13 @@ def climbed(problem: FullProblem, points: Array, budget: int, number: int) -> Ar
         *pairs[1:],
     ]
     left = budget - (before - problem.remaining)
-    finalists = problem.feasible(x + xp.concat(tried, axis=1)[:, : max(1, left // 3 - 1), :])
+    finalists = problem.feasible(x + _first(xp.concat(tried, axis=1), max(1, left // 3 - 1)))
     finalists = xp.concat([x, finalists], axis=1)
     return take(problem, finalists, ranking(problem, finalists, left, 0.5)[:, :1])[:, 0, :]
+
+
+def _first(points: Array, most: int) -> Array:
+    return points[:, : min(most, points.shape[1]), :]
 
 
 def _combinations(problem: FullProblem) -> int:

@@ -24,9 +24,10 @@ from simopt.solvers._auto.probes import Reading, Stencil, continuous_stencil, re
 from simopt.solvers._auto.racing import climbed, explored
 from simopt.solvers._auto.selection import select
 from simopt.solvers._auto.shape import Shape, adapt_shape
-from simopt.solvers._auto.survey import survey
+from simopt.solvers._auto.survey import among_leads, survey
 
 _FIRST_STRIDE, _FIRST_WIDTH, _WIDEST = 0.08, 0.14, 0.3  # as shares of each parameter's scale
+_LEAST_FIRST_STRIDE = 0.01  # after a warm start
 _WIDTH_PER_STRIDE = 0.5
 _SQUEEZE = 0.3  # the least share of its width that a probe keeps beside a bound
 _SETTLING_STEPS = 40
@@ -78,11 +79,14 @@ class Auto:
             identity = xp.eye(problem.dim, dtype=problem.dtype, device=problem.device)
             shear = identity + zero[:, :, None] if plan.directions.continuous > 1 else None
             follow = identity * zero[:, :, None] if plan.directions.mixed else None
+        stride = _FIRST_STRIDE
+        if problem.leads is not None:
+            stride = min(max(problem.leads.spacing, _LEAST_FIRST_STRIDE), stride)
         return _State(
             x=x0,
             plan=plan,
-            number=-1 if plan.surveyed else -plan.races.explorations,
-            motion=Motion(x0, _FIRST_STRIDE * problem.scale, zero, zero, zero, zero[:, :1], zero),
+            number=-plan.openings,
+            motion=Motion(x0, stride * problem.scale, zero, zero, zero, zero[:, :1], zero),
             shape=Shape(_FIRST_WIDTH * problem.scale, shear, *[zero[:, :1]] * 3),
             curvature=Curvature(*[zero[:, :1]] * 3),
             follow=follow,
@@ -104,9 +108,10 @@ class Auto:
         if plan.races.explorations:
             scale = xp.where(problem.backend.flags(problem.space.unordered), 0.0, scale)
         if number >= plan.steps:
-            rivals = [state.averages[1], problem.x0, x]
+            start = problem.x0 if problem.leads is None else state.elites[:, 0, :]
+            rivals = [state.averages[1], start, x]
             if state.polishing:
-                rivals = [problem.x0, with_zeros(problem, x, state.x)]
+                rivals = [start, with_zeros(problem, x, state.x)]
             easing = state.balance and inward(problem, state.balance, scale)
             favourite = state.x if state.polishing else state.averages[0]
             return state._replace(x=select(problem, [favourite, *rivals], state.follow, easing))
@@ -152,8 +157,10 @@ class Auto:
 def _started(problem: FullProblem, state: _State) -> _State:
     """One step of looking for a better start."""
     plan, elites = state.plan, state.elites
-    if plan.surveyed:
-        elites = survey(problem, plan.surveyed)[:, None, :]
+    if plan.lead_cost and state.number == -plan.openings:
+        elites = among_leads(problem, plan.lead_cost)
+    elif plan.surveyed:
+        elites = survey(problem, elites[:, :1, :], plan.surveyed)[:, None, :]
     else:
         elites = explored(problem, elites, plan.races, plan.races.explorations + state.number)
     x = elites[:, 0, :]
@@ -171,7 +178,12 @@ def _climbed(problem: FullProblem, state: _State) -> _State:
     if not number:
         later = [state.averages[1], state.motion.x] * bool(state.plan.steps)
         points = xp.concat(
-            [points, state.elites[:, :2, :], xp.stack([problem.x0, *later], axis=1)], axis=1
+            [
+                points,
+                state.elites[:, : min(2, state.elites.shape[1]), :],
+                xp.stack([problem.x0, *later], axis=1),
+            ],
+            axis=1,
         )
     budget = min(problem.remaining // (races.climbs - number), 2 * races.climb_cost)
     x = climbed(problem, problem.feasible(points), budget, number)

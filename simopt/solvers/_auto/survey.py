@@ -20,9 +20,17 @@ def survey_points(problem: FullProblem, free: int) -> int:
     return int(min(_SHARE * problem.budget / 3, 16 * 2**free, _MOST_POINTS, 2**20 // problem.dim))
 
 
-def survey(problem: FullProblem, count: int) -> Array:
-    """The best of evenly spread points, by successive halving, if it clearly beats the start."""
-    xp, backend, x0 = problem.xp, problem.backend, problem.x0[:, None, :]
+def among_leads(problem: FullProblem, budget: int) -> Array:
+    """A warm start's best two points, by this simulator's word. The usual start always runs."""
+    leads: Array = problem.leads and problem.leads.points
+    count = min(leads.shape[1], budget // 3)
+    leads = problem.xp.concat([leads[:, : count - 1, :], leads[:, -1:, :]], axis=1)
+    return take(problem, leads, ranking(problem, leads, budget, 1.0)[:, :2])
+
+
+def survey(problem: FullProblem, x0: Array, count: int) -> Array:
+    """The best of evenly spread points, by successive halving, if it clearly beats `x0`."""
+    xp, backend = problem.xp, problem.backend
     spread = (
         backend.reals(_kronecker(problem, count)) + problem.rng.random(size=(1, problem.dim))
     ) % 1

@@ -1,0 +1,1 @@
+"""Earlier runs: reading them, and choosing where they suggest to start."""

@@ -1,0 +1,44 @@
+"""`warm_start=`, from its source to the leads and a sentence about them."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from simopt._core.arrays import HostArray, to_host
+from simopt._core.backend import Backend
+from simopt._core.errors import warn
+from simopt._problem.costs import Goal
+from simopt._problem.proximal import Proximal
+from simopt._space.space import Space
+from simopt._warm_start.leads import find_leads
+from simopt._warm_start.observations import read_observations
+
+
+def read_warm_start(
+    source: Any, space: Space, goal: Goal, region: Any, regularizer: Any, backend: Backend
+) -> dict[str, Any]:
+    """The `leads`, their `rows` and `spacing`, and a `note`, in JSON's own types for a journal."""
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else type(source).__name__
+    try:
+        if goal.needs_backend:
+            raise ValueError("a Compositional oracle has no results of single runs to compare")
+        seen = read_observations(source, space, goal.needed, region)
+    except (ValueError, OSError) as error:
+        raise ValueError(f"can't use the warm start {name}: {error}") from None
+    used = len(seen.points)
+    note = f"The warm start used {used:,} of {seen.total:,} rows"
+    note += f", and left out {'; '.join(seen.left_out)}." if seen.left_out else "."
+    if 2 * used < seen.total or not used:
+        warn(note)
+    if not used:
+        return {"leads": [], "note": note}
+    with backend.activated():
+        proximal = Proximal(regularizer, space, backend)
+
+        def penalty(points: HostArray) -> HostArray:
+            return np.asarray(to_host(proximal.value(backend.reals(points))))
+
+        leads, spacing = find_leads(seen, space, goal, backend, penalty if regularizer else None)
+    leads = space.clip(space.grid.nearest(leads)) if region is None else region.on_host(leads)
+    return {"leads": leads.tolist(), "rows": used, "spacing": spacing, "note": note}
