@@ -5,7 +5,8 @@ import numpy as np
 from simopt._core.arrays import HostArray
 from simopt._space.rules.linear import System
 
-_ROUNDS = 25
+_ROUNDS, _FIRST_ROUNDS = 25, 5
+_INSETS = (0.5, 2.0)  # in a row's longest steps
 _MOST_ELEMENTS = 2**22
 
 
@@ -31,6 +32,10 @@ class Rounding:
         strides = np.where(levels.step > 0, levels.step, system.unit / levels.tables.shape[1])
         longest = np.abs(self._matrix * strides).max(axis=1)
         self._weights = 1 / np.where(longest > 0, longest, np.inf)
+        self._tries = [(0 * longest, _ROUNDS)]
+        if len(longest) > 1 and (inset := longest * ~system.is_equality).any():
+            quick = [(share * inset, _FIRST_ROUNDS) for share in (0, *_INSETS)]
+            self._tries = quick + self._tries
 
     def __call__(self, targets: HostArray) -> HostArray:
         """Points near `targets`. One that it can't mend comes back broken."""
@@ -39,12 +44,25 @@ class Rounding:
             return np.concatenate(
                 list(map(self, np.split(targets, range(most, len(targets), most))))
             )
+        # Rows that pull against each other are more easily kept from a little inside.
+        numbers, rows = targets.copy(), np.arange(len(targets))
+        for inset, rounds in self._tries:
+            numbers[rows] = self._stepped(system.nearest(targets[rows], inset=inset), rounds)
+            if not len(rows := rows[self._broken(numbers[rows] @ self._matrix.T).any(axis=1)]):
+                break
+        return numbers
+
+    def _broken(self, activity: HostArray) -> HostArray:
+        return np.asarray((activity > self._upper) | (activity < self._lower))
+
+    def _stepped(self, targets: HostArray, rounds: int) -> HostArray:
+        system = self._system
         numbers = system.levels.nearest(targets)
         weights = np.tile(self._weights, (len(numbers), 1))
         barred = np.zeros((len(numbers), len(self._effects)), dtype=bool)
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             activity = numbers @ self._matrix.T
-            is_broken = (activity > self._upper) | (activity < self._lower)
+            is_broken = self._broken(activity)
             rows = np.flatnonzero(is_broken.any(axis=1))
             if not len(rows):
                 break

@@ -66,7 +66,7 @@ class LinearMender(Mender):
             return points, is_kept
         wanted = numbers = levels.numbers(targets[rows])
         if self._rounding is not None:
-            numbers = self._rounding(system.nearest(wanted))
+            numbers = self._rounding(wanted)
         points[rows], is_kept[rows] = self._completed(points[rows], numbers, wanted)
         for place in np.flatnonzero(~is_kept[rows]) if thorough else ():
             row, own = rows[place : place + 1], wanted[place : place + 1]
@@ -85,7 +85,7 @@ class LinearMender(Mender):
         """With the real columns moved to suit the discrete ones."""
         system, levels = self.system, self.system.levels
         if self._is_real.any():
-            numbers = system.nearest(numbers, self._is_real)
+            numbers = system.nearest(numbers, None if self._rounding is None else self._is_real)
         points = self.rounded(levels.placed(points, numbers))
         return points, system.kept(levels.numbers(points), before).all(axis=1)
 
