@@ -16,6 +16,9 @@ from simopt._streams.batch_rng import BatchRng, draws_for
 class Problem(ABC):
     """`min f(x) + h(x)`, as a solver sees it. Every array has a leading axis of `runs`.
 
+    A parameter on a log scale appears as a logarithm, one with steps as their count, and a choice
+    as its index.
+
     Attributes:
         xp, device, dtype: The array namespace, and where and how to make arrays.
         runs, dim: The number of runs in lock-step, and of parameters.
@@ -60,8 +63,8 @@ class Problem(ABC):
         """Samples of `f`, ``(runs, m)``, at `points` ``(runs, m, dim)``, at a cost of `m`.
 
         Points with the same id in `samples`, which broadcasts to ``(runs, m)``, get common
-        random numbers; without it each gets a new sample. Points are clipped to the bounds and
-        integers rounded. A skipped failure has the value infinity. A request that doesn't fit
+        random numbers; without it each gets a new sample. Points are moved to keep the bounds, the
+        integers and the rules. A skipped failure has the value infinity. A request that doesn't fit
         the budget ends the search, at the last complete step. An objective that is no plain mean
         is linearized around the recent requests, so compare only points near each other.
         """

@@ -51,7 +51,7 @@ class _State(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Auto:
-    """The default: needs only values and no tuning, for continuous and integer parameters.
+    """The default: needs only values and no tuning, for every kind of parameter.
 
     Each step measures slope and curvature from mirrored probes on common random numbers, then
     moves by ``x -= stride * gradient / size``. Strides grow while steps agree and shrink when they
