@@ -52,6 +52,8 @@ def point_space(x: Any, fixed: Any = None) -> Space:
 
     if isinstance(x, Mapping):
         return make_space(x, {name: kind(value) for name, value in x.items()}, fixed=fixed)
+    if isinstance(x, list | tuple) and x and all(isinstance(item, Mapping) for item in x):
+        raise ValueError("evaluate takes one point: call it for each, with the same seed")
     is_flat = isinstance(x, list | tuple) and not any(isinstance(v, list | np.ndarray) for v in x)
     kinds = [kind(value) for value in x] if is_flat else []
     return make_space(x, kinds if any(kinds) else None, fixed=fixed)

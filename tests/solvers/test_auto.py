@@ -74,3 +74,22 @@ def test_it_leaves_a_start_at_which_everything_fails():
     )
     r = simopt.minimize(simulator, [5.0, 0.0], (-5, 5), on_error="skip", runs=10, seed=0)
     np.testing.assert_allclose(r.x, 1, atol=0.1)
+
+
+def test_a_choice_that_only_eases_a_limit_is_taken():
+    """At the limit, the choices need 15, 10 and 13 desks."""
+
+    @simopt.batched
+    def desks(n, rule, rng):
+        return {"wait": np.array([30, 20, 26])[rule] / n * rng.uniform(0.8, 1.2)}
+
+    r = simopt.minimize(
+        desks,
+        bounds={"n": simopt.Int(1, 30), "rule": simopt.Choice([0, 1, 2])},
+        objective="n",
+        constraints=simopt.Constraint("wait", upper=2.1),
+        runs=20,
+        seed=0,
+    )
+    assert (r.params["rule"] == 1).all()
+    assert set(r.params["n"]) <= {10, 11}  # the last race keeps a margin from a noisy limit

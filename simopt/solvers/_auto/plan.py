@@ -7,6 +7,7 @@ from simopt.solvers._auto.directions import Directions
 from simopt.solvers._auto.racing import Races, plan_races
 from simopt.solvers._auto.selection import selection_budget
 from simopt.solvers._auto.survey import survey_points
+from simopt.solvers._auto.switches import plan_switches
 from simopt.solvers._step_width import step_width
 
 _AVERAGE_FROM, _AVERAGE_MIXED_FROM = (0.2, 0.8), (0.55, 0.8)  # as shares of the steps
@@ -27,6 +28,8 @@ class Plan(NamedTuple):
     surveyed: int  # points tried before the first step
     races: Races
     lead_cost: int  # of the race between a warm start's points
+    switches: tuple[int, ...]  # the steps before which choices race
+    switch_cost: int
 
     @property
     def openings(self) -> int:
@@ -40,6 +43,8 @@ def make_plan(problem: FullProblem, surveying: bool) -> Plan:
     count = directions.count
     races = plan_races(problem)
     budget = problem.budget - (races.cost or selection_budget(problem, directions.integers > 0))
+    switches, switch_cost = plan_switches(problem)
+    budget -= switches * switch_cost
     surveying &= not races.explorations
     surveyed = (
         survey_points(problem, directions.integers + directions.continuous) if surveying else 0
@@ -65,7 +70,7 @@ def make_plan(problem: FullProblem, surveying: bool) -> Plan:
     steps = max(1, budget // ((2 * rows + 1) * sweeps + 1))
     if races.explorations and not directions.integers + directions.continuous:
         steps = 0
-    shares = _AVERAGE_MIXED_FROM if directions.mixed else _AVERAGE_FROM
+    shares = _AVERAGE_MIXED_FROM if directions.mixed or switches else _AVERAGE_FROM
     return Plan(
         directions,
         rows,
@@ -75,4 +80,6 @@ def make_plan(problem: FullProblem, surveying: bool) -> Plan:
         surveyed,
         races,
         lead_cost,
+        tuple(max(1, steps * (k + 1) // (2 * switches)) for k in range(switches)),
+        switch_cost,
     )

@@ -21,6 +21,7 @@ _MOST_ELITES = 8
 _SPREADS = (0.25, 0.04)  # of each parameter's scale, in the second round and in the last
 _REDRAWN = 0.3  # the share of children that differ from their parent in a choice
 _LEADERS = 4
+_LIMITED_COST = 6
 
 
 class Races(NamedTuple):
@@ -39,11 +40,9 @@ class Races(NamedTuple):
 def plan_races(problem: FullProblem) -> Races:
     space = problem.space
     is_free = space.low < space.high
-    has_choices = (is_free & space.unordered).any()
-    if (
-        not has_choices
-        and not (is_free & problem.discrete & (problem.ruled | ~space.integer)).any()
-    ):
+    is_tied = problem.discrete & (problem.ruled | ~space.integer)
+    has_choices = (is_free & space.unordered).any() and not is_switching(problem)
+    if not has_choices and not (is_free & is_tied).any():
         return Races()
     shares = (_EXPLORING * bool(has_choices), _CLIMBING)
     if not (is_free & ~space.unordered).any():  # there is no slope to follow
@@ -52,13 +51,21 @@ def plan_races(problem: FullProblem) -> Races:
     explorations = min(round(exploring**0.5 / 4), _MOST_ROUNDS) or int(exploring >= 8)
     if exploring > (cost := 2 * _combinations(problem) + 4):  # a first round can try them all
         explorations = min(explorations, exploring // cost)
-    climbs = int(np.clip(climbing // (3 * len(_moves(problem)[0]) + 40), 1, _MOST_ROUNDS))
+    # Each race may drop a good point that only seems to break a limit, so those get few and long.
+    least_cost = (3 * len(_moves(problem)[0]) + 40) * (_LIMITED_COST if problem.limits else 1)
+    climbs = int(np.clip(climbing // least_cost, 1, _MOST_ROUNDS))
     return Races(
         explorations,
         min(exploring // max(explorations, 1), _MOST_REPLICATIONS),
         climbs * (climbing >= 6),
         min(climbing // climbs, _MOST_REPLICATIONS),
     )
+
+
+def is_switching(problem: FullProblem) -> bool:
+    """Whether choices are left to `switches`: under limits, with other parameters to search."""
+    is_free, unordered = problem.space.low < problem.space.high, problem.space.unordered
+    return bool(problem.limits and (is_free & unordered).any() and (is_free & ~unordered).any())
 
 
 def explored(problem: FullProblem, elites: Array, races: Races, number: int) -> Array:

@@ -30,7 +30,7 @@ def select(
     xp = problem.xp
     room = problem.remaining // _LEAST_SAMPLES
     if inward is not None:
-        points = points[:2] + _ladder(problem, points[0], inward) + points[2:]
+        points = points[:2] + ladder(problem, points[0], inward) + points[2:]
     candidates = xp.stack(points[: max(2, room)], axis=1)
     candidates = shifted(problem, candidates, rounding(problem, candidates), follow)
     moves = _lattice_moves(problem, room - candidates.shape[1])
@@ -88,8 +88,9 @@ def ranking(
     return xp.argsort(-score, axis=1, stable=True)
 
 
-def _ladder(problem: FullProblem, x: Array, inward: Array) -> list[Array]:
-    xp, backend, on_lattice = problem.xp, problem.backend, bool(problem.space.integer.any())
+def ladder(problem: FullProblem, x: Array, inward: Array) -> list[Array]:
+    """Points from `x` towards where the constraints hold."""
+    xp, backend, on_lattice = problem.xp, problem.backend, _has_lattice(problem)
     size = (
         xp.where(problem.integer, xp.abs(inward), 0.0)
         if on_lattice
@@ -97,6 +98,10 @@ def _ladder(problem: FullProblem, x: Array, inward: Array) -> list[Array]:
     )
     unit = backend.ratio(inward, xp.max(size, axis=1, keepdims=True))
     return [x + length * unit for length in (_LATTICE_LADDER if on_lattice else _LADDER)]
+
+
+def _has_lattice(problem: FullProblem) -> bool:
+    return bool((problem.space.integer & ~problem.space.unordered).any())
 
 
 def _feasible_first(problem: FullProblem, score: Array, excesses: Array, caution: float) -> Array:
@@ -116,7 +121,7 @@ def _feasible_first(problem: FullProblem, score: Array, excesses: Array, caution
     # A candidate that saw no rare event borrows the scatter of the others.
     error = xp.sqrt(xp.maximum(variance, mean_of_known(variance, 1) / 2) / count)
     miss = mean + caution * error
-    if not problem.space.integer.any():
+    if not _has_lattice(problem) and not problem.space.integer.all():
         miss = xp.concat([(mean - 2.5 * error)[:, :1, ...], miss[:, 1:, ...]], axis=1)
     miss = xp.max(xp.where(xp.isnan(miss), 9.0, miss), axis=(2, 3))
     return xp.where(miss <= 0, score, -200 - 100 * miss)

@@ -22,9 +22,10 @@ from simopt.solvers._auto.motion import (
 from simopt.solvers._auto.plan import Plan, make_plan
 from simopt.solvers._auto.probes import Reading, Stencil, continuous_stencil, read, request
 from simopt.solvers._auto.racing import climbed, explored
-from simopt.solvers._auto.selection import select
+from simopt.solvers._auto.selection import ladder, select
 from simopt.solvers._auto.shape import Shape, adapt_shape
 from simopt.solvers._auto.survey import among_leads, survey
+from simopt.solvers._auto.switches import switched
 
 _FIRST_STRIDE, _FIRST_WIDTH, _WIDEST = 0.08, 0.14, 0.3  # as shares of each parameter's scale
 _LEAST_FIRST_STRIDE = 0.01  # after a warm start
@@ -101,12 +102,12 @@ class Auto:
         xp, plan, number, x = problem.xp, state.plan, state.number, state.motion.x
         if number < 0:
             return _started(problem, state)
-        if number >= plan.steps and plan.races.climbs:
-            return _climbed(problem, state)
         # An open parameter that has come a long way has a longer scale than its start suggested.
         scale = xp.maximum(problem.scale, xp.abs(x - problem.x0))
-        if plan.races.explorations:
+        if problem.space.unordered.any():
             scale = xp.where(problem.backend.flags(problem.space.unordered), 0.0, scale)
+        if number >= plan.steps and plan.races.climbs:
+            return _climbed(problem, state, scale)
         if number >= plan.steps:
             start = problem.x0 if problem.leads is None else state.elites[:, 0, :]
             rivals = [state.averages[1], start, x]
@@ -115,6 +116,10 @@ class Auto:
             easing = state.balance and inward(problem, state.balance, scale)
             favourite = state.x if state.polishing else state.averages[0]
             return state._replace(x=select(problem, [favourite, *rivals], state.follow, easing))
+        for race, step in enumerate(plan.switches):
+            if step == number and state.balance is not None:
+                x = switched(problem, x, state.balance, plan.switch_cost, race)
+                state = state._replace(motion=state.motion._replace(x=x))
         widest = _WIDEST * (1 - 0.4 * number / plan.steps) * scale
         widest = xp.where(xp.isfinite(problem.high - problem.low), widest, 1.5 * widest)
         shape, width = _widths(problem, state.shape, state.motion, widest)
@@ -169,7 +174,7 @@ def _started(problem: FullProblem, state: _State) -> _State:
     )
 
 
-def _climbed(problem: FullProblem, state: _State) -> _State:
+def _climbed(problem: FullProblem, state: _State, scale: Array) -> _State:
     """One of the last races. The first of them also has the other candidates for the answer."""
     xp, races, number = problem.xp, state.plan.races, state.number - state.plan.steps
     if number == races.climbs:
@@ -177,6 +182,8 @@ def _climbed(problem: FullProblem, state: _State) -> _State:
     points = state.x[:, None, :]
     if not number:
         later = [state.averages[1], state.motion.x] * bool(state.plan.steps)
+        if later and state.balance:
+            later += ladder(problem, state.x, inward(problem, state.balance, scale))
         points = xp.concat(
             [
                 points,

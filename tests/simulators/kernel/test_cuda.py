@@ -2,6 +2,7 @@ import inspect
 import os
 import subprocess
 import sys
+from collections import namedtuple
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -56,6 +57,23 @@ def test_every_draw_numpys_scalar_functions_and_named_outputs_compile(compile_fo
 
     compiled = compile_for_sm_80(simulate, point_space([1.0]))
     assert (compiled.names, compiled.allocates) == (("cost", "late"), False)
+
+
+def test_choices_arrays_settings_and_records_compile(compile_for_sm_80):
+    Day = namedtuple("Day", "cost late")
+
+    def simulate(rule, size, staff, gain, hours, rng):
+        cost = size * staff[2] + gain[1, 0] + hours * rng.random()
+        return Day(cost + (1.0 if rule == "FIFO" else 0.0), late=cost > 5)
+
+    bounds = {
+        "rule": simopt.Choice(["FIFO", "LIFO"]),
+        "size": simopt.Choice([10, 50]),
+        "staff": simopt.Int(1, 9, shape=3),
+        "gain": simopt.Real(0, 1, shape=(2, 2)),
+    }
+    compiled = compile_for_sm_80(simulate, make_space(None, bounds, fixed={"hours": 8}))
+    assert compiled.names == ("cost", "late")
 
 
 def test_a_kernel_that_makes_arrays_gets_a_heap(compile_for_sm_80):
