@@ -35,7 +35,11 @@ def without_dicts(function: Any) -> tuple[types.CodeType, tuple[str, ...]]:
         values: list[ast.expr] = [
             ast.BinOp(ast.Constant(1.0), ast.Mult(), table[name]) for name in tables[0]
         ]
-        replacement = ast.copy_location(ast.Tuple(values, ast.Load()), getattr(owner, field))
+        # The branch that is never taken keeps any enclosing name that only the record used.
+        record = getattr(owner, field)
+        kind = getattr(record, "func", ast.Constant(None))
+        replacement = ast.IfExp(ast.Constant(True), ast.Tuple(values, ast.Load()), kind)
+        ast.copy_location(replacement, record)
         setattr(owner, field, ast.fix_missing_locations(replacement))
     rewritten = list(all_code(compile(tree, code.co_filename, "exec", dont_inherit=True)))
     new = rewritten[matches[0]] if len(rewritten) == len(originals) else code
