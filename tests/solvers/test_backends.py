@@ -136,7 +136,11 @@ def test_linear_rules_on_real_parameters_add_no_wait(solver, counts):
 
 @pytest.mark.parametrize(
     ("bounds", "rule"),
-    [((0, 9), "x[0] + 2 * x[1] >= 7"), (Int(0, 9), "sum(x) == 6"), ((0, 9), lambda x: x[0] > 2)],
+    [
+        ((0, 9), "x[0] + 2 * x[1] >= 7 and x[0] >= x[1] and x[1] >= 2"),
+        (Int(0, 9), "sum(x) == 6"),
+        ((0, 9), lambda x: x[0] > 2),
+    ],
 )
 def test_rules_agree_with_numpy(bounds, rule, backend):
     assert_agrees_with_numpy(backend, bowl, [3, 3], bounds, rules=rule, solver="spsa")

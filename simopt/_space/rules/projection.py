@@ -13,6 +13,7 @@ import numpy as np
 from simopt._core.arrays import Array, namespace
 
 _SLACK = 5.0  # how much more easily than its row a slack variable moves
+_MOST_ELIMINATED = 32
 _FAR = 1e12  # units, in place of an open side
 _RIDGES = {64: 1e-8, 32: 1e-5}  # by a float's bits; for rows in which nothing is free
 
@@ -81,7 +82,7 @@ def _climbed(xp: Any, problem: _Scaled, move: Array, eye: Array, rounds: int) ->
         if eye.shape[0] > 1:
             is_free = xp.astype((move > below) & (move < above), move.dtype)
             curvature = (rows * is_free[:, None, :]) @ rows.mT + ridge * eye
-            direction = xp.linalg.solve(curvature, direction[:, :, None])[:, :, 0]
+            direction = _solved(xp, curvature, direction, eye)
         heading = -(direction[:, None, :] @ rows)[:, 0, :]
         longest = xp.max(xp.abs(heading), axis=1, keepdims=True)
         longest = xp.where(longest > 0, longest, math.inf)
@@ -89,6 +90,22 @@ def _climbed(xp: Any, problem: _Scaled, move: Array, eye: Array, rounds: int) ->
         rise = xp.sum(direction * miss, axis=1, keepdims=True)
         move = move + heading * _best_length(xp, heading, below - move, above - move, rise)
     return move
+
+
+def _solved(xp: Any, matrices: Array, sides: Array, eye: Array) -> Array:
+    """On a device, small systems are eliminated in plain array calls, which are known not to wait.
+
+    They are positive definite, so they need no pivoting.
+    """
+    size = eye.shape[0]
+    if xp is np or size > _MOST_ELIMINATED:
+        return xp.linalg.solve(matrices, sides[:, :, None])[:, :, 0]
+    table = xp.concat([matrices, sides[:, :, None]], axis=2)
+    for k in range(size):
+        pivot = xp.maximum(table[:, k : k + 1, k : k + 1], _RIDGES[xp.finfo(eye.dtype).bits])
+        row = table[:, k : k + 1, :] / pivot
+        table = xp.where(eye[:, k : k + 1] > 0, row, table - table[:, :, k : k + 1] * row)
+    return table[:, :, size]
 
 
 def _best_length(xp: Any, heading: Array, below: Array, above: Array, rise: Array) -> Array:
