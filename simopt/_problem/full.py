@@ -56,6 +56,7 @@ class FullProblem(Problem):
             are no `integer` to the solver.
         ruled: The parameters that some rule reads, on the host. `project` keeps the rules.
         leads: Those of a warm start, ``(runs, k, dim)``, of which `x0` is the first; or None.
+        replays_format_1: Whether a journal of that format needs the search that wrote it.
         bounded: Whether `project` can move a continuous point.
         skips_failures: Whether a failure comes back as infinity, or ends the run.
         has_pullback, has_proximal_point: Whether those methods may be called.
@@ -72,6 +73,7 @@ class FullProblem(Problem):
         self.discrete = sampler.job.space.step > 0
         self.ruled = np.zeros(self.dim, bool) if sampler.region is None else sampler.region.ruled
         self.leads: Leads | None = None
+        self.replays_format_1 = False
         self.has_pullback = sampler.pullbacks is not None
         self.has_proximal_point = self.has_gradient and hasattr(goal.simulator, "proximal_point")
         self._sampler, self._goal, self._began = sampler, goal, sampler.count

@@ -93,3 +93,15 @@ def test_a_choice_that_only_eases_a_limit_is_taken():
     )
     assert (r.params["rule"] == 1).all()
     assert set(r.params["n"]) <= {10, 11}  # the last race keeps a margin from a noisy limit
+
+
+def test_an_integer_with_two_values_can_change_under_a_constraint():
+    r = simopt.minimize(
+        simopt.batched(lambda n, speed, rng: {"wait": 10 / (n * speed) + rng.normal(0, 0.02)}),
+        bounds={"n": simopt.Int(1, 30), "speed": simopt.Int(1, 2)},
+        objective="n",
+        constraints=simopt.Constraint("wait", upper=0.9),
+        runs=10,
+        seed=0,
+    )
+    assert r.x.tolist() == [[6, 2]] * 10

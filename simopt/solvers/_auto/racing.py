@@ -21,7 +21,7 @@ _MOST_ELITES = 8
 _SPREADS = (0.25, 0.04)  # of each parameter's scale, in the second round and in the last
 _REDRAWN = 0.3  # the share of children that differ from their parent in a choice
 _LEADERS = 4
-_LIMITED_COST = 6
+_LIMITED_COST, _MOST_LIMITED = 6, 3
 
 
 class Races(NamedTuple):
@@ -53,7 +53,9 @@ def plan_races(problem: FullProblem) -> Races:
         explorations = min(explorations, exploring // cost)
     # Each race may drop a good point that only seems to break a limit, so those get few and long.
     least_cost = (3 * len(_moves(problem)[0]) + 40) * (_LIMITED_COST if problem.limits else 1)
-    climbs = int(np.clip(climbing // least_cost, 1, _MOST_ROUNDS))
+    climbs = int(
+        np.clip(climbing // least_cost, 1, _MOST_LIMITED if problem.limits else _MOST_ROUNDS)
+    )
     return Races(
         explorations,
         min(exploring // max(explorations, 1), _MOST_REPLICATIONS),

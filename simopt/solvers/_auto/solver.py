@@ -29,6 +29,7 @@ from simopt.solvers._auto.switches import switched
 
 _FIRST_STRIDE, _FIRST_WIDTH, _WIDEST = 0.08, 0.14, 0.3  # as shares of each parameter's scale
 _LEAST_FIRST_STRIDE = 0.01  # after a warm start
+_LEAST_SPAN = 8.0  # for an integer's longest stride, or one with few values could never change
 _WIDTH_PER_STRIDE = 0.5
 _SQUEEZE = 0.3  # the least share of its width that a probe keeps beside a bound
 _SETTLING_STEPS = 40
@@ -153,7 +154,9 @@ class Auto:
         )
         motion, follow = _move(problem, state, terrain, stencil, reading)
         if balance is not None:
-            lid = longest_stride(number / plan.steps) * scale
+            least = 0.0 if problem.replays_format_1 else _LEAST_SPAN
+            span = xp.where(problem.integer & (scale > 0), xp.maximum(scale, least), scale)
+            lid = longest_stride(number / plan.steps) * span
             motion = motion._replace(stride=xp.minimum(motion.stride, lid))
         state = state._replace(motion=motion, shape=adapted, curvature=curvature, follow=follow)
         return _averaged(problem, state, gradient)
