@@ -31,6 +31,7 @@ _COMPLETE = (*_SETTLED, Reason.DIVERGED)
 _LEAST_SEARCH, _LEAST_SEARCH_SHARE = 40, 0.1  # of what is spent; less can't improve on that
 _LEAST_ESTIMATE = 4
 _LEAST_STEPS = 40
+_MOST_UNPACED, _PACED_WIDTH = 10**5, 128
 
 
 @dataclasses.dataclass
@@ -59,6 +60,11 @@ class Run:
             fingerprint(self.solver) if self._journal else "",
             max(0, self._split.search),
         )
+        is_ruled = self.sampler.region is not None and self.batch_size is None
+        if is_ruled and self._clock.is_limited and self.budget > _MOST_UNPACED:
+            # A step's points are all moved to keep the rules before any call shows the pace.
+            width = max(_PACED_WIDTH, 2 * self.sampler.space.dim + 2)
+            self._first_leg = dataclasses.replace(self._first_leg, batch_size=width)
 
     def result(self, retry_failures: bool) -> Result:
         """With an axis of runs."""

@@ -116,3 +116,14 @@ def test_the_command_ends_a_budget_that_would_take_years(run_simopt, tmp_path):
     arguments = ["model.py:f", "--param", "a=-1:9", "--budget", "1e10", "--workers", 2]
     done = run_simopt("tune", *arguments, "--time-limit", "5s", "--json")
     assert json.loads(done.stdout)["reason"] == "time_limit"
+
+
+def test_rules_are_not_kept_for_a_huge_step_before_the_pace_is_known():
+    checked = []
+
+    def first_call(x):
+        raise KeyboardInterrupt
+
+    options = {"bounds": [(0, 1)] * 3, "budget": 10**9, "time_limit": 600, "solver": "spsa"}
+    simopt.minimize(first_call, rules=lambda x: not checked.append(x), **options)
+    assert 0 < len(checked) < 2000
