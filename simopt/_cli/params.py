@@ -30,6 +30,15 @@ _WORDS = {"true": True, "false": False, "inf": math.inf}
 _RISKS: dict[str, Any] = {"variance": MeanVariance, "std": MeanStd, "cvar": CVaR}
 
 
+class _AsTyped(float):
+    """A number that a program's arguments spell as the user did: 1.10, not 1.1."""
+
+    text: str
+
+    def __format__(self, form: str) -> str:
+        return super().__format__(form) if form else self.text
+
+
 def parse_objective(output: str | None, risk: str | None) -> Objective:
     if risk is None:
         return output
@@ -120,13 +129,19 @@ def _choice(bound: Choice, text: str) -> Any:
 def _value(text: str, keeps_text: bool) -> Any:
     """A number, a truth value or JSON if it reads as one, and otherwise the text.
 
-    With `keeps_text`, for a program, only what would be written out the same again: not 1.10.
+    With `keeps_text`, for a program, it is written out again as it was typed.
     """
     value: Any = None if text == "None" else _WORDS.get(text.lower(), text)
     with suppress(ValueError, RecursionError):
         value = float(text) if re.fullmatch(r"[+-]?(\.\d+|\d\.)", text) else json.loads(text)
     is_changed = str(value) != text and not isinstance(value, str | list | dict)
-    return text if keeps_text and is_changed else value
+    if not (keeps_text and is_changed):
+        return value
+    if not isinstance(value, float):
+        return text
+    typed = _AsTyped(value)
+    typed.text = text
+    return typed
 
 
 def _assignments(option: str, texts: Iterable[str], form: str) -> Iterator[tuple[str, str, str]]:

@@ -21,4 +21,6 @@ def test_forms_of_param(texts, bounds):
 def test_a_program_gets_what_was_typed():
     texts = ["a=1.10", "b=true", "c=12", "d=north", 'e="12"']
     assert list(parse_fixed(texts, keeps_text=False).values()) == [1.1, True, 12, "north", "12"]
-    assert list(parse_fixed(texts, keeps_text=True).values()) == ["1.10", "true", 12, "north", "12"]
+    typed = parse_fixed(texts, keeps_text=True)
+    assert [f"{value}" for value in typed.values()] == ["1.10", "true", "12", "north", "12"]
+    assert typed["a"] == 1.1  # for rules
