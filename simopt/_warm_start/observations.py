@@ -31,6 +31,7 @@ class Observations(NamedTuple):
     outputs: dict[str, HostArray]
     left_out: list[str]
     total: int
+    guess: str | None  # the column taken for a result with no name, if its title didn't say so
 
 
 def read_observations(source: Any, space: Space, needed: Needed, region: Any) -> Observations:
@@ -51,9 +52,10 @@ def read_observations(source: Any, space: Space, needed: Needed, region: Any) ->
     points = np.empty((len(table.rows), space.dim))
     for index, column in enumerate(inputs):
         choice = space.choices.get(index)
-        cells: Any = (
-            [r[column] for r in table.rows] if column in is_text else numerals.column(column)
-        )
+        cells = np.fromiter((row[column] for row in table.rows), dtype=object)
+        if column not in is_text:
+            numbers = numerals.column(column)  # a choice's label may be no number, such as inf
+            cells = numbers if choice is None else np.where(np.isnan(numbers), cells, numbers)
         points[:, index] = cells if choice is None else _indices(choice, cells)
     outputs = {name: numerals.column(column) for name, column in results.items()}
 
@@ -78,7 +80,9 @@ def read_observations(source: Any, space: Space, needed: Needed, region: Any) ->
         leave_out(~is_same & is_same.any(), f"with another {name}")
     outputs = {name: values[is_used] for name, values in outputs.items()}
     outputs = as_outputs.added(outputs, points[is_used]) if is_used.any() else outputs
-    return Observations(points[is_used], outputs, left_out, len(points))
+    guess = table.header[results[UNNAMED]] if UNNAMED in results else "value"
+    guess_shown = None if squeezed(guess) in _VALUE_TITLES else guess
+    return Observations(points[is_used], outputs, left_out, len(points), guess_shown)
 
 
 def _vector_names(space: Space) -> list[str]:
@@ -181,7 +185,9 @@ def _indices(choice: Choice, cells: Any) -> HostArray:
         spellings = [cell]
         if isinstance(cell, str):
             spellings += [cell.removeprefix("'"), unicodedata.normalize("NFKC", cell).rstrip(".")]
-        found = map(choice._index, [None] if is_blank else spellings)
+        found = map(
+            choice._index, [*spellings[:1] * isinstance(cell, str), None] if is_blank else spellings
+        )
         return next((i for i in found if i is not None), math.nan if is_blank else -1)
 
     for cell in cells:

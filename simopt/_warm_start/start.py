@@ -28,6 +28,7 @@ def read_warm_start(
         raise ValueError(f"can't use the warm start {name}: {error}") from None
     used = len(seen.points)
     note = f"The warm start used {used:,} of {seen.total:,} rows"
+    note += f", with {seen.guess!r} as the result" * (seen.guess is not None)
     note += f", and left out {'; '.join(seen.left_out)}." if seen.left_out else "."
     if 2 * used < seen.total or not used:
         warn(note)

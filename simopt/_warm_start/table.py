@@ -18,6 +18,7 @@ _DELIMITERS = ",;\t| "
 _MOST_TITLE_ROWS = 100
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "cp1253", "cp1254", "cp1257")
 _CODE_PAGES_OF_ASIA = ("cp932", "gbk", "cp949", "cp950")
+_PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"PAR1", b"\x80\x04", b"\x80\x05")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -40,12 +41,14 @@ def read_table(source: Any, words: list[str], matches: Callable[[list[str]], int
     if not isinstance(source, str | os.PathLike):
         raise ValueError("give the path of a journal or a CSV file, or a DataFrame")
     if not (path := Path(source).expanduser()).is_file():
-        raise ValueError("there is no such file")
+        raise ValueError("it is a folder" if path.is_dir() else "there is no such file")
     if not is_held(path):
         with path.open("rb") as file:
             head = file.read(16)
             if head.startswith(_WORKBOOKS):
                 raise ValueError("it is a workbook: save it as CSV, or use pandas.read_excel")
+            if head.startswith(_PACKED):
+                raise ValueError("it is no text: unpack it, or read it into a DataFrame")
             if not head.startswith(b"SQLite format 3"):
                 if path.stat().st_size > MAX_BYTES:
                     raise ValueError(f"it is larger than the limit of {MAX_BYTES // 10**6} MB")
@@ -104,7 +107,10 @@ def _from_csv(text: str, matches: Callable[[list[str]], int]) -> Table:
             continue
         if any(cells[width:]):
             hint = "; with decimal commas, separate by semicolons" * (delimiter == ",")
-            raise ValueError(f"line {number:,} has more cells than the header's {width}{hint}")
+            raise ValueError(
+                f"line {number:,} has more cells than the header's {width}: "
+                f"give each column a title{hint}"
+            )
         rows.append(cells[:width] + [""] * (width - len(cells)))
         places.append(number)
         _check_size(len(rows), width)

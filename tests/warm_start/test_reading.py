@@ -80,6 +80,11 @@ def test_arrays_and_an_unnamed_result(read, content):
     assert read(content, make_space(None, {"w": Int(0, 9, shape=2)}), ()) == [[1, 2, 7]]
 
 
+def test_choices_that_look_like_gaps(read):
+    space = make_space(None, {"room": Choice([1, np.inf]), "tag": Choice(["a", ""])})
+    assert read("room,tag,cost\ninf,,5\n1.0,a,6", space) == [[1, 1, 5], [0, 0, 6]]
+
+
 def test_names_that_differ_only_in_case(read):
     space = make_space(None, {"s": (0, 9), "S": (0, 9)})
     assert read("S,s,COST\n5,2,1", space) == [[2, 5, 1]]
@@ -97,6 +102,7 @@ def test_names_that_differ_only_in_case(read):
         ('s,größe,rule,cost\n3,"1,250",FIFO,7', "ambiguous"),
         (CLEAN.replace("FIFO", '"FIFO'), "line 2 .* a quote is never closed"),
         (b"PK\x03\x04", "workbook"),
+        (b"\x1f\x8b", "unpack it"),
         (b"", "empty"),
     ],
 )

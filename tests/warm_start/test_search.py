@@ -93,6 +93,12 @@ def test_rows_that_do_not_belong_are_counted():
     )
 
 
+def test_a_column_that_is_taken_for_the_result_is_named():
+    frame = earlier(well, 9).rename(columns={"value": "minutes"})
+    r = simopt.minimize(simulator, bounds=BOUNDS, warm_start=frame, budget=30)
+    assert "with 'minutes' as the result" in r.message
+
+
 def test_with_no_row_to_use_the_run_is_a_cold_one():
     options = {"bounds": BOUNDS, "budget": 50, "seed": 0}
     with pytest.warns(simopt.SimoptWarning, match="used 0 of 5 rows.* 5 outside the bounds"):
