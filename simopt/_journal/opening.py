@@ -132,7 +132,8 @@ def _differences(
             for group in ("settings", "state")
         )
         faults = [f"{label} differs in its simulator" for label in faults]
-    wrong = [key for key in same if same[key] is False]
+    # A start that wasn't given follows from the rest, so it is named last.
+    wrong = sorted((key for key in same if same[key] is False), key=lambda key: key == "x0")
     told = [
         f"its {key} setting differs"
         if key in objects

@@ -43,6 +43,8 @@ def point_space(x: Any, fixed: Any = None) -> Space:
 
     def kind(value: Any) -> Any:
         value = to_host(value)
+        if isinstance(x, Mapping) and isinstance(value, float) and math.isinf(value):
+            return Choice([value])
         if isinstance(value, numbers.Number | np.bool_):
             return Int() if isinstance(value, numbers.Integral | np.bool_) else None
         array = _as_array(value) if isinstance(value, list | np.ndarray) else np.array(None)
