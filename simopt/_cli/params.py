@@ -60,7 +60,7 @@ def parse_constraint(text: str) -> Constraint:
     return Constraint(name.strip(), **{"upper" if side == "<" else "lower": limit})
 
 
-def parse_bounds(texts: Iterable[str], keeps_text: bool) -> dict[str, Any]:
+def parse_bounds(texts: Iterable[str], keeps_text: bool = False) -> dict[str, Any]:
     given, bounds = list(_assignments("--param", texts, _PARAM_FORM)), {}
     stems = Counter(name.partition("[")[0] for _, name, _ in given)
     for text, name, value in given:
@@ -95,6 +95,8 @@ def _range(text: str, name: str, value: str, shape: tuple[int, ...] | None) -> A
         raise _wrong_form("--param", text, _PARAM_FORM) from None
     for part in parts if "int" in kinds else ():
         warn_if_thousands(name, part)
+    if kinds <= {"float"} and step is None and shape is None:
+        return low, high
     return (Int if "int" in kinds else Real)(low, high, step=step, log="log" in kinds, shape=shape)
 
 

@@ -11,7 +11,7 @@ from simopt._cli.params import parse_bounds, parse_fixed
         (["w[2, 4]=-1:1:0.5"], {"w": Real(-1, 1, step=0.5, shape=(2, 4))}),
         (["size=ordered:10, 2.5,true"], {"size": Choice([10, 2.5, True], ordered=True)}),
         (['city=choice:"Rome, GA",C:x'], {"city": Choice(["Rome, GA", "C:x"])}),
-        (["x[1]=0:1", "x[2]=0:"], {"x[1]": Real(0, 1), "x[2]": Real(0, None)}),
+        (["x[1]=0:1", "x[2]=0:"], {"x[1]": (0, 1), "x[2]": (0, None)}),
     ],
 )
 def test_forms_of_param(texts, bounds):
