@@ -36,9 +36,9 @@ class Declared(NamedTuple):
 
 
 def declared(label: str, bounds: Any) -> Declared:
-    bounds = to_host(bounds)
     if isinstance(bounds, Int | Real | Choice):
         return Declared([bounds], _shape(label, bounds.shape))
+    bounds = to_host(bounds)
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # scipy.optimize.Bounds
         pairs = list(zip(bounds.lb, bounds.ub, strict=True))
         return Declared(pairs, None if len(pairs) == 1 else (len(pairs),))
