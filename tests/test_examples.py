@@ -6,6 +6,7 @@ import pytest
 import simopt
 
 
+@pytest.mark.slow
 def test_the_simpy_example_is_tuned_unchanged(run_simopt, examples):
     params = ["--param", "nurses=int:1:10", "--param", "slot=5:30", "--budget", 2000]
     done = run_simopt("tune", examples / "clinic.py:clinic", *params, "--seed", 0, "--json")

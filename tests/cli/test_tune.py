@@ -42,6 +42,7 @@ def folder(tmp_path):
     return folder
 
 
+@pytest.mark.slow
 def test_json_stays_valid_with_prints_neighbours_spaces_and_workers(run_simopt, folder):
     outside = run_simopt("tune", folder / "model.py:cost", *PARAMS, "--json", "--workers", 2)
     inside = run_simopt("tune", "model.py:cost", *PARAMS, "--json", cwd=folder, as_module=True)
@@ -117,6 +118,7 @@ def test_maximize_a_vector_simulator_and_plot(run_simopt, folder):
         ("newsvendor --plot nowhere/p.png", "no folder"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_gets_one_line(run_simopt, folder, arguments, named):
     done = run_simopt("tune", *arguments.split(), cwd=folder)
     assert done.returncode != 0

@@ -30,6 +30,7 @@ def client():
 
 
 @pytest.mark.parametrize("global_draws", [0, 9])
+@pytest.mark.slow
 def test_killing_a_worker_in_mid_run_changes_nothing(client, tmp_path, global_draws):
     here, marker = os.getpid(), tmp_path / "killed"
 

@@ -48,6 +48,7 @@ def uniforms(n):
 
 
 @pytest.mark.parametrize("workers", [None, 2, "threads"])
+@pytest.mark.slow
 def test_a_hung_replication_is_ended_with_its_children(workers, tmp_path):
     worst = uniforms(8).max()
 

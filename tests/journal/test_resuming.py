@@ -69,6 +69,7 @@ def whole(r):
 
 @pytest.mark.parametrize("stop_at", [3, 100, 500, 860, 900, 999])
 @pytest.mark.parametrize("change", ["release", "solver", "batch"])
+@pytest.mark.slow
 def test_another_search_spends_only_what_is_left(run, upgrade, stop_at, change):
     _, before = run(stop_at)
     if change == "release":

@@ -31,6 +31,7 @@ def test_the_model_its_twin_and_the_theory_agree(queue, params):
     assert within_four_errors(twin, queue.mean(list(params.values())))
 
 
+@pytest.mark.slow
 def test_the_call_centers_model_twin_and_chain_agree():
     staff = {"morning": 16, "day": 27, "night": 11}
     model = simopt.evaluate(call_center.model, staff, n=120, seed=0, objective="late")

@@ -78,6 +78,7 @@ def test_a_chance_constraint_is_met_at_its_quantile():
     ("name", "solver"),
     [("std", "scgd"), ("ratio", "asc-pg"), ("variance", "spsa"), ("ratio", "random-search")],
 )
+@pytest.mark.slow
 def test_other_solvers_take_composed_objectives(name, solver):
     options = OPTIONS | {"budget": 40_000 if name == "ratio" else 3000}  # the ratio is far noisier
     objective, truth, best = GOALS[name]
@@ -88,6 +89,7 @@ def test_other_solvers_take_composed_objectives(name, solver):
 
 
 @pytest.mark.parametrize("solver", ["auto", "scgd"])
+@pytest.mark.slow
 def test_a_large_mean_changes_no_mean_variance_answer(solver):
     def shifted(offset):
         simulator = simopt.batched(lambda x, rng: risky(x, rng)["cost"] + offset)

@@ -24,6 +24,7 @@ def test_the_bellman_residual_approaches_the_linear_solve(solver, options):
     assert (r.njev == 0) == ("values_only" in options)
 
 
+@pytest.mark.slow
 def test_squaring_single_samples_does_not():
     scenario = simopt.scenario("bellman-residual")
     squared = simopt.batched(lambda X, rng: np.sum(scenario.simulator.inner(X, rng) ** 2, axis=1))
@@ -77,12 +78,14 @@ def test_the_portfolio_matches_its_quadratic_program():
     assert np.all(scenario.mean(r.x) > 0.99 * scenario.mean(scenario.optimum))
 
 
+@pytest.mark.slow
 def test_the_additive_model_finds_its_true_features():
     scenario = simopt.scenario("sparse-additive")
     r = scenario.solve(solver="scgd", budget=10_000, seed=0)
     assert scenario.quality(r.x)["features right"] == 1
 
 
+@pytest.mark.slow
 def test_the_call_center_ends_feasible_within_3_percent_of_enumeration():
     scenario = simopt.scenario("call-center")
     r = scenario.solve(seed=0, runs=5)

@@ -64,6 +64,7 @@ def test_no_nearby_point_beats_the_reference_optimum(name):
 
 
 @pytest.mark.parametrize("name", CLASSICS)
+@pytest.mark.slow
 def test_auto_closes_95_percent_of_the_gap(name):
     scenario = simopt.scenario(name)
     assert scenario.budget <= (10_000 if name == "activity-network" else 5000)

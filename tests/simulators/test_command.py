@@ -105,6 +105,7 @@ def test_a_wrong_command_is_refused_before_it_runs(text, named):
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+@pytest.mark.slow
 def test_the_c_example_is_tuned(run_simopt, examples, tmp_path):
     subprocess.run(["cc", "-O2", "-o", tmp_path / "desk", examples / "desk.c", "-lm"], check=True)
     arguments = ["--command", "./desk {rate} {seed}", "--param", "rate=1.2:6", "--budget", 300]

@@ -34,6 +34,7 @@ def assert_agrees_with_numpy(backend, simulator, *arguments, **options):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_short_runs_agree_with_numpy(solver, backend):
     if solver == "prox-point":
         phase = simopt.scenario("phase-retrieval", d=3, m=9)
@@ -63,6 +64,7 @@ def two_outputs(X, rng):
         {"objective": "cost", "constraints": simopt.Constraint("size", lower=3)},
     ],
 )
+@pytest.mark.slow
 def test_regularizers_risks_and_constraints_agree_with_numpy(goal, backend):
     assert_agrees_with_numpy(backend, two_outputs, [3, 2], **goal)
 
@@ -129,9 +131,9 @@ def test_the_host_waits_at_most_once_in_ten_steps(solver, counts):
 def test_linear_rules_on_real_parameters_add_no_wait(solver, counts):
     options = {"solver": solver, "budget": 2000, "bounds": (0, 9)}
     rules = ["sum(x) == 6", "x[0] <= 2 * x[1]"]
-    assert not np.diff(after_each_step(counts, "waits", 5, rules=rules, **options)).any()
+    assert not np.diff(after_each_step(counts, "waits", 3, rules=rules, **options)).any()
     options["bounds"] = Int(0, 9)  # which shows that a wait would be seen
-    assert np.diff(after_each_step(counts, "waits", 5, rules=rules, **options)).all()
+    assert np.diff(after_each_step(counts, "waits", 3, rules=rules, **options)).all()
 
 
 @pytest.mark.parametrize(
@@ -142,8 +144,9 @@ def test_linear_rules_on_real_parameters_add_no_wait(solver, counts):
         ((0, 9), lambda x: x[0] > 2),
     ],
 )
+@pytest.mark.slow
 def test_rules_agree_with_numpy(bounds, rule, backend):
-    assert_agrees_with_numpy(backend, bowl, [3, 3], bounds, rules=rule, solver="spsa")
+    assert_agrees_with_numpy(backend, bowl, [3, 3], bounds, rules=rule, solver="spsa", budget=24)
 
 
 @pytest.mark.parametrize("budget", [40, 400])

@@ -147,6 +147,7 @@ def as_plain(rng, **params):
 @pytest.mark.parametrize(
     ("simulator", "workers"), [(as_kernel, None), (as_batch, None), (as_plain, 2)]
 )
+@pytest.mark.slow
 def test_every_form_gets_the_same_values(simulator, workers, tmp_path):
     options = {"bounds": BOUNDS, "fixed": FIXED, "workers": workers, "journal": tmp_path / "run.db"}
     r = simopt.minimize(simulator, solver="random-search", budget=100, seed=0, **options)

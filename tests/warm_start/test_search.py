@@ -106,6 +106,7 @@ def test_with_no_row_to_use_the_run_is_a_cold_one():
     assert r.params == simopt.minimize(simulator, **options).params
 
 
+@pytest.mark.slow
 def test_a_journal_its_export_and_a_frame_are_the_same_start(tmp_path, run_simopt):
     (tmp_path / "m.py").write_text("def f(x, rng): return ((x - 8) ** 2).sum() + rng.random()")
     tune = ["tune", "m.py:f", "--param", "a=0:9", "--param", "b=int:0:9", "--seed", 0, "--json"]

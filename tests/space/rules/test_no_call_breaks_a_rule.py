@@ -104,6 +104,7 @@ def check(problem, solver, **options):
 @pytest.mark.parametrize("solver", ["auto", "spsa", "random-search"])
 @settings(max_examples=25)
 @given(problem=problems(), options=st.sampled_from([{}, {}, {"dtype": "float32"}]))
+@pytest.mark.slow
 def test_no_call_is_outside_the_space_or_the_rules(solver, problem, options):
     assert check(problem, solver, budget=120, **options) or solver == "spsa"
 
