@@ -13,7 +13,7 @@ import numpy as np
 
 from simopt._api.names import find_solver
 from simopt._core.backend import choose_backend
-from simopt._core.checks import whole_number
+from simopt._core.checks import as_list, whole_number
 from simopt._core.clock import Clock, seconds_in
 from simopt._core.errors import SimoptWarning
 from simopt._execution.options import Execution, Workers
@@ -168,7 +168,7 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
             )
             warnings.warn(message, SimoptWarning, stacklevel=3)
             batch_size = widest
-    rules = listed_rules(given.rules)
+    rules = as_list(given.rules)
     if given.regularizer and (space.log.any() or space.has_steps or space.choices or rules):
         raise ValueError(
             "a regularizer can't be used with a log scale, a step, a choice or rules: "
@@ -232,10 +232,6 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
         warn_unrepeatable(stacklevel=3)
     notes = [*([warm["note"]] if warm else []), *(journal.notes if journal else [])]
     return as_returned(result, notes, runs is not None)
-
-
-def listed_rules(rules: Any) -> list[Rule]:
-    return list(rules) if isinstance(rules, list | tuple) else [rules] * (rules is not None)
 
 
 def _without_spaces(rule: Rule) -> Rule:

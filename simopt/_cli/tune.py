@@ -11,7 +11,6 @@ import click
 
 import simopt
 from simopt._api.loading import is_reference, load_object
-from simopt._api.optimize import listed_rules
 from simopt._cli.options import Count, Duration, connected, execution_options
 from simopt._cli.output import print_json, reserve_stdout
 from simopt._cli.params import (
@@ -22,6 +21,7 @@ from simopt._cli.params import (
     parse_start,
 )
 from simopt._core.arrays import to_host
+from simopt._core.checks import as_list
 from simopt._space.declaration import InOrder
 from simopt._space.params import records_of
 
@@ -105,7 +105,7 @@ def tune(
         start,
         settings,
     )
-    all_rules = [*listed_rules(problem.rules), *rules]
+    all_rules = [*as_list(problem.rules), *rules]
     problem = dataclasses.replace(problem, maximize=problem.maximize or maximize, rules=all_rules)
     with connected(options) as given:
         if "time_limit" in given:  # loading, drawing and exiting count too

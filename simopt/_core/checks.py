@@ -25,6 +25,11 @@ def positive(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be a positive number, not {value!r}")
 
 
+def as_list(given: Any) -> list[Any]:
+    """An argument that takes one thing, several, or None."""
+    return list(given) if isinstance(given, list | tuple) else [given] * (given is not None)
+
+
 def warn_if_thousands(name: str, text: str) -> None:
     """10.000 passes for the whole number 10, and in much of the world it means ten thousand."""
     if found := re.fullmatch(r"([+-]?[1-9]\d{0,2})\.000", text.strip()):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simopt._core.arrays import Array, namespace, to_host
+from simopt._core.checks import as_list
 from simopt._core.errors import SimulatorError
 from simopt._problem.objective_formulas import OfMeans, Spread, Statistic, Tail
 from simopt._problem.objectives import Composition, Constraint, CVaR, MeanStd, MeanVariance
@@ -164,9 +165,7 @@ def _names_read(function: Any) -> tuple[str, ...] | None:
 
 
 def _constraints(given: Any) -> tuple[Constraint, ...]:
-    constraints = (
-        tuple(given) if isinstance(given, list | tuple) else () if given is None else (given,)
-    )
+    constraints = tuple(as_list(given))
     for constraint in constraints:
         if not isinstance(constraint, Constraint):
             advice = "; a fact about the parameters goes in rules=" * (

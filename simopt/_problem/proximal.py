@@ -7,6 +7,7 @@ import numpy as np
 
 from simopt._core.arrays import Array
 from simopt._core.backend import Backend
+from simopt._core.checks import as_list
 from simopt._problem.regularizers import Ball, Box, GroupL1, Regularizer, Simplex
 from simopt._space.space import Space
 
@@ -68,9 +69,7 @@ class Proximal:
 
 
 def _parts(regularizer: Any, dim: int) -> list[Regularizer]:
-    if regularizer is None:
-        return []
-    parts = list(regularizer) if isinstance(regularizer, list | tuple) else [regularizer]
+    parts = as_list(regularizer)
     for part in parts:
         if not isinstance(part, Regularizer):
             raise TypeError(f"regularizer must be a Regularizer such as L1(0.1), not {part!r}")
