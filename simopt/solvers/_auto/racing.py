@@ -13,7 +13,7 @@ import numpy as np
 
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
-from simopt.solvers._auto.selection import ranking, take
+from simopt.solvers._auto.selection import ranking, take, winner
 
 _EXPLORING, _CLIMBING = 0.35, 0.3  # shares of the budget
 _MOST_ROUNDS, _MOST_REPLICATIONS, _MOST_ELEMENTS = 12, 2**15, 2**20
@@ -124,9 +124,7 @@ def climbed(problem: FullProblem, points: Array, budget: int, number: int) -> Ar
     if budget < 30 or most < 2:
         candidates = xp.concat([points, _neighbours(problem, x, budget // 2, number)], axis=1)
         candidates = _first(candidates, budget // 2)
-        return take(problem, candidates, ranking(problem, candidates, budget, 0.5, 2)[:, :1])[
-            :, 0, :
-        ]
+        return winner(problem, candidates, budget, 0.5, 2)
     candidates = xp.concat([points, _neighbours(problem, x, most, number)], axis=1)
     if (problem.ruled & problem.discrete).any() and 4 * candidates.shape[1] < most:
         # With room to spare, other ways of giving way; reversed, they also take up what is freed.
@@ -152,7 +150,7 @@ def climbed(problem: FullProblem, points: Array, budget: int, number: int) -> Ar
     left = budget - (before - problem.remaining)
     finalists = problem.feasible(x + _first(xp.concat(tried, axis=1), max(1, left // 3 - 1)))
     finalists = xp.concat([x, finalists], axis=1)
-    return take(problem, finalists, ranking(problem, finalists, left, 0.5)[:, :1])[:, 0, :]
+    return winner(problem, finalists, left, 0.5)
 
 
 def _first(points: Array, most: int) -> Array:

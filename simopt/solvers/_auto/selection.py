@@ -41,19 +41,29 @@ def select(
     candidates = problem.feasible(candidates)
     budget = min(problem.remaining, 2 * _MOST_REPLICATIONS)
     if candidates.shape[1] <= _FINALISTS + 1 or problem.remaining < 8 * candidates.shape[1]:
-        return take(problem, candidates, ranking(problem, candidates, budget, 1.0)[:, :1])[:, 0, :]
+        return winner(problem, candidates, budget, 1.0)
     # A lenient heat first, so that the samples go to the few that are hard to tell apart.
     heat = ranking(problem, candidates, int(0.4 * budget), 0.0, first_is_through=True)
     order = heat[:, : _FINALISTS - 1]
     finalists = xp.concat([candidates[:, :1, :], take(problem, candidates, order)], axis=1)
-    return take(
-        problem, finalists, ranking(problem, finalists, min(budget, problem.remaining), 1.0)[:, :1]
-    )[:, 0, :]
+    return winner(problem, finalists, min(budget, problem.remaining), 1.0)
 
 
 def take(problem: FullProblem, candidates: Array, places: Array) -> Array:
     places = problem.xp.broadcast_to(places[:, :, None], (*places.shape, problem.dim))
     return problem.xp.take_along_axis(candidates, places, axis=1)
+
+
+def winner(
+    problem: FullProblem,
+    candidates: Array,
+    budget: int,
+    strictness: float,
+    least: int = _LEAST_SAMPLES,
+) -> Array:
+    """The first by `ranking`, `(runs, d)`."""
+    places = ranking(problem, candidates, budget, strictness, least)
+    return take(problem, candidates, places[:, :1])[:, 0, :]
 
 
 def ranking(

@@ -5,7 +5,7 @@ import numpy as np
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
 from simopt._streams.address import Role
-from simopt.solvers._auto.selection import ranking, take
+from simopt.solvers._auto.selection import ranking, take, winner
 
 _SHARE = 0.15
 _MOST_DIM, _LEAST_BUDGET, _MOST_POINTS = 6, 60, 2048
@@ -57,7 +57,7 @@ def survey(problem: FullProblem, x0: Array, count: int) -> Array:
     second, _ = problem.race(points, problem.new_ids(Role.SELECTION, 3))
     best = xp.argsort(xp.mean(second, axis=2), axis=1, stable=True)[:, : min(points.shape[1], 2)]
     finalists = xp.concat([x0, take(problem, points, best)], axis=1)
-    return take(problem, finalists, ranking(problem, finalists, count, 0.5)[:, :1])[:, 0, :]
+    return winner(problem, finalists, count, 0.5)
 
 
 def _kronecker(problem: FullProblem, count: int) -> Array:
