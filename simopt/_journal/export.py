@@ -19,21 +19,21 @@ def export_journal(journal: str | os.PathLike[str], file: str | os.PathLike[str]
 
     This works while the run goes on.
     """
-    path, count = Path(journal), [0]
+    path = Path(journal)
     if not path.is_file():
         raise ValueError(f"there is no journal {journal}")
     if Path(file).resolve() == path.resolve():
         raise ValueError("the CSV would overwrite the journal: name another file")
-    with journal_table(path, lambda rows, columns: count.append(rows)) as (header, rows):
+    with journal_table(path) as (header, rows, count):
         write_csv(Path(file), header, rows)
-    return count[-1]
+    return count
 
 
 @contextmanager
 def journal_table(
-    path: Path, on_size: Callable[[int, int], None]
-) -> Iterator[tuple[list[str], Iterator[list[Any]]]]:
-    """The header and the rows. Before they are read, `on_size` gets their number and width."""
+    path: Path, on_size: Callable[[int, int], None] | None = None
+) -> Iterator[tuple[list[str], Iterator[list[Any]], int]]:
+    """The header, the rows and their number. Before they are read, `on_size` gets their shape."""
     if not read_run(path)[0]:
         raise ValueError(f"there is no journal {path}")
     with reading(path), closing(connect_to_read(path)) as database:
@@ -44,14 +44,15 @@ def journal_table(
             return itertools.starmap(_cells, database.execute(query))
 
         count = database.execute("SELECT count(*) FROM replications").fetchone()[0]
-        on_size(count, len(next(rows(), ())))
+        if on_size is not None:
+            on_size(count, len(next(rows(), ())))
         keys = dict.fromkeys(
             [("", "position"), ("", "sample"), *(key for row in rows() for key in row)]
         )
         columns = [key for key in keys if key != ("", "error")] + [("", "error")]
         names = Counter(name for _, name in columns)
         header = [kind * (names[name] > 1) + name for kind, name in columns]
-        yield header, ([row.get(key) for key in columns] for row in rows())
+        yield header, ([row.get(key) for key in columns] for row in rows()), count
 
 
 def _cells(

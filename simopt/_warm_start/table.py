@@ -53,9 +53,8 @@ def read_table(source: Any, words: list[str], matches: Callable[[list[str]], int
                 if path.stat().st_size > MAX_BYTES:
                     raise ValueError(f"it is larger than the limit of {MAX_BYTES // 10**6} MB")
                 return _from_csv(_decoded(head + file.read(), words), matches)
-    with journal_table(path, _check_size) as (header, rows):
-        listed: list[Sequence[Any]] = list(rows)
-    return Table(header, listed, range(1, len(listed) + 1))
+    with journal_table(path, _check_size) as (header, rows, count):
+        return Table(header, list(rows), range(1, count + 1))
 
 
 def _check_size(rows: int, columns: int) -> None:
