@@ -72,16 +72,15 @@ def plot_search(
     _draw_objective(top, history, ci, line)
     if not np.any(success):
         top.set_title("No success: see the result's message", color=_ORANGE, pad=28)
-    for index, (name, first, shape) in enumerate(panels):
+    for index, panel in enumerate(panels):
         axes = figure.add_subplot(grid[1 + index // columns, index % columns])
-        own = slice(first, first + math.prod(shape))
-        if shape:
-            _draw_entries(axes, paths[:, :, own], line)
+        if panel.shape:
+            _draw_entries(axes, paths[:, :, panel.columns], line)
         else:
             axes.sharex(top)
-            axes.plot(spent, paths[:, :, first].T, drawstyle="steps-post", **line)
-        axes.set_ylabel(name, parse_math=False)
-        _scale(axes, space, own)
+            axes.plot(spent, paths[:, :, panel.first].T, drawstyle="steps-post", **line)
+        axes.set_ylabel(panel.name, parse_math=False)
+        _scale(axes, space, panel.columns)
     for axes in figure.axes:
         axes.set_xlabel(axes.get_xlabel() or "replications")
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], integer=True))
