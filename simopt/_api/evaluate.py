@@ -109,9 +109,10 @@ def evaluate(
         ids = partial(streams.ids, arrays, Role.EVALUATION, 1)
         for block in sampler.sample_blocks(sampler.start[:, None, :], ids, n):
             sampler.failures.check()
-            parts = {"": goal.stacked(block)}
             if goal.needed.is_any:
                 parts = {name: values[..., None] for name, values in block.items()}
+            else:
+                parts = {"": goal.stacked(block)}
             for name, y in parts.items():
                 if name not in kept:
                     kept[name] = arrays.full((n, y.shape[3]), math.nan)

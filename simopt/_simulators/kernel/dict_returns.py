@@ -27,8 +27,8 @@ def without_dicts(function: Any) -> tuple[types.CodeType, tuple[str, ...]]:
     nodes = [node for node in ast.walk(tree) if _defines(node, code)]
     if len(matches) != 1 or len(nodes) != 1:
         return code, ()
-    places = list(_returns(nodes[0]))
-    tables = [_table(getattr(owner, field), _scope(function)) for owner, field in places]
+    places, scope = list(_returns(nodes[0])), _scope(function)
+    tables = [_table(getattr(owner, field), scope) for owner, field in places]
     if not tables or not all(table and table.keys() == tables[0].keys() for table in tables):
         return code, ()
     for (owner, field), table in zip(places, tables, strict=True):
