@@ -117,7 +117,7 @@ def their_mm1(X, rng):
 
 def comparison():
     """30 runs of random search with a budget of 1,000, and 50 replications to score each point."""
-    from simoptlib_client import call
+    from contest.simoptlib_client import call
 
     scenario = simopt.Scenario(simulator=their_mm1, x0=[5.0], bounds=[(0, None)], budget=1000)
     ours = {}

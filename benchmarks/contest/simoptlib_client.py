@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-HOME = Path(__file__).parent.parent / ".peers"
+HOME = Path(__file__).parents[2] / ".peers"
 
 
 @functools.cache
