@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from simopt._api.names import find_solver
+from simopt._core.arrays import to_host
 from simopt._core.backend import choose_backend
 from simopt._core.checks import as_list, whole_number
 from simopt._core.clock import Clock, seconds_in
@@ -31,6 +32,7 @@ from simopt._search.run import Run
 from simopt._search.summary import warn_identical
 from simopt._search.verdict import as_returned
 from simopt._simulators.dispatch import Simulator
+from simopt._space.advice import suggest_log_scales
 from simopt._space.declaration import is_given, make_space
 from simopt._streams.address import MAX_RUNS, MAX_SAMPLES
 
@@ -230,6 +232,7 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
         warn_identical(stacklevel=3)
     if run.final is not None and not run.final.repeats:
         warn_unrepeatable(stacklevel=3)
+    suggest_log_scales(space, to_host(result.x)[result.success])
     notes = [*([warm["note"]] if warm else []), *(journal.notes if journal else [])]
     return as_returned(result, notes, runs is not None)
 

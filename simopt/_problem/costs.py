@@ -72,6 +72,14 @@ class Goal:
             for direction, limit in ((-1.0, constraint.lower), (1.0, constraint.upper))
             if limit is not None
         ]
+        self.leeways = np.array(
+            [
+                np.inf if c.lower is None or c.upper is None else (c.upper - c.lower) / 2
+                for c in self.constraints
+                for limit in (c.lower, c.upper)
+                if limit is not None
+            ]
+        )
 
     @classmethod
     def of_any_outputs(cls, simulator: Any) -> "Goal":

@@ -1,12 +1,15 @@
 """All that a built-in solver may use. It is kept private, so that it can change with them."""
 
+import copy
 import math
 from collections import Counter
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from simopt._core.arrays import Array
+from simopt._core.arrays import Array, HostArray, mean_of_known
+from simopt._problem.chart import Chart
 from simopt._problem.costs import Goal
 from simopt._problem.interface import Problem
 from simopt._problem.proximal import Proximal
@@ -56,7 +59,7 @@ class FullProblem(Problem):
             are no `integer` to the solver.
         ruled: The parameters that some rule reads, on the host. `project` keeps the rules.
         leads: Those of a warm start, ``(runs, k, dim)``, of which `x0` is the first; or None.
-        replays_format_1: Whether a journal of that format needs the search that wrote it.
+        leeways: For each limit, half the way to the other side of its constraint, on the host.
         bounded: Whether `project` can move a continuous point.
         skips_failures: Whether a failure comes back as infinity, or ends the run.
         has_pullback, has_proximal_point: Whether those methods may be called.
@@ -73,14 +76,15 @@ class FullProblem(Problem):
         self.discrete = sampler.job.space.step > 0
         self.ruled = np.zeros(self.dim, bool) if sampler.region is None else sampler.region.ruled
         self.leads: Leads | None = None
-        self.replays_format_1 = False
+        self.leeways = goal.leeways
         self.has_pullback = sampler.pullbacks is not None
         self.has_proximal_point = self.has_gradient and hasattr(goal.simulator, "proximal_point")
         self._sampler, self._goal, self._began = sampler, goal, sampler.count
+        self._first_count = sampler.count
         self._draws = draws_for(self.backend, sampler.streams.key)
         self._issued: Counter[Role] = Counter()
         self._tracker, self._tracked, self._fresh = Tracker(goal.statistic, self.backend), 0, 1
-        self._seen_total = self._seen_count = self.backend.full((self.runs,), 0.0)
+        self._seen = [self.backend.full((self.runs,), 0.0)] * 2  # shared with any `part`
 
     @property
     def remaining(self) -> int:
@@ -90,6 +94,23 @@ class FullProblem(Problem):
     def may_have_failed(self) -> bool:
         """If not, no replication so far has come back as infinity."""
         return self._sampler.failures.possible
+
+    @property
+    def has_sampled(self) -> bool:
+        """Whether the search has, of which this may be a later `part`."""
+        return self._sampler.count > self._first_count
+
+    @cached_property
+    def chart(self) -> Chart:
+        return Chart(self.space, self._sampler.encoding)
+
+    def part(self, budget: int, leads: Leads | None = None) -> Self:
+        """The same problem with some of what is left of the budget, and perhaps other leads."""
+        part = copy.copy(self)
+        part.budget, part._began = min(budget, self.remaining), self._sampler.count
+        if leads is not None:
+            part.leads, part.x0 = leads, leads.points[:, 0, :]
+        return part
 
     def require(self, count: int) -> None:
         """End the search now, unless this many replications are left."""
@@ -127,6 +148,13 @@ class FullProblem(Problem):
         self.leads = leads._replace(points=points)
         self.x0 = self.xp.astype(points[:, 0, :], self.dtype, copy=True)
 
+    def nearest_on_host(self, x: HostArray) -> HostArray:
+        """Where the simulator would be called for each of `x`, `(m, dim)`."""
+        encoding, region = self._sampler.encoding, self._sampler.region
+        values = encoding.space.inside(encoding.decode(self.space.inside(x)))
+        nearest = encoding.space.grid.nearest if region is None else region.on_host
+        return np.asarray(encoding.encode(nearest(values)))
+
     def beside(self, x: Array, steps: float) -> Array:
         """`x` with each discrete parameter moved by this many of its own steps, within bounds."""
         encoding, backend = self._sampler.encoding, self.backend
@@ -146,6 +174,25 @@ class FullProblem(Problem):
         """As `evaluate`, and with limits each value's excess over each, ``(runs, m, limits)``."""
         outputs = self._outputs(points, samples)
         return self._values(outputs), self._goal.excesses(outputs) if self.limits else None
+
+    def means(self, points: Array, samples: Array) -> Array:
+        """`f + h` and then the excess over each limit, ``(runs, k, 1 + limits)``, at `k` points
+        however far apart, each on its own samples, which broadcast to ``(runs, k, n)``.
+
+        A point at which most replications fail has the cost infinity.
+        """
+        xp, goal = self.xp, self._goal
+        self.require(points.shape[1] * samples.shape[2])
+        if self.backend.is_host:
+            self.give_up_if_hopeless()
+        outputs = self._sampler.sample_each(points, samples)
+        columns = goal.statistic.pseudo_values(goal.stacked(outputs))[..., None]
+        if self.limits:
+            columns = xp.concat([columns, goal.excesses(outputs)], axis=3)
+        means = mean_of_known(columns, 2)[:, :, 0, :]
+        has_failed = xp.mean(self.backend.cast(xp.isnan(columns[..., 0])), axis=2) > 0.5
+        costs = self.note(xp.where(has_failed, math.inf, means[:, :, 0])) + self.penalty(points)
+        return xp.concat([costs[:, :, None], means[:, :, 1:]], axis=2)
 
     def inner_values(self, points: Array, samples: Array) -> Array:
         """The `k` outputs that the objective uses, ``(runs, m, k)``, with NaN for a failure."""
@@ -171,8 +218,8 @@ class FullProblem(Problem):
         """Add values, ``(runs, m)``, to the history's trace, and turn failures into infinity."""
         xp = self.xp
         worked = xp.isfinite(values)
-        self._seen_total = self._seen_total + xp.sum(xp.where(worked, values, 0.0), axis=1)
-        self._seen_count = self._seen_count + xp.sum(self.backend.cast(worked), axis=1)
+        self._seen[0] = self._seen[0] + xp.sum(xp.where(worked, values, 0.0), axis=1)
+        self._seen[1] = self._seen[1] + xp.sum(self.backend.cast(worked), axis=1)
         return xp.where(worked, values, math.inf)
 
     def gradient(self, x: Array, samples: Array) -> Array:
@@ -205,8 +252,8 @@ class FullProblem(Problem):
 
     def take_mean_seen(self) -> Array:
         """For the loop: the mean of the values noted since the last call; NaN without any."""
-        total, count = self._seen_total, self._seen_count
-        self._seen_total = self._seen_count = self.xp.zeros_like(count)
+        total, count = self._seen
+        self._seen[:] = [self.xp.zeros_like(count)] * 2
         return total / self.xp.where(count > 0, count, math.nan)
 
     def give_up_if_hopeless(self) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
-from simopt.solvers._auto.selection import winner
+from simopt.solvers._race.elimination import winner
 
 _LEAST_RACE, _RACE_SHARE, _MOST_RACE = 12, 0.15, 2**15
 
@@ -52,4 +52,4 @@ def with_earlier_work(problem: FullProblem, leg: Leg, start: Array, x: Array) ->
     problem.budget += leg.race
     share = leg.search**2 / (leg.search**2 + leg.spent**2)
     candidates = problem.feasible(problem.xp.stack([start + share * (x - start), x, start], axis=1))
-    return winner(problem, candidates, leg.race, 0.5)
+    return winner(problem, candidates, leg.race, 0.75)

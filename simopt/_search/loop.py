@@ -33,6 +33,7 @@ class Search:
     steps: int
     samples_used: int
     is_cut: bool
+    found_by: str | None
 
 
 def run_search(
@@ -49,7 +50,7 @@ def run_search(
     sampler, xp = trace.sampler, problem.xp
     trace.begin_leg(problem)
     x = start = xp.astype(problem.x0, problem.dtype, copy=True)
-    reason, steps, began = None, 0, sampler.count
+    reason, steps, began, state = None, 0, sampler.count, None
     try:
         problem.require(0 if leg.search or not leg.spent else 1)
         state = _first_state(solver, problem)
@@ -108,6 +109,7 @@ def run_search(
         steps,
         problem.samples_used,
         is_cut,
+        getattr(state, "found_by", None),
     )
 
 

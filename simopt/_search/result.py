@@ -17,6 +17,8 @@ from simopt._space.space import Space
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SAID = {"holds": "holds", "undecided": "is undecided", "broken": "is broken"}
+
 
 class Reason(StrEnum):
     """Why a run ended. Each compares equal to its name in lower case."""
@@ -33,7 +35,11 @@ class Reason(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class ConstraintResult:
-    """An output's mean at the answer. It `holds` unless the whole interval is past a limit."""
+    """An output's mean at the answer.
+
+    Its `verdict` is "holds" if the whole interval is inside the limits, "broken" if the whole
+    interval is past one, and otherwise "undecided". `holds` is true unless it is broken.
+    """
 
     output: str
     lower: float | None
@@ -42,18 +48,26 @@ class ConstraintResult:
     ci: Any
     holds: Any
 
+    @property
+    def verdict(self) -> Any:
+        low, high = np.moveaxis(np.asarray(self.ci), -1, 0)
+        is_inside = (self.lower is None or low >= self.lower) & (
+            self.upper is None or high <= self.upper
+        )
+        unbroken = np.where(is_inside | (low == high), "holds", "undecided")
+        verdicts = np.where(self.holds, unbroken, "broken").astype(object)
+        return verdicts if verdicts.ndim else verdicts.item()
+
     def __str__(self) -> str:
         limits = {">=": self.lower, "<=": self.upper}
         wanted = " and ".join(
             f"{op} {limit:g}" for op, limit in limits.items() if limit is not None
         )
         if np.ndim(self.holds):
-            return f"{self.output} {wanted} holds in {self.holds.sum():,} runs"
-        clear = (self.lower is None or self.ci[0] >= self.lower) and (
-            self.upper is None or self.ci[1] <= self.upper
-        )
-        verdict = "holds" if clear else "holds within its error" if self.holds else "is broken"
-        return f"{self.output} {wanted} {verdict}: {estimate_text(self.mean, self.ci)}"
+            counts = {said: np.sum(self.verdict == name) for name, said in _SAID.items()}
+            parts = [f"{said} in {count:,}" for said, count in counts.items() if count]
+            return f"{self.output} {wanted} {', '.join(parts)} of the runs"
+        return f"{self.output} {wanted} {_SAID[self.verdict]}: {estimate_text(self.mean, self.ci)}"
 
 
 def _named(space: Space, x: Array) -> dict[str, Any] | None:
@@ -83,7 +97,7 @@ class Step:
 class Result:
     """The answer, and what fresh samples say about it.
 
-    With ``runs=``, every field but `seed` and `history.nfev` has a leading axis of runs.
+    With ``runs=``, every field but `seed`, `found_by` and `history.nfev` has a leading axis of runs.
 
     Attributes:
         x: The answer, as an array of the backend. `params` has it by name.
@@ -94,6 +108,7 @@ class Result:
         success, reason, message: Whether the answer can be used, why the run ended, and advice.
         seed: The seed that repeats this run.
         history: The way there.
+        found_by: The name of the solver that found the answer for `auto`; None for any other.
     """
 
     x: Array
@@ -112,6 +127,7 @@ class Result:
     seed: int
     history: History
     _space: Space
+    found_by: str | None = None
 
     @property
     def params(self) -> dict[str, Any] | None:
@@ -130,6 +146,7 @@ class Result:
         values, gradients = np.ravel(self.nfev)[0], np.ravel(self.njev)[0]
         spent = f"{values:,} values and {gradients:,} gradients" if gradients else f"{values:,}"
         rows.append(("replications", f"{spent}{' a run' * (self.x.ndim > 1)}, seed {self.seed}"))
+        rows += [("found by", self.found_by)] if self.found_by else []
         if self.x.ndim == 1:
             rows.append(("success" if self.success else "no success", self.message))
         return "\n".join(f"{label:<13}{text}" for label, text in rows)

@@ -149,7 +149,6 @@ class Run:
         self._clock.begin_search(leg.search, sampler.runs)
         budget, batch_size = leg.search - leg.race, leg.batch_size or self.batch_size
         problem = FullProblem(sampler, self.goal, self.proximal, budget, batch_size)
-        problem.replays_format_1 = leg.format == 1
         if leg.start is not None:
             problem.x0 = sampler.backend.reals(leg.start)
         elif self.leads is not None:

@@ -1,6 +1,6 @@
 """From the final estimate to a result: whether the answer can be used, and what to say of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -35,11 +35,13 @@ def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstima
     success = np.array([reason not in _UNUSABLE and not final.out_of_time for reason in reasons])
     # A feasible answer may well cost more than a start that is not.
     compared = success & np.all([final.start.check(c).holds for c in goal.constraints], axis=0)
+    verdicts = np.array([check.verdict for check in checks]).reshape(len(checks), sampler.runs)
     messages = [
         " ".join(
             [
                 _SENTENCES[reasons[run]],
                 *_cautions(goal, search, final, gain[run] if compared[run] else None),
+                *_undecided(checks, verdicts[:, run] if success[run] else []),
                 *final.answer.gaps(run),
                 *_about_failures(sampler, failures[run]),
             ]
@@ -64,6 +66,7 @@ def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstima
         seed=sampler.streams.seed,
         history=_history(sampler, goal, search, final),
         _space=sampler.job.space,
+        found_by=search.found_by,
     )
 
 
@@ -119,6 +122,12 @@ def _cautions(
         yield "The answer is not clearly better than the start."
     if goal.statistic.samples_a_step > final.answer.tried / 4 > 0 and not goal.statistic.is_mean:
         yield "Few samples back this estimate, so its interval may be too narrow."
+
+
+def _undecided(checks: list[ConstraintResult], verdicts: Iterable[str]) -> Iterator[str]:
+    for check, verdict in zip(checks, verdicts, strict=False):
+        if verdict == "undecided":
+            yield f"The limit on {check.output!r} is undecided: give more budget."
 
 
 def _about_failures(sampler: Sampler, failures: int) -> Iterator[str]:

@@ -17,6 +17,7 @@ class Encoding:
 
     def __init__(self, space: Space) -> None:
         self.space, self.searched, self.is_identity = space, space, True
+        self._step = Resident(space.step)
         if not space.has_steps and not space.log.any():
             return
         self.is_identity, self._has_log = False, bool(space.log.any())
@@ -50,6 +51,11 @@ class Encoding:
             return counts
         log = self._log.like(values)
         return xp.where(log, xp.log(xp.where(log, values, 1.0) / self._unit.like(values)), counts)
+
+    def steps(self, codes: Array) -> Array:
+        """The way up to each parameter's next value; zero for one without steps."""
+        step = self._step.like(codes)
+        return namespace(codes).where(step > 0, self.encode(self.decode(codes) + step) - codes, 0.0)
 
     def decode(self, codes: Array) -> Array:
         """Not yet rounded to any steps."""

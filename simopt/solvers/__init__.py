@@ -1,6 +1,6 @@
 """The families of built-in solvers, for when a name won't do: ``solver=SPSA(width=0.02)``."""
 
-from simopt.solvers._auto.solver import Auto
+from simopt.solvers._auto.policy import Auto
 from simopt.solvers._first_order.prox_sgd import ProxSGD
 from simopt.solvers._first_order.proximal_gradient import ProximalGradient
 from simopt.solvers._first_order.rspg import RSPG

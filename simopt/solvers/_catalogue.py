@@ -5,12 +5,17 @@ from functools import partial
 from typing import NamedTuple
 
 from simopt._problem.interface import Solver
-from simopt.solvers._auto.solver import Auto
+from simopt.solvers._auto.policy import Auto
+from simopt.solvers._cma.solver import CMAES
 from simopt.solvers._first_order.prox_sgd import ProxSGD
 from simopt.solvers._first_order.proximal_gradient import ProximalGradient
 from simopt.solvers._first_order.rspg import RSPG
 from simopt.solvers._first_order.scgd import SCGD
 from simopt.solvers._first_order.variance_reduced import VarianceReduced
+from simopt.solvers._gp.solver import GaussianProcess
+from simopt.solvers._normalized_steps import NormalizedSteps
+from simopt.solvers._probes.solver import Probes
+from simopt.solvers._race.solver import Race
 from simopt.solvers._random_search import RandomSearch
 from simopt.solvers._spsa import SPSA
 
@@ -32,7 +37,12 @@ def _randomized(variant: str, description: str) -> dict[str, Entry]:
 _fista = partial(ProximalGradient, momentum=True)
 
 SOLVERS = {
-    "auto": Entry(Auto, "The default: values only, no tuning, continuous and integer parameters"),
+    "auto": Entry(Auto, "The default: values only, no tuning, every kind of parameter"),
+    "gp": Entry(GaussianProcess, "Member of auto: a trust region on Gaussian processes"),
+    "cma-es": Entry(CMAES, "Member of auto: an evolution strategy, with restarts"),
+    "probes": Entry(Probes, "Member of auto: a local search by mirrored probes"),
+    "normalized-steps": Entry(NormalizedSteps, "Member of auto: small steps, for many parameters"),
+    "race": Entry(Race, "Member of auto: races with elimination, between neighbours"),
     "spsa": Entry(SPSA, "Baseline: simultaneous perturbation"),
     "random-search": Entry(RandomSearch, "Baseline: the best of random points"),
     "pg": Entry(partial(ProximalGradient, output="paper"), "Projected gradient, least mapping"),

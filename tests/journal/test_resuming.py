@@ -14,7 +14,8 @@ import pytest
 from release.stored_runs import BUDGET, CALLS, STOP_AT, Model, answer, outputs, tell_until
 
 import simopt
-from simopt.solvers._auto import solver as auto
+from simopt.solvers._cma import solver as cma
+from simopt.solvers._gp import search as gp
 
 RELEASED = Path(__file__).parents[1] / "fixtures" / "acc7cbd"
 OPTIONS = {"bounds": {"a": (0, 5), "b": (0, 5)}, "budget": 1000, "seed": 0}
@@ -55,7 +56,12 @@ def run(tmp_path):
 @pytest.fixture
 def upgrade(monkeypatch):
     """Stands for a later release, whose default solver takes another path."""
-    return lambda: monkeypatch.setattr(auto, "_FIRST_WIDTH", 0.2)
+
+    def upgraded():
+        monkeypatch.setattr(cma, "_FIRST_DEVIATION", 0.2)
+        monkeypatch.setattr(gp, "_REACH", 0.7)
+
+    return upgraded
 
 
 def query(path, text):

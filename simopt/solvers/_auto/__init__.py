@@ -1,1 +1,1 @@
-"""The default solver, which `solver.py` puts together from the rest."""
+"""The default solver: a policy over other solvers."""

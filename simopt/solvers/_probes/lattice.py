@@ -1,16 +1,16 @@
-"""Integer parameters in `auto`, whose iterate moves freely between the lattice points.
+"""Integer parameters in `probes`, whose iterate moves freely between the lattice points.
 
 The best value of a continuous parameter often depends on an integer: more staff, shorter slots.
-Changing the integer alone then looks worse from every lattice point. So `auto` learns a matrix
+Changing the integer alone then looks worse from every lattice point. So `probes` learns a matrix
 `follow`, `(runs, d, d)`, and moves the continuous parameters by ``follow @ change`` whenever the
 integers change. It is None unless there are both kinds, in few dimensions.
 """
 
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
-from simopt.solvers._auto.directions import Frame
-from simopt.solvers._auto.motion import Motion
-from simopt.solvers._auto.probes import NEAR, Stencil
+from simopt.solvers._probes.directions import Frame
+from simopt.solvers._probes.motion import Motion
+from simopt.solvers._probes.probes import NEAR, Stencil
 
 _FOLLOW_RATE = 0.7
 

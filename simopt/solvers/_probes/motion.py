@@ -1,4 +1,4 @@
-"""How `auto` moves: a normalized gradient step, whose length adapts for each parameter."""
+"""How `probes` moves: a normalized gradient step, whose length adapts for each parameter."""
 
 from typing import NamedTuple
 

@@ -1,11 +1,11 @@
-"""Where `auto` probes, and what the probes show."""
+"""Where `probes` probes, and what the probes show."""
 
 from typing import NamedTuple
 
 from simopt._core.arrays import Array, namespace
 from simopt._problem.full import FullProblem
-from simopt.solvers._auto.directions import Frame
 from simopt.solvers._pairs import difference, failure_penalty
+from simopt.solvers._probes.directions import Frame
 
 NEAR = 1 / 8  # the roughness probe's distance, as a share of a full probe's
 

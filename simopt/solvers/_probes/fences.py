@@ -1,4 +1,4 @@
-"""Rules in `auto`. Its iterate may stray past one, while each call is moved to where they hold.
+"""Rules in `probes`. Its iterate may stray past one, while each call is moved to where they hold.
 
 Seen that way the objective is flat across a rule, and slopes only along it. A penalty on the
 distance moved keeps the iterate near (as in Hansen, Niederberger, Guzzella and Koumoutsakos, 2009).
@@ -7,7 +7,7 @@ Unlike a projection of each step, this has the right fixed point whatever the st
 
 from simopt._core.arrays import Array, mean_of_known
 from simopt._problem.full import FullProblem
-from simopt.solvers._auto.probes import Stencil
+from simopt.solvers._probes.probes import Stencil
 
 _STIFFNESS = 0.3  # the penalty one width outside, in typical differences between probes
 _MEMORY = 0.7

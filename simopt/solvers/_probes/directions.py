@@ -1,4 +1,4 @@
-"""The directions along which `auto` probes."""
+"""The directions along which `probes` probes."""
 
 from typing import NamedTuple
 

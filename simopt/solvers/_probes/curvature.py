@@ -1,10 +1,10 @@
-"""The step that `auto` would take by Newton's method, once its probes have undone the Hessian."""
+"""The step that `probes` would take by Newton's method, once its probes have undone the Hessian."""
 
 from typing import NamedTuple
 
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
-from simopt.solvers._auto.directions import Frame
+from simopt.solvers._probes.directions import Frame
 
 _MEMORY = (0.6, 0.92)
 

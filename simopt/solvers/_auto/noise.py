@@ -1,0 +1,65 @@
+"""What common random numbers do for a simulator."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simopt._core.arrays import Array, HostArray
+from simopt._problem.full import FullProblem
+
+_SAMPLES, _BUDGET_A_SAMPLE = (4, 20), 250
+_DISTANCE = 0.01  # of each range
+_CANCELLED = 0.3  # the most of the noise's deviation that may be left in a difference
+
+
+class Noise(NamedTuple):
+    """As it shows in the difference between two close points on one sample.
+
+    Attributes:
+        is_absent: The simulator has none, or the same at every point.
+        is_smooth: Some is left, but little: each sample is a smooth function.
+        hides_slope: The samples' slopes differ by more than their mean is steep.
+    """
+
+    is_absent: bool = False
+    is_smooth: bool = False
+    hides_slope: bool = True
+
+
+def measure_noise(problem: FullProblem, x: Array) -> Noise:
+    """Beside `x`. Runs move in step, so the first speaks for all. This waits for a device once."""
+    xp, backend = problem.xp, problem.backend
+    count = int(np.clip(problem.budget // _BUDGET_A_SAMPLE, *_SAMPLES))
+    points = _cluster(problem, x, count // 4)
+    size = points.shape[1]
+    if 2 * size * count > problem.remaining:
+        return Noise()
+    samples = xp.take(problem.new_samples(count), backend.arange(0, size * count) // size, axis=1)
+    values = problem.evaluate(xp.tile(points, (1, count, 1)), samples)
+    rows = backend.fetch([values[:1, :]])[0].astype(float).reshape(count, size)
+    return _judged(rows[np.isfinite(rows).all(axis=1)], 100 * backend.epsilon)
+
+
+def _cluster(problem: FullProblem, x: Array, count: int) -> Array:
+    """`x`, and points that differ a little in each real parameter, or else in each integer."""
+    xp, backend, chart = problem.xp, problem.backend, problem.chart
+    u = chart.encode(problem.feasible(x))[:, None, :]
+    is_moved = ~(chart.is_choice if chart.is_discrete.all() else chart.is_discrete)
+    moves = backend.reals(is_moved) * xp.maximum(chart.steps(u), _DISTANCE)
+    moves = xp.where(problem.rng.random(size=(count, chart.size)) < 0.5, moves, -moves)
+    low, high = chart.interior(u, 0.5)
+    moves = xp.where((u + moves < low) | (u + moves > high), -moves, moves)
+    return problem.feasible(chart.decode(xp.concat([u, u + moves], axis=1)))
+
+
+def _judged(rows: HostArray, rounding: float) -> Noise:
+    """A row has the values on one sample, the centre's first."""
+    if len(rows) < 3:
+        return Noise()
+    rows = rows / max(np.abs(rows).max(), 1e-300)
+    changes = rows[:, 1:] - rows[:, :1]
+    whole, left = np.sqrt(2 * rows.var(axis=0).mean()), np.sqrt(changes.var(axis=0).mean())
+    slope = np.sqrt(np.mean(changes.mean(axis=0) ** 2))
+    return Noise(
+        bool(left < rounding), bool(rounding <= left <= _CANCELLED * whole), bool(left > slope)
+    )

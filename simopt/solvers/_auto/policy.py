@@ -1,0 +1,125 @@
+"""The default solver, which decides how to share the budget among other solvers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from simopt._core.arrays import Array
+from simopt._problem.full import FullProblem
+from simopt.solvers._auto.noise import measure_noise
+from simopt.solvers._auto.stage import Recommendation, Stage
+from simopt.solvers._cma.solver import CMAES
+from simopt.solvers._gp.solver import MOST_COORDINATES, GaussianProcess
+from simopt.solvers._member import Member
+from simopt.solvers._normalized_steps import NormalizedSteps
+from simopt.solvers._probes.solver import Probes
+from simopt.solvers._race.solver import MOST_REPLICATIONS, Race
+
+_SMALL_BUDGET, _MODERATE_BUDGET = 350, 5000
+_FEW_COORDINATES, _MANY_COORDINATES = 12, 20
+_MOST_MODELLED_RUNS = 64  # each has its own Gaussian processes, on the host
+_MOST_EXACT_POINTS = 700  # for `gp`, which pays for each point that has no noise
+# Shares of the budget: for `cma-es` at first, and under rough noise; for the race among a warm
+# start's points, and for that between the start and the opening's answer.
+_OPENING, _LONG_OPENING = 0.1, 0.6
+_LEADS, _HANDOVER = 0.1, 0.01
+# And for the last race: on real parameters, with discrete ones, and under limits.
+_LAST_RACE, _LAST_RACE_DISCRETE, _LAST_RACE_LIMITS = 0.03, 0.08, 0.2
+
+
+class _State(NamedTuple):
+    x: Array
+    found_by: str | None
+    course: Iterator[Recommendation]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto:
+    """The default: needs only values and no tuning, for every kind of parameter.
+
+    A small budget goes to `gp`. With a larger one `cma-es` opens, a few replications show what
+    kind of noise there is, and the member that suits it goes on from there. Last, `race` holds
+    the answer against the other finalists, the start and its neighbours on the lattice.
+
+    Args:
+        survey: Whether to look over the whole range of each parameter, or only near the start.
+
+    >>> import simopt
+    >>> f = lambda n, rng: (n - rng.normal(7, 1)) ** 2
+    >>> r = simopt.minimize(f, bounds={"n": simopt.Int(0, 50)}, budget=200, seed=0)
+    >>> r.params, r.found_by
+    ({'n': 7}, 'gp')
+    """
+
+    survey: bool = True
+
+    _takes_constraints: ClassVar[bool] = True
+
+    def init(self, problem: FullProblem) -> _State:
+        return _State(problem.x0, None, _course(problem, self.survey))
+
+    def step(self, problem: FullProblem, state: _State) -> _State:
+        x, found_by = next(state.course, (state.x, state.found_by))
+        return _State(x, found_by, state.course)
+
+
+def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
+    budget, start = problem.budget, problem.x0
+    if budget <= _SMALL_BUDGET and _suits_gp(problem):
+        yield from Stage(GaussianProcess(survey=survey), problem, budget).run()
+        return
+
+    def race(points: list[Array] | None, share: float) -> Stage:
+        return Stage(
+            Race(survey=False), problem, min(int(share * budget), MOST_REPLICATIONS), points
+        )
+
+    if problem.leads is not None:
+        yield from (among_leads := race(None, _LEADS)).run()
+        start = among_leads.x
+    kept = min(int(_last_race_share(problem) * budget), MOST_REPLICATIONS)
+    leads = None if problem.leads is None else [start]
+    stage = Stage(CMAES(survey=survey), problem, problem.remaining - kept, leads)
+    yield from stage.run(_OPENING)
+
+    successor, handover = _successor(problem, stage.x, survey)
+    yield from stage.run(handover)
+    rivals = [start]
+    if isinstance(successor, GaussianProcess):
+        stage = Stage(successor, problem, problem.remaining - kept, [*stage.finalists()[:2], start])
+    elif successor is not None:
+        yield from (better := race([stage.x, start], _HANDOVER)).run(found_by=stage.member.name)
+        rivals.append(stage.x)
+        stage = Stage(successor, problem, problem.remaining - kept, [better.x])
+    yield from stage.run()
+    yield from race(stage.finalists() + rivals, 1.0).run(found_by=stage.member.name)
+
+
+def _successor(problem: FullProblem, x: Array, survey: bool) -> tuple[Member | None, float]:
+    """Who takes over from `cma-es`, if any does, and at what share of its budget."""
+    chart, budget = problem.chart, problem.budget
+    if problem.limits:
+        return None, 1.0
+    noise, has_slopes = measure_noise(problem, x), not chart.is_choice.any()
+    if has_slopes and (noise.is_smooth or problem.proximal.term is not None):
+        # A sample costs `probes` two values for each parameter, so it may see too few of them.
+        is_crowded = chart.size >= _MANY_COORDINATES and budget < 8 * chart.size**2
+        takes_steps = is_crowded and noise.is_smooth and noise.hides_slope
+        return NormalizedSteps() if takes_steps and not chart.is_discrete.any() else Probes(), 0.0
+    if budget <= _MODERATE_BUDGET and chart.size <= _FEW_COORDINATES and _suits_gp(problem):
+        return GaussianProcess(survey=survey), (1 - _MOST_EXACT_POINTS / budget) * noise.is_absent
+    if has_slopes and not noise.is_absent:
+        return Probes(), _LONG_OPENING
+    return None, 1.0
+
+
+def _suits_gp(problem: FullProblem) -> bool:
+    has_equality = not problem.leeways.all()
+    is_small = problem.chart.size <= MOST_COORDINATES and problem.runs <= _MOST_MODELLED_RUNS
+    return is_small and problem.proximal.is_plain and not has_equality
+
+
+def _last_race_share(problem: FullProblem) -> float:
+    if problem.limits:
+        return _LAST_RACE_LIMITS
+    return _LAST_RACE_DISCRETE if problem.discrete.any() else _LAST_RACE

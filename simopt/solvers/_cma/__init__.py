@@ -1,0 +1,1 @@
+"""The evolution strategy that adapts a covariance matrix."""

@@ -1,0 +1,107 @@
+"""One generation: its points, and what the simulator says of them."""
+
+import math
+from typing import NamedTuple
+
+from simopt._core.arrays import Array
+from simopt._problem.full import FullProblem
+from simopt.solvers._cma.distribution import Distribution
+from simopt.solvers._member import replications_a_point
+
+_LEAST_POINTS = 200
+_MOST_ELEMENTS = 2**20
+_LARGE_POPULATION = 100
+_GROUP_SIZES = (8, 48)
+_REPEAT_EVERY = 4  # generations
+_INTERIOR = 0.2  # of the way to a bound, left by each generation
+
+
+class Layout(NamedTuple):
+    """The points of a group share their samples, and are ranked against one another."""
+
+    groups: int
+    group_size: int
+    replications: int
+
+    @classmethod
+    def of(cls, problem: FullProblem) -> "Layout":
+        """Hansen's population, or as many more as leave generations enough. Past a point, a wider
+        generation has more replications in place of more points.
+        """
+        size, least = problem.chart.size, replications_a_point(problem, _LEAST_POINTS)
+        points = problem.budget // least
+        usual = max((points / 10) ** 0.5, min(points / 400, points**0.8 / 24))
+        usual = min(max(4 + 3 * math.log(size), usual), _MOST_ELEMENTS / size)
+        width = min((problem.batch_size or 0) // least or usual, points)
+        copies = math.ceil(width / max(_LARGE_POPULATION, 4 * size))
+        population, replications = max(4, int(width / max(copies, 1))), least * max(copies, 1)
+        groups = max(1, round(population / min(max(4 * size, _GROUP_SIZES[0]), _GROUP_SIZES[1])))
+        return cls(groups, population // groups, replications)
+
+    @property
+    def population(self) -> int:
+        return self.groups * self.group_size
+
+
+class Generation(NamedTuple):
+    """A row has a point's cost, and then its excess over each limit."""
+
+    z: Array  # (runs, population, size): the standard normal draws
+    points: Array  # (runs, population, dim)
+    strays: Array  # (runs, groups, group_size): the mean square of the way back to the allowed
+    rows: Array  # (runs, groups, group_size, 1 + limits)
+    repeats: Array | None  # the first few rows again, on other samples
+
+
+def inside(problem: FullProblem, u: Array, anchor: Array) -> Array:
+    """`u`, `(runs, ..., size)`, within the part of the bounds that is open from `anchor`."""
+    chart, backend = problem.chart, problem.backend
+    low, high = chart.interior(anchor if u.ndim == 2 else anchor[:, None, :], _INTERIOR)
+    return problem.xp.where(backend.flags(chart.is_choice), u, backend.clip(u, low, high))
+
+
+def has_rules(problem: FullProblem) -> bool:
+    return bool(problem.ruled.any()) or not problem.proximal.is_plain
+
+
+def repaired(problem: FullProblem, u: Array) -> Array:
+    """`u` moved to where the rules hold, and into the regularizer's set."""
+    chart = problem.chart
+    if not has_rules(problem):
+        return u
+    moved = chart.encode(problem.feasible(chart.decode(u)))
+    return problem.xp.where(problem.backend.flags(chart.is_choice), u, moved)
+
+
+def sample_generation(
+    problem: FullProblem, layout: Layout, distribution: Distribution, anchor: Array, number: int
+) -> Generation:
+    """Every few generations some points are run twice, as in UH-CMA-ES (Hansen et al., 2009)."""
+    xp, chart, runs = problem.xp, problem.chart, problem.runs
+    population, shape = layout.population, (runs, layout.groups, layout.group_size)
+    z = problem.rng.normal(size=(population, chart.size))
+    drawn = distribution.mean[:, None, :] + distribution.offsets(z)
+    allowed = inside(problem, drawn, anchor)
+    points = chart.decode(allowed)
+    points = points if problem.proximal.is_plain else problem.proximal.project(points)
+
+    repeats = min(max(4, population // 4), layout.group_size)
+    is_affordable = (population + repeats) * layout.replications <= problem.remaining
+    repeats *= number % _REPEAT_EVERY == 1 and is_affordable
+    samples = problem.new_samples((layout.groups + 1) * layout.replications)
+    samples = xp.reshape(samples, (runs, -1, layout.replications))
+    groups = problem.backend.arange(0, population + repeats) // layout.group_size
+    rows = problem.means(
+        xp.concat([points, points[:, :repeats, :]], axis=1), xp.take(samples, groups, axis=1)
+    )
+
+    rounding = chart.steps(anchor)[:, None, :] / 2
+    strays = xp.maximum(xp.abs(drawn - repaired(problem, allowed)) - rounding, 0.0)
+    strays = xp.mean((strays / distribution.deviations[:, None, :]) ** 2, axis=2)
+    return Generation(
+        z,
+        points,
+        xp.reshape(strays, shape),
+        xp.reshape(rows[:, :population, :], (*shape, -1)),
+        rows[:, population:, :] if repeats else None,
+    )

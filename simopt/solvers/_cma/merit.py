@@ -1,0 +1,134 @@
+"""From a generation's outputs to one merit for each point, and the share of that which is noise.
+
+Limits enter by an augmented Lagrangian (Arnold and Porter, 2015). The cost and each excess are
+measured in their own spread, so a multiplier near 1 balances them.
+"""
+
+import math
+from typing import NamedTuple
+
+from simopt._core.arrays import Array, mean_of_known
+from simopt._problem.full import FullProblem
+from simopt.solvers._cma.generation import Generation
+
+_OUTLIER = 30  # times as far above the median as the best is below: where a cost is capped
+_SPREAD_MEMORY, _NOISE_MEMORY = 0.8, 0.6
+_PENALTY, _MULTIPLIER_RATE = 0.5, 0.15
+_FAR = 10.0  # spreads from a limit, which is also the largest multiplier
+_MARGIN = 3.6  # standard errors of the whole budget, by which to aim inside a limit
+
+
+class Gauge(NamedTuple):
+    """Running measures. The first two are of the cost and each excess, `(runs, 1 + limits)`."""
+
+    spread: Array  # between points on one sample
+    scatter: Array  # between samples at one point
+    multipliers: Array  # (runs, limits)
+    noise_share: Array  # (runs, 1): of the merits' variance
+
+    @classmethod
+    def first(cls, problem: FullProblem) -> "Gauge":
+        zero = problem.backend.full((problem.runs, 1 + problem.limits), 0.0)
+        return cls(zero, zero, zero[:, 1:] + 0.5, zero[:, :1])
+
+
+def merits(problem: FullProblem, gauge: Gauge, generation: Generation) -> tuple[Gauge, Array]:
+    """The next gauge, and merits that are centred in each group, of a size near 1, lower for the
+    better and infinite for failures.
+    """
+    xp, backend = problem.xp, problem.backend
+    has_failed = xp.isinf(generation.rows[..., :1])
+    rows = xp.where(has_failed, math.nan, _capped(problem, generation.rows))
+    levels = mean_of_known(rows, 2)
+    deviations = xp.where(has_failed, 0.0, rows - levels)
+    gauge = gauge._replace(spread=_spread(problem, gauge, deviations))
+
+    changes = None
+    if (repeats := generation.repeats) is not None:
+        before, uncapped = (r[:, 0, : repeats.shape[1], :] for r in (rows, generation.rows))
+        is_known = xp.isfinite(repeats[..., :1]) & (before == uncapped)
+        changes = xp.where(is_known, repeats, math.nan) - before
+        seen = _root_mean_square(problem, changes) / 2**0.5
+        gauge = gauge._replace(
+            scatter=xp.where(gauge.scatter > 0, (gauge.scatter + seen) / 2, seen)
+        )
+
+    merit = backend.ratio(deviations[..., 0], gauge.spread[:, None, :1])
+    slopes = xp.ones_like(gauge.spread)
+    if problem.limits:
+        gauge, merit, slopes = _lagrangian(problem, gauge, merit, levels, deviations)
+    if changes is not None:
+        gauge = gauge._replace(noise_share=_noise_share(problem, gauge, changes, slopes, merit))
+    return gauge, xp.where(has_failed[..., 0], math.inf, merit)
+
+
+def strains(problem: FullProblem, gauge: Gauge, generation: Generation) -> Array:
+    """How hard each point presses on the limits that bind, `(runs, population)`."""
+    xp, excesses = problem.xp, generation.rows[..., 1:]
+    excesses = excesses - mean_of_known(excesses, 2)
+    weights = problem.backend.ratio(gauge.multipliers + 0.01, gauge.spread[:, 1:])
+    pressed = xp.where(xp.isnan(excesses), 0.0, excesses) * weights[:, None, None, :]
+    return xp.reshape(xp.sum(pressed, axis=3), (problem.runs, -1))
+
+
+def _capped(problem: FullProblem, rows: Array) -> Array:
+    """Or one huge penalty value would hide every other difference."""
+    xp, middle = problem.xp, rows.shape[2] // 2
+    ordered = xp.sort(rows[..., :1], axis=2)
+    least, median = ordered[:, :, :1, :], ordered[:, :, middle : middle + 1, :]
+    reach = _OUTLIER * (median - xp.where(xp.isinf(least), 0.0, least))
+    costs = xp.minimum(rows[..., :1], xp.where(reach > 0, median + reach, math.inf))
+    return xp.concat([costs, rows[..., 1:]], axis=3)
+
+
+def _root_mean_square(problem: FullProblem, values: Array) -> Array:
+    """Over all axes but the first and the last. What is unknown counts as zero."""
+    xp = problem.xp
+    values = xp.where(xp.isnan(values), 0.0, values)
+    values = xp.reshape(values, (problem.runs, -1, values.shape[-1]))
+    return problem.backend.norm(values.mT)[:, :, 0] / values.shape[1] ** 0.5
+
+
+def _spread(problem: FullProblem, gauge: Gauge, deviations: Array) -> Array:
+    """Under noise it has a memory: a generation's own spread would mute the samples that matter."""
+    xp, now = problem.xp, _root_mean_square(problem, deviations)
+    memory = _SPREAD_MEMORY * gauge.noise_share
+    tamed = xp.minimum(now, gauge.spread / (gauge.noise_share**2 / 4 + 1e-9))
+    return xp.where(gauge.spread > 0, memory * gauge.spread + (1 - memory) * tamed, now)
+
+
+def _lagrangian(
+    problem: FullProblem, gauge: Gauge, costs: Array, levels: Array, deviations: Array
+) -> tuple[Gauge, Array, Array]:
+    """The next gauge, the merits, and their slope by the cost and by each excess."""
+    xp, backend = problem.xp, problem.backend
+    spread, scatter = gauge.spread[:, 1:], gauge.scatter[:, 1:]
+    margin = xp.minimum(_MARGIN * scatter / problem.budget**0.5, backend.reals(problem.leeways) / 2)
+    level = mean_of_known(levels[:, :, 0, 1:], 1)[:, 0, :]
+    level = xp.where(xp.isnan(level), 0.0, level) + margin
+    unit = spread + scatter / levels.shape[1] ** 0.5
+    violation = backend.ratio(level, xp.maximum(unit, xp.abs(level) / _FAR))
+
+    pull = gauge.multipliers + _PENALTY * violation
+    moves = backend.ratio(deviations[..., 1:], unit[:, None, None, :])
+    penalties = xp.maximum(pull[:, None, None, :] + _PENALTY * moves, 0.0) ** 2 / (2 * _PENALTY)
+    penalty = xp.sum(penalties * backend.ratio(unit, spread)[:, None, None, :], axis=3)
+    # Far outside, only getting back counts. If no limit shows a way, dearer is the best guess.
+    is_far = xp.max(violation, axis=1, keepdims=True) > _FAR - 1
+    own = xp.where(is_far, -0.02, xp.ones_like(level[:, :1]))
+    merit = own[:, :, None] * costs + penalty - xp.mean(penalty, axis=2, keepdims=True)
+    multipliers = gauge.multipliers + _MULTIPLIER_RATE * backend.clip(violation, -1.0, 1.0)
+    gauge = gauge._replace(multipliers=backend.clip(multipliers, 0.0, _FAR))
+    return gauge, merit, xp.concat([own, xp.maximum(pull, 0.0)], axis=1)
+
+
+def _noise_share(
+    problem: FullProblem, gauge: Gauge, changes: Array, slopes: Array, merit: Array
+) -> Array:
+    """What other samples change in the merits, but for what they change in all alike."""
+    xp, backend, count = problem.xp, problem.backend, changes.shape[1]
+    changes = backend.ratio(changes - mean_of_known(changes, 1), gauge.spread[:, None, :])
+    changes = xp.sum(changes * slopes[:, None, :], axis=2, keepdims=True)
+    noise = _root_mean_square(problem, changes) ** 2 * (count / (count - 1) / 2)
+    seen = xp.minimum(backend.ratio(noise, _root_mean_square(problem, merit[..., None]) ** 2), 2.0)
+    return xp.minimum(_NOISE_MEMORY * gauge.noise_share + (1 - _NOISE_MEMORY) * seen, 1.0)

@@ -1,0 +1,189 @@
+"""The solver `cma-es`."""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from simopt._core.arrays import Array
+from simopt._problem.full import FullProblem
+from simopt.solvers._cma import restarts
+from simopt.solvers._cma.distribution import Distribution, updated
+from simopt.solvers._cma.generation import Layout, has_rules, inside, repaired, sample_generation
+from simopt.solvers._cma.merit import Gauge, merits, strains
+from simopt.solvers._cma.restarts import Best, Descent
+from simopt.solvers._cma.weights import weights_of
+
+# Deviations, as shares of each range.
+_FIRST_DEVIATION, _LOCAL_DEVIATION, _WIDEST = 0.25, 0.05, 0.5
+_TOLERATED_NOISE = (0.6, 0.9)  # its share at the start and at the end, above which to widen
+_WIDENING = 0.3
+_MUTATIONS = 0.3  # the least expected number of discrete parameters that a draw changes
+_SLACK = 1.5  # deviations by which the mean may pass a bound, so that it can rest on one
+_AVERAGE_FROM, _AVERAGE_DECAY = 0.2, 0.4  # a share of noise; and the smaller, the later it weighs
+_RESTART_REACH, _LEAST_GENERATIONS = 0.7, 15
+_LADDER = (0.5, 2.0)  # deviations towards the inside of the limits
+
+
+class _Search(NamedTuple):
+    """All that a restart begins anew. Points are in the chart's coordinates."""
+
+    distribution: Distribution
+    descent: Descent
+    anchor: Array  # the allowed point nearest the mean
+    average: Array  # of the means, since noise took over
+    averaged: Array  # (runs, 1): how many
+
+    @classmethod
+    def at(cls, problem: FullProblem, start: Array, deviation: float) -> "_Search":
+        # A choice starts only a little in favour of the value that it has.
+        mean = problem.xp.where(problem.backend.flags(problem.chart.is_choice), 0.1 * start, start)
+        descent = Descent.first(problem)
+        return cls(Distribution.round(problem, mean, deviation), descent, start, mean, descent.age)
+
+
+class _State(NamedTuple):
+    x: Array
+    number: int
+    layout: Layout
+    search: _Search
+    gauge: Gauge
+    inward: Array  # the running direction, among the standard draws, that eases the limits
+    restarts: Array
+    earlier: Best  # of the descents that are over
+    luckiest: Best
+
+
+@dataclass(frozen=True, kw_only=True)
+class CMAES:
+    """The evolution strategy that adapts a covariance matrix (Hansen and Ostermeier, 2001).
+
+    It has diagonal acceleration (Akimoto and Hansen, 2020), a margin on discrete parameters
+    (Hamano et al., 2022) and restarts. It measures how much of what it sees is noise, and then
+    learns more slowly, samples more widely and averages its means.
+
+    Args:
+        survey: Whether to start wide and to restart elsewhere, or to stay near the start.
+    """
+
+    survey: bool = True
+
+    name: ClassVar[str] = "cma-es"
+    _takes_constraints: ClassVar[bool] = True
+
+    def init(self, problem: FullProblem) -> _State:
+        deviation = _FIRST_DEVIATION if self.survey else _LOCAL_DEVIATION
+        if problem.leads is not None:
+            deviation = min(deviation, max(problem.leads.spacing, _LOCAL_DEVIATION))
+        x0, zero = problem.x0, problem.backend.full((problem.runs, 1), 0.0)
+        search = _Search.at(problem, problem.chart.encode(x0), deviation)
+        unknown, inward = Best(x0, zero + math.inf), problem.xp.zeros_like(search.anchor)
+        layout, gauge = Layout.of(problem), Gauge.first(problem)
+        return _State(x0, 0, layout, search, gauge, inward, zero, unknown, unknown)
+
+    def step(self, problem: FullProblem, state: _State) -> _State:
+        xp, layout, old = problem.xp, state.layout, state.search
+        generation = sample_generation(problem, layout, old.distribution, old.anchor, state.number)
+        gauge, merit = merits(problem, state.gauge, generation)
+        weights = weights_of(problem, merit, generation.strays, gauge.noise_share)
+        new = updated(problem, old.distribution, generation.z, weights)
+        is_flat = xp.all(weights.for_shape == 0, axis=1, keepdims=True)
+        new, anchor = _confined(problem, _widened(problem, new, gauge, is_flat), old.anchor)
+
+        descent, luckiest = restarts.observed(problem, old.descent, state.luckiest, generation)
+        averaged = xp.where(gauge.noise_share < _AVERAGE_FROM, 0.0, old.averaged) + 1
+        average = old.average + (new.mean - old.average) / (1 + _AVERAGE_DECAY * (averaged - 1))
+        x = problem.chart.decode(inside(problem, average, old.anchor))
+        inward = state.inward
+        if problem.limits:
+            outward = strains(problem, gauge, generation)[:, None, :] @ generation.z
+            inward = 0.9 * inward - outward[:, 0, :]
+        state = state._replace(
+            x=xp.where(state.earlier.cost < descent.level, state.earlier.x, x),
+            number=state.number + 1,
+            search=_Search(new, descent, anchor, average, averaged),
+            gauge=gauge,
+            inward=inward,
+            luckiest=luckiest,
+        )
+        has_time = problem.remaining > _LEAST_GENERATIONS * layout.population * layout.replications
+        return _restarted_if_over(problem, state) if self.survey and has_time else state
+
+    def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
+        """Under limits, points further inside; the luckiest point, the mean, and the other of
+        this descent's answer and the best earlier one.
+        """
+        xp, backend, chart, search = problem.xp, problem.backend, problem.chart, state.search
+
+        def beside_average(offset: Array | float) -> Array:
+            return chart.decode(inside(problem, search.average + offset, search.anchor))
+
+        ladder = []
+        if problem.limits:
+            unit = backend.ratio(state.inward, backend.norm(state.inward))
+            way = search.distribution.offsets(unit[:, None, :])[:, 0, :]
+            way = xp.where(backend.flags(chart.is_discrete & ~chart.is_discrete.all()), 0.0, way)
+            ladder = [beside_average(length * way) for length in _LADDER]
+        is_earlier = state.earlier.cost < search.descent.level
+        other = xp.where(is_earlier, beside_average(0.0), state.earlier.x)
+        return [*ladder, state.luckiest.x, chart.decode(search.anchor), other]
+
+
+def _widened(problem: FullProblem, old: Distribution, gauge: Gauge, is_flat: Array) -> Distribution:
+    """On a plateau, and where noise hides the differences; but never past the ranges."""
+    xp, backend, chart = problem.xp, problem.backend, problem.chart
+    tolerated = float(np.interp(problem.remaining, (0, problem.budget), _TOLERATED_NOISE[::-1]))
+    blindness = xp.maximum(gauge.noise_share - tolerated, 0.0) + backend.cast(is_flat)
+    deviations = old.deviations * xp.exp(_WIDENING * blindness)
+    travelled = xp.abs(old.mean - chart.encode(problem.x0))
+    widest = _WIDEST + xp.where(backend.flags(chart.is_closed), 0.0, travelled)
+    overshoot = xp.max(deviations / widest, axis=1, keepdims=True)
+    return old._replace(deviations=deviations / xp.maximum(overshoot, 1.0))
+
+
+def _confined(problem: FullProblem, old: Distribution, anchor: Array) -> tuple[Distribution, Array]:
+    """With a margin on discrete coordinates, and a mean near an allowed point; and that point."""
+    xp, backend, chart = problem.xp, problem.backend, problem.chart
+    steps = chart.steps(anchor)
+    margin = 0.5 / -NormalDist().inv_cdf(_MUTATIONS / max(chart.size, 2) / 2)
+    rounding = 4 * backend.epsilon * (xp.abs(old.mean) + backend.epsilon)
+    deviations = xp.maximum(old.deviations, xp.maximum(margin * steps, rounding))
+    anchor = repaired(problem, inside(problem, old.mean, anchor))
+    anchor = backend.clip(anchor, backend.reals(chart.low), backend.reals(chart.high))
+    slack = xp.where(steps > 0, steps * (0.5 * has_rules(problem)), _SLACK * deviations)
+    mean = backend.clip(old.mean, anchor - slack, anchor + slack)
+    return old._replace(mean=mean, deviations=deviations), anchor
+
+
+def _restarted_if_over(problem: FullProblem, state: _State) -> _State:
+    xp, chart, search, noise_share = (
+        problem.xp,
+        problem.chart,
+        state.search,
+        state.gauge.noise_share,
+    )
+    patience = restarts.patience(problem, state.layout.population, state.restarts)
+    deviations = search.distribution.deviations
+    over = restarts.is_over(
+        problem, search.descent, patience, deviations, noise_share, state.earlier
+    )
+    first, shares = chart.encode(problem.x0), problem.rng.random(size=chart.size)
+    start = inside(problem, chart.spread(first, shares, _RESTART_REACH), first)
+
+    def chosen(fresh: Any, going: Any) -> Any:
+        if isinstance(going, tuple):
+            return type(going)(*map(chosen, fresh, going))
+        if going is None:
+            return None
+        return xp.where(over if going.ndim == 2 else over[:, :, None], fresh, going)
+
+    return state._replace(
+        search=chosen(_Search.at(problem, start, _FIRST_DEVIATION), search),
+        gauge=state.gauge._replace(noise_share=xp.where(over, 0.0, noise_share)),
+        restarts=state.restarts + problem.backend.cast(over),
+        earlier=state.earlier.against(
+            problem, state.x, xp.where(over, search.descent.level, math.inf)
+        ),
+    )

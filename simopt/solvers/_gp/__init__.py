@@ -1,0 +1,1 @@
+"""A trust region on Gaussian processes, which are fitted on the host."""

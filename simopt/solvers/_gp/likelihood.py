@@ -1,0 +1,168 @@
+"""The kernel of a Gaussian process, and the likeliest settings for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+
+from simopt._core.arrays import HostArray
+
+JITTER = 1e-10
+_MOST_ROTATED = 12  # coordinates; with more, each has only a length of its own
+# The logarithms of: the deviations of the unrelated noise, of a sample's common effect, of its
+# effect that varies with the point, and of the quadratic trend, all relative to the process's own;
+# and the root of the warp's knee. Each has a normal prior.
+_PRIOR_MEANS = np.array([-5.0, -4.0, -4.0, -3.0, 0.0])
+_PRIOR_DEVIATIONS = np.array([4.0, 3.0, 3.0, 4.0, 2.5])
+_RANGES = [(-12.0, 3.0)] * 3 + [(-8.0, 6.0), (-6.0, 6.0)]
+_MOST_STRETCH = 1.5  # of the metric's entries, in one fit
+
+
+class Data(NamedTuple):
+    """Points as offsets from the centre. Those of one `block` share their `counts` samples."""
+
+    points: HostArray
+    values: HostArray
+    blocks: HostArray
+    counts: HostArray
+
+
+class Settings(NamedTuple):
+    """The hyperparameters. `metric` is lower triangular, and maps offsets to kernel distances."""
+
+    metric: HostArray
+    logs: HostArray
+
+    @classmethod
+    def first(cls, size: int) -> "Settings":
+        return cls(2 * np.eye(size), np.maximum(_PRIOR_MEANS, -4.0))
+
+
+class Fit(NamedTuple):
+    """The data's covariance, over `variance`, has the inverse ``whitener.T @ whitener``."""
+
+    settings: Settings
+    values: HostArray  # as modelled
+    level: float
+    variance: float
+    whitener: HostArray
+    weights: HostArray
+
+
+def squared_distances(a: HostArray, b: HostArray) -> HostArray:
+    return np.asarray(np.maximum((a * a).sum(1)[:, None] + (b * b).sum(1) - 2 * a @ b.T, 0))
+
+
+def correlations(a: HostArray, b: HostArray) -> HostArray:
+    """Rational quadratic, as in BADS."""
+    return np.asarray(2 / (2 + squared_distances(a, b)))
+
+
+def quadratic(a: HostArray, b: HostArray) -> HostArray:
+    products = a @ b.T
+    return np.asarray(products * (1 + products))
+
+
+class Likelihood:
+    """Samples enter the kernel as in Pearce, Poloczek and Branke (2022). With `warps`, it models
+    ``log(1 + height / knee)`` above the lowest value (Snelson, Rasmussen and Ghahramani, 2004),
+    which a large knee makes linear. The kernel's lengths are expected to be `lengths` times the
+    data's own.
+
+    Attributes:
+        trend_map: From offsets to the points of the quadratic trend's kernel.
+    """
+
+    def __init__(self, data: Data, first: Settings, warps: bool, lengths: float) -> None:
+        self._counts, self._warps, self._first = data.counts, warps, first
+        size, values = data.points.shape[1], data.values - warps * data.values.min()
+        self._unit = np.median(np.abs(values)) or np.abs(values).max() or 1.0
+        self._heights, self._located = values / self._unit, data.points @ first.metric.T
+        self._shared = (data.blocks[:, None] == data.blocks) / data.counts
+        self.trend_map = first.metric.T / (np.sqrt((self._located**2).sum(1).mean()) or 1.0)
+        self._trend = quadratic(*[data.points @ self.trend_map] * 2)
+        spans = np.sqrt((data.points**2).mean(0))
+        spans = spans[spans > 0] if spans.any() else np.ones(1)
+        self._usual_log = -np.log(spans).mean() - np.log(lengths * size**0.5)
+        self._free = (np.tri if size <= _MOST_ROTATED else np.eye)(size, dtype=bool)
+        self._least = np.inf
+        self._best: Fit
+
+    def best(self, evaluations: int) -> Fit:
+        """Under the likeliest settings that so many evaluations reach from the first."""
+        vector = np.concatenate([self._first.logs, np.zeros(self._free.sum())])
+        if evaluations:
+            bounds = _RANGES + [(-_MOST_STRETCH, _MOST_STRETCH)] * self._free.sum()
+            options = {"maxfun": evaluations, "maxiter": evaluations}
+            minimize(self._misfit, vector, (), "L-BFGS-B", True, bounds=bounds, options=options)
+        while self._least == np.inf:
+            self._misfit(vector)
+            vector[0] += 1  # more noise makes any matrix definite
+            if vector[0] > 100:
+                raise FloatingPointError("no Gaussian process fits these values")
+        return self._best
+
+    def _misfit(self, vector: HostArray) -> tuple[float, HostArray]:
+        """The negative log posterior and its gradient. The best fit so far is kept."""
+        logs, heights, count = vector[:5], self._heights, len(self._heights)
+        stretch = np.zeros(self._free.shape)
+        stretch[self._free] = vector[5:]
+        np.fill_diagonal(stretch, np.exp(stretch.diagonal()))
+        located, metric = self._located @ stretch.T, stretch @ self._first.metric
+        unrelated, common, varying, trend, knee = np.exp(2 * logs)
+        near, sizes = correlations(located, located), 1 + varying * self._shared
+        matrix = near * sizes + common * self._shared + trend * self._trend
+        matrix.flat[:: count + 1] += unrelated / self._counts + JITTER
+        root, is_singular = lapack.dpotrf(matrix, lower=1)
+        if is_singular:
+            return min(self._least, 1e6) + 1e3, 0 * vector
+        whitener = lapack.dtrtri(root, lower=1)[0]
+        inverse, values = (
+            whitener.T @ whitener,
+            np.log1p(heights / knee) if self._warps else heights,
+        )
+        sums = inverse.sum(1)
+        level = sums @ values / sums.sum()
+        weights = inverse @ (values - level)
+        variance = max(weights @ (values - level) / count, 1e-30)
+        misfit = count / 2 * np.log(variance) + np.log(root.diagonal()).sum()
+
+        excess = inverse - np.outer(weights, weights / variance)
+        shared, by_knee = excess * self._shared, 0.0
+        if self._warps:
+            misfit += np.log(heights + knee).sum()
+            by_knee = 2 * np.sum((knee - heights * weights / variance) / (heights + knee))
+        by_logs = [
+            unrelated * excess.diagonal() @ (1 / self._counts),
+            common * shared.sum(),
+            varying * np.vdot(shared, near),
+            trend * np.vdot(excess, self._trend),
+            by_knee,
+        ]
+        pulls = excess * sizes * near**2
+        by_stretch = located.T @ (pulls @ self._located - pulls.sum(1)[:, None] * self._located)
+
+        surprise, by_metric = self._metric_prior(metric)
+        scores = (logs - _PRIOR_MEANS) / _PRIOR_DEVIATIONS
+        misfit += surprise + scores @ scores / 2
+        by_stretch += by_metric @ self._first.metric.T
+        np.fill_diagonal(by_stretch, by_stretch.diagonal() * stretch.diagonal())
+        if misfit < self._least:
+            unit, self._least = 1.0 if self._warps else self._unit, misfit
+            scaled = (unit * values, unit * level, unit**2 * variance)
+            self._best = Fit(Settings(metric, logs.copy()), *scaled, whitener, unit * weights)
+        return misfit, np.concatenate(
+            [by_logs + scores / _PRIOR_DEVIATIONS, by_stretch[self._free]]
+        )
+
+    def _metric_prior(self, metric: HostArray) -> tuple[float, HostArray]:
+        """Lengths are log-normal around the data's own, and little turned (Lewandowski, Kurowicka
+        and Joe's prior). The negative logarithm of that, and its gradient.
+        """
+        squares = (metric * metric).sum(0)
+        logs = np.log(squares) / 2
+        apart, off = logs - logs.mean(), logs.mean() - self._usual_log
+        surprise = (apart @ apart + off**2) / 2 + logs.sum() - np.log(metric.diagonal()).sum()
+        gradient = metric * ((apart + off / len(logs) + 1) / squares)
+        return surprise, gradient - np.diag(1 / metric.diagonal())

@@ -1,0 +1,166 @@
+"""One run's search: where to sample next, when to start again, and what to answer."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from simopt._core.arrays import HostArray
+from simopt._problem.full import FullProblem
+from simopt.solvers._gp.acquisition import (
+    knowledge_gradient,
+    log_chance_below_zero,
+    log_improvement,
+)
+from simopt.solvers._gp.likelihood import squared_distances
+from simopt.solvers._gp.observations import Observations
+from simopt.solvers._gp.region import Region
+from simopt.solvers._gp.surrogate import Surrogate
+
+_REACH, _LOCAL_REACH = 0.8, 0.2  # of a design, as shares of each range
+_ROUNDS, _RIVALS = 2, 40
+_BOLDNESS = (1.0, 0.3)  # on the posterior's deviation, at the start and at the end
+# By how many deviations a point must be inside the limits to be the centre, to be the one that
+# others must improve on, and to be the answer.
+_CENTRE_CAUTION, _SURE_CAUTION, _ANSWER_CAUTION = 0.5, 2.5, 1.65
+_COST_CAUTION = 0.5  # deviations added to the cost of an answer that was never run
+_PATIENCE = 6  # points for each coordinate, without a better one
+_TOLERANCE, _HOPELESS = 1e-10, 30
+
+Worth = Callable[[HostArray], HostArray]
+
+
+class Search:
+    """Points are in the chart's coordinates. Those `waiting` are run first."""
+
+    def __init__(
+        self, problem: FullProblem, leads: HostArray, designed: int, survey: bool, seed: int
+    ) -> None:
+        self._leeways, self._designed, self._survey = problem.leeways, designed, survey
+        self.seen = Observations(problem.chart.size, problem.limits)
+        self._region = Region(problem, leads[0], seed)
+        self._model: Surrogate
+        self.waiting: HostArray
+        self._begin()
+        self.waiting = np.vstack([leads, self.waiting])
+
+    @property
+    def centre(self) -> HostArray:
+        return self._region.centre
+
+    def ask(self, count: int, replications: int, progress: float, sharing: int) -> HostArray:
+        """The latest `sharing` points had the samples that these will have."""
+        points, self.waiting = self.waiting[:count], self.waiting[count:]
+        if (missing := count - len(points)) and (len(points) or not len(self._model.worked)):
+            return np.vstack([points, self._design(missing)])
+        return self._chosen(count, replications, progress, sharing) if missing else points
+
+    def fit(self) -> None:
+        """Model the points near the centre, and move the centre to the best of them."""
+        seen, model, region = self.seen, self._model, self._region
+        places = np.arange(self._first, len(seen))
+        if not len(places):
+            return
+        if not len(model.worked):
+            region.centre = seen.best_of(places)
+        model.fit(places, region.centre)
+        if len(model.worked):
+            best = seen.points[model.worked[model.best_seen(_CENTRE_CAUTION)[0]]]
+            if (best != region.centre).any():
+                self._improved_at = seen.told
+            region.move(best, model.metric, seen.points[model.worked])
+
+    def restart_if_over(self) -> None:
+        """Without noise: if it has stalled or converged, or can't catch up with an earlier one."""
+        seen, worked, size = self.seen, self._model.worked, len(self.centre)
+        if not (self._survey and seen.is_exact and len(worked)):
+            return
+        costs, first = np.sort(seen.rows[worked, 0]), seen.rows[: self._designed + 2, 0]
+        spread = costs[min(2 * size, len(costs) - 1)] - costs[0]
+        gained = np.abs(first[np.isfinite(first)] - costs[0]).min(initial=np.inf)
+        lag = costs[0] - np.min(seen.rows[: self._first, 0], initial=np.inf)
+        is_behind = lag > _HOPELESS * spread > 0 and not len(self._leeways)
+        has_stalled = seen.told - self._improved_at > _PATIENCE * size + 10
+        if has_stalled or is_behind or 0 < spread < _TOLERANCE * gained < np.inf:
+            self._begin()
+
+    def answer(self) -> HostArray:
+        """The lowest posterior mean, among points that are clearly inside the limits."""
+        seen, model = self.seen, self._model
+        if seen.is_exact or not len(model.worked):
+            return seen.best_of(np.arange(len(seen)))
+        tried = seen.points[model.worked[model.best_seen(_ANSWER_CAUTION)[0]]]
+        if model.failing is not None:
+            return np.asarray(tried)
+
+        def worth(points: HostArray) -> HostArray:
+            at, misses = (
+                model.cost.predict(points - model.origin),
+                model.misses(points, _ANSWER_CAUTION),
+            )
+            merits = -at.mean - _COST_CAUTION * at.deviation
+            return np.where(misses > 0, -1e6 * (1 + misses), merits)
+
+        return self._region.best(worth, np.vstack([tried, self._region.candidates()]), 2 * _ROUNDS)
+
+    def _begin(self) -> None:
+        self._first, self._improved_at = len(self.seen), self.seen.told
+        self._model = Surrogate(self.seen, self._leeways)
+        self.waiting = self._design(self._designed)
+
+    def _design(self, count: int) -> HostArray:
+        return self._region.design(
+            count, _REACH if self._survey else _LOCAL_REACH, not self._survey
+        )
+
+    def _chosen(self, count: int, replications: int, progress: float, sharing: int) -> HostArray:
+        """One by one, each in the belief that those before it show what is expected of them."""
+        seen, model, region = self.seen, self._model, self._region
+        improvement = self._improvement(float(np.interp(progress, (0, 1), _BOLDNESS)))
+        taken = seen.points[model.worked] if seen.is_exact else seen.points[len(seen) - sharing :]
+        for number in range(count):
+            if number:
+                for process in (model.cost, *model.risks):
+                    process.expect(taken[-1] - model.origin, replications)
+            candidates, worth = region.candidates(), improvement
+            if not seen.is_exact and not model.risks:
+                leading = candidates[np.argsort(-improvement(candidates))[:_RIVALS]]
+                worth = self._knowledge(np.vstack([leading, self.centre]), replications)
+            taken = np.vstack([taken, region.best(self._new(worth, taken), candidates, _ROUNDS)])
+        return taken[-count:]
+
+    def _improvement(self, boldness: float) -> Worth:
+        """Times the chance of keeping the limits (Gardner et al., 2014), which alone counts until
+        some point surely does.
+        """
+        model = self._model
+        best, is_sure = model.best_seen(_SURE_CAUTION)
+
+        def worth(points: HostArray) -> HostArray:
+            offsets, logs = points - model.origin, np.zeros(len(points))
+            for process in model.risks:
+                logs += log_chance_below_zero(process.predict(offsets))
+            if is_sure:
+                at = model.cost.predict(offsets)
+                logs += log_improvement(model.costs[best] - at.mean, boldness * at.deviation)
+            return logs
+
+        return worth
+
+    def _knowledge(self, rivals: HostArray, replications: int) -> Worth:
+        cost, origin = self._model.cost, self._model.origin
+        known = cost.predict(rivals - origin)
+        return lambda points: knowledge_gradient(
+            cost, cost.predict(points - origin), known, replications
+        )
+
+    def _new(self, worth: Worth, taken: HostArray) -> Worth:
+        """A point that is run again on the same samples is worth nothing."""
+        taken = taken - self.centre
+
+        def if_new(points: HostArray) -> HostArray:
+            offsets = points - self.centre
+            nearest = squared_distances(offsets, taken).min(1, initial=np.inf)
+            is_taken = nearest < 1e-14 * (offsets * offsets).sum(1) + 1e-28
+            return np.where(is_taken, -np.inf, worth(points))
+
+        return if_new

@@ -1,0 +1,158 @@
+"""The solver `gp`."""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from simopt._core.arrays import Array, HostArray, to_host
+from simopt._problem.full import FullProblem
+from simopt.solvers._member import replications_a_point
+
+if TYPE_CHECKING:  # it loads SciPy
+    from simopt.solvers._gp.search import Search
+
+MOST_COORDINATES = 100
+_LEAST_POINTS, _MOST_DESIGNED = 30, 40
+_SINGLES, _MOST_POINTS = 80, 160  # under noise: with the fewest replications each, and in all
+_FITS = (85, 170)  # in a search with noise, and in one without
+_SHARING = (5, 2)  # points on the same samples: without limits, and with them
+
+
+class _Block(NamedTuple):
+    """Samples, `(runs, n)`, that several points in a row share."""
+
+    number: int
+    samples: Array
+    used: int
+
+
+class _State(NamedTuple):
+    x: Array
+    searches: list["Search"]
+    block: _Block
+    checked: int  # the points seen when one was last repeated, to see if there is noise
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaussianProcess:
+    """A trust region on local Gaussian processes, after BADS (Acerbi and Ma, 2017) and TuRBO
+    (Eriksson et al., 2019). They are fitted on the host, for each run in turn.
+
+    Args:
+        survey: Whether to start from a design over the ranges and to restart elsewhere, or to
+            stay near the start.
+    """
+
+    survey: bool = True
+
+    name: ClassVar[str] = "gp"
+    _takes_constraints: ClassVar[bool] = True
+
+    def init(self, problem: FullProblem) -> _State:
+        from simopt.solvers._gp.search import Search
+
+        if (size := problem.chart.size) > MOST_COORDINATES:
+            raise ValueError(f"gp takes up to {MOST_COORDINATES} parameters, not {size:,}")
+        if not problem.proximal.is_plain:
+            raise ValueError("gp takes no regularizer: use the solver auto")
+        points = problem.budget // replications_a_point(problem, _LEAST_POINTS)
+        designed = max(1, min(max(2 * size, 4, points // 20), points // 4, _MOST_DESIGNED))
+        leads = problem.x0[:, None, :] if problem.leads is None else problem.leads.points
+        leads = problem.chart.encode(to_host(problem.feasible(leads)).astype(float))
+        seeds = to_host(problem.rng.integers(2**62)).tolist()
+        searches = [
+            Search(problem, own[: max(2, points // 4)], designed, self.survey, seed)
+            for own, seed in zip(leads, seeds, strict=True)
+        ]
+        return _State(problem.x0, searches, _Block(0, problem.new_samples(0), 0), 0)
+
+    def step(self, problem: FullProblem, state: _State) -> _State:
+        searches, block, chart = state.searches, state.block, problem.chart
+        is_exact = all(search.seen.is_exact for search in searches)
+        width, replications = _batch_shape(problem, searches[0], is_exact)
+        problem.require(max(width, 1) * replications)
+        # The centre is run again, on new samples, each time that the points seen have tripled.
+        told = searches[0].seen.told
+        is_check = is_exact and told > 3 * state.checked
+        sharing = _SHARING[problem.limits > 0]
+        if is_check or block.samples.shape[1] != replications:
+            block = block._replace(used=sharing)
+
+        with _on_one_thread():
+            points = np.array(
+                [
+                    _asked(problem, s, width, replications, is_check, block.used % sharing)
+                    for s in searches
+                ]
+            )
+        blocks = []
+        for _ in range(width):
+            if block.used == sharing:
+                block = _Block(block.number + 1, problem.new_samples(replications), 0)
+            blocks.append(block := block._replace(used=block.used + 1))
+        samples = problem.xp.stack([each.samples for each in blocks], axis=1)
+        rows = to_host(problem.means(problem.backend.reals(chart.decode(points)), samples))
+
+        is_last = problem.remaining < replications
+        with _on_one_thread():
+            for search, own_points, own_rows in zip(
+                searches, points, rows.astype(float), strict=True
+            ):
+                for point, row, each in zip(own_points, own_rows, blocks, strict=True):
+                    search.seen.add(point, row, each.number, replications)
+                if is_last or not len(search.waiting):
+                    search.fit()
+            best = [s.answer() if is_last or s.seen.is_exact else s.centre for s in searches]
+        x = problem.backend.reals(chart.decode(np.array(best)))
+        return _State(x, searches, block, told if is_check else state.checked)
+
+    def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
+        centres = np.array([search.centre for search in state.searches])
+        return [problem.backend.reals(problem.chart.decode(centres))]
+
+
+def _batch_shape(problem: FullProblem, search: "Search", is_exact: bool) -> tuple[int, int]:
+    """Points and replications of each, such that any budget needs only so many small fits."""
+    replications = least = replications_a_point(problem, _LEAST_POINTS)
+    told, left, planned = search.seen.told, problem.remaining, problem.budget // least
+    if not is_exact:
+        planned = min(planned, _MOST_POINTS)
+        if told >= _SINGLES:
+            replications = max(least, round(left / max(planned - told, 10)))
+    width = (problem.batch_size or 0) // replications or max(1, round(planned / _FITS[is_exact]))
+    return min(
+        width if told else max(width, len(search.waiting)), left // replications
+    ), replications
+
+
+def _asked(
+    problem: FullProblem,
+    search: "Search",
+    width: int,
+    replications: int,
+    is_check: bool,
+    sharing: int,
+) -> HostArray:
+    if problem.remaining > 12 * problem.chart.size and not len(search.waiting):
+        search.restart_if_over()
+    progress = 1 - problem.remaining / problem.budget
+    new = search.ask(width - is_check, replications, progress, sharing)
+    return np.vstack([search.centre, new]) if is_check else new
+
+
+@contextlib.contextmanager
+def _on_one_thread() -> Iterator[None]:
+    """Small matrices are many times slower on several threads."""
+    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
+        yield
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -1,0 +1,98 @@
+"""Gaussian processes for the cost, for each limit and for failure, on the points near a centre."""
+
+import numpy as np
+
+from simopt._core.arrays import HostArray
+from simopt.solvers._gp.likelihood import Data, Likelihood, Settings
+from simopt.solvers._gp.observations import Observations
+from simopt.solvers._gp.process import Process
+
+_MOST_FITTED = 150
+_EXACT_POINTS_A_COORDINATE = 10
+_EVALUATIONS = 4  # of the likelihood in each fit, which goes on from the last
+_LIMIT_LENGTHS = 1.65  # times the cost's, at first sight
+_KNEE = 3  # times the nearby excesses
+
+
+class Surrogate:
+    """Its processes take offsets from `origin`.
+
+    Attributes:
+        worked: The places of the observations behind `cost` and `limits`, which need at least one.
+        failing: Positive where the simulator fails; None if it has not failed nearby.
+        costs: The best estimate at each of `worked`, in the units of `cost`.
+    """
+
+    def __init__(self, seen: Observations, leeways: HostArray) -> None:
+        self._seen, self._leeways, self.fits = seen, leeways, 0
+        self._settings = [Settings.first(seen.points.shape[1])] * (2 + len(leeways))
+        self.worked = np.zeros(0, int)
+
+    @property
+    def metric(self) -> HostArray:
+        """The cost's; or under limits, one with every coordinate that some output feels."""
+        if not len(self._leeways):
+            return self._settings[0].metric
+        lengths = np.array([np.linalg.norm(s.metric, axis=0) for s in self._settings[:-1]])
+        return np.diag(np.sqrt(np.mean(lengths**2, axis=0)))
+
+    @property
+    def risks(self) -> list[Process]:
+        """All that must stay below zero."""
+        return self.limits if self.failing is None else [*self.limits, self.failing]
+
+    def fit(self, places: HostArray, origin: HostArray) -> None:
+        seen, most, self.origin = self._seen, _MOST_FITTED, origin
+        if seen.is_exact:
+            most = min(most, _EXACT_POINTS_A_COORDINATE * (len(origin) + 1))
+        distances = np.linalg.norm((seen.points[places] - origin) @ self.metric.T, axis=1)
+        places = places[np.argsort(distances, kind="stable")]
+        has_failed = seen.failures(places)
+        near, marks = places[:most], has_failed[:most] - 0.5
+        self.failing = self._process(-1, near, marks) if marks.max() > 0 else None
+        self.worked = worked = places[~has_failed][:most]
+        if len(worked):
+            self.cost = self._process(0, worked, seen.rows[worked, 0])
+            self.limits = [
+                self._process(number, worked, _tamed(excesses))
+                for number, excesses in enumerate(seen.rows[worked, 1:].T, 1)
+            ]
+            self.costs = self.cost.values if seen.is_exact else self.cost.fitted
+        self.fits += 1
+
+    def misses(self, points: HostArray, caution: float) -> HostArray:
+        """How far each point is from being inside every limit by `caution` deviations."""
+        misses = np.zeros(len(points))
+        for process, leeway in zip(self.limits, self._leeways, strict=True):
+            at = process.predict(points - self.origin)
+            margin = np.minimum(caution * at.deviation, leeway / 2)
+            misses += np.maximum(at.mean + margin, 0) / (np.abs(process.values).mean() or 1)
+        return misses
+
+    def best_seen(self, caution: float) -> tuple[int, bool]:
+        """Its place in `worked`, and whether it keeps the limits with that caution."""
+        if self._seen.is_exact:
+            misses = np.maximum(self._seen.rows[self.worked, 1:], 0).sum(1)
+        else:
+            misses = self.misses(self._seen.points[self.worked], caution)
+        best = int(np.lexsort((self.costs, misses))[0])
+        return best, not misses[best]
+
+    def _process(self, output: int, places: HostArray, values: HostArray) -> Process:
+        """The cost is output 0. The limits take turns to have their settings fitted."""
+        seen, is_limit = self._seen, output > 0
+        blocks = places if seen.is_exact or output else seen.blocks[places]
+        data = Data(seen.points[places] - self.origin, values, blocks, seen.counts[places])
+        is_due = not is_limit or (self.fits - output) % len(self._leeways) == 0
+        evaluations = _EVALUATIONS * (is_due if self.fits else 3)
+        lengths = _LIMIT_LENGTHS if is_limit else 1.0
+        likelihood = Likelihood(data, self._settings[output], not output, lengths)
+        fit = likelihood.best(evaluations)
+        self._settings[output] = fit.settings
+        return Process(data.points, fit, likelihood.trend_map)
+
+
+def _tamed(excesses: HostArray) -> HostArray:
+    """Nearest first. Far from a limit an excess may explode, where only its sign matters."""
+    knee = _KNEE * np.sqrt(np.mean(excesses[: max(8, len(excesses) // 3)] ** 2))
+    return np.asarray(knee * np.arcsinh(excesses / knee)) if knee else excesses

@@ -1,0 +1,63 @@
+"""A race between given points, of which the first is the favourite."""
+
+import math
+
+from simopt._core.arrays import Array
+from simopt._problem.full import FullProblem
+from simopt.solvers._race.standing import leading, merits, promise, sampled, standing, take
+
+_FINALISTS, _THINNING = 3, 2.5
+_LATTICE_CAUTION, _CAUTION = 1.7, 1.2  # standard errors inside every limit
+_MOST_MIXED = 16
+
+
+def least_replications(problem: FullProblem) -> int:
+    return 1 if problem.statistic.is_mean else 2
+
+
+def winner(problem: FullProblem, points: Array, budget: int, evidence: float = 1.0) -> Array:
+    """The favourite, `(runs, d)`, unless another leads it by `evidence` standard errors."""
+    xp, least = problem.xp, least_replications(problem)
+    points = points[:, : min(points.shape[1], max(2, budget // (2 * least))), :]
+    sizes, end = [points.shape[1]], problem.remaining - budget
+    while sizes[-1] > _FINALISTS:
+        sizes.append(max(_FINALISTS, math.ceil(sizes[-1] / _THINNING)))
+
+    def count(number: int) -> int:
+        """The last round has a double share."""
+        rounds = len(sizes) - number
+        return max(least, (problem.remaining - end) // sizes[number] // (rounds + (rounds > 1)))
+
+    rows = sampled(problem, points, count(0))
+    for number, size in enumerate(sizes[1:], 1):
+        if problem.remaining - end < least * size:
+            break
+        places = leading(problem, points, promise(problem, standing(problem, rows)), size)
+        points, rows = take(problem, points, places), take(problem, rows, places)
+        rows = xp.concat([rows, sampled(problem, points, count(number))], axis=2)
+
+    field, is_lattice = standing(problem, rows), problem.chart.is_discrete.all()
+    gains = field.gains - evidence * field.gain_errors
+    bounds = field.excesses + (_LATTICE_CAUTION if is_lattice else _CAUTION) * field.excess_errors
+    if problem.limits and not is_lattice and points.shape[1] <= _MOST_MIXED:
+        return _best_mixture(problem, points, gains, bounds)
+    best = xp.argmax(merits(problem, gains, bounds), axis=1, keepdims=True)
+    return take(problem, points, best)[:, 0, :]
+
+
+def _best_mixture(problem: FullProblem, points: Array, gains: Array, bounds: Array) -> Array:
+    """Between a point inside the limits and a better one outside, the best that is still inside.
+
+    Both must agree in their discrete parameters.
+    """
+    xp, backend, runs, count = problem.xp, problem.backend, problem.runs, points.shape[1]
+    is_same = (points[:, :, None, :] == points[:, None, :, :]) | backend.flags(~problem.discrete)
+    here, rises = bounds[:, :, None, :], bounds[:, None, :, :] - bounds[:, :, None, :]
+    shares = xp.min(xp.where(rises > 0, backend.ratio(-here, xp.abs(rises)), 1.0), axis=3)
+    shortfall, slack = (0.98, 0.0) if problem.leeways.all() else (1.0, 1e-6)  # for an equality
+    shares = xp.where(xp.all(is_same, axis=3), backend.clip(shortfall * shares, 0.0, 1.0), 0.0)
+    mixed = gains[:, :, None] + shares * (gains[:, None, :] - gains[:, :, None])
+    mixed = merits(problem, mixed, here + shares[..., None] * rises - slack)
+    best = xp.argmax(xp.reshape(mixed, (runs, -1)), axis=1, keepdims=True)
+    first, second = (take(problem, points, p)[:, 0, :] for p in (best // count, best % count))
+    return first + take(problem, xp.reshape(shares, (runs, -1)), best) * (second - first)

@@ -1,0 +1,81 @@
+"""The points one step away on a lattice, and which sums of such steps are worth a try."""
+
+import math
+
+import numpy as np
+
+from simopt._core.arrays import Array
+from simopt._problem.full import FullProblem
+from simopt.solvers._race.elimination import least_replications
+from simopt.solvers._race.standing import Standing, leading, promise, sampled, standing, take
+
+_HEAT_SHARE, _LEAST_HEAT = 0.4, 30
+_PAIRED = (4, 24)  # moves: without limits, and with them, where one often has to offset another
+_SUMMED = (3, 5, 8, 16, 32)
+
+
+def moves(problem: FullProblem) -> tuple[Array, Array]:
+    """Each move's column, on the host, and its shift: up, down, or that far round a choice."""
+    space = problem.space
+    columns = np.flatnonzero(problem.discrete & (space.low < space.high))
+    counts = np.where(space.unordered, space.high, 2)[columns].astype(np.int64)
+    places = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    columns = np.repeat(columns, counts)
+    return columns, np.where(space.unordered[columns], places + 1, 1 - 2 * places)
+
+
+def neighbours(problem: FullProblem, x: Array, most: int, number: int) -> Array:
+    """One step from `x`, `(runs, 1, d)`, in each discrete parameter; if too many, the next part."""
+    xp, backend = problem.xp, problem.backend
+    columns, shifts = moves(problem)
+    part = (number * most + np.arange(min(most, len(columns)))) % len(columns)
+    is_moved = backend.flags(columns[part, None] == np.arange(problem.dim))
+    shift, unordered = backend.reals(shifts[part, None]), backend.flags(problem.space.unordered)
+    around = (x + shift) % xp.where(unordered, problem.high + 1, math.inf)
+    # The rules may need another parameter to give way. A little more than a step keeps the move
+    # itself, and one nudge to all the others makes it the same one for moves up and down.
+    beside = xp.where(shift > 0, problem.beside(x, 1.45), problem.beside(x, -1.45))
+    nudge = (problem.rng.random(size=(1, problem.dim)) - 0.5) * backend.cast(
+        problem.integer & ~unordered
+    )
+    others = x + 0.5 * nudge * xp.where(shift > 0, xp.ones_like(shift), -1.0)
+    return problem.feasible(xp.where(is_moved, xp.where(unordered, around, beside), others))
+
+
+def shortlist(problem: FullProblem, rivals: Array, near: Array, budget: int) -> Array:
+    """After a heat: the leaders, and sums of moves that would lead if their effects added up."""
+    xp, backend = problem.xp, problem.backend
+    points, size = xp.concat([rivals, near], axis=1), near.shape[1]
+    if size < 3 or budget < _LEAST_HEAT:
+        return points
+    each = max(least_replications(problem), int(_HEAT_SHARE * budget) // points.shape[1])
+    field = standing(problem, sampled(problem, points, each))
+    promises = promise(problem, field)
+    places = rivals.shape[1] + xp.argsort(-promises[:, rivals.shape[1] :], axis=1, stable=True)
+    singles = np.eye(min(size, _PAIRED[problem.limits > 0]), size)
+    first, second = np.triu_indices(len(singles))
+    longer = np.arange(size) < np.array([n for n in _SUMMED if n <= size // 2])[:, None]
+    sums = backend.reals(np.vstack([singles[first] + singles[second], longer]))
+
+    def summed(array: Array) -> Array:
+        changes = sums @ (take(problem, array, places) - array[:, :1, :])
+        return xp.concat([array, array[:, :1, :] + changes], axis=1)
+
+    def averaged(errors: Array) -> Array:
+        means = sums @ take(problem, errors, places) / xp.sum(sums, axis=1, keepdims=True)
+        return xp.concat([errors, means], axis=1)
+
+    everything, count = summed(points), int(np.clip(budget // 25, 3, 6))
+    foreseen = Standing(
+        summed(field.gains[:, :, None])[:, :, 0],
+        averaged(field.gain_errors[:, :, None])[:, :, 0],
+        summed(field.excesses),
+        averaged(field.excess_errors),
+    )
+    is_new = backend.arange(0, everything.shape[1]) >= points.shape[1]
+    hopes = xp.where(is_new, promise(problem, foreseen), -math.inf)
+    tried = take(
+        problem, points, leading(problem, points, promises, min(count + 1, points.shape[1]))
+    )
+    untried = take(problem, everything, leading(problem, everything, hopes, count + 1))[:, 1:, :]
+    return xp.concat([tried, problem.feasible(untried)], axis=1)

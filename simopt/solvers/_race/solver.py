@@ -1,0 +1,74 @@
+"""The solver `race`."""
+
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from simopt._core.arrays import Array
+from simopt._problem.full import FullProblem
+from simopt.solvers._race.elimination import winner
+from simopt.solvers._race.neighbours import moves, neighbours, shortlist
+
+MOST_REPLICATIONS = 2**15  # in one race
+_MOST_ELEMENTS = 2**20
+_MOST_RACES = (8, 3)  # without limits, and with them
+_LIMITS_COST = 6  # times the replications: a level needs far more than a difference does
+# Standard errors by which the favourite must be beaten. One that comes from a search over real
+# parameters without limits has more samples behind it than a race can match.
+_EVIDENCE, _EVIDENCE_ON_REALS = 1.0, 2.0
+
+
+class _State(NamedTuple):
+    x: Array
+    rivals: Array  # (runs, k, dim), the favourite first
+    races: int  # still to run
+    evidence: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Race:
+    """Races with elimination on common samples, in rounds of successive halving (Karnin, Koren
+    and Somekh, 2013), with feasibility checked beside the cost (Andradóttir and Kim, 2010).
+
+    The winner of each race meets its neighbours on the lattice in the next.
+
+    Args:
+        survey: Whether the first race has a Latin hypercube over the ranges in it.
+    """
+
+    survey: bool = True
+
+    name: ClassVar[str] = "race"
+    _takes_constraints: ClassVar[bool] = True
+
+    def init(self, problem: FullProblem) -> _State:
+        xp, chart, count = problem.xp, problem.chart, len(moves(problem)[0])
+        least = (4 * count + 40) * (_LIMITS_COST if problem.limits else 1)
+        most = _MOST_RACES[problem.limits > 0] if count else 1
+        races = int(np.clip(problem.budget // least, 1, most))
+        rivals = problem.x0[:, None, :] if problem.leads is None else problem.leads.points
+        evidence = _EVIDENCE if count or problem.limits else _EVIDENCE_ON_REALS
+        if self.survey:
+            count = min(problem.budget // races, MOST_REPLICATIONS) // 3
+            count, evidence = max(1, min(count, _MOST_ELEMENTS // chart.size)), 0.0
+            strata = xp.argsort(problem.rng.random(size=(count, chart.size)), axis=1)
+            shares = (problem.backend.cast(strata) + 0.5) / count
+            spread = chart.spread(chart.encode(rivals[:, :1, :]), shares, 1.0)
+            rivals = xp.concat([rivals, chart.decode(spread)], axis=1)
+        return _State(problem.x0, problem.feasible(rivals), races, evidence)
+
+    def step(self, problem: FullProblem, state: _State) -> _State:
+        if not state.races:
+            return state
+        budget = min(problem.remaining // state.races, MOST_REPLICATIONS)
+        end, points = problem.remaining - budget, state.rivals
+        most = min(budget // 2 - points.shape[1], _MOST_ELEMENTS // problem.dim)
+        if most > 0 and len(moves(problem)[0]):
+            near = neighbours(problem, points[:, :1, :], most, state.races)
+            points = shortlist(problem, points, near, budget)
+        x = winner(problem, points, problem.remaining - end, state.evidence)
+        return _State(x, problem.feasible(x)[:, None, :], state.races - 1, _EVIDENCE)
+
+    def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
+        return []

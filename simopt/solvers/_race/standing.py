@@ -1,0 +1,108 @@
+"""How the points in a race stand, of which the first is the favourite."""
+
+import math
+from typing import NamedTuple
+
+from simopt._core.arrays import Array, mean_of_known
+from simopt._problem.full import FullProblem
+from simopt._streams.address import Role
+from simopt.solvers._pairs import difference
+
+_SURE = 2.5  # standard errors inside every limit
+_BROKEN = -1000.0  # a merit below any gain
+
+
+class Standing(NamedTuple):
+    """Means over common samples, each followed by its standard error.
+
+    Gains are on the favourite, `(runs, k)`, and excesses are `(runs, k, limits)`. Both are scaled
+    to at most 1, but that failing more often than the favourite outweighs any gain.
+    """
+
+    gains: Array
+    gain_errors: Array
+    excesses: Array
+    excess_errors: Array
+
+
+def take(problem: FullProblem, array: Array, places: Array) -> Array:
+    """Along the second axis, with `places` of shape `(runs, k)`."""
+    xp = problem.xp
+    places = xp.reshape(places, (*places.shape, *[1] * (array.ndim - 2)))
+    places = xp.broadcast_to(places, (*places.shape[:2], *array.shape[2:]))
+    return xp.take_along_axis(array, places, axis=1)
+
+
+def sampled(problem: FullProblem, points: Array, count: int) -> Array:
+    """The cost and each excess on new common samples, `(runs, k, count, 1 + limits)`.
+
+    Without limits there is one excess all the same, which is always below zero.
+    """
+    xp = problem.xp
+    values, excesses = problem.race(points, problem.new_ids(Role.SELECTION, count))
+    values = values[..., None]
+    excesses = -xp.ones_like(values) if excesses is None else excesses[:, :, : values.shape[2], :]
+    return xp.concat([values, excesses], axis=3)
+
+
+def standing(problem: FullProblem, rows: Array) -> Standing:
+    xp, backend, values, count = problem.xp, problem.backend, rows[..., 0], rows.shape[2]
+    gains = difference(problem, values[:, :1, :], values, 0.0)
+    gains = backend.ratio(gains, xp.max(xp.abs(gains), axis=(1, 2), keepdims=True))
+    gain_errors = xp.std(gains, axis=2, correction=min(1, count - 1)) / count**0.5
+    failing = xp.mean(backend.cast(xp.isinf(values)), axis=2)
+    sounder = failing[:, :1] - failing
+    sounder = xp.where(xp.abs(sounder) > count**-0.5 / 2, 100 * sounder, 0.0)
+
+    excesses = rows[..., 1:]
+    unit = xp.max(xp.where(xp.isnan(excesses), 0.0, xp.abs(excesses)), axis=(1, 2), keepdims=True)
+    excesses = backend.ratio(excesses, unit)
+    means = mean_of_known(excesses, 2)
+    variances = mean_of_known((excesses - means) ** 2, 2)[:, :, 0, :]
+    means, variances = means[:, :, 0, :], xp.where(xp.isnan(variances), 0.0, variances)
+    # A point that saw no rare event borrows some of the favourite's scatter.
+    errors = xp.sqrt(xp.maximum(variances, variances[:, :1, :] / 4) / max(count - 1, 1))
+    if problem.limits:
+        errors = xp.minimum(errors, backend.reals(problem.leeways) / 4 / (unit[:, 0, ...] + 1e-30))
+    means = xp.where(xp.isnan(means), 2.0, means)
+    return Standing(xp.mean(gains, axis=2) + sounder, gain_errors, means, errors)
+
+
+def merits(problem: FullProblem, gains: Array, bounds: Array) -> Array:
+    """The gain where all `bounds` on the excesses are below zero, and else less the further off."""
+    misses = problem.xp.max(bounds, axis=-1)
+    return problem.xp.where(misses <= 0, gains, _BROKEN - 100 * misses)
+
+
+def promise(problem: FullProblem, field: Standing) -> Array:
+    """How much each point deserves more samples, `(runs, k)`.
+
+    Under limits the best that surely holds comes first, then those that may hold and beat it.
+    """
+    xp, hopes = problem.xp, field.gains + field.gain_errors / 2
+    if not problem.limits:
+        return hopes
+    sure = merits(problem, field.gains, field.excesses + _SURE * field.excess_errors)
+    fallback = xp.argmax(sure, axis=1, keepdims=True)
+    has_fallback = xp.max(sure, axis=1, keepdims=True) > _BROKEN / 2
+    scores = field.excesses / (field.excess_errors + 0.05 * xp.abs(field.excesses) + 1e-30)
+    chances = 1 / (1 + xp.exp(1.2 * xp.max(scores, axis=2) + 1))
+    leads = xp.where(has_fallback, hopes - take(problem, field.gains, fallback), 1.0)
+    nearness = xp.where(has_fallback, 0.0, 1e-6 * (sure - _BROKEN))
+    others = xp.where(leads > 0, chances * leads, leads) + nearness
+    return xp.where(problem.backend.arange(0, hopes.shape[1]) == fallback, -_BROKEN, others)
+
+
+def leading(problem: FullProblem, points: Array, promises: Array, count: int) -> Array:
+    """The places of the favourite, and of the most promising other points, `count` in all."""
+    xp, places = problem.xp, problem.backend.arange(0, points.shape[1])
+    order = xp.argsort(xp.where(places == 0, -math.inf, -promises), axis=1, stable=True)
+    # A point that repeats a better one would waste a place.
+    compared = min(points.shape[1], 4 * count, 256, math.isqrt(2**20 // problem.dim))
+    if compared > count:
+        order, places = order[:, :compared], places[:compared]
+        ranked = take(problem, points, order)
+        is_same = xp.all(ranked[:, :, None, :] == ranked[:, None, :, :], axis=3)
+        repeats = xp.astype(xp.any(is_same & (places[:, None] > places), axis=2), xp.int8)
+        order = take(problem, order, xp.argsort(repeats, axis=1, stable=True))
+    return order[:, :count]
