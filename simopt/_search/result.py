@@ -54,7 +54,8 @@ class ConstraintResult:
         is_inside = (self.lower is None or low >= self.lower) & (
             self.upper is None or high <= self.upper
         )
-        unbroken = np.where(is_inside | (low == high), "holds", "undecided")
+        is_met = (low == high) | (self.lower == self.upper) & (self.mean == self.lower)
+        unbroken = np.where(is_inside | is_met, "holds", "undecided")
         verdicts = np.where(self.holds, unbroken, "broken").astype(object)
         return verdicts if verdicts.ndim else verdicts.item()
 
@@ -97,7 +98,7 @@ class Step:
 class Result:
     """The answer, and what fresh samples say about it.
 
-    With ``runs=``, every field but `seed`, `found_by` and `history.nfev` has a leading axis of runs.
+    With ``runs=``, each field but `seed`, `found_by` and `history.nfev` has a leading axis of runs.
 
     Attributes:
         x: The answer, as an array of the backend. `params` has it by name.

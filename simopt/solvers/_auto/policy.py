@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from simopt._core.arrays import Array
-from simopt._problem.full import FullProblem
+from simopt._problem.full import BudgetSpent, FullProblem
 from simopt.solvers._auto.noise import measure_noise
 from simopt.solvers._auto.stage import Recommendation, Stage
 from simopt.solvers._cma.solver import CMAES
@@ -15,7 +15,7 @@ from simopt.solvers._normalized_steps import NormalizedSteps
 from simopt.solvers._probes.solver import Probes
 from simopt.solvers._race.solver import MOST_REPLICATIONS, Race
 
-_SMALL_BUDGET, _MODERATE_BUDGET = 350, 5000
+_SMALL_BUDGET, _MODERATE_BUDGET, _MODERATE_BUDGET_LATTICE = 350, 5000, 50_000
 _FEW_COORDINATES, _MANY_COORDINATES = 12, 20
 _MOST_MODELLED_RUNS = 64  # each has its own Gaussian processes, on the host
 _MOST_EXACT_POINTS = 700  # for `gp`, which pays for each point that has no noise
@@ -24,7 +24,7 @@ _MOST_EXACT_POINTS = 700  # for `gp`, which pays for each point that has no nois
 _OPENING, _LONG_OPENING = 0.1, 0.6
 _LEADS, _HANDOVER = 0.1, 0.01
 # And for the last race: on real parameters, with discrete ones, and under limits.
-_LAST_RACE, _LAST_RACE_DISCRETE, _LAST_RACE_LIMITS = 0.03, 0.08, 0.2
+_LAST_RACE, _LAST_RACE_DISCRETE, _LAST_RACE_LIMITS = 0.03, 0.08, 0.6
 
 
 class _State(NamedTuple):
@@ -59,12 +59,14 @@ class Auto:
         return _State(problem.x0, None, _course(problem, self.survey))
 
     def step(self, problem: FullProblem, state: _State) -> _State:
-        x, found_by = next(state.course, (state.x, state.found_by))
-        return _State(x, found_by, state.course)
+        if (latest := next(state.course, None)) is None:
+            raise BudgetSpent(problem.budget + 1)  # the final estimate gets any that are left
+        return _State(*latest, state.course)
 
 
 def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
     budget, start = problem.budget, problem.x0
+    problem.require(1)
     if budget <= _SMALL_BUDGET and _suits_gp(problem):
         yield from Stage(GaussianProcess(survey=survey), problem, budget).run()
         return
@@ -86,6 +88,7 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
     yield from stage.run(handover)
     rivals = [start]
     if isinstance(successor, GaussianProcess):
+        kept *= not problem.limits
         stage = Stage(successor, problem, problem.remaining - kept, [*stage.finalists()[:2], start])
     elif successor is not None:
         yield from (better := race([stage.x, start], _HANDOVER)).run(found_by=stage.member.name)
@@ -98,15 +101,21 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
 def _successor(problem: FullProblem, x: Array, survey: bool) -> tuple[Member | None, float]:
     """Who takes over from `cma-es`, if any does, and at what share of its budget."""
     chart, budget = problem.chart, problem.budget
+    is_few = chart.size <= _FEW_COORDINATES and _suits_gp(problem)
     if problem.limits:
-        return None, 1.0
+        has_lattice = chart.is_discrete.any()  # along which `probes` can hardly follow a limit
+        if is_few and budget <= (_MODERATE_BUDGET_LATTICE if has_lattice else _MODERATE_BUDGET):
+            return GaussianProcess(survey=survey), 0.0
+        if chart.is_choice.any() or chart.is_discrete.all():
+            return None, 1.0
+        return Probes(), _LONG_OPENING * has_lattice
     noise, has_slopes = measure_noise(problem, x), not chart.is_choice.any()
     if has_slopes and (noise.is_smooth or problem.proximal.term is not None):
         # A sample costs `probes` two values for each parameter, so it may see too few of them.
         is_crowded = chart.size >= _MANY_COORDINATES and budget < 8 * chart.size**2
         takes_steps = is_crowded and noise.is_smooth and noise.hides_slope
         return NormalizedSteps() if takes_steps and not chart.is_discrete.any() else Probes(), 0.0
-    if budget <= _MODERATE_BUDGET and chart.size <= _FEW_COORDINATES and _suits_gp(problem):
+    if is_few and budget <= _MODERATE_BUDGET:
         return GaussianProcess(survey=survey), (1 - _MOST_EXACT_POINTS / budget) * noise.is_absent
     if has_slopes and not noise.is_absent:
         return Probes(), _LONG_OPENING

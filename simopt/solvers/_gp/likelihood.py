@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from simopt._core.arrays import HostArray
 
-JITTER = 1e-10
+JITTER, _ROUNDING = 1e-10, 1e-12  # on the diagonal: in all, and as a share of each entry
 _MOST_ROTATED = 12  # coordinates; with more, each has only a length of its own
 # The logarithms of: the deviations of the unrelated noise, of a sample's common effect, of its
 # effect that varies with the point, and of the quadratic trend, all relative to the process's own;
@@ -51,7 +51,10 @@ class Fit(NamedTuple):
 
 
 def squared_distances(a: HostArray, b: HostArray) -> HostArray:
-    return np.asarray(np.maximum((a * a).sum(1)[:, None] + (b * b).sum(1) - 2 * a @ b.T, 0))
+    squares = (-2 * a) @ b.T
+    squares += np.einsum("ij,ij->i", a, a)[:, None]
+    squares += np.einsum("ij,ij->i", b, b)
+    return np.asarray(np.maximum(squares, 0, out=squares))
 
 
 def correlations(a: HostArray, b: HostArray) -> HostArray:
@@ -113,22 +116,21 @@ class Likelihood:
         unrelated, common, varying, trend, knee = np.exp(2 * logs)
         near, sizes = correlations(located, located), 1 + varying * self._shared
         matrix = near * sizes + common * self._shared + trend * self._trend
-        matrix.flat[:: count + 1] += unrelated / self._counts + JITTER
+        jitter = JITTER + _ROUNDING * matrix.diagonal()
+        matrix.flat[:: count + 1] += unrelated / self._counts + jitter
         root, is_singular = lapack.dpotrf(matrix, lower=1)
         if is_singular:
             return min(self._least, 1e6) + 1e3, 0 * vector
         whitener = lapack.dtrtri(root, lower=1)[0]
-        inverse, values = (
-            whitener.T @ whitener,
-            np.log1p(heights / knee) if self._warps else heights,
-        )
-        sums = inverse.sum(1)
-        level = sums @ values / sums.sum()
-        weights = inverse @ (values - level)
-        variance = max(weights @ (values - level) / count, 1e-30)
+        values = np.log1p(heights / knee) if self._warps else heights
+        # Solving with the inverse itself would square the rounding error.
+        ones, whitened = whitener.sum(1), whitener @ values
+        level = ones @ whitened / (ones @ ones)
+        residuals = whitened - level * ones
+        weights, variance = residuals @ whitener, max(residuals @ residuals / count, 1e-30)
         misfit = count / 2 * np.log(variance) + np.log(root.diagonal()).sum()
 
-        excess = inverse - np.outer(weights, weights / variance)
+        excess = whitener.T @ whitener - np.outer(weights, weights / variance)
         shared, by_knee = excess * self._shared, 0.0
         if self._warps:
             misfit += np.log(heights + knee).sum()

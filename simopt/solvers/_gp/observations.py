@@ -5,7 +5,7 @@ import numpy as np
 from simopt._core.arrays import HostArray
 
 _WALL = 1e3  # times the spread of the values on either side of it
-_LEAST_TO_SHOW_A_COIN = 6  # points
+_LEAST_TO_SHOW_AN_EVENT = 6  # points
 
 
 class Observations:
@@ -14,13 +14,14 @@ class Observations:
 
     Attributes:
         is_exact: Whether nothing has shown any noise yet.
+        is_event: For each limit, whether its output takes two values, such as 0 and 1.
         told: How many points were run, also those that brought no news.
     """
 
     def __init__(self, size: int, limits: int) -> None:
         self.points, self.rows = np.zeros((0, size)), np.zeros((0, 1 + limits))
         self.blocks = self.counts = np.zeros(0)
-        self.is_exact, self.told = True, 0
+        self.is_exact, self.is_event, self.told = True, np.zeros(limits, bool), 0
 
     def __len__(self) -> int:
         return len(self.points)
@@ -35,9 +36,9 @@ class Observations:
                 return  # it would pass for proof that there is no noise
         self.points, self.rows = np.vstack([self.points, point]), np.vstack([self.rows, row])
         self.blocks, self.counts = np.append(self.blocks, block), np.append(self.counts, count)
-        if self.is_exact and len(self) >= _LEAST_TO_SHOW_A_COIN:
-            # A limit on an output such as 0 or 1 is on a chance, however often a repeat agrees.
-            self.is_exact = not any(len(set(column)) == 2 for column in self.rows.T[1:])
+        if len(self) >= _LEAST_TO_SHOW_AN_EVENT and self.counts.max() == 1:
+            self.is_event = np.array([len(set(column)) == 2 for column in self.rows.T[1:]], bool)
+            self.is_exact &= not self.is_event.any()  # however often a repeat agrees
 
     def best_of(self, places: HostArray) -> HostArray:
         """The point that is least past its limits, and then cheapest, taken at its word."""

@@ -18,10 +18,11 @@ from simopt.solvers._gp.surrogate import Surrogate
 
 _REACH, _LOCAL_REACH = 0.8, 0.2  # of a design, as shares of each range
 _ROUNDS, _RIVALS = 2, 40
+_MOST_REFINED = 200  # points; past that, only the first of each batch is worth the time
 _BOLDNESS = (1.0, 0.3)  # on the posterior's deviation, at the start and at the end
 # By how many deviations a point must be inside the limits to be the centre, to be the one that
 # others must improve on, and to be the answer.
-_CENTRE_CAUTION, _SURE_CAUTION, _ANSWER_CAUTION = 0.5, 2.5, 1.65
+_CENTRE_CAUTION, _SURE_CAUTION, _ANSWER_CAUTION = 0.5, 2.5, 2.3
 _COST_CAUTION = 0.5  # deviations added to the cost of an answer that was never run
 _PATIENCE = 6  # points for each coordinate, without a better one
 _TOLERANCE, _HOPELESS = 1e-10, 30
@@ -125,7 +126,8 @@ class Search:
             if not seen.is_exact and not model.risks:
                 leading = candidates[np.argsort(-improvement(candidates))[:_RIVALS]]
                 worth = self._knowledge(np.vstack([leading, self.centre]), replications)
-            taken = np.vstack([taken, region.best(self._new(worth, taken), candidates, _ROUNDS)])
+            rounds = 0 if number and seen.told > _MOST_REFINED else _ROUNDS
+            taken = np.vstack([taken, region.best(self._new(worth, taken), candidates, rounds)])
         return taken[-count:]
 
     def _improvement(self, boldness: float) -> Worth:

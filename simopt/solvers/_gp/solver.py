@@ -18,7 +18,7 @@ if TYPE_CHECKING:  # it loads SciPy
 MOST_COORDINATES = 100
 _LEAST_POINTS, _MOST_DESIGNED = 30, 40
 _SINGLES, _MOST_POINTS = 80, 160  # under noise: with the fewest replications each, and in all
-_FITS = (85, 170)  # in a search with noise, and in one without
+_FITS = (85, 110)  # in a search with noise, and in one without
 _SHARING = (5, 2)  # points on the same samples: without limits, and with them
 
 

@@ -11,6 +11,7 @@ _MOST_FITTED = 150
 _EXACT_POINTS_A_COORDINATE = 10
 _EVALUATIONS = 4  # of the likelihood in each fit, which goes on from the last
 _LIMIT_LENGTHS = 1.65  # times the cost's, at first sight
+_LEAST_DOUBT = 0.003  # of the nearby excesses, since no kernel is quite the right one
 _KNEE = 3  # times the nearby excesses
 
 
@@ -65,8 +66,9 @@ class Surrogate:
         misses = np.zeros(len(points))
         for process, leeway in zip(self.limits, self._leeways, strict=True):
             at = process.predict(points - self.origin)
-            margin = np.minimum(caution * at.deviation, leeway / 2)
-            misses += np.maximum(at.mean + margin, 0) / (np.abs(process.values).mean() or 1)
+            unit = np.abs(process.values).mean() or 1.0
+            margin = np.minimum(caution * (at.deviation + _LEAST_DOUBT * unit), leeway / 2)
+            misses += np.maximum(at.mean + margin, 0) / unit
         return misses
 
     def best_seen(self, caution: float) -> tuple[int, bool]:
@@ -81,7 +83,9 @@ class Surrogate:
     def _process(self, output: int, places: HostArray, values: HostArray) -> Process:
         """The cost is output 0. The limits take turns to have their settings fitted."""
         seen, is_limit = self._seen, output > 0
-        blocks = places if seen.is_exact or output else seen.blocks[places]
+        # What a sample does to an event of 0 or 1 is nothing like a normal shift.
+        is_event = output < 0 or (is_limit and seen.is_event[output - 1])
+        blocks = places if seen.is_exact or is_event else seen.blocks[places]
         data = Data(seen.points[places] - self.origin, values, blocks, seen.counts[places])
         is_due = not is_limit or (self.fits - output) % len(self._leeways) == 0
         evaluations = _EVALUATIONS * (is_due if self.fits else 3)

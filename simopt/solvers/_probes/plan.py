@@ -7,6 +7,7 @@ from simopt.solvers._probes.directions import Directions
 from simopt.solvers._step_width import step_width
 
 _AVERAGE_FROM, _AVERAGE_MIXED_FROM = (0.2, 0.8), (0.55, 0.8)  # as shares of the steps
+_CONSTRAINED_SWEEPS = 8
 _TRANSIENT = 12  # steps that are never averaged, unless there are hardly more
 _MOST_STEP_ELEMENTS = 2**20
 
@@ -27,7 +28,8 @@ def make_plan(problem: FullProblem) -> Plan:
     count = directions.count
     budget = problem.budget
     pairs = max(step_width(budget) / 2, budget**0.8 / 48, min(count, budget / 24))
-    pairs = max(pairs, min(problem.statistic.samples_a_step * count, budget / 80))
+    samples = max(problem.statistic.samples_a_step, _CONSTRAINED_SWEEPS * bool(problem.limits))
+    pairs = max(pairs, min(samples * count, budget / 80))
     pairs = max(1, min(pairs, _MOST_STEP_ELEMENTS / (2 * problem.dim)))
     if pairs > 1 and pairs >= 0.6 * count:
         rows, sweeps = count, max(1, round(pairs / (count + 0.5)))

@@ -12,6 +12,7 @@ _BEND_TO_ROUGHNESS = 0.4
 _NARROWING = 0.35
 _SIZE_RATE, _WIDTH_RATE, _SHEAR_RATE = 0.3, 0.35, 0.15
 _GATE = 0.8
+_LEAST_FELT = 0.1
 
 
 class Shape(NamedTuple):
@@ -30,6 +31,7 @@ def adapt_shape(
     frame: Frame,
     reading: Reading,
     cramped: Array,
+    felt: Array,
     sweeps_made: int,
 ) -> tuple[Shape, Array]:
     """The next shape, and the factor by which each parameter's own scale seems to have changed.
@@ -46,8 +48,11 @@ def adapt_shape(
     # The more sweeps there are to average, the fainter a bend will do.
     wanted = _BEND_TO_ROUGHNESS * xp.sqrt(frame.dense_rows) * (sweeps_made / 100) ** -_NARROWING
     growth = _SIZE_RATE * backend.ratio(wanted * roughness - signal, wanted * roughness + signal)
-    is_on_plateau = xp.all(reading.response == 0, axis=(1, 2))[:, None]
-    growth = xp.where(is_on_plateau, 0.5, growth)
+    # On a plateau, or with an output such as 0 or 1, few pairs feel anything unless they are wide.
+    felt = xp.where(xp.any(reading.response > 0, axis=(1, 2))[:, None], felt, 0.0)
+    growth = xp.where(
+        felt < _LEAST_FELT, xp.maximum(growth, 0.5 * (1 - felt / _LEAST_FELT)), growth
+    )
 
     excess = backend.ratio(reading.response, xp.mean(reading.response, axis=2, keepdims=True))
     excess = xp.minimum(excess, 4.0)

@@ -6,6 +6,14 @@ from typing import ClassVar, NamedTuple
 
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
+from simopt.solvers._probes.balance import (
+    Balance,
+    inward,
+    ladder,
+    longest_stride,
+    start_balance,
+    weigh,
+)
 from simopt.solvers._probes.curvature import Curvature, newton_rate
 from simopt.solvers._probes.directions import Frame
 from simopt.solvers._probes.fences import penalized, unrounded
@@ -24,6 +32,7 @@ from simopt.solvers._probes.shape import Shape, adapt_shape
 
 _FIRST_STRIDE, _FIRST_WIDTH, _WIDEST = 0.08, 0.14, 0.3  # as shares of each parameter's scale
 _LEAST_FIRST_STRIDE = 0.01  # after a warm start
+_LEAST_SPAN = 8.0  # for an integer's longest stride, or one with few values could never change
 _WIDTH_PER_STRIDE = 0.5
 _SQUEEZE = 0.3  # the least share of its width that a probe keeps beside a bound
 _SETTLING_STEPS = 40
@@ -39,6 +48,7 @@ class _State(NamedTuple):
     shape: Shape
     curvature: Curvature
     follow: Array | None
+    balance: Balance | None
     averages: tuple[Array, ...]  # of the iterates, from each of the plan's steps on
     polishing: tuple[Array, ...]  # under a regularizer, the average gradient and rate
     typical: Array  # (runs, 1): under rules, the running scatter of a sweep's values
@@ -55,6 +65,7 @@ class Probes:
     """
 
     name: ClassVar[str] = "probes"
+    _takes_constraints: ClassVar[bool] = True
 
     def init(self, problem: FullProblem) -> _State:
         if problem.space.unordered.any():
@@ -78,6 +89,7 @@ class Probes:
             shape=Shape(_FIRST_WIDTH * scale, shear, *[zero[:, :1]] * 3),
             curvature=Curvature(*[zero[:, :1]] * 3),
             follow=follow,
+            balance=start_balance(problem) if problem.limits else None,
             averages=(x0,) * len(plan.average_from),
             polishing=(zero, zero) if regularized else (),
             typical=zero[:, :1],
@@ -95,10 +107,13 @@ class Probes:
         state = state._replace(shape=shape)
         frame = plan.directions.draw(number * plan.rows, plan.rows, plan.sweeps)
         stencil, reach = _stencil(problem, state, frame, width)
-        state, reading = _measure(problem, state, frame, stencil, width)
+        state, reading = _measure(problem, state, frame, stencil, scale, width)
 
+        felt = xp.ones_like(reading.bend) if state.balance is None else state.balance.felt
         sweeps_made = (number + 5) * plan.sweeps
-        adapted, stretch = adapt_shape(problem, shape, frame, reading, reach < width, sweeps_made)
+        adapted, stretch = adapt_shape(
+            problem, shape, frame, reading, reach < width, felt, sweeps_made
+        )
         gradient, share = xp.mean(reading.gradients, axis=1), plan.rows / plan.directions.count
         settled = min(1.0, number / max(plan.steps / 2, _SETTLING_STEPS))
         curvature, newton, trust = newton_rate(
@@ -117,6 +132,10 @@ class Probes:
             settled,
         )
         motion, follow = _move(problem, state, terrain, stencil, reading)
+        if problem.limits:
+            span = xp.where(problem.integer & (scale > 0), xp.maximum(scale, _LEAST_SPAN), scale)
+            lid = longest_stride(number / plan.steps) * span
+            motion = motion._replace(stride=xp.minimum(motion.stride, lid))
         state = state._replace(motion=motion, shape=adapted, curvature=curvature, follow=follow)
         return _averaged(problem, state, gradient)
 
@@ -124,7 +143,11 @@ class Probes:
         x = state.motion.x
         if state.polishing:
             return [with_zeros(problem, x, state.x)]
-        points = (state.averages[1], x)
+        points = [state.averages[1], x]
+        if state.balance is not None:
+            points += ladder(
+                problem, state.averages[0], inward(problem, state.balance, state.scale)
+            )
         return [shifted(problem, x, rounding(problem, x), state.follow) for x in points]
 
 
@@ -137,14 +160,20 @@ def _scale(problem: FullProblem) -> Array:
 
 
 def _measure(
-    problem: FullProblem, state: _State, frame: Frame, stencil: Stencil, width: Array
+    problem: FullProblem, state: _State, frame: Frame, stencil: Stencil, scale: Array, width: Array
 ) -> tuple[_State, Reading]:
     xp, plan, row = problem.xp, state.plan, state.number % state.plan.rows
     if problem.ruled.any():
         stencil = unrounded(problem, stencil, state.motion.x[:, None, None, :] + frame.dither)
     points, samples = request(problem, stencil, row)
     allowed = problem.project(points) if problem.ruled.any() else points
-    values = problem.evaluate(allowed, samples)
+    values, excesses = problem.measure(allowed, samples)
+    if state.balance is not None:
+        averaged = (plan.steps - plan.average_from[0]) * plan.sweeps
+        balance, values = weigh(
+            problem, state.balance, stencil, scale, values, excesses, state.number, averaged
+        )
+        state = state._replace(balance=balance)
     if problem.ruled.any():
         swept = xp.reshape(values[:, :-1], (problem.runs, plan.sweeps, -1))
         penalty, typical = penalized(problem, points, allowed, swept, width, state.typical)

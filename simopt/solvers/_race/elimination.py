@@ -20,7 +20,10 @@ def winner(problem: FullProblem, points: Array, budget: int, evidence: float = 1
     xp, least = problem.xp, least_replications(problem)
     points = points[:, : min(points.shape[1], max(2, budget // (2 * least))), :]
     sizes, end = [points.shape[1]], problem.remaining - budget
-    while sizes[-1] > _FINALISTS:
+    is_lattice = problem.chart.is_discrete.all()
+    mixes = problem.limits and not is_lattice
+    # An equality is met only between two points, one on each side of it.
+    while sizes[-1] > (_MOST_MIXED if mixes and not problem.leeways.all() else _FINALISTS):
         sizes.append(max(_FINALISTS, math.ceil(sizes[-1] / _THINNING)))
 
     def count(number: int) -> int:
@@ -36,10 +39,10 @@ def winner(problem: FullProblem, points: Array, budget: int, evidence: float = 1
         points, rows = take(problem, points, places), take(problem, rows, places)
         rows = xp.concat([rows, sampled(problem, points, count(number))], axis=2)
 
-    field, is_lattice = standing(problem, rows), problem.chart.is_discrete.all()
+    field = standing(problem, rows)
     gains = field.gains - evidence * field.gain_errors
     bounds = field.excesses + (_LATTICE_CAUTION if is_lattice else _CAUTION) * field.excess_errors
-    if problem.limits and not is_lattice and points.shape[1] <= _MOST_MIXED:
+    if mixes and points.shape[1] <= _MOST_MIXED:
         return _best_mixture(problem, points, gains, bounds)
     best = xp.argmax(merits(problem, gains, bounds), axis=1, keepdims=True)
     return take(problem, points, best)[:, 0, :]
