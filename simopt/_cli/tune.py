@@ -183,5 +183,5 @@ def _fields(result: "simopt.Result") -> dict[str, Any]:
     fields = {"params": params} | {name: getattr(result, name) for name in names}
     return fields | {
         "history": vars(result.history),
-        "constraints": list(map(vars, result.constraints)),
+        "constraints": [vars(each) | {"verdict": each.verdict} for each in result.constraints],
     }

@@ -102,6 +102,7 @@ class FullProblem(Problem):
 
     @cached_property
     def chart(self) -> Chart:
+        """Coordinates in which a distance means about the same for every parameter."""
         return Chart(self.space, self._sampler.encoding)
 
     def part(self, budget: int, leads: Leads | None = None) -> Self:

@@ -53,7 +53,8 @@ class NormalizedSteps:
         length = _LENGTH * (problem.remaining / problem.budget) * (count / problem.budget) ** 0.5
         rate = backend.ratio(length * width * problem.scale, size)
         rate = rate if problem.proximal.separable else xp.mean(rate, axis=1, keepdims=True)
-        return _State(problem.prox(state.x - rate * backend.ratio(slopes, width), rate), size)
+        x = problem.prox(state.x - rate * backend.ratio(slopes, width), rate)
+        return _State(problem.project(x) if problem.ruled.any() else x, size)
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
         return []

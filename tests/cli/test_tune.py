@@ -60,6 +60,7 @@ def test_risk_and_constraints(run_simopt, folder):
     assert result["params"]["rate"] == pytest.approx(6, abs=0.4)
     assert result["fun"] == pytest.approx(1.9 * result["params"]["rate"], rel=0.03)
     assert result["constraints"][0]["mean"] == result["outputs"]["late"]
+    assert result["constraints"][0]["verdict"] in ("holds", "undecided")
 
 
 def test_every_kind_of_parameter_with_rules_and_settings(run_simopt, folder):

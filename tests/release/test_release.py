@@ -36,8 +36,10 @@ def test_nothing_public_has_gone():
     assert sorted(released - set(surface.facts())) == []
 
 
-@pytest.mark.parametrize("name", CALLS)
-@pytest.mark.parametrize(("stage", "recorded"), [("stopped", STOP_AT), ("done", BUDGET)])
+@pytest.mark.parametrize(
+    ("name", "stage", "recorded"),
+    [("spsa", "stopped", STOP_AT), ("spsa", "done", BUDGET), ("auto", "done", BUDGET)],
+)
 def test_a_released_journal_resumes_exactly(name, stage, recorded, tmp_path):
     journal, model = shutil.copy(RELEASED / f"{name}-{stage}.db", tmp_path), Model()
     result = simopt.minimize(model.simulator(), journal=journal, **CALLS[name])
@@ -45,8 +47,17 @@ def test_a_released_journal_resumes_exactly(name, stage, recorded, tmp_path):
     assert is_the_released_answer(result, name)
 
 
-@pytest.mark.parametrize("name", CALLS)
-def test_trials_that_were_out_at_the_release_are_told_by_id(name, tmp_path):
+def test_a_search_that_has_changed_goes_on_from_what_the_release_recorded(tmp_path):
+    journal, model = shutil.copy(RELEASED / "auto-stopped.db", tmp_path), Model()
+    result = simopt.minimize(model.simulator(), journal=journal, **CALLS["auto"])
+    assert (len(model.calls), result.nfev, result.success) == (BUDGET - STOP_AT, BUDGET, True)
+    released = known("auto")["answer"]["x"]
+    assert result.params["count"] == 3
+    assert abs(result.params["rate"] - 2) < abs(released[1] - 2) + 0.05  # the optimum is at 2
+
+
+def test_trials_that_were_out_at_the_release_are_told_by_id(tmp_path):
+    name = "spsa"
     journal = shutil.copy(RELEASED / f"{name}-asked.db", tmp_path)
     outstanding = known(name)["outstanding"]
     with simopt.AskTell(journal=journal, **CALLS[name]) as search:

@@ -10,6 +10,7 @@ import pytest
 
 import simopt
 from simopt._core import clock
+from simopt._execution import cluster_task
 
 OPTIONS = {"bounds": [(0, 1)] * 3, "seed": 0, "budget": 10**9, "time_limit": 100}
 
@@ -18,6 +19,7 @@ OPTIONS = {"bounds": [(0, 1)] * 3, "seed": 0, "budget": 10**9, "time_limit": 100
 def time(monkeypatch):
     now = SimpleNamespace(seconds=0.0, calls=0)
     monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: now.seconds))
+    monkeypatch.setattr(cluster_task, "time", SimpleNamespace(perf_counter=lambda: now.seconds))
     return now
 
 

@@ -48,6 +48,7 @@ CASES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*log=True")
 @pytest.mark.parametrize("case", CASES)
 def test_it_closes_98_percent_of_the_gap(case):
     mean, noise, x0, bounds, budget = CASES[case]

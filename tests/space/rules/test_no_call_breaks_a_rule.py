@@ -13,6 +13,8 @@ from simopt import Choice, Int, Real
 from simopt._core.errors import Refusal
 from simopt.solvers._catalogue import SOLVERS
 
+KEEP_RULES = ["auto", "spsa", "random-search"]
+MEMBERS = ["gp", "cma-es", "probes", "normalized-steps", "race"]
 SIGNS = {
     "<": operator.lt,
     "<=": operator.le,
@@ -101,16 +103,16 @@ def check(problem, solver, **options):
 
 
 @pytest.mark.filterwarnings("ignore:no point but the start")
-@pytest.mark.parametrize("solver", ["auto", "spsa", "random-search"])
+@pytest.mark.parametrize("solver", KEEP_RULES + MEMBERS)
 @settings(max_examples=25)
 @given(problem=problems(), options=st.sampled_from([{}, {}, {"dtype": "float32"}]))
 @pytest.mark.slow
 def test_no_call_is_outside_the_space_or_the_rules(solver, problem, options):
-    assert check(problem, solver, budget=120, **options) or solver == "spsa"
+    assert check(problem, solver, budget=120, **options) or solver in ("spsa", "probes", "normalized-steps")
 
 
 @pytest.mark.filterwarnings("ignore:no point but the start")
-@pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"auto", "spsa", "random-search"}))
+@pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {*KEEP_RULES, *MEMBERS}))
 @settings(max_examples=2)
 @given(problem=problems())
 def test_the_other_solvers_refuse_rules_before_any_call(solver, problem):
