@@ -15,8 +15,9 @@ _MOST_ROTATED = 12  # coordinates; with more, each has only a length of its own
 # and the root of the warp's knee. Each has a normal prior.
 _PRIOR_MEANS = np.array([-5.0, -4.0, -4.0, -3.0, 0.0])
 _PRIOR_DEVIATIONS = np.array([4.0, 3.0, 3.0, 4.0, 2.5])
-_RANGES = [(-12.0, 3.0)] * 3 + [(-8.0, 6.0), (-6.0, 6.0)]
-_MOST_STRETCH = 1.5  # of the metric's entries, in one fit
+_LOWEST, _HIGHEST = np.array([-12.0, -12.0, -12.0, -8.0, -6.0]), np.array([3.0, 3.0, 3.0, 6.0, 6.0])
+# In one fit, of those and of the metric's entries. A leap can land where no gradient leads back.
+_MOST_CHANGE, _MOST_STRETCH = 2.0, 1.5
 
 
 class Data(NamedTuple):
@@ -38,6 +39,9 @@ class Settings(NamedTuple):
     def first(cls, size: int) -> "Settings":
         return cls(2 * np.eye(size), np.maximum(_PRIOR_MEANS, -4.0))
 
+    def is_leap_from(self, earlier: "Settings") -> bool:
+        return bool(np.abs(self.logs - earlier.logs).max() > _MOST_CHANGE / 2)
+
 
 class Fit(NamedTuple):
     """The data's covariance, over `variance`, has the inverse ``whitener.T @ whitener``."""
@@ -48,6 +52,8 @@ class Fit(NamedTuple):
     variance: float
     whitener: HostArray
     weights: HostArray
+    trend_map: HostArray  # from offsets to the points of the quadratic trend's kernel
+    misfit: float
 
 
 def squared_distances(a: HostArray, b: HostArray) -> HostArray:
@@ -72,9 +78,6 @@ class Likelihood:
     ``log(1 + height / knee)`` above the lowest value (Snelson, Rasmussen and Ghahramani, 2004),
     which a large knee makes linear. The kernel's lengths are expected to be `lengths` times the
     data's own.
-
-    Attributes:
-        trend_map: From offsets to the points of the quadratic trend's kernel.
     """
 
     def __init__(self, data: Data, first: Settings, warps: bool, lengths: float) -> None:
@@ -83,8 +86,8 @@ class Likelihood:
         self._unit = np.median(np.abs(values)) or np.abs(values).max() or 1.0
         self._heights, self._located = values / self._unit, data.points @ first.metric.T
         self._shared = (data.blocks[:, None] == data.blocks) / data.counts
-        self.trend_map = first.metric.T / (np.sqrt((self._located**2).sum(1).mean()) or 1.0)
-        self._trend = quadratic(*[data.points @ self.trend_map] * 2)
+        self._trend_map = first.metric.T / (np.sqrt((self._located**2).sum(1).mean()) or 1.0)
+        self._trend = quadratic(*[data.points @ self._trend_map] * 2)
         spans = np.sqrt((data.points**2).mean(0))
         spans = spans[spans > 0] if spans.any() else np.ones(1)
         self._usual_log = -np.log(spans).mean() - np.log(lengths * size**0.5)
@@ -96,7 +99,8 @@ class Likelihood:
         """Under the likeliest settings that so many evaluations reach from the first."""
         vector = np.concatenate([self._first.logs, np.zeros(self._free.sum())])
         if evaluations:
-            bounds = _RANGES + [(-_MOST_STRETCH, _MOST_STRETCH)] * self._free.sum()
+            ends = np.clip(self._first.logs + [[-_MOST_CHANGE], [_MOST_CHANGE]], _LOWEST, _HIGHEST)
+            bounds = [*ends.T, *[(-_MOST_STRETCH, _MOST_STRETCH)] * self._free.sum()]
             options = {"maxfun": evaluations, "maxiter": evaluations}
             minimize(self._misfit, vector, (), "L-BFGS-B", True, bounds=bounds, options=options)
         while self._least == np.inf:
@@ -153,7 +157,8 @@ class Likelihood:
         if misfit < self._least:
             unit, self._least = 1.0 if self._warps else self._unit, misfit
             scaled = (unit * values, unit * level, unit**2 * variance)
-            self._best = Fit(Settings(metric, logs.copy()), *scaled, whitener, unit * weights)
+            settings = Settings(metric, logs.copy())
+            self._best = Fit(settings, *scaled, whitener, unit * weights, self._trend_map, misfit)
         return misfit, np.concatenate(
             [by_logs + scores / _PRIOR_DEVIATIONS, by_stretch[self._free]]
         )

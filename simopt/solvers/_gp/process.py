@@ -23,9 +23,9 @@ class Process:
         noise: The variance of one replication that no other point shares.
     """
 
-    def __init__(self, points: HostArray, fit: Fit, trend_map: HostArray) -> None:
+    def __init__(self, points: HostArray, fit: Fit) -> None:
         unrelated, _, _, self._trend_size, _ = np.exp(2 * fit.settings.logs)
-        self._points, self._fit, self._trend_map = points, fit, trend_map
+        self._points, self._fit, self._trend_map = points, fit, fit.trend_map
         self.values, self.noise = fit.values, unrelated * fit.variance
         self.fitted = fit.level + self._prior(points, points) @ fit.weights
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:  # it loads SciPy
 MOST_COORDINATES = 100
 _LEAST_POINTS, _MOST_DESIGNED = 30, 40
 _SINGLES, _MOST_POINTS = 80, 160  # under noise: with the fewest replications each, and in all
+_LATE_POINTS = 10  # that share what is left, if noise shows only after all of those
 _FITS = (85, 110)  # in a search with noise, and in one without
 _SHARING = (5, 2)  # points on the same samples: without limits, and with them
 
@@ -122,7 +123,8 @@ def _batch_shape(problem: FullProblem, search: "Search", is_exact: bool) -> tupl
     if not is_exact:
         planned = min(planned, _MOST_POINTS)
         if told >= _SINGLES:
-            replications = max(least, round(left / max(planned - told, 10)))
+            points_left = planned - told if told < planned else _LATE_POINTS
+            replications = max(least, left // points_left)
     width = (problem.batch_size or 0) // replications or max(1, round(planned / _FITS[is_exact]))
     return min(
         width if told else max(width, len(search.waiting)), left // replications

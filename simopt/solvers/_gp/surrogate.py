@@ -27,6 +27,7 @@ class Surrogate:
     def __init__(self, seen: Observations, leeways: HostArray) -> None:
         self._seen, self._leeways, self.fits = seen, leeways, 0
         self._settings = [Settings.first(seen.points.shape[1])] * (2 + len(leeways))
+        self._settled = list(self._settings)  # the last that a fit reached without a leap
         self.worked = np.zeros(0, int)
 
     @property
@@ -90,10 +91,20 @@ class Surrogate:
         is_due = not is_limit or (self.fits - output) % len(self._leeways) == 0
         evaluations = _EVALUATIONS * (is_due if self.fits else 3)
         lengths = _LIMIT_LENGTHS if is_limit else 1.0
-        likelihood = Likelihood(data, self._settings[output], not output, lengths)
-        fit = likelihood.best(evaluations)
+        first, settled = self._settings[output], self._settled[output]
+        fit = Likelihood(data, first, not output, lengths).best(evaluations)
+        if not evaluations:
+            return Process(data.points, fit)
+        # A few surprising points can drive the settings to a poor maximum, from which they would
+        # never return.
+        if first is not settled:
+            other = Likelihood(data, settled, not output, lengths).best(evaluations)
+            if other.misfit < fit.misfit:
+                first, fit = settled, other
         self._settings[output] = fit.settings
-        return Process(data.points, fit, likelihood.trend_map)
+        if not fit.settings.is_leap_from(first):
+            self._settled[output] = fit.settings
+        return Process(data.points, fit)
 
 
 def _tamed(excesses: HostArray) -> HostArray:
