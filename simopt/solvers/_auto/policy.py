@@ -86,16 +86,16 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
 
     successor, handover = _successor(problem, stage.x, survey)
     yield from stage.run(handover)
-    rivals = [start]
+    rivals = [start] if successor is None else [start, stage.x]
     if isinstance(successor, GaussianProcess):
-        kept *= not problem.limits
+        kept *= not problem.limits  # its models of them know more than a race could learn
         stage = Stage(successor, problem, problem.remaining - kept, [*stage.finalists()[:2], start])
     elif successor is not None:
         yield from (better := race([stage.x, start], _HANDOVER)).run(found_by=stage.member.name)
-        rivals.append(stage.x)
         stage = Stage(successor, problem, problem.remaining - kept, [better.x])
     yield from stage.run()
-    yield from race(stage.finalists() + rivals, 1.0).run(found_by=stage.member.name)
+    if kept:
+        yield from race(stage.finalists() + rivals, 1.0).run(found_by=stage.member.name)
 
 
 def _successor(problem: FullProblem, x: Array, survey: bool) -> tuple[Member | None, float]:
@@ -117,8 +117,8 @@ def _successor(problem: FullProblem, x: Array, survey: bool) -> tuple[Member | N
         return NormalizedSteps() if takes_steps and not chart.is_discrete.any() else Probes(), 0.0
     if is_few and budget <= _MODERATE_BUDGET:
         return GaussianProcess(survey=survey), (1 - _MOST_EXACT_POINTS / budget) * noise.is_absent
-    if has_slopes and not noise.is_absent:
-        return Probes(), _LONG_OPENING
+    if has_slopes and not noise.is_absent:  # `cma-es` sees a risk poorly, in few samples a point
+        return Probes(), _LONG_OPENING * problem.statistic.is_mean
     return None, 1.0
 
 
