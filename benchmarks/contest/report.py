@@ -48,7 +48,9 @@ def _cell(task, values):
 
 
 def print_group(tasks, scores, solvers):
-    """A peer is averaged over the tasks that it can take, and set beside the first on those."""
+    """A peer is averaged over the tasks that it can take, and set beside the first on those. On
+    COCO each run has its own instance, so there the two are compared on the runs that both made.
+    """
     table = [gaps(task, scores) for task in tasks]
     solvers = [solver for solver in solvers if any(solver in row for row in table)]
     rows = [
@@ -57,7 +59,12 @@ def print_group(tasks, scores, solvers):
     ]
 
     def overall(solver, where):
-        return average(tasks[0], [average(tasks[0], row[solver]) for row in table if where in row])
+        rows = [row for row in table if where in row]
+        counts = [
+            min(len(r[where]), len(r[solvers[0]])) if is_coco(tasks[0]) else None for r in rows
+        ]
+        means = [average(tasks[0], row[solver][:n]) for row, n in zip(rows, counts, strict=True)]
+        return average(tasks[0], means)
 
     rows.append(["average", *(f"{overall(solver, solver):.3g}" for solver in solvers)])
     ratios = [overall(solvers[0], solver) / overall(solver, solver) for solver in solvers]
