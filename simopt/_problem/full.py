@@ -149,12 +149,18 @@ class FullProblem(Problem):
         self.leads = leads._replace(points=points)
         self.x0 = self.xp.astype(points[:, 0, :], self.dtype, copy=True)
 
-    def nearest_on_host(self, x: HostArray) -> HostArray:
-        """Where the simulator would be called for each of `x`, `(m, dim)`."""
+    def nearest_on_host(self, x: HostArray, spare: HostArray | None = None) -> HostArray:
+        """Where the simulator would be called for each of `x`, `(m, dim)`.
+
+        Given a `spare` point, that replaces any which only a slow search could fit to the rules.
+        """
         encoding, region = self._sampler.encoding, self._sampler.region
         values = encoding.space.inside(encoding.decode(self.space.inside(x)))
-        nearest = encoding.space.grid.nearest if region is None else region.on_host
-        return np.asarray(encoding.encode(nearest(values)))
+        if region is None or spare is None:
+            nearest = encoding.space.grid.nearest if region is None else region.on_host
+            return np.asarray(encoding.encode(nearest(values)))
+        values, is_kept = region.passing(values)
+        return np.where(is_kept[:, None], encoding.encode(values), spare)
 
     def beside(self, x: Array, steps: float) -> Array:
         """`x` with each discrete parameter moved by this many of its own steps, within bounds."""

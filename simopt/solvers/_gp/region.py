@@ -80,13 +80,15 @@ class Region:
             draws = rng.random(shape) - 0.5
             jumps = np.copysign(1.1 * self._steps, draws) * (np.abs(draws) < 0.25 / shape[1])
             inside = np.where(np.abs(offsets) < 1.5 * self._steps, offsets, inside) + jumps
-        return self._allowed(self.centre + inside, self._bounds)
+        return self._allowed(self.centre + inside, self._bounds, self._chart.decode(self.centre))
 
-    def _allowed(self, points: HostArray, bounds: tuple[HostArray, HostArray]) -> HostArray:
+    def _allowed(
+        self, points: HostArray, bounds: tuple[HostArray, HostArray], spare: HostArray | None = None
+    ) -> HostArray:
         chart = self._chart
         points = np.where(
             chart.is_choice, points, np.minimum(np.maximum(points, bounds[0]), bounds[1])
         )
         if not self._needs_repair:
             return points
-        return np.asarray(chart.encode(self._problem.nearest_on_host(chart.decode(points))))
+        return np.asarray(chart.encode(self._problem.nearest_on_host(chart.decode(points), spare)))

@@ -103,12 +103,17 @@ def check(problem, solver, **options):
 
 
 @pytest.mark.filterwarnings("ignore:no point but the start")
-@pytest.mark.parametrize("solver", KEEP_RULES + MEMBERS)
+@pytest.mark.parametrize("solver", [name for name in KEEP_RULES + MEMBERS if name != "gp"])
 @settings(max_examples=25)
 @given(problem=problems(), options=st.sampled_from([{}, {}, {"dtype": "float32"}]))
 @pytest.mark.slow
 def test_no_call_is_outside_the_space_or_the_rules(solver, problem, options):
-    assert check(problem, solver, budget=120, **options) or solver in ("spsa", "probes", "normalized-steps")
+    """At this budget, `auto` is `gp`."""
+    assert check(problem, solver, budget=120, **options) or solver in (
+        "spsa",
+        "probes",
+        "normalized-steps",
+    )
 
 
 @pytest.mark.filterwarnings("ignore:no point but the start")
