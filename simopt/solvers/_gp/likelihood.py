@@ -99,7 +99,8 @@ class Likelihood:
         """Under the likeliest settings that so many evaluations reach from the first."""
         vector = np.concatenate([self._first.logs, np.zeros(self._free.sum())])
         if evaluations:
-            ends = np.clip(self._first.logs + [[-_MOST_CHANGE], [_MOST_CHANGE]], _LOWEST, _HIGHEST)
+            logs = self._first.logs
+            ends = np.clip([logs - _MOST_CHANGE, logs + _MOST_CHANGE], _LOWEST, _HIGHEST)
             bounds = [*ends.T, *[(-_MOST_STRETCH, _MOST_STRETCH)] * self._free.sum()]
             options = {"maxfun": evaluations, "maxiter": evaluations}
             minimize(self._misfit, vector, (), "L-BFGS-B", True, bounds=bounds, options=options)

@@ -22,7 +22,7 @@ _MOST_REFINED = 200  # points; past that, only the first of each batch is worth 
 _BOLDNESS = (1.0, 0.3)  # on the posterior's deviation, at the start and at the end
 # By how many deviations a point must be inside the limits to be the centre, to be the one that
 # others must improve on, and to be the answer.
-_CENTRE_CAUTION, _SURE_CAUTION, _ANSWER_CAUTION = 0.5, 2.5, 2.3
+_CENTRE_CAUTION, _SURE_CAUTION, _ANSWER_CAUTION = 0.5, 2.5, 3.0
 _COST_CAUTION = 0.5  # deviations added to the cost of an answer that was never run
 _PATIENCE = 6  # points for each coordinate, without a better one
 _TOLERANCE, _HOPELESS = 1e-10, 30
