@@ -6,6 +6,7 @@ import numpy as np
 
 from simopt._core.arrays import Array, HostArray
 from simopt._problem.full import FullProblem
+from simopt._problem.objective_formulas import OfMeans
 
 _SAMPLES, _BUDGET_A_SAMPLE = (4, 20), 250
 _DISTANCE = 0.01  # of each range
@@ -35,7 +36,11 @@ def measure_noise(problem: FullProblem, x: Array) -> Noise:
     if 2 * size * count > problem.remaining:
         return Noise()
     samples = xp.take(problem.new_samples(count), backend.arange(0, size * count) // size, axis=1)
-    values = problem.evaluate(xp.tile(points, (1, count, 1)), samples)
+    points = xp.tile(points, (1, count, 1))
+    if isinstance(problem.statistic, OfMeans):
+        values = problem.evaluate(points, samples)
+    else:  # a risk is as smooth as its output, which shows that in far fewer samples
+        values = problem.inner_values(points, samples)[:, :, 0]
     rows = backend.fetch([values[:1, :]])[0].astype(float).reshape(count, size)
     return _judged(rows[np.isfinite(rows).all(axis=1)], 100 * backend.epsilon)
 
