@@ -12,7 +12,6 @@ from typing import Any, Literal
 import numpy as np
 
 from simopt._api.names import find_solver
-from simopt._core.arrays import to_host
 from simopt._core.backend import choose_backend
 from simopt._core.checks import as_list, whole_number
 from simopt._core.clock import Clock, seconds_in
@@ -232,7 +231,7 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
         warn_identical(stacklevel=3)
     if run.final is not None and not run.final.repeats:
         warn_unrepeatable(stacklevel=3)
-    suggest_log_scales(space, to_host(result.x)[result.success])
+    suggest_log_scales(space, result.history.x[result.success, -1])
     notes = [*([warm["note"]] if warm else []), *(journal.notes if journal else [])]
     return as_returned(result, notes, runs is not None)
 

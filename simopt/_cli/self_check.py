@@ -83,7 +83,9 @@ def _self_check(subject: str, title: str, options: dict[str, Any]) -> Finding:
         return to_host(e.samples)
 
     def answer(**where: Any) -> Any:
-        return to_host(minimize(_bowl, [3.0, 3.0], budget=100, seed=0, progress=False, **where).x)
+        # At this budget `auto` would search on the host, which says little about a device.
+        where |= {"solver": "probes", "budget": 100, "seed": 0, "progress": False}
+        return to_host(minimize(_bowl, [3.0, 3.0], **where).x)
 
     checks: dict[str, Callable[[], Any]] = {
         "random streams": lambda: samples(_uniform, **options)[0] == _FIRST_UNIFORM,

@@ -13,7 +13,18 @@ from simopt._core.arrays import to_host
 from simopt.solvers._catalogue import SOLVERS
 
 # The others differ from these only in constants, or take no plain mean.
-FAMILIES = ["auto", "spsa", "random-search", "spga", "rspg", "zo-prox", "prox-sarah", "asc-pg"]
+FAMILIES = [
+    "auto",
+    "probes",
+    "normalized-steps",
+    "spsa",
+    "random-search",
+    "spga",
+    "rspg",
+    "zo-prox",
+    "prox-sarah",
+    "asc-pg",
+]
 every_solver = pytest.mark.parametrize("solver", FAMILIES)
 DEVICE = {"backend": strict, "device": strict.Device("device1"), "progress": False, "seed": 0}
 
@@ -122,8 +133,8 @@ def after_each_step(counts, kind, steps, simulator=bowl, **options):
 @every_solver
 @pytest.mark.slow
 def test_the_host_waits_at_most_once_in_ten_steps(solver, counts):
-    steps = len(after_each_step(counts, "waits", 50, solver=solver, budget=60_000))
-    assert steps == 50
+    steps = len(after_each_step(counts, "waits", 70, solver=solver, budget=60_000))
+    assert steps == 70
     assert 0 < counts["waits"] <= steps / 10
 
 
