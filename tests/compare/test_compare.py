@@ -61,12 +61,12 @@ def column(comparison, solver, name):
 
 
 def test_figures_match_single_runs_worked_out_here():
-    c = simopt.compare(EXACT, ["auto", "random-search"], runs=6, seed=3)
-    alone = [EXACT.solve(seed=3 ^ (run << 104)) for run in range(6)]
+    c = simopt.compare(EXACT, ["probes", "random-search"], runs=6, seed=3)
+    alone = [EXACT.solve(solver="probes", seed=3 ^ (run << 104)) for run in range(6)]
     gaps = np.array([np.sum((r.x - 1) ** 2) / 18 for r in alone])
-    np.testing.assert_allclose(column(c, "auto", "gap"), gaps, atol=1e-12)
+    np.testing.assert_allclose(column(c, "probes", "gap"), gaps, atol=1e-12)
     path = [alone[0].history.x[alone[0].history.nfev <= spent][-1] for spent in range(0, 200, 5)]
-    assert column(c, "auto", "area")[0] == pytest.approx(
+    assert column(c, "probes", "area")[0] == pytest.approx(
         np.mean(np.sum((np.array(path) - 1) ** 2, axis=1) / 18)
     )
     (difference,) = c.differences()
@@ -77,7 +77,7 @@ def test_figures_match_single_runs_worked_out_here():
 
 
 def test_sampled_scores_are_unbiased_and_common_to_solvers():
-    c = simopt.compare(SAMPLED, {"a": "auto", "b": "auto"}, runs=40, samples=50)
+    c = simopt.compare(SAMPLED, {"a": "probes", "b": "probes"}, runs=40, samples=50)
     truth = EXACT.mean(np.array([json.loads(x) for x in column(c, "a", "x")]))
     assert stats.ttest_1samp(column(c, "a", "objective") - truth, 0).pvalue > 0.001
     assert [(standing.rank, standing.ties) for standing in c.ranking()] == [
@@ -118,7 +118,7 @@ def test_bands_and_solvability_on_known_curves():
 def test_the_report_draws_and_explains_each_kind_of_trouble(tmp_path):
     scenarios = {"=cmd|<script>$^$": SAMPLED, "solved": dataclasses.replace(EXACT, x0=[1.0, 1.0])}
     solvers = {
-        "auto": "auto",
+        "probes": "probes",
         "<script>idle": Resampler(),
         "@flyer": Flyer,
         "broken": Broken(),
@@ -140,7 +140,7 @@ def test_the_report_draws_and_explains_each_kind_of_trouble(tmp_path):
     assert all("<script>idle" in "".join(image.itertext()) for image in images)
     rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
     assert {row["scenario"] for row in rows} == {"'=cmd|<script>$^$", "solved"}
-    assert {row["solver"] for row in rows} == {"auto", "<script>idle", "'@flyer"}
+    assert {row["solver"] for row in rows} == {"probes", "<script>idle", "'@flyer"}
     idle = next(s for s in c.ranking("=cmd|<script>$^$") if s.solver == "<script>idle")
     assert (idle.gap, idle.area, idle.ci) == (1, 1, (1, 1))
 
@@ -164,8 +164,8 @@ def test_gradients_are_marked_and_infeasible_answers_do_not_win():
         objective="cost",
         constraints=simopt.Constraint("late", upper=0.2),
     )
-    c = simopt.compare(limited, ["auto", Cheat()], runs=5)
-    assert [s.solver for s in c.ranking()] == ["auto", "Cheat"]
+    c = simopt.compare(limited, ["cma-es", Cheat()], runs=5)
+    assert [s.solver for s in c.ranking()] == ["cma-es", "Cheat"]
     assert "Cheat ended infeasible in 5 of 5 runs" in repr(c)
 
 

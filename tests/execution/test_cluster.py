@@ -51,6 +51,7 @@ def test_killing_a_worker_in_mid_run_changes_nothing(client, tmp_path, global_dr
     assert (spread.x.tolist(), spread.ci, spread.failures) == (serial.x.tolist(), serial.ci, 0)
 
 
+@pytest.mark.filterwarnings("ignore:.*has no workers")  # true, if they are slow to restart
 def test_a_replication_that_kills_every_worker_is_one_failure(client):
     def fatal(x, seed):
         return os.kill(os.getpid(), signal.SIGKILL)

@@ -63,13 +63,15 @@ def test_a_rare_events_interval_covers():
     assert covered(r.ci, 0.02 + r.x[:, 0]) > 0.92
 
 
-def test_a_chance_constraint_is_met_at_its_quantile():
+def test_a_chance_constraint_is_met_just_inside_its_quantile():
     limit = Constraint("late", upper=0.05)
     r = simopt.minimize(
         simopt.batched(queue), objective="cost", constraints=[limit], runs=400, **OPTIONS
     )
     x, (late,) = r.params["x"], r.constraints
-    assert np.quantile(np.abs(x - stats.norm(5).isf(0.05)), 0.9) < 0.25
+    margins = x - stats.norm(5).isf(0.05)
+    assert np.mean(margins >= 0) > 0.9
+    assert np.quantile(margins, 0.9) < 0.35
     assert covered(late.ci, stats.norm(5).sf(x)) == pytest.approx(0.95, abs=0.03)
     assert r.success.mean() > 0.95
 
@@ -124,6 +126,7 @@ def test_every_form_takes_risk_and_constraints_on_integers(form):
 
 
 @pytest.mark.parametrize(("lower", "expected"), [(2, [1.5, 0.5]), (-3, [0, 0])])
+@pytest.mark.slow
 def test_a_lower_limit_without_noise_binds_or_not(lower, expected):
     @simopt.batched
     def simulate(X, rng):
@@ -135,6 +138,20 @@ def test_a_lower_limit_without_noise_binds_or_not(lower, expected):
     )
     assert np.abs(r.x - expected).max() < 0.1
     assert r.success.all()
+
+
+@pytest.mark.parametrize(
+    ("upper", "verdict"), [(1.0, "holds"), (0.0, "undecided"), (-1.0, "broken")]
+)
+def test_a_limits_verdict_follows_its_interval(upper, verdict):
+    """No parameter moves the output, whose mean is zero."""
+    simulator = simopt.batched(lambda x, rng: {"cost": x * x, "level": rng.normal()})
+    limit = Constraint("level", upper=upper)
+    r = simopt.minimize(simulator, objective="cost", constraints=limit, runs=100, **OPTIONS)
+    said = r.constraints[0].verdict == verdict
+    assert said.mean() > 0.85
+    assert (r.success[said] == (verdict != "broken")).all()
+    assert {"give more budget" in text for text in r.message[said]} == {verdict == "undecided"}
 
 
 def test_an_infeasible_answer_is_never_success():

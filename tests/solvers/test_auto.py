@@ -50,6 +50,7 @@ CASES = {
 
 @pytest.mark.filterwarnings("ignore:.*log=True")
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_it_closes_98_percent_of_the_gap(case):
     mean, noise, x0, bounds, budget = CASES[case]
     simulator = simopt.batched(lambda X, rng: mean(X) + noise(X, rng))
@@ -77,6 +78,7 @@ def test_it_leaves_a_start_at_which_everything_fails():
     np.testing.assert_allclose(r.x, 1, atol=0.1)
 
 
+@pytest.mark.slow
 def test_a_choice_that_only_eases_a_limit_is_taken():
     """At the limit, the choices need 15, 10 and 13 desks."""
 
@@ -96,6 +98,7 @@ def test_a_choice_that_only_eases_a_limit_is_taken():
     assert set(r.params["n"]) <= {10, 11}  # the last race keeps a margin from a noisy limit
 
 
+@pytest.mark.slow
 def test_an_integer_with_two_values_can_change_under_a_constraint():
     r = simopt.minimize(
         simopt.batched(lambda n, speed, rng: {"wait": 10 / (n * speed) + rng.normal(0, 0.02)}),
@@ -106,3 +109,48 @@ def test_an_integer_with_two_values_can_change_under_a_constraint():
         seed=0,
     )
     assert r.x.tolist() == [[6, 2]] * 10
+
+
+def one_run(mean, noise, size, budget, **options):
+    simulator = simopt.batched(lambda X, rng: mean(X) + noise(X, rng))
+    return simopt.minimize(simulator, [4.0] * size, (-5, 5), budget=budget, seed=0, **options)
+
+
+@pytest.mark.parametrize(
+    ("noise", "size", "budget", "member"),
+    [
+        (tilting_noise, 2, 60, "gp"),
+        (tilting_noise, 2, 2000, "probes"),
+        (lambda X, rng: rng.normal(), 15, 2000, "cma-es"),
+        (lambda X, rng: 300 * tilting_noise(X, rng), 40, 4000, "normalized-steps"),
+    ],
+)
+def test_the_result_names_the_member_that_found_the_answer(noise, size, budget, member):
+    r = one_run(bowl, noise, size, budget)
+    assert r.found_by == member
+    assert f"found by     {member}" in repr(r)
+
+
+@pytest.mark.parametrize("member", ["gp", "cma-es", "probes", "normalized-steps", "race"])
+def test_each_member_runs_by_name(member):
+    r = one_run(bowl, tilting_noise, 2, 60 if member == "gp" else 1000, solver=member)
+    assert bowl(r.x[None]) < 0.05 * 18
+    assert r.found_by is None
+
+
+@pytest.mark.parametrize("budget", [100, 6000])
+@pytest.mark.parametrize(("survey", "well"), [(True, -2), (False, 4.5)])
+def test_only_a_survey_leaves_the_starts_well_for_a_deeper_one(survey, well, budget):
+    def two_wells(X):
+        return np.minimum((X[:, 0] - 4.5) ** 2, (X[:, 0] + 2) ** 2 - 8)
+
+    r = one_run(two_wells, tilting_noise, 1, budget, solver=simopt.solvers.Auto(survey=survey))
+    assert r.x[0] == pytest.approx(well, abs=0.2)
+
+
+@pytest.mark.slow
+def test_noise_that_is_the_same_at_every_point_never_costs_gp_its_model():
+    """Such data fit so well that the likeliest settings lie at the edge of what can be computed."""
+    simulator = simopt.batched(lambda X, rng: bowl(X - 2) + 0.3 * rng.normal())
+    r = simopt.minimize(simulator, bounds=[(0, 5)] * 6, budget=300, runs=16, seed=0)
+    assert bowl(r.x - 2).max() < 1e-3

@@ -25,7 +25,10 @@ def gap_left(x, weight):
     return (at - least) / (first - least)
 
 
-@pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"prox-point", "random-search", "spsa"}))
+WITHOUT_A_PROX = {"random-search", "spsa", "gp", "cma-es", "race"}
+
+
+@pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"prox-point", *WITHOUT_A_PROX}))
 @pytest.mark.slow
 def test_from_values_alone_it_closes_98_percent_on_a_noisy_lasso(solver):
     """RSG, which takes no regularizer and one sample a step, gets a smaller problem and aim."""
