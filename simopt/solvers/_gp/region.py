@@ -80,7 +80,7 @@ class Region:
             draws = rng.random(shape) - 0.5
             jumps = np.copysign(1.1 * self._steps, draws) * (np.abs(draws) < 0.25 / shape[1])
             inside = np.where(np.abs(offsets) < 1.5 * self._steps, offsets, inside) + jumps
-        return self._allowed(self.centre + inside, self._bounds, self._chart.decode(self.centre))
+        return self._allowed(self.centre + inside, self._bounds, spare=self.centre)
 
     def _allowed(
         self, points: HostArray, bounds: tuple[HostArray, HostArray], spare: HostArray | None = None
@@ -91,4 +91,5 @@ class Region:
         )
         if not self._needs_repair:
             return points
+        spare = None if spare is None else chart.decode(spare)
         return np.asarray(chart.encode(self._problem.nearest_on_host(chart.decode(points), spare)))
