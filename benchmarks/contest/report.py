@@ -58,13 +58,12 @@ def print_group(tasks, scores, solvers):
         for task, row in zip(tasks, table, strict=True)
     ]
 
+    def in_task(row, solver, where):
+        runs = min(len(row[where]), len(row[solvers[0]])) if is_coco(tasks[0]) else None
+        return average(tasks[0], row[solver][:runs])
+
     def overall(solver, where):
-        rows = [row for row in table if where in row]
-        counts = [
-            min(len(r[where]), len(r[solvers[0]])) if is_coco(tasks[0]) else None for r in rows
-        ]
-        means = [average(tasks[0], row[solver][:n]) for row, n in zip(rows, counts, strict=True)]
-        return average(tasks[0], means)
+        return average(tasks[0], [in_task(row, solver, where) for row in table if where in row])
 
     rows.append(["average", *(f"{overall(solver, solver):.3g}" for solver in solvers)])
     ratios = [overall(solvers[0], solver) / overall(solver, solver) for solver in solvers]
