@@ -12,11 +12,18 @@ import warnings
 
 import numpy as np
 
-from contest import coco, families, report, scenarios, simoptlib
+from contest import coco, families, landscapes, report, scenarios, simoptlib
 from contest.kept import read_scores, run_peers
 from contest.peers import PEERS
 
-_SUITES = (coco.tasks, simoptlib.tasks, scenarios.tasks, scenarios.hard_tasks, families.tasks)
+_SUITES = (
+    coco.tasks,
+    landscapes.tasks,
+    simoptlib.tasks,
+    scenarios.tasks,
+    scenarios.hard_tasks,
+    families.tasks,
+)
 
 
 def chosen_tasks(pattern, set_aside):

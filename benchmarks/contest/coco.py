@@ -14,6 +14,8 @@ from contest.task import Task
 FUNCTIONS = range(1, 24, 2)
 SET_ASIDE = FUNCTIONS[1::3]
 SETTINGS = ((4, 100), (5, 1000), (10, 20_000))
+FORMS = list(itertools.product(SETTINGS, (False, True), (False, True)))  # mixed? noisy?
+INTEGER_HIGHS = (1, 3, 7, 15)
 LEAST_GAP = 1e-8  # COCO's last target
 
 
@@ -36,34 +38,39 @@ def _instance(mixed, function, dim, run):
     return lambda x, owner=suite: problem(x) - least
 
 
-def _task(function, dim, budget, mixed, noisy):
+def task(suite, name, instance, dim, budget, mixed, noisy, is_set_aside=False):
+    """`instance(dim, run)` is the gap as a function."""
     bounds, x0 = [(-5, 5)] * dim, [0] * dim
     if mixed:  # these exist only in multiples of five dimensions
         dim = max(dim, 5)
-        fifths = [*(simopt.Int(0, high) for high in (1, 3, 7, 15)), (-5, 5)]
+        fifths = [*(simopt.Int(0, high) for high in INTEGER_HIGHS), (-5, 5)]
         bounds = [each for each in fifths for _ in range(dim // 5)]
         x0 = np.repeat([1, 2, 4, 8, 0], dim // 5)
 
     def sample(run, X, seeds):
-        gaps = np.array(list(map(_instance(mixed, function, dim, run), X)))
+        gaps = np.array(list(map(instance(dim, run), X)))
         return (gaps + (1 + 0.1 * gaps) * unrelated(X, seeds) if noisy else gaps)[:, None]
 
-    group = f"{'mixint' if mixed else 'bbob'} {'noisy' if noisy else 'exact'} {budget}"
+    group = f"{suite} {'noisy' if noisy else 'exact'} {budget}"
     return Task(
-        name=f"{group} f{function}",
+        name=f"{group} {name}",
         group=group,
-        is_set_aside=function in SET_ASIDE,
+        is_set_aside=is_set_aside,
         x0=x0,
         bounds=bounds,
         budget=budget,
         sample=sample,
-        score=lambda run, x: max(_instance(mixed, function, dim, run)(x), LEAST_GAP),
+        score=lambda run, x: max(instance(dim, run)(x), LEAST_GAP),
         least=0.0,
         exact=not noisy,
+        has_instances=True,
     )
 
 
 def tasks():
-    for setting, mixed, noisy in itertools.product(SETTINGS, (False, True), (False, True)):
-        for function in FUNCTIONS:
-            yield _task(function, *setting, mixed, noisy)
+    for (setting, mixed, noisy), function in itertools.product(FORMS, FUNCTIONS):
+        suite, instance = (
+            "mixint" if mixed else "bbob",
+            functools.partial(_instance, mixed, function),
+        )
+        yield task(suite, f"f{function}", instance, *setting, mixed, noisy, function in SET_ASIDE)

@@ -6,10 +6,6 @@ import numpy as np
 from timing import print_table
 
 
-def is_coco(task):
-    return task.group.startswith(("bbob", "mixint"))
-
-
 def gaps(task, scores):
     """By solver, one for each run. COCO's are the scores themselves. Any other is the share of the
     way from the start to the least score that is left, and 1 if a limit is broken or a peer raised.
@@ -17,7 +13,7 @@ def gaps(task, scores):
     runs = {
         solver: np.array(values) for (name, solver), values in scores.items() if name == task.name
     }
-    if is_coco(task):
+    if task.has_instances:
         return {
             solver: np.array(
                 [task.score(r, task.start) if np.isnan(s) else s for r, s in enumerate(v)]
@@ -36,13 +32,13 @@ def gaps(task, scores):
 
 
 def average(task, values):
-    return np.exp(np.mean(np.log(values))) if is_coco(task) else np.mean(values)
+    return np.exp(np.mean(np.log(values))) if task.has_instances else np.mean(values)
 
 
 def _cell(task, values):
     if values is None:
         return ""
-    if is_coco(task) or len(values) < 2:
+    if task.has_instances or len(values) < 2:
         return f"{average(task, values):.3g}"
     return f"{np.mean(values):.4f} ± {np.std(values, ddof=1) / len(values) ** 0.5:.4f}"
 
@@ -59,7 +55,7 @@ def print_group(tasks, scores, solvers):
     ]
 
     def in_task(row, solver, where):
-        runs = min(len(row[where]), len(row[solvers[0]])) if is_coco(tasks[0]) else None
+        runs = min(len(row[where]), len(row[solvers[0]])) if tasks[0].has_instances else None
         return average(tasks[0], row[solver][:runs])
 
     def overall(solver, where):

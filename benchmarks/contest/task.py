@@ -22,6 +22,7 @@ class Task:
         start_cost: What gaps are measured from, if the start breaks a limit.
         scenario: If given, our solvers take this in place of `sample`.
         exact: Whether there is no noise. Only peers are told.
+        has_instances: Whether each run meets another function, whose score is its gap.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Task:
     rules: list = field(default_factory=list)
     scenario: simopt.Scenario | None = None
     exact: bool = False
+    has_instances: bool = False
 
     def __post_init__(self):
         self.space = make_space(self.x0, self.bounds)
