@@ -33,6 +33,17 @@ class Hopeless(BaseException):
     """So many replications have all failed that the search should end."""
 
 
+class Tried(NamedTuple):
+    """Points, `(runs, n, dim)`, and the rows that `means` gave for them. Each had `replications`
+    samples, the same for those with the same number in `blocks`, which is on the host.
+    """
+
+    points: Array
+    rows: Array
+    blocks: HostArray
+    replications: int
+
+
 class Leads(NamedTuple):
     """Points that this many earlier runs speak for, the best first; the last is the usual start.
 
@@ -42,6 +53,7 @@ class Leads(NamedTuple):
     points: Array
     rows: int
     spacing: float
+    tried: Tried | None = None  # lately, by the solver that hands over
 
 
 class FullProblem(Problem):

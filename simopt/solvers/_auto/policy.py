@@ -19,7 +19,7 @@ _SMALL_BUDGET, _MODERATE_BUDGET, _MODERATE_BUDGET_LATTICE = 350, 5000, 50_000
 _FEW_COORDINATES, _MANY_COORDINATES = 12, 20
 _MOST_MODELLED_RUNS = 64  # each has its own Gaussian processes, on the host
 _MOST_EXACT_POINTS = 700  # for `gp`, which pays for each point that has no noise
-# Shares of the budget: for `cma-es` at first, and under rough noise; for the race among a warm
+# Shares of the budget: for `cma-es` at first, and where it goes on; for the race among a warm
 # start's points, and for that between the start and the opening's answer.
 _OPENING, _LONG_OPENING = 0.1, 0.6
 _LEADS, _HANDOVER = 0.1, 0.01
@@ -81,7 +81,7 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
         start = among_leads.x
     kept = min(int(_last_race_share(problem) * budget), MOST_REPLICATIONS)
     leads = None if problem.leads is None else [start]
-    stage = Stage(CMAES(survey=survey), problem, problem.remaining - kept, leads)
+    stage = Stage(opener := CMAES(survey=survey), problem, problem.remaining - kept, leads)
     yield from stage.run(_OPENING)
 
     successor, handover = _successor(problem, stage.x, survey)
@@ -89,7 +89,9 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
     rivals = [start] if successor is None else [start, stage.x]
     if isinstance(successor, GaussianProcess):
         kept *= not problem.limits  # its models of them know more than a race could learn
-        stage = Stage(successor, problem, problem.remaining - kept, [*stage.finalists()[:2], start])
+        tried = None if problem.limits else opener.tried(problem, stage.state)
+        leads = [*stage.finalists()[:2], start]
+        stage = Stage(successor, problem, problem.remaining - kept, leads, tried)
     elif successor is not None:
         yield from (better := race([stage.x, start], _HANDOVER)).run(found_by=stage.member.name)
         stage = Stage(successor, problem, problem.remaining - kept, [better.x])
@@ -116,7 +118,9 @@ def _successor(problem: FullProblem, x: Array, survey: bool) -> tuple[Member | N
         takes_steps = is_crowded and noise.is_smooth and noise.hides_slope
         return NormalizedSteps() if takes_steps and not chart.is_discrete.any() else Probes(), 0.0
     if is_few and budget <= _MODERATE_BUDGET:
-        return GaussianProcess(survey=survey), (1 - _MOST_EXACT_POINTS / budget) * noise.is_absent
+        # `cma-es` sees a trend beneath ripples, where `gp` would settle in the first dip.
+        least_share = (1 - _MOST_EXACT_POINTS / budget) * noise.is_absent
+        return GaussianProcess(survey=survey), max(_LONG_OPENING, least_share)
     if has_slopes and not noise.is_absent:  # `cma-es` sees a risk poorly, in few samples a point
         return Probes(), _LONG_OPENING * problem.statistic.is_mean
     return None, 1.0

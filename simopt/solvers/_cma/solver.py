@@ -8,10 +8,17 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from simopt._core.arrays import Array
-from simopt._problem.full import FullProblem
+from simopt._problem.full import FullProblem, Tried
 from simopt.solvers._cma import restarts
 from simopt.solvers._cma.distribution import Distribution, updated
-from simopt.solvers._cma.generation import Layout, has_rules, inside, repaired, sample_generation
+from simopt.solvers._cma.generation import (
+    Generation,
+    Layout,
+    has_rules,
+    inside,
+    repaired,
+    sample_generation,
+)
 from simopt.solvers._cma.merit import Gauge, merits, strains
 from simopt.solvers._cma.restarts import Best, Descent
 from simopt.solvers._cma.weights import weights_of
@@ -24,6 +31,7 @@ _MUTATIONS = 0.3  # the least expected number of discrete parameters that a draw
 _SLACK = 1.5  # deviations by which the mean may pass a bound, so that it can rest on one
 _AVERAGE_FROM, _AVERAGE_DECAY = 0.2, 0.4  # a share of noise; and the smaller, the later it weighs
 _RESTART_REACH, _LEAST_GENERATIONS = 0.7, 15
+_REMEMBERED = 80  # points
 _LADDER = (0.5, 2.0)  # deviations towards the inside of the limits
 
 
@@ -54,6 +62,7 @@ class _State(NamedTuple):
     restarts: Array
     earlier: Best  # of the descents that are over
     luckiest: Best
+    latest: tuple[Generation, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +116,7 @@ class CMAES:
             gauge=gauge,
             inward=inward,
             luckiest=luckiest,
+            latest=(generation, *state.latest)[: _REMEMBERED // layout.population],
         )
         has_time = problem.remaining > _LEAST_GENERATIONS * layout.population * layout.replications
         return _restarted_if_over(problem, state) if self.survey and has_time else state
@@ -129,6 +139,19 @@ class CMAES:
         is_earlier = state.earlier.cost < search.descent.level
         other = xp.where(is_earlier, beside_average(0.0), state.earlier.x)
         return [*ladder, state.luckiest.x, chart.decode(search.anchor), other]
+
+    def tried(self, problem: FullProblem, state: _State) -> Tried | None:
+        """The latest generations, the newest first."""
+        xp, layout, latest = problem.xp, state.layout, state.latest
+        if not latest:
+            return None
+        points = problem.feasible(xp.concat([each.points for each in latest], axis=1))
+        rows = xp.reshape(
+            xp.concat([each.rows for each in latest], axis=1), (*points.shape[:2], -1)
+        )
+        return Tried(
+            points, rows, np.arange(points.shape[1]) // layout.group_size, layout.replications
+        )
 
 
 def _widened(problem: FullProblem, old: Distribution, gauge: Gauge, is_flat: Array) -> Distribution:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from simopt._core.arrays import Array, HostArray, to_host
-from simopt._problem.full import FullProblem
+from simopt._problem.full import FullProblem, Tried
 from simopt.solvers._member import replications_a_point
 
 if TYPE_CHECKING:  # it loads SciPy
@@ -69,6 +69,8 @@ class GaussianProcess:
             Search(problem, own[: max(2, points // 4)], designed, self.survey, seed)
             for own, seed in zip(leads, seeds, strict=True)
         ]
+        if problem.leads is not None and problem.leads.tried is not None:
+            _take_over(problem, searches, problem.leads.tried, leads.shape[1])
         return _State(problem.x0, searches, _Block(0, problem.new_samples(0), 0), 0)
 
     def step(self, problem: FullProblem, state: _State) -> _State:
@@ -114,6 +116,18 @@ class GaussianProcess:
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
         centres = np.array([search.centre for search in state.searches])
         return [problem.backend.reals(problem.chart.decode(centres))]
+
+
+def _take_over(problem: FullProblem, searches: list["Search"], tried: Tried, leads: int) -> None:
+    """Another solver's latest points stand in for the design."""
+    points = problem.chart.encode(to_host(tried.points).astype(float))
+    rows = to_host(tried.rows).astype(float)
+    with _on_one_thread():
+        for search, own_points, own_rows in zip(searches, points, rows, strict=True):
+            for point, row, block in zip(own_points, own_rows, tried.blocks, strict=True):
+                search.seen.add(point, row, -1 - block, tried.replications)
+            search.waiting = search.waiting[:leads]
+            search.fit()
 
 
 def _batch_shape(problem: FullProblem, search: "Search", is_exact: bool) -> tuple[int, int]:
