@@ -21,7 +21,7 @@ _MOST_MODELLED_RUNS = 64  # each has its own Gaussian processes, on the host
 _MOST_EXACT_POINTS = 700  # for `gp`, which pays for each point that has no noise
 # Shares of the budget: for `cma-es` at first, and where it goes on; for the race among a warm
 # start's points, and for that between the start and the opening's answer.
-_OPENING, _LONG_OPENING = 0.1, 0.6
+_OPENING, _EXACT_OPENING, _LONG_OPENING = 0.1, 0.4, 0.6
 _LEADS, _HANDOVER = 0.1, 0.01
 # And for the last race: on real parameters, with discrete ones, and under limits.
 _LAST_RACE, _LAST_RACE_DISCRETE, _LAST_RACE_LIMITS = 0.03, 0.08, 0.6
@@ -119,8 +119,8 @@ def _successor(problem: FullProblem, x: Array, survey: bool) -> tuple[Member | N
         return NormalizedSteps() if takes_steps and not chart.is_discrete.any() else Probes(), 0.0
     if is_few and budget <= _MODERATE_BUDGET:
         # `cma-es` sees a trend beneath ripples, where `gp` would settle in the first dip.
-        least_share = (1 - _MOST_EXACT_POINTS / budget) * noise.is_absent
-        return GaussianProcess(survey=survey), max(_LONG_OPENING, least_share)
+        exact_share = max(_EXACT_OPENING, 1 - _MOST_EXACT_POINTS / budget)
+        return GaussianProcess(survey=survey), exact_share if noise.is_absent else _LONG_OPENING
     if has_slopes and not noise.is_absent:  # `cma-es` sees a risk poorly, in few samples a point
         return Probes(), _LONG_OPENING * problem.statistic.is_mean
     return None, 1.0
