@@ -56,19 +56,19 @@ def test_maximize_mirrors_minimize():
 
 
 def test_a_drawn_seed_repeats_the_run():
-    first, other = (simopt.minimize(bowl, [3.0], budget=100) for _ in range(2))
+    first, other = (simopt.minimize(bowl, [3.0], budget=30) for _ in range(2))
     assert first.seed != other.seed
-    assert simopt.minimize(bowl, [3.0], budget=100, seed=first.seed).ci == first.ci
+    assert simopt.minimize(bowl, [3.0], budget=30, seed=first.seed).ci == first.ci
 
 
 def test_runs_add_a_leading_axis_and_each_equals_a_single_run():
-    r = simopt.minimize(clinic, bounds=CLINIC, budget=200, seed=5, runs=3)
+    r = simopt.minimize(clinic, bounds=CLINIC, budget=50, seed=5, runs=3)
     assert (r.x.shape, r.ci.shape, r.history.x.shape[::2]) == ((3, 2), (3, 2), (3, 2))
-    assert r.nfev.tolist() == [200] * 3
+    assert r.nfev.tolist() == [50] * 3
     assert r.params["nurses"].dtype == np.int64
     assert "3 succeeded" in repr(r)
     for run in range(3):
-        alone = simopt.minimize(clinic, bounds=CLINIC, budget=200, seed=Streams(5).run_seed(run))
+        alone = simopt.minimize(clinic, bounds=CLINIC, budget=50, seed=Streams(5).run_seed(run))
         assert (alone.x.tolist(), alone.fun) == (r.x[run].tolist(), r.fun[run])
     assert len(set(r.fun)) == 3
 

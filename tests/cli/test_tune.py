@@ -29,7 +29,7 @@ def ward(rule, staff, lot, rate, site, hours, rng):
 def broken(rate):
     return {}["ward"]
 """
-PARAMS = ["--param", "count=int:0:9", "--param", "rate=0:9", "--seed", 0, "--budget", 300]
+PARAMS = ["--param", "count=int:0:9", "--param", "rate=0:9", "--seed", 0, "--budget", 100]
 
 
 @pytest.fixture

@@ -180,17 +180,17 @@ def test_a_rerun_does_only_what_is_missing(tmp_path, monkeypatch):
 
     def noted(scenario, solver, **options):
         solved.append(type(solver).__name__)
-        if solved == ["Auto", "SPSA"]:
+        if solved == ["Probes", "SPSA"]:
             raise KeyboardInterrupt
         return solve(scenario, solver=solver, **options)
 
     monkeypatch.setattr(simopt.Scenario, "solve", noted)
     with pytest.raises(KeyboardInterrupt):
-        simopt.compare(EXACT, ["auto", "spsa"], runs=3, out=tmp_path)
+        simopt.compare(EXACT, ["probes", "spsa"], runs=3, out=tmp_path)
     assert simopt.Comparison.load(tmp_path).skipped == {("noisy_bowl", "spsa"): "not run"}
-    simopt.compare(EXACT, ["auto", "spsa"], runs=3, out=tmp_path)
+    simopt.compare(EXACT, ["probes", "spsa"], runs=3, out=tmp_path)
     c = simopt.compare(EXACT, "random-search", runs=3, out=tmp_path)
-    assert solved == ["Auto", "SPSA", "SPSA", "RandomSearch"]
+    assert solved == ["Probes", "SPSA", "SPSA", "RandomSearch"]
     assert simopt.Comparison.load(tmp_path).results == c.results
     assert len(c.results) == 9
     next((tmp_path / "pairs").iterdir()).write_text("{")
@@ -199,14 +199,14 @@ def test_a_rerun_does_only_what_is_missing(tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("no_drawing")
 def test_a_folder_from_other_settings_or_of_other_files_is_refused(tmp_path):
-    simopt.compare(EXACT, "auto", runs=3, out=tmp_path / "a")
+    simopt.compare(EXACT, "probes", runs=3, out=tmp_path / "a")
     with pytest.raises(ValueError, match="made with runs=3"):
-        simopt.compare(EXACT, "auto", runs=4, out=tmp_path / "a")
+        simopt.compare(EXACT, "probes", runs=4, out=tmp_path / "a")
     with pytest.raises(ValueError, match="has changed"):
-        simopt.compare(dataclasses.replace(EXACT, x0=[3, 3]), "auto", runs=3, out=tmp_path / "a")
+        simopt.compare(dataclasses.replace(EXACT, x0=[3, 3]), "probes", runs=3, out=tmp_path / "a")
     (tmp_path / "results.csv").write_text("mine")
     with pytest.raises(ValueError, match="of its own"):
-        simopt.compare(EXACT, "auto", runs=3, out=tmp_path)
+        simopt.compare(EXACT, "probes", runs=3, out=tmp_path)
     assert (tmp_path / "results.csv").read_text() == "mine"
 
 

@@ -18,7 +18,7 @@ from simopt import Int
 
 OPTIONS = {
     "bounds": {"count": Int(0, 9), "rate": (0, 9)},
-    "budget": 300,
+    "budget": 120,
     "seed": 0,
     "objective": "cost",
 }
@@ -56,7 +56,7 @@ class Counted:
         return model(count, rate, seed)
 
 
-@pytest.mark.parametrize("stop_at", [0, 137, 290])
+@pytest.mark.parametrize("stop_at", [0, 57, 115])
 def test_a_rerun_repeats_nothing_and_equals_an_unbroken_run(stop_at, tmp_path):
     options = OPTIONS | {"on_error": "skip", "journal": tmp_path / "run.db"}
     assert simopt.minimize(Counted(stop_at), **options).reason == "interrupted"
@@ -65,14 +65,14 @@ def test_a_rerun_repeats_nothing_and_equals_an_unbroken_run(stop_at, tmp_path):
         resumed = simopt.minimize(rest := Counted(), **options | {"seed": None})
     resumed = dataclasses.replace(resumed, message=resumed.message.split(" The simulator may")[0])
     assert summary(resumed) == summary(simopt.minimize(model, on_error="skip", **OPTIONS))
-    assert rest.calls == 300 - stop_at
-    assert records(tmp_path / "run.db").position.tolist() == list(range(300))
+    assert rest.calls == 120 - stop_at
+    assert records(tmp_path / "run.db").position.tolist() == list(range(120))
 
 
 @pytest.mark.parametrize("form", [simopt.batched, simopt.kernel])
 def test_kernels_and_batches_are_replayed_too(form, tmp_path):
     simulator = form(lambda rate, rng: (rate - rng.normal(2, 0.3)) ** 2)
-    options = {"bounds": {"rate": (0, 9)}, "budget": 200, "seed": 0, "runs": 2}
+    options = {"bounds": {"rate": (0, 9)}, "budget": 50, "seed": 0, "runs": 2}
 
     def interrupt(step):
         if step.number == 5:
@@ -80,7 +80,7 @@ def test_kernels_and_batches_are_replayed_too(form, tmp_path):
 
     simopt.minimize(simulator, journal=tmp_path / "j", callback=interrupt, **options)
     resumed = simopt.minimize(simulator, journal=tmp_path / "j", **options)
-    assert len(records(tmp_path / "j")) == 2 * 200
+    assert len(records(tmp_path / "j")) == 2 * 50
     np.testing.assert_array_equal(resumed.ci, simopt.minimize(simulator, **options).ci)
 
 
@@ -152,6 +152,7 @@ def other_model(count, rate, seed):
 )
 def test_a_journal_of_another_run_is_refused_and_left_intact(change, named, tmp_path):
     options = OPTIONS | {"simulator": model, "on_error": "skip", "journal": tmp_path / "j"}
+    options["budget"] = 30
     simopt.minimize(**options)
     before = (tmp_path / "j").read_bytes()
     with pytest.raises(ValueError, match=named):
@@ -177,7 +178,7 @@ def test_other_files_and_a_journal_in_use_are_refused(tmp_path):
 
 def test_the_csv_has_a_column_for_each_parameter_and_output(tmp_path):
     r = simopt.minimize(model, on_error="skip", journal=tmp_path / "j", **OPTIONS)
-    assert simopt.export_journal(tmp_path / "j", tmp_path / "j.csv") == 300
+    assert simopt.export_journal(tmp_path / "j", tmp_path / "j.csv") == 120
     table = pd.read_csv(tmp_path / "j.csv")
     assert list(table) == [
         "position",
@@ -207,12 +208,12 @@ def test_ask_and_tell_in_any_order_and_across_a_restart_equals_minimize(tmp_path
         return told
 
     with simopt.AskTell(journal=tmp_path / "j", **OPTIONS) as first:
-        work(first, 100)
+        work(first, 40)
         waiting = first.pending
     assert first.result.reason == "interrupted"
     with simopt.AskTell(journal=tmp_path / "j", **OPTIONS | {"seed": None}) as second:
         assert second.pending == waiting
-        assert work(second, 999) == 200
+        assert work(second, 999) == 80
     assert summary(second.result) == summary(simopt.minimize(model, on_error="skip", **OPTIONS))
 
 

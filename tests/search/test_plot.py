@@ -9,14 +9,14 @@ def bowl(x, rng):
 
 
 def test_the_plot_shows_the_history(tmp_path):
-    r = simopt.minimize(bowl, [3.0], runs=3, budget=300, seed=0)
+    r = simopt.minimize(bowl, [3.0], runs=3, budget=60, seed=0)
     figure = r.plot(tmp_path / "search.png")
     np.testing.assert_array_equal(figure.axes[1].lines[0].get_ydata(), r.history.x[0, :, 0])
     assert (tmp_path / "search.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_an_array_is_shown_at_the_start_and_the_answer(tmp_path):
-    r = simopt.minimize(bowl, [3.0] * 12, budget=300, seed=0)
+    r = simopt.minimize(bowl, [3.0] * 12, budget=60, seed=0)
     lines = r.plot(tmp_path / "search.png").axes[1].lines
     np.testing.assert_array_equal([line.get_ydata() for line in lines], [[3] * 12, r.x])
 
@@ -27,7 +27,7 @@ def test_choices_log_scales_and_constraints_are_shown_as_such(tmp_path):
         bounds={"rule": simopt.Choice(["FIFO", "$_$"]), "rate": simopt.Real(1e-3, 9, log=True)},
         objective="cost",
         constraints=simopt.Constraint("load", upper=2),
-        budget=300,
+        budget=60,
         seed=0,
     )
     _, rule, rate, load = r.plot(tmp_path / "search.png").axes

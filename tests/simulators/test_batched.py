@@ -11,9 +11,9 @@ def test_results_do_not_depend_on_chunks(monkeypatch):
     def simulate(X, rng):
         return np.sum((X - rng.normal(size=2)) ** 2, axis=1) + rng.gamma(2, size=30).sum(axis=1)
 
-    whole = simopt.minimize(simulate, [3.0, 3.0], budget=400, seed=0, runs=2)
+    whole = simopt.minimize(simulate, [3.0, 3.0], budget=400, seed=0, runs=2, solver="cma-es")
     monkeypatch.setattr(batched, "_MOST_ROWS", 3)
-    cut = simopt.minimize(simulate, [3.0, 3.0], budget=400, seed=0, runs=2)
+    cut = simopt.minimize(simulate, [3.0, 3.0], budget=400, seed=0, runs=2, solver="cma-es")
     np.testing.assert_array_equal(whole.x, cut.x)
     np.testing.assert_array_equal(whole.ci, cut.ci)
 

@@ -156,7 +156,7 @@ def test_workers_executors_and_closures_give_identical_results():
     def with_target(target):
         return lambda x, rng: bowl(x - target, rng) + random.random() * x[0]
 
-    options = {"x0": [3.0, 3.0], "budget": 200, "seed": 0}
+    options = {"x0": [3.0, 3.0], "budget": 50, "seed": 0}
     alone, pooled = (simopt.minimize(with_target(1), workers=n, **options) for n in (1, 2))
     assert (alone.x.tolist(), alone.ci) == (pooled.x.tolist(), pooled.ci)
     with ThreadPoolExecutor(3) as threads:

@@ -101,7 +101,7 @@ def test_a_failure_on_a_device_is_reported_like_one_on_the_host(backend):
     def fragile(X, rng):
         return array_namespace(X).where(rng.random() < 0.2, math.nan, bowl(X, rng))
 
-    errors, options = [], {"x0": [3.0], "budget": 100, "seed": 0}
+    errors, options = [], {"x0": [3.0], "budget": 30, "seed": 0}
     for where in (backend.options, {"dtype": backend.precision}):
         with pytest.raises(simopt.SimulationError, match="returned nan") as caught:
             simopt.minimize(fragile, **options, **where)

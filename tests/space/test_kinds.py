@@ -110,7 +110,7 @@ def test_other_spellings_of_an_array(options, shape):
         assert x.shape == shape
         return np.sum((x - 3) ** 2) + rng.random()
 
-    np.testing.assert_allclose(simopt.minimize(bowl, **options, seed=0).x, 3, atol=0.1)
+    np.testing.assert_allclose(simopt.minimize(bowl, **options, budget=100, seed=0).x, 3, atol=0.1)
 
 
 def test_a_vector_holds_the_values_of_its_choices():

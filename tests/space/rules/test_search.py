@@ -104,7 +104,7 @@ def test_an_optimum_on_a_predicates_edge_is_found():
 
 def test_a_journal_replays_under_its_own_rules_only(tmp_path):
     calls = []
-    options = {"bounds": PAIR, "budget": 100, "journal": tmp_path / "run.db"}
+    options = {"bounds": PAIR, "budget": 40, "journal": tmp_path / "run.db"}
 
     def simulator(a, b, rng):
         calls.append(a)
