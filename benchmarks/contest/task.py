@@ -48,9 +48,9 @@ class Task:
     def allowed(self, x):
         return self.space.clip(np.where(self.space.integer, np.round(x), x))
 
-    def solve(self, solver, run):
-        """One run of a solver of ours."""
-        options = {"solver": solver, "seed": run, "budget": self.budget, "progress": False}
+    def solve(self, solver, run, **options):
+        """One run of a solver of ours; or with `runs=`, several on that run's instance."""
+        options |= {"solver": solver, "seed": run, "budget": self.budget, "progress": False}
         if self.scenario is not None:
             return self.scenario.solve(**options)
         names = ["cost", *(f"excess{k}" for k in range(self.limits))]

@@ -1,0 +1,78 @@
+"""The default solver's mechanisms, the constants that turn each off, and where each can matter."""
+
+from typing import NamedTuple
+
+_NEVER = 1e9
+
+
+class Trial(NamedTuple):
+    name: str
+    solver: str
+    runs: int
+    pattern: str  # of the tasks
+    mechanisms: dict
+
+
+_CMA = {
+    "widening under noise": {"_cma.solver._TOLERATED_NOISE": (1.0, 1.0)},
+    "the margin on integers": {"_cma.solver._MUTATIONS": 1e-12},
+    "slack past a bound": {"_cma.solver._SLACK": 0.0},
+    "averaged means": {"_cma.solver._AVERAGE_FROM": 2.0},
+    "restarts": {"_cma.solver._LEAST_GENERATIONS": _NEVER},
+    "growing patience": {"_cma.restarts._PATIENCE_GROWTH": 1.0},
+    "restarts under noise": {"_cma.restarts._NOISY_UNTIL": 0.0},
+    "giving up a hopeless descent": {"_cma.restarts._HOPELESS": 1e300},
+    "capped outliers": {"_cma.merit._OUTLIER": 0.0},
+    "a memory of the spread": {"_cma.merit._SPREAD_MEMORY": 0.0},
+    "the active update": {"_cma.weights._ACTIVE": 0.0},
+    "slower learning under noise": {"_cma.weights._LEAST_PACE": 1.0},
+    "faster learning rates": {"_cma.distribution._HASTE": (1.0, 1.0)},
+    "a slow approach to bounds": {"_cma.generation._INTERIOR": 0.0},
+}
+_PROBES = {
+    "Newton's step as a floor": {"_probes.motion._PULL": 0.0, "_probes.motion._SINK": 0.0},
+    "wariness of Newton's step": {"_probes.motion._WARY": 0.0},
+    "a stride for each parameter": {"_probes.motion._OWN_RATE": 0.0},
+    "a gradient size for each parameter": {"_probes.motion._OWN_SHARE": 0.0},
+    "clipped spikes": {"_probes.motion._SPIKE": _NEVER},
+    "strides that follow the widths": {"_probes.motion._FOLLOW": 0.0},
+    "a growing memory of the gradient": {"_probes.motion._MEMORY": (0.7, 0.7)},
+    "a growing memory of the curvature": {"_probes.curvature._MEMORY": (0.8, 0.8)},
+    "shear": {"_probes.shape._SHEAR_RATE": 0.0},
+    "narrowing with time": {"_probes.shape._NARROWING": 0.0},
+    "slower shaping under roughness": {"_probes.shape._GATE": 0.0},
+    "widths that trail the strides": {"_probes.solver._WIDTH_PER_STRIDE": 0.0},
+    "reals that follow integers": {"_probes.lattice._FOLLOW_RATE": 0.0},
+    "an unaveraged transient": {"_probes.plan._TRANSIENT": 0},
+}
+_GP = {
+    "refined candidates": {"_gp.search._ROUNDS": 0},
+    "waning boldness": {"_gp.search._BOLDNESS": (1.0, 1.0)},
+    "caution in the answer": {"_gp.search._COST_CAUTION": 0.0},
+    "a rotated kernel": {"_gp.likelihood._MOST_ROTATED": 0},
+    "shared samples": {"_gp.solver._SHARING": (1, 1)},
+    "a slow approach to bounds": {"_gp.region._INTERIOR": 0.0},
+}
+_GP_LIMITS = {
+    "longer lengths for limits": {"_gp.surrogate._LIMIT_LENGTHS": 1.0},
+    "a least doubt": {"_gp.surrogate._LEAST_DOUBT": 0.0},
+    "tamed excesses": {"_gp.surrogate._KNEE": 0},
+    "a cautious centre": {"_gp.search._CENTRE_CAUTION": 0.0},
+}
+_POLICY = {
+    "a last race": {"_auto.policy._LAST_RACE": 0.0, "_auto.policy._LAST_RACE_DISCRETE": 0.0},
+    "a longer race on a lattice": {"_auto.policy._LAST_RACE_DISCRETE": 0.03},
+    "more evidence on reals": {"_race.solver._EVIDENCE_ON_REALS": 1.0},
+}
+
+_COCO, _LANDSCAPES = ".*f(7|11|13|17)$", ".*(sizes|swell|wells|bend)$"
+_QUICK = "s 1500:|scenarios: (?!mm|call)"
+TRIALS = [
+    Trial("probes", "probes", 24, f"^(?!.*(choices|1e6|1,000)).*({_QUICK}|hard)", _PROBES),
+    Trial(
+        "cma-es", "cma-es", 8, f" 20000:{_COCO}|noisy 1000:({_COCO}|{_LANDSCAPES})|{_QUICK}", _CMA
+    ),
+    Trial("gp", "gp", 3, f"noisy 100:({_COCO}|{_LANDSCAPES})|families 150:", _GP),
+    Trial("gp under limits", "gp", 6, "limits", _GP_LIMITS),
+    Trial("auto", "auto", 6, "scenarios|families 1500", _POLICY),
+]
