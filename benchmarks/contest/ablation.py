@@ -10,6 +10,7 @@ import functools
 import re
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from unittest.mock import patch
 
 import numpy as np
@@ -65,7 +66,7 @@ def main():
     parser.add_argument("pattern", nargs="?", default="")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for trial in TRIALS:
             names = [
                 m for m in trial.mechanisms if re.search(options.pattern, f"{trial.name}: {m}")
