@@ -42,7 +42,6 @@ _PROBES = {
     "narrowing with time": {"_probes.shape._NARROWING": 0.0},
     "slower shaping under roughness": {"_probes.shape._GATE": 0.0},
     "widths that trail the strides": {"_probes.solver._WIDTH_PER_STRIDE": 0.0},
-    "reals that follow integers": {"_probes.lattice._FOLLOW_RATE": 0.0},
     "an unaveraged transient": {"_probes.plan._TRANSIENT": 0},
 }
 _GP = {

@@ -17,7 +17,7 @@ from simopt.solvers._probes.balance import (
 from simopt.solvers._probes.curvature import Curvature, newton_rate
 from simopt.solvers._probes.directions import Frame
 from simopt.solvers._probes.fences import penalized, unrounded
-from simopt.solvers._probes.lattice import adapt_follow, rounding, shifted, with_integers
+from simopt.solvers._probes.lattice import rounded, with_integers
 from simopt.solvers._probes.motion import (
     Motion,
     Terrain,
@@ -47,7 +47,6 @@ class _State(NamedTuple):
     motion: Motion
     shape: Shape
     curvature: Curvature
-    follow: Array | None
     balance: Balance | None
     averages: tuple[Array, ...]  # of the iterates, from each of the plan's steps on
     polishing: tuple[Array, ...]  # under a regularizer, the average gradient and rate
@@ -71,12 +70,11 @@ class Probes:
         if problem.space.unordered.any():
             raise ValueError("probes can't search an unordered choice: use the solver auto")
         xp, plan, x0, scale = problem.xp, make_plan(problem), problem.x0, _scale(problem)
-        zero, shear, follow = xp.zeros_like(x0), None, None
+        zero, shear = xp.zeros_like(x0), None
         regularized = problem.proximal.term is not None
         if problem.dim <= _MOST_SHEARED and plan.rows == plan.directions.count and not regularized:
             identity = xp.eye(problem.dim, dtype=problem.dtype, device=problem.device)
             shear = identity + zero[:, :, None] if plan.directions.continuous > 1 else None
-            follow = identity * zero[:, :, None] if plan.directions.mixed else None
         stride = _FIRST_STRIDE
         if problem.leads is not None:
             stride = min(max(problem.leads.spacing, _LEAST_FIRST_STRIDE), stride)
@@ -88,7 +86,6 @@ class Probes:
             motion=Motion(x0, stride * scale, zero, zero, zero, zero[:, :1], zero),
             shape=Shape(_FIRST_WIDTH * scale, shear, *[zero[:, :1]] * 3),
             curvature=Curvature(*[zero[:, :1]] * 3),
-            follow=follow,
             balance=start_balance(problem) if problem.limits else None,
             averages=(x0,) * len(plan.average_from),
             polishing=(zero, zero) if regularized else (),
@@ -131,12 +128,14 @@ class Probes:
             trust,
             settled,
         )
-        motion, follow = _move(problem, state, terrain, stencil, reading)
+        motion = (advance_proximally if state.polishing else advance)(
+            problem, state.motion, terrain
+        )
         if problem.limits:
             span = xp.where(problem.integer & (scale > 0), xp.maximum(scale, _LEAST_SPAN), scale)
             lid = longest_stride(number / plan.steps) * span
             motion = motion._replace(stride=xp.minimum(motion.stride, lid))
-        state = state._replace(motion=motion, shape=adapted, curvature=curvature, follow=follow)
+        state = state._replace(motion=motion, shape=adapted, curvature=curvature)
         return _averaged(problem, state, gradient)
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
@@ -148,7 +147,7 @@ class Probes:
             points += ladder(
                 problem, state.averages[0], inward(problem, state.balance, state.scale)
             )
-        return [shifted(problem, x, rounding(problem, x), state.follow) for x in points]
+        return [rounded(problem, x) for x in points]
 
 
 def _scale(problem: FullProblem) -> Array:
@@ -182,23 +181,6 @@ def _measure(
     return state, read(problem, stencil, row, values, typical)
 
 
-def _move(
-    problem: FullProblem, state: _State, terrain: Terrain, stencil: Stencil, reading: Reading
-) -> tuple[Motion, Array | None]:
-    xp, x, follow = problem.xp, state.motion.x, state.follow
-    if state.polishing:
-        return advance_proximally(problem, state.motion, terrain), None
-    averaging = state.number >= state.plan.average_from[0]
-    motion = advance(problem, state.motion, terrain)
-    if follow is not None:
-        moved = xp.where(problem.integer, motion.x - x, 0.0)
-        motion = motion._replace(x=shifted(problem, motion.x - moved, moved, follow))
-        if not averaging:
-            changes = xp.where(problem.integer, stencil.centre[:, :, 0, :] - x[:, None, :], 0.0)
-            follow = adapt_follow(problem, follow, reading.gradients, changes, motion)
-    return motion, follow
-
-
 def _averaged(problem: FullProblem, state: _State, gradient: Array) -> _State:
     """The state with this step counted in its averages, and in its recommendation.
 
@@ -214,8 +196,6 @@ def _averaged(problem: FullProblem, state: _State, gradient: Array) -> _State:
         for mean, new in zip(state.polishing, (gradient, state.motion.rate), strict=False)
     )
     best = polish(problem, averages[0], *polishing) if polishing else averages[0]
-    if state.follow is not None:
-        best = shifted(problem, best, rounding(problem, best), state.follow)
     return state._replace(x=best, number=state.number + 1, averages=averages, polishing=polishing)
 
 
@@ -231,10 +211,10 @@ def _stencil(
         return continuous_stencil(problem, x, reach, shape.shear, frame), reach
     # Until averaging begins, rounding at random smooths away the lattice's false minima.
     dither = frame.dither * float(state.number < state.plan.average_from[0])
-    centre = shifted(problem, x, rounding(problem, x, dither), state.follow)
+    centre = rounded(problem, x, dither)
     stencil = continuous_stencil(problem, centre, reach, shape.shear, frame)
     axis_reach = backend.clip(room, _SQUEEZE * width, width)
-    return with_integers(problem, stencil, x + dither, axis_reach, frame, state.follow), reach
+    return with_integers(problem, stencil, x + dither, axis_reach, frame), reach
 
 
 def _widths(
