@@ -30,14 +30,11 @@ _CMA = {
     "a slow approach to bounds": {"_cma.generation._INTERIOR": 0.0},
 }
 _PROBES = {
-    "Newton's step as a floor": {"_probes.motion._PULL": 0.0, "_probes.motion._SINK": 0.0},
-    "wariness of Newton's step": {"_probes.motion._WARY": 0.0},
     "a stride for each parameter": {"_probes.motion._OWN_RATE": 0.0},
     "a gradient size for each parameter": {"_probes.motion._OWN_SHARE": 0.0},
     "clipped spikes": {"_probes.motion._SPIKE": _NEVER},
     "strides that follow the widths": {"_probes.motion._FOLLOW": 0.0},
     "a growing memory of the gradient": {"_probes.motion._MEMORY": (0.7, 0.7)},
-    "a growing memory of the curvature": {"_probes.curvature._MEMORY": (0.8, 0.8)},
     "shear": {"_probes.shape._SHEAR_RATE": 0.0},
     "narrowing with time": {"_probes.shape._NARROWING": 0.0},
     "slower shaping under roughness": {"_probes.shape._GATE": 0.0},

@@ -11,12 +11,8 @@ _OWN_SHARE = 0.25  # of a parameter's own gradient size, against that of them al
 _LONGEST = 1.8  # in strides
 _PART_WAY = 0.7
 _SPIKE = 6.0
-_WARY = 6.0
-_FEW = 10  # dimensions
 _LONGEST_STRIDE = 0.3  # in scales
 _FOLLOW = 0.6
-_PULL, _SINK = 0.3, 0.15
-_DAMPING = (0.5, 0.15)  # of Newton's step, at first and once the search has settled
 _MEMORY = (0.5, 0.85)
 
 
@@ -42,8 +38,6 @@ class Terrain(NamedTuple):
     shear: Array | None
     stretch: Array
     scale: Array
-    newton: Array  # the step for each unit of gradient, by the measured curvature
-    trust: Array  # in that
     settled: float  # from 0 at the start to 1 half-way, if there are steps enough
 
 
@@ -52,7 +46,7 @@ def advance(problem: FullProblem, motion: Motion, terrain: Terrain) -> Motion:
     size, unit = _sizes(problem, motion.size, terrain.gradient, terrain)
     limit = _LONGEST + 1.5 * terrain.settled
     direction = backend.clip(backend.ratio(terrain.gradient, unit), -limit, limit)
-    stride, longest, accord = _stride(problem, motion, terrain, direction, unit)
+    stride, longest, accord = _stride(problem, motion, terrain, direction)
 
     move = stride * direction * terrain.share**0.75
     if terrain.shear is not None:
@@ -95,7 +89,7 @@ def advance_proximally(problem: FullProblem, motion: Motion, terrain: Terrain) -
     mapping = backend.ratio(x - stepped(rate), rate)
     size, unit = _sizes(problem, motion.size, mapping, terrain)
     direction = backend.clip(backend.ratio(mapping, shared(unit)), -_LONGEST, _LONGEST)
-    stride, _, accord = _stride(problem, motion, terrain, direction, unit)
+    stride, _, accord = _stride(problem, motion, terrain, direction)
     if not problem.proximal.separable:
         stride = xp.exp(shared(xp.log(stride + backend.tiny))) + xp.zeros_like(stride)
     # The rate may only double: where the prox holds x still, the mapping shrinks as the rate grows.
@@ -145,7 +139,7 @@ def _sizes(
 
 
 def _stride(
-    problem: FullProblem, motion: Motion, terrain: Terrain, direction: Array, unit: Array
+    problem: FullProblem, motion: Motion, terrain: Terrain, direction: Array
 ) -> tuple[Array, Array, Array]:
     """Longer while steps agree with those before, and shorter when they turn back; and its cap."""
     xp, backend, trend = problem.xp, problem.backend, motion.trend
@@ -153,21 +147,9 @@ def _stride(
     own = 2 * product / (direction * direction + trend * trend + 0.2)
     lengths = [xp.linalg.vector_norm(v, axis=1, keepdims=True) for v in (direction, trend)]
     joint = backend.ratio(xp.sum(product, axis=1, keepdims=True), lengths[0] * lengths[1])
-    # Agreement alone lets a stride wander under noise. So it slowly sinks onto a damped Newton
-    # step, which is only a floor: along a direction flatter than the rest, that step is far too
-    # short.
-    damping = _DAMPING[0] * (_DAMPING[1] / _DAMPING[0]) ** terrain.settled
-    shortfall = backend.clip(
-        backend.ratio(damping * terrain.newton * unit, motion.stride), 1.0, 20.0
-    )
-    # Nor is it safe where noise grows with distance, which shows as steps that keep turning back.
+    # Steps keep turning back where noise grows with distance, which a long stride only feeds.
     accord = 0.7 * motion.accord + 0.3 * joint
-    # In many dimensions it must earn its place, as one sample may inform only a few of them.
-    calm = backend.clip(min(1.0, 2 * _FEW / problem.dim - 1) + _WARY * accord, 0.0, 1.0)
-    drift = terrain.trust * (
-        _PULL * calm * terrain.share * xp.log(shortfall) - _SINK * terrain.settled
-    )
-    drift = drift + xp.minimum(accord + 0.6 / problem.dim**0.5, 0.0)
+    drift = xp.minimum(accord + 0.6 / problem.dim**0.5, 0.0)
     change = xp.exp(_OWN_RATE * terrain.share**0.5 * own + _JOINT_RATE * joint + drift)
     stride = xp.where(
         terrain.covered, motion.stride * change * terrain.stretch**_FOLLOW, motion.stride

@@ -27,7 +27,6 @@ class Reading(NamedTuple):
 
     gradients: Array  # (runs, sweeps, d)
     response: Array  # (runs, sweeps, rows): how sharply the objective bends along each row
-    bends: Array  # (runs, sweeps, rows): the second differences
     bend: Array  # (runs, 1), as are the rest: the mean second difference
     slope: Array  # the mean size of a first difference
     roughness: Array  # by how much a parabola through one row misses a point near the centre
@@ -99,7 +98,6 @@ def read(
             problem, stencil, values, failure_penalty(problem, typical)[..., None]
         ),
         response=xp.where(has_middle, xp.abs(bend) + 0.05 * rise, rise),
-        bends=bend,
         bend=xp.mean(bend, axis=(1, 2))[:, None],
         slope=xp.mean(rise, axis=(1, 2))[:, None] / 2,
         # Where no lattice point lies between the probes, the bend's own scatter must serve.

@@ -42,7 +42,8 @@ def adapt_shape(
     """
     xp, backend = problem.xp, problem.backend
     bend, slope, roughness = (
-        _MEMORY * old + (1 - _MEMORY) * new for old, new in zip(shape[2:], reading[3:], strict=True)
+        _MEMORY * getattr(shape, name) + (1 - _MEMORY) * getattr(reading, name)
+        for name in ("bend", "slope", "roughness")
     )
     signal = xp.abs(bend) + 0.02 * slope
     # The more sweeps there are to average, the fainter a bend will do.

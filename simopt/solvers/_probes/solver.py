@@ -14,7 +14,6 @@ from simopt.solvers._probes.balance import (
     start_balance,
     weigh,
 )
-from simopt.solvers._probes.curvature import Curvature, newton_rate
 from simopt.solvers._probes.directions import Frame
 from simopt.solvers._probes.fences import penalized, unrounded
 from simopt.solvers._probes.lattice import rounded, with_integers
@@ -46,7 +45,6 @@ class _State(NamedTuple):
     number: int
     motion: Motion
     shape: Shape
-    curvature: Curvature
     balance: Balance | None
     averages: tuple[Array, ...]  # of the iterates, from each of the plan's steps on
     polishing: tuple[Array, ...]  # under a regularizer, the average gradient and rate
@@ -58,7 +56,7 @@ class Probes:
     """Stochastic approximation from central differences (Kiefer and Wolfowitz, 1952), along
     orthogonal directions on common random numbers, with averaged iterates (Polyak, 1990).
 
-    Each step measures slope and curvature, and moves by ``x -= stride * gradient / size``. Strides
+    Each step measures the slope, and moves by ``x -= stride * gradient / size``. Strides
     grow while steps agree and shrink when they turn back (Kesten, 1958). The probes take the
     objective's shape, and are as narrow as its noise allows.
     """
@@ -85,7 +83,6 @@ class Probes:
             number=0,
             motion=Motion(x0, stride * scale, zero, zero, zero, zero[:, :1], zero),
             shape=Shape(_FIRST_WIDTH * scale, shear, *[zero[:, :1]] * 3),
-            curvature=Curvature(*[zero[:, :1]] * 3),
             balance=start_balance(problem) if problem.limits else None,
             averages=(x0,) * len(plan.average_from),
             polishing=(zero, zero) if regularized else (),
@@ -113,20 +110,8 @@ class Probes:
         )
         gradient, share = xp.mean(reading.gradients, axis=1), plan.rows / plan.directions.count
         settled = min(1.0, number / max(plan.steps / 2, _SETTLING_STEPS))
-        curvature, newton, trust = newton_rate(
-            problem, state.curvature, frame, reading.bends, reach, width, settled
-        )
         terrain = Terrain(
-            gradient,
-            frame.covered,
-            share,
-            width,
-            shape.shear,
-            stretch,
-            scale,
-            newton,
-            trust,
-            settled,
+            gradient, frame.covered, share, width, shape.shear, stretch, scale, settled
         )
         motion = (advance_proximally if state.polishing else advance)(
             problem, state.motion, terrain
@@ -135,7 +120,7 @@ class Probes:
             span = xp.where(problem.integer & (scale > 0), xp.maximum(scale, _LEAST_SPAN), scale)
             lid = longest_stride(number / plan.steps) * span
             motion = motion._replace(stride=xp.minimum(motion.stride, lid))
-        state = state._replace(motion=motion, shape=adapted, curvature=curvature)
+        state = state._replace(motion=motion, shape=adapted)
         return _averaged(problem, state, gradient)
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
