@@ -33,7 +33,6 @@ class Directions:
         integer, continuous = free & space.integer, free & ~space.integer
         self._problem = problem
         self.integers, self.continuous = int(integer.sum()), int(continuous.sum())
-        self.mixed = self.integers > 0 and self.continuous > 0
         self.count = max(1, self.integers + self.continuous)
         self._is_continuous = backend.flags(continuous)
         self._column = backend.indices(np.cumsum(continuous) - 1)

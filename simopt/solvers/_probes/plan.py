@@ -6,7 +6,7 @@ from simopt._problem.full import FullProblem
 from simopt.solvers._probes.directions import Directions
 from simopt.solvers._step_width import step_width
 
-_AVERAGE_FROM, _AVERAGE_MIXED_FROM = (0.2, 0.8), (0.55, 0.8)  # as shares of the steps
+_AVERAGE_FROM = (0.2, 0.8)  # as shares of the steps
 _CONSTRAINED_SWEEPS = 8
 _TRANSIENT = 12  # steps that are never averaged, unless there are hardly more
 _MOST_STEP_ELEMENTS = 2**20
@@ -40,11 +40,10 @@ def make_plan(problem: FullProblem) -> Plan:
         rows = max(1, min(count, (size - 1) // 2))
         sweeps = max(1, size // (2 * rows + 1))
     steps = max(1, budget // ((2 * rows + 1) * sweeps + 1))
-    shares = _AVERAGE_MIXED_FROM if directions.mixed else _AVERAGE_FROM
     return Plan(
         directions,
         rows,
         sweeps,
         steps,
-        tuple(int(max(share * steps, min(_TRANSIENT, 0.6 * steps))) for share in shares),
+        tuple(int(max(share * steps, min(_TRANSIENT, 0.6 * steps))) for share in _AVERAGE_FROM),
     )
