@@ -27,7 +27,7 @@ from simopt.solvers._cma.weights import weights_of
 _FIRST_DEVIATION, _LOCAL_DEVIATION, _WIDEST = 0.25, 0.05, 0.5
 _TOLERATED_NOISE = (0.6, 0.9)  # its share at the start and at the end, above which to widen
 _WIDENING = 0.3
-_MUTATIONS = 0.3  # the least expected number of discrete parameters that a draw changes
+_MUTATIONS = 0.1  # the least expected number of discrete parameters that a draw changes
 _SLACK = 1.5  # deviations by which the mean may pass a bound, so that it can rest on one
 _AVERAGE_FROM, _AVERAGE_DECAY = 0.2, 0.4  # a share of noise; and the smaller, the later it weighs
 _RESTART_REACH, _LEAST_GENERATIONS = 0.7, 15
