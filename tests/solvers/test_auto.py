@@ -6,6 +6,7 @@ from scipy.special import ndtri
 
 import simopt
 from simopt import Int
+from simopt.solvers._cma.solver import CMAES
 
 
 def stubborn_noise(X, rng):
@@ -154,3 +155,21 @@ def test_noise_that_is_the_same_at_every_point_never_costs_gp_its_model():
     simulator = simopt.batched(lambda X, rng: bowl(X - 2) + 0.3 * rng.normal())
     r = simopt.minimize(simulator, bounds=[(0, 5)] * 6, budget=300, runs=16, seed=0)
     assert bowl(r.x - 2).max() < 1e-3
+
+
+def test_cma_es_hands_over_its_latest_points_with_the_values_that_they_had():
+    class Checked(CMAES):
+        def step(self, problem, state):
+            state = super().step(problem, state)
+            handed.append(self.tried(problem, state))
+            return state
+
+    handed = []
+    simulator = simopt.batched(lambda X, rng: bowl(X) + rng.normal())
+    simopt.minimize(simulator, [4.0] * 3, (-5, 5), budget=400, runs=2, seed=0, solver=Checked())
+    points, rows, groups, _ = handed[-1]
+    assert len(handed[0].points[0]) < len(points[0]) <= 80
+    noise = rows[..., 0] - np.sum((points - 1) ** 2, axis=2)
+    for group in set(groups):  # the points of one group share their samples
+        np.testing.assert_allclose(np.ptp(noise[:, groups == group], axis=1), 0, atol=1e-9)
+    assert np.ptp(noise, axis=1).min() > 0.1

@@ -201,3 +201,16 @@ def test_a_larger_budget_goes_mostly_into_wider_steps(solver):
         return spent[2] - spent[1]
 
     assert second_step(10**7) > 20 * second_step(10**5)
+
+
+@pytest.mark.parametrize("objective", ["cost", simopt.MeanStd("cost", 0.1)], ids=["mean", "risk"])
+def test_gp_takes_over_from_cma_es_on_a_device(objective):
+    @simopt.batched
+    def rough(X, rng):
+        phase = 1e4 * (X[:, 0] + 2 * X[:, 1]) + 2 * math.pi * rng.random()
+        return {"cost": bowl(X, rng) + 0.3 * array_namespace(X).sin(phase)}
+
+    r = simopt.minimize(rough, [4, 4], (-5, 5), objective=objective, budget=400, runs=2, **DEVICE)
+    assert r.found_by == "gp"
+    assert r.x.device == DEVICE["device"]
+    np.testing.assert_allclose(to_host(r.x), 1.05, atol=0.5)
