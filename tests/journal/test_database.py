@@ -56,15 +56,15 @@ class Counted:
         return model(count, rate, seed)
 
 
-@pytest.mark.parametrize("stop_at", [0, 57, 115])
-def test_a_rerun_repeats_nothing_and_equals_an_unbroken_run(stop_at, tmp_path):
-    options = OPTIONS | {"on_error": "skip", "journal": tmp_path / "run.db"}
+@pytest.mark.parametrize(("stop_at", "solver"), [(0, "probes"), (57, "auto"), (115, "probes")])
+def test_a_rerun_repeats_nothing_and_equals_an_unbroken_run(stop_at, solver, tmp_path):
+    options = OPTIONS | {"on_error": "skip", "journal": tmp_path / "run.db", "solver": solver}
     assert simopt.minimize(Counted(stop_at), **options).reason == "interrupted"
     doubt = pytest.warns(simopt.SimoptWarning, match="Counted.stop_at")
     with doubt if stop_at else contextlib.nullcontext():
         resumed = simopt.minimize(rest := Counted(), **options | {"seed": None})
     resumed = dataclasses.replace(resumed, message=resumed.message.split(" The simulator may")[0])
-    assert summary(resumed) == summary(simopt.minimize(model, on_error="skip", **OPTIONS))
+    assert summary(resumed) == summary(simopt.minimize(model, **options | {"journal": None}))
     assert rest.calls == 120 - stop_at
     assert records(tmp_path / "run.db").position.tolist() == list(range(120))
 

@@ -128,7 +128,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
 
 def tune(simulator, **options):
     options = {"bounds": {"rate": (0, 9)}, "budget": 20, "seed": 0, "journal": "run.db"} | options
-    return simopt.minimize(simulator, **options)
+    return simopt.minimize(simulator, solver="probes", **options)
 
 
 @pytest.mark.parametrize("name", REFUSED)

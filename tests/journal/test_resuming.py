@@ -101,24 +101,24 @@ def test_a_finished_run_gives_its_answer_with_no_call(run, upgrade, change, runs
 
 
 def test_a_larger_budget_goes_on_with_fresh_samples_and_then_replays(run):
-    _, before = run(budget=300)
+    _, before = run(budget=400)
     spent = []
     r, after = run(callback=lambda step: spent.append(step.nfev))
-    assert (len(after), r.nfev) == (700, 1000)
+    assert (len(after), r.nfev) == (600, 1000)
     assert not {seed for *_, seed in before} & {seed for *_, seed in after}
     final = {seed for a, b, seed in after[-110:] if [a, b] == r.x.tolist()}
     assert len(final) > 50
-    assert not final & {seed for *_, seed in after[: spent[-1] - 300]}
+    assert not final & {seed for *_, seed in after[: spent[-1] - 400]}
     again, calls = run()
     assert (whole(again), calls) == (whole(r), [])
 
 
 def test_a_later_leg_that_is_interrupted_resumes_exactly(run, tmp_path):
-    run(budget=300)
+    run(budget=400)
     unbroken, _ = run(journal=shutil.copy(tmp_path / "j", tmp_path / "copy"))
     run(stop_at=333)
     resumed, calls = run()
-    assert (whole(resumed), len(calls)) == (whole(unbroken), 700 - 333)
+    assert (whole(resumed), len(calls)) == (whole(unbroken), 600 - 333)
 
 
 @pytest.mark.parametrize(("error", "replays"), [(1e-14, True), (1e-7, False)])

@@ -44,7 +44,8 @@ def test_a_record_reads_as_its_dict(kind):
         def simulator(n, rng):
             return make(cost=n + rng.random(), wait=1 / n)
 
-        return simopt.minimize(simulator, bounds={"n": (1, 5)}, objective="cost", budget=30, seed=0)
+        options = {"objective": "cost", "budget": 30, "seed": 0, "solver": "spsa"}
+        return simopt.minimize(simulator, bounds={"n": (1, 5)}, **options)
 
     assert run(RECORDS[kind]).outputs == run(dict).outputs
 

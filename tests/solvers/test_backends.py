@@ -101,7 +101,7 @@ def test_a_failure_on_a_device_is_reported_like_one_on_the_host(backend):
     def fragile(X, rng):
         return array_namespace(X).where(rng.random() < 0.2, math.nan, bowl(X, rng))
 
-    errors, options = [], {"x0": [3.0], "budget": 30, "seed": 0}
+    errors, options = [], {"x0": [3.0], "budget": 30, "seed": 0, "solver": "spsa"}
     for where in (backend.options, {"dtype": backend.precision}):
         with pytest.raises(simopt.SimulationError, match="returned nan") as caught:
             simopt.minimize(fragile, **options, **where)
@@ -204,6 +204,7 @@ def test_a_larger_budget_goes_mostly_into_wider_steps(solver):
 
 
 @pytest.mark.parametrize("objective", ["cost", simopt.MeanStd("cost", 0.1)], ids=["mean", "risk"])
+@pytest.mark.slow
 def test_gp_takes_over_from_cma_es_on_a_device(objective):
     @simopt.batched
     def rough(X, rng):

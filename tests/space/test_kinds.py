@@ -89,7 +89,9 @@ def test_a_bad_choice_is_refused(values):
 @pytest.mark.parametrize("bound", [[False, True], range(2)])
 def test_a_flag_written_as_a_range_warns_and_stays_real(bound):
     with pytest.warns(simopt.SimoptWarning, match=r"Choice\(.*Int\(0, 1\)") as caught:
-        r = simopt.minimize(lambda on, rng: (on - 0.6) ** 2 + rng.random(), bounds={"on": bound})
+        r = simopt.minimize(
+            lambda on, rng: (on - 0.6) ** 2 + rng.random(), bounds={"on": bound}, solver="probes"
+        )
     assert caught[0].filename == __file__
     assert r.params["on"] == pytest.approx(0.6, abs=0.01)
 
@@ -166,7 +168,7 @@ def test_a_kernel_follows_its_fixed_values_and_takes_functions_as_choices():
 
     bounds = {"policy": Choice([double, lambda value: value + 1])}
     for offset in (0, 100):
-        r = simopt.minimize(model, bounds=bounds, fixed={"offset": offset}, seed=0)
+        r = simopt.minimize(model, bounds=bounds, fixed={"offset": offset}, seed=0, solver="race")
         assert r.fun == pytest.approx(offset + 4.5, abs=0.1)
     with pytest.raises(ValueError, match=r"can't take dict .* as offset"):
         simopt.minimize(model, bounds=bounds, fixed={"offset": {"a": 1}})
@@ -230,7 +232,7 @@ def test_a_fixed_argument_may_come_before_rng():
     def model(x, target, rng):
         return (x[0] - target) ** 2 + rng.random()
 
-    r = simopt.minimize(model, [0.0], fixed={"target": 3}, seed=0)
+    r = simopt.minimize(model, [0.0], fixed={"target": 3}, seed=0, solver="probes")
     assert r.x[0] == pytest.approx(3, abs=0.01)
 
 

@@ -98,6 +98,7 @@ def test_every_backend_draws_the_same_numbers(backend):
         np.testing.assert_allclose(to_host(own), wanted, backend.rounding, backend.rounding)
 
 
+@pytest.mark.slow
 def test_kernel_draws_take_size_and_array_parameters():
     @numba.njit
     def draw(state):
