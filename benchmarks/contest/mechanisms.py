@@ -43,17 +43,10 @@ _PROBES = {
 }
 _GP = {
     "refined candidates": {"_gp.search._ROUNDS": 0},
-    "waning boldness": {"_gp.search._BOLDNESS": (1.0, 1.0)},
-    "caution in the answer": {"_gp.search._COST_CAUTION": 0.0},
+    "fresh fits": {"_gp.surrogate._TURNS_A_FRESH_FIT": _NEVER},
     "a rotated kernel": {"_gp.likelihood._MOST_ROTATED": 0},
     "shared samples": {"_gp.solver._SHARING": (1, 1)},
     "a slow approach to bounds": {"_gp.region._INTERIOR": 0.0},
-}
-_GP_LIMITS = {
-    "longer lengths for limits": {"_gp.surrogate._LIMIT_LENGTHS": 1.0},
-    "a least doubt": {"_gp.surrogate._LEAST_DOUBT": 0.0},
-    "tamed excesses": {"_gp.surrogate._KNEE": 0},
-    "a cautious centre": {"_gp.search._CENTRE_CAUTION": 0.0},
 }
 _POLICY = {
     "a last race": {"_auto.policy._LAST_RACE": 0.0, "_auto.policy._LAST_RACE_DISCRETE": 0.0},
@@ -69,6 +62,5 @@ TRIALS = [
         "cma-es", "cma-es", 8, f" 20000:{_COCO}|noisy 1000:({_COCO}|{_LANDSCAPES})|{_QUICK}", _CMA
     ),
     Trial("gp", "gp", 3, f"noisy 100:({_COCO}|{_LANDSCAPES})|families 150:", _GP),
-    Trial("gp under limits", "gp", 6, "limits", _GP_LIMITS),
     Trial("auto", "auto", 6, "scenarios|families 1500", _POLICY),
 ]

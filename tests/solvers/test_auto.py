@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 import simopt
 from simopt import Int
@@ -155,6 +155,24 @@ def test_noise_that_is_the_same_at_every_point_never_costs_gp_its_model():
     simulator = simopt.batched(lambda X, rng: bowl(X - 2) + 0.3 * rng.normal())
     r = simopt.minimize(simulator, bounds=[(0, 5)] * 6, budget=300, runs=16, seed=0)
     assert bowl(r.x - 2).max() < 1e-3
+
+
+@pytest.mark.slow
+def test_gp_does_not_take_the_noise_in_a_share_of_events_for_detail():
+    """Near points on the same samples count the same events, which looks like no noise at all."""
+
+    @simopt.batched
+    def day(X, rng):
+        return {"cost": X[:, 0] * rng.uniform(0, 2), "late": rng.normal(5, 1) > X[:, 0]}
+
+    goal = {
+        "objective": simopt.CVaR("cost", 0.9),
+        "constraints": simopt.Constraint("late", upper=0.16),
+    }
+    r = simopt.minimize(day, bounds=[(0, 20)], budget=4000, runs=20, seed=0, **goal)
+    late = ndtr(5 - r.x[:, 0])
+    assert late.max() < 0.18
+    assert np.mean(late > 0.07) >= 0.8
 
 
 def test_cma_es_hands_over_its_latest_points_with_the_values_that_they_had():

@@ -39,8 +39,11 @@ class Settings(NamedTuple):
     def first(cls, size: int) -> "Settings":
         return cls(2 * np.eye(size), np.maximum(_PRIOR_MEANS, -4.0))
 
-    def is_leap_from(self, earlier: "Settings") -> bool:
-        return bool(np.abs(self.logs - earlier.logs).max() > _MOST_CHANGE / 2)
+    @classmethod
+    def noisy(cls, points: HostArray) -> "Settings":
+        """With the lengths that the prior expects, and enough of each noise to show a gradient."""
+        metric = np.exp(_usual_log(points)) * np.eye(points.shape[1])
+        return cls(metric, np.maximum(_PRIOR_MEANS, -1.0))
 
 
 class Fit(NamedTuple):
@@ -73,14 +76,20 @@ def quadratic(a: HostArray, b: HostArray) -> HostArray:
     return np.asarray(products * (1 + products))
 
 
+def _usual_log(points: HostArray) -> float:
+    """Of the metric's scale that puts such points at a distance of about 1."""
+    spans = np.sqrt((points**2).mean(0))
+    spans = spans[spans > 0] if spans.any() else np.ones(1)
+    return float(-np.log(spans).mean() - np.log(points.shape[1]) / 2)
+
+
 class Likelihood:
     """Samples enter the kernel as in Pearce, Poloczek and Branke (2022). With `warps`, it models
     ``log(1 + height / knee)`` above the lowest value (Snelson, Rasmussen and Ghahramani, 2004),
-    which a large knee makes linear. The kernel's lengths are expected to be `lengths` times the
-    data's own.
+    which a large knee makes linear.
     """
 
-    def __init__(self, data: Data, first: Settings, warps: bool, lengths: float) -> None:
+    def __init__(self, data: Data, first: Settings, warps: bool) -> None:
         self._counts, self._warps, self._first = data.counts, warps, first
         size, values = data.points.shape[1], data.values - warps * data.values.min()
         self._unit = np.median(np.abs(values)) or np.abs(values).max() or 1.0
@@ -88,9 +97,7 @@ class Likelihood:
         self._shared = (data.blocks[:, None] == data.blocks) / data.counts
         self._trend_map = first.metric.T / (np.sqrt((self._located**2).sum(1).mean()) or 1.0)
         self._trend = quadratic(*[data.points @ self._trend_map] * 2)
-        spans = np.sqrt((data.points**2).mean(0))
-        spans = spans[spans > 0] if spans.any() else np.ones(1)
-        self._usual_log = -np.log(spans).mean() - np.log(lengths * size**0.5)
+        self._usual_log = _usual_log(data.points)
         self._free = (np.tri if size <= _MOST_ROTATED else np.eye)(size, dtype=bool)
         self._least = np.inf
         self._best: Fit

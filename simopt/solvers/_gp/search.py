@@ -19,11 +19,7 @@ from simopt.solvers._gp.surrogate import Surrogate
 _REACH, _LOCAL_REACH = 0.8, 0.2  # of a design, as shares of each range
 _ROUNDS, _RIVALS = 2, 40
 _MOST_REFINED = 200  # points; past that, only the first of each batch is worth the time
-_BOLDNESS = (1.0, 0.3)  # on the posterior's deviation, at the start and at the end
-# By how many deviations a point must be inside the limits to be the centre, to be the one that
-# others must improve on, and to be the answer.
-_CENTRE_CAUTION, _SURE_CAUTION, _ANSWER_CAUTION = 0.5, 2.5, 3.0
-_COST_CAUTION = 0.5  # deviations added to the cost of an answer that was never run
+_CAUTION = 3.0  # deviations by which a point must be inside the limits, to count as keeping them
 _PATIENCE = 6  # points for each coordinate, without a better one
 _TOLERANCE, _HOPELESS = 1e-10, 30
 
@@ -48,12 +44,12 @@ class Search:
     def centre(self) -> HostArray:
         return self._region.centre
 
-    def ask(self, count: int, replications: int, progress: float, sharing: int) -> HostArray:
+    def ask(self, count: int, replications: int, sharing: int) -> HostArray:
         """The latest `sharing` points had the samples that these will have."""
         points, self.waiting = self.waiting[:count], self.waiting[count:]
         if (missing := count - len(points)) and (len(points) or not len(self._model.worked)):
             return np.vstack([points, self._design(missing)])
-        return self._chosen(count, replications, progress, sharing) if missing else points
+        return self._chosen(count, replications, sharing) if missing else points
 
     def fit(self) -> None:
         """Model the points near the centre, and move the centre to the best of them."""
@@ -65,7 +61,7 @@ class Search:
             region.centre = seen.best_of(places)
         model.fit(places, region.centre)
         if len(model.worked):
-            best = seen.points[model.worked[model.best_seen(_CENTRE_CAUTION)[0]]]
+            best = seen.points[model.worked[model.best_seen(caution=0)[0]]]
             if (best != region.centre).any():
                 self._improved_at = seen.told
             region.move(best, model.metric, seen.points[model.worked])
@@ -89,17 +85,14 @@ class Search:
         seen, model = self.seen, self._model
         if seen.is_exact or not len(model.worked):
             return seen.best_of(np.arange(len(seen)))
-        tried = seen.points[model.worked[model.best_seen(_ANSWER_CAUTION)[0]]]
+        tried = seen.points[model.worked[model.best_seen(_CAUTION)[0]]]
         if model.failing is not None:
             return np.asarray(tried)
 
         def worth(points: HostArray) -> HostArray:
-            at, misses = (
-                model.cost.predict(points - model.origin),
-                model.misses(points, _ANSWER_CAUTION),
-            )
-            merits = -at.mean - _COST_CAUTION * at.deviation
-            return np.where(misses > 0, -1e6 * (1 + misses), merits)
+            costs = model.cost.predict(points - model.origin).mean
+            misses = model.misses(points, _CAUTION)
+            return -np.where(misses > 0, 1e6 * (1 + misses), costs)
 
         return self._region.best(worth, np.vstack([tried, self._region.candidates()]), 2 * _ROUNDS)
 
@@ -113,10 +106,10 @@ class Search:
             count, _REACH if self._survey else _LOCAL_REACH, not self._survey
         )
 
-    def _chosen(self, count: int, replications: int, progress: float, sharing: int) -> HostArray:
+    def _chosen(self, count: int, replications: int, sharing: int) -> HostArray:
         """One by one, each in the belief that those before it show what is expected of them."""
         seen, model, region = self.seen, self._model, self._region
-        improvement = self._improvement(float(np.interp(progress, (0, 1), _BOLDNESS)))
+        improvement = self._improvement()
         taken = seen.points[model.worked] if seen.is_exact else seen.points[len(seen) - sharing :]
         for number in range(count):
             if number:
@@ -130,20 +123,22 @@ class Search:
             taken = np.vstack([taken, region.best(self._new(worth, taken), candidates, rounds)])
         return taken[-count:]
 
-    def _improvement(self, boldness: float) -> Worth:
+    def _improvement(self) -> Worth:
         """Times the chance of keeping the limits (Gardner et al., 2014), which alone counts until
-        some point surely does.
+        some point surely does. From then on it aims as far inside them as an answer must be.
         """
         model = self._model
-        best, is_sure = model.best_seen(_SURE_CAUTION)
+        best, is_sure = model.best_seen(_CAUTION)
+        margins = model.margins(_CAUTION * is_sure)
 
         def worth(points: HostArray) -> HostArray:
             offsets, logs = points - model.origin, np.zeros(len(points))
-            for process in model.risks:
-                logs += log_chance_below_zero(process.predict(offsets))
+            for process, margin in zip(model.risks, [*margins, 0.0], strict=False):
+                at = process.predict(offsets)
+                logs += log_chance_below_zero(at._replace(mean=at.mean + margin))
             if is_sure:
                 at = model.cost.predict(offsets)
-                logs += log_improvement(model.costs[best] - at.mean, boldness * at.deviation)
+                logs += log_improvement(model.costs[best] - at.mean, at.deviation)
             return logs
 
         return worth

@@ -155,8 +155,7 @@ def _asked(
 ) -> HostArray:
     if problem.remaining > 12 * problem.chart.size and not len(search.waiting):
         search.restart_if_over()
-    progress = 1 - problem.remaining / problem.budget
-    new = search.ask(width - is_check, replications, progress, sharing)
+    new = search.ask(width - is_check, replications, sharing)
     return np.vstack([search.centre, new]) if is_check else new
 
 

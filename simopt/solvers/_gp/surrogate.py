@@ -10,9 +10,8 @@ from simopt.solvers._gp.process import Process
 _MOST_FITTED = 150
 _EXACT_POINTS_A_COORDINATE = 10
 _EVALUATIONS = 4  # of the likelihood in each fit, which goes on from the last
-_LIMIT_LENGTHS = 1.65  # times the cost's, at first sight
+_TURNS_A_FRESH_FIT = 6
 _LEAST_DOUBT = 0.003  # of the nearby excesses, since no kernel is quite the right one
-_KNEE = 3  # times the nearby excesses
 
 
 class Surrogate:
@@ -27,7 +26,6 @@ class Surrogate:
     def __init__(self, seen: Observations, leeways: HostArray) -> None:
         self._seen, self._leeways, self.fits = seen, leeways, 0
         self._settings = [Settings.first(seen.points.shape[1])] * (2 + len(leeways))
-        self._settled = list(self._settings)  # the last that a fit reached without a leap
         self.worked = np.zeros(0, int)
 
     @property
@@ -56,7 +54,7 @@ class Surrogate:
         if len(worked):
             self.cost = self._process(0, worked, seen.rows[worked, 0])
             self.limits = [
-                self._process(number, worked, _tamed(excesses))
+                self._process(number, worked, excesses)
                 for number, excesses in enumerate(seen.rows[worked, 1:].T, 1)
             ]
             self.costs = self.cost.values if seen.is_exact else self.cost.fitted
@@ -71,6 +69,12 @@ class Surrogate:
             margin = np.minimum(caution * (at.deviation + _LEAST_DOUBT * unit), leeway / 2)
             misses += np.maximum(at.mean + margin, 0) / unit
         return misses
+
+    def margins(self, caution: float) -> HostArray:
+        """For each limit, so many deviations at the point where it is known best."""
+        offsets = self._seen.points[self.worked] - self.origin
+        least = np.array([process.predict(offsets).deviation.min() for process in self.limits])
+        return np.asarray(np.minimum(caution * least, self._leeways / 2))
 
     def best_seen(self, caution: float) -> tuple[int, bool]:
         """Its place in `worked`, and whether it keeps the limits with that caution."""
@@ -88,26 +92,17 @@ class Surrogate:
         is_event = output < 0 or (is_limit and seen.is_event[output - 1])
         blocks = places if seen.is_exact or is_event else seen.blocks[places]
         data = Data(seen.points[places] - self.origin, values, blocks, seen.counts[places])
-        is_due = not is_limit or (self.fits - output) % len(self._leeways) == 0
-        evaluations = _EVALUATIONS * (is_due if self.fits else 3)
-        lengths = _LIMIT_LENGTHS if is_limit else 1.0
-        first, settled = self._settings[output], self._settled[output]
-        fit = Likelihood(data, first, not output, lengths).best(evaluations)
-        if not evaluations:
-            return Process(data.points, fit)
-        # A few surprising points can drive the settings to a poor maximum, from which they would
-        # never return.
-        if first is not settled:
-            other = Likelihood(data, settled, not output, lengths).best(evaluations)
-            if other.misfit < fit.misfit:
-                first, fit = settled, other
-        self._settings[output] = fit.settings
-        if not fit.settings.is_leap_from(first):
-            self._settled[output] = fit.settings
+        turn, rest = divmod(self.fits - output, len(self._leeways)) if is_limit else (self.fits, 0)
+        evaluations = _EVALUATIONS * (not rest if self.fits else 3)
+        fit = Likelihood(data, self._settings[output], not output).best(evaluations)
+        # Surprising points can drive the settings to a poor maximum, such as one that takes the
+        # noise for detail, which no gradient leads out of.
+        if evaluations and not seen.is_exact and turn % _TURNS_A_FRESH_FIT == 0:
+            settings = Settings.noisy(data.points)
+            for _ in range(2):
+                fresh = Likelihood(data, settings, not output).best(2 * _EVALUATIONS)
+                settings = fresh.settings
+            fit = min(fit, fresh, key=lambda each: each.misfit)
+        if evaluations:
+            self._settings[output] = fit.settings
         return Process(data.points, fit)
-
-
-def _tamed(excesses: HostArray) -> HostArray:
-    """Nearest first. Far from a limit an excess may explode, where only its sign matters."""
-    knee = _KNEE * np.sqrt(np.mean(excesses[: max(8, len(excesses) // 3)] ** 2))
-    return np.asarray(knee * np.arcsinh(excesses / knee)) if knee else excesses
