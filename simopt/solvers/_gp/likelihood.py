@@ -18,6 +18,7 @@ _PRIOR_DEVIATIONS = np.array([4.0, 3.0, 3.0, 4.0, 2.5])
 _LOWEST, _HIGHEST = np.array([-12.0, -12.0, -12.0, -8.0, -6.0]), np.array([3.0, 3.0, 3.0, 6.0, 6.0])
 # In one fit, of those and of the metric's entries. A leap can land where no gradient leads back.
 _MOST_CHANGE, _MOST_STRETCH = 2.0, 1.5
+_POINTS_A_STEP = 10
 
 
 class Data(NamedTuple):
@@ -110,13 +111,19 @@ class Likelihood:
             ends = np.clip([logs - _MOST_CHANGE, logs + _MOST_CHANGE], _LOWEST, _HIGHEST)
             bounds = [*ends.T, *[(-_MOST_STRETCH, _MOST_STRETCH)] * self._free.sum()]
             options = {"maxfun": evaluations, "maxiter": evaluations}
-            minimize(self._misfit, vector, (), "L-BFGS-B", True, bounds=bounds, options=options)
+            minimize(self._scaled, vector, (), "L-BFGS-B", True, bounds=bounds, options=options)
         while self._least == np.inf:
             self._misfit(vector)
             vector[0] += 1  # more noise makes any matrix definite
             if vector[0] > 100:
                 raise FloatingPointError("no Gaussian process fits these values")
         return self._best
+
+    def _scaled(self, vector: HostArray) -> tuple[float, HostArray]:
+        """The first step is the gradient itself, which over many points would leap to a corner."""
+        misfit, gradient = self._misfit(vector)
+        scale = max(1, len(self._heights) / _POINTS_A_STEP)
+        return misfit / scale, gradient / scale
 
     def _misfit(self, vector: HostArray) -> tuple[float, HostArray]:
         """The negative log posterior and its gradient. The best fit so far is kept."""
