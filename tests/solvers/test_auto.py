@@ -172,7 +172,7 @@ def test_gp_does_not_take_the_noise_in_a_share_of_events_for_detail():
     r = simopt.minimize(day, bounds=[(0, 20)], budget=4000, runs=20, seed=0, **goal)
     late = ndtr(5 - r.x[:, 0])
     assert late.max() < 0.18
-    assert np.mean(late > 0.07) >= 0.8
+    assert late.min() > 0.07
 
 
 def test_cma_es_hands_over_its_latest_points_with_the_values_that_they_had():

@@ -36,8 +36,8 @@ class Observations:
                 return  # it would pass for proof that there is no noise
         self.points, self.rows = np.vstack([self.points, point]), np.vstack([self.rows, row])
         self.blocks, self.counts = np.append(self.blocks, block), np.append(self.counts, count)
-        if len(self) >= _LEAST_TO_SHOW_AN_EVENT and self.counts.max() == 1:
-            self.is_event = np.array([len(set(column)) == 2 for column in self.rows.T[1:]], bool)
+        if len(self) >= _LEAST_TO_SHOW_AN_EVENT and (self.counts == count).all():
+            self.is_event = np.array([_counts_events(c, count) for c in self.rows.T[1:]], bool)
             self.is_exact &= not self.is_event.any()  # however often a repeat agrees
 
     def best_of(self, places: HostArray) -> HostArray:
@@ -56,3 +56,11 @@ class Observations:
         spreads = np.maximum(lower - known[:1], known[-1:] - upper)
         is_wall = (upper - lower > _WALL * spreads) & (lower > known[:1])
         return np.asarray((costs > lower[is_wall].min(initial=np.inf)) | np.isinf(costs))
+
+
+def _counts_events(means: HostArray, count: int) -> bool:
+    """Whether means of `count` replications could be those of an output with two values."""
+    if count == 1:
+        return len(set(means)) == 2
+    events = count * (means - means.min())
+    return bool(0 < events.max() < count + 0.5 and np.allclose(events, events.round(), 0, 1e-4))
