@@ -48,6 +48,12 @@ class Region:
         spreads = self._radius * 10 ** self._rng.uniform(-2, 0.3, _CANDIDATES)
         return self._around(np.tile(self.centre, (_CANDIDATES, 1)), spreads)
 
+    def toward(self, point: HostArray) -> HostArray:
+        """Points on the way there from the centre, also beyond the region."""
+        shares = np.geomspace(0.01, 1, _CANDIDATES // 10, endpoint=False)[:, None]
+        way = self.centre + shares * (point - self.centre)
+        return self._allowed(way, self._bounds, spare=self.centre)
+
     def best(
         self, worth: Callable[[HostArray], HostArray], points: HostArray, rounds: int
     ) -> HostArray:

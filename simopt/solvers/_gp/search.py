@@ -109,13 +109,17 @@ class Search:
     def _chosen(self, count: int, replications: int, sharing: int) -> HostArray:
         """One by one, each in the belief that those before it show what is expected of them."""
         seen, model, region = self.seen, self._model, self._region
-        improvement = self._improvement()
+        best, is_sure = model.best_seen(_CAUTION)
+        improvement = self._improvement(best, is_sure)
         taken = seen.points[model.worked] if seen.is_exact else seen.points[len(seen) - sharing :]
         for number in range(count):
             if number:
                 for process in (model.cost, *model.risks):
                     process.expect(taken[-1] - model.origin, replications)
             candidates, worth = region.candidates(), improvement
+            if not seen.is_exact and model.limits:
+                # The region may have shrunk about a limit, far from any point that surely keeps it.
+                candidates = np.vstack([candidates, region.toward(seen.points[model.worked[best]])])
             if not seen.is_exact and not model.risks:
                 leading = candidates[np.argsort(-improvement(candidates))[:_RIVALS]]
                 worth = self._knowledge(np.vstack([leading, self.centre]), replications)
@@ -123,12 +127,11 @@ class Search:
             taken = np.vstack([taken, region.best(self._new(worth, taken), candidates, rounds)])
         return taken[-count:]
 
-    def _improvement(self) -> Worth:
+    def _improvement(self, best: int, is_sure: bool) -> Worth:
         """Times the chance of keeping the limits (Gardner et al., 2014), which alone counts until
         some point surely does. From then on it aims as far inside them as an answer must be.
         """
         model = self._model
-        best, is_sure = model.best_seen(_CAUTION)
         margins = model.margins(_CAUTION * is_sure)
 
         def worth(points: HostArray) -> HostArray:
