@@ -112,14 +112,15 @@ class Search:
         best, is_sure = model.best_seen(_CAUTION)
         improvement = self._improvement(best, is_sure)
         taken = seen.points[model.worked] if seen.is_exact else seen.points[len(seen) - sharing :]
+        way = []
+        if model.limits and not seen.is_exact:
+            # The region may have shrunk about a limit, far from any point that surely keeps it.
+            way = [region.toward(seen.points[model.worked[best]])]
         for number in range(count):
             if number:
                 for process in (model.cost, *model.risks):
                     process.expect(taken[-1] - model.origin, replications)
-            candidates, worth = region.candidates(), improvement
-            if not seen.is_exact and model.limits:
-                # The region may have shrunk about a limit, far from any point that surely keeps it.
-                candidates = np.vstack([candidates, region.toward(seen.points[model.worked[best]])])
+            candidates, worth = np.vstack([region.candidates(), *way]), improvement
             if not seen.is_exact and not model.risks:
                 leading = candidates[np.argsort(-improvement(candidates))[:_RIVALS]]
                 worth = self._knowledge(np.vstack([leading, self.centre]), replications)
