@@ -48,6 +48,7 @@ _GP = {
     "shared samples": {"_gp.solver._SHARING": (1, 1)},
     "a slow approach to bounds": {"_gp.region._INTERIOR": 0.0},
 }
+_GP_LIMITS = {"a least doubt": {"_gp.surrogate._LEAST_DOUBT": 0.0}}
 _POLICY = {
     "a last race": {"_auto.policy._LAST_RACE": 0.0, "_auto.policy._LAST_RACE_DISCRETE": 0.0},
     "a longer race on a lattice": {"_auto.policy._LAST_RACE_DISCRETE": 0.03},
@@ -62,5 +63,6 @@ TRIALS = [
         "cma-es", "cma-es", 8, f" 20000:{_COCO}|noisy 1000:({_COCO}|{_LANDSCAPES})|{_QUICK}", _CMA
     ),
     Trial("gp", "gp", 3, f"noisy 100:({_COCO}|{_LANDSCAPES})|families 150:", _GP),
+    Trial("gp under limits", "gp", 6, "limits", _GP_LIMITS),
     Trial("auto", "auto", 6, "scenarios|families 1500", _POLICY),
 ]
