@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import simpy
 
+from simopt._toolkit import PLAIN_DRAWS
+
 
 class Replication:
     """One replication of a SimPy model: its environment, its streams and its measurements.
@@ -20,7 +22,7 @@ class Replication:
     def __init__(self, rng: np.random.Generator, warmup: float) -> None:
         self.env = simpy.Environment()
         self._warmup = warmup
-        self._entropy = rng.integers(2**63, size=2).tolist()
+        self._entropy = rng.integers(2**63 - 1, size=2, endpoint=True).tolist()
         self._streams: dict[str, np.random.Generator] = {}
         self._totals: dict[str, float] = defaultdict(float)
         self._counts: dict[str, int] = defaultdict(int)
@@ -107,6 +109,7 @@ def simpy_model(
             return report()
 
         simulate.__dict__["__signature__"] = _simulator_signature(model)
+        simulate.__dict__[PLAIN_DRAWS] = True  # so that compiling it changes no number
         return simulate
 
     return decorate

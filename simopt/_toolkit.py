@@ -4,6 +4,9 @@ They ship with it, so this need not be public. Their subclasses of `FiniteSum` m
 `_term_size`, and override `_gradient_change`.
 """
 
+# Marking a function whose kernel draws as the plain function does.
+from simopt._compiler.territory import PLAIN_DRAWS
+
 # Arrays of any backend, and constants that follow them to their device.
 from simopt._core.arrays import Array, Resident, namespace, to_host
 
@@ -23,6 +26,7 @@ from simopt._core.jit import compiled
 from simopt._simulators.forms import Batched
 
 __all__ = [
+    "PLAIN_DRAWS",
     "Array",
     "Batched",
     "Resident",

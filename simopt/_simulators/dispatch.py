@@ -69,15 +69,14 @@ def _structured(simulator: Any, job: Job) -> Oracle:
 def _compiled_or_batched(simulator: Any, job: Job) -> Oracle:
     if isinstance(simulator, Batched):
         return BatchedOracle(simulator.function, job)
+    from simopt._simulators.kernel.cpu import KernelOracle
+    from simopt._simulators.kernel.cuda import CudaKernelOracle
+    from simopt._simulators.kernel.model_check import CheckedModel
     from simopt._simulators.kernel.python_check import Checked
 
-    if job.backend.is_cuda:
-        from simopt._simulators.kernel.cuda import CudaKernelOracle
-
-        return Checked(CudaKernelOracle(simulator, job), simulator, job)
-    from simopt._simulators.kernel.cpu import KernelOracle
-
-    return Checked(KernelOracle(simulator, job), simulator, job)
+    oracle = (CudaKernelOracle if job.backend.is_cuda else KernelOracle)(simulator, job)
+    is_model = hasattr(oracle.compilation.compiled, "model")
+    return (CheckedModel if is_model else Checked)(oracle, simulator, job)
 
 
 def _plain(function: Any, job: Job) -> Oracle:

@@ -46,6 +46,9 @@ def _log(x: float) -> Any:
     return exponent * math.log(2) + 2 * (s + s * series)
 
 
+scalar.tell_numba()
+
+
 @compiled
 def _fill_uniforms(
     out: HostArray, key: Word, ids: HostArray, start: int, kept: Word, half_cell: float

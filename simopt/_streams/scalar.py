@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from numba.extending import register_jitable
 
 from simopt._streams import constants as c
 
@@ -21,13 +20,22 @@ _STEP0, _STEP1 = map(np.uint64, c.KEY_STEPS)
 _1, _12, _32 = np.uint64(1), np.uint64(12), np.uint64(32)
 
 INLINED: list[Callable[..., Any]] = []  # for other targets to register too
+_untold: list[Callable[..., Any]] = []
 
 
 def inlined(function: _Function) -> _Function:
-    """Make a function callable from compiled code. Inlining is what lets loops vectorise."""
-    register_jitable(forceinline=True, error_model="numpy")(function)
+    """Mark a function for `tell_numba`, which is apart since Numba is slow to import."""
     INLINED.append(function)
+    _untold.append(function)
     return function
+
+
+def tell_numba() -> None:
+    """Make the marked functions callable from its code. Inlining is what lets loops vectorise."""
+    from numba.extending import register_jitable
+
+    while _untold:
+        register_jitable(forceinline=True, error_model="numpy")(_untold.pop())
 
 
 @inlined

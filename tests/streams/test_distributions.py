@@ -7,8 +7,9 @@ from simopt._core.arrays import to_host
 from simopt._core.backend import Backend
 from simopt._streams.batch_rng import BatchRng, draws_for
 from simopt._streams.host import HostDraws
-from simopt._streams.kernel_rng import STATE_WORDS, restart
+from simopt._streams.kernel_rng import restart
 from simopt._streams.portable import PortableDraws
+from simopt._streams.samplers import STATE_WORDS
 
 TRUTHS = [
     stats.uniform(),

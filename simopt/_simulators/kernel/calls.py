@@ -8,7 +8,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from simopt._core.errors import SimulatorError
+from simopt._simulators.kernel.model import NumbaRefusal
 from simopt._simulators.kernel.source import KernelSource
 from simopt._simulators.outputs import describe
 from simopt._simulators.signature import read_convention
@@ -41,7 +41,7 @@ class Calls:
         # Values that no array holds, such as texts and functions, each get a call of their own.
         branching = [p for p in space.parameters if not p.shape and not self._is_number(p.first)]
         if math.prod(len(space.choices[p.first].values) for p in branching) > _MOST_BRANCHES:
-            raise SimulatorError(
+            raise NumbaRefusal(
                 f"a kernel takes at most {_MOST_BRANCHES} combinations of choices that aren't "
                 "numbers: give numbers in their place"
             )
@@ -77,7 +77,7 @@ class Calls:
         space, own = self._space, parameter.columns
         choices, whole = choices_in(space, parameter), whole_columns(space, parameter)
         if not all(choice._is_numeric for choice in choices.values()):
-            raise SimulatorError(
+            raise NumbaRefusal(
                 f"in a kernel, an array such as {parameter.name} can hold only numbers: "
                 "give each other choice a name of its own, in a dict of bounds"
             )
@@ -106,7 +106,7 @@ class Calls:
         except (ValueError, TypeError, numba.core.errors.NumbaError):
             is_taken = False
         if not is_taken:
-            raise SimulatorError(
+            raise NumbaRefusal(
                 f"a kernel can't take {describe(value)} as {name}: give a number, a text, "
                 "an array, a tuple or a function, or drop @simopt.kernel"
             )

@@ -1,13 +1,21 @@
-"""A kernel's compiled code, kept for as long as all that it read stays the same."""
+"""A kernel's compiled code, kept for as long as all that it read stays the same.
 
-import types
+A SimPy model goes to our own compiler. Any other kernel goes to Numba first, which has more of
+NumPy, and to ours if Numba can't take it.
+"""
+
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from simopt._core.outline import data_outline
-from simopt._core.readings import readings
+from simopt._compiler import built as cache
+from simopt._compiler.refusal import Unfit
+from simopt._compiler.survey import Survey
 from simopt._simulators.forms import Kernel
+from simopt._simulators.kernel.model import Model, NumbaRefusal, compiled_model, refusal
+from simopt._simulators.signature import read_convention
 from simopt._space.space import Space
 
 
@@ -15,27 +23,71 @@ from simopt._space.space import Space
 class Compilation:
     """A kernel's compiled code, how far it has been checked, and what was found."""
 
-    state: Any
+    survey: Survey
     compiled: Any
     chunks: int = 0
     seconds: float = 0.0
     fault: str | None = None
 
 
-def compilation_of(
-    kernel: Kernel, target: Any, space: Space, build: Callable[[], Any]
-) -> Compilation:
-    """Numba takes globals as constants, so it must compile again when one of them has changed.
+@dataclass(frozen=True)
+class Target:
+    """`identity` is all that code for it depends on. `device` tells GPUs apart."""
+
+    device: Any
+    identity: Callable[[], tuple[str, ...]]
+    by_numba: Callable[[Path | None, dict[str, bytes] | None], Any]
+    load: Callable[[Model], Any]
+
+
+def compilation_of(kernel: Kernel, space: Space, target: Target) -> Compilation:
+    """Globals are constants in compiled code, so it is made again when one of them has changed.
 
     So it is with the values of choices, and with fixed arguments.
     """
-    layout = (target, space.by_name, space.arguments, space.integer.tobytes(), *space.choices)
-    read = [r.value for model in (kernel.function, space.given) for r in readings(model, True)]
-    state = [
-        value if isinstance(value, types.CodeType) else data_outline(value)
-        for value in (*read, list(space.fixed), space.given)
-    ]
-    if layout not in kernel.compiled or kernel.compiled[layout].state != state:
-        kernel.compiled[layout] = Compilation(state, build())
-    found: Compilation = kernel.compiled[layout]
-    return found
+    layout = (space.by_name, space.arguments, space.integer.tobytes(), *space.choices)
+    choices = [choice.values for choice in space.choices.values()]
+    survey = Survey(
+        kernel.function,
+        str(inspect.signature(kernel.function).parameters.keys()),
+        space.fixed,
+        choices,
+    )
+    known: Compilation | None = kernel.compiled.get((target.device, *layout))
+    if known is None or known.survey.digest != survey.digest:
+        file = (
+            cache.cache_file(survey.digest, repr(layout), *target.identity())
+            if survey.is_whole
+            else None
+        )
+        known = Compilation(survey, _compiled(kernel.function, space, survey, file, target))
+        kernel.compiled[target.device, *layout] = known
+    known.survey = survey
+    return known
+
+
+def _compiled(
+    function: Any, space: Space, survey: Survey, file: Path | None, target: Target
+) -> Any:
+    parts = cache.read_parts(file)
+    if parts and "image" in parts:
+        return target.load(Model(cache.unpacked(parts), None, is_new=False))
+    first: Any = None
+    if not survey.uses_simpy and "seed" not in read_convention(function, space).sources:
+        try:
+            first = target.by_numba(file, parts)
+        except NumbaRefusal as error:
+            first = error
+        if not isinstance(first, NumbaRefusal) and not getattr(first, "narrowing_store", None):
+            return first
+    try:
+        return target.load(compiled_model(function, space, survey, file, target.device != "cpu"))
+    except Unfit as unfit:
+        if first is None:
+            raise refusal(function, unfit) from None
+        if not isinstance(first, NumbaRefusal):
+            return first
+        if not first.where:
+            raise first from None
+        more = f". Numba, which has more of NumPy but no classes, stops at {first.where}"
+        raise refusal(function, unfit, more * (first.where != str(unfit.place))) from None

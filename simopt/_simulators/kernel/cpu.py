@@ -1,17 +1,20 @@
 """Kernel simulators on the CPU's cores."""
 
 import math
+import os
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import Any
 
-import numba
 import numpy as np
 
+from simopt._compiler.emitting.machine import host
 from simopt._core.arrays import Array, HostArray
 from simopt._core.errors import SimulatorError
 from simopt._simulators.forms import Kernel
-from simopt._simulators.kernel.compilation import compilation_of
-from simopt._simulators.kernel.cpu_compiler import compile_for_cpu
+from simopt._simulators.kernel.compilation import Target, compilation_of
+from simopt._simulators.kernel.model import ModelOnCpu
 from simopt._simulators.oracle import Batch, Job, Oracle
 
 _CHUNK_SECONDS = 0.25  # compiled code can't be interrupted, so it must come back often
@@ -24,15 +27,21 @@ class KernelOracle(Oracle):
 
     def __init__(self, kernel: Kernel, job: Job) -> None:
         space = job.space
-        self.compilation = compilation_of(
-            kernel, "cpu", space, lambda: compile_for_cpu(kernel.function, space)
+
+        def by_numba(file: Path | None, parts: dict[str, bytes] | None) -> Any:
+            from simopt._simulators.kernel.cpu_compiler import compile_for_cpu
+
+            return compile_for_cpu(kernel.function, space)
+
+        target = Target(
+            "cpu", host, by_numba, lambda model: ModelOnCpu(model, kernel.function.__name__)
         )
+        self.compilation = compilation_of(kernel, space, target)
         self._compiled = self.compilation.compiled
         job.needed.check(self._compiled.names)
         self._job = job
-        cores: int = numba.config.NUMBA_NUM_THREADS
-        self._threads = job.workers if isinstance(job.workers, int) else cores
-        self._pool = ThreadPoolExecutor(max(1, self._threads - 1))
+        self._threads = job.workers if isinstance(job.workers, int) else _cores()
+        self._pool = ThreadPoolExecutor(self._threads)
         self._seconds_per_row = math.inf
         self._most_rows = max(self._threads, min(2**16, 2**20 // space.dim))
         self.max_rows = min(4 * self._threads, self._most_rows)
@@ -51,8 +60,16 @@ class KernelOracle(Oracle):
         def work() -> float:
             return sum(self._fill(points, ids, out, errors, i, min(i + size, rows)) for i in starts)
 
-        futures = [self._pool.submit(work) for _ in range(threads - 1)]
-        seconds = work() + sum(future.result() for future in futures)
+        # A model that may never end is left to other threads, so that this one can hear Ctrl-C.
+        is_model = isinstance(self._compiled, ModelOnCpu)
+        takes_part = not is_model or self._seconds_per_row < _CHUNK_SECONDS
+        futures = [self._pool.submit(work) for _ in range(threads - takes_part)]
+        try:
+            seconds = (work() if takes_part else 0.0) + sum(future.result() for future in futures)
+        except BaseException:
+            while is_model and wait(futures, timeout=0.01).not_done:
+                self._compiled.stop()
+            raise
         self._seconds_per_row = max(seconds / rows, 1e-9)
         paced = int(_CHUNK_SECONDS / self._seconds_per_row)
         self.max_rows = min(self._most_rows, self._threads * max(1, paced))
@@ -85,3 +102,11 @@ class KernelOracle(Oracle):
 
     def close(self) -> None:
         self._pool.shutdown()
+        if isinstance(self._compiled, ModelOnCpu):
+            self._compiled.release()
+
+
+def _cores() -> int:
+    """By Numba's rule, since a model needn't wait for Numba to be imported."""
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(os.environ.get("NUMBA_NUM_THREADS") or usable or 1)

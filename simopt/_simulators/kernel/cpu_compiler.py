@@ -16,9 +16,9 @@ from simopt._simulators.kernel.source import KernelSource
 from simopt._simulators.outputs import UNNAMED
 from simopt._space.space import Space
 from simopt._streams import scalar
-from simopt._streams.kernel_rng import STATE_WORDS, KernelRng, restart
+from simopt._streams.kernel_rng import KernelRng, restart
+from simopt._streams.samplers import STATE_WORDS
 
-_ADVICE = "Keep to what Numba compiles, or drop @simopt.kernel to run it as plain Python"
 _VECTOR = types.float64[::1]
 _RNG = numba.typeof(KernelRng(np.zeros(STATE_WORDS, np.uint64)))
 _jit = numba.njit(nogil=True, error_model="numpy", boundscheck=True)
@@ -41,7 +41,7 @@ def compile_for_cpu(function: Callable[..., Any], space: Space) -> CompiledKerne
         try:
             call.compile((_VECTOR, _RNG))
         except Exception as error:  # Numba also raises built-in kinds for code it can't take
-            refusals.append(source.refusal(error, _ADVICE))
+            refusals.append(source.refusal(error))
             continue
         names, stores = source.names, tuple_stores(source.names)
         if not names:
@@ -96,6 +96,9 @@ def _only_element(array: Any) -> Any:
     if array.size != 1:
         raise SimulatorError("the kernel must return a number, but returned an array", array.shape)
     return array.item()
+
+
+scalar.tell_numba()
 
 
 @intrinsic  # type: ignore[untyped-decorator]

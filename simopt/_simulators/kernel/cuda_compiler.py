@@ -21,10 +21,10 @@ from simopt._simulators.kernel.source import KernelSource
 from simopt._simulators.outputs import UNNAMED
 from simopt._space.space import Space
 from simopt._streams import kernel_rng, scalar
-from simopt._streams.kernel_rng import STATE_WORDS, restart
+from simopt._streams.kernel_rng import restart
+from simopt._streams.samplers import STATE_WORDS
 
 SIGNATURE = (types.float64[:, ::1], types.int64[::1], types.uint64, types.float64[:, ::1])
-_ADVICE = "Keep to what Numba compiles for CUDA, or use the NumPy backend"
 
 # numba-cuda lacks these NumPy functions, on scalars and arrays alike; `x - y` needs one too.
 _MISSING_UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
@@ -95,7 +95,7 @@ def compile_for_cuda(function: Callable[..., Any], space: Space) -> CudaKernel:
             allocates = re.search(r"NRT_(MemInfo_alloc|MemInfo_new|Allocate)", ptx) is not None
             return CudaKernel(thread, source.names or (UNNAMED,), allocates)
         except Exception as error:
-            refusals.append(source.refusal(error, _ADVICE))
+            refusals.append(source.refusal(error))
     raise refusals[0]
 
 

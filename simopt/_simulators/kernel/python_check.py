@@ -19,7 +19,7 @@ from simopt._simulators.oracle import Batch, Job, Oracle
 from simopt._simulators.outputs import read_number
 from simopt._simulators.plain import Replicator
 from simopt._space.params import arguments_at, records_of
-from simopt._streams.kernel_rng import PythonRng
+from simopt._streams.python_rng import PythonRng
 
 _ROWS = 4  # of the chunks numbered 1, 2, 4, 8, ..., so that the check follows the search
 _SECONDS, _LONGEST_ROW = 0.3, 3.0  # in Python: for one compilation in all, and for a first row

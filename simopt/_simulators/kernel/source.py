@@ -1,7 +1,6 @@
 """A kernel's Python source: the helpers it calls, and the line at which it won't compile."""
 
 import dis
-import linecache
 import os
 import random
 import re
@@ -12,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.errors import SimulatorError
+from simopt._compiler.refusal import Place
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.dict_returns import without_dicts
+from simopt._simulators.kernel.model import NumbaRefusal
 
 # Numba has its own versions of these packages' functions.
 _KNOWN_PACKAGES = {"numpy", "numba", "scipy", *sys.stdlib_module_names}
@@ -36,14 +36,10 @@ class KernelSource:
         self.uses_global_generators = False
         self.entry = self._prepare(function)
 
-    def refusal(self, error: Exception, advice: str) -> SimulatorError:
-        """One line out of Numba's many."""
-        text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-        where = _where(*self._place(text))
-        refusal = SimulatorError(
-            f"kernel {self._function.__name__} won't compile at {where}: {_reason(text)}. {advice}"
-        )
-        refusal.__context__, refusal.__suppress_context__ = error, True
+    def refusal(self, error: Exception) -> NumbaRefusal:
+        """With only the place, out of Numba's many lines."""
+        refusal = NumbaRefusal()
+        refusal.where = str(Place(*self._place(re.sub(r"\x1b\[[0-9;]*m", "", str(error)))))
         return refusal
 
     def narrowing_store(self) -> str | None:
@@ -51,7 +47,7 @@ class KernelSource:
         for function, compiled in self._jitted.items():
             for overload in compiled.overloads.values():
                 for line in _narrowing_stores(overload.type_annotation):
-                    return _where(function.__code__.co_filename, line)
+                    return str(Place(function.__code__.co_filename, line))
         return None
 
     def _place(self, text: str) -> tuple[str, int]:
@@ -93,11 +89,6 @@ class KernelSource:
         return self._prepare(function) if is_users else value
 
 
-def _where(file: str, line: int) -> str:
-    source = linecache.getline(file, line).strip()
-    return f"{os.path.basename(file)}, line {line}" + (f" (`{source}`)" if source else "")
-
-
 def _narrowing_stores(typed: Any) -> Iterator[int]:
     """The lines at which a real number goes into a list or dict of whole ones."""
     from numba import types as kinds
@@ -132,14 +123,3 @@ def _is_global_generator(value: Any, attribute: Any) -> bool:
         or (value is np and attribute == "random")
         or isinstance(owner, random.Random | np.random.RandomState)
     )
-
-
-def _reason(text: str) -> str:
-    if unknown := re.search(r"Unknown attribute '(\w+)' of type KernelRng", text):
-        return f"a kernel's rng has no method {unknown[1]}"
-    if call := re.search(r"No implementation of function.*?>>> ([^\n]+)", text, re.DOTALL):
-        reason = f"Numba has no {call[1]}"
-    else:
-        lines = (line.strip() for line in text.splitlines())
-        reason = next((s for s in lines if s and not s.startswith("Failed in ")), "unknown cause")
-    return reason[:200].rstrip(".:")

@@ -6,7 +6,7 @@ import pytest
 import simopt
 from simopt._core.backend import Backend
 from simopt._streams.batch_rng import BatchRng, draws_for
-from simopt._streams.kernel_rng import PythonRng
+from simopt._streams.python_rng import PythonRng
 
 DEMAND = 50.0
 TABLE = np.zeros(1)

@@ -1,0 +1,49 @@
+"""From a model's function to code that can be loaded."""
+
+from collections.abc import Callable
+from typing import Any
+
+from simopt._compiler import entry
+from simopt._compiler.built import Built
+from simopt._compiler.emitting import cuda_c, llvm, machine
+from simopt._compiler.lowering.whole import Whole
+from simopt._compiler.refusal import Place, Unfit
+from simopt._compiler.typed.classes import title
+from simopt._compiler.typed.kinds import Type, in_order
+from simopt._space.space import Space
+
+Sources = tuple[str | None, tuple[str, ...]]  # "rng" and "seed": after `x`, and by keyword
+
+
+def build(
+    function: Any, space: Space, sources: Sources, for_cuda: bool, keys_in_python: Callable[[], Any]
+) -> Built:
+    """Raises `Unfit`. `keys_in_python` runs the model to find the keys of its outputs."""
+    code = getattr(function, "__wrapped__", function).__code__
+    place = Place(code.co_filename, code.co_firstlineno)
+    whole, call = Whole(place), entry.caller(function, space, *sources)
+    result, keys = whole.result_of(call), None
+    if entry.is_record(result) and not (keys := entry.written_keys(result)):
+        Whole(place).lowered(call, space.dim)  # a refusal should come before a run in Python
+        keys = keys_in_python()
+    lowered = whole.lowered(entry.entry(call, keys), space.dim)
+    _check_result(result, keys, place)
+    if for_cuda and lowered.recursion:
+        raise Unfit("on a GPU, a function can't call itself; use a loop", lowered.recursion)
+    if for_cuda:
+        compiled = cuda_c.source(lowered.functions).encode()
+    else:
+        compiled = machine.object_code(llvm.assembly(lowered.functions))
+    names = ("",) if keys is None else tuple(map(str, keys))
+    halts = {number: str(message) for message, number in whole.program.halts.items()}
+    errors = whole.errors()
+    return Built(compiled, lowered.image.memory(len(names)), names, halts, errors)
+
+
+def _check_result(result: Type, keys: Any, place: Place) -> None:
+    is_sized = any(
+        hasattr(kind.cls.python, "__len__") and kind.cls.python is not str for kind in result
+    )
+    if result and keys is None and not is_sized and not entry.may_be_number(result):
+        what = title(in_order(result)[0].cls)
+        raise Unfit(f"it must return a number or named outputs, but returns {what}", place)

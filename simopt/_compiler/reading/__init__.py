@@ -1,0 +1,1 @@
+"""From a function's source to blocks of simple steps, with no types yet."""

@@ -1,0 +1,243 @@
+"""Python's arithmetic where it differs from the machine's, and the `math` module."""
+
+import builtins
+import math
+import operator
+from typing import Any
+
+from simopt._compiler.runtime.primitives import (
+    as_float,
+    from_c,
+    halt,
+    leading_zeros,
+    left,
+    quotient,
+    remainder,
+    signed_right,
+    truncated,
+)
+from simopt._compiler.runtime.stand_ins import replaces
+
+TOO_LARGE = "a kernel's whole numbers end at 2**63; use a float, or take a remainder sooner"
+c_floor, c_ceil, c_rint, c_fabs, c_log = map(from_c, ("floor", "ceil", "rint", "fabs", "log"))
+c_pow, c_fmod, c_copysign = (from_c(name, 2) for name in ("pow", "fmod", "copysign"))
+_c_fma = from_c("fma", 3)
+_EXACT = 2.0**53
+
+
+class Number:
+    """The methods of ints and floats, and of NumPy's scalars."""
+
+    def item(self) -> Any:
+        return self
+
+    def is_integer(self: Any) -> bool:
+        return bool(isfinite(self) and c_floor(self) == self)
+
+    def bit_length(self: Any) -> Any:
+        return 64 - leading_zeros(abs(self))
+
+
+def floor_quotient(a: Any, b: Any) -> Any:
+    if b == 0:
+        raise ZeroDivisionError("division by zero")
+    if isinstance(a, float) or isinstance(b, float):
+        rest = c_fmod(a, b)
+        whole = (a - rest) / b - (rest != 0 and (rest < 0) != (b < 0))
+        return c_floor(whole) + (whole - c_floor(whole) > 0.5)
+    if b == -1:
+        return -a
+    return quotient(a, b) - (remainder(a, b) != 0 and (a < 0) != (b < 0))
+
+
+def modulo(a: Any, b: Any) -> Any:
+    if b == 0:
+        raise ZeroDivisionError("modulo by zero")
+    if isinstance(a, float) or isinstance(b, float):
+        rest = c_fmod(a, b)
+        if rest == 0:
+            return c_copysign(0.0, b)
+    else:
+        rest = 0 if b == -1 else remainder(a, b)
+    return rest + b if rest != 0 and (rest < 0) != (b < 0) else rest
+
+
+@replaces(builtins.pow)
+def power(a: Any, b: Any) -> Any:
+    if not isinstance(a, float) and not isinstance(b, float) and b >= 0:
+        result = 1
+        while b:
+            if b & 1:
+                result *= a
+            b = signed_right(b, 1)
+            if b:
+                a *= a
+        return result
+    raised = c_pow(a, b)
+    if not isfinite(raised) and isfinite(a) and isfinite(b):
+        if a == 0:
+            raise ZeroDivisionError("zero can't be raised to a negative power")
+        if isnan(raised):
+            raise ValueError("a power of a negative number is complex")
+        raise OverflowError("the power is too large")
+    return raised
+
+
+def shifted_left(a: int, b: int) -> Any:
+    if b < 0:
+        raise ValueError("negative shift count")
+    if a and (b > 63 or signed_right(left(a, b), b) != a):
+        halt(TOO_LARGE)
+    return left(a, b & 63)
+
+
+def shifted_right(a: int, b: int) -> Any:
+    if b < 0:
+        raise ValueError("negative shift count")
+    return signed_right(a, b if b < 63 else 63)
+
+
+@replaces(builtins.divmod)
+def divmod_(a: Any, b: Any) -> Any:
+    return a // b, a % b
+
+
+@replaces(builtins.abs, operator.abs)
+def abs_(x: Any) -> Any:
+    if isinstance(x, float):
+        return c_fabs(x)
+    if isinstance(x, int):
+        return -x if x < 0 else +x
+    return x.__abs__()
+
+
+@replaces(builtins.int, math.trunc)
+def int_(x: Any = 0) -> Any:
+    if isinstance(x, int):
+        return x | 0
+    if not isinstance(x, float):
+        return x.__int__()
+    if not c_fabs(x) < 2.0**63:
+        if isnan(x):
+            raise ValueError("NaN is no whole number")
+        if isinf(x):
+            raise OverflowError("infinity is no whole number")
+        halt(TOO_LARGE)
+    return truncated(x)
+
+
+@replaces(builtins.float)
+def float_(x: Any = 0.0) -> Any:
+    return as_float(x) if isinstance(x, (int, float)) or x is None else x.__float__()
+
+
+@replaces(builtins.bool, operator.truth)
+def bool_(x: Any = False) -> bool:
+    return not not x  # noqa: SIM208
+
+
+@replaces(builtins.round)
+def round_(number: Any, ndigits: Any = None) -> Any:
+    if ndigits is None:
+        return int(c_rint(number)) if isinstance(number, float) else int(number)
+    if not isinstance(number, float) and ndigits >= 0:
+        return int(number)
+    scale = c_pow(10.0, abs(ndigits))
+    scaled = number * scale if ndigits >= 0 else number / scale
+    if not c_fabs(scaled) < _EXACT:
+        return number
+    whole = c_rint(scaled)
+    if c_fabs(scaled - whole) == 0.5:  # perhaps only because the scaling was rounded
+        lost = _c_fma(number, scale, -scaled) if ndigits >= 0 else _c_fma(-scaled, scale, number)
+        whole = whole if lost == 0 else scaled + c_copysign(0.5, lost)
+    rounded = whole / scale if ndigits >= 0 else whole * scale
+    return rounded if isinstance(number, float) else int(rounded)
+
+
+@replaces(math.floor)
+def floor(x: Any) -> int:
+    return int(c_floor(x)) if isinstance(x, float) else int(x)
+
+
+@replaces(math.ceil)
+def ceil(x: Any) -> int:
+    return int(c_ceil(x)) if isinstance(x, float) else int(x)
+
+
+@replaces(math.isnan)
+def isnan(x: Any) -> Any:
+    return as_float(x) != as_float(x)
+
+
+@replaces(math.isinf)
+def isinf(x: Any) -> Any:
+    return c_fabs(x) == math.inf
+
+
+@replaces(math.isfinite)
+def isfinite(x: Any) -> Any:
+    return c_fabs(x) < math.inf
+
+
+@replaces(math.isclose)
+def isclose(a: float, b: float, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
+    gap = abs(a - b)
+    return a == b or (isfinite(gap) and gap <= max(rel_tol * max(abs(a), abs(b)), abs_tol))
+
+
+@replaces(math.log)
+def log(x: Any, base: Any = None) -> Any:
+    if x <= 0:
+        raise ValueError("math domain error")
+    return c_log(x) if base is None else c_log(x) / log(base)
+
+
+@replaces(math.pow)
+def pow_(x: Any, y: Any) -> Any:
+    if x == 0 and y < 0:
+        raise ValueError("math domain error")
+    return power(as_float(x), y)
+
+
+@replaces(math.factorial)
+def factorial(n: int) -> int:
+    return math.prod(range(2, n + 1))
+
+
+@replaces(math.gcd)
+def gcd(a: int, b: int) -> int:
+    while b:
+        a, b = b, a % b
+    return abs(a)
+
+
+def _checked(name: str, may_overflow: bool) -> Any:
+    function = from_c("tgamma" if name == "gamma" else name)
+
+    def of_math(x: Any) -> Any:
+        result = function(x)
+        if not isfinite(result) and (isfinite(x) or (isnan(result) and not isnan(x))):
+            if may_overflow and x > 0:
+                raise OverflowError("math range error")
+            raise ValueError("math domain error")
+        return result
+
+    return of_math
+
+
+for _name in ("sqrt", "log2", "log10", "log1p", "sin", "cos", "tan", "asin", "acos", "atan"):
+    replaces(getattr(math, _name))(_checked(_name, False))
+for _name in ("exp", "expm1", "sinh", "cosh", "tanh", "erf", "erfc", "gamma", "lgamma", "fabs"):
+    replaces(getattr(math, _name))(_checked(_name, True))
+for _name in ("atan2", "copysign", "fmod", "hypot"):
+    replaces(getattr(math, _name))(from_c(_name, 2))
+
+
+@replaces(math.radians)
+def radians(x: float) -> float:
+    return x * (math.pi / 180.0)
+
+
+@replaces(math.degrees)
+def degrees(x: float) -> float:
+    return x * (180.0 / math.pi)

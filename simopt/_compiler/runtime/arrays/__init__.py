@@ -1,0 +1,1 @@
+"""The part of NumPy's arrays and functions that models use."""

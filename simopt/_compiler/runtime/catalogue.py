@@ -1,0 +1,99 @@
+"""What stands in for each real thing, and what to say about those that have no stand-in."""
+
+import itertools
+import random
+import sys
+import types
+from typing import Any
+
+import numpy as np
+
+from simopt._compiler.runtime import iteration, standard  # noqa: F401
+from simopt._compiler.runtime.arrays import summaries  # noqa: F401
+from simopt._compiler.runtime.containers import mappings, sequences, text  # noqa: F401
+from simopt._compiler.runtime.draws import numpy_random, python_random, stream  # noqa: F401
+from simopt._compiler.runtime.simulation import (  # noqa: F401
+    conditions,
+    environment,
+    processes,
+    stores,
+)
+from simopt._compiler.runtime.stand_ins import ORIGINALS as ORIGINALS
+from simopt._compiler.runtime.stand_ins import STAND_INS
+from simopt._compiler.territory import MISSING
+
+_GLOBAL_GENERATORS = (
+    (vars(random)["_inst"], python_random.GLOBAL),
+    (vars(np.random.mtrand)["_rand"], numpy_random.GLOBAL),
+)
+_SIMPYS_OWN = {
+    *("step", "schedule", "callbacks", "put_queue", "get_queue", "users", "_now", "_queue"),
+    *("_eid", "_active_proc", "_value", "_ok", "_defused", "_target", "_generator", "_delay"),
+}
+_INSTEAD = {
+    "pandas": "keep results in lists, and summarise them with sum, statistics or NumPy",
+    "scipy": "draw from rng, random or numpy.random, and work out constants outside the model",
+    "matplotlib": "draw outside the model",
+    "time": "leave it out, or use env.now",
+    "datetime": "count time in plain numbers",
+    "simpy": "use Environment, and SimPy's own events and resources",
+    "queue": "use a deque, heapq or a simpy.Store",
+    "copy": "make a new object from the attributes of the old one",
+    "contextlib": "write a class with __enter__ and __exit__, or use try and finally",
+}
+_OUTSIDE = "work it out outside the model, or write it with what docs/compiling.md lists"
+
+
+def stand_in(thing: Any) -> Any:
+    return STAND_INS.get(id(thing), (thing,))[0]
+
+
+def stand_in_class(python: type) -> type:
+    part = stand_in(python)
+    return part if isinstance(part, type) else python
+
+
+def as_constant(value: Any) -> Any:
+    """`random.random` and its like are methods of a hidden generator."""
+    if callable(value) and not isinstance(value, type):
+        owner, name = getattr(value, "__self__", None), getattr(value, "__name__", "")
+        for theirs, ours in _GLOBAL_GENERATORS:
+            is_function_of_it = ours is numpy_random.GLOBAL and getattr(np.random, name, 0) is value
+            if (owner is theirs or is_function_of_it) and hasattr(ours, name):
+                return getattr(ours, name)
+    return value
+
+
+def member(thing: Any, name: str) -> Any:
+    """An attribute of a library's class or function."""
+    return (
+        iteration.from_iterable if (thing, name) == (itertools.chain, "from_iterable") else MISSING
+    )
+
+
+def is_inner_name(python: type, name: str) -> bool:
+    """Whether setting it would reach into workings that the runtime doesn't share with SimPy."""
+    return name in _SIMPYS_OWN and any(b.__module__.startswith("simpy") for b in python.__mro__)
+
+
+def complaint(thing: Any, attribute: str = "") -> str:
+    is_named = isinstance(thing, type | types.ModuleType) or hasattr(thing, "__qualname__")
+    kind = thing if is_named or isinstance(thing, np.ufunc) else type(thing)
+    module = getattr(kind, "__module__", None) or getattr(kind, "__name__", "")
+    package, own = module.partition(".")[0].lstrip("_"), getattr(kind, "__name__", "this")
+    if not is_named and (isinstance(thing, random.Random) or module.startswith("numpy.random")):
+        return (
+            "a generator that is made outside the model would carry its state from one replication "
+            "to the next; make it inside from a parameter `seed`, or draw from `rng`"
+        )
+    if not is_named and package == "simpy":
+        return f"this {own} is made outside the model; make it inside, anew for each replication"
+    if isinstance(thing, np.ndarray):
+        return "a kernel's arrays have one or two dimensions, and hold float64, ints or bools"
+    owner = getattr(thing, "__self__", None)
+    if is_named and owner is not None and not isinstance(owner, types.ModuleType | type):
+        if not any(owner is theirs for theirs, _ in _GLOBAL_GENERATORS):
+            return complaint(owner)
+    prefix = "" if package == "builtins" or kind is sys.modules.get(module) else f"{package}'s "
+    name = f"{prefix}{own}" + f".{attribute}" * bool(attribute)
+    return f"a kernel can't use {name}; {_INSTEAD.get(package, _OUTSIDE)}"

@@ -1,0 +1,82 @@
+"""Python's own objects as the fields of the runtime's."""
+
+import ast
+import collections
+import enum
+import functools
+import itertools
+import logging
+import types
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simopt._compiler.refusal import Unfit
+from simopt._compiler.survey import attributes_of
+from simopt._compiler.territory import MISSING, is_followed, is_runtime
+
+
+@dataclass(eq=False)
+class Items:
+    """The contents of a block. With `keys`, each item keeps a type of its own."""
+
+    values: Any
+    keys: Any = None
+
+
+def parts_of(value: Any) -> dict[str, Any]:
+    """Raises `Unfit` if compiled code can't look into it."""
+    kind = type(value)
+    if isinstance(value, type | types.FunctionType | types.ModuleType) or value is MISSING:
+        raise Unfit("it is known by name alone")
+    if isinstance(value, logging.Logger):
+        return {}
+    if isinstance(value, enum.Enum):
+        public = {name: part for name, part in vars(value).items() if not name.startswith("_")}
+        return public | {"name": value.name, "value": value.value}
+    if is_runtime(kind.__module__) and kind.__module__ != "random":
+        if callable(value):
+            raise Unfit("it is a primitive")
+        own = {"$" + n[1:] if n.startswith("_") else n: part for n, part in vars(value).items()}
+        return own | ({"args": value.args} if isinstance(value, BaseException) else {})
+    built_in = _built_in_parts(value)
+    if built_in is None and not is_followed(kind) and kind is not types.SimpleNamespace:
+        raise Unfit("it is a library's")
+    return (built_in or {}) | (attributes_of(value) if is_followed(kind) or not built_in else {})
+
+
+def _built_in_parts(value: Any) -> dict[str, Any] | None:
+    if type(value) is str:
+        return {"$codes": tuple(map(ord, value)), "$is_constant": True}
+    if isinstance(value, list | tuple | collections.deque):
+        keys = range(len(value)) if isinstance(value, tuple) else None
+        parts = {
+            "$items": Items(list(value), keys),
+            "$start": 0,
+            "$size": len(value),
+            "$room": len(value),
+        }
+        return parts | ({"maxlen": value.maxlen} if isinstance(value, collections.deque) else {})
+    if isinstance(value, dict | types.MappingProxyType):
+        parts = {"$keys": Items(list(value)), "$values": Items(list(value.values()), list(value))}
+        parts |= dict.fromkeys(("$size", "$used", "$room"), len(value))
+        is_defaulting = isinstance(value, collections.defaultdict)
+        return parts | ({"default_factory": value.default_factory} if is_defaulting else {})  # type: ignore[union-attr]
+    if isinstance(value, set | frozenset):
+        return {"$members": dict.fromkeys(value)}
+    if type(value) is np.ndarray and value.ndim in (1, 2) and value.dtype.kind in "biufUO":
+        if value.dtype.kind == "f" and value.dtype != float:
+            raise Unfit("it has another precision")
+        items = list(value) if value.ndim > 1 else value
+        return {"$items": Items(items), "$start": 0, "$size": len(value), "$stride": 1}
+    if isinstance(value, range | slice):
+        return {"start": value.start, "stop": value.stop, "step": value.step}
+    if isinstance(value, types.MethodType):
+        return {"$function": value.__func__, "$owner": value.__self__}
+    if isinstance(value, functools.partial):
+        return {"func": value.func, "args": value.args, "keywords": value.keywords}
+    if isinstance(value, itertools.count):
+        following, step, *_ = (*ast.literal_eval(f"({repr(value)[6:-1]},)"), 1)
+        return {"$following": following, "$step": step}
+    return {"args": value.args} if isinstance(value, BaseException) else None

@@ -1,0 +1,1 @@
+"""Lists, tuples, deques, dicts, sets and texts."""

@@ -1,0 +1,341 @@
+"""Dicts, and the sets that are made of them."""
+
+import collections
+import types
+from typing import Any
+
+from simopt._compiler.runtime import words
+from simopt._compiler.runtime.containers.hashing import hash_of
+from simopt._compiler.runtime.memory import enlarged, new_block, new_raw_block
+from simopt._compiler.runtime.primitives import (
+    apart,
+    leading_zeros,
+    left,
+    plus,
+    read,
+    read_raw,
+    refuse,
+    right,
+    times,
+    write,
+    write_raw,
+)
+from simopt._compiler.runtime.protocols import Iterable
+from simopt._compiler.runtime.stand_ins import replaces
+from simopt._compiler.territory import MISSING
+
+_MOST_SCANNED = 12  # entries; a larger dict has a hash table
+_GOLDEN = words.signed(0x9E3779B97F4A7C15)
+
+
+@replaces(dict, collections.OrderedDict, types.MappingProxyType)
+class Dict:
+    """Entries lie in the order of their insertion. One that was deleted has an unset key."""
+
+    _keys: Any
+    _values: Any
+    _size: int
+    _used: int
+    _room: int
+    _table: Any = None  # for each hash, one more than the position of an entry
+
+    def __init__(self, items: Any = None, **named: Any) -> None:
+        self._keys, self._values = new_block(4), new_block(4)
+        self._size, self._used, self._room = 0, 0, 4
+        self.update(items, **named)
+
+    def _is_kept(self, at: int) -> Any:
+        return read_raw(self._keys, at) != words.UNSET
+
+    def _holds(self, at: int, key: Any) -> Any:
+        if not self._is_kept(at):
+            return False
+        own = read(self._keys, at)
+        return own is key or own == key
+
+    def _find(self, key: Any) -> int:
+        """The entry's position, or -1."""
+        if self._used > _MOST_SCANNED:
+            return self._look_up(key)
+        at = 0
+        while at < self._used:
+            if self._holds(at, key):
+                return at
+            at = plus(at, 1)
+        return -1
+
+    @apart
+    def _look_up(self, key: Any) -> int:
+        if self._table is None:
+            self._table = new_raw_block(left(1, 65 - leading_zeros(self._room)))
+            for at in range(self._used):
+                self._enter(at)
+        slot = self._first_slot(key)
+        while (entry := read_raw(self._table, slot)) and not self._holds(entry - 1, key):
+            slot = self._next_slot(slot)
+        return entry - 1  # type: ignore[no-any-return]
+
+    def _first_slot(self, key: Any) -> Any:
+        return right(times(hash_of(key), _GOLDEN), leading_zeros(self._room) - 1)
+
+    def _next_slot(self, slot: int) -> Any:
+        return plus(slot, 1) & right(-1, leading_zeros(self._room) - 1)
+
+    @apart
+    def _enter(self, at: int) -> None:
+        table = self._table
+        if table is not None and self._is_kept(at):
+            slot = self._first_slot(read(self._keys, at))
+            while read_raw(table, slot):
+                slot = self._next_slot(slot)
+            write_raw(table, slot, at + 1)
+
+    @apart
+    def _make_room(self) -> None:
+        kept = 0
+        for at in range(self._used):
+            if self._is_kept(at):
+                write_raw(self._keys, kept, read_raw(self._keys, at))
+                write_raw(self._values, kept, read_raw(self._values, at))
+                kept += 1
+        self._used, self._room, self._table = kept, 2 * kept + 4, None
+        self._keys = enlarged(self._keys, 0, kept, self._room, 0)
+        self._values = enlarged(self._values, 0, kept, self._room, 0)
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __contains__(self, key: Any) -> bool:
+        return self._find(key) >= 0
+
+    def __getitem__(self, key: Any) -> Any:
+        at = self._find(key)
+        return read(self._values, at, key) if at >= 0 else self.__missing__(key)
+
+    def __missing__(self, key: Any) -> Any:
+        raise KeyError("the dict has no such key")
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        at = self._find(key)
+        return read(self._values, at, key) if at >= 0 else default
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        at = self._find(key)
+        if at < 0:
+            if self._used == self._room:
+                self._make_room()
+            at = self._used
+            write(self._keys, at, key)
+            self._used, self._size = at + 1, self._size + 1
+            if self._table is not None:
+                self._enter(at)
+        write(self._values, at, value, key)
+
+    def setdefault(self, key: Any, default: Any = None) -> Any:
+        if key not in self:
+            self[key] = default
+        return self[key]
+
+    def pop(self, key: Any, default: Any = MISSING) -> Any:
+        at = self._find(key)
+        if at < 0:
+            if default is MISSING:
+                raise KeyError("the dict has no such key")
+            return default
+        write_raw(self._keys, at, words.UNSET)
+        self._size -= 1
+        return read(self._values, at, key)
+
+    def __delitem__(self, key: Any) -> None:
+        self.pop(key)
+
+    def popitem(self, last: bool = True) -> Any:
+        if not self:
+            raise KeyError("the dict is empty")
+        key = list(self)[-1] if last else next(iter(self))
+        return key, self.pop(key)
+
+    def clear(self) -> None:
+        self._size, self._used, self._table = 0, 0, None
+
+    def update(self, items: Any = None, **named: Any) -> None:
+        if items is not None:
+            for key, value in items.items() if isinstance(items, Dict) else items:
+                self[key] = value
+        for key in named:
+            self[key] = named[key]
+
+    def copy(self) -> Any:
+        return dict(self)  # type: ignore[call-overload]
+
+    @staticmethod
+    def fromkeys(keys: Any, value: Any = None) -> Any:
+        return {key: value for key in keys}  # noqa: C420
+
+    def __iter__(self) -> Any:
+        return self._entries("keys")
+
+    def _entries(self, part: str) -> Any:
+        at, size = 0, self._size
+        while at < self._used:
+            if self._is_kept(at):
+                if part is _KEYS:
+                    yield read(self._keys, at)
+                elif part is _VALUES:
+                    yield read(self._values, at)
+                else:
+                    yield read(self._keys, at), read(self._values, at)
+                if self._size != size:
+                    raise RuntimeError("the dict changed size during iteration")
+            at += 1
+
+    def keys(self) -> Any:
+        return _View(self, _KEYS)
+
+    def values(self) -> Any:
+        return _View(self, _VALUES)
+
+    def items(self) -> Any:
+        return _View(self, "items")
+
+    def __or__(self, other: Any) -> Any:
+        return {**self, **other}  # type: ignore[dict-item]
+
+    def __ior__(self, other: Any) -> Any:
+        self.update(other)
+        return self
+
+    def __eq__(self, other: Any) -> bool:
+        if not isinstance(other, Dict) or len(self) != len(other):
+            return False
+        return all(key in other and other[key] == value for key, value in self.items())
+
+
+_KEYS, _VALUES = "keys", "values"
+
+
+class _View(Iterable):
+    def __init__(self, owner: Dict, part: str) -> None:
+        self._owner, self._part = owner, part
+
+    def __iter__(self) -> Any:
+        return self._owner._entries(self._part)
+
+    def __len__(self) -> int:
+        return len(self._owner)
+
+    def __eq__(self, other: Any) -> Any:
+        refuse("a kernel can't compare a dict's keys as a whole; compare sorted lists of them")
+
+
+@replaces(collections.defaultdict)
+class DefaultDict(Dict):
+    def __init__(self, default_factory: Any = None, items: Any = None) -> None:
+        self.default_factory = default_factory
+        super().__init__(items)
+
+    def __missing__(self, key: Any) -> Any:
+        if self.default_factory is None:
+            raise KeyError("the dict has no such key")
+        self[key] = value = self.default_factory()
+        return value
+
+    def copy(self) -> Any:
+        return DefaultDict(self.default_factory, self)
+
+
+@replaces(collections.Counter)
+class Counter(Dict):
+    def __missing__(self, key: Any) -> int:
+        return 0
+
+    def update(self, items: Any = None, **named: Any) -> None:
+        if isinstance(items, Dict):
+            for key, count in items.items():
+                self[key] += count
+        elif items is not None:
+            for key in items:
+                self[key] += 1
+        for key in named:
+            self[key] += named[key]
+
+    def total(self) -> Any:
+        return sum(self.values())
+
+    def most_common(self, n: Any = None) -> Any:
+        return sorted(self.items(), key=lambda entry: entry[1], reverse=True)[:n]
+
+    def copy(self) -> Any:
+        return Counter(self)
+
+    def __or__(self, other: Any) -> Any:
+        refuse("a kernel has no | between counters; use a loop")
+
+    __ior__ = __eq__ = __or__
+
+
+@replaces(set, frozenset)
+class Set:
+    def __init__(self, items: Any = ()) -> None:
+        self._members: Any = {}
+        self.update(items)
+
+    def add(self, item: Any) -> None:
+        self._members[item] = None
+
+    def update(self, items: Any) -> None:
+        for item in in_any_order(items):
+            self.add(item)
+
+    def remove(self, item: Any) -> None:
+        del self._members[item]
+
+    def discard(self, item: Any) -> None:
+        self._members.pop(item, None)
+
+    def clear(self) -> None:
+        self._members.clear()
+
+    def copy(self) -> Any:
+        return Set(self)
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def __contains__(self, item: Any) -> bool:
+        return item in self._members
+
+    def __iter__(self) -> Any:
+        refuse("a set's order is Python's own; loop over sorted(...), or keep a list or a dict")
+
+    def __or__(self, other: Any) -> Any:
+        return Set([*self._members, *other._members])
+
+    def __and__(self, other: Any) -> Any:
+        return Set(item for item in self._members if item in other)
+
+    def __sub__(self, other: Any) -> Any:
+        return Set(item for item in self._members if item not in other)
+
+    def __ior__(self, other: Any) -> Any:
+        self.update(other)
+        return self
+
+    def __iand__(self, other: Any) -> Any:
+        self._members = (self & other)._members
+        return self
+
+    def __isub__(self, other: Any) -> Any:
+        self._members = (self - other)._members
+        return self
+
+    def __le__(self, other: Any) -> bool:
+        return not self - other
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, Set) and len(self) == len(other) and self <= other
+
+
+def in_any_order(items: Any) -> Any:
+    """For those who don't mind in which order a set gives its members."""
+    return items._members if isinstance(items, Set) else items

@@ -1,0 +1,1 @@
+"""Random numbers. Python's and NumPy's generators give the numbers that they give in Python."""

@@ -1,0 +1,86 @@
+"""A kernel's `rng`. Its samplers are Numba's kernels' own; only the work on words is done anew."""
+
+from typing import Any
+
+import numpy as np
+
+from simopt._compiler.runtime import words
+from simopt._compiler.runtime.draws.methods import Methods
+from simopt._compiler.runtime.primitives import (
+    high_product,
+    left,
+    peek,
+    plus,
+    poke,
+    remainder,
+    right,
+    shared,
+    times,
+)
+from simopt._compiler.runtime.stand_ins import replaces
+from simopt._streams import constants, samplers, scalar
+
+_LOW = constants.MASK32
+_FACTORS, _STEPS = constants.MULTIPLIERS, constants.KEY_STEPS
+_SPARES = words.SPARE, words.SPARE + 1
+
+
+def _block(index: int, spare: int) -> Any:
+    """A Philox4x32 block's first word. The second is left in the register `spare`."""
+    sample, key = peek(words.SAMPLE), peek(words.KEY)
+    c0, c1, c2, c3 = index & _LOW, right(index, 32), sample & _LOW, right(sample, 32)
+    k0, k1, rounds = key & _LOW, right(key, 32), 0
+    while rounds < constants.ROUNDS:
+        p0, p1 = times(c0, _FACTORS[0]), times(c2, _FACTORS[1])
+        c0, c1, c2, c3 = right(p1, 32) ^ c1 ^ k0, p1 & _LOW, right(p0, 32) ^ c3 ^ k1, p0 & _LOW
+        k0, k1, rounds = plus(k0, _STEPS[0]) & _LOW, plus(k1, _STEPS[1]) & _LOW, plus(rounds, 1)
+    poke(spare, left(c2, 32) | c3)
+    return left(c0, 32) | c1
+
+
+@shared
+def _next_word() -> Any:
+    position = peek(words.POSITION)
+    poke(words.POSITION, plus(position, 1))
+    return peek(_SPARES[0]) if position & 1 else _block(right(position, 1), _SPARES[0])
+
+
+@replaces(samplers.next_word)
+def next_word(_: Any) -> Any:
+    return _next_word()
+
+
+@replaces(scalar.unit_interval)
+def unit_interval(word: int) -> Any:
+    return (right(word, 12) + 0.5) * 2.0**-52
+
+
+@replaces(scalar.integer_below)
+def integer_below(word: int, span: int) -> Any:
+    return high_product(word, span) if span < 2**31 else remainder(right(word, 1), span)
+
+
+@replaces(scalar._attempt)
+def attempt(key: int, sample: int, position: int, number: int) -> Any:
+    first = _block(plus(position, left(number, constants.ATTEMPT_SHIFT)), _SPARES[1])
+    return unit_interval(first), unit_interval(peek(_SPARES[1]))
+
+
+class Stream(Methods):
+    """There is one in a replication, and its state is in registers."""
+
+    def __getitem__(self, part: int) -> Any:
+        return peek(words.POSITION) if part == samplers.POSITION else 0
+
+    def _index(self, count: int, p: Any) -> Any:
+        return (samplers.uniform_index if p is None else samplers.weighted_index)(self, count, p)
+
+    _indices, _shuffle = samplers.chosen_indices, samplers.shuffle
+
+    def spawn(self, n_children: int) -> Any:
+        return [np.random.default_rng(self.integers(2**31, size=4)) for _ in range(n_children)]
+
+
+for _, _sampler, _ in samplers.METHODS.values():
+    setattr(Stream, f"_{_sampler.__name__}", staticmethod(_sampler))
+STREAM = Stream()

@@ -1,0 +1,260 @@
+"""Python's built-in functions on iterables, and `itertools`."""
+
+import builtins
+import itertools
+import math
+import sys
+from typing import Any
+
+from simopt._compiler.runtime.containers.mappings import in_any_order
+from simopt._compiler.runtime.protocols import Iterator, as_generator
+from simopt._compiler.runtime.stand_ins import replaces
+from simopt._compiler.territory import MISSING
+
+_COMPENSATES = sys.version_info >= (3, 12)  # as Python's own `sum` has done since then
+
+
+@replaces(builtins.len)
+def len_(items: Any) -> Any:
+    return items.__len__()
+
+
+@replaces(builtins.iter)
+def iter_(items: Any) -> Any:
+    return items if isinstance(items, Iterator) else as_generator(items)
+
+
+@replaces(builtins.next)
+def next_(items: Any, default: Any = MISSING) -> Any:
+    if default is MISSING:
+        return items.__next__()
+    return items._at(0) if items._has(0) else default
+
+
+@replaces(builtins.sum)
+def sum_(items: Any, start: Any = 0) -> Any:
+    total, lost = start, 0.0
+    for item in in_any_order(items):
+        if _COMPENSATES and isinstance(total, float) and isinstance(item, float):
+            lost += rounding_error(total, item)
+        total = total + item
+    return total + lost if _COMPENSATES and lost and math.isfinite(lost) else total
+
+
+def rounding_error(a: Any, b: Any) -> Any:
+    """What `a + b` loses."""
+    return (a - (a + b)) + b if abs(a) >= abs(b) else (b - (a + b)) + a
+
+
+@replaces(math.fsum)
+def fsum(items: Any) -> Any:
+    total, lost = sum_in_two_parts(items)
+    return total + lost
+
+
+def sum_in_two_parts(items: Any) -> Any:
+    total, lost = 0.0, 0.0
+    for item in items:
+        lost += rounding_error(total, item)
+        total += item
+    return total, lost if math.isfinite(lost) else 0.0
+
+
+@replaces(math.prod)
+def prod(items: Any, start: Any = 1) -> Any:
+    for item in items:
+        start = start * item
+    return start
+
+
+def _extreme(is_max: bool) -> Any:
+    def among(items: Any, key: Any, default: Any) -> Any:
+        best = best_key = MISSING
+        for item in in_any_order(items) if key is None else items:
+            own = item if key is None else key(item)
+            if best_key is MISSING or (own > best_key if is_max else own < best_key):
+                best, best_key = item, own
+        if best is not MISSING:
+            return best
+        if default is MISSING:
+            raise ValueError("min and max need at least one item")
+        return default
+
+    def min_or_max(
+        a: Any, b: Any = MISSING, c: Any = MISSING, d: Any = MISSING, e: Any = MISSING,
+        f: Any = MISSING, g: Any = MISSING, h: Any = MISSING, key: Any = None, default: Any = MISSING,
+    ) -> Any:  # fmt: skip
+        if b is MISSING:
+            return among(a, key, default)
+        if key is not None or d is not MISSING:
+            return among([x for x in (a, b, c, d, e, f, g, h) if x is not MISSING], key, default)
+        best = b if (b > a if is_max else b < a) else a
+        return c if c is not MISSING and (c > best if is_max else c < best) else best
+
+    return min_or_max
+
+
+replaces(builtins.min)(_extreme(False))
+replaces(builtins.max)(_extreme(True))
+
+
+@replaces(builtins.any)
+def any_(items: Any) -> bool:
+    for item in in_any_order(items):  # noqa: SIM110
+        if item:
+            return True
+    return False
+
+
+@replaces(builtins.all)
+def all_(items: Any) -> bool:
+    for item in in_any_order(items):  # noqa: SIM110
+        if not item:
+            return False
+    return True
+
+
+@replaces(builtins.sorted)
+def sorted_(items: Any, key: Any = None, reverse: bool = False) -> Any:
+    listed = list(in_any_order(items) if key is None else items)
+    listed.sort(key=key, reverse=reverse)
+    return listed
+
+
+@replaces(builtins.reversed)
+def reversed_(items: Any) -> Any:
+    items = items if hasattr(items, "$at") else list(items)
+    for index in range(len(items) - 1, -1, -1):
+        if index >= len(items):
+            return
+        yield items._at(index)
+
+
+@replaces(builtins.enumerate)
+def enumerate_(items: Any, start: int = 0) -> Any:
+    for item in items:
+        yield start, item
+        start += 1
+
+
+@replaces(builtins.zip)
+def zip_(a: Any, b: Any, c: Any = None, d: Any = None, strict: bool = False) -> Any:
+    first, second = a.__iter__(), b.__iter__()
+    third, fourth = None if c is None else c.__iter__(), None if d is None else d.__iter__()
+    at = 0
+    while first._has(at):
+        one = first._at(at)
+        if not second._has(at):
+            break
+        two = second._at(at)
+        if third is None:
+            yield one, two
+        elif not third._has(at):
+            break
+        elif fourth is None:
+            yield one, two, third._at(at)
+        elif not fourth._has(at):
+            break
+        else:
+            yield one, two, third._at(at), fourth._at(at)
+        at += 1
+    else:
+        if not (strict and (second._has(at) or _has(third, at) or _has(fourth, at))):
+            return
+    if strict:
+        raise ValueError("zip's arguments differ in length")
+
+
+def _has(items: Any, at: int) -> Any:
+    return items is not None and items._has(at)
+
+
+@replaces(builtins.map)
+def map_(function: Any, items: Any, others: Any = None) -> Any:
+    if others is None:
+        for item in items:
+            yield function(item)
+    else:
+        for item, other in zip(items, others, strict=False):
+            yield function(item, other)
+
+
+@replaces(builtins.filter)
+def filter_(function: Any, items: Any) -> Any:
+    for item in items:
+        if item if function is None else function(item):
+            yield item
+
+
+@replaces(itertools.count)
+class Count(Iterator):
+    def __init__(self, start: Any = 0, step: Any = 1) -> None:
+        self._following, self._step = start, step
+
+    def _has(self, _: int) -> bool:
+        return True
+
+    def _at(self, _: int) -> Any:
+        value = self._following
+        self._following = value + self._step
+        return value
+
+
+@replaces(itertools.cycle)
+def cycle(items: Any) -> Any:
+    seen = []
+    for item in items:
+        seen.append(item)
+        yield item
+    while seen:
+        yield from seen
+
+
+@replaces(itertools.repeat)
+def repeat(item: Any, times: Any = None) -> Any:
+    for _ in itertools.count() if times is None else range(times):
+        yield item
+
+
+@replaces(itertools.chain)
+def chain(*parts: Any) -> Any:
+    return from_iterable(parts)
+
+
+def from_iterable(parts: Any) -> Any:
+    for part in parts:
+        for item in part:  # noqa: UP028
+            yield item
+
+
+@replaces(itertools.accumulate)
+def accumulate(items: Any, func: Any = None, initial: Any = None) -> Any:
+    total = initial
+    if total is not None:
+        yield total
+    for item in items:
+        total = item if total is None else total + item if func is None else func(total, item)
+        yield total
+
+
+@replaces(itertools.pairwise)
+def pairwise(items: Any) -> Any:
+    last = MISSING
+    for item in items:
+        if last is not MISSING:
+            yield last, item
+        last = item
+
+
+@replaces(itertools.islice)
+def islice(items: Any, start: Any, stop: Any = MISSING) -> Any:
+    start, stop = (0, start) if stop is MISSING else (start, stop)
+    for index, item in zip(itertools.count() if stop is None else range(stop), items, strict=False):
+        if index >= start:
+            yield item
+
+
+@replaces(itertools.product)
+def product(first: Any, second: Any) -> Any:
+    inner = list(second)
+    return ((one, other) for one in list(first) for other in inner)

@@ -1,0 +1,75 @@
+"""What the runtime is built from. The compiler puts machine operations in place of each call."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+SHARED: set[Any] = set()
+APART: set[Any] = set()
+
+
+def shared(function: _Function) -> _Function:
+    """Compile it once for all its callers."""
+    SHARED.add(function)
+    return function
+
+
+def apart(function: _Function) -> _Function:
+    """It runs seldom, so keep it out of its callers' code."""
+    APART.add(function)
+    return function
+
+
+@dataclass(frozen=True)
+class Primitive:
+    name: str
+
+    def __call__(self, *arguments: Any) -> Any:
+        raise RuntimeError(f"{self.name} exists only in compiled code")
+
+
+@dataclass(frozen=True)
+class Operation(Primitive):
+    """One machine operation. `sorts` has a letter for each argument, and then for the result:
+    i for an int, f for a float, b for a truth value, s for an int that is known to be small.
+    """
+
+    sorts: str
+
+
+# On 64 bits, without Python's checks.
+plus, minus, times, high_product, quotient, remainder = (
+    Operation(name, "iii") for name in ("add", "sub", "mul", "mulhi", "div", "rem")
+)
+left, right, signed_right = (Operation(name, "iii") for name in ("shl", "shr", "sar"))
+is_below = Operation("below", "iib")  # without sign
+leading_zeros = Operation("clz", "is")
+bits_of, truncated = Operation("bits", "fi"), Operation("trunc", "fi")
+as_float, ieee_ratio = Operation("same", "ff"), Operation("fdiv", "fff")
+
+
+def from_c(name: str, arguments: int = 1) -> Operation:
+    """A function of C's math library."""
+    return Operation(f"c_{name}", "f" * (arguments + 1))
+
+
+peek = Primitive("peek")  # (address): the word there, as an int
+poke = Primitive("poke")  # (address, word)
+peek_float = Primitive("peek_float")
+allocate = Primitive("allocate")  # (words): their address
+word_of = Primitive("word_of")  # (value)
+
+# A block is a row of words. Types follow `key` if it is a literal, as in `record["wait"]`.
+block_at = Primitive("block_at")  # (address, like=None): a new block, or one typed as `like`
+read = Primitive("read")  # (block, index, key=None)
+write = Primitive("write")  # (block, index, value, key=None)
+read_raw = Primitive("read_raw")  # (block, index): the word, as an int
+write_raw = Primitive("write_raw")  # (block, index, word)
+
+resume = Primitive("resume")  # (generator, exception or None): whether it has yielded again
+safe_point = Primitive("safe_point")  # (): garbage may be collected here
+is_read = Primitive("is_read")  # (object, name): whether any code reads that field of it
+is_set = Primitive("is_set")  # (object, name): whether any code sets it
+refuse = Primitive("refuse")  # (reason): the model won't compile if this can be reached
+halt = Primitive("halt")  # (reason): the run ends with an error if this is reached

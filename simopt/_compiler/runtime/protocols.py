@@ -1,0 +1,145 @@
+"""What Python's syntax relies on: iteration, unpacking, generators, exceptions and methods.
+
+A loop asks `__iter__` for an object, and then calls its `_has` and `_at` with 0, 1, 2 and so on.
+"""
+
+import types
+from typing import Any
+
+from simopt._compiler.runtime.primitives import resume
+from simopt._compiler.runtime.stand_ins import replaces
+
+
+class Iterable:
+    def __iter__(self) -> Any:
+        return self
+
+    def __contains__(self, wanted: Any) -> bool:
+        for item in self:  # noqa: SIM110
+            if item is wanted or item == wanted:
+                return True
+        return False
+
+
+class Iterator(Iterable):
+    """It moves on each time that it is asked whether it has an item."""
+
+    def __next__(self: Any) -> Any:
+        if not self._has(0):
+            raise StopIteration
+        return self._at(0)
+
+
+class Generator(Iterator):
+    _position: int
+    _yielded: Any = None
+    _returned: Any = None
+
+    def _has(self, _: int) -> Any:
+        return resume(self, None)
+
+    def _at(self, _: int) -> Any:
+        return self._yielded
+
+
+class Raised:
+    """The base of all exceptions."""
+
+    args: Any
+
+    def __init__(self, *args: Any) -> None:
+        self.args = args
+
+
+class WholeMember:
+    """A member of an `IntEnum`."""
+
+    value: Any
+
+    def __int__(self) -> Any:
+        return self.value
+
+    def __bool__(self) -> bool:
+        return bool(self.value)
+
+    def __eq__(self, other: Any) -> Any:
+        return self.value == plain(other)
+
+    def __lt__(self, other: Any) -> Any:
+        return self.value < plain(other)
+
+    def __le__(self, other: Any) -> Any:
+        return self.value <= plain(other)
+
+    def __gt__(self, other: Any) -> Any:
+        return self.value > plain(other)
+
+    def __ge__(self, other: Any) -> Any:
+        return self.value >= plain(other)
+
+
+def plain(index: Any) -> Any:
+    return index.value if isinstance(index, WholeMember) else index
+
+
+@replaces(types.MethodType)
+class Method:
+    """A `_function` and its `_owner`."""
+
+
+def member_with(members: Any, value: Any) -> Any:
+    for member in members:
+        if member.value == value:
+            return member
+    raise ValueError("the enum has no such value")
+
+
+def ignored(*values: Any, **options: Any) -> None:
+    """In place of printing and logging."""
+
+
+def outcome_of(event: Any) -> Any:
+    """What `yield event` gives. Taking it from the event here keeps its type apart from others'."""
+    return event._value if hasattr(event, "$waiter") else None
+
+
+def as_generator(items: Any) -> Any:
+    return items if isinstance(items, Generator) else _each(items)
+
+
+def _each(items: Any) -> Any:
+    for item in items:  # noqa: UP028
+        yield item
+
+
+def suppresses(manager: Any, error: Any) -> Any:
+    """SimPy's requests don't look at the exception, so they are spared finding its class."""
+    if hasattr(manager, "$waiter"):
+        return manager.__exit__(error, error, None)
+    return manager.__exit__(type(error), error, None)
+
+
+def unpacked(items: Any, count: int) -> Any:
+    items = items if isinstance(items, (tuple, list)) else list(items)
+    if len(items) != count:
+        raise ValueError("the number of values to unpack is wrong")
+    return items
+
+
+def unpacked_with_star(items: Any, count: int, star: int) -> Any:
+    items = list(items)
+    end = len(items) - (count - star - 1)
+    if end < star:
+        raise ValueError("not enough values to unpack")
+    return [*items[:star], items[star:end], *items[end:]]
+
+
+def has_length(items: Any, count: int) -> bool:
+    return len(items) == count
+
+
+def has_keys(record: Any, keys: Any) -> bool:
+    for key in keys:
+        if key not in record:
+            return False
+    return len(record) == len(keys)

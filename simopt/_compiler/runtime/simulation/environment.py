@@ -1,0 +1,181 @@
+"""The environment.
+
+SimPy orders events by time, then priority, then age. Most are due at once, so here only later ones
+go into a heap. The urgent ones of the present wait in one line, and the others in a second.
+"""
+
+import math
+from typing import Any
+
+import simpy
+
+from simopt._compiler.runtime.primitives import safe_point, shared
+from simopt._compiler.runtime.simulation.calendar import Calendar
+from simopt._compiler.runtime.simulation.events import PROCESSED, TRIGGERED, Event
+from simopt._compiler.runtime.stand_ins import replaces
+
+
+@replaces(simpy.Environment)
+class Environment:
+    _clock: float  # `_now`, which may be an int
+    _deadline: float
+
+    def __init__(self, initial_time: Any = 0) -> None:
+        self._now, self._clock, self._deadline = initial_time, initial_time, math.inf
+        self._calendar = Calendar()
+        self._urgent: Any = None
+        self._last_urgent: Any = None
+        self._due: Any = None
+        self._last_due: Any = None
+        self._active: Any = None
+
+    @property
+    def now(self) -> Any:
+        return self._now
+
+    private_now = now
+
+    @property
+    def active_process(self) -> Any:
+        return self._active
+
+    def timeout(self, delay: Any = 0, value: Any = None) -> Any:
+        return simpy.Timeout(self, delay, value)  # type: ignore[arg-type]
+
+    def process(self, generator: Any) -> Any:
+        return simpy.Process(self, generator)  # type: ignore[arg-type]
+
+    def event(self) -> Any:
+        return simpy.Event(self)  # type: ignore[arg-type]
+
+    def all_of(self, events: Any) -> Any:
+        return simpy.AllOf(self, events)  # type: ignore[arg-type]
+
+    def any_of(self, events: Any) -> Any:
+        return simpy.AnyOf(self, events)  # type: ignore[arg-type]
+
+    @shared
+    def _line_up(self, event: Any) -> None:
+        if self._due is None:
+            self._due = event
+        else:
+            self._last_due._next = event
+        self._last_due = event
+
+    @shared
+    def _hurry(self, thing: Any) -> None:
+        if self._urgent is None:
+            self._urgent = thing
+        else:
+            self._last_urgent._next = thing
+        self._last_urgent = thing
+
+    @shared
+    def _schedule(self, event: Any, time: float) -> None:
+        if time == self._clock:
+            self._line_up(event)
+        else:
+            self._calendar._add(event, time)
+
+    @shared
+    def _take_step(self, has_deadline: bool) -> bool:
+        """Whether there was anything to do before the deadline."""
+        urgent, event = self._urgent, self._due
+        if urgent is not None:
+            self._urgent, urgent._next = urgent._next, None
+            urgent._begin()
+            return True
+        if event is not None:
+            self._due, event._next = event._next, None
+        else:
+            calendar = self._calendar
+            if not calendar._count:
+                return False
+            time = calendar._first_time()
+            if time >= self._deadline and has_deadline:
+                return False
+            event, self._clock = calendar._take(), time
+            while calendar._count and calendar._first_time() == time:
+                self._line_up(calendar._take())
+        event._state = PROCESSED
+        event._settle()
+        event._notify()
+        return True
+
+    def peek(self) -> Any:
+        self._is_stepped = True
+        if self._urgent is not None or self._due is not None:
+            return self._now
+        return min(
+            self._calendar._first_time() if self._calendar._count else math.inf, self._deadline
+        )
+
+    def step(self) -> None:
+        self._is_stepped = True
+        if not self._take_step(False):
+            raise simpy.core.EmptySchedule
+
+    @shared
+    def _take_steps(self, has_deadline: bool) -> None:
+        while self._take_step(has_deadline):
+            safe_point()
+
+    def run(self, until: Any = None) -> Any:
+        if isinstance(until, Event):
+            return until._value if until.processed else self._run_until(until)
+        if until is None:
+            self._take_steps(False)
+            return None
+        if until <= self._now:
+            raise ValueError("until must be greater than the current simulation time")
+        end = self._now + (until - self._now)
+        self._deadline = end
+        try:
+            self._take_steps(True)
+        finally:
+            self._deadline = math.inf
+        self._now = self._clock = end
+        self._put_first(_Stop(None))
+        return None
+
+    def _run_until(self, event: Any) -> Any:
+        event._add(stop := _Stop(event))
+        try:
+            self._take_steps(False)
+        except _Stopped:
+            event._state = TRIGGERED
+            while (waiter := event._waiter) is not stop:
+                event._forget(waiter)
+            event._forget(stop)
+            self._put_first(stop)
+            return event._value
+        raise RuntimeError('No scheduled events left but "until" event was not triggered')
+
+    def _put_first(self, thing: Any) -> None:
+        if self._urgent is None:
+            self._last_urgent = thing
+        self._urgent, thing._next = thing, self._urgent
+
+
+class _Stopped(Exception):
+    pass
+
+
+_STOPPED = _Stopped()
+
+
+class _Stop:
+    """It ends a run. The event's later waiters wake first thing in the next one."""
+
+    _next: Any = None
+
+    def __init__(self, event: Any) -> None:
+        self._event = event
+
+    def _wake(self, event: Any) -> None:
+        raise _STOPPED if event._error is None else event._error
+
+    def _begin(self) -> None:
+        if self._event is not None:
+            self._event._state = PROCESSED
+            self._event._notify()

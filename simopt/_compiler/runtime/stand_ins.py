@@ -1,0 +1,17 @@
+"""Which part of the runtime takes the place of which real function or class."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+_Part = TypeVar("_Part")
+STAND_INS: dict[int, tuple[Any, Any]] = {}  # by id, with the original, which keeps the id its own
+ORIGINALS: dict[Any, Any] = {}
+
+
+def replaces(*originals: Any) -> Callable[[_Part], _Part]:
+    def register(part: _Part) -> _Part:
+        STAND_INS.update({id(original): (part, original) for original in originals})
+        ORIGINALS.setdefault(part, originals[0])
+        return part
+
+    return register

@@ -1,0 +1,158 @@
+"""The rest of the standard library that models use: `statistics`, and helpers for functions."""
+
+import builtins
+import copy
+import functools
+import logging
+import math
+import operator
+import statistics
+import sys
+import types
+import warnings
+from typing import Any
+
+from simopt._compiler.runtime.containers.hashing import identity_of
+from simopt._compiler.runtime.iteration import sum_in_two_parts
+from simopt._compiler.runtime.primitives import from_c, refuse
+from simopt._compiler.runtime.protocols import ignored
+from simopt._compiler.runtime.stand_ins import replaces
+from simopt._compiler.territory import MISSING
+
+_c_fma = from_c("fma", 3)
+
+
+def _listed(data: Any, least: int) -> Any:
+    items = data if isinstance(data, (list, tuple)) else list(data)
+    if len(items) < least:
+        raise statistics.StatisticsError("there are too few data")
+    return items
+
+
+@replaces(statistics.mean)
+def mean(data: Any) -> Any:
+    """Python's is exact, so this is worked out in twice the precision."""
+    items = _listed(data, 1)
+    (total, lost), count = sum_in_two_parts(items), len(items)
+    rough = total / count
+    found = rough + (_c_fma(-rough, count, total) + lost) / count if math.isfinite(rough) else rough
+    return int(found) if found.is_integer() and all(isinstance(x, int) for x in items) else found
+
+
+@replaces(statistics.fmean)
+def fmean(data: Any) -> Any:
+    items = _listed(data, 1)
+    return math.fsum(items) / len(items)
+
+
+@replaces(statistics.median)
+def median(data: Any) -> Any:
+    items = sorted(_listed(data, 1))
+    middle = len(items) >> 1
+    return items[middle] if len(items) & 1 else (items[middle - 1] + items[middle]) / 2
+
+
+def _spread(lost_freedom: int, is_root: bool) -> Any:
+    def spread(data: Any) -> Any:
+        items = _listed(data, 1 + lost_freedom)
+        centre = float(mean(items))
+        found = math.fsum((x - centre) * (x - centre) for x in items) / (len(items) - lost_freedom)
+        return math.sqrt(found) if is_root else found
+
+    return spread
+
+
+replaces(statistics.variance)(_spread(1, False))
+replaces(statistics.stdev)(_spread(1, True))
+replaces(statistics.pvariance)(_spread(0, False))
+replaces(statistics.pstdev)(_spread(0, True))
+
+
+@replaces(statistics.quantiles)
+def quantiles(data: Any, n: int = 4, method: str = "exclusive") -> Any:
+    items, cuts = sorted(_listed(data, 2)), []
+    for part in range(1, n):
+        if method == "inclusive":
+            below, share = divmod(part * (len(items) - 1), n)
+        else:
+            below = min(max(part * (len(items) + 1) // n, 1), len(items) - 1) - 1
+            share = part * (len(items) + 1) - (below + 1) * n
+        cuts.append((items[below] * (n - share) + items[below + 1] * share) / n)
+    return cuts
+
+
+@replaces(functools.partial)
+class Partial:
+    def __init__(self, func: Any, /, *args: Any, **keywords: Any) -> None:
+        self.func, self.args, self.keywords = func, args, keywords
+
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
+        return self.func(*self.args, *args, **self.keywords, **keywords)
+
+
+@replaces(functools.wraps)
+def wraps(function: Any) -> Any:
+    return _unchanged
+
+
+def _unchanged(function: Any) -> Any:
+    return function
+
+
+@replaces(functools.reduce)
+def reduce(function: Any, items: Any, initial: Any = MISSING) -> Any:
+    for item in items:
+        initial = item if initial is MISSING else function(initial, item)
+    if initial is MISSING:
+        raise TypeError("reduce needs at least one item")
+    return initial
+
+
+@replaces(operator.itemgetter)
+def itemgetter(key: Any) -> Any:
+    return lambda item: item[key]
+
+
+@replaces(operator.attrgetter)
+def attrgetter(name: str) -> Any:
+    return lambda item: getattr(item, name)
+
+
+replaces(operator.add)(lambda a, b: a + b)
+replaces(operator.mul)(lambda a, b: a * b)
+replaces(operator.or_)(lambda a, b: a | b)
+replaces(operator.and_)(lambda a, b: a & b)
+replaces(builtins.id)(identity_of)
+
+
+@replaces(copy.copy)
+def copy_(thing: Any) -> Any:
+    if isinstance(thing, (int, float, str, tuple)):
+        return thing
+    if not hasattr(thing, "$size") and not isinstance(thing, set):
+        refuse("a kernel can't copy an object as a whole; make a new one from its attributes")
+    return thing.copy()
+
+
+@replaces(types.SimpleNamespace)
+class Namespace:
+    """The compiler gives it its keywords as attributes."""
+
+
+@replaces(logging.Logger, logging.RootLogger)
+class Logger:
+    debug = info = warning = error = exception = critical = log = setLevel = ignored
+
+
+@replaces(logging.getLogger)
+def get_logger(name: Any = None) -> Logger:
+    return Logger()
+
+
+replaces(builtins.print, warnings.warn, logging.basicConfig, logging.log, logging.debug)(ignored)
+replaces(logging.info, logging.warning, logging.error, logging.critical)(ignored)
+
+
+@replaces(sys.exit)
+def exit_(status: Any = None) -> None:
+    raise SystemExit

@@ -1,0 +1,43 @@
+"""How values lie in a replication's memory, which is one array of 64-bit words.
+
+A word says what it holds, so the collector needs no types. A float is itself. The bit patterns
+above every float hold objects, as a tag for the class and an address, and then small ints.
+
+    registers | inputs | constants and globals | outputs | roots | one space | the other space
+"""
+
+
+def signed(word: int) -> int:
+    return (word + 2**63) % 2**64 - 2**63
+
+
+OBJECTS = signed(0xFFFB << 48)
+INT_ZERO = signed(0xFFFE << 48)
+SMALL = 2**49  # an int of this size or more takes two words of its own
+ADDRESS_BITS = 2**32 - 1
+
+NONE_TAG, BOOL_TAG, UNSET_TAG, BLOCK_TAG, MOVED_TAG, RAW_TAG, FIRST_FREE_TAG = range(1, 8)
+WIDE_TAG = 0xFFFF  # next to the small ints, so that one comparison finds any int
+
+
+def tagged(tag: int, address: int = 0) -> int:
+    return OBJECTS + (tag << 32) + address
+
+
+NONE, FALSE, TRUE = tagged(NONE_TAG), tagged(BOOL_TAG), tagged(BOOL_TAG, 1)
+UNSET = tagged(UNSET_TAG)
+# A block begins with its length, as an int. If its words are raw bits, it has this tag instead.
+RAW, MOVED, WIDE = tagged(RAW_TAG), tagged(MOVED_TAG), tagged(WIDE_TAG)
+
+# Registers that the caller sets or reads.
+ARENA_SIZE, KEY, SAMPLE, ERROR, HALT, STOP, OUTPUTS = range(7)
+# Where the image has its tables: each class's size, and the ranges that a replication may change.
+SIZES, CHANGING, CHANGING_END, ROOTS_START = range(7, 11)
+TOP, LIMIT, THRESHOLD, SPACE, OTHER_SPACE, ROOTS, DEPTH, IDENTITIES = range(11, 19)
+POSITION, SPARE = range(19, 21)  # of the kernel's stream; the next is a spare too
+PLACE = 22  # in the model, of a halt
+INPUTS = 24
+
+ROOT_WORDS = 512
+MOST_DEPTH = 1000
+OUT_OF_MEMORY, STOPPED, FIRST_FREE_HALT = 1, 2, 3

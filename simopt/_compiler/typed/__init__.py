@@ -1,0 +1,1 @@
+"""The typed form of a model: kinds of values, classes, constants and machine operations."""

@@ -1,0 +1,116 @@
+"""Python's classes as compiled code sees them."""
+
+import abc
+import enum
+import types
+import typing
+from typing import Any
+
+from simopt._compiler.refusal import Unfit
+from simopt._compiler.runtime import catalogue, protocols
+from simopt._compiler.territory import is_followed, is_runtime
+from simopt._compiler.typed.kinds import Class
+from simopt._compiler.typed.program import Program, Static
+from simopt._compiler.typed.records import readable
+
+_EMPTY: tuple[Any, ...] = (object, abc.ABC, typing.Generic, typing.Protocol)
+_MAGIC = ("__getattr__", "__getattribute__", "__setattr__", "__new__")
+
+
+def class_of(program: Program, python: type) -> Class:
+    python = catalogue.stand_in_class(python)
+    if python in program.classes:
+        return program.classes[python]
+    return program.new_class(python, catalogue.ORIGINALS.get(python, python), _bases(python))
+
+
+def _bases(python: type) -> tuple[type, ...]:
+    own: list[type] = []
+    for base in python.__mro__:
+        if (stand_in := catalogue.stand_in_class(base)) is not base:
+            _check_overrides(own, base)
+            return (*own, *_bases(stand_in))
+        if is_followed(base):
+            _check_magic(base)
+            own.append(base)
+        elif base is BaseException:
+            own.append(protocols.Raised)
+        elif base is int and issubclass(python, enum.Enum):
+            own.append(protocols.WholeMember)
+        elif not (base in _EMPTY or issubclass(base, enum.Enum | BaseException)):
+            if base is python:
+                raise Unfit(catalogue.complaint(python))
+            raise Unfit(
+                f"{python.__name__} inherits from {base.__name__}, which a kernel doesn't have; "
+                "keep what it needs in attributes of a plain class"
+            )
+    return tuple(own)
+
+
+def _check_magic(base: type) -> None:
+    is_record = hasattr(base, "_fields") or hasattr(base, "__dataclass_fields__")
+    for name in () if is_record or issubclass(base, enum.Enum) else _MAGIC:
+        if name in vars(base):
+            raise Unfit(f"a kernel can't follow {base.__name__}.{name}; use plain attributes")
+
+
+def _check_overrides(own: list[type], library: type) -> None:
+    """The runtime has its own workings, which would never call such a method."""
+    for base in own if library.__module__.startswith("simpy") else ():
+        for name in vars(base):
+            is_private = name.startswith("_") and not name.endswith("__") and "_abc" not in name
+            is_inner = is_private or name in ("step", "schedule", "PutQueue", "GetQueue")
+            if is_inner and hasattr(library, name):
+                raise Unfit(
+                    f"{base.__name__}.{name} replaces a part of SimPy's own workings; override "
+                    "only public methods, such as request and release"
+                )
+
+
+def find(program: Program, cls: Class, name: str, after: type | None = None) -> Static | None:
+    """A class's attribute, from the bases that follow `after`."""
+    if (name, after) not in cls.found:
+        bases = cls.bases[cls.bases.index(after) + 1 :] if after in cls.bases else cls.bases
+        cls.found[name, after] = next(filter(None, (_own(program, b, name) for b in bases)), None)
+    found: Static | None = cls.found[name, after]
+    return found
+
+
+def _own(program: Program, base: type, name: str) -> Static | None:
+    key = _python_name(base, name)
+    if key not in vars(base) or isinstance(vars(base)[key], types.MemberDescriptorType):
+        return None
+    if (id(base), key) in program.statics:
+        return program.statics[id(base), key]
+    return program.static(base, key, readable(base, key))
+
+
+def _python_name(base: type, name: str) -> str:
+    if not is_runtime(base.__module__) or name.endswith("__"):
+        return name
+    if name.startswith("$"):
+        return "_" + name[1:]
+    return "private" + name if name.startswith("_") else name
+
+
+def declared(cls: Class, name: str) -> Any:
+    """`int` or `float`, if the runtime declares that field so."""
+    if (name, "declared") not in cls.found:
+        ours = (base for base in cls.bases if is_runtime(base.__module__))
+        sorts = (vars(b).get("__annotations__", {}).get(_python_name(b, name)) for b in ours)
+        cls.found[name, "declared"] = next((s for s in sorts if s in (int, float)), None)
+    return cls.found[name, "declared"]
+
+
+def is_instance(cls: Class, wanted: Any) -> bool:
+    if isinstance(wanted, types.UnionType):
+        return any(is_instance(cls, each) for each in wanted.__args__)
+    if not isinstance(wanted, type):
+        raise Unfit("isinstance and except need classes here")
+    return catalogue.stand_in_class(wanted) in cls.bases or issubclass(cls.python, wanted)
+
+
+def title(cls: Class) -> str:
+    """Its name for a message, as in "a list"."""
+    name = {"str": "text", "NoneType": "None"}.get(cls.python.__name__, cls.python.__name__)
+    return name if name == "None" else f"{'an' if name[0].lower() in 'aeiou' else 'a'} {name}"

@@ -1,0 +1,132 @@
+"""Where each field lies in its object, and the memory with which each replication begins."""
+
+from typing import Any
+
+import numpy as np
+
+from simopt._compiler.runtime import words
+from simopt._compiler.typed import kinds
+from simopt._compiler.typed.kinds import Class, Kind, Known
+from simopt._compiler.typed.outside import Item, Outside, Stored
+from simopt._compiler.typed.program import Instance, Program, Static
+
+_WORDS = {
+    kinds.IS_NONE: words.NONE,
+    kinds.IS_TRUE: words.TRUE,
+    kinds.IS_FALSE: words.FALSE,
+    kinds.IS_UNSET: words.UNSET,
+}
+
+
+class Image:
+    """A name has one offset in all classes, so reading a field needs no test of the class.
+
+    A field that nothing reads has no place, and only constants that are used are laid out.
+    """
+
+    def __init__(self, program: Program, outside: Outside, inputs: int) -> None:
+        self._program, self._outside = program, outside
+        self.offsets: dict[str, int] = {}
+        self.fields: dict[Class, dict[int, str]] = {cls: {} for cls in program.classes.values()}
+        self._place_fields()
+        for instance in set(program.instances.values()):
+            if instance.frame:
+                self._place_variables(instance)
+        self._size = words.INPUTS + inputs
+        self._addresses: dict[Any, int] = {}
+        self._pieces: list[tuple[int, Any]] = []
+        self._waiting: list[Any] = []
+        self._changing: list[tuple[int, int]] = []
+
+    def _place_fields(self) -> None:
+        holders: dict[str, list[Class]] = {}
+        for cls in self.fields:
+            for name in sorted(cls.read & cls.written):
+                holders.setdefault(name, []).append(cls)
+        for name in sorted(holders, key=lambda name: -len(holders[name])):
+            taken = {offset for cls in holders[name] for offset in self.fields[cls]}
+            self.offsets[name] = min(set(range(len(taken) + 1)) - taken)
+            for cls in holders[name]:
+                self.fields[cls][self.offsets[name]] = name
+
+    def _place_variables(self, instance: Instance) -> None:
+        """Those that a generator keeps while it waits."""
+        assert instance.frame
+        fields = self.fields[instance.frame.cls]
+        states = (instance.states.get(block, {}) for block in instance.routine.resume_points())
+        kept = {name for state in states for name in state if not kinds.single(state[name])}
+        for name in sorted(kept):
+            offset = min(set(range(len(fields) + 1)) - set(fields))
+            fields[offset] = saved_as(instance, name)
+            self.offsets[fields[offset]] = offset
+
+    def size_of(self, cls: Class) -> int:
+        return max(self.fields[cls], default=0) + 1
+
+    def word(self, item: Item) -> int:
+        kind, payload = item
+        if isinstance(payload, Stored):
+            count = self.size_of(kind.cls) if payload.items is None else len(payload.items) + 1
+            return words.tagged(
+                kind.cls.tag, self._address(payload, count, payload.site.is_changed)
+            )
+        if isinstance(payload, float):
+            return int(np.float64(payload).view(np.int64))
+        if payload is None:
+            return word_of_single(kind)
+        if kinds.is_small(kind):
+            return words.INT_ZERO + payload
+        return words.WIDE + self._add([words.RAW + 1, payload])
+
+    def address_of(self, static: Static) -> int:
+        return self._address(static, 1, True)
+
+    def _address(self, thing: Any, count: int, is_changed: bool) -> int:
+        if thing not in self._addresses:
+            self._addresses[thing] = self._size
+            self._changing += [(self._size, count)] * is_changed
+            self._size += count
+            self._waiting.append(thing)
+        return self._addresses[thing]
+
+    def _add(self, contents: Any) -> int:
+        self._pieces.append((self._size, contents))
+        self._size += len(contents)
+        return self._size - len(contents)
+
+    def _contents(self, thing: Any) -> Any:
+        if isinstance(thing, Static):
+            return [self.word(self._outside.initial(thing))]
+        if thing.items is None:
+            names = (
+                self.fields[thing.site.cls].get(i) for i in range(self.size_of(thing.site.cls))
+            )
+            return [self.word(thing.fields[n]) if n in thing.fields else words.UNSET for n in names]
+        is_ready = isinstance(thing.items, np.ndarray)
+        items = thing.items if is_ready else np.array(list(map(self.word, thing.items)), np.int64)
+        return np.concatenate([[words.INT_ZERO + len(items)], items])
+
+    def memory(self, outputs: int) -> Any:
+        """Each range that may change is listed with its length and a copy of its first contents."""
+        while self._waiting:
+            thing = self._waiting.pop()
+            self._pieces.append((self._addresses[thing], self._contents(thing)))
+        first = dict(self._pieces)
+        ranges = [n for at, count in self._changing for n in (at, count, self._add(first[at]))]
+        sizes = [0] * words.FIRST_FREE_TAG + list(map(self.size_of, self.fields))
+        registers = {words.SIZES: self._add(sizes), words.CHANGING: self._add(ranges)}
+        registers[words.CHANGING_END] = registers[words.OUTPUTS] = self._size
+        registers[words.ROOTS_START] = self._size + outputs
+        memory = np.zeros(self._size + outputs, np.int64)
+        memory[list(registers)] = list(registers.values())
+        for address, contents in self._pieces:
+            memory[address : address + len(contents)] = contents
+        return memory
+
+
+def saved_as(instance: Instance, variable: str) -> str:
+    return f"{instance.name}.{variable}"
+
+
+def word_of_single(kind: Kind) -> int:
+    return words.tagged(kind.cls.tag) if isinstance(kind, Known) else _WORDS[kind]

@@ -1,0 +1,132 @@
+"""Types. A type is the set of kinds of value that a variable or a field can hold.
+
+Memory holds any value in one word, so no two kinds are ever in conflict. A small set only makes
+for faster code, since there are fewer cases to tell apart at run time.
+"""
+
+import itertools
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+from simopt._compiler.runtime import words
+from simopt._compiler.runtime.arithmetic import Number
+from simopt._compiler.territory import MISSING
+
+_numbers = itertools.count()
+
+
+class Class:
+    """All that code can tell about a value at run time. `bases` hold its attributes, in order."""
+
+    def __init__(self, tag: int, python: Any, bases: tuple[type, ...] = ()) -> None:
+        self.tag, self.python, self.bases = tag, python, bases
+        self.read: set[str] = set()
+        self.written: set[str] = set()
+        self.code: Any = None  # a closure's routine, or a generator's instance
+        self.found: dict[Any, Any] = {}
+
+
+class Kind:
+    """If it `is_single`, it has only one value, and no code need carry that around."""
+
+    def __init__(self, cls: Class, constant: Any = MISSING, is_single: bool = False) -> None:
+        self.cls, self.constant, self.number = cls, constant, next(_numbers)
+        self.is_single = is_single or constant is not MISSING
+
+
+Type = frozenset[Kind]
+NOTHING: Type = frozenset()
+
+
+class Cell:
+    """The type of a field, and the pieces of code to look at again when it grows."""
+
+    def __init__(self) -> None:
+        self.type = NOTHING
+        self.readers: dict[Any, None] = {}
+
+
+class Site(Kind):
+    """The objects that are made at one place in the code, or found at one place outside it."""
+
+    def __init__(self, cls: Class, constant: Any = MISSING, is_single: bool = False) -> None:
+        super().__init__(cls, constant, is_single)
+        self.cells: dict[Hashable, Cell] = {}
+        self.lengths: set[int] = set()  # of a block, as it is written
+        self.only: Any = None  # the object, if it is single
+        self.is_changed = False
+
+    def cell(self, key: Hashable) -> Cell:
+        if key not in self.cells:
+            self.cells[key] = Cell()
+        return self.cells[key]
+
+
+class Known(Kind):
+    """A function, a class, a module, or a library's object that compiled code can't look into."""
+
+
+INT_CLASS, FLOAT_CLASS = Class(words.WIDE_TAG, int, (Number,)), Class(0, float, (Number,))
+BOOL_CLASS, BLOCK_CLASS = Class(words.BOOL_TAG, bool, (Number,)), Class(words.BLOCK_TAG, object)
+NUMBER_CLASSES = (INT_CLASS, FLOAT_CLASS, BOOL_CLASS)
+
+ANY_INT, SMALL_INT, A_FLOAT = Kind(INT_CLASS), Kind(INT_CLASS), Kind(FLOAT_CLASS)
+IS_TRUE, IS_FALSE = Kind(BOOL_CLASS, True), Kind(BOOL_CLASS, False)
+IS_NONE = Kind(Class(words.NONE_TAG, type(None)), None)
+IS_UNSET = Kind(Class(words.UNSET_TAG, object), is_single=True)
+INT, SMALL, FLOAT, NONE, UNSET, TRUE, FALSE = (
+    frozenset([kind])
+    for kind in (ANY_INT, SMALL_INT, A_FLOAT, IS_NONE, IS_UNSET, IS_TRUE, IS_FALSE)
+)
+BOOL = TRUE | FALSE
+
+
+def is_small(kind: Kind) -> bool:
+    return kind is SMALL_INT or (kind.is_single and -words.SMALL <= kind.constant < words.SMALL)
+
+
+def widened(given: Type) -> Type:
+    """With one kind for all its ints, and no literal among them."""
+    ints = [kind for kind in given if kind.cls is INT_CLASS]
+    if not ints or (len(ints) == 1 and not ints[0].is_single):
+        return given
+    return given.difference(ints) | (SMALL if all(map(is_small, ints)) else INT)
+
+
+def joined(first: Type, second: Type) -> Type:
+    if not first or second <= first:
+        return first or second
+    return widened(first | second)
+
+
+def union(types: Iterable[Type]) -> Type:
+    every = NOTHING.union(*types)
+    return widened(every) if len(every) > 1 else every
+
+
+def in_order(given: Type) -> list[Any]:
+    return sorted(given, key=lambda kind: kind.number)
+
+
+def single(given: Type) -> Kind | None:
+    if len(given) == 1:
+        (kind,) = given
+        return kind if kind.is_single else None
+    return None
+
+
+def form_of(given: Type) -> str:
+    """How a register holds it: "int", "float", "bool", or as a "word" of memory."""
+    if len(given) == 1:
+        (kind,) = given
+        return _FORMS.get(kind.cls, "word")
+    return "bool" if given == BOOL else "word"
+
+
+def may_move(given: Type) -> bool:
+    """Whether it may be the address of something that the collector moves."""
+    is_wide = ANY_INT in given and len(given) > 1
+    return is_wide or any(isinstance(kind, Site) and not kind.is_single for kind in given)
+
+
+_FORMS = {INT_CLASS: "int", FLOAT_CLASS: "float", BOOL_CLASS: "bool"}

@@ -1,0 +1,147 @@
+"""All that is known about a model so far, and which parts of it to look at again."""
+
+import builtins
+import re
+import types
+from collections.abc import Hashable
+from typing import Any
+
+from simopt._compiler.reading.flow import Block, Routine, Step
+from simopt._compiler.reading.statements import read
+from simopt._compiler.refusal import Place, Unfit
+from simopt._compiler.runtime import primitives, words
+from simopt._compiler.territory import UNBOUND, cell_value
+from simopt._compiler.typed.kinds import INT_CLASS, Cell, Class, Kind, Known, Site, Type, joined
+
+_MOST_INSTANCES = 20_000
+
+
+class Instance:
+    """A routine as it is typed for some of its calls. `states` has each block's variables."""
+
+    def __init__(
+        self, number: int, routine: Routine, caller: "Instance | None", place: Place
+    ) -> None:
+        self.name = f"r{number}_{re.sub('[^a-zA-Z_]', '', routine.name)}"
+        self.routine, self.caller = routine, caller
+        self.place = place  # in the model's own code
+        self.states: dict[Block, dict[str, Type]] = {}
+        self.result, self.thrown = Cell(), Cell()
+        self.callees: dict[Step, dict[Instance, None]] = {}
+        self.stale: dict[Block, None] = {}
+        self.is_being_typed = False
+        self.has_safe_point = False
+        self.frame: Site | None = None  # of a generator
+
+
+class Static(Cell):
+    """A global, a class's attribute or a cell of a closure. Unless changed, it is a constant."""
+
+    def __init__(self, owner: Any, name: str, initial: Any) -> None:
+        super().__init__()
+        self.owner, self.name, self.initial = owner, name, initial
+        self.is_changed = False
+
+
+class Program:
+    def __init__(self) -> None:
+        self.instances: dict[Hashable, Instance] = {}
+        self.classes: dict[Hashable, Class] = {}
+        self.statics: dict[tuple[int, str], Static] = {}
+        self.raised = Cell()
+        self.stale: dict[Instance, None] = {}
+        self.halts: dict[str | Place, int] = {}
+        self.apart: set[Routine] = set()
+        self._shared: set[Routine] = set()
+        self._routines: dict[Any, Routine] = {}
+        self._kinds: dict[Hashable, Any] = {}
+
+    def routine(self, function: Any) -> Routine:
+        if function not in self._routines:
+            routine = self._routines[function] = read(function)
+            self._shared.update([routine] * (function in primitives.SHARED))
+            self.apart.update([routine] * (function in primitives.APART))
+        return self._routines[function]
+
+    def instance(
+        self, routine: Routine, caller: Instance | None, call: Hashable, place: Place
+    ) -> Instance:
+        """A model's function has one for each call in the source; the runtime's, for each chain
+        of calls from there, so that each list keeps the type of its own items.
+        """
+        key: Hashable = routine, caller, call
+        if routine in self._shared:
+            key, caller = routine, None
+        elif not routine.is_runtime:
+            key, caller = (routine, call), None
+        if key not in self.instances:
+            repeats, above = [], caller
+            while above:
+                repeats += [above] * (above.routine is routine)
+                above = above.caller
+            if len(self.instances) > _MOST_INSTANCES:
+                raise Unfit("the model is too large to compile")
+            new = Instance(len(self.instances), routine, caller, place)
+            self.instances[key] = repeats[0] if len(repeats) > 1 else new
+        return self.instances[key]
+
+    def new_class(
+        self, key: Hashable, python: Any, bases: tuple[type, ...] = (), code: Any = None
+    ) -> Class:
+        if key not in self.classes:
+            tag = words.FIRST_FREE_TAG + len(self.classes)
+            if tag >= words.WIDE_TAG:
+                raise Unfit("the model reads too many objects that aren't numbers, texts or lists")
+            self.classes[key] = Class(tag, python, bases)
+            self.classes[key].code = code
+        return self.classes[key]
+
+    def site(self, key: Hashable, cls: Class) -> Site:
+        if (key, cls) not in self._kinds:
+            self._kinds[key, cls] = Site(cls)
+        site: Site = self._kinds[key, cls]
+        return site
+
+    def known(self, thing: Any) -> Kind:
+        if (key := ("known", id(thing))) not in self._kinds:
+            self._kinds[key] = Known(self.new_class(key, type(thing), code=thing), thing, True)
+        kind: Kind = self._kinds[key]
+        return kind
+
+    def literal(self, number: int) -> Kind:
+        if number not in self._kinds:
+            self._kinds[number] = Kind(INT_CLASS, number)
+        kind: Kind = self._kinds[number]
+        return kind
+
+    def static(self, owner: Any, name: str, initial: Any = UNBOUND) -> Static:
+        """`owner` is a module's globals, a cell, or a class, for which `initial` is given."""
+        is_cell = isinstance(owner, types.CellType)
+        if (key := (id(owner), "" if is_cell else name)) not in self.statics:
+            if is_cell:
+                initial = cell_value(owner)
+            elif isinstance(owner, dict):
+                initial = owner.get(name, getattr(builtins, name, UNBOUND))
+            self.statics[key] = Static(owner, name, initial)
+        return self.statics[key]
+
+    def grow(self, cell: Cell, more: Type) -> None:
+        if (grown := joined(cell.type, more)) != cell.type:
+            cell.type = grown
+            self.wake(cell)
+
+    def wake(self, cell: Cell) -> None:
+        for instance, block in cell.readers:
+            instance.stale[block] = self.stale[instance] = None
+
+    def flow(self, instance: Instance, block: Block, state: dict[str, Type]) -> dict[str, Type]:
+        """Note that a block can be entered with these types; the result covers every entry."""
+        old = instance.states.get(block)
+        new = state if old is None else {name: joined(old[name], state[name]) for name in old}
+        if new != old:
+            instance.states[block] = new
+            instance.stale[block] = self.stale[instance] = None
+        return new
+
+    def halt_number(self, message: str | Place) -> int:
+        return self.halts.setdefault(message, words.FIRST_FREE_HALT + len(self.halts))

@@ -1,0 +1,63 @@
+"""Methods of dataclasses and named tuples, which Python makes without leaving any source."""
+
+import dataclasses
+import inspect
+from typing import Any
+
+from simopt._compiler.reading.source import written
+
+_COMPARISONS = {"__eq__": "==", "__lt__": "<", "__le__": "<=", "__gt__": ">", "__ge__": ">="}
+
+
+def readable(base: Any, name: str) -> Any:
+    """That attribute of a class, with source if it is a method."""
+    attribute = vars(base)[name]
+    if issubclass(base, tuple) and name in vars(base).get("_fields", ()):
+        return property(written(f"def field(self): return self._at({base._fields.index(name)})"))
+    code = getattr(inspect.unwrap(attribute), "__code__", None) if callable(attribute) else None
+    if not (dataclasses.is_dataclass(base) and code and code.co_filename == "<string>"):
+        return attribute
+    if name == "__init__":
+        return _initializer(base)
+    compared = [field.name for field in dataclasses.fields(base) if field.compare]
+    own, other = ("".join(f"getattr({o}, {n!r}), " for n in compared) for o in ("self", "other"))
+    if name == "__eq__":
+        same = "".join(f" and same(getattr(self, {n!r}), getattr(other, {n!r}))" for n in compared)
+        text = f"def __eq__(self, other): return type(self) is type(other){same}"
+        return written(text, same=written("def same(a, b): return a is b or a == b"))
+    if name in _COMPARISONS:
+        return written(f"def {name}(self, other): return ({own}) {_COMPARISONS[name]} ({other})")
+    return attribute
+
+
+def _initializer(base: Any) -> Any:
+    given = list(inspect.signature(base.__init__).parameters.values())[1:]
+    fields = {field.name: field for field in dataclasses.fields(base)}
+    scope: dict[str, Any] = {"fresh_": dataclasses.MISSING}
+    body = []
+    for name, field in fields.items():
+        value = name if field.init else f"default_{name}"
+        scope |= {f"default_{name}": field.default, f"make_{name}": field.default_factory}
+        if field.default_factory is not dataclasses.MISSING:
+            value = f"make_{name}()" + f" if {name} is fresh_ else {name}" * field.init
+        elif not field.init and field.default is dataclasses.MISSING:
+            continue
+        body.append(f"setattr(self_, {name!r}, {value})")
+    extra = [each for each in given if each.name not in fields]
+    scope |= {f"default_{each.name}": each.default for each in extra}
+    if hasattr(base, "__post_init__"):
+        body.append(f"self_.__post_init__({', '.join(each.name for each in extra)})")
+    names = [p.name + f"=default_{p.name}" * (p.default is not p.empty) for p in given]
+    by_position = sum(each.kind is not each.KEYWORD_ONLY for each in given)
+    names[by_position:by_position] = ["*"] * (by_position < len(given))
+    return written(f"def __init__(self_, {', '.join(names)}): {'; '.join(body) or 'pass'}", **scope)
+
+
+def tuple_maker(kind: Any) -> Any:
+    """A function from a named tuple's arguments to a plain tuple of them."""
+    names = [
+        name + f"=defaults_[{name!r}]" * (name in kind._field_defaults) for name in kind._fields
+    ]
+    items = "".join(f"{name}, " for name in kind._fields)
+    text = f"def {kind.__name__}({', '.join(names)}): return ({items})"
+    return written(text, defaults_=kind._field_defaults)

@@ -1,0 +1,133 @@
+"""Kernels that go to our own compiler: SimPy models, and what Numba can't take."""
+
+import builtins
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simopt._compiler import built as cache
+from simopt._compiler.built import Built
+from simopt._compiler.refusal import Unfit
+from simopt._compiler.runtime import words
+from simopt._compiler.survey import Survey
+from simopt._core.arrays import HostArray
+from simopt._core.errors import ReplicationFailed, SimulatorError
+from simopt._simulators.kernel.in_python import InPython
+from simopt._simulators.signature import read_convention
+from simopt._space.space import Space
+
+MOST_LIVE_BYTES = 2**28
+_FIRST_ARENA, _LARGEST_ARENA = 2**20, 4 * MOST_LIVE_BYTES // 8  # words: two spaces, half full
+_OUTGROWN = (
+    f"a replication holds more than {MOST_LIVE_BYTES >> 20} MB at once in its processes, events "
+    "and lists, which is the limit for a compiled model. Perhaps a queue grows without end, or "
+    "env.run lacks until=; if not, keep sums in place of lists, or run it uncompiled"
+)
+
+
+class NumbaRefusal(SimulatorError):
+    """Our own compiler gets its turn. `where` is the line at which Numba stopped, if it has one."""
+
+    where = ""
+
+
+@dataclass
+class Model:
+    """It goes into the cache only once it has been checked against Python."""
+
+    built: Built
+    unsaved: Path | None
+    is_new: bool
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.built.names
+
+    def save(self) -> None:
+        cache.write_parts(self.unsaved, cache.packed(self.built))
+        self.unsaved = None
+
+
+def compiled_model(
+    function: Any, space: Space, survey: Survey, file: Path | None, for_cuda: bool
+) -> Model:
+    from simopt._compiler.pipeline import build
+
+    convention = read_convention(function, space)
+    sources = convention.second, convention.keywords
+    built = build(function, space, sources, for_cuda, InPython(function, space, survey).keys)
+    return Model(built, file, is_new=True)
+
+
+def refusal(function: Any, unfit: Unfit, more: str = "") -> SimulatorError:
+    where = f" at {unfit.place}" if unfit.place else ""
+    return SimulatorError(f"kernel {function.__name__} won't compile{where}: {unfit.reason}{more}")
+
+
+class ModelOnCpu:
+    """It has the `loop` of a kernel that Numba has compiled. Each thread takes an arena for it."""
+
+    def __init__(self, model: Model, name: str) -> None:
+        from simopt._compiler.emitting.machine import loaded
+
+        self.model, self.names, self._name = model, model.names, name
+        self._run = loaded(model.built.code)
+        self._idle: list[HostArray] = []
+        self._busy: dict[int, HostArray] = {}
+
+    def loop(
+        self, points: HostArray, ids: HostArray, key: Any, out: HostArray, cursor: HostArray
+    ) -> None:
+        arena, thread = self._arena(), threading.get_ident()
+        data = [array.ctypes.data for array in (points, ids, out)]
+        try:
+            while True:
+                self._busy[thread] = arena
+                arena[words.KEY], arena[words.STOP] = words.signed(int(key)), 0
+                sizes = len(ids), points.shape[1], out.shape[1]
+                cursor[0] = self._run(arena.ctypes.data, *data, int(cursor[0]), *sizes)
+                if cursor[0] == len(ids):
+                    return
+                room = len(arena) - len(self.model.built.image)
+                if arena[words.HALT] != words.OUT_OF_MEMORY or room >= _LARGEST_ARENA:
+                    raise self._failure(*arena[[words.HALT, words.PLACE, words.ERROR]].tolist())
+                arena = self._new_arena(min(8 * room, _LARGEST_ARENA))
+        finally:
+            self._idle.append(self._busy.pop(thread))
+
+    def stop(self) -> None:
+        """Make the replications that are running end at their next chance."""
+        for arena in list(self._busy.values()):
+            arena[words.STOP], arena[words.THRESHOLD] = 1, 0
+
+    def release(self) -> None:
+        self._idle.clear()
+
+    def _arena(self) -> HostArray:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            return self._new_arena(_FIRST_ARENA)
+
+    def _new_arena(self, room: int) -> HostArray:
+        image = self.model.built.image
+        arena = np.empty(len(image) + room, np.int64)  # memory that is never touched costs nothing
+        arena[: len(image)] = image
+        arena[words.ARENA_SIZE] = len(arena)
+        return arena
+
+    def _failure(self, halt: int, place: int, error: int) -> BaseException:
+        built = self.model.built
+        if halt:
+            where = f" at {built.halts[place]}" if place and halt in built.halts else ""
+            return SimulatorError(
+                f"kernel {self._name} stopped{where}: {built.halts.get(halt, _OUTGROWN)}"
+            )
+        name, message = built.errors.get(error) or built.errors[error >> 32 & 0xFFFF]
+        kind = getattr(builtins, name, None)
+        if isinstance(kind, type) and issubclass(kind, Exception) and "Unicode" not in name:
+            return kind(message)
+        return ReplicationFailed(f"raised {name}" + f" ({message})" * bool(message))

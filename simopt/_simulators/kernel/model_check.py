@@ -1,0 +1,137 @@
+"""Holding a compiled model against the same model in Python, where real SimPy runs it."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from simopt._compiler.survey import Survey
+from simopt._core.arrays import Array, HostArray, to_host
+from simopt._core.errors import SimulatorError, cause_of
+from simopt._simulators.forms import Kernel
+from simopt._simulators.kernel.compilation import Compilation
+from simopt._simulators.kernel.in_python import InPython, outputs_of
+from simopt._simulators.oracle import Batch, Job, Oracle
+from simopt._space.params import records_of
+
+_ROWS = 4  # of the chunks numbered 1, 2, 4, 8, ..., so that the check follows the search
+_SECONDS, _LONGEST_FIRST_ROW = 0.3, 30.0  # in Python: in all, and for a model that is new
+_SLOWDOWN = 100
+_TOLERANCE, _GPU_TOLERANCE = 1e-9, 1e-6  # a GPU's logarithm differs in the last digit
+_CARRIES_OVER = (
+    "keeps something from one replication to the next, in a global or an attribute of a class, "
+    "while compiled code starts each one afresh. Make or reset that inside the model"
+)
+
+
+class CheckedModel(Oracle):
+    """A replication that failed is run in Python too, which gives its error a traceback."""
+
+    def __init__(self, inner: Any, kernel: Kernel, job: Job) -> None:
+        self._inner, self._job, self.max_rows = inner, job, inner.max_rows
+        self._record: Compilation = inner.compilation
+        self._model, self._function = self._record.compiled.model, kernel.function
+        self._python = InPython(kernel.function, job.space, self._record.survey)
+        self._tolerance = max(
+            _TOLERANCE if job.backend.is_host else _GPU_TOLERANCE, 4 * job.backend.epsilon
+        )
+        self._has_replayed = False
+
+    def run(self, points: Array, ids: Array) -> Batch:
+        record, began = self._record, time.perf_counter()
+        if record.fault is None:
+            batch: Batch = self._inner.run(points, ids)
+            self.max_rows, record.chunks = self._inner.max_rows, record.chunks + 1
+            row_seconds = (time.perf_counter() - began) / ids.shape[0] * self._job.backend.is_host
+            rows = self._rows_to_check(batch, ids.shape[0], _SLOWDOWN * row_seconds)
+            if rows:
+                record.fault = self._first_fault(*self._job.on_host(points, ids), batch, rows)
+            if rows and record.fault is None:
+                self._model.save()
+        if record.fault is not None:
+            raise SimulatorError(record.fault)
+        return batch
+
+    def close(self) -> None:
+        self._inner.close()
+
+    def _rows_to_check(self, batch: Batch, count: int, seconds_each: float) -> list[int]:
+        record, longest = self._record, min(_LONGEST_FIRST_ROW, self._job.clock.span / 50)
+        failed = sorted(batch.errors)[: not self._has_replayed and seconds_each < longest]
+        self._has_replayed |= bool(failed)
+        longest = longest if self._model.is_new and record.chunks == 1 else min(longest, _SECONDS)
+        is_due = record.chunks & (record.chunks - 1) == 0 and record.seconds < _SECONDS
+        spread = np.unique(np.linspace(0, count - 1, _ROWS).astype(int)).tolist()
+        ran = [
+            row
+            for row in spread
+            if row < min(batch.errors, default=count) or not self._job.stop_on_failure
+        ]
+        return failed + ran * (is_due and seconds_each < longest)
+
+    def _first_fault(
+        self, points: HostArray, ids: HostArray, batch: Batch, rows: list[int]
+    ) -> str | None:
+        record, began, spent = self._record, time.perf_counter(), self._record.seconds
+        outputs = {name: to_host(values) for name, values in batch.outputs.items()}
+        with self._python.unseen() as restore:
+            for row in rows:
+                compiled = {name: float(values[row]) for name, values in outputs.items()}
+                given = points[row], int(ids[row]), compiled, batch.errors, row
+                if fault := self._difference(*given):
+                    point = records_of(self._job.space, points[row][None])[0]
+                    return (
+                        f"kernel {self._function.__name__} differs from its Python function at "
+                        f"{point}: {fault}. Run it uncompiled; docs/compiling.md lists the known causes"
+                    )
+                if not record.seconds and self._has_changed_its_globals():
+                    restore()
+                    self._outcome(points[row], int(ids[row]) ^ 1)
+                    if self._difference(*given):
+                        return f"kernel {self._function.__name__} {_CARRIES_OVER}"
+                restore()
+                record.seconds = spent + time.perf_counter() - began
+                if record.seconds > _SECONDS:
+                    break
+        return None
+
+    def _has_changed_its_globals(self) -> bool:
+        return Survey(*self._record.survey.roots).digest != self._record.survey.digest
+
+    def _outcome(self, point: HostArray, sample: int) -> dict[str, float] | BaseException:
+        try:
+            returned = self._python.returned(point, self._job.key, sample)
+        except (Exception, SystemExit) as error:
+            return error
+        return outputs_of(returned)
+
+    def _difference(
+        self,
+        point: HostArray,
+        sample: int,
+        compiled: dict[str, float],
+        errors: dict[int, BaseException],
+        row: int,
+    ) -> str | None:
+        own = self._outcome(point, sample)
+        has_failed = not any(map(math.isfinite, compiled.values()))
+        if isinstance(own, BaseException):
+            if has_failed:
+                errors[row] = own
+            return None if has_failed else f"it gives a number, and Python {cause_of(own)}"
+        if has_failed and not self._job.backend.is_host:
+            return None  # it may have run out of memory, and is reported as a failure
+        if row in errors:
+            is_failure = not all(map(math.isfinite, own.values())) and len(own) == 1
+            return None if is_failure else f"it {cause_of(errors[row])}, and Python doesn't"
+        for name, value in compiled.items():
+            theirs = own.get(name, math.nan)
+            is_close = math.isclose(value, theirs, rel_tol=self._tolerance, abs_tol=1e-12)
+            if not is_close and not (math.isnan(value) and math.isnan(theirs)):
+                return (
+                    f"it gives {value:.12g}"
+                    + f" as {name!r}" * bool(name)
+                    + f", and Python {theirs:.12g}"
+                )
+        return None
