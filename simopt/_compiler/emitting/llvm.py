@@ -7,7 +7,7 @@ from simopt._compiler.runtime import words
 from simopt._compiler.typed.code import Function, Line, Operand, sort_of
 
 _TYPES = {"i": "i64", "f": "double"}
-_RESULT = "{i64, i1}"
+_PAIR = "{i64, i1}"
 _BINARY = {
     **{name: f"{name} i64" for name in ("add", "sub", "mul", "and", "or", "xor", "shl")},
     **{"shr": "lshr i64", "sar": "ashr i64", "div": "sdiv i64", "rem": "srem i64"},
@@ -26,8 +26,8 @@ _TEMPLATES = {
         for name, text in _COMPARISONS.items()
     },
     **{
-        f"{name}_overflows": f"{{r}}.p = call {{{_RESULT}}} @llvm.s{name}.with.overflow.i64(i64 {{0}}, "
-        f"i64 {{1}})\n{{r}}.c = extractvalue {{{_RESULT}}} {{r}}.p, 1\n{{r}} = zext i1 {{r}}.c to i64"
+        f"{name}_overflows": f"{{r}}.p = call {{{_PAIR}}} @llvm.s{name}.with.overflow.i64(i64 {{0}}, "
+        f"i64 {{1}})\n{{r}}.c = extractvalue {{{_PAIR}}} {{r}}.p, 1\n{{r}} = zext i1 {{r}}.c to i64"
         for name in ("add", "sub", "mul")
     },
     "mulhi": "{r}.a = zext i64 {0} to i128\n{r}.b = zext i64 {1} to i128\n"
@@ -37,7 +37,7 @@ _TEMPLATES = {
     "unbits": "{r} = bitcast i64 {0} to double",
     "float": "{r} = sitofp i64 {0} to double",
     "trunc": "{r} = fptosi double {0} to i64",
-    "failed": "{r}.c = extractvalue {{i64, i1}} {0}.p, 1\n{r} = zext i1 {r}.c to i64",
+    "failed": "{r} = zext i1 {0}.f to i64",
 }
 # These are exact, so LLVM may use instructions. The others must be the calls that Python makes.
 _EXACT = ("floor", "ceil", "rint", "fabs", "sqrt", "copysign", "fma")
@@ -46,6 +46,7 @@ _DRIVER = """
 define i64 @run(ptr %m, ptr %points, ptr %ids, ptr %out, i64 %first, i64 %stop, i64 %inputs,
                 i64 %outputs) {{
 start:
+  %result = alloca i64
   %in = getelementptr i64, ptr %m, i64 {inputs}
   %in_bytes = shl i64 %inputs, 3
   %out_bytes = shl i64 %outputs, 3
@@ -62,8 +63,7 @@ replicate:
   %id = load i64, ptr %id_at
   %sample = getelementptr i64, ptr %m, i64 {sample}
   store i64 %id, ptr %sample
-  %result = call fastcc {{i64, i1}} @{entry}(ptr %m) noinline
-  %has_failed = extractvalue {{i64, i1}} %result, 1
+  %has_failed = call fastcc i1 @{entry}(ptr %m, ptr %result) noinline
   br i1 %has_failed, label %done, label %keep
 keep:
   %own_at = getelementptr i64, ptr %m, i64 {outputs}
@@ -114,11 +114,14 @@ class _Writer:
         self._count = 0
 
     def function(self, function: Function) -> str:
-        parameters = ", ".join(["ptr %m", *map(_typed, function.parameters)])
-        hint = "noinline optnone" if not function.is_hot else "noinline optsize" * function.is_apart
-        head = f"define internal fastcc {_RESULT} @{function.name}({parameters}) nounwind {hint} {{"
+        parameters = ", ".join(["ptr %m", "ptr noalias %result", *map(_typed, function.parameters)])
+        hint = "noinline" if function.is_apart else '"function-inline-threshold"="700"'
+        hint = hint if function.is_hot else "noinline optnone"
+        head = f"define internal fastcc i1 @{function.name}({parameters}) nounwind {hint} {{"
         variables = (f"%{name} = alloca {_TYPES[name[0]]}" for name in function.variables)
-        return "\n".join([head, "start:", *variables, *map(self._line, function.lines), "}"])
+        return "\n".join(
+            [head, "start:", "%own = alloca i64", *variables, *map(self._line, function.lines), "}"]
+        )
 
     def _line(self, line: Line) -> str:
         name, result, *given = line
@@ -144,9 +147,8 @@ class _Writer:
                     own, base, offset, f"store {_typed(value)}, ptr {own}.p", purpose
                 )
             case "call", [callee, *arguments]:
-                listed = ", ".join(["ptr %m", *map(_typed, arguments)])
-                call = f"{own}.p = call fastcc {_RESULT} @{callee}({listed})"
-                return f"{call}\n{own} = extractvalue {_RESULT} {own}.p, 0"
+                listed = ", ".join(["ptr %m", "ptr %own", *map(_typed, arguments)])
+                return f"{own}.f = call fastcc i1 @{callee}({listed})\n{own} = load i64, ptr %own"
             case "label", [label]:
                 return f"{label}:"
             case "jump", [label]:
@@ -155,9 +157,8 @@ class _Writer:
                 test = f"{own} = icmp ne i64 {_text(condition)}, 0"
                 return f"{test}\nbr i1 {own}, label %{yes}, label %{no}" + ", !prof !0" * bool(hint)
             case "return", [value]:
-                pair = f"{own} = insertvalue {_RESULT} zeroinitializer, i64 {_text(value)}, 0"
-                return f"{pair}\nret {_RESULT} {own}"
-        return f"ret {_RESULT} {{i64 undef, i1 true}}"
+                return f"store i64 {_text(value)}, ptr %result\nret i1 false"
+        return "ret i1 true"
 
     def _access(self, own: str, base: Operand, offset: int, access: str, purpose: str) -> str:
         """Words of two purposes, such as two fields, are never the same word."""

@@ -41,7 +41,7 @@ def object_code(assembly: str) -> bytes:
         module.triple, module.data_layout = host()[0], str(target.target_data)
         module.verify()
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
-        tuning.loop_vectorization = tuning.slp_vectorization = False
+        tuning.loop_interleaving = tuning.slp_vectorization = False
         builder = llvm.create_pass_builder(target, tuning)
         builder.getModulePassManager().run(module, builder)
         return bytes(target.emit_object(module))

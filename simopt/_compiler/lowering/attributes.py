@@ -45,7 +45,7 @@ class Attributes(Invoking):
         if name.startswith("$") or name.endswith("__"):
             what = _USES.get(name, "be used in this way" if "$" in name else f"be asked for {name}")
             return f"in a kernel, {title(cls)} can't {what}"
-        is_ours = any(is_runtime(base.__module__) for base in cls.bases)
+        is_ours = _has_runtime_base(cls)
         if is_ours and (hasattr(cls.python, name) or catalogue.is_inner_name(cls.python, name)):
             return f"in a kernel, {title(cls)} has no {name!r}; see the list in docs/compiling.md"
         return ""
@@ -72,10 +72,14 @@ class Attributes(Invoking):
             return self._of_known(way.known.constant, name) or missing()
         if not way.has_field:
             return inherited()
-        is_sure = way.declared or (name.startswith("$") and not way.inherited)
-        value = self.field(owner, name, may_be_unset=not is_sure)
-        if is_sure:
-            return value
+        if name.startswith("$") and way.inherited:
+            return self.field(owner, name, kinds.widened(self.static_value(way.inherited).type))
+        is_ours = self.instance.routine.is_runtime and self.step.action == "attribute"
+        if is_ours and not way.inherited and all(_has_runtime_base(k.cls) for k in owner.type):
+            return self.field(owner, name)
+        if way.declared or (name.startswith("$") and not self._is_optional):
+            return self.field(owner, name)
+        value = self.field(owner, name, kinds.UNSET)
         is_unset = self.code.op("eq", value.operand, words.UNSET)
         if not way.inherited and not self._is_optional:
             with self.unlikely(is_unset):
@@ -188,6 +192,10 @@ class Attributes(Invoking):
         if name not in vars(thing) or not (static := self._class_attribute(thing, name)):
             raise Unfit(f"give {name!r} a first value in the body of class {thing.__name__}")
         return static
+
+
+def _has_runtime_base(cls: Class) -> bool:
+    return any(is_runtime(base.__module__) for base in cls.bases)
 
 
 _USES = {

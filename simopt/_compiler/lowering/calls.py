@@ -165,7 +165,7 @@ class Calls(Builtins):
     def _lengths(self, packed: Value) -> list[tuple[Any, ...]]:
         blocks = sites(Value(self.field_type(packed, "$items"), 0))
         lengths = {n for block in blocks for n in block.lengths}
-        is_made = any(site.cls.python is list and not site.only for site in sites(packed))
+        is_made = any(site.cls.python is list and site.is_changed for site in sites(packed))
         if is_made or not all(block.lengths for block in blocks):
             lengths.update(range(_MOST_UNPACKED + 1))
         return [tuple(range(n)) for n in sorted(lengths)]

@@ -77,13 +77,13 @@ class Invoking(Frames):
 
     def _run(self, routine: Routine, state: State, count: int) -> Value:
         call = self.step, self.purpose, count if routine.parameters.more_positional else 0
-        callee = self.program.instance(routine, self.instance, call, self.place)
+        callee = self.program.instance(routine, self.instance, call, self.place, self.runs_once)
         entry = routine.blocks[0]
         if routine.is_generator:
             cls = self.program.new_class(
                 callee, types.GeneratorType, protocols.Generator.__mro__[:-1], callee
             )
-            callee.frame = self.program.site(callee, cls)
+            callee.frame = self.program.site(callee, cls, callee.runs_once)
             self.suspend(callee, frame := self.new(callee.frame), entry, state)
             self.settle(callee)
             return frame

@@ -25,18 +25,24 @@ class Objects(Values):
         cell.readers[self.instance, self.block] = None
         return cell.type
 
+    @property
+    def runs_once(self) -> bool:
+        return self.instance.runs_once and not self.block.is_in_loop
+
     def site(self, cls: Class, purpose: Hashable = None) -> Site:
-        return self.program.site((self.instance, self.step, purpose), cls)
+        once = self.runs_once and cls is not BLOCK_CLASS
+        return self.program.site((self.instance, self.step, purpose), cls, once)
 
     def new(self, site: Site, **fields: Value) -> Value:
         """These fields are the runtime's own."""
-        size = self.image.size_of(site.cls) if self.image else 0
-        address = self.allocate(size)
-        for offset in range(size if self.image else 0):
-            assert self.image
-            name = self.image.fields[site.cls].get(offset, "gap")
-            self.code.do("store", address, offset, words.UNSET, name)
-        made = Value(frozenset([site]), self.code.op("or", address, words.tagged(site.cls.tag)))
+        if site.is_single:
+            made = self.only(site)
+        else:
+            blanks = self.image.blanks(site.cls) if self.image else []
+            address = self.allocate(len(blanks))
+            for offset, (name, word) in enumerate(blanks):
+                self.code.do("store", address, offset, word, name)
+            made = Value(frozenset([site]), self.code.op("or", address, words.tagged(site.cls.tag)))
         for name, value in fields.items():
             self.set_field(made, f"${name}", value)
         return made
@@ -53,8 +59,11 @@ class Objects(Values):
         own = [site for site in sites(owner) if cls in (None, site.cls)]
         return kinds.union(self.watched(site.cell(name)) for site in own)
 
-    def field(self, owner: Value, name: str, may_be_unset: bool = False) -> Value:
-        """All of the owner's classes must agree on whether they declare it."""
+    def field(self, owner: Value, name: str, first: Type = kinds.NOTHING) -> Value:
+        """All of the owner's classes must agree on whether they declare it.
+
+        `first` is what it may hold before it is set.
+        """
         own = sites(owner)
         sort = declared(own[0].cls, name)
         held = {int: kinds.SMALL, float: kinds.FLOAT}.get(sort) or self.field_type(owner, name)
@@ -62,7 +71,7 @@ class Objects(Values):
             self.program.grow(site.cell(("read", name)), kinds.TRUE)
         if not held:
             self.unreachable()
-        held |= kinds.UNSET if may_be_unset and not sort else kinds.NOTHING
+        held = held if sort else kinds.joined(held, first)
         if kind := kinds.single(held):
             return self.only(kind)
         for site in own:

@@ -11,6 +11,7 @@ from simopt._compiler.reading.flow import OUTER, Block, Constant, Operand
 from simopt._compiler.refusal import Unfit
 from simopt._compiler.runtime import memory, words
 from simopt._compiler.runtime.primitives import safe_point
+from simopt._compiler.territory import MISSING
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.code import Function
 from simopt._compiler.typed.kinds import Known, form_of
@@ -160,7 +161,7 @@ class Steps(Operators):
         error = NameError(f"{self.step.detail} has no value")
         if not self.field_type(scope, name):
             self.throw(error)
-        return self.checked(self.field(scope, name, may_be_unset=True), error)
+        return self.checked(self.field(scope, name, kinds.UNSET), error)
 
     def _set_shared_step(self, scope: Value, value: Value) -> Value:
         return self.set_field(scope, f".{self.step.detail}", value)
@@ -215,6 +216,12 @@ class Steps(Operators):
         return self.identical(left, right)
 
     def _sequence_step(self, *values: Value) -> Value:
+        listed = tuple(kinds.single(value.type) for value in values)
+        if self.step.detail is tuple and all(
+            kind and kind.constant is not MISSING for kind in listed
+        ):
+            constants = tuple(kind.constant for kind in listed if kind)
+            return self.constant(self.context.kept.setdefault(listed, constants))
         return self.sequence(self.step.detail, values)
 
     def _record_step(self, *values: Value) -> Value:

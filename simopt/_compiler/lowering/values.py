@@ -11,8 +11,8 @@ from simopt._compiler.runtime import words
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.code import Code, Operand
 from simopt._compiler.typed.image import Image
-from simopt._compiler.typed.kinds import BOOL, Class, Kind, Type, form_of
-from simopt._compiler.typed.outside import Item, Outside
+from simopt._compiler.typed.kinds import BOOL, Class, Item, Kind, Type, form_of
+from simopt._compiler.typed.outside import Outside
 from simopt._compiler.typed.program import Instance, Program
 
 

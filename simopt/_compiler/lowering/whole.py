@@ -39,7 +39,7 @@ class Whole:
     def typed(self, function: Any) -> Instance:
         """A function without arguments, and all that it calls."""
         program, routine = self.program, self.program.routine(function)
-        entry = program.instance(routine, None, None, self._place)
+        entry = program.instance(routine, None, None, self._place, True)
         program.flow(entry, routine.blocks[0], {})
         walk = Steps(self._context, entry, Plan())
         with _deep_recursion():
@@ -73,7 +73,7 @@ class Whole:
         image, found = self._context.image, {}
         for kind in in_order(self.program.raised.type):
             found[kind.cls.tag] = kind.cls.python.__name__, ""
-            if image and kind.is_single and isinstance(kind, Site):
+            if image and isinstance(kind, Site) and kind.is_single and kind.only.python:
                 found[image.word((kind, kind.only))] = found[kind.cls.tag][0], str(kind.only.python)
         return found
 

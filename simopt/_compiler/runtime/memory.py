@@ -19,7 +19,7 @@ from simopt._compiler.runtime.primitives import (
     write_raw,
 )
 
-_LEAST_GARBAGE = 8192  # words between two collections, so that new objects stay in the cache
+_LEAST_GARBAGE = 16384  # words between two collections, so that new objects stay in the cache
 _GARBAGE_PER_LIVE_WORD = 4
 
 

@@ -34,9 +34,10 @@ ARENA_SIZE, KEY, SAMPLE, ERROR, HALT, STOP, OUTPUTS = range(7)
 # Where the image has its tables: each class's size, and the ranges that a replication may change.
 SIZES, CHANGING, CHANGING_END, ROOTS_START = range(7, 11)
 TOP, LIMIT, THRESHOLD, SPACE, OTHER_SPACE, ROOTS, DEPTH, IDENTITIES = range(11, 19)
-POSITION, SPARE = range(19, 21)  # of the kernel's stream; the next is a spare too
-PLACE = 22  # in the model, of a halt
-INPUTS = 24
+PLACE = 19  # in the model, of a halt
+# Of the kernel's stream: how far it has come, two words for a rejection sampler, and its next words.
+POSITION, ATTEMPT, AHEAD, AHEAD_WORDS = 20, 21, 24, 16
+INPUTS = AHEAD + AHEAD_WORDS
 
 ROOT_WORDS = 512
 MOST_DEPTH = 1000

@@ -6,8 +6,9 @@ import numpy as np
 
 from simopt._compiler.runtime import words
 from simopt._compiler.typed import kinds
-from simopt._compiler.typed.kinds import Class, Kind, Known
-from simopt._compiler.typed.outside import Item, Outside, Stored
+from simopt._compiler.typed.classes import find
+from simopt._compiler.typed.kinds import Class, Item, Kind, Known, Stored
+from simopt._compiler.typed.outside import Outside
 from simopt._compiler.typed.program import Instance, Program, Static
 
 _WORDS = {
@@ -63,6 +64,17 @@ class Image:
     def size_of(self, cls: Class) -> int:
         return max(self.fields[cls], default=0) + 1
 
+    def blanks(self, cls: Class) -> list[tuple[str, int]]:
+        """The name and the first contents of each word of an object. The runtime's own fields
+        begin with their class's default, which spares a test when they are read.
+        """
+        names = [self.fields[cls].get(offset, "gap") for offset in range(self.size_of(cls))]
+        defaults = [name.startswith("$") and find(self._program, cls, name) for name in names]
+        return [
+            (name, self.word(self._outside.initial(default)) if default else words.UNSET)
+            for name, default in zip(names, defaults, strict=True)
+        ]
+
     def word(self, item: Item) -> int:
         kind, payload = item
         if isinstance(payload, Stored):
@@ -98,10 +110,8 @@ class Image:
         if isinstance(thing, Static):
             return [self.word(self._outside.initial(thing))]
         if thing.items is None:
-            names = (
-                self.fields[thing.site.cls].get(i) for i in range(self.size_of(thing.site.cls))
-            )
-            return [self.word(thing.fields[n]) if n in thing.fields else words.UNSET for n in names]
+            blanks = self.blanks(thing.site.cls)
+            return [self.word(thing.fields[n]) if n in thing.fields else word for n, word in blanks]
         is_ready = isinstance(thing.items, np.ndarray)
         items = thing.items if is_ready else np.array(list(map(self.word, thing.items)), np.int64)
         return np.concatenate([[words.INT_ZERO + len(items)], items])

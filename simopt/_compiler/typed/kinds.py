@@ -6,6 +6,7 @@ for faster code, since there are fewer cases to tell apart at run time.
 
 import itertools
 from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 from simopt._compiler.runtime import words
@@ -60,6 +61,19 @@ class Site(Kind):
         if key not in self.cells:
             self.cells[key] = Cell()
         return self.cells[key]
+
+
+@dataclass(eq=False)
+class Stored:
+    """What lies at a fixed address: an object's `fields`, or a block's `items` or words."""
+
+    site: Site
+    fields: dict[str, "Item"] = field(default_factory=dict)
+    items: Any = None
+    python: Any = None
+
+
+Item = tuple[Kind, Any]  # with a number, a `Stored` or None
 
 
 class Known(Kind):

@@ -14,7 +14,7 @@ from simopt._compiler.runtime.constants import Items, parts_of
 from simopt._compiler.territory import MISSING, UNBOUND, is_runtime, unwrapped
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import class_of
-from simopt._compiler.typed.kinds import BLOCK_CLASS, Kind, Site, widened
+from simopt._compiler.typed.kinds import BLOCK_CLASS, Item, Kind, Site, Stored, widened
 from simopt._compiler.typed.program import Program, Static
 
 ANY_KEY, EVERY_KEY = ("any",), ("every",)  # a block's cells: for keys not known, and for all
@@ -22,19 +22,6 @@ NEW_KEY = ("new",)  # an empty cell, whose readers hear of each new key
 MOST_WORDS = 2**24
 _MOST_KEYS, _DEEPEST = 64, 8
 _PLAIN = {None: kinds.IS_NONE, True: kinds.IS_TRUE, False: kinds.IS_FALSE}
-
-
-@dataclass(eq=False)
-class Stored:
-    """An object's `fields`, or a block's `items`, which may be words already."""
-
-    site: Site
-    fields: dict[str, "Item"] = field(default_factory=dict)
-    items: Any = None
-    python: Any = None
-
-
-Item = tuple[Kind, Any]  # with a number, a `Stored` or None
 
 
 class Outside:

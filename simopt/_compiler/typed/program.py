@@ -11,9 +11,19 @@ from simopt._compiler.reading.statements import read
 from simopt._compiler.refusal import Place, Unfit
 from simopt._compiler.runtime import primitives, words
 from simopt._compiler.territory import UNBOUND, cell_value
-from simopt._compiler.typed.kinds import INT_CLASS, Cell, Class, Kind, Known, Site, Type, joined
+from simopt._compiler.typed.kinds import (
+    INT_CLASS,
+    Cell,
+    Class,
+    Kind,
+    Known,
+    Site,
+    Stored,
+    Type,
+    joined,
+)
 
-_MOST_INSTANCES = 20_000
+_MOST_INSTANCES, _MOST_ONCE = 30_000, 3000
 
 
 class Instance:
@@ -30,7 +40,7 @@ class Instance:
         self.callees: dict[Step, dict[Instance, None]] = {}
         self.stale: dict[Block, None] = {}
         self.is_being_typed = False
-        self.has_safe_point = False
+        self.has_safe_point = self.runs_once = False
         self.frame: Site | None = None  # of a generator
 
 
@@ -64,25 +74,33 @@ class Program:
         return self._routines[function]
 
     def instance(
-        self, routine: Routine, caller: Instance | None, call: Hashable, place: Place
+        self, routine: Routine, caller: Instance | None, call: Hashable, place: Place, once: bool
     ) -> Instance:
-        """A model's function has one for each call in the source; the runtime's, for each chain
-        of calls from there, so that each list keeps the type of its own items.
+        """A model's function has one for each call in the source. The runtime's has one for each
+        chain of calls from there, so that each list keeps the type of its own items. So does any
+        function for a call that is made just `once` in a replication.
         """
-        key: Hashable = routine, caller, call
+        whole_call, as_entry = (routine, caller, call), (routine, None, None)
+        if known := self.instances.get(whole_call) or self.instances.get(as_entry):
+            return known
+        repeats, above = [], caller
+        while above:
+            repeats += [above] * (above.routine is routine)
+            above = above.caller
+        once &= not repeats and routine not in self._shared and len(self.instances) < _MOST_ONCE
+        key: Hashable = whole_call
         if routine in self._shared:
             key, caller = routine, None
-        elif not routine.is_runtime:
+        elif not routine.is_runtime and not once:
             key, caller = (routine, call), None
+        elif len(repeats) > 1:
+            self.instances[key] = repeats[0]
+        if len(self.instances) > _MOST_INSTANCES:
+            raise Unfit("the model is too large to compile")
         if key not in self.instances:
-            repeats, above = [], caller
-            while above:
-                repeats += [above] * (above.routine is routine)
-                above = above.caller
-            if len(self.instances) > _MOST_INSTANCES:
-                raise Unfit("the model is too large to compile")
-            new = Instance(len(self.instances), routine, caller, place)
-            self.instances[key] = repeats[0] if len(repeats) > 1 else new
+            self.instances[key] = Instance(len(self.instances), routine, caller, place)
+            self.instances[key].runs_once = once
+        self.instances[whole_call] = self.instances[key]
         return self.instances[key]
 
     def new_class(
@@ -96,9 +114,11 @@ class Program:
             self.classes[key].code = code
         return self.classes[key]
 
-    def site(self, key: Hashable, cls: Class) -> Site:
+    def site(self, key: Hashable, cls: Class, once: bool = False) -> Site:
+        """An object that is made only once gets a fixed address, and so is a constant."""
         if (key, cls) not in self._kinds:
-            self._kinds[key, cls] = Site(cls)
+            new = self._kinds[key, cls] = Site(cls, is_single=once)
+            new.only = Stored(new) if once else None
         site: Site = self._kinds[key, cls]
         return site
 

@@ -3,11 +3,13 @@
 import collections
 from typing import Any
 
+from simopt._compiler.runtime import words
 from simopt._compiler.runtime.containers.hashing import hash_of
 from simopt._compiler.runtime.containers.sorting import sorting_order
 from simopt._compiler.runtime.memory import enlarged, new_block
 from simopt._compiler.runtime.primitives import (
     apart,
+    halt,
     is_below,
     minus,
     plus,
@@ -23,11 +25,18 @@ from simopt._compiler.runtime.stand_ins import replaces
 
 @replaces(range)
 class Range(Iterable):
+    start: int
+    stop: int
+    step: int
+
     def __init__(self, start: int, stop: Any = None, step: int = 1) -> None:
         if step == 0:
             raise ValueError("range's step must not be zero")
-        self.start = 0 if stop is None else start | 0  # which refuses a float
-        self.stop, self.step = (start if stop is None else stop) | 0, step | 0
+        if stop is None:
+            start, stop = 0, start
+        if max(abs(start), abs(stop), abs(step)) >= words.SMALL:
+            halt("a kernel's range ends below 2**49; use itertools.count")
+        self.start, self.stop, self.step = start, stop, step
 
     def _has(self, index: int) -> bool:
         value = self._at(index)

@@ -7,6 +7,7 @@ import numpy as np
 from simopt._compiler.runtime import words
 from simopt._compiler.runtime.draws.methods import Methods
 from simopt._compiler.runtime.primitives import (
+    apart,
     high_product,
     left,
     peek,
@@ -22,27 +23,41 @@ from simopt._streams import constants, samplers, scalar
 
 _LOW = constants.MASK32
 _FACTORS, _STEPS = constants.MULTIPLIERS, constants.KEY_STEPS
-_SPARES = words.SPARE, words.SPARE + 1
+_FIRST, _SECOND = words.ATTEMPT, words.ATTEMPT + 1
+_BLOCKS = words.AHEAD_WORDS // 2
 
 
-def _block(index: int, spare: int) -> Any:
-    """A Philox4x32 block's first word. The second is left in the register `spare`."""
-    sample, key = peek(words.SAMPLE), peek(words.KEY)
+def _block(index: int, key: int, sample: int, first_at: int, second_at: int) -> None:
+    """A Philox4x32 block, whose two words go to those addresses."""
     c0, c1, c2, c3 = index & _LOW, right(index, 32), sample & _LOW, right(sample, 32)
-    k0, k1, rounds = key & _LOW, right(key, 32), 0
+    k0, k1 = key & _LOW, right(key, 32)
+    rounds = 0
     while rounds < constants.ROUNDS:
         p0, p1 = times(c0, _FACTORS[0]), times(c2, _FACTORS[1])
         c0, c1, c2, c3 = right(p1, 32) ^ c1 ^ k0, p1 & _LOW, right(p0, 32) ^ c3 ^ k1, p0 & _LOW
         k0, k1, rounds = plus(k0, _STEPS[0]) & _LOW, plus(k1, _STEPS[1]) & _LOW, plus(rounds, 1)
-    poke(spare, left(c2, 32) | c3)
-    return left(c0, 32) | c1
+    poke(first_at, left(c0, 32) | c1)
+    poke(second_at, left(c2, 32) | c3)
+
+
+@shared
+@apart
+def _draw_ahead(position: int) -> None:
+    """Several blocks at once, which a CPU does side by side."""
+    key, sample, done = peek(words.KEY), peek(words.SAMPLE), 0
+    while done < _BLOCKS:
+        at = plus(words.AHEAD, plus(done, done))
+        _block(plus(right(position, 1), done), key, sample, at, plus(at, 1))
+        done = plus(done, 1)
 
 
 @shared
 def _next_word() -> Any:
     position = peek(words.POSITION)
     poke(words.POSITION, plus(position, 1))
-    return peek(_SPARES[0]) if position & 1 else _block(right(position, 1), _SPARES[0])
+    if not position & (words.AHEAD_WORDS - 1):
+        _draw_ahead(position)
+    return peek(plus(words.AHEAD, position & (words.AHEAD_WORDS - 1)))
 
 
 @replaces(samplers.next_word)
@@ -62,8 +77,9 @@ def integer_below(word: int, span: int) -> Any:
 
 @replaces(scalar._attempt)
 def attempt(key: int, sample: int, position: int, number: int) -> Any:
-    first = _block(plus(position, left(number, constants.ATTEMPT_SHIFT)), _SPARES[1])
-    return unit_interval(first), unit_interval(peek(_SPARES[1]))
+    index = plus(position, left(number, constants.ATTEMPT_SHIFT))
+    _block(index, peek(words.KEY), peek(words.SAMPLE), _FIRST, _SECOND)
+    return unit_interval(peek(_FIRST)), unit_interval(peek(_SECOND))
 
 
 class Stream(Methods):

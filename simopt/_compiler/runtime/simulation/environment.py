@@ -9,9 +9,10 @@ from typing import Any
 
 import simpy
 
-from simopt._compiler.runtime.primitives import safe_point, shared
+from simopt._compiler.runtime.primitives import plus, safe_point, shared
 from simopt._compiler.runtime.simulation.calendar import Calendar
-from simopt._compiler.runtime.simulation.events import PROCESSED, TRIGGERED, Event
+from simopt._compiler.runtime.simulation.events import NEEDS, PROCESSED, TRIGGERED, Event
+from simopt._compiler.runtime.simulation.processes import Process
 from simopt._compiler.runtime.stand_ins import replaces
 
 
@@ -80,30 +81,51 @@ class Environment:
     @shared
     def _take_step(self, has_deadline: bool) -> bool:
         """Whether there was anything to do before the deadline."""
-        urgent, event = self._urgent, self._due
-        if urgent is not None:
-            self._urgent, urgent._next = urgent._next, None
-            urgent._begin()
-            return True
+        event, waiter = self._urgent, None
         if event is not None:
+            self._urgent, event._next = event._next, None
+            if isinstance(event, Process):  # it is yet to begin
+                event, waiter = None, event
+            elif isinstance(event, _Stop):
+                event, waiter = event._resumed()
+        elif (event := self._due) is not None:
             self._due, event._next = event._next, None
-        else:
-            calendar = self._calendar
-            if not calendar._count:
-                return False
-            time = calendar._first_time()
-            if time >= self._deadline and has_deadline:
-                return False
-            event, self._clock = calendar._take(), time
-            while calendar._count and calendar._first_time() == time:
-                self._line_up(calendar._take())
-        event._state = PROCESSED
-        event._settle()
-        event._notify()
+        elif (event := self._advance(has_deadline)) is None:
+            return False
+        if waiter is None and event is not None:
+            event._state = PROCESSED
+            event._settle()
+            waiter = event._waiter
+        woken = 0
+        while waiter is not None:  # with the only call of `_run`, so that it can be inlined
+            if isinstance(waiter, Process):
+                waiter._run(None if event is None else event._thrown())
+            elif event is not None:
+                waiter._wake(event)
+            others = None if event is None else event._others
+            waiter = others._at(woken) if others is not None and woken < len(others) else None
+            woken = plus(woken, 1)
+        if event is not None and event._error is not None and not event._is_defused:
+            raise event._error
         return True
 
+    def _advance(self, has_deadline: bool) -> Any:
+        """To the next time. Its first event is returned, and the others line up."""
+        calendar, first = self._calendar, None
+        if calendar._count and not (calendar._first_time() >= self._deadline and has_deadline):
+            self._clock = time = calendar._first_time()
+            while True:
+                event = calendar._take()
+                if first is None:
+                    first = event
+                else:
+                    self._line_up(event)
+                if not calendar._count or calendar._first_time() != time:
+                    break
+        return first
+
     def peek(self) -> Any:
-        self._is_stepped = True
+        NEEDS._steps = True
         if self._urgent is not None or self._due is not None:
             return self._now
         return min(
@@ -111,7 +133,7 @@ class Environment:
         )
 
     def step(self) -> None:
-        self._is_stepped = True
+        NEEDS._steps = True
         if not self._take_step(False):
             raise simpy.core.EmptySchedule
 
@@ -175,7 +197,10 @@ class _Stop:
     def _wake(self, event: Any) -> None:
         raise _STOPPED if event._error is None else event._error
 
-    def _begin(self) -> None:
-        if self._event is not None:
-            self._event._state = PROCESSED
-            self._event._notify()
+    def _resumed(self) -> Any:
+        """The event and its next waiter, if there is one."""
+        event = self._event
+        if event is None:
+            return None, None
+        event._state = PROCESSED
+        return None if event._waiter is None else event, event._waiter

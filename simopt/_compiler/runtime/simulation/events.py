@@ -1,4 +1,4 @@
-"""Events, and those who wait for them. Each waiter has a method `_wake`."""
+"""Events, and those who wait for them. A waiter that is no process has a method `_wake`."""
 
 import math
 from typing import Any
@@ -9,6 +9,15 @@ from simopt._compiler.runtime.primitives import halt, shared
 from simopt._compiler.runtime.stand_ins import replaces
 
 PENDING, TRIGGERED, PROCESSED = range(3)
+
+
+class Needs:
+    """Code that could see some work of SimPy's sets a field here. If no such code can be reached,
+    the work is left out.
+    """
+
+
+NEEDS: Any = Needs()
 
 
 @replaces(simpy.Event)
@@ -121,17 +130,6 @@ class Event:
 
     def _settle(self) -> None:
         """What its class does as it is processed, before any waiter wakes."""
-
-    @shared
-    def _notify(self) -> None:
-        waiter = self._waiter
-        if waiter is not None:
-            waiter._wake(self)
-            if self._others is not None:
-                for waiter in self._others:
-                    waiter._wake(self)
-        if self._error is not None and not self._is_defused:
-            raise self._error
 
     def _thrown(self) -> Any:
         """The exception, if it has failed, which one who asks thereby takes on."""

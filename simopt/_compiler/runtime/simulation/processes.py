@@ -1,4 +1,4 @@
-"""Processes and interrupts. Both begin in the line of urgent things, which calls `_begin`."""
+"""Processes and interrupts. Both begin in the line of urgent things."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import simpy.util
 
 from simopt._compiler.runtime.primitives import is_set, resume, shared
 from simopt._compiler.runtime.protocols import Generator
-from simopt._compiler.runtime.simulation.events import PENDING, PROCESSED, TRIGGERED, Event
+from simopt._compiler.runtime.simulation.events import NEEDS, PENDING, PROCESSED, TRIGGERED, Event
 from simopt._compiler.runtime.stand_ins import replaces
 
 
@@ -41,12 +41,6 @@ class Process(Event):
             raise RuntimeError("a process is not allowed to interrupt itself")
         self.env._hurry(_Interruption(self, Interrupt(cause)))
 
-    def _begin(self) -> None:
-        self._run(None)
-
-    def _wake(self, event: Event) -> None:
-        self._run(event._thrown())
-
     @shared
     def _run(self, error: Any) -> None:
         env, generator = self.env, self._generator
@@ -73,23 +67,22 @@ class Process(Event):
 
     def _finish(self, value: Any) -> None:
         self._target = None
-        if is_set(self, "_is_watched") or is_set(self.env, "_is_stepped") or value is not None:
+        if is_set(self, "_is_watched") or is_set(NEEDS, "_steps") or value is not None:
             self._trigger(value)
         else:  # no code in the model could tell when its end is processed
             self._state = TRIGGERED
 
 
-class _Interruption:
-    _next: Any = None
-
+class _Interruption(Event):
     def __init__(self, process: Process, error: Interrupt) -> None:
-        self._process, self._interrupt = process, error
+        self._state, self._waiter, self._error, self._is_defused = TRIGGERED, process, error, True
 
-    def _begin(self) -> None:
-        process = self._process
+    def _settle(self) -> None:
+        process = self._waiter
         if process._state == PENDING:
             process._target._forget(process)
-            process._run(self._interrupt)
+        else:
+            self._waiter = None
 
 
 @replaces(simpy.util.start_delayed)

@@ -5,7 +5,8 @@ from typing import Any
 import simpy
 from simpy.resources import resource as theirs
 
-from simopt._compiler.runtime.simulation.events import PENDING, Event
+from simopt._compiler.runtime.primitives import is_set
+from simopt._compiler.runtime.simulation.events import NEEDS, PENDING, Event
 from simopt._compiler.runtime.stand_ins import replaces
 
 
@@ -64,6 +65,7 @@ class Facility:
 @replaces(theirs.Request)
 class Request(Claim):
     usage_since: Any = None
+    _is_held = False
 
     def __init__(self, resource: Any) -> None:
         super().__init__(resource)
@@ -91,7 +93,7 @@ class Release(Claim):
     def __init__(self, resource: Any, request: Any) -> None:
         super().__init__(resource)
         self.request = request
-        resource.users._discard(request)
+        resource._dismiss(request)
         self._trigger(None)
 
     def _settle(self) -> None:
@@ -100,14 +102,29 @@ class Release(Claim):
 
 @replaces(simpy.Resource)
 class Resource(Facility):
+    """Its users are only counted, unless some code looks at their list."""
+
+    _count: int
+
     def __init__(self, env: Any, capacity: Any = 1) -> None:
         super().__init__(env, capacity)
-        self.users: Any = []
-        self.queue = self.put_queue
+        self._users: Any = []
+        self._count, self.queue = 0, self.put_queue
+
+    @property
+    def users(self) -> Any:
+        NEEDS._users = True
+        return self._users
 
     @property
     def count(self) -> int:
-        return len(self.users)
+        return len(self._users) if is_set(NEEDS, "_users") else self._count
+
+    def _dismiss(self, request: Any) -> None:
+        if is_set(NEEDS, "_users"):
+            self._users._discard(request)
+        elif isinstance(request, Request) and request._is_held and request.resource is self:
+            self._count, request._is_held = self._count - 1, False
 
     def request(self) -> Any:
         return Request(self)
@@ -125,9 +142,12 @@ class Resource(Facility):
             queue._delete(0)
 
     def _admit(self, request: Any) -> bool:
-        if len(self.users) >= self._capacity:
+        if self.count >= self._capacity:
             return False
-        self.users.append(request)
+        if is_set(NEEDS, "_users"):
+            self._users.append(request)
+        else:
+            self._count, request._is_held = self._count + 1, True
         request.usage_since = self._env._now
         request.succeed()
         return True
