@@ -53,15 +53,9 @@ def _argument(space: Space, parameter: Parameter, given: Callable[[Any], str]) -
 
 def entry(call: Any, keys: tuple[Any, ...] | None) -> Any:
     """Without `keys`, the model returns one number."""
-    reports = [
-        f"report({i}, entry_of(result, keys[{i}], {str(k)!r}))" for i, k in enumerate(keys or ())
-    ]
-    body = "; ".join(
-        ["begin()", "result = call()", *(reports if keys is not None else ["report(0, result)"])]
-    )
-    return written(
-        f"def replicate(): {body}", **vars(interface), begin=memory.begin, call=call, keys=keys
-    )
+    report = "report(0, call())" if keys is None else "report_each(call(), keys)"
+    scope = vars(interface) | {"begin": memory.begin, "call": call, "keys": keys}
+    return written(f"def replicate(): begin(); {report}", **scope)
 
 
 def is_record(result: Type) -> bool:

@@ -24,7 +24,6 @@ def build(
     whole, call = Whole(place), entry.caller(function, space, *sources)
     result, keys = whole.result_of(call), None
     if entry.is_record(result) and not (keys := entry.written_keys(result)):
-        Whole(place).lowered(call, space.dim)  # a refusal should come before a run in Python
         keys = keys_in_python()
     lowered = whole.lowered(entry.entry(call, keys), space.dim)
     _check_result(result, keys, place)

@@ -35,7 +35,8 @@ class Attributes(Invoking):
         inherited, sort = find(self.program, cls, name, after), declared(cls, name)
         if inherited and isinstance(inherited.initial, property):
             return Way(inherited)
-        has_field = after is None and bool(sort or self.field_type(owner, name, cls))
+        is_result = cls.python is types.GeneratorType and name in ("$yielded", "$returned")
+        has_field = after is None and bool(sort or is_result or self.field_type(owner, name, cls))
         if inherited or has_field or cls is kinds.IS_NONE.cls:
             return Way(inherited, has_field, sort)
         return Way(lacking=self._lack(cls, name))

@@ -13,8 +13,8 @@ from simopt._compiler.runtime.primitives import Operation
 from simopt._compiler.territory import MISSING
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import find, is_instance
-from simopt._compiler.typed.kinds import BLOCK_CLASS, BOOL, Class, Kind, Known
-from simopt._compiler.typed.outside import EVERY_KEY
+from simopt._compiler.typed.kinds import BLOCK_CLASS, BOOL, Class, Kind, Known, Site
+from simopt._compiler.typed.outside import EVERY_KEY, REWRITTEN
 
 INTROSPECTION = (isinstance, hasattr, getattr, setattr, type, callable)
 _RESULTS = {"i": kinds.INT, "s": kinds.SMALL, "f": kinds.FLOAT, "b": BOOL}
@@ -59,6 +59,8 @@ class Builtins(Attributes):
         return self.item(block, index, key)
 
     def do_write(self, block: Value, index: Value, value: Value, key: Value | None = None) -> Value:
+        for site in sites(block):
+            self.program.grow(site.cell(REWRITTEN), kinds.TRUE)
         return self.set_item(block, index, value, key)
 
     def do_read_raw(self, block: Value, index: Value) -> Value:
@@ -76,6 +78,17 @@ class Builtins(Attributes):
 
     def do_is_set(self, owner: Value, name: Value) -> Value:
         return self.constant(bool(self.field_type(owner, _runtime_name(name))))
+
+    def do_holds_rows(self, sequence: Value) -> Value:
+        held = self._items_of(sequence)[1]
+        return self.constant(
+            bool(held) and all(find(self.program, kind.cls, "$at") for kind in held)
+        )
+
+    def _items_of(self, sequence: Value) -> tuple[list[Site], list[Any]]:
+        """Its blocks, and the kinds in them."""
+        blocks = Value(self.field_type(sequence, "$items"), 0)
+        return sites(blocks), kinds.in_order(self.field_type(blocks, EVERY_KEY))
 
     def do_refuse(self, reason: Value) -> Value:
         raise Unfit(kinds.in_order(reason.type)[0].constant)
@@ -96,10 +109,8 @@ class Builtins(Attributes):
         return self.by_class(wanted, lambda cls: cls.code, among)
 
     def _listed_classes(self, given: Value) -> list[Any]:
-        every: Any = EVERY_KEY
-        blocks = Value(self.field_type(given, "$items"), 0)
-        listed = kinds.in_order(self.field_type(blocks, every))
-        if [block.lengths for block in sites(blocks)] != [{len(listed)}]:
+        blocks, listed = self._items_of(given)
+        if [block.lengths for block in blocks] != [{len(listed)}]:
             raise Unfit("write out the classes here, as in (int, float)")
         return [kind.constant for kind in listed]
 

@@ -21,7 +21,7 @@ from simopt._compiler.territory import MISSING, is_followed, is_runtime
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import class_of, find
 from simopt._compiler.typed.kinds import Class, Known
-from simopt._compiler.typed.outside import NEW_KEY
+from simopt._compiler.typed.outside import NEW_KEY, REWRITTEN
 from simopt._compiler.typed.records import tuple_maker
 
 Calling = Callable[[list[Value], State], Value]
@@ -53,6 +53,10 @@ class Calls(Builtins):
     ) -> Value:
         if name == "__getitem__" and (item := self._constant_item(owner, arguments[0])):
             return item
+
+        if name == "__len__" and all(kind.cls.python is tuple for kind in owner.type):
+            if len(lengths := self._lengths(owner)) == 1:
+                return self.constant(len(lengths[0]))
 
         def called(way: Way, part: Value) -> Value:
             if function := self.method_of(way):
@@ -165,8 +169,7 @@ class Calls(Builtins):
     def _lengths(self, packed: Value) -> list[tuple[Any, ...]]:
         blocks = sites(Value(self.field_type(packed, "$items"), 0))
         lengths = {n for block in blocks for n in block.lengths}
-        is_made = any(site.cls.python is list and site.is_changed for site in sites(packed))
-        if is_made or not all(block.lengths for block in blocks):
+        if any(self.watched(block.cell(REWRITTEN)) or not block.lengths for block in blocks):
             lengths.update(range(_MOST_UNPACKED + 1))
         return [tuple(range(n)) for n in sorted(lengths)]
 

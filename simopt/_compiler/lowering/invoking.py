@@ -62,18 +62,25 @@ class Invoking(Frames):
         if declared.more_positional:
             state[declared.more_positional] = self.sequence(tuple, arguments[len(state) :])
         elif len(arguments) > len(state):
-            raise Unfit(f"{name} doesn't take so many arguments")
+            self._mismatch(routine, f"{name} doesn't take so many arguments")
         if declared.more_keywords:
             state[declared.more_keywords] = self.record(list(others), list(others.values()))
         elif others:
-            raise Unfit(f"{name} takes no argument {next(iter(others))!r}; do without it")
+            self._mismatch(
+                routine, f"{name} takes no argument {next(iter(others))!r}; do without it"
+            )
         for parameter in named:
             if (
                 value := state.get(parameter) or keywords.get(parameter) or default(parameter)
             ) is None:
-                raise Unfit(f"{name} needs the argument {parameter!r}")
+                self._mismatch(routine, f"{name} needs the argument {parameter!r}")
             state[parameter] = value
         return state
+
+    def _mismatch(self, routine: Routine, reason: str) -> Any:
+        if routine.is_runtime:
+            raise Unfit(reason)
+        self.throw(TypeError(reason))
 
     def _run(self, routine: Routine, state: State, count: int) -> Value:
         call = self.step, self.purpose, count if routine.parameters.more_positional else 0

@@ -55,7 +55,7 @@ class Objects(Values):
         offset = self.image.offsets[name] if self.image else 0
         self.code.do(operation, self.address(owner.operand), offset, operand, name)
 
-    def field_type(self, owner: Value, name: str, cls: Class | None = None) -> Type:
+    def field_type(self, owner: Value, name: Hashable, cls: Class | None = None) -> Type:
         own = [site for site in sites(owner) if cls in (None, site.cls)]
         return kinds.union(self.watched(site.cell(name)) for site in own)
 
@@ -105,7 +105,7 @@ class Objects(Values):
     def item(self, block: Value, index: Value, key: Value | None = None) -> Value:
         keys = self._keys(key)
         cells = [EVERY_KEY] if ANY_KEY in keys else [ANY_KEY, *keys]
-        held = kinds.union(self.field_type(block, cell) for cell in cells)  # type: ignore[arg-type]
+        held = kinds.union(self.field_type(block, cell) for cell in cells)
         if held == kinds.FLOAT:
             return Value(held, self.code.op("fload", self.slot(block, index), 1, "item"))
         return self.from_word(self.code.op("load", self.slot(block, index), 1, "item"), held)

@@ -108,9 +108,19 @@ class Steps(Operators):
                 try:
                     self._lower_step()
                 except Unfit as error:
-                    if self.image:
+                    if self.image and self._never_returns():
                         self.context.refusals.append(Unfit(error.reason, error.place or self.place))
                     self.halt(error.reason)
+
+    def _never_returns(self) -> bool:
+        """Whether the model's own step is lost. If only some case within the runtime is, which may
+        well never come up, that is left to halt when it does.
+        """
+        outermost = self.instance
+        while outermost.caller and outermost.caller.routine.is_runtime:
+            outermost = outermost.caller
+        is_call = outermost.caller is not None and not outermost.routine.is_generator
+        return not self.instance.routine.is_runtime or (is_call and not outermost.result.type)
 
     def _lower_step(self) -> None:
         step = self.step
@@ -135,8 +145,11 @@ class Steps(Operators):
         return self.state[operand]
 
     def _move_step(self, value: Value) -> Value:
+        """A variable drops its literal now, rather than after a loop has been typed for it."""
         is_literal = form_of(value.type) == "int" and kinds.single(value.type)
-        return Value(kinds.widened(value.type), value.operand) if is_literal else value
+        if is_literal and not self.step.target.startswith("$"):
+            return Value(kinds.widened(value.type), value.operand)
+        return value
 
     def _count_step(self, position: Value) -> Value:
         return Value(kinds.SMALL, self.code.op("add", position.operand, 1))

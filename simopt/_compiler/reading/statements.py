@@ -205,7 +205,7 @@ class Statements(Expressions):
         again, body, exhausted, done = (self.new_block() for _ in range(4))
         if isinstance(node, ast.For):
             items = self.call_method(self.value(node.iter), "__iter__")
-            position = self.step("move", Constant(0))
+            position = self.step("count", Constant(-1))
         self.go_on_in(again)
         first_within = len(self.routine.blocks)
         if not self.routine.is_runtime:

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from simopt._compiler.runtime import words
-from simopt._compiler.runtime.arrays.array import flat, is_many
+from simopt._compiler.runtime.arrays.array import Array
 from simopt._compiler.runtime.arrays.functions import shaped
 from simopt._compiler.runtime.primitives import bits_of, peek, peek_float, poke, truncated
 
@@ -26,12 +26,14 @@ def vector(first: int, kinds: Any, pattern: Any, shape: Any) -> Any:
 
 
 def report(index: int, value: Any) -> None:
-    if is_many(value) and len(flat(value)) == 1:
-        value = flat(value)[0]
+    if isinstance(value, (list, tuple, Array)) and len(value) == 1:
+        value = value._at(0)
     poke(
         peek(words.OUTPUTS) + index, bits_of(value if isinstance(value, (int, float)) else math.nan)
     )
 
 
-def entry_of(record: Any, key: Any, name: str) -> Any:
-    return record.get(key) if isinstance(record, dict) else getattr(record, name, None)
+def report_each(record: Any, keys: Any) -> None:
+    for index in range(len(keys)):
+        key = keys._at(index)
+        report(index, record.get(key) if isinstance(record, dict) else getattr(record, key, None))

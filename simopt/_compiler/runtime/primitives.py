@@ -71,5 +71,6 @@ resume = Primitive("resume")  # (generator, exception or None): whether it has y
 safe_point = Primitive("safe_point")  # (): garbage may be collected here
 is_read = Primitive("is_read")  # (object, name): whether any code reads that field of it
 is_set = Primitive("is_set")  # (object, name): whether any code sets it
+holds_rows = Primitive("holds_rows")  # (sequence): whether all its items must be sequences
 refuse = Primitive("refuse")  # (reason): the model won't compile if this can be reached
 halt = Primitive("halt")  # (reason): the run ends with an error if this is reached

@@ -9,6 +9,26 @@ from typing import Any
 from simopt._compiler.runtime.primitives import resume
 from simopt._compiler.runtime.stand_ins import replaces
 
+ARITHMETIC: dict[str, Any] = {
+    "add": lambda a, b: a + b,
+    "sub": lambda a, b: a - b,
+    "mul": lambda a, b: a * b,
+    "truediv": lambda a, b: a / b,
+    "floordiv": lambda a, b: a // b,
+    "mod": lambda a, b: a % b,
+    "pow": lambda a, b: a**b,
+    "and": lambda a, b: a & b,
+    "or": lambda a, b: a | b,
+}
+COMPARISONS: dict[str, Any] = {
+    "eq": lambda a, b: a == b,
+    "ne": lambda a, b: a != b,
+    "lt": lambda a, b: a < b,
+    "le": lambda a, b: a <= b,
+    "gt": lambda a, b: a > b,
+    "ge": lambda a, b: a >= b,
+}
+
 
 class Iterable:
     def __iter__(self) -> Any:
@@ -32,8 +52,8 @@ class Iterator(Iterable):
 
 class Generator(Iterator):
     _position: int
-    _yielded: Any = None
-    _returned: Any = None
+    _yielded: Any
+    _returned: Any
 
     def _has(self, _: int) -> Any:
         return resume(self, None)
@@ -62,20 +82,17 @@ class WholeMember:
     def __bool__(self) -> bool:
         return bool(self.value)
 
-    def __eq__(self, other: Any) -> Any:
-        return self.value == plain(other)
 
-    def __lt__(self, other: Any) -> Any:
-        return self.value < plain(other)
+def _by_value(function: Any, is_reflected: bool) -> Any:
+    def method(self: Any, other: Any) -> Any:
+        return function(other, self.value) if is_reflected else function(self.value, plain(other))
 
-    def __le__(self, other: Any) -> Any:
-        return self.value <= plain(other)
+    return method
 
-    def __gt__(self, other: Any) -> Any:
-        return self.value > plain(other)
 
-    def __ge__(self, other: Any) -> Any:
-        return self.value >= plain(other)
+for _name, _function in (ARITHMETIC | COMPARISONS).items():
+    setattr(WholeMember, f"__{_name}__", _by_value(_function, False))
+    setattr(WholeMember, f"__r{_name}__", _by_value(_function, True))
 
 
 def plain(index: Any) -> Any:

@@ -15,7 +15,7 @@ from typing import Any
 from simopt._compiler.runtime.containers.hashing import identity_of
 from simopt._compiler.runtime.iteration import sum_in_two_parts
 from simopt._compiler.runtime.primitives import from_c, refuse
-from simopt._compiler.runtime.protocols import ignored
+from simopt._compiler.runtime.protocols import ARITHMETIC, COMPARISONS, ignored
 from simopt._compiler.runtime.stand_ins import replaces
 from simopt._compiler.territory import MISSING
 
@@ -118,10 +118,8 @@ def attrgetter(name: str) -> Any:
     return lambda item: getattr(item, name)
 
 
-replaces(operator.add)(lambda a, b: a + b)
-replaces(operator.mul)(lambda a, b: a * b)
-replaces(operator.or_)(lambda a, b: a | b)
-replaces(operator.and_)(lambda a, b: a & b)
+for _name, _function in (ARITHMETIC | COMPARISONS).items():
+    replaces(getattr(operator, f"__{_name}__"))(_function)
 replaces(builtins.id)(identity_of)
 
 

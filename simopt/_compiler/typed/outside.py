@@ -19,6 +19,7 @@ from simopt._compiler.typed.program import Program, Static
 
 ANY_KEY, EVERY_KEY = ("any",), ("every",)  # a block's cells: for keys not known, and for all
 NEW_KEY = ("new",)  # an empty cell, whose readers hear of each new key
+REWRITTEN = ("rewritten",)  # not empty if the block's `lengths` may not hold
 MOST_WORDS = 2**24
 _MOST_KEYS, _DEEPEST = 64, 8
 _PLAIN = {None: kinds.IS_NONE, True: kinds.IS_TRUE, False: kinds.IS_FALSE}
@@ -90,7 +91,10 @@ class Outside:
         if self._words > MOST_WORDS:
             raise Unfit(f"a compiled model can read at most {MOST_WORDS:,} numbers from outside")
         is_short = len(values) <= _MOST_KEYS
-        site.lengths.update([len(values)] * is_short)
+        if is_short:
+            site.lengths.add(len(values))
+        else:
+            self._note(site, REWRITTEN, kinds.IS_TRUE)
         if not is_short and (numbers := _as_words(values)):
             for key in (ANY_KEY, EVERY_KEY):
                 self._note(site, key, numbers[0])

@@ -84,7 +84,7 @@ class Program:
         if known := self.instances.get(whole_call) or self.instances.get(as_entry):
             return known
         repeats, above = [], caller
-        while above:
+        while above and (above.routine.is_runtime or not routine.is_runtime):
             repeats += [above] * (above.routine is routine)
             above = above.caller
         once &= not repeats and routine not in self._shared and len(self.instances) < _MOST_ONCE

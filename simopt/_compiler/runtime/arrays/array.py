@@ -7,8 +7,19 @@ import numpy as np
 
 from simopt._compiler.runtime import arithmetic
 from simopt._compiler.runtime.containers.sequences import Slice, position_in
-from simopt._compiler.runtime.primitives import ieee_ratio, plus, read, refuse, times, write
-from simopt._compiler.runtime.protocols import Iterable
+from simopt._compiler.runtime.memory import new_block
+from simopt._compiler.runtime.primitives import (
+    halt,
+    holds_rows,
+    ieee_ratio,
+    plus,
+    read,
+    refuse,
+    shared,
+    times,
+    write,
+)
+from simopt._compiler.runtime.protocols import ARITHMETIC, COMPARISONS, Iterable
 from simopt._compiler.runtime.stand_ins import replaces
 
 
@@ -25,35 +36,33 @@ def of_list(items: Any) -> Any:
 def array(data: Any, dtype: Any = None) -> Any:
     if not is_many(data):
         return data if dtype is None else dtype(data)
-    items: Any = []
-    has_float = has_int = False
+    if not is_table(data):
+        return _row(data, dtype, False)
+    has_float, rows = False, []
+    for row in data:
+        for item in row:
+            has_float |= isinstance(item, float)
+    for row in data:
+        rows.append(_row(row, dtype, has_float))  # noqa: PERF401
+    return of_list(rows)
+
+
+def _row(data: Any, dtype: Any, has_float: bool) -> Any:
+    has_int, items = False, new_block(len(data))
+    for item in data if dtype is None else ():
+        has_float |= isinstance(item, float)
+        has_int |= isinstance(item, int) and not isinstance(item, bool)
+    at = 0
     for item in data:
         if is_many(item):
-            items.append(_row(item, dtype))
-        else:
-            items.append(item if dtype is None else dtype(item))
-            has_float |= isinstance(item, float)
-            has_int |= isinstance(item, int) and not isinstance(item, bool)
-    if dtype is None and (has_float or has_int):
-        for index in range(len(items)):
-            item = items._at(index)
-            if isinstance(item, int):
-                items._put(index, float(item) if has_float else int(item))
-    return of_list(items) if dtype is not None else _with_rows_alike(of_list(items))
-
-
-_row = array
-
-
-def _with_rows_alike(rows: Any) -> Any:
-    """If any row holds floats, all do."""
-    if any(isinstance(row, Array) and len(row) and isinstance(row._at(0), float) for row in rows):
-        for row in rows:
-            if isinstance(row, Array):
-                for index in range(len(row)):
-                    if isinstance(item := row._at(index), int):
-                        row._put(index, float(item))
-    return rows
+            halt("a kernel's arrays have one or two dimensions")
+        if dtype is not None:
+            item = dtype(item)
+        elif isinstance(item, int):
+            item = float(item) if has_float else int(item) if has_int else item
+        write(items, at, item)
+        at = plus(at, 1)
+    return Array(items, 0, at, 1)
 
 
 @replaces(np.asarray)
@@ -62,36 +71,48 @@ def asarray(data: Any, dtype: Any = None) -> Any:
 
 
 def mapped(function: Any, a: Any) -> Any:
-    if not is_many(a):
-        return function(a)
-    items = []
-    for item in asarray(a):
-        items.append(mapped(function, item))
-    return of_list(items)
+    return paired(function, a, None)
 
 
-def _is_table(a: Any) -> bool:
-    return isinstance(a, Array) and len(a) > 0 and isinstance(a._at(0), Array)
+def is_table(a: Any) -> Any:
+    """An empty one goes by what it could hold, so that the answer is mostly known from types."""
+    return is_many(a) and (is_many(a._at(0)) if len(a) else holds_rows(a))
 
 
 def paired(function: Any, a: Any, b: Any) -> Any:
-    """Item by item, with NumPy's broadcasting."""
+    """Item by item, with NumPy's broadcasting. Without `b`, the function takes one argument."""
     if not is_many(a) and not is_many(b):
-        return function(a, b)
-    a, b = asarray(a), asarray(b)
-    items = []
-    if not isinstance(b, Array) or (_is_table(a) and not _is_table(b)):
-        for item in a if isinstance(a, Array) else ():
-            items.append(paired(function, item, b))
-    elif not isinstance(a, Array) or (_is_table(b) and not _is_table(a)):
-        for item in b:
-            items.append(paired(function, a, item))
-    elif len(a) != len(b) and len(a) != 1 and len(b) != 1:
+        return function(a) if b is None else function(a, b)
+    a, b = a if isinstance(a, Array) else array(a), b if isinstance(b, Array) else array(b)
+    a_is_table, b_is_table = is_table(a), is_table(b)
+    if not a_is_table and not b_is_table:
+        return _paired_rows(function, a, b)
+    rows = []
+    for at in range(_common(len(a) if a_is_table else 1, len(b) if b_is_table else 1)):
+        first, second = _spread(a, at) if a_is_table else a, _spread(b, at) if b_is_table else b
+        rows.append(_paired_rows(function, first, second))
+    return of_list(rows)
+
+
+def _paired_rows(function: Any, a: Any, b: Any) -> Any:
+    count = _common(a._size if isinstance(a, Array) else 1, b._size if isinstance(b, Array) else 1)
+    items, at = new_block(count), 0
+    while at < count:
+        first = _spread(a, at)
+        write(items, at, function(first) if b is None else function(first, _spread(b, at)))
+        at = plus(at, 1)
+    return Array(items, 0, count, 1)
+
+
+def _spread(a: Any, at: int) -> Any:
+    return a._at(at if a._size > 1 else 0) if isinstance(a, Array) else a
+
+
+@shared
+def _common(one: int, other: int) -> int:
+    if one != other and one != 1 and other != 1:
         raise ValueError("the arrays' shapes don't match")
-    else:
-        for at in range(len(b) if len(a) == 1 else len(a)):
-            items.append(paired(function, a._at(at * (len(a) > 1)), b._at(at * (len(b) > 1))))
-    return of_list(items)
+    return other if one == 1 else one
 
 
 def _sum(a: Any, b: Any) -> Any:
@@ -110,25 +131,7 @@ def _power(a: Any, b: Any) -> Any:
     return a * float(a) if b == 2 else arithmetic.c_pow(a, b)
 
 
-OPERATORS: dict[str, Any] = {
-    "add": _sum,
-    "sub": lambda a, b: a - b,
-    "mul": _product,
-    "truediv": lambda a, b: ieee_ratio(a, b),
-    "floordiv": lambda a, b: a // b,
-    "mod": lambda a, b: a % b,
-    "pow": _power,
-    "and": lambda a, b: a & b,
-    "or": lambda a, b: a | b,
-}
-COMPARISONS: dict[str, Any] = {
-    "eq": lambda a, b: a == b,
-    "ne": lambda a, b: a != b,
-    "lt": lambda a, b: a < b,
-    "le": lambda a, b: a <= b,
-    "gt": lambda a, b: a > b,
-    "ge": lambda a, b: a >= b,
-}
+OPERATORS = ARITHMETIC | {"add": _sum, "mul": _product, "pow": _power, "truediv": ieee_ratio}
 
 
 @replaces(np.ndarray)
@@ -190,32 +193,27 @@ class Array(Iterable):
     def _cast_into(self, at: int, value: Any) -> None:
         old = self._at(at)
         if isinstance(old, Array):
-            old.fill(value)
-        elif isinstance(old, float):
-            self._put(at, float(value))
-        elif isinstance(old, int):
-            self._put(at, bool(value) if isinstance(old, bool) else int(value))
+            for column in range(_common(len(old), len(value) if is_many(value) else 1)):
+                old._put(column, _cast(old[column], _spread(asarray(value), column)))
         else:
-            self._put(at, value)
+            self._put(at, _cast(old, value))
 
     def _assign(self, positions: Any, value: Any) -> None:
         value = array(value)  # a copy, since it may be a view of this one
-        if not isinstance(value, Array) or (_is_table(self) and not _is_table(value)):
-            for at in positions:
-                self._cast_into(at, value)
-        elif len(value) != 1 and len(value) != len(positions):
+        is_spread = is_table(value) or (isinstance(value, Array) and not is_table(self))
+        if is_spread and len(value) != 1 and len(value) != len(positions):
             raise ValueError("the arrays' shapes don't match")
-        else:
-            for index in range(len(positions)):
-                self._cast_into(positions[index], value._at(index * (len(value) > 1)))
+        index = 0
+        for at in positions:
+            self._cast_into(at, _spread(value, index) if is_spread else value)
+            index += 1  # noqa: SIM113
 
     def fill(self, value: Any) -> None:
         self._assign(range(self._size), value)
 
     @property
     def shape(self) -> Any:
-        first = self._at(0) if self._size else None
-        return (self._size, len(first)) if isinstance(first, Array) else (self._size,)
+        return (self._size, len(self[0]) if self._size else 0) if is_table(self) else (self._size,)
 
     @property
     def size(self) -> int:
@@ -227,14 +225,14 @@ class Array(Iterable):
 
     @property
     def T(self) -> Any:
-        if not self._size or not isinstance(first := self._at(0), Array):
+        if not is_table(self):
             return self
-        return of_list([_Column(self, at) for at in range(len(first))])
+        return of_list([_Column(self, at) for at in range(self.shape[1])])
 
     def reshape(self, rows: Any, columns: Any = None) -> Any:
         if isinstance(rows, tuple):
             rows, columns = rows[0], rows[1] if len(rows) > 1 else None
-        if self._size and isinstance(self._at(0), Array):
+        if is_table(self):
             refuse("a kernel can reshape only an array of one dimension; flatten it first")
         if columns is None:
             return self
@@ -283,6 +281,14 @@ class Array(Iterable):
         return np.dot(other, self)  # type: ignore[call-overload]
 
 
+def _cast(old: Any, value: Any) -> Any:
+    if isinstance(old, float):
+        return float(value)
+    if isinstance(old, int):
+        return bool(value) if isinstance(old, bool) else int(value)
+    return value
+
+
 class _Column(Array):
     """The view `rows[:, index]`."""
 
@@ -305,7 +311,7 @@ def flat(a: Any) -> Any:
         if not isinstance(a, (int, float)):
             refuse("NumPy needs a list or an array here; put list(...) around this one")
         return (a,)
-    if len(a) and is_many(a._at(0)):
+    if is_table(a):
         return [item for row in a for item in row]
     return a
 

@@ -13,12 +13,13 @@ from simopt._compiler.runtime.arrays.array import (
     asarray,
     flat,
     is_many,
+    is_table,
     mapped,
     of_list,
 )
 from simopt._compiler.runtime.arrays.functions import larger, smaller
 from simopt._compiler.runtime.containers.sorting import sorting_order
-from simopt._compiler.runtime.primitives import from_c, halt, ieee_ratio, refuse
+from simopt._compiler.runtime.primitives import as_float, from_c, halt, ieee_ratio, refuse
 from simopt._compiler.runtime.stand_ins import replaces
 
 _c_sqrt = from_c("sqrt")
@@ -49,21 +50,21 @@ def _block_sum(items: Any, start: int, count: int) -> float:
     for lane in range(_LANES):
         own, at = 0.0, start + lane
         while at < whole:
-            own, at = own + items._at(at), at + _LANES
+            own, at = own + as_float(items._at(at)), at + _LANES
         pair += own
         if lane & 1:
             four, pair = four + pair, 0.0
         if lane & 3 == 3:
             total, four = total + four, 0.0
     for at in range(whole, start + count):
-        total += items._at(at)
+        total += as_float(items._at(at))
     return total
 
 
 def _total(items: Any) -> Any:
     whole = 0
     for item in items:
-        if isinstance(item, float):
+        if not isinstance(item, int):
             return _float_sum(items)
         whole += item
     return whole if len(items) else 0.0
@@ -126,7 +127,7 @@ def _median(items: Any) -> Any:
 
 
 def _along(summary: Any, a: Any, axis: Any) -> Any:
-    if axis is None or not (len(a) and is_many(a[0])):
+    if axis is None or not is_table(a):
         return summary(flat(a))
     return array([summary(line) for line in (asarray(a).T if axis == 0 or axis == -2 else a)])
 
@@ -209,7 +210,7 @@ def diff(a: Any) -> Any:
 
 
 def _line(a: Any) -> Any:
-    if len(a) and is_many(a[0]):
+    if is_table(a):
         refuse("in a kernel, this takes an array of one dimension; call it for each row")
     return a
 

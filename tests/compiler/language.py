@@ -1,0 +1,414 @@
+"""Functions that each use one corner of Python. They take `seed`, so that Numba never gets them."""
+
+# ruff: noqa: B006, B023, C4, E731, RUF005, RUF012, RUF015, SIM, UP031, UP032, B905
+
+import bisect
+import collections
+import copy
+import dataclasses
+import enum
+import functools
+import heapq
+import itertools
+import logging
+import math
+import operator
+import random
+import statistics
+import typing
+from collections import Counter, OrderedDict, defaultdict, deque
+
+import numpy as np
+from twins import numbered
+
+log = logging.getLogger("model")
+TABLE = {"a": [1, 2.5], "b": {"c": (3, "x")}, 7: None}
+RATES = np.array([[1.0, 2.0, 4.0], [3.0, 5.0, 9.0]])
+LONG = list(range(1000))
+calls = 0
+
+
+def arithmetic(n, seed):
+    found = []
+    for a in (n, -n, 7.5, -7.5, 0, True, 2**55 + 1):
+        for b in (2, -3, 0.25, -1):
+            found += [a + b, a - b, a * b, a // b, a % b, a < b, a == b, isinstance(a * b, int)]
+    state = seed
+    for _ in range(5):
+        state = (state * 1103515245 + 12345) % 2**31
+    found += [state, n**3, n**-1, 2.0**n, n**0.5, n << 3, -n >> 1, ~n, n & 6, n | 8, n ^ 1, +n]
+    found += [round(x) for x in (0.5, 1.5, 2.5, -0.5, 2.675)]
+    found += [round(x, 2) for x in (2.675, 0.125, 0.375, 1.005, -1.115, 1e300, n)]
+    found += [
+        round(1250, -2),
+        round(1350.0, -2),
+        int(-2.7),
+        abs(-n),
+        *divmod(-7, 2),
+        1 < n <= 5 < 9,
+    ]
+    found += [math.floor(-0.5), math.ceil(0.2), math.log(8, 2), math.exp(n), math.sqrt(n), math.pi]
+    found += [math.hypot(3, 4), math.isclose(1, 1 + 1e-10), math.factorial(n), float("inf") > n]
+    found += [min(3, n, 4.5), max(1, 2, n, 9, 3), min([], default=-1), math.fsum([0.1] * 10)]
+    return dict(enumerate(found))
+
+
+def control(n, seed):
+    trace = []
+
+    def attempt(kind):
+        try:
+            for i in range(n):
+                try:
+                    if kind == 0:
+                        return 1 / (i - i)
+                    if kind == 1 and i == 2:
+                        break
+                    if kind == 2:
+                        continue
+                    if kind == 3:
+                        [][i]
+                    if kind == 4:
+                        raise KeyError(kind)
+                    if kind == 5:
+                        return 50
+                except (IndexError, AttributeError):
+                    trace.append(-1)
+                    raise
+                else:
+                    trace.append(i)
+                finally:
+                    trace.append(100)
+            else:
+                trace.append(200)
+        except ZeroDivisionError:
+            return -2
+        except LookupError as error:
+            return isinstance(error, KeyError)
+        return None
+
+    for kind in range(6):
+        trace.append(attempt(kind) or 0)
+        match kind:
+            case 0 | 1:
+                trace.append(7)
+            case other if other > 4:
+                trace.append(other)
+            case _:
+                pass
+    while (n := n - 2) > 0:
+        trace.append(n and 0 or 9)
+    first, *middle, last = trace
+    (a, b), c = (1, 2), 3
+    a, b = b, a + b
+    if not trace:
+        unbound = 1
+    try:
+        trace.append(unbound)
+    except NameError:
+        trace.append(8)
+    return dict(enumerate([*trace, first, len(middle), last, a, b, c]))
+
+
+def traced(function):
+    @functools.wraps(function)
+    def wrapper(*args, **kwargs):
+        global calls
+        calls += 1
+        return function(*args, **kwargs)
+
+    return wrapper
+
+
+@traced
+def weighted(a, b=2, *rest, scale=1.0, **extra):
+    return scale * (a + b + sum(rest)) + len(extra)
+
+
+@functools.cache
+def fibonacci(k):
+    return k if k < 2 else fibonacci(k - 1) + fibonacci(k - 2)
+
+
+def functions(n, seed):
+    global calls
+    calls = 0
+
+    def counter(step=n):
+        count = 0
+
+        def tick():
+            nonlocal count
+            count += step
+            return count
+
+        return tick
+
+    def squares(limit):
+        yield from (i * i for i in range(limit))
+        return limit
+
+    one, other = counter(), counter(1)
+    late = [lambda: i for i in range(3)]
+    early = [lambda i=i: i for i in range(3)]
+    options, numbers = {"scale": 2, "z": 0}, squares(3)
+    print("dropped", one(), f"{other():.2f}", "-" * 20, sep="")
+    log.info("dropped %s", n)
+    return numbered(
+        *(one(), other(), late[0](), early[1](), weighted(1), weighted(1, 2, 3, 4, scale=0.5))
+    ) | {
+        "spread": weighted(*[1, 2], **options),
+        "partial": functools.partial(weighted, 5, scale=3)(1),
+        "calls": calls,
+        "recursion": fibonacci(2 * n),
+        "next": next(numbers) + next(numbers) + sum(numbers) + next(numbers, 100),
+        "reduce": functools.reduce(operator.mul, range(1, n)),
+    }
+
+
+def lists(n, seed):
+    items = [random.randint(0, 9) for _ in range(30)]
+    other = items[::-2] + items[3:7] * 2
+    other.insert(2, 77)
+    other.insert(-1, 78)
+    other.remove(items[3])
+    del other[0], other[4:6]
+    other[1:3] = [5, 5, 5]
+    other += (other.pop(0), other.pop(), other.pop(3))
+    other.reverse()
+    pairs = sorted(enumerate(items), key=operator.itemgetter(1), reverse=True)
+    line = deque(items, maxlen=8)
+    line.appendleft(line.popleft() + line.pop())
+    line.rotate(3)
+    heap = [(item, index) for index, item in enumerate(items)]
+    heapq.heapify(heap)
+    heapq.heappush(heap, (4, -1))
+    ordered = sorted(items)
+    bisect.insort(ordered, 4.5)
+    found = [
+        *other,
+        *line,
+        *ordered,
+        *(i for i, _ in pairs),
+        *(heapq.heappop(heap)[1] for _ in items),
+    ]
+    found += [items.count(3), items.index(items[9]), 4 in items, items < other, (1, 2) == [1, 2]]
+    found += [a * b + c for a, b, c in zip(items, reversed(items), itertools.count(2))]
+    found += list(itertools.islice(itertools.cycle(range(9, 2, -3)), 7))
+    found += [any(x > 8 for x in items), all(items), *itertools.accumulate(map(abs, items[:n]))]
+    found += [*[*filter(None, items)][:9], *itertools.chain([1], (2,)), *copy.copy(items)[-2:]]
+    found += [LONG[seed % 1000], sum(LONG), len(range(3, 20, 4)), *heapq.nlargest(2, items)]
+    return dict(enumerate(found))
+
+
+def dicts(n, seed):
+    ages, groups, tally = {}, defaultdict(list), Counter("abracadabra")
+    for step in range(400):
+        key = random.randrange(60)
+        if random.random() < 0.4:
+            ages.pop(key, None)
+        else:
+            ages[key * 1.0 if step % 2 else key] = ages.get(key, 0) + step
+        groups[key % 3, "odd" if key % 2 else "even"].append(step)
+    ordered = OrderedDict(a=1, b=2)
+    ordered.update({"c": 3}, d=4)
+    ordered.setdefault("a", 9)
+    del ordered["b"]
+    seen = {key % 7 for key in ages} - {0} | {11}
+    by_object = {thing: index for index, thing in enumerate([Shape(i) for i in range(20)])}
+    found = [
+        *list(ages)[:15],
+        *list(ages.values())[-15:],
+        *(len(groups[key]) for key in sorted(groups)),
+        *sorted(seen)[-3:],
+    ]
+    found += [*ordered.values(), tally["a"], tally["z"], tally.most_common(2)[1][1], 3 in seen]
+    found += [by_object[thing] - thing.size for thing in by_object]
+    found += [TABLE["a"][1], TABLE["b"]["c"][0], TABLE[7] is None, {**ordered, "a": 5}["a"]]
+    return dict(enumerate([*found, max(ages, key=ages.get), {"x": 1} == dict(x=1.0)]))
+
+
+def texts(n, seed):
+    names = [f"car {i}" for i in range(n)] + ["car %02d" % n, "{}-{}".format("a", -n), "é" + str(n)]
+    counts = {name: index for index, name in enumerate(names)}
+    return numbered(
+        counts["car 3"],
+        counts["car 05"],
+        counts["a--5"],
+        "car 9" in counts,
+        names[0] < names[1],
+        len(names[-1]),
+    ) | {
+        "bytes": sum(names[-1].encode()),
+        "starts": sum(name.startswith("car") for name in names),
+        "within": "r 0" in names[0] and names[2][-1] == "2" and "Ab".lower() == "ab",
+        f"made_{n}": "_".join(["a", "b"]) == "a_b",
+    }
+
+
+class Shape:
+    made = 0
+    sides = None
+
+    def __init__(self, size):
+        self.size, self.__secret = size, 2 * size
+        Shape.made += 1
+
+    @property
+    def area(self):
+        return self.size**2 + self.__secret
+
+    @area.setter
+    def area(self, value):
+        self.size = value
+
+    @staticmethod
+    def unit():
+        return 1
+
+    @classmethod
+    def doubled(cls, size):
+        return cls(2 * size)
+
+    def __lt__(self, other):
+        return self.size < other.size
+
+    def __add__(self, other):
+        return self.size + other
+
+    def __call__(self):
+        return -self.size
+
+    def __enter__(self):
+        return self.size
+
+    def __exit__(self, kind, error, traceback):
+        self.size = 0
+        return kind is ValueError
+
+
+class Square(Shape):
+    sides = 4
+
+    def __init__(self, size):
+        super().__init__(size + 1)
+
+    def __len__(self):
+        return self.size
+
+
+@dataclasses.dataclass(order=True)
+class Job:
+    due: float
+    tags: list = dataclasses.field(default_factory=list, compare=False)
+    weight: int = 2
+
+    def __post_init__(self):
+        self.slack = self.due - 1
+
+
+class Stop(typing.NamedTuple):
+    place: int
+    minutes: float = 1.5
+
+    def cost(self):
+        return self.place * self.minutes
+
+
+class Level(enum.IntEnum):
+    LOW = 0
+    HIGH = 1
+
+
+Colour = enum.Enum("Colour", "RED GREEN")
+Pair = collections.namedtuple("Pair", "left right")
+SETTINGS = Job(3.0, [1])
+
+
+def classes(n, seed):
+    Shape.made = 0
+    shapes = [Square.doubled(n), Shape(2), Square(0)]
+    shapes[1].area = 7
+    shapes[2].note = 5
+    with shapes[0] as size:
+        raise ValueError("hidden")
+    jobs = sorted([Job(3.0), Job(1.0, weight=5), Job(1.0)])
+    jobs[0].tags.append(1)
+    left, right = Pair(1, right=2)
+
+    class Local:
+        rate = 3
+
+        def __init__(self):
+            self.value = n * self.rate
+
+    found = [shape.area + (shape.sides or 0) + getattr(shape, "note", -1) for shape in shapes]
+    found += [size, Shape.made, Shape.unit(), min(shapes)(), shapes[1] + 1, bool(shapes[0])]
+    found += [isinstance(s, Square) + hasattr(s, "note") + (type(s) is Shape) for s in shapes]
+    found += [*(job.weight + job.slack + len(job.tags) for job in jobs), jobs[0] == Job(1.0)]
+    found += [Stop(2).cost(), Stop(2, 3)[1], left + right, Local().value, SETTINGS.slack]
+    found += [Colour.GREEN.value, Colour(1) is Colour.RED, Colour["RED"].name == "RED", len(Colour)]
+    return dict(enumerate([*found, [5, 6][Level.HIGH], Level.LOW < Level.HIGH, int(Level.HIGH)]))
+
+
+def summaries(n, seed):
+    data = [random.expovariate(1) for _ in range(301)]
+    whole = [random.randint(0, 50) for _ in range(40)]
+    found = []
+    for items in (data, whole, data[:6]):
+        found += [sum(items), np.sum(items), np.mean(items), np.std(items), np.var(items, ddof=1)]
+        found += [np.median(items), np.percentile(items, 90), *np.quantile(items, [0, 0.33, 1])]
+        found += [np.min(items), np.argmax(items), statistics.mean(items), statistics.fmean(items)]
+        found += [statistics.median(items), statistics.stdev(items), *statistics.quantiles(items)]
+    found += [np.mean([]), np.nanmean([1, math.nan]), np.average([1, 2], weights=[3, 1])]
+    return dict(enumerate(found))
+
+
+def arrays(n, seed):
+    counts, grid = np.zeros(n, dtype=int), np.zeros((2, 3))
+    counts[1] += 2.9
+    counts[2:4] = [4, 5]
+    column = grid[:, 1]
+    grid += RATES * 2 - np.array([1, 2, 3])
+    grid[0, 2] = -1
+    grid[1][0] /= 4
+    column[0] = 8
+    steps = np.arange(0, 1, 0.3)
+    steps[steps > 0.5] = 0
+    found = [*counts, *grid.flatten(), *column, *steps, *grid.sum(axis=0), *grid.mean(axis=1)]
+    found += [*(RATES @ [1, 2, 3]), *np.cumsum(counts), *np.diff(counts), *np.sort(-counts)]
+    found += [*np.where(counts > 2, counts, 0.5), *np.where(counts)[0], *np.clip(counts, 1, 4)]
+    found += [
+        *np.maximum(counts, 3),
+        *np.sqrt(counts),
+        *counts[[0, -1]],
+        *(counts / 2),
+        *grid.shape,
+    ]
+    found += [
+        (counts > 0).sum(),
+        np.interp(1.5, [1, 2], [10, 20]),
+        *np.linspace(0, 1, 4),
+        *grid.T[2],
+    ]
+    return dict(
+        enumerate([*found, np.round(2.567, 1), np.searchsorted(counts[:4], 4), counts.max()])
+    )
+
+
+def garbage(n, seed):
+    """Much is made and dropped, while what is kept moves at each collection."""
+
+    class Node:
+        def __init__(self, rest, size):
+            self.rest, self.items, self.wide = rest, [0.5 * i for i in range(size)], 2**60 + size
+
+    kept, chain, draws = {}, None, random.Random(seed)
+    for step in range(20_000):
+        chain = Node(chain if step % 50 else None, draws.randrange(9))
+        kept[step % 97, f"key {step % 3}"] = chain
+    total = 0
+    for node in kept.values():
+        while node:
+            total, node = total + sum(node.items) + node.wide % 11, node.rest
+    return total

@@ -1,0 +1,19 @@
+from pathlib import Path
+
+import pytest
+from twins import assert_same, imported
+
+CORNERS = vars(imported(Path(__file__).with_name("language.py")))
+EXACT = "arithmetic control functions lists dicts texts classes garbage".split()  # noqa: SIM905
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", EXACT)
+def test_compiled_python_is_python(name):
+    assert_same(CORNERS[name])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["summaries", "arrays"])
+def test_numpy_and_statistics_agree_to_rounding(name):
+    assert_same(CORNERS[name], rtol=1e-15)
