@@ -1,5 +1,6 @@
 """Machine operations as LLVM's assembly."""
 
+import math
 import struct
 from typing import Any
 
@@ -42,6 +43,8 @@ _TEMPLATES = {
 # These are exact, so LLVM may use instructions. The others must be the calls that Python makes.
 _EXACT = ("floor", "ceil", "rint", "fabs", "sqrt", "copysign", "fma")
 
+# By the number of lines: inlining pays, but a large model would take too long to compile.
+_INLINING = ((15_000, 700), (30_000, 250), (math.inf, 100))
 _DRIVER = """
 define i64 @run(ptr %m, ptr %points, ptr %ids, ptr %out, i64 %first, i64 %stop, i64 %inputs,
                 i64 %outputs) {{
@@ -89,7 +92,8 @@ declare {{i64, i1}} @llvm.smul.with.overflow.i64(i64, i64)
 
 def assembly(functions: list[Function]) -> str:
     """`run` does rows from `first` on, and returns the first that failed, or else `stop`."""
-    writer = _Writer()
+    size = sum(len(function.lines) for function in functions)
+    writer = _Writer(next(limit for most, limit in _INLINING if size < most))
     bodies = list(map(writer.function, functions))
     places = {"inputs": words.INPUTS, "outputs": words.OUTPUTS, "sample": words.SAMPLE}
     driver = _DRIVER.format(entry=functions[0].name, **places)
@@ -107,7 +111,8 @@ def _typed(operand: Operand) -> str:
 
 
 class _Writer:
-    def __init__(self) -> None:
+    def __init__(self, inlining: int) -> None:
+        self._inlining = f'"function-inline-threshold"="{inlining}"'
         self.declarations: dict[str, None] = {}
         self.purposes: dict[str, str] = {}
         self._tags: dict[str, int] = {}
@@ -115,7 +120,7 @@ class _Writer:
 
     def function(self, function: Function) -> str:
         parameters = ", ".join(["ptr %m", "ptr noalias %result", *map(_typed, function.parameters)])
-        hint = "noinline" if function.is_apart else '"function-inline-threshold"="700"'
+        hint = "noinline" if function.is_apart else self._inlining
         hint = hint if function.is_hot else "noinline optnone"
         head = f"define internal fastcc i1 @{function.name}({parameters}) nounwind {hint} {{"
         variables = (f"%{name} = alloca {_TYPES[name[0]]}" for name in function.variables)

@@ -13,7 +13,7 @@ from simopt._compiler.runtime import protocols
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.code import Operand
 from simopt._compiler.typed.kinds import Class
-from simopt._compiler.typed.program import Instance
+from simopt._compiler.typed.program import Call, Instance
 
 
 class Invoking(Frames):
@@ -83,7 +83,7 @@ class Invoking(Frames):
         self.throw(TypeError(reason))
 
     def _run(self, routine: Routine, state: State, count: int) -> Value:
-        call = self.step, self.purpose, count if routine.parameters.more_positional else 0
+        call = Call(self.step, self.purpose, count if routine.parameters.more_positional else 0)
         callee = self.program.instance(routine, self.instance, call, self.place, self.runs_once)
         entry = routine.blocks[0]
         if routine.is_generator:

@@ -1,5 +1,6 @@
 """Typing and lowering a whole model."""
 
+import gc
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,20 @@ from simopt._compiler.typed.outside import Outside
 from simopt._compiler.typed.program import Instance, Program
 
 _PYTHON_FRAMES = 5000  # a callee is typed in the midst of its caller
+
+
+@contextmanager
+def _working_hard() -> Iterator[None]:
+    """Python's collector would spend a third of the time, and find next to nothing."""
+    before, collects = sys.getrecursionlimit(), gc.isenabled()
+    sys.setrecursionlimit(before + _PYTHON_FRAMES)
+    gc.disable()
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)
+        if collects:
+            gc.enable()
 
 
 @dataclass
@@ -42,7 +57,7 @@ class Whole:
         entry = program.instance(routine, None, None, self._place, True)
         program.flow(entry, routine.blocks[0], {})
         walk = Steps(self._context, entry, Plan())
-        with _deep_recursion():
+        with _working_hard():
             while program.stale:
                 instance = next(iter(program.stale))
                 del program.stale[instance]
@@ -52,6 +67,7 @@ class Whole:
     def result_of(self, function: Any) -> Type:
         return self.typed(function).result.type
 
+    @_working_hard()
     def lowered(self, function: Any, inputs: int) -> Lowered:
         """Raises `Unfit` for the first thing outside the subset that can be reached."""
         entry, context = self.typed(function), self._context
@@ -65,8 +81,7 @@ class Whole:
         circles = [each for each in functions if each in plan.recursive]
         own = [Place(e.routine.file, e.routine.line) for e in circles if not e.routine.is_runtime]
         recursion = next(iter([*own, *(each.place for each in circles)]), None)
-        with _deep_recursion():
-            return Lowered(merged(list(functions.values())), context.image, recursion)
+        return Lowered(merged(list(functions.values())), context.image, recursion)
 
     def errors(self) -> dict[int, tuple[str, str]]:
         """The name and the message of what can be raised, by word if constant, and else by tag."""
@@ -76,16 +91,6 @@ class Whole:
             if image and isinstance(kind, Site) and kind.is_single and kind.only.python:
                 found[image.word((kind, kind.only))] = found[kind.cls.tag][0], str(kind.only.python)
         return found
-
-
-@contextmanager
-def _deep_recursion() -> Iterator[None]:
-    before = sys.getrecursionlimit()
-    sys.setrecursionlimit(before + _PYTHON_FRAMES)
-    try:
-        yield
-    finally:
-        sys.setrecursionlimit(before)
 
 
 def _reached(starts: Iterable[Instance], edges: dict[Instance, list[Instance]]) -> set[Instance]:

@@ -3,8 +3,9 @@
 import builtins
 import re
 import types
+from collections import Counter
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 from simopt._compiler.reading.flow import Block, Routine, Step
 from simopt._compiler.reading.statements import read
@@ -24,6 +25,15 @@ from simopt._compiler.typed.kinds import (
 )
 
 _MOST_INSTANCES, _MOST_ONCE = 30_000, 3000
+_MOST_COPIED_STEPS = 150  # of a model's function; further calls of it share one instance
+
+
+class Call(NamedTuple):
+    """`purpose` tells apart the calls of one step. `starred` counts arguments if they are packed."""
+
+    step: Step
+    purpose: Any
+    starred: int
 
 
 class Instance:
@@ -62,6 +72,7 @@ class Program:
         self.stale: dict[Instance, None] = {}
         self.halts: dict[str | Place, int] = {}
         self.apart: set[Routine] = set()
+        self._copied_steps: Counter[Routine] = Counter()
         self._shared: set[Routine] = set()
         self._routines: dict[Any, Routine] = {}
         self._kinds: dict[Hashable, Any] = {}
@@ -74,7 +85,7 @@ class Program:
         return self._routines[function]
 
     def instance(
-        self, routine: Routine, caller: Instance | None, call: Hashable, place: Place, once: bool
+        self, routine: Routine, caller: Instance | None, call: Call | None, place: Place, once: bool
     ) -> Instance:
         """A model's function has one for each call in the source. The runtime's has one for each
         chain of calls from there, so that each list keeps the type of its own items. So does any
@@ -91,6 +102,8 @@ class Program:
         key: Hashable = whole_call
         if routine in self._shared:
             key, caller = routine, None
+        elif not routine.is_runtime and self._copied_steps[routine] > _MOST_COPIED_STEPS:
+            key, caller, once = (routine, call and call.starred), None, False
         elif not routine.is_runtime and not once:
             key, caller = (routine, call), None
         elif len(repeats) > 1:
@@ -100,6 +113,7 @@ class Program:
         if key not in self.instances:
             self.instances[key] = Instance(len(self.instances), routine, caller, place)
             self.instances[key].runs_once = once
+            self._copied_steps[routine] += sum(len(block.steps) for block in routine.blocks)
         self.instances[whole_call] = self.instances[key]
         return self.instances[key]
 

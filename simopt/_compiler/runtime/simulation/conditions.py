@@ -4,7 +4,7 @@ from typing import Any
 
 import simpy
 
-from simopt._compiler.runtime.primitives import is_read, refuse
+from simopt._compiler.runtime.primitives import apart, is_read, refuse
 from simopt._compiler.runtime.simulation.events import PENDING, PROCESSED, Event
 from simopt._compiler.runtime.stand_ins import replaces
 
@@ -67,6 +67,7 @@ class Condition(Event):
             else:
                 event._add(self)
 
+    @apart
     def _flatten(self) -> None:
         self._leaves, self._nested = [], []
         for event in self._events:
