@@ -1,5 +1,8 @@
-"""Queues. Each runs as a fast twin of its SimPy model, or with ``form="simpy"`` as the model."""
+"""Queues. Each runs as a fast twin of its SimPy model, with ``form="simpy"`` as the model itself,
+and with ``form="compiled"`` as the model compiled.
+"""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,11 +12,13 @@ from oracles import _mm1 as single_server
 from oracles import _mmc as mmc
 from oracles import _tandem as tandem
 from scenarios._common import choice
-from simopt import Constraint, Int, Scenario
+from simopt import Constraint, Int, Scenario, kernel
+
+_kernel_of = functools.cache(kernel)
 
 
 def _in_form(form: str, **simulators: Any) -> Any:
-    return choice("form", form, simulators)
+    return choice("form", form, simulators | {"compiled": _kernel_of(simulators["simpy"])})
 
 
 def mm1(form: str = "kernel") -> Scenario:

@@ -1,9 +1,11 @@
+import atexit
 import collections
 import functools
 import os
 import subprocess
 import sys
 import sysconfig
+import tempfile
 from pathlib import Path
 
 import array_api_strict
@@ -17,6 +19,11 @@ settings.load_profile("seeded")
 array_api_strict.set_array_api_strict_flags(boolean_indexing=False, data_dependent_shapes=False)
 
 ROOT = Path(__file__).parent.parent
+
+# Each run compiles afresh, and leaves nothing in the user's own cache.
+_CACHE = tempfile.TemporaryDirectory()
+atexit.register(_CACHE.cleanup)
+os.environ["SIMOPT_CACHE"] = _CACHE.name
 
 
 @pytest.hookimpl(wrapper=True)

@@ -14,6 +14,16 @@ PRELUDE = """
 #define __device__
 #define __global__
 #define atomicAdd(place, value) (*(place) += (value))
+#define __noinline__
+#define __dadd_rn(a, b) ((a) + (b))
+#define __dsub_rn(a, b) ((a) - (b))
+#define __dmul_rn(a, b) ((a) * (b))
+#define __ddiv_rn(a, b) ((a) / (b))
+#define __double_as_longlong(x) __builtin_bit_cast(long long, (double)(x))
+#define __longlong_as_double(x) __builtin_bit_cast(double, (long long)(x))
+#define __clzll(x) ((x) ? __builtin_clzll(x) : 64)
+#define __mul64hi(a, b) (long long)((__int128)(a) * (b) >> 64)
+#define __umul64hi(a, b) ((unsigned __int128)(u64)(a) * (u64)(b) >> 64)
 extern "C" { struct { unsigned x; } blockIdx, blockDim, threadIdx; }
 """
 C_TYPES = {
@@ -31,6 +41,7 @@ def build(source):
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder) / "draws.so"
         flags = ["-O1", "-shared", "-fPIC", "-Wall", "-Wdouble-promotion", "-Werror"]
+        flags += ["-Wno-unused", "-Wno-maybe-uninitialized"]  # of a compiled model
         compiler = functools.partial(subprocess.check_output, input=PRELUDE + source, text=True)
         compiler(["g++", *flags, "-o", library, "-x", "c++", "-"])
         return ctypes.CDLL(str(library)), compiler(["g++", "-E", "-P", "-x", "c++", "-"])
@@ -42,10 +53,10 @@ class HostKernel:
     def __init__(self, code, name):
         self.library, expanded = build(code)
         self.function = self.library[name]
-        real = re.search(r"typedef (\w+) real;", code)[1]
+        real = "".join(re.findall(r"typedef (\w+) real;", code))
         declared = re.search(rf'"C"\s+void {name}\(([^)]*)\)', expanded)[1].replace("real", real)
         self.parameters = [
-            (C_TYPES[text.replace("const", "").split()[0]], "*" in text)
+            (C_TYPES[re.search(r"\w+", text.replace("const", ""))[0]], "*" in text)
             for text in declared.split(",")
         ]
 

@@ -20,6 +20,18 @@ def test_the_simpy_example_is_tuned_unchanged(run_simopt, examples):
     assert cost(**answer) < 1.01 * min(grid)
 
 
+def test_compiling_the_simpy_example_changes_nothing_in_its_result(run_simopt, examples):
+    options = ["--param", "nurses=int:1:10", "--param", "slot=5:30", "--seed", 0, "--json"]
+    options += ["--budget", 200, "--solver", "random-search"]
+    plain, compiled = (
+        json.loads(run_simopt("tune", examples / "clinic.py:clinic", *options, *more).stdout)
+        for more in ([], ["--compile"])
+    )
+    assert [compiled[key] for key in ("params", "fun", "ci")] == [
+        plain[key] for key in ("params", "fun", "ci")
+    ]
+
+
 def test_the_three_forms_estimate_the_same_mean(examples):
     forms = runpy.run_path(examples / "three_forms.py")
     plain, kernel, batched = (

@@ -1,7 +1,8 @@
-"""Running a model compiled and in Python on the same draws, with the product's own check left out."""
+"""Running a model compiled and in Python on the same draws, without the product's own check."""
 
 import importlib.util
 import sys
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from simopt._simulators.outputs import Needed
 from simopt._space.declaration import point_space
 
 KEY = 2**63 + 12345
+STYLES = sorted((Path(__file__).parents[1] / "examples" / "simpy_styles").glob("*.py"))
 
 
 def job_for(point, backend=None):

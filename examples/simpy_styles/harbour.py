@@ -1,4 +1,4 @@
-"""Ships that need a berth and a tug at once, and cranes in parallel: `&`, `all_of`, `yield from`."""
+"""Ships that need a berth and a tug at once, and several cranes: `&`, `all_of`, `yield from`."""
 
 from collections import namedtuple
 

@@ -1,4 +1,4 @@
-"""A job shop with skilled operators: `FilterStore`, an enum, a subclass of `Resource`, a monitor."""
+"""A job shop with skilled operators: `FilterStore`, an enum, and a subclass of `Resource`."""
 
 import enum
 import statistics

@@ -22,6 +22,7 @@ from simopt._cli.params import (
 )
 from simopt._core.arrays import to_host
 from simopt._core.checks import as_list
+from simopt._simulators.forms import Kernel
 from simopt._space.declaration import InOrder
 from simopt._space.params import records_of
 
@@ -62,6 +63,9 @@ _EXIT, _DRAWING = 0.4, 1.2  # seconds, about
     show_default=True,
     help="NAME[:OPTION=VALUE...], from `simopt list`.",
 )
+@click.option(
+    "--compile", "compiles", is_flag=True, help="Compile the model, as simopt.kernel does."
+)
 @execution_options
 @click.option("--batch-size", type=Count(), help="Replications a step, to keep many workers busy.")
 @click.option("--journal", type=click.Path(dir_okay=False), help="Record here, and resume from it.")
@@ -80,6 +84,7 @@ def tune(
     objective: str | None,
     risk: str | None,
     constraints: tuple[str, ...],
+    compiles: bool,
     plot: Path | None,
     as_json: bool,
     **options: Any,
@@ -107,6 +112,8 @@ def tune(
     )
     all_rules = [*as_list(problem.rules), *rules]
     problem = dataclasses.replace(problem, maximize=problem.maximize or maximize, rules=all_rules)
+    if compiles:
+        problem = dataclasses.replace(problem, simulator=_compiled(problem.simulator))
     with connected(options) as given:
         if "time_limit" in given:  # loading, drawing and exiting count too
             left = given["time_limit"] - (time.monotonic() - _STARTED)
@@ -127,6 +134,12 @@ def _found(target: str) -> Any:
     return (
         load_object(target) if is_reference(split_options(target)[0]) else simopt.scenario(target)
     )
+
+
+def _compiled(simulator: Any) -> Any:
+    if not inspect.isfunction(simulator) and not isinstance(simulator, Kernel):
+        raise click.UsageError("--compile needs a Python function that runs one replication")
+    return simopt.kernel(simulator) if inspect.isfunction(simulator) else simulator
 
 
 def _problem(

@@ -1,4 +1,4 @@
-"""The function that a replication runs: it calls the model on its inputs, and reports the result."""
+"""The function that a replication runs: it calls the model and reports the result."""
 
 import dataclasses
 import types

@@ -1,5 +1,6 @@
-"""All that compiling a function could read outside it, and a digest that any change of it alters."""
+"""All that compiling a function could read outside it, and a digest that any change alters."""
 
+import ast
 import dataclasses
 import enum
 import functools
@@ -34,7 +35,7 @@ class Survey:
     """It errs on the side of too much: of a module, it takes each name that any code mentions."""
 
     def __init__(self, *roots: Any) -> None:
-        self.roots, self.uses_simpy = roots, False
+        self.roots, self.uses_simpy, self.is_whole = roots, False, True
         self._digest = hashlib.sha256()
         self._numbers: dict[int, tuple[int, Any]] = {}
         self._waiting: deque[Any] = deque()
@@ -48,7 +49,7 @@ class Survey:
             for scope, taken in () if self._waiting else list(self._modules.values()):
                 self._read(scope, self._names - taken)
                 taken |= self._names
-        self.is_whole = not self._waiting
+        self.is_whole &= not self._waiting
         self.digest = self._digest.hexdigest()
 
     def _note(self, *parts: Any) -> None:
@@ -73,6 +74,7 @@ class Survey:
         named = thing if isinstance(thing, type | types.FunctionType) else type(thing)
         module = thing.__name__ if isinstance(thing, types.ModuleType) else named.__module__
         self.uses_simpy |= str(module).partition(".")[0] == "simpy"
+        self.is_whole &= not str(type(thing).__module__).startswith("numba.experimental")
         self._note(str(module), named.__qualname__)
         if isinstance(thing, types.ModuleType):
             self._modules.setdefault(id(vars(thing)), (vars(thing), set()))
@@ -150,7 +152,7 @@ def _has_own_attributes(thing: Any) -> bool:
 
 def _contents(thing: Any) -> Iterator[Any]:
     if (inner := unwrapped(thing)) is not thing:
-        yield inner
+        yield from (inner, repr(getattr(thing, "targetoptions", None)))
     elif isinstance(thing, types.CellType):
         yield "unbound" if cell_value(thing) is UNBOUND else (cell_value(thing),)
     elif isinstance(thing, dict | types.MappingProxyType):
@@ -178,10 +180,16 @@ def _contents(thing: Any) -> Iterator[Any]:
         yield from itertools.chain(*attributes_of(thing).items())
 
 
+def count_arguments(counter: Any) -> tuple[Any, Any]:
+    """Its next value and its step, which only its text shows."""
+    numbers = [*ast.literal_eval(f"[{repr(counter)[len('count(') : -1]}]"), 1]
+    return numbers[0], numbers[1]
+
+
 def _kept(value: Any) -> Callable[[], Any]:
     """A counter can't be set back, so it is replaced."""
     if type(value) is itertools.count:
-        arguments = [float(n) if "." in n else int(n) for n in repr(value)[6:-1].split(",")]
+        arguments = count_arguments(value)
         return lambda: itertools.count(*arguments)
     return lambda: value
 

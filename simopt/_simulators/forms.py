@@ -58,9 +58,9 @@ def batched(function: Callable[..., Any]) -> Batched:
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
-    """Mark a scalar ``f(x, rng)`` to be compiled by Numba on first use, and run on all cores.
+    """Mark a scalar ``f(x, rng)`` or a SimPy model to be compiled on first use, for all cores.
 
-    Plain Python functions that it calls by name are compiled with it.
+    The functions and classes that it uses are compiled with it; docs/compiling.md has the subset.
 
     >>> import simopt
     >>> @simopt.kernel

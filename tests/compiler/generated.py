@@ -65,12 +65,14 @@ SIMPLE = [
     "    note(@, got[taken] if taken in got else -1)",
     "yield tank.put(1 + int(rng.integers(3))) | env.timeout(2)",
     "with tank.get(1 + int(rng.integers(3))) as drawn:\n    yield drawn | env.timeout(delay())",
-    "got = yield (env.timeout(delay()) & env.timeout(delay())) | signals[0]\nnote(@, len(got.events))",
+    "got = yield (env.timeout(delay()) & env.timeout(delay())) | signals[0]\n"
+    "note(@, len(got.events))",
     "got = yield env.any_of([env.timeout(delay(), 1), env.timeout(delay(), 2)])\n"
     "note(@, sum(got.values()))",
     "yield signals[rng.integers(2)] | env.timeout(3)",
     "signals[at := rng.integers(2)].succeed()\nsignals[at] = env.event()",
-    "signals[1].defused = True\nsignals[1].fail(ValueError()); signals[1] = env.event()\nyield env.timeout(0)",
+    "signals[1].defused = True\nsignals[1].fail(ValueError()); signals[1] = env.event()\n"
+    "yield env.timeout(0)",
     "other = everyone[rng.integers(len(everyone))]\n"
     "if other.is_alive and other is not env.active_process and other.target.triggered:\n"
     "    other.interrupt()",
@@ -82,7 +84,8 @@ CALLS = ["note(@, (yield start(task#())))", "start(task#())", "note(@, (yield fr
 NESTING = [
     "with desk.request() as turn@:\n    yield turn@",
     "with desk.request() as turn@:\n    note(@, turn@ in (yield turn@ | env.timeout(delay())))",
-    "with ranked.request(priority=int(rng.integers(3))) as turn@:\n    yield turn@ | env.timeout(4)",
+    "with ranked.request(priority=int(rng.integers(3))) as turn@:\n"
+    "    yield turn@ | env.timeout(4)",
     "if env.active_process not in [user.proc for user in seized.users + seized.queue]:\n"
     "  with seized.request(int(rng.integers(3)), rng.random() < 0.7) as turn@:\n    yield turn@",
     "for _ in range(2):\n    note(@)",

@@ -1,6 +1,6 @@
 """Functions that each use one corner of Python. They take `seed`, so that Numba never gets them."""
 
-# ruff: noqa: B006, B023, C4, E731, RUF005, RUF012, RUF015, SIM, UP031, UP032, B905
+# ruff: noqa: B023, C408, RUF021, UP031
 
 import bisect
 import collections
@@ -225,7 +225,7 @@ def dicts(n, seed):
     found += [*ordered.values(), tally["a"], tally["z"], tally.most_common(2)[1][1], 3 in seen]
     found += [by_object[thing] - thing.size for thing in by_object]
     found += [TABLE["a"][1], TABLE["b"]["c"][0], TABLE[7] is None, {**ordered, "a": 5}["a"]]
-    return dict(enumerate([*found, max(ages, key=ages.get), {"x": 1} == dict(x=1.0)]))
+    return dict(enumerate([*found, max(ages, key=ages.get), dict(x=1.0) == {"x": 1}]))
 
 
 def texts(n, seed):

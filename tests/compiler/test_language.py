@@ -1,9 +1,8 @@
-from pathlib import Path
-
+import language
 import pytest
-from twins import assert_same, imported
+from twins import assert_same
 
-CORNERS = vars(imported(Path(__file__).with_name("language.py")))
+CORNERS = vars(language)
 EXACT = "arithmetic control functions lists dicts texts classes garbage".split()  # noqa: SIM905
 
 

@@ -41,6 +41,18 @@ def test_the_call_centers_model_twin_and_chain_agree():
     assert within_four_errors(twin.samples, call_center.late(list(staff.values())))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["mm1", "mmc-staffing", "tandem-line", "call-center"])
+def test_the_compiled_form_gives_the_samples_of_the_simpy_form(name):
+    forms = [simopt.scenario(name, form=form) for form in ("compiled", "simpy")]
+    point = {key: value // 2 for key, value in forms[0].x0.items()}
+    objective = "late" if name == "call-center" else None
+    compiled, real = (
+        simopt.evaluate(form.simulator, point, 20, seed=4, objective=objective) for form in forms
+    )
+    np.testing.assert_array_equal(compiled.samples, real.samples)
+
+
 def test_the_two_twins_of_mm1_give_the_same_samples():
     kernel, batched = (simopt.evaluate(f, {"rate": 1.6}, seed=0) for f in (mm1.kernel, mm1.batched))
     np.testing.assert_allclose(kernel.samples, batched.samples, rtol=1e-12)

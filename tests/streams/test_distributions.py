@@ -86,6 +86,29 @@ def test_compiled_array_and_kernel_draws_are_the_same_numbers():
     np.testing.assert_allclose(one_of_each(batch_rng(2000, PortableDraws)), scalar, rtol=1e-12)
 
 
+def kernels_own(rng):
+    items = np.arange(4)
+    rng.shuffle(items)
+    return (
+        *(rng.weibull(1.7), rng.beta(2.0, 5.0), rng.beta(0.2, 0.4), rng.standard_exponential()),
+        *(rng.binomial(12, 0.3), rng.binomial(40, 0.9), rng.binomial(10**6, 0.2), items[1]),
+        *(rng.choice(7), rng.choice(np.arange(3), p=np.array([0.25, 0.5, 0.25]))),
+    )
+
+
+@pytest.mark.slow
+def test_the_draws_that_only_kernels_have_match_scipy():
+    truths = [stats.weibull_min(1.7), stats.beta(2, 5), stats.beta(0.2, 0.4), stats.expon()]
+    truths += [stats.binom(12, 0.3), stats.binom(40, 0.9), stats.binom(10**6, 0.2)]
+    truths += [stats.randint(0, 4), stats.randint(0, 7), stats.binom(2, 0.5)]
+    in_kernel = numba.njit(kernels_own)
+    draw_row = numba.njit(lambda state, row: in_kernel(restart(state, np.uint64(3), row)))
+    state = np.zeros(STATE_WORDS, np.uint64)
+    columns = np.array([draw_row(state, np.uint64(row)) for row in range(50_000)]).T
+    p_values = [p_value(*pair) for pair in zip(columns, truths, strict=True)]
+    assert min(p_values) > 0.01 / len(truths), p_values
+
+
 def test_every_backend_draws_the_same_numbers(backend):
     arrays, ids = backend.arrays, np.arange(300) * 2**54
     rng = BatchRng(draws_for(arrays, 2**64 - 3), arrays.indices(ids))

@@ -60,7 +60,8 @@ extern "C" __global__ void run(i64* arenas, i64 arena_size, i64 threads, const i
         m[{ARENA_SIZE}] = arena_size, m[{KEY}] = key, m[{SAMPLE}] = ids[row];
         for (i64 i = 0; i < inputs; i++) m[{INPUTS} + i] = points[row * inputs + i];
         bool has_failed = {entry}(m).has_failed;
-        for (i64 i = 0; i < outputs && !has_failed; i++) out[row * outputs + i] = m[m[{OUTPUTS}] + i];
+        for (i64 i = 0; i < outputs && !has_failed; i++)
+            out[row * outputs + i] = m[m[{OUTPUTS}] + i];
         is_to_do[row] = has_failed && m[{HALT}] == {OUT_OF_MEMORY};
     }}
 }}
@@ -112,7 +113,8 @@ def _other(name: str, result: str, given: list[Any]) -> str:
             convert = "__double_as_longlong" * (name == "fstore")
             return f"m[{_text(base)} + {offset}] = {convert}({_text(value)});"
         case "call", [callee, *arguments]:
-            return f"result = {callee}({', '.join(['m', *map(_text, arguments)])}), {result} = result.value;"
+            listed = ", ".join(["m", *map(_text, arguments)])
+            return f"result = {callee}({listed}), {result} = result.value;"
         case "label", [label]:
             return f"{label}:;"
         case "jump", [label]:

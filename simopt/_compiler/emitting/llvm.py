@@ -8,7 +8,7 @@ from simopt._compiler.runtime import words
 from simopt._compiler.typed.code import Function, Line, Operand, sort_of
 
 _TYPES = {"i": "i64", "f": "double"}
-_PAIR = "{i64, i1}"
+_PAIR = "{{i64, i1}}"
 _BINARY = {
     **{name: f"{name} i64" for name in ("add", "sub", "mul", "and", "or", "xor", "shl")},
     **{"shr": "lshr i64", "sar": "ashr i64", "div": "sdiv i64", "rem": "srem i64"},
@@ -27,8 +27,9 @@ _TEMPLATES = {
         for name, text in _COMPARISONS.items()
     },
     **{
-        f"{name}_overflows": f"{{r}}.p = call {{{_PAIR}}} @llvm.s{name}.with.overflow.i64(i64 {{0}}, "
-        f"i64 {{1}})\n{{r}}.c = extractvalue {{{_PAIR}}} {{r}}.p, 1\n{{r}} = zext i1 {{r}}.c to i64"
+        f"{name}_overflows": f"{{r}}.p = call {_PAIR} @llvm.s{name}.with.overflow.i64"
+        f"(i64 {{0}}, i64 {{1}})\n{{r}}.c = extractvalue {_PAIR} {{r}}.p, 1\n"
+        "{r} = zext i1 {r}.c to i64"
         for name in ("add", "sub", "mul")
     },
     "mulhi": "{r}.a = zext i64 {0} to i128\n{r}.b = zext i64 {1} to i128\n"

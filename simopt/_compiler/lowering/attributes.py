@@ -11,6 +11,7 @@ from simopt._compiler.lowering.values import Value
 from simopt._compiler.reading.flow import Routine
 from simopt._compiler.refusal import Unfit
 from simopt._compiler.runtime import catalogue, protocols, words
+from simopt._compiler.runtime.draws.stream import Stream
 from simopt._compiler.territory import MISSING, is_followed, is_runtime, unwrapped
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import class_of, declared, find, title
@@ -47,6 +48,8 @@ class Attributes(Invoking):
             what = _USES.get(name, "be used in this way" if "$" in name else f"be asked for {name}")
             return f"in a kernel, {title(cls)} can't {what}"
         is_ours = _has_runtime_base(cls)
+        if cls.python is Stream:
+            return f"a kernel's rng has no {name!r}; draw that from np.random.default_rng(seed)"
         if is_ours and (hasattr(cls.python, name) or catalogue.is_inner_name(cls.python, name)):
             return f"in a kernel, {title(cls)} has no {name!r}; see the list in docs/compiling.md"
         return ""

@@ -54,9 +54,9 @@ class Calls(Builtins):
         if name == "__getitem__" and (item := self._constant_item(owner, arguments[0])):
             return item
 
-        if name == "__len__" and all(kind.cls.python is tuple for kind in owner.type):
-            if len(lengths := self._lengths(owner)) == 1:
-                return self.constant(len(lengths[0]))
+        is_tuple = all(kind.cls.python is tuple for kind in owner.type)
+        if name == "__len__" and is_tuple and len(lengths := self._lengths(owner)) == 1:
+            return self.constant(len(lengths[0]))
 
         def called(way: Way, part: Value) -> Value:
             if function := self.method_of(way):

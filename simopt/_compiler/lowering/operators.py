@@ -139,13 +139,14 @@ class Operators(Calls):
             self.throw(TypeError("@ needs arrays"))
         if name == "truediv" or FLOAT in (left.type, right.type):
             return self._floats(name, left, right)
-        for index, value in enumerate(pair := [left, right]):
-            if kinds.A_FLOAT in value.type:
 
-                def parted(_: Any, part: Value, index: int = index) -> Value:
-                    return self._numbers(name, *pair[:index], part, *pair[index + 1 :])
+        def is_float(cls: Class) -> bool:
+            return cls is kinds.FLOAT_CLASS
 
-                return self.by_class(value, lambda cls: cls is kinds.FLOAT_CLASS, parted)
+        if kinds.A_FLOAT in left.type:
+            return self.by_class(left, is_float, lambda _, part: self._numbers(name, part, right))
+        if kinds.A_FLOAT in right.type:
+            return self.by_class(right, is_float, lambda _, part: self._numbers(name, left, part))
         return self._ints(name, left, right)
 
     def _bitwise(self, name: str, left: Value, right: Value) -> Value:

@@ -83,10 +83,10 @@ class Simplifier(ast.NodeTransformer):
         parts = (node.lower, node.upper, node.step)
         return call(slice, *(self.visit(part) if part else constant(None) for part in parts))
 
-    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> Any:
         return _folded(self.generic_visit(node), node.operand)
 
-    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+    def visit_BinOp(self, node: ast.BinOp) -> Any:
         return _folded(self.generic_visit(node), node.left, node.right)
 
     def visit_JoinedStr(self, node: ast.JoinedStr) -> ast.AST:

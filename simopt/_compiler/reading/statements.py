@@ -139,7 +139,7 @@ class Statements(Expressions):
                 self.step("refuse", detail="a kernel can't have this kind of statement")
 
     def _assign(self, node: ast.Assign) -> None:
-        targets, values = (getattr(each, "elts", None) for each in (node.targets[0], node.value))
+        targets, values = (getattr(each, "elts", []) for each in (node.targets[0], node.value))
         is_pairwise = len(node.targets) == 1 and targets and values and len(targets) == len(values)
         if is_pairwise and not any(isinstance(n, ast.Starred) for n in (*targets, *values)):
             for target, value in zip(

@@ -91,9 +91,9 @@ def complaint(thing: Any, attribute: str = "") -> str:
     if isinstance(thing, np.ndarray):
         return "a kernel's arrays have one or two dimensions, and hold float64, ints or bools"
     owner = getattr(thing, "__self__", None)
-    if is_named and owner is not None and not isinstance(owner, types.ModuleType | type):
-        if not any(owner is theirs for theirs, _ in _GLOBAL_GENERATORS):
-            return complaint(owner)
+    is_method = is_named and not isinstance(owner, types.ModuleType | type | None)
+    if is_method and not any(owner is theirs for theirs, _ in _GLOBAL_GENERATORS):
+        return complaint(owner)
     prefix = "" if package == "builtins" or kind is sys.modules.get(module) else f"{package}'s "
     name = f"{prefix}{own}" + f".{attribute}" * bool(attribute)
     return f"a kernel can't use {name}; {_INSTEAD.get(package, _OUTSIDE)}"

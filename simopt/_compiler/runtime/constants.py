@@ -1,6 +1,5 @@
 """Python's own objects as the fields of the runtime's."""
 
-import ast
 import collections
 import enum
 import functools
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from simopt._compiler.refusal import Unfit
-from simopt._compiler.survey import attributes_of
+from simopt._compiler.survey import attributes_of, count_arguments
 from simopt._compiler.territory import MISSING, is_followed, is_runtime
 
 
@@ -77,6 +76,6 @@ def _built_in_parts(value: Any) -> dict[str, Any] | None:
     if isinstance(value, functools.partial):
         return {"func": value.func, "args": value.args, "keywords": value.keywords}
     if isinstance(value, itertools.count):
-        following, step, *_ = (*ast.literal_eval(f"({repr(value)[6:-1]},)"), 1)
+        following, step = count_arguments(value)
         return {"$following": following, "$step": step}
     return {"args": value.args} if isinstance(value, BaseException) else None

@@ -27,7 +27,7 @@ def vector(first: int, kinds: Any, pattern: Any, shape: Any) -> Any:
 
 def report(index: int, value: Any) -> None:
     if isinstance(value, (list, tuple, Array)) and len(value) == 1:
-        value = value._at(0)
+        value = value[0]
     poke(
         peek(words.OUTPUTS) + index, bits_of(value if isinstance(value, (int, float)) else math.nan)
     )

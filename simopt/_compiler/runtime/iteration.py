@@ -82,7 +82,8 @@ def _extreme(is_max: bool) -> Any:
 
     def min_or_max(
         a: Any, b: Any = MISSING, c: Any = MISSING, d: Any = MISSING, e: Any = MISSING,
-        f: Any = MISSING, g: Any = MISSING, h: Any = MISSING, key: Any = None, default: Any = MISSING,
+        f: Any = MISSING, g: Any = MISSING, h: Any = MISSING,
+        key: Any = None, default: Any = MISSING,
     ) -> Any:  # fmt: skip
         if b is MISSING:
             return among(a, key, default)

@@ -35,7 +35,7 @@ ARENA_SIZE, KEY, SAMPLE, ERROR, HALT, STOP, OUTPUTS = range(7)
 SIZES, CHANGING, CHANGING_END, ROOTS_START = range(7, 11)
 TOP, LIMIT, THRESHOLD, SPACE, OTHER_SPACE, ROOTS, DEPTH, IDENTITIES = range(11, 19)
 PLACE = 19  # in the model, of a halt
-# Of the kernel's stream: how far it has come, two words for a rejection sampler, and its next words.
+# Of the kernel's stream: how far it is, two words for a rejection sampler, and its next words.
 POSITION, ATTEMPT, AHEAD, AHEAD_WORDS = 20, 21, 24, 16
 INPUTS = AHEAD + AHEAD_WORDS
 

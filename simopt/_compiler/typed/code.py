@@ -33,7 +33,7 @@ class Code:
         self._is_open = True
 
     def register(self, sort: str) -> str:
-        return f"{sort}{next(self._numbers)}"
+        return f"{sort}_{next(self._numbers)}"
 
     def variable(self, sort: str) -> str:
         self.function.variables[name := f"{sort}v{next(self._numbers)}"] = None

@@ -87,7 +87,7 @@ class Image:
         if payload is None:
             return word_of_single(kind)
         if kinds.is_small(kind):
-            return words.INT_ZERO + payload
+            return words.INT_ZERO + int(payload)
         return words.WIDE + self._add([words.RAW + 1, payload])
 
     def address_of(self, static: Static) -> int:

@@ -3,7 +3,6 @@
 import enum
 import types
 from collections.abc import Hashable
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -96,8 +95,8 @@ class Outside:
         else:
             self._note(site, REWRITTEN, kinds.IS_TRUE)
         if not is_short and (numbers := _as_words(values)):
-            for key in (ANY_KEY, EVERY_KEY):
-                self._note(site, key, numbers[0])
+            for every in (ANY_KEY, EVERY_KEY):
+                self._note(site, every, numbers[0])
             return site, Stored(site, items=numbers[1])
         items = []
         for index, value in enumerate(values):

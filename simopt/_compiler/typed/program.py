@@ -29,7 +29,7 @@ _MOST_COPIED_STEPS = 150  # of a model's function; further calls of it share one
 
 
 class Call(NamedTuple):
-    """`purpose` tells apart the calls of one step. `starred` counts arguments if they are packed."""
+    """`purpose` tells apart the calls of one step. `starred` counts arguments that are packed."""
 
     step: Step
     purpose: Any

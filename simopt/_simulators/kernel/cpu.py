@@ -29,9 +29,9 @@ class KernelOracle(Oracle):
         space = job.space
 
         def by_numba(file: Path | None, parts: dict[str, bytes] | None) -> Any:
-            from simopt._simulators.kernel.cpu_compiler import compile_for_cpu
+            from simopt._simulators.kernel.cpu_compiler import cached_or_compiled
 
-            return compile_for_cpu(kernel.function, space)
+            return cached_or_compiled(kernel.function, space, file, parts)
 
         target = Target(
             "cpu", host, by_numba, lambda model: ModelOnCpu(model, kernel.function.__name__)

@@ -1,8 +1,11 @@
 """Compiling a kernel into a loop over rows, for the CPU."""
 
+import pickle
 import random
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -10,6 +13,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
+from simopt._compiler.built import write_parts
 from simopt._core.errors import SimulatorError
 from simopt._simulators.kernel.calls import Calls
 from simopt._simulators.kernel.source import KernelSource
@@ -28,7 +32,7 @@ _jit = numba.njit(nogil=True, error_model="numpy", boundscheck=True)
 class CompiledKernel:
     """`loop(points, ids, key, out, cursor)` fills `out` from row `cursor[0]`, which it moves."""
 
-    loop: Callable[..., None]
+    loop: Any
     names: tuple[str, ...]
     narrowing_store: str | None
 
@@ -50,6 +54,27 @@ def compile_for_cpu(function: Callable[..., Any], space: Space) -> CompiledKerne
         loop = _loop(call, store, source.uses_global_generators)
         return CompiledKernel(loop, names, source.narrowing_store())
     raise refusals[0]
+
+
+def cached_or_compiled(
+    function: Callable[..., Any], space: Space, file: Path | None, parts: dict[str, bytes] | None
+) -> CompiledKernel:
+    """Numba's own cache looks only at one file's date, so its code is kept in ours."""
+    if parts and parts["numba"].decode() == numba.__version__:
+        with suppress(Exception):  # these parts of Numba are not public
+            names, reduced = pickle.loads(parts["loop"])
+            loop = numba.njit(lambda points, ids, key, out, cursor: None)
+            loop.targetctx.refresh()
+            loop.add_overload(numba.core.compiler.CompileResult._rebuild(loop.targetctx, *reduced))
+            loop.disable_compile()
+            return CompiledKernel(loop, names, None)
+    compiled = compile_for_cpu(function, space)
+    with suppress(Exception):
+        (result,) = compiled.loop.overloads.values()
+        if not result.library.has_dynamic_globals and not compiled.narrowing_store:
+            kept = numba.core.serialize.dumps((compiled.names, result._reduce()))
+            write_parts(file, {"numba": numba.__version__.encode(), "loop": kept})
+    return compiled
 
 
 def define(parameters: str, body: str, **scope: Any) -> Any:

@@ -41,14 +41,11 @@ class ModelOnGpu:
         arenas, is_to_do = xp.empty(total, dtype=xp.int64), xp.ones(rows, dtype=xp.int64)
         for size in sizes:
             threads = min(rows, total // size)
-            given = (arenas, size, threads, self._image, image_size, points.view(xp.int64), ids)
-            given += (words.signed(key), out.view(xp.int64), is_to_do, rows, inputs, out.shape[1])
-            launch(
-                self._source,
-                "run",
-                threads,
-                tuple(np.int64(g) if type(g) is int else g for g in given),
-            )
+            memory = arenas, size, threads, self._image, image_size
+            data = points.view(xp.int64), ids, words.signed(key), out.view(xp.int64), is_to_do
+            given = (*memory, *data, rows, inputs, out.shape[1])
+            arguments = tuple(np.int64(each) if type(each) is int else each for each in given)
+            launch(self._source, "run", threads, arguments)
 
 
 class CudaKernelOracle(Oracle):

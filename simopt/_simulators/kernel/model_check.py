@@ -83,7 +83,7 @@ class CheckedModel(Oracle):
                     point = records_of(self._job.space, points[row][None])[0]
                     return (
                         f"kernel {self._function.__name__} differs from its Python function at "
-                        f"{point}: {fault}. Run it uncompiled; docs/compiling.md lists the known causes"
+                        f"{point}: {fault}. Run it uncompiled; docs/compiling.md has the causes"
                     )
                 if not record.seconds and self._has_changed_its_globals():
                     restore()

@@ -82,10 +82,10 @@ def test_a_kernel_that_will_not_compile_names_the_line():
     @simopt.kernel
     def simulate(x, rng):
         total = x[0]
-        return total + rng.weibull(2.0)
+        return total + rng.zipf(2.0)
 
     line = inspect.currentframe().f_lineno - 2
-    with pytest.raises(TypeError, match=f"test_cpu.py, line {line} .*no method weibull") as error:
+    with pytest.raises(TypeError, match=f"test_cpu.py, line {line} .*has no 'zipf'") as error:
         simopt.evaluate(simulate, [0.0])
     assert "\n" not in str(error.value)
     assert len(str(error.value)) < 300

@@ -12,6 +12,7 @@ import pytest
 import simopt
 from simopt._api.names import entries
 from simopt._simulators.forms import Kernel
+from simopt._simulators.kernel.model import NumbaRefusal
 from simopt._space.declaration import make_space, point_space
 from simopt._space.params import params_at
 
@@ -52,6 +53,7 @@ def test_every_draw_numpys_scalar_functions_and_named_outputs_compile(compile_fo
         real = rng.random() + rng.uniform(0, x[0]) + rng.normal(scale=2) + rng.standard_normal()
         real += rng.lognormal() + rng.triangular(0, 1, 2) + rng.gamma(x[0]) + rng.exponential()
         whole = rng.poisson(x[0]) + rng.integers(5) + rng.integers(1, 6, endpoint=True)
+        whole += rng.binomial(9, 0.5) + rng.choice(4) + rng.choice(x) * rng.weibull(rng.beta(1, 2))
         real += np.exp(real) + np.sqrt(whole) + np.abs(real) + np.floor(real) + np.power(real, 2)
         return {"cost": np.maximum(real, np.log(x.sum())), "late": whole > 3}
 
@@ -90,12 +92,13 @@ def test_the_functions_that_we_add_to_cuda_are_numpys():
             assert on_scalars(*arguments) == pytest.approx(ufunc(*arguments))
 
 
-def test_a_kernel_that_will_not_compile_names_the_line(compile_for_sm_80):
+def test_a_kernel_that_numba_cannot_take_is_passed_on_with_the_line(compile_for_sm_80):
     def simulate(x, rng):
-        return rng.weibull(x[0])
+        return rng.permutation(3)[0]
 
-    with pytest.raises(TypeError, match=r"`return rng.weibull\(x\[0\]\)`.*for CUDA"):
+    with pytest.raises(NumbaRefusal) as refusal:
         compile_for_sm_80(simulate, point_space([1.0]))
+    assert "`return rng.permutation(3)[0]`" in refusal.value.where
 
 
 def test_numba_takes_our_launch_arguments():

@@ -20,12 +20,24 @@ def desk(x, rng):
     return free[0] + rng.random()
 
 
-def test_a_list_that_cuts_fractions_is_refused_with_its_line():
-    kernel = simopt.kernel(desk)
+def desk_for_numba_alone(x, rng):
+    free = [0] * 2
+    free[0] = np.floor(rng.exponential(4.0)) + x[0]
+    return free[0] + np.arcsinh(rng.random())
+
+
+def test_a_list_that_begins_with_ints_keeps_fractions():
+    fractions = simopt.evaluate(simopt.kernel(desk), [1.5], 8, seed=0).samples
+    wholes = simopt.evaluate(simopt.kernel(desk), [1.0], 8, seed=0).samples
+    np.testing.assert_allclose(fractions - wholes, 0.5)
+
+
+def test_a_list_in_which_numba_cuts_fractions_is_refused_with_its_line():
+    kernel = simopt.kernel(desk_for_numba_alone)
     with pytest.warns(simopt.SimoptWarning, match=r"may differ.*free\[0\] = np.floor"):
         simopt.evaluate(kernel, [1.0], 8)  # where only whole numbers are stored
     for _ in range(2):
-        with pytest.raises(ValueError, match=r"differs from its Python.*line 19.*\[0.0\] \* n"):
+        with pytest.raises(ValueError, match=r"differs from its Python.*line 25.*\[0.0\] \* n"):
             simopt.evaluate(kernel, [1.5], 8)
 
 

@@ -43,7 +43,7 @@ def array(data: Any, dtype: Any = None) -> Any:
         for item in row:
             has_float |= isinstance(item, float)
     for row in data:
-        rows.append(_row(row, dtype, has_float))  # noqa: PERF401
+        rows.append(_row(row, dtype, has_float))
     return of_list(rows)
 
 

@@ -166,7 +166,7 @@ class Dict:
             self[key] = named[key]
 
     def copy(self) -> Any:
-        return dict(self)  # type: ignore[call-overload]
+        return dict(self)
 
     @staticmethod
     def fromkeys(keys: Any, value: Any = None) -> Any:
@@ -199,7 +199,7 @@ class Dict:
         return _View(self, "items")
 
     def __or__(self, other: Any) -> Any:
-        return {**self, **other}  # type: ignore[dict-item]
+        return {**self, **other}
 
     def __ior__(self, other: Any) -> Any:
         self.update(other)

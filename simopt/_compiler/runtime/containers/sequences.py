@@ -282,7 +282,7 @@ class Growing(Sequence):
         self.extend(items)
         return self
 
-    def __imul__(self, count: int) -> Any:
+    def __imul__(self, count: Any) -> Any:
         self[:] = self * count
         return self
 

@@ -173,7 +173,7 @@ def _spelling(template: Any, values: Any, mark: int) -> Any:
         used += 1
     while mark and at < len(template):
         code, at = template[at], at + 1
-        is_brace = mark == _OPEN and (code == _OPEN or code == _CLOSE)
+        is_brace = mark == _OPEN and code in (_OPEN, _CLOSE)
         if code != mark and not is_brace:
             codes.append(code)
         elif template[at] == code:
@@ -185,7 +185,7 @@ def _spelling(template: Any, values: Any, mark: int) -> Any:
     return codes
 
 
-def _field(template: Any, at: int, mark: int, values: Any, used: int, codes: Any) -> int:
+def _field(template: Any, at: int, mark: int, values: Any, used: int, codes: Any) -> Any:
     """Spell the field that begins here, and return where it ends."""
     if mark == _OPEN and template[at] != _CLOSE:
         if template[at] != _COLON:

@@ -99,10 +99,10 @@ class Event:
         self._state = TRIGGERED
         self.env._line_up(self)
 
-    def __and__(self, other: Any) -> Any:
+    def __and__(self: Any, other: Any) -> Any:
         return simpy.AllOf(self.env, (self, other))
 
-    def __or__(self, other: Any) -> Any:
+    def __or__(self: Any, other: Any) -> Any:
         return simpy.AnyOf(self.env, (self, other))
 
     def _add(self, waiter: Any) -> None:

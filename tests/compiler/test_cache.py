@@ -1,0 +1,95 @@
+import importlib
+import linecache
+import sys
+import warnings
+
+import pytest
+
+import simopt
+from simopt._compiler import pipeline
+from simopt._simulators.kernel import cpu_compiler
+
+MODEL = """
+import random, simpy
+import cached_settings
+
+class g:
+    extra = 0
+
+def model(n):
+    return simpy.Environment(n).now + g.extra + cached_settings.offset() + 0 * random.random()
+"""
+SETTINGS = "TABLE = {'a': [10]}\ndef offset():\n    return TABLE['a'][0]\n"
+
+
+@pytest.fixture
+def fresh(tmp_path, monkeypatch):
+    """Imports the files anew, as another process would, and gives the mean and the compilations."""
+    monkeypatch.setenv("SIMOPT_CACHE", str(tmp_path / "cache"))
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    builds = []
+    for module, name in ((pipeline, "build"), (cpu_compiler, "compile_for_cpu")):
+        real = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *a, real=real: builds.append(1) or real(*a))
+
+    def run(model=MODEL, settings=SETTINGS, change=lambda module: None):
+        for name, text in (("cached_model", model), ("cached_settings", settings)):
+            (tmp_path / f"{name}.py").write_text(text)
+            monkeypatch.delitem(sys.modules, name, raising=False)
+        importlib.invalidate_caches()
+        linecache.clearcache()
+        change(module := importlib.import_module("cached_model"))
+        before = len(builds)
+        with warnings.catch_warnings(action="ignore"):  # the replications are identical
+            mean = simopt.evaluate(simopt.kernel(module.model), {"n": 1}, 4).mean
+        return mean, len(builds) - before
+
+    return run
+
+
+def test_a_model_is_compiled_once_until_anything_that_it_reads_changes(fresh):
+    assert [fresh(), fresh()] == [(11, 1), (11, 0)]
+    assert fresh(MODEL.replace("+ g.extra", "- 1 + g.extra")) == (10, 1)
+    assert fresh(settings=SETTINGS.replace("10", "20")) == (21, 1)
+    assert fresh(change=lambda module: setattr(module.g, "extra", 5)) == (16, 1)
+    assert fresh(change=lambda module: module.cached_settings.TABLE["a"].insert(0, 7)) == (8, 1)
+    assert fresh() == (11, 0)
+
+
+def test_numbas_kernels_are_kept_too(fresh):
+    kernel = "import cached_settings\ndef model(n, rng):\n    return n + cached_settings.RATE\n"
+    found = [fresh(kernel, f"RATE = {rate}") for rate in (2.0, 2.0, 3.0)]
+    assert found == [(3, 1), (3, 0), (4, 1)]
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda file: file.write_bytes(file.read_bytes()[:-40]),
+        lambda file: file.write_bytes(file.read_bytes().replace(b"ELF", b"ELK")),
+        lambda file: file.chmod(0o666),
+    ],
+    ids=["cut short", "altered", "open to others"],
+)
+def test_a_file_that_cannot_be_trusted_is_made_again(fresh, spoil, tmp_path):
+    fresh()
+    (file,) = (tmp_path / "cache").iterdir()
+    spoil(file)
+    assert [fresh(), fresh()] == [(11, 1), (11, 0)]
+
+
+@pytest.mark.parametrize("folder", ["", "cached_model.py/cache"])
+def test_a_cache_that_is_off_or_cannot_be_written_is_done_without(
+    fresh, folder, monkeypatch, tmp_path
+):
+    monkeypatch.setenv("SIMOPT_CACHE", folder and str(tmp_path / folder))
+    assert [fresh(), fresh()] == [(11, 1), (11, 1)]
+
+
+def test_a_file_that_was_edited_since_its_import_is_refused(fresh, tmp_path):
+    def edit(module):
+        (tmp_path / "cached_settings.py").write_text(SETTINGS.replace("[0]", "[0] + 1000"))
+
+    with pytest.raises(TypeError, match="offset has been edited since it was imported"):
+        fresh(change=edit)

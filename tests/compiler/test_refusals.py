@@ -1,0 +1,164 @@
+"""What is outside the subset, goes wrong as it runs, or differs from Python, is said plainly."""
+
+import itertools
+import os
+import random
+import re
+import signal
+import threading
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+import simpy
+from scipy import stats
+
+import simopt
+from simopt._compiler.runtime.simulation import environment
+from simopt._simulators.kernel import model as compiled_model
+
+SHARED_GENERATOR, SHARED_ENVIRONMENT = np.random.default_rng(1), simpy.Environment()
+waits = []
+
+
+class Impatient(simpy.Resource):
+    def _do_put(self, event):
+        return super()._do_put(event)
+
+
+class Visitor:
+    numbers = itertools.count()
+    seen = 0
+
+
+def run(model, n=4, **options):
+    return simopt.evaluate(simopt.kernel(model), {"n": 3}, n, seed=0, **options)
+
+
+@pytest.mark.parametrize(
+    ("model", "said"),
+    [
+        (lambda n, seed: pd.DataFrame({"a": [n]}).a.mean(), "pandas's DataFrame; keep results in"),
+        (lambda n, seed: stats.expon.rvs(), "scipy.*draw from rng"),
+        (lambda n, seed: SHARED_GENERATOR.random(), "made outside the model.*`seed`"),
+        (lambda n: SHARED_ENVIRONMENT.now, "Environment is made outside the model; make it inside"),
+        (lambda n: Impatient(simpy.Environment()).count, "Impatient._do_put.*public methods"),
+        (lambda n: len(simpy.Environment()._queue), "Environment has no '_queue'"),
+        (lambda n, seed: [*{n, 4}][0], "set's order.*sorted"),  # noqa: RUF015
+        (lambda n, seed: np.percentile([n], 5, method="lower"), "no argument 'method'"),
+        (lambda n, seed: len(open("data.txt").read()), "can't use .*open"),  # noqa: SIM115
+        (lambda n: simpy.Environment(), "must return a number.*an Environment"),
+        (lambda n, seed: np.random.default_rng().random(), "needs a whole number for its seed"),
+        (lambda n, seed: n**60, r"end at 2\*\*63"),
+    ],
+)
+def test_the_message_has_the_line_and_what_to_write(model, said):
+    with pytest.raises(TypeError, match=said) as refusal:
+        run(model)
+    assert f"test_refusals.py, line {model.__code__.co_firstlineno} (`" in str(refusal.value)
+    assert not re.search(r"\n|Numba|nopython|\$", str(refusal.value))
+
+
+def test_what_cannot_be_reached_is_not_refused():
+    def model(n, seed, verbose=False):
+        if verbose:
+            pd.DataFrame().plot()
+        print(n, time.time())
+        return n + random.random()
+
+    assert run(model).mean == pytest.approx(3.5, abs=0.5)
+
+
+def test_a_failure_has_pythons_own_error_and_replays():
+    def model(n):
+        env = simpy.Environment()
+
+        def process():
+            yield env.timeout(random.gauss(1, 1))
+
+        env.process(process())
+        env.run()
+        return env.now
+
+    with pytest.raises(simopt.SimulationError, match=r"ValueError \(Negative delay -") as caught:
+        run(model, 100)
+    with pytest.raises(simopt.SimulationError):
+        simopt.evaluate(model, {"n": 3}, 1, seed=caught.value.seed)
+    compiled = run(model, 500, on_error="skip")
+    plain = simopt.evaluate(model, {"n": 3}, 500, seed=0, on_error="skip")
+    assert (compiled.failures, compiled.mean) == (plain.failures, pytest.approx(plain.mean))
+
+
+def test_a_model_that_depends_on_earlier_replications_is_refused():
+    def model(n, seed):
+        waits.append(random.random())
+        return sum(waits) / len(waits)
+
+    with pytest.raises(ValueError, match="from one replication to the next"):
+        run(model)
+    assert not waits
+
+
+def test_counting_in_a_class_is_harmless_and_leaves_no_trace():
+    def model(n, seed):
+        Visitor.seen += 1 + next(Visitor.numbers)
+        return random.random()
+
+    assert run(model).mean == simopt.evaluate(model, {"n": 3}, 4, seed=0).mean
+    assert next(Visitor.numbers) == 4  # from the uncompiled run alone
+
+
+def test_the_check_catches_a_wrong_runtime(monkeypatch):
+    def model(n):
+        return simpy.Environment().now + random.random()
+
+    monkeypatch.setattr(environment.Environment, "now", property(lambda self: 1e-6))
+    with pytest.raises(ValueError, match=r"differs from its Python function.*gives 0\.\d+, and Py"):
+        run(model)
+
+
+def crowd(n, forever=False):
+    env = simpy.Environment()
+    desk = simpy.Resource(env)
+
+    def visitor():
+        yield desk.request()
+
+    def door():
+        for _ in itertools.count() if forever else range(100_000 * n):
+            env.process(visitor())
+            yield env.timeout(random.random())
+
+    env.process(door())
+    env.run()
+    return len(desk.queue) + env.now
+
+
+@pytest.mark.slow
+def test_memory_grows_with_a_model_up_to_its_limit(monkeypatch):
+    kernel = simopt.kernel(crowd)
+    assert simopt.evaluate(kernel, {"n": 1}, 2, seed=0).mean == pytest.approx(150_000, rel=0.01)
+    monkeypatch.setattr(compiled_model, "_LARGEST_ARENA", 2**22)
+    with pytest.raises(ValueError, match=r"holds more than \d+ MB.*queue grows without end"):
+        simopt.evaluate(kernel, {"n": 1}, 2, seed=0, fixed={"forever": True})
+
+
+def test_ctrl_c_ends_a_model_that_never_would():
+    def model(n):
+        env = simpy.Environment()
+
+        def clock():
+            while n or env.now < 5:
+                yield env.timeout(random.random())
+
+        env.process(clock())
+        env.run()
+        return env.now
+
+    kernel = simopt.kernel(model)
+    simopt.evaluate(kernel, {"n": 0}, 2)
+    timer = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT))
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        simopt.evaluate(kernel, {"n": 1}, 2)

@@ -1,0 +1,40 @@
+"""Compiled models against real SimPy on the same draws, and against queueing theory."""
+
+import math
+from pathlib import Path
+
+import pytest
+from generated import source_of
+from scipy import stats
+from twins import STYLES, assert_same, compiled_rows, imported, python_rows
+
+import simopt
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("file", STYLES, ids=lambda file: file.stem)
+def test_a_model_in_each_style_gives_simpys_outputs(file):
+    style = imported(file)
+    # Only `statistics` and NumPy's deviation may round otherwise.
+    assert_same(style.model, style.POINT, count=6, rtol=4e-16)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(100, 108))
+def test_a_generated_model_full_of_ties_takes_simpys_course(seed, tmp_path):
+    (file := Path(tmp_path, f"generated{seed}.py")).write_text(source_of(seed))
+    model = imported(file).model
+    real = python_rows(model, {"n": 0}, 20)
+    assert compiled_rows(model, {"n": 0}, 20) == real
+    assert len({row["trace"] for row in real if isinstance(row, dict)}) >= 5
+
+
+def test_a_compiled_queue_waits_as_long_as_erlang_says(examples):
+    servers, load = 3, 0.5
+    offered, queue = servers * load, imported(examples / "simpy_styles" / "mmc.py")
+    busy = offered**servers / math.factorial(servers) / (1 - load)
+    delayed = busy / (sum(offered**k / math.factorial(k) for k in range(servers)) + busy)
+    kernel, point = simopt.kernel(queue.model), {"servers": servers, "load": load}
+    one, two = (simopt.evaluate(kernel, point, 400, seed=0, workers=n).samples for n in (1, 2))
+    assert (one == two).all()
+    assert abs(one.mean() - delayed / (servers - offered)) < 4 * stats.sem(one)
