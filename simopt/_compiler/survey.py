@@ -24,7 +24,7 @@ from simopt._compiler.territory import (
     text_of,
     unwrapped,
 )
-from simopt._core.readings import all_code, imports_in
+from simopt._core.readings import all_code, imports_in, operands
 
 _PLAIN = {type(None), bool, int, float, complex, str, bytes, range}
 _NO_SETTING = re.compile(r"_abc_|__(dict|weakref|doc|module|slotnames|annotat\w+)__")
@@ -40,9 +40,10 @@ class Survey:
         self._numbers: dict[int, tuple[int, Any]] = {}
         self._waiting: deque[Any] = deque()
         self._names: set[str] = set()
+        self._assigned: set[str] = set()  # globals that it may make
         self._modules: dict[int, tuple[dict[str, Any], set[str]]] = {}
         self._changeable: list[Any] = []
-        self._variables: list[tuple[dict[str, Any], str]] = []
+        self._variables: dict[Any, tuple[dict[str, Any], str]] = {}
         self._note(*roots)
         while self._waiting and len(self._numbers) < _MOST_OBJECTS:
             self._visit(self._waiting.popleft())
@@ -56,6 +57,8 @@ class Survey:
         """Each object goes in by its number, so that the digest also says what is shared."""
         texts = []
         for part in parts:
+            if type(part) is str and part.isidentifier():  # it may reach `getattr`
+                self._names.add(part)
             if type(part) not in _PLAIN and id(part) not in self._numbers:
                 self._numbers[id(part)] = len(self._numbers), part
                 self._waiting.append(part)
@@ -65,17 +68,17 @@ class Survey:
         self._digest.update(f"{','.join(texts)};".encode(errors="backslashreplace"))
 
     def _read(self, scope: dict[str, Any], names: set[str]) -> None:
-        for name in sorted(names.intersection(scope)):
-            if not name.startswith("__") or name == "__name__":
-                self._note(name, scope[name])
-                self._variables.append((scope, name))
+        for name in sorted(names):
+            if not name.endswith("__") or name == "__name__":
+                self._note(*((name, scope[name]) if name in scope else ()))
+                self._variables[id(scope), name] = scope, name
 
     def _visit(self, thing: Any) -> None:
         named = thing if isinstance(thing, type | types.FunctionType) else type(thing)
         module = thing.__name__ if isinstance(thing, types.ModuleType) else named.__module__
         self.uses_simpy |= str(module).partition(".")[0] == "simpy"
         self.is_whole &= not str(type(thing).__module__).startswith("numba.experimental")
-        self._note(str(module), named.__qualname__)
+        self._note(f"{module}:{named.__qualname__}")
         if isinstance(thing, types.ModuleType):
             self._modules.setdefault(id(vars(thing)), (vars(thing), set()))
         elif isinstance(thing, types.FunctionType):
@@ -100,9 +103,9 @@ class Survey:
         for code in codes:
             constants = (each for each in code.co_consts if not isinstance(each, types.CodeType))
             self._note(code.co_code, code.co_exceptiontable, code.co_linetable, code.co_firstlineno)
-            self._note(code.co_filename, *code.co_names, *code.co_varnames, *code.co_freevars)
+            self._note(code.co_filename, *code.co_names, repr((code.co_varnames, code.co_freevars)))
             self._note(code.co_argcount, code.co_kwonlyargcount, code.co_flags, *constants)
-            self._names.update(code.co_names, (c for c in code.co_consts if isinstance(c, str)))
+        self._assigned.update(operands(function.__code__, "STORE_GLOBAL"))
         self._note(text_of(function), function.__defaults__, function.__kwdefaults__)
         self._note(*function.__closure__ or (), *(k for k in vars(function) if k == PLAIN_DRAWS))
         self._read(function.__globals__, {name for code in codes for name in code.co_names})
@@ -112,16 +115,31 @@ class Survey:
                 with suppress(Exception):  # the compiler will say what is wrong
                     self._note(importlib.import_module(whole))
 
+    def digests_by_name(self) -> dict[str, str]:
+        """Of the data in each global, and in each attribute of a class."""
+        named = {name: scope[name] for scope, name in self._variables.values() if name in scope}
+        for kind in (thing for thing in self._changeable if isinstance(thing, type)):
+            named |= {f"{kind.__name__}.{name}": value for name, value in _settings(kind).items()}
+        is_code = (types.ModuleType, property, staticmethod, classmethod)
+        data = (
+            n for n, value in named.items() if not (callable(value) or isinstance(value, is_code))
+        )
+        return {name: Survey(named[name]).digest for name in data}
+
     def restorer(self) -> Callable[[], None]:
         """A function that puts back what the model could change, as it is now."""
         variables = [
-            (scope, name, _kept(scope[name])) for scope, name in self._variables if name in scope
+            (scope, name, _kept(scope.get(name, UNBOUND)))
+            for scope, name in self._variables.values()
+            if name in scope or name in self._assigned
         ]
         undoers = [undo for thing in self._changeable for undo in _undoers(thing)]
 
         def restore() -> None:
             for scope, name, value in variables:
                 scope[name] = value()
+                if scope[name] is UNBOUND:
+                    del scope[name]
             for undo in undoers:
                 undo()
 

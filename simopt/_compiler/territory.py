@@ -40,9 +40,9 @@ def is_followed(thing: Any) -> bool:
 
 
 def unwrapped(thing: Any) -> Any:
-    """The function inside a kernel, a Numba function or a cache."""
+    """The function inside a kernel or a Numba function."""
     package = type(thing).__module__.partition(".")[0]
-    if package in ("simopt", "numba", "functools") and not isinstance(thing, type):
+    if package in ("simopt", "numba") and not isinstance(thing, type):
         inner = getattr(thing, "__wrapped__", None)
         if isinstance(inner, types.FunctionType) and is_followed(inner):
             return inner

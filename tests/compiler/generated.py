@@ -18,6 +18,7 @@ def model(n, rng):
     def note(place, value=0):
         nonlocal trace, notes
         state = desk.count + 3 * len(desk.queue) + 5 * len(shelf.items) + 7 * tank.level
+        state += 11 * isinstance(env.now, int)
         trace = (trace * 1000003 + place * 997 + int(4 * env.now) + state + value) % (2**40 - 87)
         notes += 1
 
@@ -45,7 +46,8 @@ TAIL = """
 
     arrivals = env.process(source())
     env.run(until=3)
-    note(3)
+    start(task2())
+    shelf.put(1)
     {ending}
     note(4)
     return {{"trace": trace, "notes": notes, "now": env.now}}

@@ -1,6 +1,6 @@
 """Functions that each use one corner of Python. They take `seed`, so that Numba never gets them."""
 
-# ruff: noqa: B023, C408, RUF021, UP031
+# ruff: noqa: B905, B023, C408, RUF021, UP031
 
 import bisect
 import collections
@@ -125,7 +125,6 @@ def weighted(a, b=2, *rest, scale=1.0, **extra):
     return scale * (a + b + sum(rest)) + len(extra)
 
 
-@functools.cache
 def fibonacci(k):
     return k if k < 2 else fibonacci(k - 1) + fibonacci(k - 2)
 
@@ -242,6 +241,7 @@ def texts(n, seed):
         "bytes": sum(names[-1].encode()),
         "starts": sum(name.startswith("car") for name in names),
         "within": "r 0" in names[0] and names[2][-1] == "2" and "Ab".lower() == "ab",
+        "split": int(names[3].split(" ")[1]) + len(["a", "b", ""]),
         f"made_{n}": "_".join(["a", "b"]) == "a_b",
     }
 
@@ -360,6 +360,7 @@ def summaries(n, seed):
         found += [np.median(items), np.percentile(items, 90), *np.quantile(items, [0, 0.33, 1])]
         found += [np.min(items), np.argmax(items), statistics.mean(items), statistics.fmean(items)]
         found += [statistics.median(items), statistics.stdev(items), *statistics.quantiles(items)]
+    found += [*np.unique(whole)[:3], *np.bincount(whole)[:9], np.trapezoid(data[:40], whole)]
     found += [np.mean([]), np.nanmean([1, math.nan]), np.average([1, 2], weights=[3, 1])]
     return dict(enumerate(found))
 
@@ -412,3 +413,43 @@ def garbage(n, seed):
         while node:
             total, node = total + sum(node.items) + node.wide % 11, node.rest
     return total
+
+
+@dataclasses.dataclass
+class Ticket:
+    kind: int
+
+    def __hash__(self):
+        return id(self)
+
+    def stamp(self):
+        return self.kind
+
+
+def busy_day(size):
+    return sum(len([0.0] * 2000) for _ in range(size))
+
+
+def traps(n, seed):
+    """Where a compiler could well differ from Python without failing."""
+    one, other, frozen, tally = Ticket(1), Ticket(1), frozenset([1]), defaultdict(int)
+    grown = frozen
+    grown |= {2}
+    print(tally["printed"])
+    numbers, whole, shapes = itertools.count(), np.arange(3), [Shape(i) for i in range(n)]
+    view = np.asarray(RATES[0] * 1, dtype=float)
+    np.asarray(view, dtype=float)[0] = 9
+    for shape in shapes:  # it moves while its arguments are worked out
+        shape.area = shape.__add__(*map(busy_day, [40]))
+    found = [len({one, other}), one == other, one.stamp == one.stamp, one.stamp == other.stamp]
+    found += [len(frozen), len(grown), len(tally), *next(zip(numbers, numbers, numbers, numbers))]
+    found += [
+        view[0],
+        *(np.concatenate([np.zeros(0), [1, 2]]) / 2),
+        len(range(whole[whole > n].sum())),
+    ]
+    found += [isinstance(None, int | None), isinstance({}, OrderedDict), range(3) == range(3)]
+    found += [round(np.mean([1.1, 1.2]), 1), round(1.15, 1), np.sum([0.0]) / len([]), view[1] / 0]
+    return dict(
+        enumerate([*found, *(s.size for s in shapes), sum(busy_day(400) for _ in range(60))])
+    )

@@ -3,7 +3,7 @@ import pytest
 from twins import assert_same
 
 CORNERS = vars(language)
-EXACT = "arithmetic control functions lists dicts texts classes garbage".split()  # noqa: SIM905
+EXACT = "arithmetic control functions lists dicts texts classes garbage traps".split()  # noqa: SIM905
 
 
 @pytest.mark.slow
@@ -14,5 +14,5 @@ def test_compiled_python_is_python(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["summaries", "arrays"])
-def test_numpy_and_statistics_agree_to_rounding(name):
-    assert_same(CORNERS[name], rtol=1e-15)
+def test_numpy_and_statistics_agree_to_the_last_digit(name):
+    assert_same(CORNERS[name], count=20)

@@ -19,7 +19,7 @@ from simopt._compiler.runtime.simulation import environment
 from simopt._simulators.kernel import model as compiled_model
 
 SHARED_GENERATOR, SHARED_ENVIRONMENT = np.random.default_rng(1), simpy.Environment()
-waits = []
+TABLE, waits = pd.DataFrame({"rate": [1.0, 2.0]}), []
 
 
 class Impatient(simpy.Resource):
@@ -39,7 +39,10 @@ def run(model, n=4, **options):
 @pytest.mark.parametrize(
     ("model", "said"),
     [
-        (lambda n, seed: pd.DataFrame({"a": [n]}).a.mean(), "pandas's DataFrame; keep results in"),
+        (lambda n, seed: pd.DataFrame({"a": [n]}).a.mean(), "pandas.DataFrame; keep results in"),
+        (lambda n, seed: TABLE.loc[0, "rate"], "pandas.DataFrame.loc.*into lists outside"),
+        (lambda n, seed: n * (time.time() > 0), "real time"),
+        (lambda n, seed: ~np.isnan(n), "use not"),
         (lambda n, seed: stats.expon.rvs(), "scipy.*draw from rng"),
         (lambda n, seed: SHARED_GENERATOR.random(), "made outside the model.*`seed`"),
         (lambda n: SHARED_ENVIRONMENT.now, "Environment is made outside the model; make it inside"),
@@ -64,7 +67,8 @@ def test_what_cannot_be_reached_is_not_refused():
     def model(n, seed, verbose=False):
         if verbose:
             pd.DataFrame().plot()
-        print(n, time.time())
+        began = time.time()
+        print(n, round(time.time() - began, 2))
         return n + random.random()
 
     assert run(model).mean == pytest.approx(3.5, abs=0.5)
@@ -95,7 +99,7 @@ def test_a_model_that_depends_on_earlier_replications_is_refused():
         waits.append(random.random())
         return sum(waits) / len(waits)
 
-    with pytest.raises(ValueError, match="from one replication to the next"):
+    with pytest.raises(ValueError, match="keeps `waits` from one replication to the next"):
         run(model)
     assert not waits
 

@@ -15,8 +15,7 @@ import simopt
 @pytest.mark.parametrize("file", STYLES, ids=lambda file: file.stem)
 def test_a_model_in_each_style_gives_simpys_outputs(file):
     style = imported(file)
-    # Only `statistics` and NumPy's deviation may round otherwise.
-    assert_same(style.model, style.POINT, count=6, rtol=4e-16)
+    assert_same(style.model, style.POINT, count=6)
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ from typing import Any
 from simopt._compiler.runtime import words
 from simopt._compiler.typed.code import Function, Line, Operand
 
+_MOST_INLINED = 60  # lines; NVRTC would inline all, and take several times as long
 _TYPES = {"i": "i64", "f": "double"}
 _SIGNS = {"add": "+", "sub": "-", "mul": "*", "and": "&", "or": "|", "xor": "^", "shl": "<<"}
 _ORDERS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
@@ -77,7 +78,8 @@ def source(functions: list[Function]) -> str:
 
 def _head(function: Function) -> str:
     parameters = ", ".join(["i64* m", *(f"{_TYPES[p[0]]} {p}" for p in function.parameters)])
-    hint = "__noinline__" if function.is_apart else ""
+    is_apart = function.is_apart or not function.is_hot or len(function.lines) > _MOST_INLINED
+    hint = "__noinline__" if is_apart else ""
     return f"static __device__ {hint} Result {function.name}({parameters})"
 
 

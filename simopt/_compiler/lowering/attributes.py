@@ -55,6 +55,10 @@ class Attributes(Invoking):
         return ""
 
     def attribute(self, owner: Value, name: str, after: type | None = None) -> Value:
+        if name == "__class__":
+            return self.type_of(owner)
+        if name == "__dict__":
+            raise Unfit("a kernel has no __dict__; write out a dict of the attributes")
         return self.by_class(
             owner,
             lambda cls: self.way(owner, cls, name, after),

@@ -10,7 +10,6 @@ from simopt._compiler.reading.flow import Routine
 from simopt._compiler.refusal import Unfit
 from simopt._compiler.runtime import words
 from simopt._compiler.runtime.primitives import Operation
-from simopt._compiler.territory import MISSING
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import find, is_instance
 from simopt._compiler.typed.kinds import BLOCK_CLASS, BOOL, Class, Kind, Known, Site
@@ -79,11 +78,18 @@ class Builtins(Attributes):
     def do_is_set(self, owner: Value, name: Value) -> Value:
         return self.constant(bool(self.field_type(owner, _runtime_name(name))))
 
-    def do_holds_rows(self, sequence: Value) -> Value:
-        held = self._items_of(sequence)[1]
-        return self.constant(
-            bool(held) and all(find(self.program, kind.cls, "$at") for kind in held)
+    def do_holds_only(self, sequence: Value, wanted: Value) -> Value:
+        held, python = self._items_of(sequence)[1], next(iter(wanted.type)).constant
+        return self.constant(bool(held) and all(is_instance(kind.cls, python) for kind in held))
+
+    def do_as_numpys(self, value: Value) -> Value:
+        held = value.type - kinds.FLOAT | (
+            kinds.NUMPY_FLOAT if value.type >= kinds.FLOAT else kinds.NOTHING
         )
+        return Value(held, value.operand)
+
+    def do_is_numpys(self, value: Value) -> Value:
+        return self.constant(value.type >= kinds.NUMPY_FLOAT)
 
     def _items_of(self, sequence: Value) -> tuple[list[Site], list[Any]]:
         """Its blocks, and the kinds in them."""
@@ -149,7 +155,7 @@ class Builtins(Attributes):
 
     def _by_name(self, name: Value, action: Any) -> Value:
         names = kinds.in_order(name.type)
-        if any(kind.constant is MISSING for kind in names):
+        if not all(isinstance(kind.constant, str) for kind in names):
             raise Unfit("an attribute's name must be written out; keep the values in a dict")
 
         def case(kind: Kind) -> Case:

@@ -15,7 +15,7 @@ from simopt._compiler.lowering.values import Case, Value
 from simopt._compiler.reading.flow import Routine
 from simopt._compiler.refusal import Unfit
 from simopt._compiler.runtime import catalogue, protocols
-from simopt._compiler.runtime.containers import text
+from simopt._compiler.runtime.containers import hashing, text
 from simopt._compiler.runtime.primitives import Operation, Primitive
 from simopt._compiler.territory import MISSING, is_followed, is_runtime
 from simopt._compiler.typed import kinds
@@ -87,6 +87,8 @@ class Calls(Builtins):
 
     def _call_known(self, real: Any, arguments: list[Value], keywords: State) -> Value:
         thing = text.str_ if real is str else catalogue.stand_in(real)
+        if real is hash and self.instance.routine.name == "__hash__":
+            thing = hashing.hash_of
         if isinstance(thing, Operation):
             if keywords or len(arguments) != len(thing.sorts) - 1:
                 raise Unfit("in a kernel, this function takes other arguments")
@@ -112,7 +114,8 @@ class Calls(Builtins):
     def _construct(self, python: type, arguments: list[Value], keywords: State) -> Value:
         literals = [getattr(kinds.single(each.type), "constant", MISSING) for each in arguments]
         is_plain_error = issubclass(python, BaseException) and not is_followed(python)
-        if is_plain_error and all(type(each) is str for each in literals):
+        is_raised_at_once = self.block.steps[-1].action == "raise"
+        if is_plain_error and is_raised_at_once and all(type(each) is str for each in literals):
             return self.error(python(*literals))
         cls = class_of(self.program, python)
         if issubclass(python, tuple) and hasattr(python, "_fields"):

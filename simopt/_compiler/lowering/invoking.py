@@ -83,7 +83,10 @@ class Invoking(Frames):
         self.throw(TypeError(reason))
 
     def _run(self, routine: Routine, state: State, count: int) -> Value:
-        call = Call(self.step, self.purpose, count if routine.parameters.more_positional else 0)
+        declared, owner = routine.parameters, None
+        if routine in self.program.by_owner:
+            owner = kinds.in_order(state[declared.positional[0]].type)[0]
+        call = Call(self.step, self.purpose, count if declared.more_positional else 0, owner)
         callee = self.program.instance(routine, self.instance, call, self.place, self.runs_once)
         entry = routine.blocks[0]
         if routine.is_generator:
@@ -100,7 +103,7 @@ class Invoking(Frames):
         held = self.watched(callee.result)
         if not held or kinds.single(held):
             return self.from_word(result, held)
-        return Value(held, self.code.op("unbits", result) if held == kinds.FLOAT else result)
+        return Value(held, self.code.op("unbits", result) if kinds.is_float(held) else result)
 
     def call_instance(self, callee: Instance, operands: list[Operand]) -> Operand:
         self.instance.callees.setdefault(self.step, {})[callee] = None

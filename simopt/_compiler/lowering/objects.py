@@ -77,7 +77,7 @@ class Objects(Values):
         for site in own:
             site.cls.read.add(name)
             site.cls.written.add(name)  # so that it has a place in each of them
-        if held == kinds.FLOAT:
+        if kinds.is_float(held):
             return Value(held, self.load(owner, name, "fload"))
         return self.from_word(self.load(owner, name), held)
 
@@ -94,7 +94,7 @@ class Objects(Values):
             self.program.grow(site.cell(name), widened(value.type))
 
         def stored(has_place: bool, part: Value) -> Value:
-            if has_place and value.type == kinds.FLOAT:
+            if has_place and kinds.is_float(value.type):
                 self.store(part, name, value.operand, "fstore")
             elif has_place:
                 self.store(part, name, self.word(value))
@@ -106,7 +106,7 @@ class Objects(Values):
         keys = self._keys(key)
         cells = [EVERY_KEY] if ANY_KEY in keys else [ANY_KEY, *keys]
         held = kinds.union(self.field_type(block, cell) for cell in cells)
-        if held == kinds.FLOAT:
+        if kinds.is_float(held):
             return Value(held, self.code.op("fload", self.slot(block, index), 1, "item"))
         return self.from_word(self.code.op("load", self.slot(block, index), 1, "item"), held)
 

@@ -1,6 +1,7 @@
 """Operators and truth: machine arithmetic on numbers, and special methods on objects."""
 
 import operator
+import types
 from typing import Any
 
 from simopt._compiler.lowering.calls import Calls
@@ -85,6 +86,8 @@ class Operators(Calls):
         def applied(way: Any, part: Value) -> Value:
             if way is not _NUMBER:
                 return self.call_method(part, f"__{name}__", [], {})
+            if name == "invert" and not part.type.isdisjoint(BOOL):
+                raise Unfit("~ on one truth value differs between Python and NumPy; use not")
             factor = self.constant(1 if name == "pos" else -1)
             return self._numbers("xor" if name == "invert" else "mul", part, factor)
 
@@ -115,8 +118,10 @@ class Operators(Calls):
     def _without_method(self, name: str, left: Value, right: Value) -> Value:
         firsts = [kinds.in_order(value.type - kinds.NONE)[:1] for value in (left, right)]
         known = [kind.constant for own in firsts for kind in own if isinstance(kind, Known)]
-        if name == "or" and len(known) == 2 and all(hasattr(type(k), "__mro__") for k in known):
-            return self.constant(self.context.kept.setdefault(tuple(known), known[0] | known[1]))
+        if name == "or" and all(kinds.single(each.type) for each in (left, right)) and known:
+            classes = tuple(next(iter(each.type)).constant for each in (left, right))
+            if all(isinstance(each, type | types.UnionType | None) for each in classes):
+                return self.constant(self.context.kept.setdefault(classes, classes[0] | classes[1]))
         for thing in known:
             if not callable(thing) and type(thing) is not object:
                 raise Unfit(catalogue.complaint(thing))
@@ -137,15 +142,15 @@ class Operators(Calls):
             return self._bitwise(name, left, right)
         if name == "matmul":
             self.throw(TypeError("@ needs arrays"))
-        if name == "truediv" or FLOAT in (left.type, right.type):
+        if name == "truediv" or kinds.is_float(left.type) or kinds.is_float(right.type):
             return self._floats(name, left, right)
 
         def is_float(cls: Class) -> bool:
             return cls is kinds.FLOAT_CLASS
 
-        if kinds.A_FLOAT in left.type:
+        if any(is_float(kind.cls) for kind in left.type):
             return self.by_class(left, is_float, lambda _, part: self._numbers(name, part, right))
-        if kinds.A_FLOAT in right.type:
+        if any(is_float(kind.cls) for kind in right.type):
             return self.by_class(right, is_float, lambda _, part: self._numbers(name, left, part))
         return self._ints(name, left, right)
 
@@ -165,10 +170,14 @@ class Operators(Calls):
         code, first, second = self.code, self.as_float(left), self.as_float(right)
         if name in _MIRRORED:
             return Value(BOOL, code.op(f"f{name}", first, second))
-        if name == "truediv":
+        is_numpys = left.type | right.type >= kinds.NUMPY_FLOAT
+        if name == "truediv" and not is_numpys:
             with self.unlikely(code.op("feq", second, 0.0)):
                 self.throw(ZeroDivisionError("division by zero"))
-        return Value(FLOAT, code.op(f"f{name.removeprefix('true')}", first, second))
+        return Value(
+            kinds.NUMPY_FLOAT if is_numpys else FLOAT,
+            code.op(f"f{name.removeprefix('true')}", first, second),
+        )
 
     def _ints(self, name: str, left: Value, right: Value) -> Value:
         code, first, second = self.code, self.as_int(left), self.as_int(right)

@@ -69,7 +69,7 @@ class Steps(Operators):
             if kind := kinds.single(held):
                 state[name] = self.only(kind)
             else:
-                state[name] = Value(held, self.code.register("f" if held == kinds.FLOAT else "i"))
+                state[name] = Value(held, self.code.register("f" if kinds.is_float(held) else "i"))
                 self.code.function.parameters.append(str(state[name].operand))
         self.go_to(self.block, state)
 
@@ -204,14 +204,14 @@ class Steps(Operators):
     def _call_step(self, *operands: Value) -> Value:
         ways, method = self.step.detail.ways, self.step.detail.method
         count = len(operands) - len(ways)
-        callee, after = operands[0], _class_in(operands[1] if count > 1 else None)
+        after = _class_in(operands[1] if count > 1 else None)
 
         def calling(arguments: list[Value], keywords: dict[str, Value]) -> Value:
             if method:
-                return self.call_method(callee, method, arguments, keywords, after)
-            return self.call(callee, arguments, keywords)
+                return self.call_method(arguments[0], method, arguments[1:], keywords, after)
+            return self.call(arguments[0], arguments[1:], keywords)
 
-        return self.spread(list(zip(ways, operands[count:], strict=True)), calling)
+        return self.spread([("", operands[0]), *zip(ways, operands[count:], strict=True)], calling)
 
     def _binary_step(self, left: Value, right: Value) -> Value:
         return self.binary(self.step.detail, left, right)
@@ -310,7 +310,7 @@ class Steps(Operators):
         else:
             self.program.grow(self.instance.result, value.type)
             result = self.retyped(value, self.instance.result.type)
-            self._return(self.word(result) if result.type == kinds.FLOAT else result.operand)
+            self._return(self.word(result) if kinds.is_float(result.type) else result.operand)
         raise DeadEnd
 
     def _raise_step(self, error: Value) -> None:

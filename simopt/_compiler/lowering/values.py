@@ -184,7 +184,7 @@ class Values:
         if not ends:
             raise unfit or DeadEnd
         merged, done = kinds.union(value.type for value, _ in ends), code.label()
-        result = code.variable("f" if merged == kinds.FLOAT else "i")
+        result = code.variable("f" if kinds.is_float(merged) else "i")
         for value, end in ends:
             code.enter(end)
             code.do("set", result, self.retyped(value, merged).operand)
@@ -253,7 +253,9 @@ class Values:
             if cls is None:
                 self.throw(TypeError("a number is needed"))
             is_float = cls is kinds.FLOAT_CLASS
-            return part if is_float else Value(kinds.FLOAT, self.code.op("float", part.operand))
+            return Value(
+                kinds.FLOAT, part.operand if is_float else self.code.op("float", part.operand)
+            )
 
         return self.by_class(value, self._number_class, converted).operand
 

@@ -115,10 +115,10 @@ def _plan(entry: Instance) -> Plan:
         for callee in called:
             callers[callee].append(instance)
     recursive = {each for each in callees if each in _reached(callees[each], callees)}
-    in_generators = _reached((each for each in callees if each.routine.is_generator), callees)
+    in_processes = _reached((each for each in callees if each.has_safe_point), callees)
     looping = {
         each
-        for each in set(callees) - in_generators - recursive
+        for each in set(callees) - in_processes - recursive
         if any(step.action == "safe_point" for step in each.callees)
     }
     collecting = _reached([*looping, *(each for each in callees if each.has_safe_point)], callers)

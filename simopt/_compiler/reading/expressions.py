@@ -119,7 +119,9 @@ class Expressions(Builder):
             return (self.value(node),)
         if node.args:
             return self.value(node.args[-1]), self.value(node.args[0])
-        return self.read(parameter_names(self.scope.node)[0]), self.read("__class__")
+        if not (names := parameter_names(self.scope.node)):
+            return (self.step("refuse", detail="super() needs its arguments here"),)
+        return self.read(names[0]), self.read("__class__")
 
     def _call(self, node: ast.Call) -> Operand:
         method, function = "", node.func

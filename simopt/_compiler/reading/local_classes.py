@@ -12,6 +12,7 @@ from simopt._compiler.reading.scopes import Scope, own_nodes
 from simopt._compiler.reading.source import defines, definition_of, remember
 from simopt._compiler.territory import cell_value
 
+_MAKERS = {"field", "auto", "count", "list", "dict", "set", "deque", "defaultdict", "float", "int"}
 _MOVE_IT = "define the class at the top level of the module"
 
 
@@ -30,15 +31,25 @@ def hoist_classes(scope: Scope, function: Any) -> None:
     names = sorted((used & scope.locals) | {each.name for each in classes})
     outer = sorted(used & set(scope.cells) - set(names))
     try:
+        _require_constant(classes, scope.globals)
         cells = _made(classes, names, {name: scope.cells[name] for name in outer}, function)
     except Exception:
-        fault = f"this class's body or bases use the function's variables; {_MOVE_IT}"
+        fault = f"this class depends on how the function runs; {_MOVE_IT}"
     else:
         fault = ""
         scope.cells |= cells
         scope.shared -= set(cells)
     for node in statements:
         vars(node)["fault"] = fault
+
+
+def _require_constant(classes: list[ast.ClassDef], changed: set[str]) -> None:
+    """What runs as the class is made must give the same in every replication."""
+    running = [node for each in classes for node in own_nodes(each)]  # type: ignore[arg-type]
+    calls = {ast.unparse(n.func).rpartition(".")[2] for n in running if isinstance(n, ast.Call)}
+    names = {node.id for node in running if isinstance(node, ast.Name)}
+    if calls - _MAKERS or names & changed or len({each.name for each in classes}) < len(classes):
+        raise ValueError
 
 
 def _made(

@@ -3,10 +3,7 @@
 import ast
 from collections.abc import Iterable
 
-_HARMLESS = {
-    *("abs", "center", "float", "format", "int", "join", "len", "ljust", "lower", "repr"),
-    *("rjust", "round", "str", "strftime", "upper", "type", "time", "perf_counter"),
-}
+_HARMLESS = {"abs", "float", "format", "int", "len", "repr", "round", "str", "type"}
 
 
 def side_effects(nodes: Iterable[ast.AST]) -> list[ast.expr]:
@@ -23,6 +20,10 @@ def side_effects(nodes: Iterable[ast.AST]) -> list[ast.expr]:
 
 
 def _may_change(node: ast.expr) -> bool:
-    if isinstance(node, ast.Call):
-        return getattr(node.func, "id", getattr(node.func, "attr", "")) not in _HARMLESS
-    return isinstance(node, ast.NamedExpr | ast.Yield | ast.YieldFrom)
+    match node:
+        case ast.Call(ast.Name(name)):
+            return name not in _HARMLESS
+        case ast.Call(ast.Attribute(ast.Constant() | ast.JoinedStr())):
+            return False
+    # Indexing a defaultdict adds to it.
+    return isinstance(node, ast.Call | ast.Subscript | ast.NamedExpr | ast.Yield | ast.YieldFrom)

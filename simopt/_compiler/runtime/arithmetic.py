@@ -9,6 +9,7 @@ from simopt._compiler.runtime.primitives import (
     as_float,
     from_c,
     halt,
+    is_numpys,
     leading_zeros,
     left,
     quotient,
@@ -29,7 +30,7 @@ class Number:
     """The methods of ints and floats, and of NumPy's scalars."""
 
     def item(self) -> Any:
-        return self
+        return float(self) if isinstance(self, float) else self
 
     def is_integer(self: Any) -> bool:
         return bool(isfinite(self) and c_floor(self) == self)
@@ -138,6 +139,8 @@ def bool_(x: Any = False) -> bool:
 
 @replaces(builtins.round)
 def round_(number: Any, ndigits: Any = None) -> Any:
+    if not isinstance(number, (int, float)):
+        return number.__round__(ndigits)
     if ndigits is None:
         return int(c_rint(number)) if isinstance(number, float) else int(number)
     if not isinstance(number, float) and ndigits >= 0:
@@ -147,7 +150,7 @@ def round_(number: Any, ndigits: Any = None) -> Any:
     if not c_fabs(scaled) < _EXACT:
         return number
     whole = c_rint(scaled)
-    if c_fabs(scaled - whole) == 0.5:  # perhaps only because the scaling was rounded
+    if c_fabs(scaled - whole) == 0.5 and not is_numpys(number):  # Python looks at the exact value
         lost = _c_fma(number, scale, -scaled) if ndigits >= 0 else _c_fma(-scaled, scale, number)
         whole = whole if lost == 0 else scaled + c_copysign(0.5, lost)
     rounded = whole / scale if ndigits >= 0 else whole * scale

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._compiler.runtime import iteration, standard  # noqa: F401
+from simopt._compiler.runtime import iteration, standard
 from simopt._compiler.runtime.arrays import summaries  # noqa: F401
 from simopt._compiler.runtime.containers import mappings, sequences, text  # noqa: F401
 from simopt._compiler.runtime.draws import numpy_random, python_random, stream  # noqa: F401
@@ -30,21 +30,27 @@ _SIMPYS_OWN = {
     *("step", "schedule", "callbacks", "put_queue", "get_queue", "users", "_now", "_queue"),
     *("_eid", "_active_proc", "_value", "_ok", "_defused", "_target", "_generator", "_delay"),
 }
+_BARS = {("tqdm", name) for name in ("tqdm", "tqdm_asyncio", "tqdm_notebook")}
 _INSTEAD = {
-    "pandas": "keep results in lists, and summarise them with sum, statistics or NumPy",
-    "scipy": "draw from rng, random or numpy.random, and work out constants outside the model",
+    "pandas": "keep results in lists, and turn a table of inputs into lists outside the model",
+    "scipy": "draw from rng, random or numpy.random; work out a constant outside the model",
     "matplotlib": "draw outside the model",
     "time": "leave it out, or use env.now",
+    "io": "read and write files outside the model",
+    "uuid": "number the entities with a counter",
     "datetime": "count time in plain numbers",
     "simpy": "use Environment, and SimPy's own events and resources",
     "queue": "use a deque, heapq or a simpy.Store",
     "copy": "make a new object from the attributes of the old one",
+    "functools": "a cache would outlive the replication, so take the decorator off",
     "contextlib": "write a class with __enter__ and __exit__, or use try and finally",
 }
 _OUTSIDE = "work it out outside the model, or write it with what docs/compiling.md lists"
 
 
 def stand_in(thing: Any) -> Any:
+    if isinstance(thing, type) and (thing.__module__.partition(".")[0], thing.__name__) in _BARS:
+        return standard.without_bar
     return STAND_INS.get(id(thing), (thing,))[0]
 
 
@@ -66,9 +72,8 @@ def as_constant(value: Any) -> Any:
 
 def member(thing: Any, name: str) -> Any:
     """An attribute of a library's class or function."""
-    return (
-        iteration.from_iterable if (thing, name) == (itertools.chain, "from_iterable") else MISSING
-    )
+    is_chaining = thing is itertools.chain and name == "from_iterable"
+    return iteration.from_iterable if is_chaining else MISSING
 
 
 def is_inner_name(python: type, name: str) -> bool:
@@ -94,6 +99,8 @@ def complaint(thing: Any, attribute: str = "") -> str:
     is_method = is_named and not isinstance(owner, types.ModuleType | type | None)
     if is_method and not any(owner is theirs for theirs, _ in _GLOBAL_GENERATORS):
         return complaint(owner)
-    prefix = "" if package == "builtins" or kind is sys.modules.get(module) else f"{package}'s "
+    prefix = (
+        "" if package in ("builtins", "io") or kind is sys.modules.get(module) else f"{package}."
+    )
     name = f"{prefix}{own}" + f".{attribute}" * bool(attribute)
     return f"a kernel can't use {name}; {_INSTEAD.get(package, _OUTSIDE)}"

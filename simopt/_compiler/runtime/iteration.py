@@ -154,10 +154,11 @@ def zip_(a: Any, b: Any, c: Any = None, d: Any = None, strict: bool = False) -> 
             break
         elif fourth is None:
             yield one, two, third._at(at)
-        elif not fourth._has(at):
-            break
         else:
-            yield one, two, third._at(at), fourth._at(at)
+            three = third._at(at)
+            if not fourth._has(at):
+                break
+            yield one, two, three, fourth._at(at)
         at += 1
     else:
         if not (strict and (second._has(at) or _has(third, at) or _has(fourth, at))):

@@ -6,12 +6,19 @@ from typing import Any, TypeVar
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 SHARED: set[Any] = set()
+BY_OWNER: set[Any] = set()
 APART: set[Any] = set()
 
 
 def shared(function: _Function) -> _Function:
     """Compile it once for all its callers."""
     SHARED.add(function)
+    return function
+
+
+def by_owner(function: _Function) -> _Function:
+    """Compile it once for all calls whose first argument is made at the same place."""
+    BY_OWNER.add(function)
     return function
 
 
@@ -71,6 +78,8 @@ resume = Primitive("resume")  # (generator, exception or None): whether it has y
 safe_point = Primitive("safe_point")  # (): garbage may be collected here
 is_read = Primitive("is_read")  # (object, name): whether any code reads that field of it
 is_set = Primitive("is_set")  # (object, name): whether any code sets it
-holds_rows = Primitive("holds_rows")  # (sequence): whether all its items must be sequences
+holds_only = Primitive("holds_only")  # (sequence, class): whether any item must be of that class
+as_numpys = Primitive("as_numpys")  # (value): the same, but if a float, then NumPy's
+is_numpys = Primitive("is_numpys")  # (value)
 refuse = Primitive("refuse")  # (reason): the model won't compile if this can be reached
 halt = Primitive("halt")  # (reason): the run ends with an error if this is reached

@@ -101,7 +101,12 @@ def plain(index: Any) -> Any:
 
 @replaces(types.MethodType)
 class Method:
-    """A `_function` and its `_owner`."""
+    _function: Any
+    _owner: Any
+
+    def __eq__(self, other: Any) -> bool:
+        is_method = isinstance(other, Method)
+        return is_method and self._function is other._function and self._owner is other._owner
 
 
 def member_with(members: Any, value: Any) -> Any:

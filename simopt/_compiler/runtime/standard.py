@@ -8,12 +8,13 @@ import math
 import operator
 import statistics
 import sys
+import time
 import types
 import warnings
 from typing import Any
 
 from simopt._compiler.runtime.containers.hashing import identity_of
-from simopt._compiler.runtime.iteration import sum_in_two_parts
+from simopt._compiler.runtime.iteration import rounding_error, sum_in_two_parts
 from simopt._compiler.runtime.primitives import from_c, refuse
 from simopt._compiler.runtime.protocols import ARITHMETIC, COMPARISONS, ignored
 from simopt._compiler.runtime.stand_ins import replaces
@@ -54,10 +55,21 @@ def median(data: Any) -> Any:
 
 def _spread(lost_freedom: int, is_root: bool) -> Any:
     def spread(data: Any) -> Any:
+        """In twice the precision, since Python's is exact."""
         items = _listed(data, 1 + lost_freedom)
-        centre = float(mean(items))
-        found = math.fsum((x - centre) * (x - centre) for x in items) / (len(items) - lost_freedom)
-        return math.sqrt(found) if is_root else found
+        centre, count = float(mean(items)), len(items) - lost_freedom
+        total = lost = drift = 0.0
+        for item in items:
+            gap, rest = item - centre, rounding_error(float(item), -centre)
+            square = gap * gap
+            lost += rounding_error(total, square) + _c_fma(gap, gap, -square) + 2 * gap * rest
+            total, drift = total + square, drift + gap + rest
+        rough = total / count
+        small = (_c_fma(-rough, count, total) + lost - drift * drift / len(items)) / count
+        if not is_root or rough + small <= 0:
+            return max(rough + small, 0.0)
+        root = math.sqrt(rough + small)
+        return root + (_c_fma(-root, root, rough) + small) / (2 * root)
 
     return spread
 
@@ -141,6 +153,9 @@ class Namespace:
 class Logger:
     debug = info = warning = error = exception = critical = log = setLevel = ignored
 
+    def isEnabledFor(self, level: int) -> bool:
+        return False
+
 
 @replaces(logging.getLogger)
 def get_logger(name: Any = None) -> Logger:
@@ -149,6 +164,29 @@ def get_logger(name: Any = None) -> Logger:
 
 replaces(builtins.print, warnings.warn, logging.basicConfig, logging.log, logging.debug)(ignored)
 replaces(logging.info, logging.warning, logging.error, logging.critical)(ignored)
+
+
+def without_bar(iterable: Any, desc: Any = None, **options: Any) -> Any:
+    """In place of tqdm."""
+    return iterable
+
+
+class WallClock:
+    """A reading of the real time, or something worked out from one. It is only fit to print."""
+
+    def _another(self, other: Any = None) -> Any:
+        return self
+
+    def _used(self, other: Any = None) -> Any:
+        refuse("a compiled model can print the real time, but not depend on it; use env.now")
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = _another
+    __rtruediv__ = __round__ = _another
+    __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __bool__ = __int__ = __float__ = _used
+
+
+_WALL_CLOCK = WallClock()
+replaces(time.time, time.perf_counter, time.monotonic, time.process_time)(lambda: _WALL_CLOCK)
 
 
 @replaces(sys.exit)

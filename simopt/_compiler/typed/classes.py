@@ -14,7 +14,8 @@ from simopt._compiler.typed.program import Program, Static
 from simopt._compiler.typed.records import readable
 
 _EMPTY: tuple[Any, ...] = (object, abc.ABC, typing.Generic, typing.Protocol)
-_MAGIC = ("__getattr__", "__getattribute__", "__setattr__", "__new__")
+_MAGIC = ("__getattr__", "__getattribute__", "__setattr__", "__new__", "__del__")
+_FREE = ("__init__", "__missing__", "__repr__", "__str__", "__lt__")  # to override in any class
 
 
 def class_of(program: Program, python: type) -> Class:
@@ -48,22 +49,32 @@ def _bases(python: type) -> tuple[type, ...]:
 
 
 def _check_magic(base: type) -> None:
-    is_record = hasattr(base, "_fields") or hasattr(base, "__dataclass_fields__")
-    for name in () if is_record or issubclass(base, enum.Enum) else _MAGIC:
-        if name in vars(base):
-            raise Unfit(f"a kernel can't follow {base.__name__}.{name}; use plain attributes")
+    made_for_it = ["__new__"] * ("_fields" in vars(base) or issubclass(base, enum.Enum))
+    made_for_it += ["__setattr__"] * getattr(
+        vars(base).get("__dataclass_params__"), "frozen", False
+    )
+    found = [name for name in _MAGIC if name in vars(base) and name not in made_for_it]
+    found += [
+        n for n, part in vars(base).items() if is_followed(type(part)) and hasattr(part, "__get__")
+    ]
+    if found or is_followed(type(base)):
+        what = f"{base.__name__}.{found[0]}" if found else f"the metaclass of {base.__name__}"
+        raise Unfit(f"a kernel can't follow {what}; use plain attributes and methods")
 
 
 def _check_overrides(own: list[type], library: type) -> None:
-    """The runtime has its own workings, which would never call such a method."""
-    for base in own if library.__module__.startswith("simpy") else ():
-        for name in vars(base):
-            is_private = name.startswith("_") and not name.endswith("__") and "_abc" not in name
+    """The runtime has its own workings, which wouldn't call such a method when the library does."""
+    is_simpys = library.__module__.startswith("simpy")
+    for base in own:
+        for name, part in () if "_fields" in vars(base) else vars(base).items():
+            is_private = name.startswith("_") and not name.endswith("__")
             is_inner = is_private or name in ("step", "schedule", "PutQueue", "GetQueue")
-            if is_inner and hasattr(library, name):
+            is_free = name in _FREE or not (callable(part) and hasattr(library, name))
+            if not is_free and (is_inner or not is_simpys):
+                instead = "override only public methods" if is_simpys else "give it another name"
                 raise Unfit(
-                    f"{base.__name__}.{name} replaces a part of SimPy's own workings; override "
-                    "only public methods, such as request and release"
+                    f"{base.__name__}.{name} replaces a part of {library.__name__}'s own workings; "
+                    f"{instead}"
                 )
 
 
@@ -107,7 +118,10 @@ def is_instance(cls: Class, wanted: Any) -> bool:
         return any(is_instance(cls, each) for each in wanted.__args__)
     if not isinstance(wanted, type):
         raise Unfit("isinstance and except need classes here")
-    return catalogue.stand_in_class(wanted) in cls.bases or issubclass(cls.python, wanted)
+    is_general = is_runtime(wanted.__module__) or wanted.__module__.startswith("simpy")
+    return (is_general and catalogue.stand_in_class(wanted) in cls.bases) or issubclass(
+        cls.python, wanted
+    )
 
 
 def title(cls: Class) -> str:

@@ -93,6 +93,8 @@ INT, SMALL, FLOAT, NONE, UNSET, TRUE, FALSE = (
     for kind in (ANY_INT, SMALL_INT, A_FLOAT, IS_NONE, IS_UNSET, IS_TRUE, IS_FALSE)
 )
 BOOL = TRUE | FALSE
+# It divides by zero without raising, and rounds by another rule. Where both meet, it prevails.
+NUMPY_FLOAT = frozenset([Kind(FLOAT_CLASS)])
 
 
 def is_small(kind: Kind) -> bool:
@@ -100,7 +102,8 @@ def is_small(kind: Kind) -> bool:
 
 
 def widened(given: Type) -> Type:
-    """With one kind for all its ints, and no literal among them."""
+    """With one kind for all its floats and one for all its ints, and no literal among them."""
+    given = given - FLOAT if given >= NUMPY_FLOAT else given
     ints = [kind for kind in given if kind.cls is INT_CLASS]
     if not ints or (len(ints) == 1 and not ints[0].is_single):
         return given
@@ -135,6 +138,10 @@ def form_of(given: Type) -> str:
         (kind,) = given
         return _FORMS.get(kind.cls, "word")
     return "bool" if given == BOOL else "word"
+
+
+def is_float(given: Type) -> bool:
+    return given in (FLOAT, NUMPY_FLOAT)
 
 
 def may_move(given: Type) -> bool:

@@ -50,7 +50,7 @@ class Outside:
 
     def _item(self, value: Any, home: Hashable, depth: int) -> Item:
         """Objects of one class that have the same `home` share a site."""
-        value = value.item() if isinstance(value, np.number | np.bool_ | np.str_) else value
+        value = value.item() if isinstance(value, np.integer | np.bool_ | np.str_) else value
         if value is None or isinstance(value, bool):
             return _PLAIN[value], None
         if isinstance(value, float):

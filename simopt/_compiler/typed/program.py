@@ -34,6 +34,7 @@ class Call(NamedTuple):
     step: Step
     purpose: Any
     starred: int
+    owner: Kind | None  # the first argument's, if the routine is compiled by owner
 
 
 class Instance:
@@ -73,6 +74,7 @@ class Program:
         self.halts: dict[str | Place, int] = {}
         self.apart: set[Routine] = set()
         self._copied_steps: Counter[Routine] = Counter()
+        self.by_owner: set[Routine] = set()
         self._shared: set[Routine] = set()
         self._routines: dict[Any, Routine] = {}
         self._kinds: dict[Hashable, Any] = {}
@@ -81,6 +83,7 @@ class Program:
         if function not in self._routines:
             routine = self._routines[function] = read(function)
             self._shared.update([routine] * (function in primitives.SHARED))
+            self.by_owner.update([routine] * (function in primitives.BY_OWNER))
             self.apart.update([routine] * (function in primitives.APART))
         return self._routines[function]
 
@@ -102,6 +105,8 @@ class Program:
         key: Hashable = whole_call
         if routine in self._shared:
             key, caller = routine, None
+        elif call and call.owner:
+            key, caller, once = (routine, call.owner), None, False
         elif not routine.is_runtime and self._copied_steps[routine] > _MOST_COPIED_STEPS:
             key, caller, once = (routine, call and call.starred), None, False
         elif not routine.is_runtime and not once:

@@ -21,6 +21,8 @@ def readable(base: Any, name: str) -> Any:
         return _initializer(base)
     compared = [field.name for field in dataclasses.fields(base) if field.compare]
     own, other = ("".join(f"getattr({o}, {n!r}), " for n in compared) for o in ("self", "other"))
+    if name == "__hash__":  # which agrees with __eq__
+        return written("def __hash__(self): return 0")
     if name == "__eq__":
         same = "".join(f" and same(getattr(self, {n!r}), getattr(other, {n!r}))" for n in compared)
         text = f"def __eq__(self, other): return type(self) is type(other){same}"

@@ -20,8 +20,8 @@ _SECONDS, _LONGEST_FIRST_ROW = 0.3, 30.0  # in Python: in all, and for a model t
 _SLOWDOWN = 100
 _TOLERANCE, _GPU_TOLERANCE = 1e-9, 1e-6  # a GPU's logarithm differs in the last digit
 _CARRIES_OVER = (
-    "keeps something from one replication to the next, in a global or an attribute of a class, "
-    "while compiled code starts each one afresh. Make or reset that inside the model"
+    "from one replication to the next, while compiled code starts each one afresh. Make or reset "
+    "that inside the model"
 )
 
 
@@ -86,10 +86,13 @@ class CheckedModel(Oracle):
                         f"{point}: {fault}. Run it uncompiled; docs/compiling.md has the causes"
                     )
                 if not record.seconds and self._has_changed_its_globals():
+                    after = record.survey.digests_by_name()
                     restore()
+                    changed = after.items() - record.survey.digests_by_name().items()
                     self._outcome(points[row], int(ids[row]) ^ 1)
                     if self._difference(*given):
-                        return f"kernel {self._function.__name__} {_CARRIES_OVER}"
+                        kept = ", ".join(sorted(f"`{name}`" for name, _ in changed)) or "something"
+                        return f"kernel {self._function.__name__} keeps {kept} {_CARRIES_OVER}"
                 restore()
                 record.seconds = spent + time.perf_counter() - began
                 if record.seconds > _SECONDS:

@@ -1,5 +1,6 @@
 """Arrays. One of two dimensions is an array of rows, and an item's own kind is the dtype."""
 
+import collections
 import math
 from typing import Any
 
@@ -9,8 +10,9 @@ from simopt._compiler.runtime import arithmetic
 from simopt._compiler.runtime.containers.sequences import Slice, position_in
 from simopt._compiler.runtime.memory import new_block
 from simopt._compiler.runtime.primitives import (
+    as_numpys,
     halt,
-    holds_rows,
+    holds_only,
     ieee_ratio,
     plus,
     read,
@@ -22,9 +24,11 @@ from simopt._compiler.runtime.primitives import (
 from simopt._compiler.runtime.protocols import ARITHMETIC, COMPARISONS, Iterable
 from simopt._compiler.runtime.stand_ins import replaces
 
+_MANY: Any = np.ndarray | list | tuple | range | collections.deque
+
 
 def is_many(value: Any) -> bool:
-    return isinstance(value, (Array, list, tuple, range)) or hasattr(value, "maxlen")
+    return isinstance(value, _MANY)
 
 
 def of_list(items: Any) -> Any:
@@ -67,7 +71,9 @@ def _row(data: Any, dtype: Any, has_float: bool) -> Any:
 
 @replaces(np.asarray)
 def asarray(data: Any, dtype: Any = None) -> Any:
-    return data if isinstance(data, Array) and dtype is None else array(data, dtype)
+    if isinstance(data, Array) and (dtype is None or all(type(x) is dtype for x in flat(data))):
+        return data
+    return array(data, dtype)
 
 
 def mapped(function: Any, a: Any) -> Any:
@@ -76,13 +82,13 @@ def mapped(function: Any, a: Any) -> Any:
 
 def is_table(a: Any) -> Any:
     """An empty one goes by what it could hold, so that the answer is mostly known from types."""
-    return is_many(a) and (is_many(a._at(0)) if len(a) else holds_rows(a))
+    return is_many(a) and (is_many(a._at(0)) if len(a) else holds_only(a, _MANY))
 
 
 def paired(function: Any, a: Any, b: Any) -> Any:
     """Item by item, with NumPy's broadcasting. Without `b`, the function takes one argument."""
     if not is_many(a) and not is_many(b):
-        return function(a) if b is None else function(a, b)
+        return as_numpys(function(a) if b is None else function(a, b))
     a, b = a if isinstance(a, Array) else array(a), b if isinstance(b, Array) else array(b)
     a_is_table, b_is_table = is_table(a), is_table(b)
     if not a_is_table and not b_is_table:
@@ -150,7 +156,7 @@ class Array(Iterable):
         return index < self._size
 
     def _at(self, index: int) -> Any:
-        return read(self._items, plus(self._start, times(index, self._stride)))
+        return as_numpys(read(self._items, plus(self._start, times(index, self._stride))))
 
     def _put(self, index: int, item: Any) -> None:
         write(self._items, plus(self._start, times(index, self._stride)), item)
@@ -161,6 +167,8 @@ class Array(Iterable):
 
     def _chosen(self, index: Any) -> Any:
         """The positions that a mask or a list of them picks."""
+        if is_table(index):
+            halt("a kernel's masks and lists of indices have one dimension; loop over the rows")
         if len(index) and isinstance(index[0], bool):
             if len(index) != len(self):
                 raise IndexError("the mask's length is not the array's")
@@ -174,6 +182,8 @@ class Array(Iterable):
             first, second = index
             if isinstance(first, Slice):
                 return _Column(self._part(first._positions(self._size)), second)
+            if is_many(first) and not is_many(second):
+                return _Column(self[first], second)
             return self._at(position_in(self._size, first))[second]
         if is_many(index):
             return array([self._at(at) for at in self._chosen(index)])
@@ -253,11 +263,14 @@ class Array(Iterable):
         return array(self, dtype)
 
     def tolist(self) -> Any:
-        return [list(item) if isinstance(item, Array) else item for item in self]
+        return [list(map(_own, x)) if isinstance(x, Array) else _own(x) for x in self]
 
     def item(self) -> Any:
         (only,) = flat(self)
-        return only
+        return _own(only)
+
+    def __contains__(self, wanted: Any) -> bool:
+        return wanted in list(flat(self))
 
     def __bool__(self) -> bool:
         return bool(self.item())
@@ -272,13 +285,17 @@ class Array(Iterable):
         return mapped(abs, self)
 
     def __invert__(self) -> Any:
-        return mapped(lambda a: not a if isinstance(a, bool) else ~a, self)
+        return mapped(lambda a: not a if isinstance(a, bool) else -1 - a, self)
 
     def __matmul__(self, other: Any) -> Any:
         return np.dot(self, other)  # type: ignore[call-overload]
 
     def __rmatmul__(self, other: Any) -> Any:
         return np.dot(other, self)  # type: ignore[call-overload]
+
+
+def _own(item: Any) -> Any:
+    return float(item) if isinstance(item, float) else item
 
 
 def _cast(old: Any, value: Any) -> Any:
@@ -316,6 +333,10 @@ def flat(a: Any) -> Any:
     return a
 
 
+def _first_is(a: Any, kind: Any) -> bool:
+    return len(a) > 0 and isinstance(a[0][0] if is_table(a) else a[0], kind)
+
+
 def _operator(function: Any) -> Any:
     def forward(self: Any, other: Any) -> Any:
         return paired(function, self, other)
@@ -324,7 +345,10 @@ def _operator(function: Any) -> Any:
         return paired(function, other, self)
 
     def in_place(self: Any, other: Any) -> Any:
-        self.fill(paired(function, self, other))
+        result = paired(function, self, other)
+        if _first_is(result, float) and not _first_is(self, float):
+            raise TypeError("an array of whole numbers can't take the result in place")
+        self.fill(result)
         return self
 
     return forward, reflected, in_place

@@ -12,11 +12,12 @@ from simopt._compiler.runtime.arrays.array import (
     array,
     flat,
     is_many,
+    is_table,
     mapped,
     of_list,
     paired,
 )
-from simopt._compiler.runtime.primitives import from_c
+from simopt._compiler.runtime.primitives import from_c, halt, holds_only
 from simopt._compiler.runtime.stand_ins import replaces
 
 replaces(np.int64, np.int32)(arithmetic.int_)
@@ -27,6 +28,8 @@ replaces(np.bool_)(arithmetic.bool_)
 def shaped(items: Any, shape: Any) -> Any:
     """A list of the right length, as an array."""
     if is_many(shape) and len(shape) > 1:
+        if len(shape) > 2:
+            halt("a kernel's arrays have one or two dimensions; use a list of them")
         rows, columns = shape
         return of_list([of_list(items[row * columns : (row + 1) * columns]) for row in range(rows)])
     return of_list(items)
@@ -89,12 +92,18 @@ def linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any
 
 @replaces(np.concatenate)
 def concatenate(parts: Any) -> Any:
-    return array([item for part in parts for item in part])
+    is_float = any(not len(part) and not is_whole(part) for part in parts)
+    return array([item for part in parts for item in part], float if is_float else None)
+
+
+def is_whole(empty: Any) -> Any:
+    """An array without items has no dtype here, so what it could hold decides."""
+    return isinstance(empty, Array) and holds_only(empty, int)
 
 
 @replaces(np.append)
 def append(a: Any, values: Any) -> Any:
-    return array([*flat(a), *flat(values)], None if len(flat(a)) else float)
+    return concatenate((flat(a), flat(values)))
 
 
 @replaces(np.copy)
@@ -105,6 +114,8 @@ def copy(a: Any) -> Any:
 @replaces(np.where)
 def where(condition: Any, x: Any = None, y: Any = None) -> Any:
     if x is None:
+        if is_table(condition):
+            halt("in a kernel, np.where of a condition alone takes one dimension")
         return (of_list([at for at in range(len(condition)) if condition[at]]),)
     kept = paired(lambda is_first, first: first if is_first else None, condition, x)
     chosen = paired(lambda first, second: second if first is None else first, kept, y)

@@ -1,6 +1,7 @@
 """NumPy's sums, means, quantiles and orderings."""
 
 import bisect
+import collections
 import itertools
 import math
 from typing import Any
@@ -17,15 +18,24 @@ from simopt._compiler.runtime.arrays.array import (
     mapped,
     of_list,
 )
-from simopt._compiler.runtime.arrays.functions import larger, smaller
+from simopt._compiler.runtime.arrays.functions import is_whole, larger, smaller
 from simopt._compiler.runtime.containers.sorting import sorting_order
-from simopt._compiler.runtime.primitives import as_float, from_c, halt, ieee_ratio, refuse
+from simopt._compiler.runtime.primitives import (
+    as_float,
+    as_numpys,
+    from_c,
+    halt,
+    ieee_ratio,
+    refuse,
+    shared,
+)
 from simopt._compiler.runtime.stand_ins import replaces
 
 _c_sqrt = from_c("sqrt")
 _LANES, _BLOCK = 8, 128  # of NumPy's pairwise sum, which is followed to get the same last digit
 
 
+@shared
 def _float_sum(items: Any) -> float:
     if len(items) <= _BLOCK:
         return _block_sum(items, 0, len(items))
@@ -44,6 +54,7 @@ def _float_sum(items: Any) -> float:
     return sums[0]
 
 
+@shared
 def _block_sum(items: Any, start: int, count: int) -> float:
     whole = start + count - count % _LANES
     total = pair = four = 0.0
@@ -67,7 +78,7 @@ def _total(items: Any) -> Any:
         if not isinstance(item, int):
             return _float_sum(items)
         whole += item
-    return whole if len(items) else 0.0
+    return whole if len(items) or is_whole(items) else 0.0
 
 
 def _mean(items: Any) -> Any:
@@ -128,7 +139,7 @@ def _median(items: Any) -> Any:
 
 def _along(summary: Any, a: Any, axis: Any) -> Any:
     if axis is None or not is_table(a):
-        return summary(flat(a))
+        return as_numpys(summary(flat(a)))
     return array([summary(line) for line in (asarray(a).T if axis == 0 or axis == -2 else a)])
 
 
@@ -232,6 +243,31 @@ def argsort(a: Any, kind: Any = None) -> Any:
 def searchsorted(a: Any, v: Any, side: str = "left") -> Any:
     find = bisect.bisect_left if side == "left" else bisect.bisect_right
     return mapped(lambda value: find(a, value), v)
+
+
+@replaces(np.unique)
+def unique(a: Any, return_counts: bool = False) -> Any:
+    counts = collections.Counter(_sorted(flat(a)))
+    return (
+        (array(list(counts)), array(list(counts.values())))
+        if return_counts
+        else array(list(counts))
+    )
+
+
+@replaces(np.bincount)
+def bincount(x: Any, minlength: int = 0) -> Any:
+    counts = [0] * max(minlength, max(x, default=-1) + 1)
+    for item in x:
+        if item < 0:
+            raise ValueError("bincount needs numbers that aren't negative")
+        counts[item] += 1
+    return of_list(counts)
+
+
+@replaces(np.trapezoid)
+def trapezoid(y: Any, x: Any) -> Any:
+    return np.sum(diff(x) * (asarray(y)[1:] + asarray(y)[:-1]) / 2.0)
 
 
 def _sort_in_place(a: Any) -> None:

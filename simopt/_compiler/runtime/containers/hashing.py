@@ -16,8 +16,14 @@ def hash_of(key: Any) -> Any:
     if hasattr(key, "$hashed"):
         return key._hashed()
     if key is None or callable(key) or hasattr(key, "__eq__"):
-        return 0
+        return own_hash(key)
     return identity_of(key)
+
+
+def own_hash(key: Any) -> Any:
+    """That of a class of the model's, which can tell equal keys apart."""
+    method = None if callable(key) else getattr(key, "__hash__", None)
+    return 0 if method is None else method()
 
 
 def identity_of(thing: Any) -> Any:

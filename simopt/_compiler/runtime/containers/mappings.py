@@ -5,10 +5,11 @@ import types
 from typing import Any
 
 from simopt._compiler.runtime import words
-from simopt._compiler.runtime.containers.hashing import hash_of
+from simopt._compiler.runtime.containers.hashing import hash_of, own_hash
 from simopt._compiler.runtime.memory import enlarged, new_block, new_raw_block
 from simopt._compiler.runtime.primitives import (
     apart,
+    by_owner,
     leading_zeros,
     left,
     plus,
@@ -28,7 +29,7 @@ _MOST_SCANNED = 12  # entries; a larger dict has a hash table
 _GOLDEN = words.signed(0x9E3779B97F4A7C15)
 
 
-@replaces(dict, collections.OrderedDict, types.MappingProxyType)
+@replaces(dict, types.MappingProxyType)
 class Dict:
     """Entries lie in the order of their insertion. One that was deleted has an unset key."""
 
@@ -51,8 +52,9 @@ class Dict:
         if not self._is_kept(at):
             return False
         own = read(self._keys, at)
-        return own is key or own == key
+        return own is key or (own == key and own_hash(own) == own_hash(key))
 
+    @by_owner
     def _find(self, key: Any) -> int:
         """The entry's position, or -1."""
         if self._used > _MOST_SCANNED:
@@ -81,6 +83,7 @@ class Dict:
     def _next_slot(self, slot: int) -> Any:
         return plus(slot, 1) & right(-1, leading_zeros(self._room) - 1)
 
+    @by_owner
     @apart
     def _enter(self, at: int) -> None:
         table = self._table
@@ -90,6 +93,7 @@ class Dict:
                 slot = self._next_slot(slot)
             write_raw(table, slot, at + 1)
 
+    @by_owner
     @apart
     def _make_room(self) -> None:
         kept = 0
@@ -228,6 +232,15 @@ class _View(Iterable):
         refuse("a kernel can't compare a dict's keys as a whole; compare sorted lists of them")
 
 
+@replaces(collections.OrderedDict)
+class OrderedDict(Dict):
+    def move_to_end(self, key: Any) -> None:
+        self[key] = self.pop(key)
+
+    def __eq__(self, other: Any) -> bool:
+        return super().__eq__(other) and (type(other) is dict or list(self) == list(other))
+
+
 @replaces(collections.defaultdict)
 class DefaultDict(Dict):
     def __init__(self, default_factory: Any = None, items: Any = None) -> None:
@@ -259,6 +272,9 @@ class Counter(Dict):
         for key in named:
             self[key] += named[key]
 
+    def __delitem__(self, key: Any) -> None:
+        self.pop(key, None)
+
     def total(self) -> Any:
         return sum(self.values())
 
@@ -274,8 +290,8 @@ class Counter(Dict):
     __ior__ = __eq__ = __or__
 
 
-@replaces(set, frozenset)
-class Set:
+@replaces(frozenset)
+class Members:
     def __init__(self, items: Any = ()) -> None:
         self._members: Any = {}
         self.update(items)
@@ -297,7 +313,7 @@ class Set:
         self._members.clear()
 
     def copy(self) -> Any:
-        return Set(self)
+        return type(self)(self)
 
     def __len__(self) -> int:
         return len(self._members)
@@ -309,14 +325,23 @@ class Set:
         refuse("a set's order is Python's own; loop over sorted(...), or keep a list or a dict")
 
     def __or__(self, other: Any) -> Any:
-        return Set([*self._members, *other._members])
+        return type(self)([*self._members, *other._members])
 
     def __and__(self, other: Any) -> Any:
-        return Set(item for item in self._members if item in other)
+        return type(self)(item for item in self._members if item in other)
 
     def __sub__(self, other: Any) -> Any:
-        return Set(item for item in self._members if item not in other)
+        return type(self)(item for item in self._members if item not in other)
 
+    def __le__(self, other: Any) -> bool:
+        return not self - other
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, Members) and len(self) == len(other) and self <= other
+
+
+@replaces(set)
+class Set(Members):
     def __ior__(self, other: Any) -> Any:
         self.update(other)
         return self
@@ -329,13 +354,7 @@ class Set:
         self._members = (self - other)._members
         return self
 
-    def __le__(self, other: Any) -> bool:
-        return not self - other
-
-    def __eq__(self, other: Any) -> bool:
-        return isinstance(other, Set) and len(self) == len(other) and self <= other
-
 
 def in_any_order(items: Any) -> Any:
     """For those who don't mind in which order a set gives its members."""
-    return items._members if isinstance(items, Set) else items
+    return items._members if isinstance(items, Members) else items

@@ -9,6 +9,7 @@ from simopt._compiler.runtime.containers.sorting import sorting_order
 from simopt._compiler.runtime.memory import enlarged, new_block
 from simopt._compiler.runtime.primitives import (
     apart,
+    by_owner,
     halt,
     is_below,
     minus,
@@ -34,7 +35,8 @@ class Range(Iterable):
             raise ValueError("range's step must not be zero")
         if stop is None:
             start, stop = 0, start
-        if max(abs(start), abs(stop), abs(step)) >= words.SMALL:
+        shifted = plus(start, words.SMALL) | plus(stop, words.SMALL) | plus(step, words.SMALL)
+        if not is_below(shifted, 2 * words.SMALL):
             halt("a kernel's range ends below 2**49; use itertools.count")
         self.start, self.stop, self.step = start, stop, step
 
@@ -50,6 +52,9 @@ class Range(Iterable):
 
     def __getitem__(self, index: int) -> Any:
         return self._at(position_in(len(self), index))
+
+    def __eq__(self, other: Any) -> bool:
+        return isinstance(other, Range) and list(self) == list(other)
 
 
 @replaces(slice)
@@ -197,6 +202,7 @@ class Growing(Sequence):
 
     append = _push
 
+    @by_owner
     @apart
     def _make_room(self, in_front: int) -> None:
         self._room = in_front + 2 * self._size + 8
@@ -207,6 +213,7 @@ class Growing(Sequence):
         for item in list(self) if items is self else items:
             self.append(item)
 
+    @by_owner
     def _shift(self, start: int, stop: int, by: int) -> None:
         """Move these items one place, up or down."""
         items, at = self._items, plus(self._start, start if by < 0 else minus(stop, 1))
@@ -214,6 +221,7 @@ class Growing(Sequence):
             write_raw(items, plus(at, by), read_raw(items, at))
             at, start = minus(at, by), plus(start, 1)
 
+    @by_owner
     def _delete(self, index: int) -> None:
         size = self._size - 1
         if size == 0:
@@ -241,6 +249,7 @@ class Growing(Sequence):
         if not self._discard(item):
             raise ValueError("the item is not in the list")
 
+    @by_owner
     def _discard(self, wanted: Any) -> bool:
         index = 0
         while index < self._size:
@@ -279,6 +288,8 @@ class Growing(Sequence):
             self._delete(position_in(self._size, index))
 
     def __iadd__(self, items: Any) -> Any:
+        if hasattr(items, "$stride"):
+            return self + items
         self.extend(items)
         return self
 

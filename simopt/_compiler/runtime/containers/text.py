@@ -10,7 +10,7 @@ from simopt._compiler.runtime.stand_ins import replaces
 _OPEN, _CLOSE, _COLON, _PERCENT, _MINUS, _SPACE, _ZERO, _NINE, _D, _S, _I = b"{}:%- 09dsi"
 _UNKNOWN = (
     "a kernel can look into a text only if it is put together from texts and whole numbers; "
-    "use such a text, a number or a tuple"
+    "use a number, as from round(x, 2), or a tuple"
 )
 
 
@@ -102,6 +102,23 @@ class Text:
         if isinstance(part, tuple):
             return any(self[max(len(self) - len(each), 0) :] == each for each in part)
         return self[max(len(self) - len(part), 0) :] == part
+
+    def split(self, sep: Any) -> Any:
+        parts, start, at = [], 0, 0
+        while at + len(sep) <= len(self):
+            if self[at : at + len(sep)] == sep:
+                parts.append(self[start:at])
+                start = at + len(sep)
+            at = max(at + 1, start)
+        return [*parts, self[start:]]
+
+    def __int__(self) -> int:
+        number, codes = 0, self._spelled()
+        if not codes or not all(_ZERO <= code <= _NINE for code in codes):
+            halt("a kernel can read a whole number only from a text of digits")
+        for code in codes:
+            number = 10 * number + code - _ZERO
+        return number
 
     def lower(self) -> Any:
         return _of_codes([code + 32 * (65 <= code <= 90) for code in self._ascii()])

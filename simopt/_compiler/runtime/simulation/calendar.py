@@ -19,6 +19,9 @@ class Calendar:
     def _first_time(self) -> Any:
         return _time(self._entries, 0)
 
+    def _first(self) -> Any:
+        return _event(self._entries, 0)
+
     def _add(self, event: Any, time: float) -> None:
         at = self._count
         if at == self._room:

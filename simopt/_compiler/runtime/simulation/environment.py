@@ -18,7 +18,7 @@ from simopt._compiler.runtime.stand_ins import replaces
 
 @replaces(simpy.Environment)
 class Environment:
-    _clock: float  # `_now`, which may be an int
+    _clock: float  # `_now`, which is an int or a float as the present event's own time is
     _deadline: float
 
     def __init__(self, initial_time: Any = 0) -> None:
@@ -55,6 +55,10 @@ class Environment:
     def any_of(self, events: Any) -> Any:
         return simpy.AnyOf(self, events)  # type: ignore[arg-type]
 
+    def _make_due(self, event: Any) -> None:
+        event._time = self._now
+        self._line_up(event)
+
     @shared
     def _line_up(self, event: Any) -> None:
         if self._due is None:
@@ -65,6 +69,7 @@ class Environment:
 
     @shared
     def _hurry(self, thing: Any) -> None:
+        thing._time = self._now
         if self._urgent is None:
             self._urgent = thing
         else:
@@ -83,7 +88,7 @@ class Environment:
         """Whether there was anything to do before the deadline."""
         event, waiter = self._urgent, None
         if event is not None:
-            self._urgent, event._next = event._next, None
+            self._urgent, event._next, self._now = event._next, None, event._time
             if isinstance(event, Process):  # it is yet to begin
                 event, waiter = None, event
             elif isinstance(event, _Stop):
@@ -93,7 +98,7 @@ class Environment:
         elif (event := self._advance(has_deadline)) is None:
             return False
         if waiter is None and event is not None:
-            event._state = PROCESSED
+            event._state, self._now = PROCESSED, event._time
             event._settle()
             waiter = event._waiter
         woken = 0
@@ -126,11 +131,11 @@ class Environment:
 
     def peek(self) -> Any:
         NEEDS._steps = True
-        if self._urgent is not None or self._due is not None:
-            return self._now
-        return min(
-            self._calendar._first_time() if self._calendar._count else math.inf, self._deadline
-        )
+        first = self._due if self._urgent is None else self._urgent
+        if first is not None:
+            return first._time
+        calendar = self._calendar
+        return min(calendar._first()._time if calendar._count else math.inf, self._deadline)
 
     def step(self) -> None:
         NEEDS._steps = True
@@ -157,6 +162,8 @@ class Environment:
         finally:
             self._deadline = math.inf
         self._now = self._clock = end
+        while self._calendar._count and self._calendar._first_time() == end:
+            self._line_up(self._calendar._take())
         self._put_first(_Stop(None))
         return None
 
@@ -176,7 +183,7 @@ class Environment:
     def _put_first(self, thing: Any) -> None:
         if self._urgent is None:
             self._last_urgent = thing
-        self._urgent, thing._next = thing, self._urgent
+        self._urgent, thing._next, thing._time = thing, self._urgent, self._now
 
 
 class _Stopped(Exception):

@@ -97,7 +97,7 @@ class Event:
         if value is not None:
             self._value = value
         self._state = TRIGGERED
-        self.env._line_up(self)
+        self.env._make_due(self)
 
     def __and__(self: Any, other: Any) -> Any:
         return simpy.AllOf(self.env, (self, other))
@@ -150,9 +150,6 @@ class Timeout(Event):
         if value is not None:
             self._value = value
         env._schedule(self, float(self._time))
-
-    def _settle(self) -> None:
-        self.env._now = self._time  # it may be an int, where another at this time is a float
 
 
 class _Callbacks:

@@ -5,7 +5,7 @@ from typing import Any
 import simpy
 from simpy.resources import resource as theirs
 
-from simopt._compiler.runtime.primitives import is_set
+from simopt._compiler.runtime.primitives import by_owner, is_set
 from simopt._compiler.runtime.simulation.events import NEEDS, PENDING, Event
 from simopt._compiler.runtime.stand_ins import replaces
 
@@ -132,15 +132,18 @@ class Resource(Facility):
     def release(self, request: Any) -> Any:
         return Release(self, request)
 
+    @by_owner
     def _enqueue(self, request: Any) -> None:
         self.put_queue.append(request)
 
+    @by_owner
     def _serve_puts(self) -> None:
         """As in SimPy, only the first in the queue is looked at."""
         queue = self.put_queue
         if queue and self._admit(queue._at(0)):
             queue._delete(0)
 
+    @by_owner
     def _admit(self, request: Any) -> bool:
         if self.count >= self._capacity:
             return False
@@ -158,12 +161,17 @@ class PriorityResource(Resource):
     def request(self, priority: Any = 0, preempt: bool = True) -> Any:
         return PriorityRequest(self, priority, preempt)
 
+    @by_owner
     def _enqueue(self, request: Any) -> None:
+        """The whole queue is sorted, as in SimPy, since a model may have changed a key."""
         queue = self.put_queue
-        at = len(queue)
-        while at and request.key < queue._at(at - 1).key:
-            at -= 1
-        queue.insert(at, request)
+        queue.append(request)
+        for end in range(1, len(queue)):
+            at, moving = end, queue._at(end)
+            while at and moving.key < queue._at(at - 1).key:
+                queue._put(at, queue._at(at - 1))
+                at -= 1
+            queue._put(at, moving)
 
 
 @replaces(theirs.Preempted)
@@ -174,6 +182,7 @@ class Preempted:
 
 @replaces(simpy.PreemptiveResource)
 class PreemptiveResource(PriorityResource):
+    @by_owner
     def _admit(self, request: Any) -> bool:
         if len(self.users) >= self._capacity and request.preempt:
             weakest = max(self.users, key=_key_of)

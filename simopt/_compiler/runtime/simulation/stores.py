@@ -7,7 +7,7 @@ from typing import Any
 import simpy
 from simpy.resources import container, store
 
-from simopt._compiler.runtime.primitives import shared
+from simopt._compiler.runtime.primitives import by_owner, shared
 from simopt._compiler.runtime.simulation.events import PENDING
 from simopt._compiler.runtime.simulation.resources import Claim, Facility
 from simopt._compiler.runtime.stand_ins import replaces
@@ -57,6 +57,7 @@ class _Exchange(Facility):
         self._serve_gets()
 
 
+@by_owner
 def _serve(queue: Any) -> None:
     at = 0
     while at < len(queue):
