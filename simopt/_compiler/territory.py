@@ -14,7 +14,8 @@ _IS_HEAP_TYPE = 1 << 9
 _IS_MADE_IN_C = _IS_HEAP_TYPE | 1 << 8  # a class statement makes one on the heap that can change
 
 
-PLAIN_DRAWS = "_simopt_plain_draws"  # a function with this attribute gets a plain simulator's rng
+# A function with this attribute gets a plain simulator's rng. Journals pass over such names.
+PLAIN_DRAWS = "__simopt_plain_draws__"
 MISSING: Any = object()  # an argument that is left out, or something that isn't found
 UNBOUND: Any = object()  # in place of the value of a variable that has none
 

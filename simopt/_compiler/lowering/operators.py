@@ -159,6 +159,9 @@ class Operators(Calls):
             return cls is kinds.BOOL_CLASS
 
         def combined(first: Value, second: Value) -> Value:
+            if {first.type, second.type} <= {kinds.TRUE, kinds.FALSE}:
+                known = getattr(operator, f"__{name}__")(first.operand, second.operand)
+                return self.constant(bool(known))
             held = BOOL if form_of(first.type) == form_of(second.type) == "bool" else INT
             return Value(held, self.code.op(name, self.as_int(first), self.as_int(second)))
 
