@@ -15,7 +15,7 @@ from timing import print_table
 import simopt
 
 STYLES = Path(__file__).parents[1] / "examples" / "simpy_styles"
-ROUNDS, SECONDS = 7, 0.25  # the three ways take turns, so that a slow spell hits them alike
+ROUNDS, SECONDS = 9, 0.5  # the three ways take turns, so that a slow spell hits them alike
 
 
 def evaluator(name):
@@ -49,16 +49,14 @@ def row(name):
     kernel = simopt.kernel(model)
     ways = [(model, {}), (kernel, {"workers": 1}), (kernel, {"workers": 2})]
     seconds_each(kernel, 5000)
-    counts = [max(2, int(SECONDS / seconds_each(f, 20, **options))) for f, options in ways]
-    times = [
-        [
-            seconds_each(f, count, **options)
-            for (f, options), count in zip(ways, counts, strict=True)
-        ]
-        for _ in range(ROUNDS)
-    ]
-    real, one, two = np.min(times, axis=0)
-    figures = f"{real * 1e3:.1f} {real / one:.0f} {one / two:.2f} {new:.1f} {cached:.2f}"
+    counts = [20] * len(ways)
+    rounds = []
+    for _ in range(2 + ROUNDS):  # the first two find how many replications fill the time
+        rounds.append([seconds_each(f, n, **w) for (f, w), n in zip(ways, counts, strict=True)])
+        counts = [max(2, int(SECONDS / each)) for each in rounds[-1]]
+    real, one, two = np.array(rounds[2:]).T
+    middle = np.median([1e3 * real, real / one, one / two], axis=1)
+    figures = "{:.1f} {:.0f} {:.2f} {:.1f} {:.2f}".format(*middle, new, cached)
     return [f"`{name}`", *figures.split()]
 
 

@@ -1,6 +1,6 @@
 """An ordinary SimPy model: it knows nothing of simopt, and draws from the global `random`.
 
-simopt tune examples/clinic.py:clinic --param nurses=int:1:10 --param slot=5:30 --budget 2000
+simopt tune examples/clinic.py:clinic --compile --param nurses=int:1:10 --param slot=5:30
 """
 
 import random

@@ -74,9 +74,10 @@ def all_code(code: types.CodeType) -> Iterator[types.CodeType]:
             yield from all_code(constant)
 
 
-def operands(code: types.CodeType, operation: str) -> list[str]:
+@functools.lru_cache(maxsize=4096)
+def operands(code: types.CodeType, operation: str) -> tuple[str, ...]:
     steps = (step for each in all_code(code) for step in dis.get_instructions(each))
-    return [step.argval for step in steps if step.opname == operation]
+    return tuple(step.argval for step in steps if step.opname == operation)
 
 
 def imports_in(code: types.CodeType) -> list[str]:
