@@ -53,6 +53,8 @@ def unwrapped(thing: Any) -> Any:
 def text_of(function: Any) -> str:
     """Of the file or the notebook's cell that defines it, as it is now."""
     linecache.checkcache(file := function.__code__.co_filename)
+    if file == "<string>" and sys.argv[:1] == ["-c"]:  # given to `python -c`
+        return sys.orig_argv[-len(sys.argv)]
     return "".join(linecache.getlines(file, function.__globals__))
 
 

@@ -166,3 +166,8 @@ def test_ctrl_c_ends_a_model_that_never_would():
     timer.start()
     with pytest.raises(KeyboardInterrupt):
         simopt.evaluate(kernel, {"n": 1}, 2)
+
+
+def test_a_function_without_source_is_refused():
+    with pytest.raises(TypeError, match="won't compile.*source of <lambda> can't be found"):  # noqa: RUF043
+        run(eval("lambda n, seed: n"))

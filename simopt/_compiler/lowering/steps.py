@@ -119,7 +119,8 @@ class Steps(Operators):
         outermost = self.instance
         while outermost.caller and outermost.caller.routine.is_runtime:
             outermost = outermost.caller
-        is_call = outermost.caller is not None and not outermost.routine.is_generator
+        is_shared = outermost.caller is None and not outermost.runs_once
+        is_call = not is_shared and not outermost.routine.is_generator
         return not self.instance.routine.is_runtime or (is_call and not outermost.result.type)
 
     def _lower_step(self) -> None:
