@@ -17,6 +17,7 @@ from scipy import stats
 import simopt
 from simopt._compiler.runtime.simulation import environment
 from simopt._simulators.kernel import model as compiled_model
+from simopt._simulators.kernel import model_check
 
 SHARED_GENERATOR, SHARED_ENVIRONMENT = np.random.default_rng(1), simpy.Environment()
 TABLE, waits = pd.DataFrame({"rate": [1.0, 2.0]}), []
@@ -171,3 +172,16 @@ def test_ctrl_c_ends_a_model_that_never_would():
 def test_a_function_without_source_is_refused():
     with pytest.raises(TypeError, match="won't compile.*source of <lambda> can't be found"):  # noqa: RUF043
         run(eval("lambda n, seed: n"))
+
+
+def test_the_check_follows_a_search(monkeypatch):
+    def model(rate):
+        return simpy.Environment(rate).now + random.random()
+
+    wrong_later = property(lambda self: max(self._now, 2.0))  # right only from 2 on
+    monkeypatch.setattr(model_check, "_PAUSE", 0)
+    monkeypatch.setattr(environment.Environment, "now", wrong_later)
+    kernel = simopt.kernel(model)
+    simopt.evaluate(kernel, {"rate": 5.0}, 4)
+    with pytest.raises(ValueError, match="differs from its Python function"):
+        simopt.evaluate(kernel, {"rate": 1.0}, 4)

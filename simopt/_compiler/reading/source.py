@@ -24,13 +24,7 @@ def definition_of(function: Any) -> Definition:
     if _TREE in vars(function) and vars(function)[_TREE][0] is code:
         known: Definition = vars(function)[_TREE][1]
         return known
-    text = text_of(function)
-    if not text:
-        raise Unfit(
-            f"the source of {function.__name__} can't be found; define it in a file or in a "
-            "notebook's cell"
-        )
-    tree, compiled = parsed(text, code.co_filename)
+    tree, compiled = parsed(text := text_of(function), code.co_filename)
     nodes = [node for node in _by_line(tree).get(code.co_firstlineno, ()) if defines(node, code)]
     # pytest compiles its own version of each assert.
     is_rewritten = any("@py" in name for each in all_code(code) for name in each.co_names)
@@ -38,6 +32,9 @@ def definition_of(function: Any) -> Definition:
         raise Unfit(
             f"the file of {function.__name__} has been edited since it was imported; import it "
             "again, or restart Python"
+            if text and code.co_filename != "<string>"
+            else f"the source of {function.__name__} can't be found; define it in a file or in a "
+            "notebook's cell"
         )
     return nodes[0] if len(nodes) == 1 else _by_columns(nodes, code)
 

@@ -15,8 +15,9 @@ from simopt._simulators.kernel.in_python import InPython, outputs_of
 from simopt._simulators.oracle import Batch, Job, Oracle
 from simopt._space.params import records_of
 
-_ROWS = 4  # of the chunks numbered 1, 2, 4, 8, ..., so that the check follows the search
-_SECONDS, _LONGEST_FIRST_ROW = 0.3, 30.0  # in Python: in all, and for a model that is new
+_ROWS, _SECONDS = 4, 0.3  # of the first chunk, in Python
+_LONGEST_ROW = 30.0  # in Python; a model from the cache has been checked, and gets `_SECONDS`
+_PAUSE = 50  # times a row's seconds in Python, before a later chunk has one checked
 _SLOWDOWN = 100
 _TOLERANCE, _GPU_TOLERANCE = 1e-9, 1e-6  # a GPU's logarithm differs in the last digit
 _CARRIES_OVER = (
@@ -36,7 +37,7 @@ class CheckedModel(Oracle):
         self._tolerance = max(
             _TOLERANCE if job.backend.is_host else _GPU_TOLERANCE, 4 * job.backend.epsilon
         )
-        self._has_replayed = False
+        self._has_replayed, self._last_chunk, self._last_time = False, 0, time.perf_counter()
 
     def run(self, points: Array, ids: Array) -> Batch:
         record, began = self._record, time.perf_counter()
@@ -57,26 +58,28 @@ class CheckedModel(Oracle):
         self._inner.close()
 
     def _rows_to_check(self, batch: Batch, count: int, seconds_each: float) -> list[int]:
-        record, longest = self._record, min(_LONGEST_FIRST_ROW, self._job.clock.span / 50)
+        """Later checks follow the search, ever more seldom, and take a small share of its time."""
+        record, longest = self._record, min(_LONGEST_ROW, self._job.clock.span / 50)
         failed = sorted(batch.errors)[: not self._has_replayed and seconds_each < longest]
         self._has_replayed |= bool(failed)
-        longest = longest if self._model.is_new and record.chunks == 1 else min(longest, _SECONDS)
-        is_due = record.chunks & (record.chunks - 1) == 0 and record.seconds < _SECONDS
-        spread = np.unique(np.linspace(0, count - 1, _ROWS).astype(int)).tolist()
-        ran = [
-            row
-            for row in spread
-            if row < min(batch.errors, default=count) or not self._job.stop_on_failure
-        ]
-        return failed + ran * (is_due and seconds_each < longest)
+        ran = min(batch.errors, default=count) if self._job.stop_on_failure else count
+        spread = np.unique(np.linspace(ran - 1, 0, _ROWS).astype(int)).tolist() if ran else []
+        if record.chunks == 1:
+            is_quick = seconds_each < (longest if self._model.is_new else min(longest, _SECONDS))
+            return failed + spread * is_quick
+        pause = _PAUSE * max(record.seconds, seconds_each)
+        is_due = (
+            record.chunks >= 2 * self._last_chunk and time.perf_counter() > self._last_time + pause
+        )
+        return failed + spread[-1:] * (is_due and seconds_each < longest)
 
     def _first_fault(
         self, points: HostArray, ids: HostArray, batch: Batch, rows: list[int]
     ) -> str | None:
-        record, began, spent = self._record, time.perf_counter(), self._record.seconds
+        record, began = self._record, time.perf_counter()
         outputs = {name: to_host(values) for name, values in batch.outputs.items()}
         with self._python.unseen() as restore:
-            for row in rows:
+            for done, row in enumerate(rows, 1):
                 compiled = {name: float(values[row]) for name, values in outputs.items()}
                 given = points[row], int(ids[row]), compiled, batch.errors, row
                 if fault := self._difference(*given):
@@ -94,8 +97,9 @@ class CheckedModel(Oracle):
                         kept = ", ".join(sorted(f"`{name}`" for name, _ in changed)) or "something"
                         return f"kernel {self._function.__name__} keeps {kept} {_CARRIES_OVER}"
                 restore()
-                record.seconds = spent + time.perf_counter() - began
-                if record.seconds > _SECONDS:
+                self._last_chunk, self._last_time = record.chunks, time.perf_counter()
+                record.seconds = (self._last_time - began) / done  # for a row
+                if self._last_time - began > _SECONDS:
                     break
         return None
 
