@@ -42,11 +42,15 @@ class Survey:
         self._names: set[str] = set()
         self._assigned: set[str] = set()  # globals that it may make
         self._modules: dict[int, tuple[dict[str, Any], set[str]]] = {}
+        self._libraries: set[int] = set()
         self._changeable: list[Any] = []
         self._variables: dict[Any, tuple[dict[str, Any], str]] = {}
         self._note(*roots)
         while self._waiting and len(self._numbers) < _MOST_OBJECTS:
-            self._visit(self._waiting.popleft())
+            try:
+                self._visit(self._waiting.popleft())
+            except Exception:  # an object may answer any question with any error
+                self.is_whole = False
             for scope, taken in () if self._waiting else list(self._modules.values()):
                 self._read(scope, self._names - taken)
                 taken |= self._names
@@ -68,9 +72,12 @@ class Survey:
         self._digest.update(f"{','.join(texts)};".encode(errors="backslashreplace"))
 
     def _read(self, scope: dict[str, Any], names: set[str]) -> None:
-        for name in sorted(names):
-            if not name.endswith("__") or name == "__name__":
-                self._note(*((name, scope[name]) if name in scope else ()))
+        """A library's own lists and dicts, such as `sys.modules`, are none of the model's."""
+        is_own = id(scope) not in self._libraries
+        for name in sorted(n for n in names if n == "__name__" or not n.endswith("__")):
+            if name in scope and (is_own or not isinstance(scope[name], list | dict | set)):
+                self._note(name, scope[name])
+            if is_own:
                 self._variables[id(scope), name] = scope, name
 
     def _visit(self, thing: Any) -> None:
@@ -81,6 +88,7 @@ class Survey:
         self._note(f"{module}:{named.__qualname__}")
         if isinstance(thing, types.ModuleType):
             self._modules.setdefault(id(vars(thing)), (vars(thing), set()))
+            self._libraries.update([id(vars(thing))] * (not is_followed(thing)))
         elif isinstance(thing, types.FunctionType):
             self._visit_function(thing)
         elif isinstance(thing, type):

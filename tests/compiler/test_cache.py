@@ -93,3 +93,12 @@ def test_a_file_that_was_edited_since_its_import_is_refused(fresh, tmp_path):
 
     with pytest.raises(TypeError, match="offset has been edited since it was imported"):
         fresh(change=edit)
+
+
+def test_pythons_own_state_is_no_part_of_a_model(fresh):
+    model = MODEL.replace("import random,", "import sys, random,")
+    model = model.replace("    return simpy", "    if g.extra: sys.modules\n    return simpy")
+    fresh(model)
+    sys.modules["cached_model_newcomer"] = sys.modules["cached_model"]
+    assert fresh(model) == (11, 0)
+    del sys.modules["cached_model_newcomer"]
