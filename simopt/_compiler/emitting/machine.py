@@ -29,6 +29,12 @@ def host() -> tuple[str, ...]:
     )
 
 
+@functools.cache
+def _context() -> Any:
+    """One for good: Python's collector could end a context before the modules that live in it."""
+    return llvm.create_context()
+
+
 def _target() -> Any:
     triple, cpu, features, _ = host()
     return llvm.Target.from_triple(triple).create_target_machine(cpu, features, opt=2, jit=True)
@@ -37,7 +43,7 @@ def _target() -> Any:
 def object_code(assembly: str) -> bytes:
     with _LOCK:
         target = _target()
-        module = llvm.parse_assembly(assembly, llvm.create_context())
+        module = llvm.parse_assembly(assembly, _context())
         module.triple, module.data_layout = host()[0], str(target.target_data)
         module.verify()
         tuning = llvm.create_pipeline_tuning_options(speed_level=2)
@@ -50,9 +56,7 @@ def object_code(assembly: str) -> bytes:
 def loaded(code: bytes) -> Any:
     """The function `run`. It doesn't hold the GIL."""
     with _LOCK:
-        engine = llvm.create_mcjit_compiler(
-            llvm.parse_assembly("", llvm.create_context()), _target()
-        )
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly("", _context()), _target())
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
         run: Any = _RUN(engine.get_function_address("run"))
