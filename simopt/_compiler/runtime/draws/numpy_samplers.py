@@ -3,7 +3,11 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from simopt._compiler.runtime.arithmetic import c_log, c_pow
+
+_BTPE_IS_MENDED = np.lib.NumpyVersion(np.__version__) >= "2.5.0"
 
 
 def require(is_valid: bool) -> None:
@@ -138,7 +142,10 @@ def binomial(source: Any, n: Any, p: float, _: float) -> Any:
     if not (n and p) and not source._is_legacy:
         return 0
     n, rare = int(n), min(float(p), 1.0 - p)
-    count = (_by_inversion if n * rare <= 30 else _by_rejection)(source._bits, n, rare)
+    if n * rare <= 30:
+        count = _by_inversion(source._bits, n, rare)
+    else:
+        count = _by_rejection(source._bits, n, rare, source._is_legacy or not _BTPE_IS_MENDED)
     return count if p <= 0.5 else n - count
 
 
@@ -153,7 +160,7 @@ def _by_inversion(bits: Any, n: int, p: float) -> Any:
             return count
 
 
-def _by_rejection(bits: Any, n: int, p: float) -> Any:
+def _by_rejection(bits: Any, n: int, p: float, as_published: bool) -> Any:
     """Kachitvichyanukul and Schmeiser's BTPE (1988): a triangle, two wedges and two tails."""
     peak = n * p + p
     mode, variance = math.floor(peak), n * p * (1 - p)
@@ -175,20 +182,21 @@ def _by_rejection(bits: Any, n: int, p: float) -> Any:
             x, v = low + c_log(v) / low_rate, v * (u - wedges) * low_rate
         else:
             x, v = high - c_log(v) / high_rate, v * (u - left_tail) * high_rate
-        if v <= 1 and 0 <= x < n + 1 and _is_under_mass(c_log(v), math.floor(x), mode, n, p):
+        is_possible = v <= 1 and 0 <= x < n + 1
+        if is_possible and c_log(v) <= _log_mass_ratio(math.floor(x), mode, n, p, as_published):
             return math.floor(x)
 
 
-def _is_under_mass(height: float, count: int, mode: int, n: int, p: float) -> Any:
+def _log_mass_ratio(count: int, mode: int, n: int, p: float, as_published: bool) -> Any:
     ratio = math.lgamma(mode + 1) + math.lgamma(n - mode + 1) + (count - mode) * c_log(p / (1 - p))
     ratio -= math.lgamma(count + 1) + math.lgamma(n - count + 1)
-    if 20 < abs(count - mode) < n * p * (1 - p) / 2 - 1:
+    if as_published and 20 < abs(count - mode) < n * p * (1 - p) / 2 - 1:
         # There the method uses Stirling's series, and adds two terms that should be subtracted.
         ratio += 2 * (1 / 12 / (count + 1) + 1 / 12 / (n - count + 1))
         k, variance = abs(count - mode), n * p * (1 - p)
         band = k / variance * ((k * (k / 3 + 0.625) + 1 / 6) / variance + 0.5)
         ratio = min(max(ratio, -k * k / (2 * variance) - band), -k * k / (2 * variance) + band)
-    return height <= ratio
+    return ratio
 
 
 def integers(source: Any, low: Any, high: Any, endpoint: bool) -> Any:
