@@ -4,6 +4,7 @@ import enum
 import json
 import math
 import sys
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -170,8 +171,8 @@ def test_a_kernel_follows_its_fixed_values_and_takes_functions_as_choices():
     for offset in (0, 100):
         r = simopt.minimize(model, bounds=bounds, fixed={"offset": offset}, seed=0, solver="race")
         assert r.fun == pytest.approx(offset + 4.5, abs=0.1)
-    with pytest.raises(ValueError, match=r"can't take dict .* as offset"):
-        simopt.minimize(model, bounds=bounds, fixed={"offset": {"a": 1}})
+    with pytest.raises(ValueError, match=r"can't take Fraction .* as offset"):
+        simopt.minimize(model, bounds=bounds, fixed={"offset": Fraction(1, 2)})
 
 
 def test_a_program_gets_texts_whole_and_arrays_entry_by_entry(tmp_path):
