@@ -1,7 +1,6 @@
 """The data that a model finds outside itself, as it is when compiling begins."""
 
 import enum
-import types
 from collections.abc import Hashable
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from simopt._compiler.refusal import Unfit
 from simopt._compiler.runtime import catalogue, words
 from simopt._compiler.runtime.constants import Items, parts_of
-from simopt._compiler.territory import MISSING, UNBOUND, is_runtime, unwrapped
+from simopt._compiler.territory import MISSING, UNBOUND, unwrapped
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import class_of
 from simopt._compiler.typed.kinds import BLOCK_CLASS, Item, Kind, Site, Stored, widened
@@ -30,7 +29,6 @@ class Outside:
         self._met: dict[Hashable, tuple[Item, Any]] = {}
         self._waiting: list[tuple[Stored, dict[str, Any], int]] = []
         self._words = 0
-        self.changeable: list[Any] = []  # the model's own objects among those met
 
     def item(self, value: Any) -> Item:
         found = self._item(value, None, 0)
@@ -80,8 +78,6 @@ class Outside:
             site = self._program.site(home, cls)
         site.only = Stored(site, python=value)
         self._waiting.append((site.only, parts, 0 if is_text else depth))
-        is_ours = is_runtime(type(value).__module__) or isinstance(value, types.MethodType)
-        self.changeable += [value] * (not is_ours and not isinstance(value, str | tuple))
         return site, site.only
 
     def _block(self, block: Items, home: Hashable, depth: int) -> Item:

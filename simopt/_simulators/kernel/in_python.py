@@ -46,11 +46,11 @@ class InPython:
             logging.disable(level)
             restore()
 
-    def returned(self, point: HostArray, key: int, sample: int, nudge: float = 0.0) -> Any:
+    def returned(self, point: HostArray, key: int, sample: int) -> Any:
         plain = PlainRng(key)
         seed_globals(seed := plain.restart(sample))
         is_plain = hasattr(self._function, PLAIN_DRAWS)
-        rng = plain.generator if is_plain else PythonRng(key, sample, lambda: None, nudge)
+        rng = plain.generator if is_plain else PythonRng(key, sample, lambda: None, 0.0)
         argument = arguments_at(self._space, point[None])[0]
         return self._convention.call(self._function, argument, rng, seed)
 
