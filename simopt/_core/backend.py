@@ -113,9 +113,11 @@ def choose_backend(backend: Any, device: Any, dtype: Any, x0: Any) -> Backend:
     if device is None and is_device_array(x0) and _namespace(None, x0) is xp:
         device = x0.device
     if _is_cupy(xp):
-        from simopt._core.cuda import find_device
+        from simopt._core.cuda import check_compiler, find_device
 
-        return Backend(xp, find_device(device), _precision(_PRECISIONS, dtype, x0))
+        device = find_device(device)
+        check_compiler(device.id)
+        return Backend(xp, device, _precision(_PRECISIONS, dtype, x0))
     device = xp.empty(0, device=device).device
     available = xp.__array_namespace_info__().dtypes(device=device)
     if "int64" not in available:

@@ -2,7 +2,6 @@
 
 import functools
 import operator
-from contextlib import suppress
 from typing import Any
 
 from simopt._core.errors import BackendError
@@ -61,6 +60,37 @@ def find_device(device: Any) -> Any:
     return cupy.cuda.Device(int(number))
 
 
+@functools.cache
+def check_compiler(number: int) -> None:
+    """CuPy compiles each of its operations for this GPU, so say at once if it can't."""
+    import cupy
+
+    try:
+        version, oldest = cupy.cuda.nvrtc.getVersion()[0], min(cupy.cuda.nvrtc.getSupportedArchs())
+    except Exception as error:
+        raise BackendError(
+            f"backend 'cupy' needs NVRTC, CUDA's compiler, which won't load ({_gist(error)}): "
+            f"{INSTALL}"
+        ) from error
+    with cupy.cuda.Device(number) as device:
+        if (capability := int(device.compute_capability)) < oldest:
+            advice = 'make an environment with pip install ".[cuda12]"'
+            raise BackendError(
+                f"GPU {number} has compute capability {capability / 10}, and CUDA {version} needs "
+                f"{oldest / 10}: {advice if version > 12 else 'use a newer GPU, or the CPU'}"
+            )
+        try:
+            cupy.arange(2) + 1
+        except Exception as error:
+            raise BackendError(
+                f"CuPy can't compile for GPU {number} ({_gist(error)}): {INSTALL}"
+            ) from error
+
+
+def _gist(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0][:300]
+
+
 def elements_that_fit(device: Any, item_bytes: int) -> int:
     """The size of an array of which a call can hold many. Asking doesn't wait for the device."""
     import cupy
@@ -69,16 +99,6 @@ def elements_that_fit(device: Any, item_bytes: int) -> int:
         free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
     # A power of two, so that small changes in free memory don't change the order of any sum.
     return 1 << max(14, (operator.index(free) // (_ARRAYS_ALIVE * item_bytes)).bit_length() - 1)
-
-
-def widen_heap(size: int) -> None:
-    """Make room for arrays made inside kernels. CUDA refuses once one of those has run."""
-    import cupy
-
-    runtime = cupy.cuda.runtime
-    with suppress(runtime.CUDARuntimeError):
-        if runtime.deviceGetLimit(runtime.cudaLimitMallocHeapSize) < size:
-            runtime.deviceSetLimit(runtime.cudaLimitMallocHeapSize, size)
 
 
 @functools.cache

@@ -50,6 +50,7 @@ int cuDeviceGetCount(int* count) { return answer(count, DEVICES); }
 int cuDeviceGet(int* device, int number) { return answer(device, number); }
 int cuDeviceGetName(char* name, int, int) { return strcpy(name, "Emulated"), SUCCESS; }
 int cuDeviceGetUuid(char* uuid, int device) { return memset(uuid, device, 16), SUCCESS; }
+int cuMemGetInfo(uint64_t* free, uint64_t* total) { return answer(free, *total = 16ull << 30); }
 
 int cuDeviceGetAttribute(int* value, int attribute, int) {
     int capability = setting("CUDA_EMULATOR_CAPABILITY", 80);

@@ -110,5 +110,5 @@ class Calls:
                 f"a kernel can't take {describe(value)} as {name}: give a number, a text, "
                 "an array, a tuple or a function, or drop @simopt.kernel"
             )
-        self.scope[key := f"given_{len(self.scope)}"] = compiled
+        self.scope[key := f"given_{len(self.scope)}"] = self._source.placed(compiled)
         return key

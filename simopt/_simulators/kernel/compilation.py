@@ -80,14 +80,17 @@ def _compiled(
             first = error
         if not isinstance(first, NumbaRefusal) and not getattr(first, "narrowing_store", None):
             return first
+    for_cuda = target.device != "cpu"
     try:
-        return target.load(compiled_model(function, space, survey, file, target.device != "cpu"))
+        return target.load(compiled_model(function, space, survey, file, for_cuda))
     except Unfit as unfit:
         if first is None:
-            raise refusal(function, unfit) from None
+            raise refusal(function, unfit, for_cuda) from None
         if not isinstance(first, NumbaRefusal):
             return first
         if not first.where:
             raise first from None
-        more = f". Numba, which has more of NumPy but no classes, stops at {first.where}"
-        raise refusal(function, unfit, more * (first.where != str(unfit.place))) from None
+        numba = "Numba for CUDA" if for_cuda else "Numba, which has more of NumPy but no classes,"
+        more = f". {numba} stops at {first.where}" * (first.where != str(unfit.place))
+        more += ". The CPU has more of NumPy: docs/gpu.md lists what a GPU lacks" * for_cuda
+        raise refusal(function, unfit, for_cuda, more) from None

@@ -62,8 +62,8 @@ def compiled_model(
     return Model(built, file, is_new=True)
 
 
-def refusal(function: Any, unfit: Unfit, more: str = "") -> SimulatorError:
-    where = f" at {unfit.place}" if unfit.place else ""
+def refusal(function: Any, unfit: Unfit, for_cuda: bool, more: str = "") -> SimulatorError:
+    where = " for a GPU" * for_cuda + (f" at {unfit.place}" if unfit.place else "")
     return SimulatorError(f"kernel {function.__name__} won't compile{where}: {unfit.reason}{more}")
 
 

@@ -25,13 +25,18 @@ class KernelSource:
     """The user's function and its plain Python helpers, each passed through `jit`.
 
     If there are `names`, then `entry` returns those outputs as a tuple. Without `jit`, it is all
-    Python, helpers that the user compiled included.
+    Python, helpers that the user compiled included. `placed` is applied to the data that they read.
     """
 
-    def __init__(self, function: Callable[..., Any], jit: Callable[..., Any] | None) -> None:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        jit: Callable[..., Any] | None,
+        placed: Callable[[Any], Any] = lambda value: value,
+    ) -> None:
         self._code, self.names = without_dicts(function)
         self._function = function
-        self._jit = jit
+        self._jit, self.placed = jit, placed
         self._jitted: dict[Any, Any] = {}
         self.uses_global_generators = False
         self.entry = self._prepare(function)
@@ -70,12 +75,14 @@ class KernelSource:
         jitted = self._jitted[function] = self._jit(copy) if self._jit else copy
         closed = [cell.cell_contents for cell in function.__closure__ or ()]
         for cell, value in zip(cells, closed, strict=True):
-            cell.cell_contents = self.helper(value)
+            cell.cell_contents = self.placed(self.helper(value))
         visible = function.__globals__ | dict(zip(code.co_freevars, closed, strict=True))
-        for name, attribute in _loads(code):
+        loads = list(_loads(code))
+        for name, attribute in loads:
             self.uses_global_generators |= _is_global_generator(visible.get(name), attribute)
+        for name in dict(loads):
             if name in scope:
-                scope[name] = self.helper(function.__globals__[name])
+                scope[name] = self.placed(self.helper(scope[name]))
         return jitted
 
     def helper(self, value: Any) -> Any:
