@@ -4,7 +4,7 @@ from typing import Any
 
 from oracles._design import taken
 from simopt import FiniteSum
-from simopt._toolkit import Array, Resident, namespace
+from simopt._toolkit import Array, Resident, namespace, sign
 
 
 class PhaseRetrieval(FiniteSum):
@@ -20,7 +20,7 @@ class PhaseRetrieval(FiniteSum):
 
     def mean_gradient(self, x: Array, index: Array) -> Array:
         xp, (a, product, b) = namespace(x), self._parts(x, index)
-        return xp.mean((2 * xp.sign(product * product - b) * product)[:, :, None] * a, axis=1)
+        return xp.mean((2 * sign(product * product - b) * product)[:, :, None] * a, axis=1)
 
     def proximal_point(self, x: Array, index: Array, step: Any) -> Array:
         """It lies along `a`, where a smooth piece is stationary or the term is zero."""
@@ -50,7 +50,7 @@ class BlindDeconvolution(FiniteSum):
 
     def mean_gradient(self, x: Array, index: Array) -> Array:
         xp, (u, v, p, q, b) = namespace(x), self._parts(x, index)
-        side = xp.sign(p * q - b)
+        side = sign(p * q - b)
         halves = [(side * q)[:, :, None] * u, (side * p)[:, :, None] * v]
         return xp.mean(xp.concat(halves, axis=2), axis=1)
 
@@ -69,7 +69,7 @@ class BlindDeconvolution(FiniteSum):
         m, half = 0 * s, high + 0 * s
         for _ in range(40):
             half = half / 2
-            m = m + xp.sign((s / (1 + m)) ** 2 - (t / (1 - m)) ** 2 - target) * half
+            m = m + sign((s / (1 + m)) ** 2 - (t / (1 - m)) ** 2 - target) * half
         ds, dt = s / (1 + m) - s, t / (1 - m) - t
         moves = [(ds + dt) / u_norm * u[:, 0, :], (ds - dt) / v_norm * v[:, 0, :]]
         return x + xp.concat(moves, axis=1)

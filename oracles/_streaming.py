@@ -3,7 +3,7 @@
 from typing import Any
 
 import simopt
-from simopt._toolkit import Array, Resident, namespace
+from simopt._toolkit import Array, Resident, namespace, sign
 
 DENSITY = 0.05
 SCAD_A, SCAD_LAMBDA = 3.7, 0.01
@@ -27,7 +27,7 @@ def scad(x: Array) -> Array:
 def scad_slope(x: Array) -> Array:
     xp = namespace(x)
     falling = xp.maximum(SCAD_A * SCAD_LAMBDA - xp.abs(x), 0.0) / (SCAD_A - 1)
-    return xp.sign(x) * xp.minimum(xp.abs(x), falling)
+    return sign(x) * xp.minimum(xp.abs(x), falling)
 
 
 def scad_least_squares(truth: Any, noise: float) -> simopt.StochasticGradient:

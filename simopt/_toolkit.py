@@ -8,7 +8,7 @@ They ship with it, so this need not be public. Their subclasses of `FiniteSum` m
 from simopt._compiler.territory import PLAIN_DRAWS
 
 # Arrays of any backend, and constants that follow them to their device.
-from simopt._core.arrays import Array, Resident, namespace, to_host
+from simopt._core.arrays import Array, Resident, namespace, sign, to_host
 
 # Checks of options, with the same messages as ours.
 from simopt._core.checks import whole_number
@@ -34,6 +34,7 @@ __all__ = [
     "encoding_of",
     "launch",
     "namespace",
+    "sign",
     "tidied",
     "to_host",
     "whole_number",

@@ -37,6 +37,12 @@ def to_host(value: Any) -> Any:
     return np.from_dlpack(value, device="cpu", copy=True)
 
 
+def sign(x: Array) -> Array:
+    """As `xp.sign`, which on CuPy masks, and so waits for the device."""
+    xp = namespace(x)
+    return np.sign(x) if xp is np else xp.where(x > 0, 1.0, xp.where(x < 0, -1.0, x))
+
+
 def mean_of_known(values: Array, axis: int) -> Array:
     """The mean that leaves out NaN, keeping the axis; NaN if that is all there is."""
     xp = namespace(values)
