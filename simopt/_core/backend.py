@@ -44,6 +44,11 @@ class Backend:
 
         return elements_that_fit(self.device, np.dtype(self.precision).itemsize)
 
+    @cached_property
+    def circuits(self) -> dict[Any, Any] | None:
+        """What `fused` has traced so far; None where it doesn't fuse."""
+        return {} if self.is_cuda else None
+
     def activated(self) -> AbstractContextManager[Any]:
         """CuPy works on the current device, whichever one its operands are on."""
         return self.device if self.is_cuda else nullcontext()
