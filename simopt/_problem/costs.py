@@ -109,7 +109,7 @@ class Goal:
             if len(columns) == 1
             else namespace(columns[0]).stack(columns, axis=-1)
         )
-        return y if isinstance(self.statistic, OfMeans) else self.sign * y
+        return y if isinstance(self.statistic, OfMeans) or self.sign > 0 else -y
 
     def excesses(self, outputs: Mapping[str, Array]) -> Array:
         """By how much each replication is past each limit, along a new last axis."""

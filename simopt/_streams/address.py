@@ -58,8 +58,10 @@ class Streams:
     def ids(self, backend: Backend, role: Role, runs: int, start: int, count: int) -> Array:
         """Samples `start` to `start + count` of each run, shaped `(runs, count)`."""
         first = (role << _ROLE_SHIFT) + self.first + start
-        by_run = backend.arange(0, runs)[:, None] << _RUN_SHIFT
-        return (by_run + backend.arange(first, first + count)) ^ self._mask
+        ids = backend.arange(first, first + count)[None, :]
+        if runs > 1:
+            ids = (backend.arange(0, runs)[:, None] << _RUN_SHIFT) + ids
+        return ids ^ self._mask if self._mask else ids
 
     def parts_of(self, ids: Array) -> tuple[Array, Array, Array]:
         """The role, the run and the index of each."""

@@ -45,24 +45,23 @@ class BatchRng:
 
     def uniform(self, low: Any = 0.0, high: Any = 1.0, size: Size = None) -> Array:
         low, high = self._real(low), self._real(high)
-        return low + (high - low) * self._standard(
-            self._draws.uniforms, self._shape(size, low, high)
-        )
+        drawn = self._standard(self._draws.uniforms, self._shape(size, low, high))
+        return _shifted(low, _scaled(high - low, drawn))
 
     def standard_normal(self, size: Size = None) -> Array:
         return self._standard(self._draws.normals, self._shape(size))
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Size = None) -> Array:
         loc, scale = self._real(loc), self._nonnegative("scale", scale)
-        return loc + scale * self._standard(self._draws.normals, self._shape(size, loc, scale))
+        drawn = self._standard(self._draws.normals, self._shape(size, loc, scale))
+        return _shifted(loc, _scaled(scale, drawn))
 
     def lognormal(self, mean: Any = 0.0, sigma: Any = 1.0, size: Size = None) -> Array:
         return self._backend.xp.exp(self.normal(mean, self._nonnegative("sigma", sigma), size))
 
     def exponential(self, scale: Any = 1.0, size: Size = None) -> Array:
         scale = self._nonnegative("scale", scale)
-        drawn = self._standard(self._draws.exponentials, self._shape(size, scale))
-        return drawn if type(scale) is float and scale == 1 else scale * drawn
+        return _scaled(scale, self._standard(self._draws.exponentials, self._shape(size, scale)))
 
     def triangular(self, left: Any, mode: Any, right: Any, size: Size = None) -> Array:
         xp = self._backend.xp
@@ -150,3 +149,11 @@ class BatchRng:
                     "parameter that differs by row needs shape (B, 1), as in rate[:, None]"
                 )
         return shape
+
+
+def _scaled(scale: Any, drawn: Array) -> Array:
+    return drawn if type(scale) is float and scale == 1 else scale * drawn
+
+
+def _shifted(shift: Any, drawn: Array) -> Array:
+    return drawn if type(shift) is float and shift == 0 else shift + drawn
