@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from simopt._core.arrays import Array, HostArray, mean_of_known
+from simopt._fusion.fused import fused
 from simopt._problem.chart import Chart
 from simopt._problem.costs import Goal
 from simopt._problem.interface import Problem
@@ -75,6 +76,8 @@ class FullProblem(Problem):
         bounded: Whether `project` can move a continuous point.
         skips_failures: Whether a failure comes back as infinity, or ends the run.
         has_pullback, has_proximal_point: Whether those methods may be called.
+        is_traceable: Whether a step's parts may be `fused`: they would call no rule, and no code
+            of the user's.
     """
 
     def __init__(
@@ -89,6 +92,7 @@ class FullProblem(Problem):
         self.ruled = np.zeros(self.dim, bool) if sampler.region is None else sampler.region.ruled
         self.leads: Leads | None = None
         self.leeways = goal.leeways
+        self.is_traceable = sampler.is_traceable and proximal.is_built_in
         self.has_pullback = sampler.pullbacks is not None
         self.has_proximal_point = self.has_gradient and hasattr(goal.simulator, "proximal_point")
         self._sampler, self._goal, self._began = sampler, goal, sampler.count
@@ -96,7 +100,8 @@ class FullProblem(Problem):
         self._draws = draws_for(self.backend, sampler.streams.key)
         self._issued: Counter[Role] = Counter()
         self._tracker, self._tracked, self._fresh = Tracker(goal.statistic, self.backend), 0, 1
-        self._seen = [self.backend.full((self.runs,), 0.0)] * 2  # shared with any `part`
+        self._nothing_seen = [self.backend.full((self.runs,), 0.0)] * 2
+        self._seen = list(self._nothing_seen)  # shared with any `part`
 
     @property
     def remaining(self) -> int:
@@ -181,6 +186,7 @@ class FullProblem(Problem):
         moved = values + backend.reals(steps * space.step)
         return encoding.encode(backend.clip(moved, *map(backend.reals, (space.low, space.high))))
 
+    @fused
     def feasible(self, x: Array) -> Array:
         """The nearest points that may be an answer: also in the regularizer's set."""
         x = self._sampler.project(x)
@@ -189,9 +195,11 @@ class FullProblem(Problem):
     def evaluate(self, points: Array, samples: Array | None = None) -> Array:
         return self._values(self._outputs(points, samples))
 
-    def measure(self, points: Array, samples: Array) -> tuple[Array, Array | None]:
-        """As `evaluate`, and with limits each value's excess over each, ``(runs, m, limits)``."""
-        outputs = self._outputs(points, samples)
+    def measure(self, points: Array, samples: Array, places: Array) -> tuple[Array, Array | None]:
+        """As `evaluate` at the `m` points that `places` picks, and with limits each value's
+        excess over each, ``(runs, m, limits)``.
+        """
+        outputs = self._outputs(points, samples, places)
         return self._values(outputs), self._goal.excesses(outputs) if self.limits else None
 
     def means(self, points: Array, samples: Array) -> Array:
@@ -200,18 +208,30 @@ class FullProblem(Problem):
 
         A point at which most replications fail has the cost infinity.
         """
-        xp, goal = self.xp, self._goal
+        goal = self._goal
         self.require(points.shape[1] * samples.shape[2])
         if self.backend.is_host:
             self.give_up_if_hopeless()
         outputs = self._sampler.sample_each(points, samples)
-        columns = goal.statistic.pseudo_values(goal.stacked(outputs))[..., None]
-        if self.limits:
-            columns = xp.concat([columns, goal.excesses(outputs)], axis=3)
-        means = mean_of_known(columns, 2)[:, :, 0, :]
-        has_failed = xp.mean(self.backend.cast(xp.isnan(columns[..., 0])), axis=2) > 0.5
-        costs = self.note(xp.where(has_failed, math.inf, means[:, :, 0])) + self.penalty(points)
-        return xp.concat([costs[:, :, None], means[:, :, 1:]], axis=2)
+        values = self._tracker.pseudo_values(goal.stacked(outputs))
+        excesses = goal.excesses(outputs) if self.limits else None
+        self._seen[:], rows = self._means(self._seen, points, values, excesses)
+        return rows
+
+    @fused
+    def _means(
+        self, seen: list[Array], points: Array, values: Array, excesses: Array | None
+    ) -> tuple[list[Array], Array]:
+        xp, columns = self.xp, values[..., None]
+        columns = columns if excesses is None else xp.concat([columns, excesses], axis=3)
+        means, costs = columns[:, :, 0, :], values[:, :, 0]
+        if values.shape[2] > 1:
+            means = mean_of_known(columns, 2)[:, :, 0, :]
+            has_failed = xp.mean(self.backend.cast(xp.isnan(values)), axis=2) > 0.5
+            costs = xp.where(has_failed, math.inf, means[:, :, 0])
+        seen, costs = self._noted(seen, costs)
+        costs = costs if self.proximal.term is None else costs + self.penalty(points)
+        return seen, xp.concat([costs[:, :, None], means[:, :, 1:]], axis=2)
 
     def inner_values(self, points: Array, samples: Array) -> Array:
         """The `k` outputs that the objective uses, ``(runs, m, k)``, with NaN for a failure."""
@@ -235,11 +255,15 @@ class FullProblem(Problem):
 
     def note(self, values: Array) -> Array:
         """Add values, ``(runs, m)``, to the history's trace, and turn failures into infinity."""
-        xp = self.xp
-        worked = xp.isfinite(values)
-        self._seen[0] = self._seen[0] + xp.sum(xp.where(worked, values, 0.0), axis=1)
-        self._seen[1] = self._seen[1] + xp.sum(self.backend.cast(worked), axis=1)
-        return xp.where(worked, values, math.inf)
+        self._seen[:], values = self._noted(self._seen, values)
+        return values
+
+    @fused
+    def _noted(self, seen: list[Array], values: Array) -> tuple[list[Array], Array]:
+        xp, worked = self.xp, self.xp.isfinite(values)
+        total = seen[0] + xp.sum(xp.where(worked, values, 0.0), axis=1)
+        count = seen[1] + xp.sum(self.backend.cast(worked), axis=1)
+        return [total, count], xp.where(worked, values, math.inf)
 
     def gradient(self, x: Array, samples: Array) -> Array:
         return self.gradient_change(x, None, samples)
@@ -272,7 +296,7 @@ class FullProblem(Problem):
     def take_mean_seen(self) -> Array:
         """For the loop: the mean of the values noted since the last call; NaN without any."""
         total, count = self._seen
-        self._seen[:] = [self.xp.zeros_like(count)] * 2
+        self._seen[:] = self._nothing_seen
         return total / self.xp.where(count > 0, count, math.nan)
 
     def give_up_if_hopeless(self) -> None:
@@ -292,19 +316,21 @@ class FullProblem(Problem):
     def _spent(self) -> int:
         return self._sampler.count - self._began
 
-    def _outputs(self, points: Array, samples: Array | None) -> Outputs:
+    def _outputs(
+        self, points: Array, samples: Array | None, places: Array | None = None
+    ) -> Outputs:
         if points.ndim != 3 or (points.shape[0], points.shape[2]) != (self.runs, self.dim):
             raise ValueError(
                 f"points must have shape (runs, m, dim) = ({self.runs}, m, {self.dim}), "
                 f"not {tuple(points.shape)}"
             )
-        count = points.shape[1]
+        count = points.shape[1] if places is None else places.shape[0]
         self.require(count)
         samples = self.new_samples(count) if samples is None else samples
         ids = self.xp.broadcast_to(samples, (self.runs, count))
         if self.backend.is_host:
             self.give_up_if_hopeless()
-        return self._sampler.sample(self.backend.cast(points), ids)
+        return self._sampler.sample(self.backend.cast(points), ids, places=places)
 
     def _values(self, outputs: Outputs) -> Array:
         y, issued = self._goal.stacked(outputs), self._issued[Role.SEARCH]

@@ -27,6 +27,7 @@ class Proximal:
         self.term = terms[0] if terms else None
         self.separable = self.term is None or self.term.separable
         self.is_plain = not parts
+        self.is_built_in = all(type(part).__module__ == Regularizer.__module__ for part in parts)
         self._backend = backend
         self.low, self.high = map(backend.reals, self.space.bounds_in(backend.precision))
         self.bounded = bool(np.isfinite([self.space.low, self.space.high]).any())

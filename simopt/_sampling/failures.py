@@ -6,6 +6,7 @@ import numpy as np
 
 from simopt._core.arrays import Array, HostArray, to_host
 from simopt._core.errors import ReplicationFailed, SimulationError, cause_of
+from simopt._fusion.fused import fused
 from simopt._simulators.oracle import Job
 from simopt._space.params import params_at, records_of
 from simopt._streams.address import Streams
@@ -14,9 +15,11 @@ from simopt._streams.address import Streams
 class Failures:
     """Those on a device are noted there, and come to light at the next `check`."""
 
+    is_traceable = True
+
     def __init__(self, job: Job, streams: Streams, runs: int) -> None:
         self._job, self._streams, backend = job, streams, job.backend
-        self.counts = backend.indices([0] * runs)
+        self.backend, self.counts = backend, backend.indices([0] * runs)
         self._earlier: list[int] = []
         self.first: SimulationError | None = None
         # Whether any row has failed, then the first such row's point, sample id and value.
@@ -25,7 +28,7 @@ class Failures:
 
     @property
     def possible(self) -> bool:
-        return self.first is not None or not self._job.backend.is_host
+        return self.first is not None or not self.backend.is_host
 
     def on_host(self) -> HostArray:
         if self.first is None:
@@ -43,36 +46,43 @@ class Failures:
         self, points: Array, ids: Array, values: Array, errors: dict[int, BaseException]
     ) -> None:
         """Look at one chunk, in which a row has failed if its value isn't finite."""
-        backend, xp = self._job.backend, self._job.backend.xp
         if self.first is not None:
             return
-        failed = ~xp.isfinite(values)
-        if not backend.is_host and not errors:
-            row = xp.argmax(xp.astype(failed, xp.int8), keepdims=True)
-            here = [xp.take(array, row, axis=0) for array in (failed, points, ids, values)]
-            found = self._noted[0]
-            self._noted = [xp.where(found, *pair) for pair in zip(self._noted, here, strict=True)]
-        elif errors or failed.any():
+        if not self.backend.is_host and not errors:
+            self._noted = self._with_first(self._noted, points, ids, values)
+        elif errors or not np.isfinite(values).all():
             self.check()
-            first = min(errors) if errors else int(np.argmax(failed))
+            first = min(errors) if errors else int(np.argmin(np.isfinite(values)))
             error = errors.get(first)
             cause = f"returned {to_host(values)[first]}" if error is None else cause_of(error)
             self.report(points[first, :], ids[first : first + 1], cause, error)
 
+    @fused
+    def _with_first(self, noted: list[Array], *chunk: Array) -> list[Array]:
+        xp = self.backend.xp
+        failed = ~xp.isfinite(chunk[-1])
+        row = xp.argmax(xp.astype(failed, xp.int8), keepdims=True)
+        here = [xp.take(array, row, axis=0) for array in (failed, *chunk)]
+        return [xp.where(noted[0], *pair) for pair in zip(noted, here, strict=True)]
+
     def masked(self, outputs: dict[str, Array], values: Array) -> dict[str, Array]:
         """Count the failures among `values`, `(runs, m)`, and make every output NaN there."""
-        xp = self._job.backend.xp
-        worked = xp.isfinite(values)
-        self.counts = self.counts + xp.sum(xp.astype(~worked, xp.int64), axis=1)
-        return {
-            name: xp.where(worked if output.ndim == 2 else worked[:, :, None], output, math.nan)
-            for name, output in outputs.items()
-        }
+        failed, arrays = self._masked(values, list(outputs.values()))
+        self.counts = self.counts + self.backend.xp.count_nonzero(failed, axis=1)
+        return dict(zip(outputs, arrays, strict=True))
+
+    @fused
+    def _masked(self, values: Array, outputs: list[Array]) -> tuple[Array, list[Array]]:
+        xp, worked = self.backend.xp, self.backend.xp.isfinite(values)
+        return ~worked, [
+            xp.where(worked if output.ndim == 2 else worked[:, :, None], output, math.nan)
+            for output in outputs
+        ]
 
     def check(self) -> None:
         """Wait for the device, and act on any failure that it noted."""
         found, point, sample, value = self._noted
-        if self.first is None and not self._job.backend.is_host and to_host(found)[0]:
+        if self.first is None and not self.backend.is_host and to_host(found)[0]:
             self.report(point[0, :], sample, f"returned {to_host(value)[0]}", None)
 
     def report(self, point: Array, sample: Array, cause: str, error: BaseException | None) -> None:

@@ -28,11 +28,16 @@ class ParameterOutputs:
         self.wanted = needed.names
         self.left = Needed(tuple(n for n in needed.names if n not in own), "any") if own else needed
 
-    def added(self, outputs: Mapping[str, Array], points: Array) -> dict[str, Array]:
-        """`outputs` of the points `(B, d)`, in the user's units, with the parameters they lack."""
+    def added(
+        self, outputs: Mapping[str, Array], points: Array, places: Array | None = None
+    ) -> dict[str, Array]:
+        """`outputs` with the parameters they lack, from `points`, `(B, d)`, in the user's units;
+        or from those of them at `places`.
+        """
         xp, outputs = namespace(points), dict(outputs)
         for parameter in self._parameters:
             if parameter.name not in outputs:
                 values = xp.astype(self._batches.of(parameter, points), points.dtype)
-                outputs[parameter.name] = xp.sum(values, axis=tuple(range(1, values.ndim)))
+                sums = xp.sum(values, axis=tuple(range(1, values.ndim)))
+                outputs[parameter.name] = sums if places is None else xp.take(sums, places)
         return outputs

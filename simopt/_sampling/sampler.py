@@ -13,6 +13,7 @@ from simopt._core.backend import Backend
 from simopt._core.clock import Clock, OutOfTime
 from simopt._core.progress import progress_bar
 from simopt._execution.options import Execution
+from simopt._fusion.fused import fused
 from simopt._journal.journal import Journal
 from simopt._sampling.failures import Failures
 from simopt._sampling.parameter_outputs import ParameterOutputs
@@ -52,7 +53,7 @@ class Sampler:
     ) -> None:
         self.encoding, self.region = Encoding(job.space), region
         self.space, self.backend = self.encoding.searched, job.backend
-        self.streams, self.runs = streams, runs
+        self.streams, self.runs, self.is_traceable = streams, runs, region is None
         self.job, self.oracle, self.as_outputs = job, oracle, as_outputs
         self.count = self.gradients = 0
         self.failures = Failures(job, streams, runs)
@@ -86,12 +87,14 @@ class Sampler:
         self.failures.restart(failures)
         self.oracle.unasked = 0
 
+    @fused
     def project(self, points: Array) -> Array:
         """The nearest points that the simulator may be called at. NaN goes to the start."""
         if self.region is None:
             return self._inside(self._rounded(points))
         return self._rounded(self.encoding.encode(self.values_at(points)))
 
+    @fused
     def values_at(self, points: Array) -> Array:
         """The same points in the user's units. All that a simulator gets passes through here."""
         xp, decode = self.backend.xp, self.encoding.decode
@@ -122,21 +125,32 @@ class Sampler:
         self.gradients += count * gradients
         self.job.advance(self.runs * count)
 
-    def sample(self, points: Array, ids: Array, every_output: bool = False) -> Outputs:
-        """The outputs, `(runs, m)` each, at points `(runs, m, d)`, with NaN for each failure."""
-        xp, shape = self.backend.xp, tuple(ids.shape)
+    def sample(
+        self, points: Array, ids: Array, every_output: bool = False, places: Array | None = None
+    ) -> Outputs:
+        """The outputs, `(runs, m)` each, at points `(runs, m, d)`, with NaN for each failure.
+
+        With `places`, `(m,)`, there are fewer points, and those say which each sample is for.
+        A point is then repeated only a chunk at a time, since all its copies might not fit.
+        """
+        xp, shape, distinct = self.backend.xp, tuple(ids.shape), points.shape[1]
         points = xp.reshape(self.values_at(points), (-1, self.space.dim))
         ids = xp.reshape(ids, (-1,))
+        if places is not None and self.runs > 1:
+            places = xp.reshape(
+                distinct * self.backend.arange(0, self.runs)[:, None] + places, (-1,)
+            )
         chunks, sizes, oracle = [], [], self.oracle
         try:
             for rows in self.job.clock.chunks(
                 ids.shape[0], lambda: oracle.max_rows, not oracle.stops_in_time
             ):
-                chunks.append(oracle.run(points[rows, :], ids[rows]))
+                chunk = points[rows, :] if places is None else xp.take(points, places[rows], axis=0)
+                chunks.append(oracle.run(chunk, ids[rows]))
                 sizes.append(rows.stop - rows.start)
                 oracle.finished = 0
                 values = self._worst(chunks[-1].outputs, (sizes[-1],))
-                self.failures.inspect(points[rows, :], ids[rows], values, chunks[-1].errors)
+                self.failures.inspect(chunk, ids[rows], values, chunks[-1].errors)
         except (KeyboardInterrupt, OutOfTime):
             self.count += -(-(sum(sizes) + oracle.finished) // self.runs)
             oracle.finished = 0
@@ -147,7 +161,7 @@ class Sampler:
             if name not in flat:  # every row raised
                 flat[name] = self.backend.full((ids.shape[0],), math.nan)
         worst = self._worst(flat, (ids.shape[0],)) if self.failures.possible else None
-        flat, wanted = self.as_outputs.added(flat, points), self.as_outputs.wanted
+        flat, wanted = self.as_outputs.added(flat, points, places), self.as_outputs.wanted
         names = flat if every_output or not wanted else wanted
         outputs = {name: xp.reshape(flat[name], (*shape, *flat[name].shape[1:])) for name in names}
         return outputs if worst is None else self.failures.masked(outputs, xp.reshape(worst, shape))
@@ -178,10 +192,10 @@ class Sampler:
 
     def sample_each(self, points: Array, ids: Array, every_output: bool = False) -> Outputs:
         """The outputs, `(runs, k, m)`, of `k` points on samples that broadcast to that shape."""
-        xp, (runs, k, dim), m = self.backend.xp, points.shape, ids.shape[2]
+        xp, (runs, k, _), m = self.backend.xp, points.shape, ids.shape[2]
         ids = xp.reshape(xp.broadcast_to(ids, (runs, k, m)), (runs, k * m))
-        repeated = xp.broadcast_to(points[:, :, None, :], (runs, k, m, dim))
-        outputs = self.sample(xp.reshape(repeated, (runs, k * m, dim)), ids, every_output)
+        places = self.backend.arange(0, k * m) // m if m > 1 else None
+        outputs = self.sample(points, ids, every_output, places)
         return {name: xp.reshape(v, (runs, k, m, *v.shape[2:])) for name, v in outputs.items()}
 
     def _shared(self, terms: Terms, points: Array, ids: Array) -> Array | None:

@@ -1,5 +1,7 @@
 """How a solver spreads its budget over steps."""
 
+WIDEST_STEP = 2**19  # replications in each run, so that memory stops growing with the budget
+
 
 def step_width(budget: int) -> float:
     """Replications for one step. A larger budget goes mostly into wider steps, not more of them."""

@@ -4,12 +4,15 @@ import math
 from typing import NamedTuple
 
 from simopt._core.arrays import Array
+from simopt._fusion.fused import fused
 from simopt._problem.full import FullProblem
 from simopt.solvers._cma.distribution import Distribution
 from simopt.solvers._member import replications_a_point
+from simopt.solvers._step_width import WIDEST_STEP
 
 _LEAST_POINTS = 200
-_MOST_ELEMENTS = 2**20
+_MOST_ELEMENTS = 2**20  # in a generation's points
+_GENERATIONS = (400, 900)  # the most, which is two for each coordinate but within these
 _LARGE_POPULATION = 100
 _GROUP_SIZES = (8, 48)
 _REPEAT_EVERY = 4  # generations
@@ -31,9 +34,11 @@ class Layout(NamedTuple):
         size, least = problem.chart.size, replications_a_point(problem, _LEAST_POINTS)
         points = problem.budget // least
         usual = max((points / 10) ** 0.5, min(points / 400, points**0.8 / 24))
-        usual = min(max(4 + 3 * math.log(size), usual), _MOST_ELEMENTS / size)
+        usual = min(max(4 + 3 * math.log(size), usual), largest := max(4, _MOST_ELEMENTS / size))
+        generations = min(max(2 * size, _GENERATIONS[0]), _GENERATIONS[1])
+        usual = max(usual, min(points / generations, WIDEST_STEP / least))
         width = min((problem.batch_size or 0) // least or usual, points)
-        copies = math.ceil(width / max(_LARGE_POPULATION, 4 * size))
+        copies = math.ceil(width / min(max(_LARGE_POPULATION, 4 * size), largest))
         population, replications = max(4, int(width / max(copies, 1))), least * max(copies, 1)
         groups = max(1, round(population / min(max(4 * size, _GROUP_SIZES[0]), _GROUP_SIZES[1])))
         return cls(groups, population // groups, replications)
@@ -57,7 +62,12 @@ def inside(problem: FullProblem, u: Array, anchor: Array) -> Array:
     """`u`, `(runs, ..., size)`, within the part of the bounds that is open from `anchor`."""
     chart, backend = problem.chart, problem.backend
     low, high = chart.interior(anchor if u.ndim == 2 else anchor[:, None, :], _INTERIOR)
-    return problem.xp.where(backend.flags(chart.is_choice), u, backend.clip(u, low, high))
+    within = backend.clip(u, low, high)
+    return (
+        problem.xp.where(backend.flags(chart.is_choice), u, within)
+        if chart.is_choice.any()
+        else within
+    )
 
 
 def has_rules(problem: FullProblem) -> bool:
@@ -77,31 +87,45 @@ def sample_generation(
     problem: FullProblem, layout: Layout, distribution: Distribution, anchor: Array, number: int
 ) -> Generation:
     """Every few generations some points are run twice, as in UH-CMA-ES (Hansen et al., 2009)."""
-    xp, chart, runs = problem.xp, problem.chart, problem.runs
-    population, shape = layout.population, (runs, layout.groups, layout.group_size)
-    z = problem.rng.normal(size=(population, chart.size))
-    drawn = distribution.mean[:, None, :] + distribution.offsets(z)
-    allowed = inside(problem, drawn, anchor)
-    points = chart.decode(allowed)
-    points = points if problem.proximal.is_plain else problem.proximal.project(points)
-
+    xp, population = problem.xp, layout.population
     repeats = min(max(4, population // 4), layout.group_size)
     is_affordable = (population + repeats) * layout.replications <= problem.remaining
     repeats *= number % _REPEAT_EVERY == 1 and is_affordable
+    z = problem.rng.normal(size=(population, problem.chart.size))
     samples = problem.new_samples((layout.groups + 1) * layout.replications)
-    samples = xp.reshape(samples, (runs, -1, layout.replications))
-    groups = problem.backend.arange(0, population + repeats) // layout.group_size
-    rows = problem.means(
-        xp.concat([points, points[:, :repeats, :]], axis=1), xp.take(samples, groups, axis=1)
-    )
-
-    rounding = chart.steps(anchor)[:, None, :] / 2
-    strays = xp.maximum(xp.abs(drawn - repaired(problem, allowed)) - rounding, 0.0)
-    strays = xp.mean((strays / distribution.deviations[:, None, :]) ** 2, axis=2)
+    points, samples, strays = _request(problem, layout, distribution, anchor, z, samples, repeats)
+    rows, shape = problem.means(points, samples), (problem.runs, layout.groups, layout.group_size)
     return Generation(
         z,
-        points,
+        points[:, :population, :],
         xp.reshape(strays, shape),
         xp.reshape(rows[:, :population, :], (*shape, -1)),
         rows[:, population:, :] if repeats else None,
     )
+
+
+@fused
+def _request(
+    problem: FullProblem,
+    layout: Layout,
+    distribution: Distribution,
+    anchor: Array,
+    z: Array,
+    samples: Array,
+    repeats: int,
+) -> tuple[Array, Array, Array]:
+    """The points, of which the first `repeats` come again at the end; their samples; and strays."""
+    xp, chart = problem.xp, problem.chart
+    drawn = distribution.mean[:, None, :] + distribution.offsets(z)
+    allowed = inside(problem, drawn, anchor)
+    points = chart.decode(allowed)
+    points = points if problem.proximal.is_plain else problem.proximal.project(points)
+    points = xp.concat([points, points[:, :repeats, :]], axis=1) if repeats else points
+
+    samples = xp.reshape(samples, (problem.runs, -1, layout.replications))
+    groups = problem.backend.arange(0, points.shape[1]) // layout.group_size
+    strays = drawn - repaired(problem, allowed)
+    if chart.is_discrete.any():
+        strays = xp.maximum(xp.abs(strays) - chart.steps(anchor)[:, None, :] / 2, 0.0)
+    strays = xp.mean((strays / distribution.deviations[:, None, :]) ** 2, axis=2)
+    return points, xp.take(samples, groups, axis=1), strays

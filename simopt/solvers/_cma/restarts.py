@@ -72,6 +72,11 @@ def patience(problem: FullProblem, population: int, restarts: Array) -> Array:
     return (10 + 30 * problem.chart.size / population) * _PATIENCE_GROWTH**restarts
 
 
+def is_early(problem: FullProblem) -> bool:
+    """Whether a descent that has stalled in noise may still be given up."""
+    return problem.remaining > (1 - _NOISY_UNTIL) * problem.budget and not problem.limits
+
+
 def is_over(
     problem: FullProblem,
     descent: Descent,
@@ -79,10 +84,10 @@ def is_over(
     deviations: Array,
     noise_share: Array,
     earlier: Best,
+    is_early: bool,
 ) -> Array:
     """Whether it has stalled, has converged, or can no longer catch up with an earlier one."""
     xp, is_discrete, is_quiet = problem.xp, problem.chart.is_discrete, noise_share < _QUIET
-    is_early = problem.remaining > (1 - _NOISY_UNTIL) * problem.budget and not problem.limits
     has_converged = descent.spread <= _COST_TOLERANCE * xp.abs(descent.level)
     if not is_discrete.all():
         is_fine = (deviations < _STEP_TOLERANCE) | problem.backend.flags(is_discrete)

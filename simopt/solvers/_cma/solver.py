@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from simopt._core.arrays import Array
+from simopt._fusion.fused import fused
 from simopt._problem.full import FullProblem, Tried
 from simopt.solvers._cma import restarts
 from simopt.solvers._cma.distribution import Distribution, updated
@@ -52,17 +53,25 @@ class _Search(NamedTuple):
         return cls(Distribution.round(problem, mean, deviation), descent, start, mean, descent.age)
 
 
-class _State(NamedTuple):
+class _Learned(NamedTuple):
     x: Array
-    number: int
-    layout: Layout
     search: _Search
     gauge: Gauge
     inward: Array  # the running direction, among the standard draws, that eases the limits
     restarts: Array
     earlier: Best  # of the descents that are over
     luckiest: Best
+
+
+class _State(NamedTuple):
+    learned: _Learned
+    number: int
+    layout: Layout
     latest: tuple[Generation, ...] = ()
+
+    @property
+    def x(self) -> Array:
+        return self.learned.x
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,56 +98,42 @@ class CMAES:
         x0, zero = problem.x0, problem.backend.full((problem.runs, 1), 0.0)
         search = _Search.at(problem, problem.chart.encode(x0), deviation)
         unknown, inward = Best(x0, zero + math.inf), problem.xp.zeros_like(search.anchor)
-        layout, gauge = Layout.of(problem), Gauge.first(problem)
-        return _State(x0, 0, layout, search, gauge, inward, zero, unknown, unknown)
+        learned = _Learned(x0, search, Gauge.first(problem), inward, zero, unknown, unknown)
+        return _State(learned, 0, Layout.of(problem))
 
     def step(self, problem: FullProblem, state: _State) -> _State:
-        xp, layout, old = problem.xp, state.layout, state.search
+        layout, old = state.layout, state.learned.search
         generation = sample_generation(problem, layout, old.distribution, old.anchor, state.number)
-        gauge, merit = merits(problem, state.gauge, generation)
-        weights = weights_of(problem, merit, generation.strays, gauge.noise_share)
-        new = updated(problem, old.distribution, generation.z, weights)
-        is_flat = xp.all(weights.for_shape == 0, axis=1, keepdims=True)
-        new, anchor = _confined(problem, _widened(problem, new, gauge, is_flat), old.anchor)
-
-        descent, luckiest = restarts.observed(problem, old.descent, state.luckiest, generation)
-        averaged = xp.where(gauge.noise_share < _AVERAGE_FROM, 0.0, old.averaged) + 1
-        average = old.average + (new.mean - old.average) / (1 + _AVERAGE_DECAY * (averaged - 1))
-        x = problem.chart.decode(inside(problem, average, old.anchor))
-        inward = state.inward
-        if problem.limits:
-            outward = strains(problem, gauge, generation)[:, None, :] @ generation.z
-            inward = 0.9 * inward - outward[:, 0, :]
-        state = state._replace(
-            x=xp.where(state.earlier.cost < descent.level, state.earlier.x, x),
-            number=state.number + 1,
-            search=_Search(new, descent, anchor, average, averaged),
-            gauge=gauge,
-            inward=inward,
-            luckiest=luckiest,
-            latest=(generation, *state.latest)[: _REMEMBERED // layout.population],
-        )
+        left = problem.remaining / problem.budget
+        tolerated = _TOLERATED_NOISE[1] + left * (_TOLERATED_NOISE[0] - _TOLERATED_NOISE[1])
+        learned = _learn(problem, state.learned, generation, tolerated)
         has_time = problem.remaining > _LEAST_GENERATIONS * layout.population * layout.replications
-        return _restarted_if_over(problem, state) if self.survey and has_time else state
+        if self.survey and has_time:
+            shares = problem.rng.random(size=problem.chart.size)
+            is_early = restarts.is_early(problem)
+            learned = _restarted_if_over(problem, learned, layout.population, shares, is_early)
+        latest = (generation, *state.latest)[: _REMEMBERED // layout.population]
+        return _State(learned, state.number + 1, layout, latest)
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
         """Under limits, points further inside; the luckiest point, the mean, and the other of
         this descent's answer and the best earlier one.
         """
-        xp, backend, chart, search = problem.xp, problem.backend, problem.chart, state.search
+        xp, backend, chart, learned = problem.xp, problem.backend, problem.chart, state.learned
+        search = learned.search
 
         def beside_average(offset: Array | float) -> Array:
             return chart.decode(inside(problem, search.average + offset, search.anchor))
 
         ladder = []
         if problem.limits:
-            unit = backend.ratio(state.inward, backend.norm(state.inward))
+            unit = backend.ratio(learned.inward, backend.norm(learned.inward))
             way = search.distribution.offsets(unit[:, None, :])[:, 0, :]
             way = xp.where(backend.flags(chart.is_discrete & ~chart.is_discrete.all()), 0.0, way)
             ladder = [beside_average(length * way) for length in _LADDER]
-        is_earlier = state.earlier.cost < search.descent.level
-        other = xp.where(is_earlier, beside_average(0.0), state.earlier.x)
-        return [*ladder, state.luckiest.x, chart.decode(search.anchor), other]
+        is_earlier = learned.earlier.cost < search.descent.level
+        other = xp.where(is_earlier, beside_average(0.0), learned.earlier.x)
+        return [*ladder, learned.luckiest.x, chart.decode(search.anchor), other]
 
     def tried(self, problem: FullProblem, state: _State) -> Tried | None:
         """The latest generations, the newest first."""
@@ -154,14 +149,44 @@ class CMAES:
         )
 
 
-def _widened(problem: FullProblem, old: Distribution, gauge: Gauge, is_flat: Array) -> Distribution:
+@fused
+def _learn(
+    problem: FullProblem, state: _Learned, generation: Generation, tolerated: float
+) -> _Learned:
+    """`tolerated` is the share of noise above which to widen."""
+    xp, old = problem.xp, state.search
+    gauge, merit = merits(problem, state.gauge, generation)
+    weights = weights_of(problem, merit, generation.strays, gauge.noise_share)
+    new = updated(problem, old.distribution, generation.z, weights)
+    is_flat = xp.all(weights.for_shape == 0, axis=1, keepdims=True)
+    blindness = xp.maximum(gauge.noise_share - tolerated, 0.0) + problem.backend.cast(is_flat)
+    new, anchor = _confined(problem, _widened(problem, new, blindness), old.anchor)
+
+    descent, luckiest = restarts.observed(problem, old.descent, state.luckiest, generation)
+    averaged = xp.where(gauge.noise_share < _AVERAGE_FROM, 0.0, old.averaged) + 1
+    average = old.average + (new.mean - old.average) / (1 + _AVERAGE_DECAY * (averaged - 1))
+    x = problem.chart.decode(inside(problem, average, old.anchor))
+    inward = state.inward
+    if problem.limits:
+        outward = strains(problem, gauge, generation)[:, None, :] @ generation.z
+        inward = 0.9 * inward - outward[:, 0, :]
+    return state._replace(
+        x=xp.where(state.earlier.cost < descent.level, state.earlier.x, x),
+        search=_Search(new, descent, anchor, average, averaged),
+        gauge=gauge,
+        inward=inward,
+        luckiest=luckiest,
+    )
+
+
+def _widened(problem: FullProblem, old: Distribution, blindness: Array) -> Distribution:
     """On a plateau, and where noise hides the differences; but never past the ranges."""
     xp, backend, chart = problem.xp, problem.backend, problem.chart
-    tolerated = float(np.interp(problem.remaining, (0, problem.budget), _TOLERATED_NOISE[::-1]))
-    blindness = xp.maximum(gauge.noise_share - tolerated, 0.0) + backend.cast(is_flat)
     deviations = old.deviations * xp.exp(_WIDENING * blindness)
-    travelled = xp.abs(old.mean - chart.encode(problem.x0))
-    widest = _WIDEST + xp.where(backend.flags(chart.is_closed), 0.0, travelled)
+    widest = _WIDEST
+    if not chart.is_closed.all():
+        travelled = xp.abs(old.mean - chart.encode(problem.x0))
+        widest += xp.where(backend.flags(chart.is_closed), 0.0, travelled)
     overshoot = xp.max(deviations / widest, axis=1, keepdims=True)
     return old._replace(deviations=deviations / xp.maximum(overshoot, 1.0))
 
@@ -180,19 +205,19 @@ def _confined(problem: FullProblem, old: Distribution, anchor: Array) -> tuple[D
     return old._replace(mean=mean, deviations=deviations), anchor
 
 
-def _restarted_if_over(problem: FullProblem, state: _State) -> _State:
-    xp, chart, search, noise_share = (
-        problem.xp,
-        problem.chart,
-        state.search,
-        state.gauge.noise_share,
-    )
-    patience = restarts.patience(problem, state.layout.population, state.restarts)
-    deviations = search.distribution.deviations
+@fused
+def _restarted_if_over(
+    problem: FullProblem, state: _Learned, population: int, shares: Array, is_early: bool
+) -> _Learned:
+    xp, chart, search = problem.xp, problem.chart, state.search
+    patience = restarts.patience(problem, population, state.restarts)
+    deviations, noise_share = search.distribution.deviations, state.gauge.noise_share
     over = restarts.is_over(
-        problem, search.descent, patience, deviations, noise_share, state.earlier
+        problem, search.descent, patience, deviations, noise_share, state.earlier, is_early
     )
-    first, shares = chart.encode(problem.x0), problem.rng.random(size=chart.size)
+    if problem.backend.is_host and not over.any():  # where looking costs no wait
+        return state
+    first = chart.encode(problem.x0)
     start = inside(problem, chart.spread(first, shares, _RESTART_REACH), first)
 
     def chosen(fresh: Any, going: Any) -> Any:

@@ -46,7 +46,7 @@ def weigh(
     scale: Array,
     values: Array,
     excesses: Array,
-    number: int,
+    forgotten: float,
     samples_in_all: int,
 ) -> tuple[Balance, Array]:
     """The next balance, and the Lagrangian at the probes. `excesses` is `(runs, m, sides)`."""
@@ -83,11 +83,16 @@ def weigh(
     unclipped = backend.clip(backend.ratio(excess, reach), -_MOST_VIOLATION, 3 * _MOST_VIOLATION)
     integral = balance.integral + xp.where(far, 0.0, _RATE * unclipped)
     integral = backend.clip(integral, 0.0, _MOST_INTEGRAL)
-    scatter = balance.scatter + max(_FORGET, 1 / (number + 1)) * (squares - balance.scatter)
+    scatter = balance.scatter + forgotten * (squares - balance.scatter)
     moved = [xp.not_equal(*side[:2]) for side in sides]
     felt = xp.stack([xp.mean(backend.cast(pairs), axis=(1, 2)) for pairs in moved], axis=1)
     felt = xp.min(xp.where(multipliers > 0, felt, 1.0), axis=1, keepdims=True)
     return Balance(normals, scatter, integral, violation, felt), lagrangian
+
+
+def forgetting(number: int) -> float:
+    """The share of the running scatter that this step replaces."""
+    return max(_FORGET, 1 / (number + 1))
 
 
 def longest_stride(progress: float) -> float:

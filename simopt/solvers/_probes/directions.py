@@ -12,11 +12,20 @@ from simopt.solvers._estimators import hartley, reflected
 class Frame(NamedTuple):
     """One step's directions. Each row moves one integer, or all the continuous parameters."""
 
-    dense: Array  # (runs, sweeps, rows, d), with entries of mean square 1; zero in integer rows
+    dense: Array  # (runs, bases, rows, d), with entries of mean square 1; zero in integer rows
     axes: Array  # (rows, d), true where a row moves an integer
     dense_rows: Array  # how many rows are dense, or 1 if none
     covered: Array  # (d,), true for the parameters that some row moves
-    dither: Array  # (runs, sweeps, 1, d), uniform around zero
+    dither: Array  # (runs, bases, 1, d), uniform around zero
+
+
+class Rows(NamedTuple):
+    """What a frame has before any draw."""
+
+    basis: Array  # (rows, d)
+    axes: Array
+    dense_rows: Array
+    covered: Array
 
 
 class Directions:
@@ -37,18 +46,28 @@ class Directions:
         self._is_continuous = backend.flags(continuous)
         self._column = backend.indices(np.cumsum(continuous) - 1)
         self._axis_row = backend.indices(np.where(integer, np.cumsum(integer) - 1, -1))
+        self._latest: tuple[tuple[int, int], Rows] | None = None
 
-    def draw(self, first: int, rows: int, sweeps: int) -> Frame:
-        """Rows `first` onwards, cyclically, of `sweeps` independent bases."""
-        problem, size = self._problem, max(1, self.continuous)
-        backend, xp = problem.backend, problem.xp
-        row = (backend.arange(first, first + rows) % self.count)[:, None]
-        moved, axes = (row >= self.integers) & self._is_continuous, row == self._axis_row
-        basis = xp.where(moved, hartley(backend, row - self.integers, self._column, size), 0.0)
-        dither = problem.rng.random(size=(sweeps, 1, problem.dim)) - 0.5
-        dense = xp.where(dither < 0, -basis, basis)
-        if self.continuous > 1:
-            normal = xp.where(self._is_continuous, problem.rng.normal(size=dither.shape[1:]), 0.0)
-            dense = reflected(xp, dense, normal)
-        dense_rows = xp.maximum(xp.sum(backend.cast(xp.any(moved, axis=1))), 1.0)
-        return Frame(dense, axes, dense_rows, xp.any(moved | axes, axis=0), dither)
+    def rows(self, first: int, count: int) -> Rows:
+        """From `first` onwards, cyclically."""
+        if self._latest is None or self._latest[0] != (first % self.count, count):
+            backend, xp, size = self._problem.backend, self._problem.xp, max(1, self.continuous)
+            row = (backend.arange(first, first + count) % self.count)[:, None]
+            moved, axes = (row >= self.integers) & self._is_continuous, row == self._axis_row
+            basis = xp.where(moved, hartley(backend, row - self.integers, self._column, size), 0.0)
+            dense_rows = xp.maximum(xp.sum(backend.cast(xp.any(moved, axis=1))), 1.0)
+            rows = Rows(basis, axes, dense_rows, xp.any(moved | axes, axis=0))
+            self._latest = (first % self.count, count), rows
+        return self._latest[1]
+
+    def draws(self, bases: int) -> tuple[Array, Array | None]:
+        """Uniforms, and the normal of a mirror, for this many independent bases."""
+        rng, size = self._problem.rng, (bases, 1, self._problem.dim)
+        return rng.random(size=size), rng.normal(size=size) if self.continuous > 1 else None
+
+    def frame(self, rows: Rows, uniforms: Array, normal: Array | None) -> Frame:
+        xp, dither = self._problem.xp, uniforms - 0.5
+        dense = xp.where(dither < 0, -rows.basis, rows.basis)
+        if normal is not None:
+            dense = reflected(xp, dense, xp.where(self._is_continuous, normal, 0.0))
+        return Frame(dense, rows.axes, rows.dense_rows, rows.covered, dither)

@@ -11,13 +11,13 @@ NEAR = 1 / 8  # the roughness probe's distance, as a share of a full probe's
 
 
 class Stencil(NamedTuple):
-    """A centre for each sweep, and around it two points for each row of a `Frame`."""
+    """A centre for each basis, and around it two points for each row of a `Frame`."""
 
-    centre: Array  # (runs, sweeps, 1, d)
-    plus: Array  # (runs, sweeps, rows, d), as are the next two
+    centre: Array  # (runs, bases, 1, d)
+    plus: Array  # (runs, bases, rows, d), as are the next two
     minus: Array
     weights: Array  # turn the differences into a gradient
-    ahead: Array  # (runs, sweeps, rows): from the centre to `plus`, in the row's own units
+    ahead: Array  # (runs, bases, rows): from the centre to `plus`, in the row's own units
     behind: Array  # and to `minus`
     near: Array  # and to the roughness probe, if it is in this row
 
@@ -25,7 +25,7 @@ class Stencil(NamedTuple):
 class Reading(NamedTuple):
     """What one step's probes show. All but `gradients` are in the objective's units."""
 
-    gradients: Array  # (runs, sweeps, d)
+    gradients: Array  # (runs, bases, d)
     response: Array  # (runs, sweeps, rows): how sharply the objective bends along each row
     bend: Array  # (runs, 1), as are the rest: the mean second difference
     slope: Array  # the mean size of a first difference
@@ -35,7 +35,7 @@ class Reading(NamedTuple):
 def continuous_stencil(
     problem: FullProblem, x: Array, reach: Array, shear: Array | None, frame: Frame
 ) -> Stencil:
-    """Probes around `x`, which broadcasts to `(runs, sweeps, 1, d)`."""
+    """Probes around `x`, which broadcasts to `(runs, bases, 1, d)`."""
     xp, backend = problem.xp, problem.backend
     reach = reach[:, None, None, :]
     offset = reach * (frame.dense if shear is None else frame.dense @ shear[:, None, :, :].mT)
@@ -48,50 +48,53 @@ def continuous_stencil(
     return Stencil(centre, centre + offset, centre - offset, weights, one, one, NEAR * one)
 
 
-def request(problem: FullProblem, stencil: Stencil, row: int) -> tuple[Array, Array]:
-    """The points and their samples: one sample a sweep, and last a roughness probe in `row`."""
-    xp, (runs, sweeps, _, dim) = problem.xp, stencil.plus.shape
-    ahead, behind, near = (v[:, 0, row : row + 1] for v in stencil[-3:])
-    span = stencil.plus[:, 0, row : row + 1, :] - stencil.minus[:, 0, row : row + 1, :]
-    near_point = stencil.centre[:, 0, :, :] + span * (near / (ahead + behind))[:, :, None]
+def points_of(problem: FullProblem, stencil: Stencil, row: Array) -> Array:
+    """Those of each basis, and last a roughness probe in the first one's `row`, `(1,)`."""
+    xp, (runs, _, _, dim) = problem.xp, stencil.plus.shape
+    plus, minus, ahead, behind, near = _in_row(problem, row, *stencil[1:3], *stencil[-3:])
+    near_point = stencil.centre[:, 0, :, :] + (plus - minus) * (near / (ahead + behind))[:, :, None]
     points = xp.concat([stencil.plus, stencil.minus, stencil.centre], axis=2)
-    samples = problem.new_samples(sweeps)
-    shared = xp.reshape(xp.broadcast_to(samples[:, :, None], points.shape[:3]), (runs, -1))
-    return (
-        xp.concat([xp.reshape(points, (runs, -1, dim)), near_point], axis=1),
-        xp.concat([shared, samples[:, :1]], axis=1),
-    )
+    return xp.concat([xp.reshape(points, (runs, -1, dim)), near_point], axis=1)
 
 
 def split(stencil: Stencil, values: Array) -> tuple[Array, Array, Array, Array]:
-    """A request's values at `plus`, at `minus`, at the centres and at the roughness probe."""
-    runs, sweeps, rows, _ = stencil.plus.shape
-    swept = namespace(values).reshape(values[:, :-1], (runs, sweeps, -1))
+    """Each sweep's values at `plus`, at `minus` and at the centre; and the roughness probe's."""
+    runs, _, rows, _ = stencil.plus.shape
+    swept = namespace(values).reshape(values[:, :-1], (runs, -1, 2 * rows + 1))
     return swept[..., :rows], swept[..., rows:-1], swept[..., -1:], values[:, -1:]
+
+
+def by_basis(values: Array, bases: int) -> Array:
+    """From `(runs, sweeps, ...)` to the mean over the copies of each basis."""
+    if values.shape[1] == bases:
+        return values
+    xp = namespace(values)
+    return xp.mean(xp.reshape(values, (values.shape[0], -1, bases, *values.shape[2:])), axis=1)
 
 
 def gradients_of(
     problem: FullProblem, stencil: Stencil, values: Array, penalty: Array | float
 ) -> Array:
     change = difference(problem, *split(stencil, values)[:2], penalty)
+    change = by_basis(change, stencil.weights.shape[1])
     return problem.xp.sum(change[..., None] * stencil.weights, axis=2)
 
 
 def read(
-    problem: FullProblem, stencil: Stencil, row: int, values: Array, typical: Array
+    problem: FullProblem, stencil: Stencil, row: Array, values: Array, typical: Array
 ) -> Reading:
     xp, backend = problem.xp, problem.backend
-    ahead, behind, near = (v[:, 0, row : row + 1] for v in stencil[-3:])
     at_plus, at_minus, at_centre, at_near = split(stencil, values)
     up, down = (difference(problem, at, at_centre, 0.0) for at in (at_plus, at_minus))
-    rise = xp.abs(up - down)
-    has_middle = stencil.ahead * stencil.behind > 0
-    bend = (stencil.behind * up + stencil.ahead * down) / (stencil.ahead + stencil.behind)
-    bend = xp.where(has_middle, bend, 0.0)
+    rise, ahead, behind = xp.abs(up - down), stencil.ahead, stencil.behind
+    if (copies := up.shape[1] // ahead.shape[1]) > 1:
+        ahead, behind = (xp.tile(each, (1, copies, 1)) for each in (ahead, behind))
+    has_middle = ahead * behind > 0
+    bend = xp.where(has_middle, (behind * up + ahead * down) / (ahead + behind), 0.0)
 
-    here = (slice(None), 0, slice(row, row + 1))
-    parabola = backend.ratio(up[here] * (near + behind), ahead)
-    parabola = (parabola + backend.ratio(down[here] * (near - ahead), behind)) / (ahead + behind)
+    up, down, own_bend, ahead, behind, near = _in_row(problem, row, up, down, bend, *stencil[-3:])
+    parabola = backend.ratio(up * (near + behind), ahead)
+    parabola = (parabola + backend.ratio(down * (near - ahead), behind)) / (ahead + behind)
     miss = difference(problem, at_near, at_centre[:, 0, :], 0.0) - near * parabola
     return Reading(
         gradients=gradients_of(
@@ -101,5 +104,10 @@ def read(
         bend=xp.mean(bend, axis=(1, 2))[:, None],
         slope=xp.mean(rise, axis=(1, 2))[:, None] / 2,
         # Where no lattice point lies between the probes, the bend's own scatter must serve.
-        roughness=xp.abs(xp.where(near == 0, bend[here], miss)),
+        roughness=xp.abs(xp.where(near == 0, own_bend, miss)),
     )
+
+
+def _in_row(problem: FullProblem, row: Array, *arrays: Array) -> list[Array]:
+    """Of the first sweep."""
+    return [problem.xp.take(each[:, 0, ...], row, axis=1) for each in arrays]

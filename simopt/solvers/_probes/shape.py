@@ -5,7 +5,7 @@ from typing import NamedTuple
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
 from simopt.solvers._probes.directions import Frame
-from simopt.solvers._probes.probes import Reading
+from simopt.solvers._probes.probes import Reading, by_basis
 
 _MEMORY = 0.75
 _BEND_TO_ROUGHNESS = 0.4
@@ -32,7 +32,7 @@ def adapt_shape(
     reading: Reading,
     cramped: Array,
     felt: Array,
-    sweeps_made: int,
+    sweeps_made: float,
 ) -> tuple[Shape, Array]:
     """The next shape, and the factor by which each parameter's own scale seems to have changed.
 
@@ -56,7 +56,7 @@ def adapt_shape(
     )
 
     excess = backend.ratio(reading.response, xp.mean(reading.response, axis=2, keepdims=True))
-    excess = xp.minimum(excess, 4.0)
+    excess = by_basis(xp.minimum(excess, 4.0), frame.dense.shape[1])
     excess = (excess - xp.mean(excess, axis=2, keepdims=True))[..., None]
     trust = 1 - _GATE * backend.ratio(roughness, roughness + signal)
     unit = backend.ratio(frame.dense, xp.linalg.vector_norm(frame.dense, axis=3, keepdims=True))

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from simopt._core.arrays import Array
+from simopt._fusion.fused import fused
 from simopt._problem.full import FullProblem
 from simopt.solvers._probes.balance import (
     Balance,
+    forgetting,
     inward,
     ladder,
     longest_stride,
     start_balance,
     weigh,
 )
-from simopt.solvers._probes.directions import Frame
+from simopt.solvers._probes.directions import Frame, Rows
 from simopt.solvers._probes.fences import penalized, unrounded
 from simopt.solvers._probes.lattice import rounded, with_integers
 from simopt.solvers._probes.motion import (
@@ -26,7 +28,7 @@ from simopt.solvers._probes.motion import (
     with_zeros,
 )
 from simopt.solvers._probes.plan import Plan, make_plan
-from simopt.solvers._probes.probes import Reading, Stencil, continuous_stencil, read, request
+from simopt.solvers._probes.probes import Stencil, continuous_stencil, points_of, read
 from simopt.solvers._probes.shape import Shape, adapt_shape
 
 _FIRST_STRIDE, _FIRST_WIDTH, _WIDEST = 0.08, 0.14, 0.3  # as shares of each parameter's scale
@@ -38,17 +40,66 @@ _SETTLING_STEPS = 40
 _MOST_SHEARED = 32
 
 
-class _State(NamedTuple):
+class _Learned(NamedTuple):
     x: Array
-    plan: Plan
     scale: Array
-    number: int
     motion: Motion
     shape: Shape
     balance: Balance | None
     averages: tuple[Array, ...]  # of the iterates, from each of the plan's steps on
     polishing: tuple[Array, ...]  # under a regularizer, the average gradient and rate
     typical: Array  # (runs, 1): under rules, the running scatter of a sweep's values
+
+
+class _State(NamedTuple):
+    learned: _Learned
+    plan: Plan
+    number: int
+
+    @property
+    def x(self) -> Array:
+        return self.learned.x
+
+
+class _Schedule(NamedTuple):
+    """All that depends on the number of the step."""
+
+    row: Array  # (1,): that of the roughness probe
+    widest: float  # as are the longest strides under limits, in scales
+    longest: float
+    dither: float
+    settled: float
+    forgotten: float
+    sweeps_made: float
+    counts: tuple[float, ...]  # by which each average divides this step
+
+    @classmethod
+    def at(cls, plan: Plan, number: int) -> "_Schedule":
+        row = number % plan.rows
+        return cls(
+            row=plan.places[row : row + 1],
+            widest=_WIDEST * (1 - 0.4 * number / plan.steps),
+            longest=longest_stride(number / plan.steps),
+            # Until averaging begins, rounding at random smooths away the lattice's false minima.
+            dither=float(number < plan.average_from[0]),
+            settled=min(1.0, number / max(plan.steps / 2, _SETTLING_STEPS)),
+            forgotten=forgetting(number),
+            sweeps_made=float((number + 5) * plan.sweeps),
+            # Weights rise steadily from the first step averaged: early excursions leave a bias.
+            counts=tuple(max(1.0, 1 + (number - first) / 2) for first in plan.average_from),
+        )
+
+
+class _Probing(NamedTuple):
+    """One step's probes, and what went into them."""
+
+    points: Array
+    frame: Frame
+    stencil: Stencil
+    shape: Shape
+    scale: Array
+    width: Array
+    cramped: Array  # where the probes reach less far than `width`, beside a bound
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,11 +127,9 @@ class Probes:
         stride = _FIRST_STRIDE
         if problem.leads is not None:
             stride = min(max(problem.leads.spacing, _LEAST_FIRST_STRIDE), stride)
-        return _State(
+        learned = _Learned(
             x=x0,
-            plan=plan,
             scale=scale,
-            number=0,
             motion=Motion(x0, stride * scale, zero, zero, zero, zero[:, :1], zero),
             shape=Shape(_FIRST_WIDTH * scale, shear, *[zero[:, :1]] * 3),
             balance=start_balance(problem) if problem.limits else None,
@@ -88,50 +137,31 @@ class Probes:
             polishing=(zero, zero) if regularized else (),
             typical=zero[:, :1],
         )
+        return _State(learned, plan, 0)
 
     def step(self, problem: FullProblem, state: _State) -> _State:
-        xp, plan, number, x = problem.xp, state.plan, state.number, state.motion.x
-        # An open parameter that has come a long way has a longer scale than its start suggested.
-        scale = xp.maximum(state.scale, xp.abs(x - problem.x0))
+        learned, plan, number = state
         if number >= plan.steps:
             return state
-        widest = _WIDEST * (1 - 0.4 * number / plan.steps) * scale
-        widest = xp.where(xp.isfinite(problem.high - problem.low), widest, 1.5 * widest)
-        shape, width = _widths(problem, state.shape, state.motion, widest)
-        state = state._replace(shape=shape)
-        frame = plan.directions.draw(number * plan.rows, plan.rows, plan.sweeps)
-        stencil, reach = _stencil(problem, state, frame, width)
-        state, reading = _measure(problem, state, frame, stencil, scale, width)
-
-        felt = xp.ones_like(reading.bend) if state.balance is None else state.balance.felt
-        sweeps_made = (number + 5) * plan.sweeps
-        adapted, stretch = adapt_shape(
-            problem, shape, frame, reading, reach < width, felt, sweeps_made
+        now, rows = _Schedule.at(plan, number), plan.directions.rows(number * plan.rows, plan.rows)
+        probing = _probing(problem, learned, plan, now, rows, *plan.directions.draws(plan.bases))
+        samples = problem.xp.take(problem.new_samples(plan.sweeps), plan.owners, axis=1)
+        allowed = problem.project(probing.points) if problem.ruled.any() else None
+        measured = problem.measure(
+            probing.points if allowed is None else allowed, samples, plan.places
         )
-        gradient, share = xp.mean(reading.gradients, axis=1), plan.rows / plan.directions.count
-        settled = min(1.0, number / max(plan.steps / 2, _SETTLING_STEPS))
-        terrain = Terrain(
-            gradient, frame.covered, share, width, shape.shear, stretch, scale, settled
+        return _State(
+            _learn(problem, learned, plan, now, probing, allowed, *measured), plan, number + 1
         )
-        motion = (advance_proximally if state.polishing else advance)(
-            problem, state.motion, terrain
-        )
-        if problem.limits:
-            span = xp.where(problem.integer & (scale > 0), xp.maximum(scale, _LEAST_SPAN), scale)
-            lid = longest_stride(number / plan.steps) * span
-            motion = motion._replace(stride=xp.minimum(motion.stride, lid))
-        state = state._replace(motion=motion, shape=adapted)
-        return _averaged(problem, state, gradient)
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
-        x = state.motion.x
-        if state.polishing:
-            return [with_zeros(problem, x, state.x)]
-        points = [state.averages[1], x]
-        if state.balance is not None:
-            points += ladder(
-                problem, state.averages[0], inward(problem, state.balance, state.scale)
-            )
+        learned, x = state.learned, state.learned.motion.x
+        if learned.polishing:
+            return [with_zeros(problem, x, learned.x)]
+        points = [learned.averages[1], x]
+        if learned.balance is not None:
+            way = inward(problem, learned.balance, learned.scale)
+            points += ladder(problem, learned.averages[0], way)
         return [rounded(problem, x) for x in points]
 
 
@@ -143,35 +173,78 @@ def _scale(problem: FullProblem) -> Array:
     return problem.xp.minimum(problem.scale + travelled, problem.chart.ranges(problem.x0))
 
 
-def _measure(
-    problem: FullProblem, state: _State, frame: Frame, stencil: Stencil, scale: Array, width: Array
-) -> tuple[_State, Reading]:
-    xp, plan, row = problem.xp, state.plan, state.number % state.plan.rows
+@fused
+def _probing(
+    problem: FullProblem, state: _Learned, plan: Plan, now: _Schedule, rows: Rows, *draws: Array
+) -> _Probing:
+    xp, backend, x = problem.xp, problem.backend, state.motion.x
+    # An open parameter that has come a long way has a longer scale than its start suggested.
+    scale = xp.maximum(state.scale, xp.abs(x - problem.x0))
+    widest = now.widest * scale
+    widest = xp.where(xp.isfinite(problem.high - problem.low), widest, 1.5 * widest)
+    shape, width = _widths(problem, state.shape, state.motion, widest)
+    room = xp.minimum(x - problem.low, problem.high - x)
+    reach = backend.clip(room / 2, _SQUEEZE * shape.width, width)
+
+    frame, x = plan.directions.frame(rows, *draws), x[:, None, None, :]
+    if plan.directions.integers:
+        dither = frame.dither * now.dither
+        stencil = continuous_stencil(
+            problem, rounded(problem, x, dither), reach, shape.shear, frame
+        )
+        axis_reach = backend.clip(room, _SQUEEZE * width, width)
+        stencil = with_integers(problem, stencil, x + dither, axis_reach, frame)
+    else:
+        stencil = continuous_stencil(problem, x, reach, shape.shear, frame)
     if problem.ruled.any():
-        stencil = unrounded(problem, stencil, state.motion.x[:, None, None, :] + frame.dither)
-    points, samples = request(problem, stencil, row)
-    allowed = problem.project(points) if problem.ruled.any() else points
-    values, excesses = problem.measure(allowed, samples)
+        stencil = unrounded(problem, stencil, x + frame.dither)
+    points = points_of(problem, stencil, now.row)
+    return _Probing(points, frame, stencil, shape, scale, width, reach < width)
+
+
+@fused
+def _learn(
+    problem: FullProblem,
+    state: _Learned,
+    plan: Plan,
+    now: _Schedule,
+    probing: _Probing,
+    allowed: Array | None,
+    values: Array,
+    excesses: Array | None,
+) -> _Learned:
+    """From the values at the probes, or under rules at the points `allowed` in their place."""
+    xp, (points, frame, stencil, shape, scale, width, cramped) = problem.xp, probing
     if state.balance is not None:
         averaged = (plan.steps - plan.average_from[0]) * plan.sweeps
         balance, values = weigh(
-            problem, state.balance, stencil, scale, values, excesses, state.number, averaged
+            problem, state.balance, stencil, scale, values, excesses, now.forgotten, averaged
         )
         state = state._replace(balance=balance)
-    if problem.ruled.any():
+    if allowed is not None:
         swept = xp.reshape(values[:, :-1], (problem.runs, plan.sweeps, -1))
         penalty, typical = penalized(problem, points, allowed, swept, width, state.typical)
-        values, state = values + penalty, state._replace(typical=typical)
-    typical = state.shape.slope + xp.abs(state.shape.bend)
-    return state, read(problem, stencil, row, values, typical)
+        values = values + xp.take(penalty, plan.places, axis=1)
+        state = state._replace(typical=typical)
+    reading = read(problem, stencil, now.row, values, shape.slope + xp.abs(shape.bend))
+
+    felt = xp.ones_like(reading.bend) if state.balance is None else state.balance.felt
+    adapted, stretch = adapt_shape(problem, shape, frame, reading, cramped, felt, now.sweeps_made)
+    gradient, share = xp.mean(reading.gradients, axis=1), plan.rows / plan.directions.count
+    terrain = Terrain(
+        gradient, frame.covered, share, width, shape.shear, stretch, scale, now.settled
+    )
+    motion = (advance_proximally if state.polishing else advance)(problem, state.motion, terrain)
+    if problem.limits:
+        span = xp.where(problem.integer & (scale > 0), xp.maximum(scale, _LEAST_SPAN), scale)
+        motion = motion._replace(stride=xp.minimum(motion.stride, now.longest * span))
+    return _averaged(problem, state._replace(motion=motion, shape=adapted), gradient, now.counts)
 
 
-def _averaged(problem: FullProblem, state: _State, gradient: Array) -> _State:
-    """The state with this step counted in its averages, and in its recommendation.
-
-    Weights rise steadily from the first step averaged, as early excursions would leave a bias.
-    """
-    counts = [max(1, 1 + (state.number - first) / 2) for first in state.plan.average_from]
+def _averaged(
+    problem: FullProblem, state: _Learned, gradient: Array, counts: tuple[float, ...]
+) -> _Learned:
+    """The state with this step counted in its averages, and in its recommendation."""
     averages = tuple(
         mean + (state.motion.x - mean) / count
         for mean, count in zip(state.averages, counts, strict=True)
@@ -181,25 +254,7 @@ def _averaged(problem: FullProblem, state: _State, gradient: Array) -> _State:
         for mean, new in zip(state.polishing, (gradient, state.motion.rate), strict=False)
     )
     best = polish(problem, averages[0], *polishing) if polishing else averages[0]
-    return state._replace(x=best, number=state.number + 1, averages=averages, polishing=polishing)
-
-
-def _stencil(
-    problem: FullProblem, state: _State, frame: Frame, width: Array
-) -> tuple[Stencil, Array]:
-    """This step's probes, and how far they reach: less than `width` beside a bound."""
-    backend, x, shape = problem.backend, state.motion.x, state.shape
-    room = problem.xp.minimum(x - problem.low, problem.high - x)
-    reach = backend.clip(room / 2, _SQUEEZE * shape.width, width)
-    x = x[:, None, None, :]
-    if not state.plan.directions.integers:
-        return continuous_stencil(problem, x, reach, shape.shear, frame), reach
-    # Until averaging begins, rounding at random smooths away the lattice's false minima.
-    dither = frame.dither * float(state.number < state.plan.average_from[0])
-    centre = rounded(problem, x, dither)
-    stencil = continuous_stencil(problem, centre, reach, shape.shear, frame)
-    axis_reach = backend.clip(room, _SQUEEZE * width, width)
-    return with_integers(problem, stencil, x + dither, axis_reach, frame), reach
+    return state._replace(x=best, averages=averages, polishing=polishing)
 
 
 def _widths(
