@@ -32,15 +32,18 @@ class Job:
     journal: Journal | None = None
     clock: Clock = field(default_factory=Clock)
 
-    def on_host(self, points: Array, ids: Array) -> tuple[HostArray, HostArray]:
-        """A batch in NumPy, as float64 and a copy, after one crossing from the device."""
+    def on_host(self, points: Array, ids: Array, *more: Array) -> tuple[HostArray, ...]:
+        """A batch in NumPy, as float64 and a copy, after one crossing from the device; and any
+        `more` floating arrays, which cross with it.
+        """
         backend = self.backend
         if not backend.is_host:
             # In 16-bit pieces, which any float holds exactly, the ids travel with the points.
             pieces = (ids[:, None] >> (16 * backend.arange(0, 4))) & 0xFFFF
-            points, pieces = backend.fetch([points, backend.cast(pieces)])
+            points, pieces, *fetched = backend.fetch([points, backend.cast(pieces), *more])
             ids = (pieces.astype(np.int64) << (16 * np.arange(4))).sum(axis=1)
-        return self.space.clip(points), ids
+            more = tuple(fetched)
+        return self.space.clip(points), ids, *more
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simopt._compiler.survey import Survey
-from simopt._core.arrays import Array, HostArray, to_host
+from simopt._core.arrays import Array, HostArray
 from simopt._core.errors import SimulatorError, cause_of
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.compilation import Compilation
@@ -47,7 +47,7 @@ class CheckedModel(Oracle):
             row_seconds = (time.perf_counter() - began) / ids.shape[0] * self._job.backend.is_host
             rows = self._rows_to_check(batch, ids.shape[0], _SLOWDOWN * row_seconds)
             if rows:
-                record.fault = self._first_fault(*self._job.on_host(points, ids), batch, rows)
+                record.fault = self._first_fault(points, ids, batch, rows)
             if rows and record.fault is None:
                 self._model.save()
         if record.fault is not None:
@@ -73,11 +73,10 @@ class CheckedModel(Oracle):
         )
         return failed + spread[-1:] * (is_due and seconds_each < longest)
 
-    def _first_fault(
-        self, points: HostArray, ids: HostArray, batch: Batch, rows: list[int]
-    ) -> str | None:
+    def _first_fault(self, points: Array, ids: Array, batch: Batch, rows: list[int]) -> str | None:
         record, began = self._record, time.perf_counter()
-        outputs = {name: to_host(values) for name, values in batch.outputs.items()}
+        points, ids, *columns = self._job.on_host(points, ids, *batch.outputs.values())
+        outputs = dict(zip(batch.outputs, columns, strict=True))
         with self._python.unseen() as restore:
             for done, row in enumerate(rows, 1):
                 compiled = {name: float(values[row]) for name, values in outputs.items()}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.arrays import Array, to_host
+from simopt._core.arrays import Array
 from simopt._core.errors import SimoptWarning, SimulatorError
 from simopt._core.readings import readings
 from simopt._simulators.forms import Kernel
@@ -85,8 +85,8 @@ class Checked(Oracle):
         self._inner.close()
 
     def _first_fault(self, points: Array, ids: Array, batch: Batch, longest: float) -> str | None:
-        points, ids = self._job.on_host(points, ids)
-        outputs = {name: to_host(values) for name, values in batch.outputs.items()}
+        points, ids, *columns = self._job.on_host(points, ids, *batch.outputs.values())
+        outputs = dict(zip(batch.outputs, columns, strict=True))
         began, spent = time.perf_counter(), self._record.seconds
         for row in np.unique(np.linspace(0, len(ids) - 1, _ROWS).astype(int)).tolist():
             compiled = {name: float(values[row]) for name, values in outputs.items()}
