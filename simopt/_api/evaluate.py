@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal
 
-from simopt._core.arrays import Array, to_host
+import numpy as np
+
+from simopt._core.arrays import Array
 from simopt._core.backend import choose_backend
 from simopt._core.checks import whole_number
 from simopt._core.errors import SimoptWarning
@@ -90,7 +92,7 @@ def evaluate(
         if objective is None
         else Goal(simulator, objective, None, 1.0)
     )
-    summary, xp = Summary(goal, arrays, 1), arrays.xp
+    summary = Summary(goal, arrays, 1)
     kept: dict[str, Array] = {}
     with ExitStack() as stack:
         call = {"call": "evaluate", "dtype": arrays.precision}
@@ -109,15 +111,16 @@ def evaluate(
         ids = partial(streams.ids, arrays, Role.EVALUATION, 1)
         for block in sampler.sample_blocks(sampler.start[:, None, :], ids, n):
             sampler.failures.check()
+            block = dict(zip(block, arrays.fetch(list(block.values())), strict=True))
             if goal.needed.is_any:
                 parts = {name: values[..., None] for name, values in block.items()}
             else:
                 parts = {"": goal.stacked(block)}
             for name, y in parts.items():
-                if name not in kept:
-                    kept[name] = arrays.full((n, y.shape[3]), math.nan)
+                if name not in kept:  # on the host, since not every backend's arrays can be filled
+                    kept[name] = np.full((n, y.shape[3]), math.nan, arrays.precision)
                 kept[name][sampler.count - y.shape[2] : sampler.count, :] = y[0, 0, ...]
-            summary.add({name: to_host(values)[:, 0] for name, values in block.items()})
+            summary.add({name: values[:, 0] for name, values in block.items()})
         moments = summary.cost(0.0)
     if summary.constant:
         warn_identical(stacklevel=2)
@@ -125,7 +128,9 @@ def evaluate(
         warnings.warn(sentence, SimoptWarning, stacklevel=2)
     outputs = {name: float(mean[0]) for name, mean in summary.means().items()}
     columns = [kept[name] for name in outputs if name in kept] or [kept[""]]
-    samples = columns[0] if len(columns) == 1 else xp.concat(columns, axis=1)
+    samples = columns[0] if len(columns) == 1 else np.concat(columns, axis=1)
+    with arrays.activated():
+        samples = arrays.xp.asarray(samples, device=arrays.device)
     mean, (low, high) = moments.mean[0], moments.probability_interval(moments.mixed)[0].tolist()
     if len(columns) > 1:
         mean = low = high = math.nan

@@ -61,7 +61,7 @@ _EXECUTION = [
         show_default=True,
         help="Stop at a failed replication, or count it and steer away.",
     ),
-    click.option("--backend", metavar="NAME", help="numpy, cupy or torch.  [default: numpy]"),
+    click.option("--backend", metavar="NAME", help="numpy, cupy, torch or jax.  [default: numpy]"),
     click.option("--device", help="A GPU's number, for cupy."),
     click.option("--dtype", type=click.Choice(["float64", "float32"]), help="[default: float64]"),
 ]

@@ -71,12 +71,16 @@ class Resident:
             self.host.dtype.kind != "f" or self.host.dtype == x.dtype
         ):
             return self.host
-        place = (str(x.device), str(x.dtype))
-        if place not in self._copies:
-            precision = "float32" if "float32" in place[1] else "float64"
-            values = self.host.astype(precision if self.host.dtype.kind == "f" else self.host.dtype)
-            self._copies[place] = namespace(x).asarray(values, device=x.device)
-        return self._copies[place]
+        device = getattr(x, "device", None)  # an array that JAX is tracing has none
+        place = (str(device), str(x.dtype))
+        if place in self._copies:
+            return self._copies[place]
+        precision = "float32" if "float32" in place[1] else "float64"
+        values = self.host.astype(precision if self.host.dtype.kind == "f" else self.host.dtype)
+        copy = namespace(x).asarray(values, device=device)
+        if device is not None and hasattr(copy, "device"):  # or it lasts only for that trace
+            self._copies[place] = copy
+        return copy
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Resident, (self.host,)

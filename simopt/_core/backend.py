@@ -14,6 +14,7 @@ from simopt._core.arrays import Array, HostArray, is_device_array, to_host
 from simopt._core.errors import BackendError
 
 _PRECISIONS = ("float64", "float32")
+_OPTIONAL = {"torch": ("PyTorch", "array_api_compat.torch"), "jax": ("JAX", "jax.numpy")}
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class Backend:
     def is_cuda(self) -> bool:
         return _is_cupy(self.xp)
 
+    @property
+    def is_jax(self) -> bool:
+        return bool(self.xp.__name__ == "jax.numpy")
+
     @cached_property
     def chunk_elements(self) -> int:
         """The size of the largest array that one piece of work should make."""
@@ -45,9 +50,9 @@ class Backend:
         return elements_that_fit(self.device, np.dtype(self.precision).itemsize)
 
     @cached_property
-    def circuits(self) -> dict[Any, Any] | None:
+    def traces(self) -> dict[Any, Any] | None:
         """What `fused` has traced so far; None where it doesn't fuse."""
-        return {} if self.is_cuda else None
+        return {} if self.is_cuda or self.is_jax else None
 
     def activated(self) -> AbstractContextManager[Any]:
         """CuPy works on the current device, whichever one its operands are on."""
@@ -123,12 +128,27 @@ def choose_backend(backend: Any, device: Any, dtype: Any, x0: Any) -> Backend:
         device = find_device(device)
         check_compiler(device.id)
         return Backend(xp, device, _precision(_PRECISIONS, dtype, x0))
+    if xp.__name__ == "jax.numpy" and isinstance(device, int | str):
+        device = _jax_device(str(device))
     device = xp.empty(0, device=device).device
     available = xp.__array_namespace_info__().dtypes(device=device)
     if "int64" not in available:
-        raise ValueError(f"device {device} has no int64, which the random streams need")
+        advice = ': first call jax.config.update("jax_enable_x64", True), or set JAX_ENABLE_X64=1'
+        advice *= xp.__name__ == "jax.numpy"
+        raise ValueError(f"device {device} has no int64, which the random streams need{advice}")
     offered = tuple(name for name in _PRECISIONS if name in available)
     return Backend(xp, device, _precision(offered, dtype, x0))
+
+
+def _jax_device(name: str) -> Any:
+    """From a number, a platform such as "cpu", or both, as in "cuda:1"."""
+    import jax
+
+    platform, _, number = f":{name}".rpartition(":") if name.isdecimal() else name.partition(":")
+    try:
+        return jax.devices(platform or None)[int(number or 0)]
+    except (RuntimeError, IndexError, ValueError):
+        raise ValueError(f"JAX has no device {name!r}, but it has {jax.devices()}") from None
 
 
 def _namespace(backend: Any, x0: Any) -> Any:
@@ -138,19 +158,22 @@ def _namespace(backend: Any, x0: Any) -> Any:
 
     if backend is None:
         return array_namespace(x0)
+    backend = "jax" if getattr(backend, "__name__", None) == "jax" else backend
     if getattr(backend, "__name__", backend) in ("cupy", "array_api_compat.cupy"):
         from simopt._core.cuda import require_cupy
 
         require_cupy()
         return importlib.import_module("array_api_compat.cupy")
-    if backend == "torch":
+    if isinstance(backend, str) and backend in _OPTIONAL:
+        title, module = _OPTIONAL[backend]
         try:
-            return importlib.import_module("array_api_compat.torch")
+            return importlib.import_module(module)
         except ImportError as error:
-            raise BackendError(f"backend 'torch' needs PyTorch ({error})") from error
+            raise BackendError(f"backend {backend!r} needs {title} ({error})") from error
     if not hasattr(backend, "asarray"):
         raise ValueError(
-            f"backend must be 'numpy', 'cupy', 'torch' or an array namespace, not {backend!r}"
+            "backend must be 'numpy', 'cupy', 'torch', 'jax' or an array namespace, "
+            f"not {backend!r}"
         )
     return np if is_numpy_namespace(backend) else array_namespace(backend.asarray(0))
 

@@ -150,10 +150,11 @@ class Gates:
         return self.take_along_axis(x, Traced(self.tracer, places, np.int64), axis)
 
     def take_along_axis(self, x: Any, indices: Any, axis: int) -> Traced:
-        in_order = self.circuit.add("copy", (x := self._traced(x)).cells)
+        in_order = self.circuit.add("copy", self._traced(x).cells)
         first, stride = np.take(in_order, [0], axis), math.prod(x.shape[axis % x.ndim + 1 :])
         places = self._traced(indices).cells
-        return x.viewed(self.circuit.add("gather", first, places, literals=(stride,)))
+        cells = self.circuit.add("gather", first, places, literals=(stride,))
+        return Traced(self.tracer, cells, x.dtype)
 
     # Along axes
 
@@ -174,6 +175,10 @@ class Gates:
     def mean(self, x: Traced, axis: Axes = None, keepdims: bool = False) -> Traced:
         total = self.sum(x, axis, keepdims)
         return self.divide(total, x.cells.size // total.cells.size)
+
+    def std(self, x: Traced, axis: int, correction: int = 0) -> Traced:
+        length = self.vector_norm(x - self.mean(x, axis, keepdims=True), axis)
+        return self.divide(length, math.sqrt(x.shape[axis] - correction))
 
     def vector_norm(self, x: Traced, axis: Axes = None, keepdims: bool = False) -> Traced:
         return self.sqrt(self._folded("add", x * x, axis, keepdims))

@@ -204,5 +204,5 @@ class Simplex(Regularizer):
         xp = namespace(x)
         x = x - xp.max(x, axis=-1, keepdims=True)  # so that a huge entry cancels no digits
         sums = xp.cumulative_sum(-xp.sort(-x, axis=-1), axis=-1)
-        counts = xp.arange(1, x.shape[-1] + 1, dtype=x.dtype, device=x.device)
+        counts = xp.arange(1, x.shape[-1] + 1, dtype=x.dtype, device=getattr(x, "device", None))
         return xp.maximum(x - xp.max((sums - self._total) / counts, axis=-1, keepdims=True), 0.0)

@@ -23,6 +23,10 @@ def draws_for(backend: Backend, key: int) -> PortableDraws:
         from simopt._streams.cuda import CudaDraws
 
         return CudaDraws(backend, key)
+    if backend.is_jax:
+        from simopt._streams.on_jax import JaxDraws
+
+        return JaxDraws(backend, key)
     return PortableDraws(backend, key)
 
 

@@ -10,7 +10,7 @@ from simopt._streams import constants as c
 def philox(counter: tuple[Array, Array, Array, Array], key: int) -> tuple[Array, ...]:
     """Philox4x32-10 on 32-bit words held in int64, which every backend has."""
     c0, c1, c2, c3 = counter
-    k0, k1 = key & c.MASK32, key >> 32
+    k0, k1 = key & c.MASK32, (key >> 32) & c.MASK32
     for _ in range(c.ROUNDS):
         p0, p1 = c0 * c.MULTIPLIERS[0], c2 * c.MULTIPLIERS[1]
         c0, c2 = ((p1 >> 32) & c.MASK32) ^ c1 ^ k0, ((p0 >> 32) & c.MASK32) ^ c3 ^ k1
@@ -117,14 +117,14 @@ class PortableDraws:
 
     def _words(self, ids: Array, start: int, count: int) -> tuple[Array, Array]:
         xp = self.backend.xp
-        positions = self.backend.arange(start, start + count)
+        positions = start + self.backend.arange(0, count)
         w0, w1, w2, w3 = self._blocks(ids[:, None], positions >> 1)
         odd = (positions & 1) == 1
         return xp.where(odd, w2, w0), xp.where(odd, w3, w1)
 
     def _attempts(self, ids: Array, start: int, count: int, attempts: int) -> tuple[Array, Array]:
         tags = self.backend.arange(1, attempts + 1) << c.ATTEMPT_SHIFT
-        blocks = self.backend.arange(start, start + count)[:, None] + tags
+        blocks = start + self.backend.arange(0, count)[:, None] + tags
         w0, w1, w2, w3 = self._blocks(ids[:, None, None], blocks)
         return self._unit_interval(w0, w1), self._unit_interval(w2, w3)
 

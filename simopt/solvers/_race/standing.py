@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from simopt._core.arrays import Array, mean_of_known
+from simopt._fusion.fused import fused
 from simopt._problem.full import FullProblem
 from simopt._streams.address import Role
 from simopt.solvers._pairs import difference
@@ -45,6 +46,7 @@ def sampled(problem: FullProblem, points: Array, count: int) -> Array:
     return xp.concat([values, excesses], axis=3)
 
 
+@fused
 def standing(problem: FullProblem, rows: Array) -> Standing:
     xp, backend, values, count = problem.xp, problem.backend, rows[..., 0], rows.shape[2]
     gains = difference(problem, values[:, :1, :], values, 0.0)
