@@ -1,5 +1,7 @@
 """The backends on which every contract test runs."""
 
+import os
+
 import array_api_strict as strict
 import numpy as np
 import pytest
@@ -18,16 +20,17 @@ def _has_gpu():
     return True
 
 
-NAMES = ["numpy", "strict", "strict-float32", "torch"]
-NAMES += ["cupy", "cupy-float32"] if _has_gpu() else []
+HAS_GPU = _has_gpu()
+_USUAL = "numpy strict strict-float32 torch" + " cupy cupy-float32" * HAS_GPU
+NAMES = os.environ.get("SIMOPT_TEST_BACKENDS", _USUAL).split()
 
 
 class Target:
     """`options` are the keywords that put a call on this backend."""
 
     def __init__(self, name):
-        if name == "torch":
-            pytest.importorskip("torch")
+        if name in ("torch", "jax"):
+            pytest.importorskip(name)
         self.options = {
             "strict": {"backend": strict, "device": strict.Device("device1")},
             "strict-float32": {"backend": strict, "device": strict.Device("no_float64")},

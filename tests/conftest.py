@@ -10,6 +10,7 @@ from pathlib import Path
 
 import array_api_strict
 import backends
+import cuda_emulator
 import pytest
 from hypothesis import settings
 
@@ -24,6 +25,15 @@ ROOT = Path(__file__).parent.parent
 _CACHE = tempfile.TemporaryDirectory()
 atexit.register(_CACHE.cleanup)
 os.environ["SIMOPT_CACHE"] = _CACHE.name
+os.environ["JAX_ENABLE_X64"] = "1"
+
+collect_ignore = ["cuda_emulator"] + ["cuda"] * (not backends.HAS_GPU)
+collect_ignore += ["cuda/test_counts.py"] * (not cuda_emulator.is_on())
+
+
+def pytest_itemcollected(item):
+    if item.path.parent.name == "cuda":
+        item.add_marker("cuda")
 
 
 @pytest.hookimpl(wrapper=True)

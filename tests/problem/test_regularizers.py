@@ -73,6 +73,7 @@ def test_the_prox_meets_its_optimality_condition(case, x, other, step):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.cuda
 def test_every_backend_agrees(case, backend):
     x, step = np.random.default_rng(0).normal(size=(3, 4)) * 3, np.array([[0.1], [0.5], [2]])
     layer, reals = proximal(case, backend.arrays), backend.arrays.reals

@@ -75,6 +75,7 @@ def test_auto_closes_95_percent_of_the_gap(name):
 
 @pytest.mark.filterwarnings("ignore:the replications are identical")
 @every_scenario
+@pytest.mark.cuda
 def test_every_backend_gives_the_same_samples_and_gradients(name, backend):
     scenario, space = small(name)
     x = space.start[0] + np.where(space.integer, 0, 0.01)

@@ -128,6 +128,7 @@ def test_a_journal_goes_on_with_a_parameter_as_the_objective(tmp_path):
     assert [simopt.minimize(desk, budget=b, **options).fun for b in (500, 520, 900)] == [7] * 3
 
 
+@pytest.mark.cuda
 def test_an_array_counts_as_its_sum(backend):
     simulator = simopt.batched(lambda staff, rng: {"wait": rng.random()})
     cost = simopt.Composition(lambda m: 10 * m["staff"] + m["wait"])

@@ -46,6 +46,7 @@ def assert_agrees_with_numpy(backend, simulator, *arguments, **options):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.slow
+@pytest.mark.cuda
 def test_short_runs_agree_with_numpy(solver, backend):
     if solver == "prox-point":
         phase = simopt.scenario("phase-retrieval", d=3, m=9)
@@ -76,16 +77,19 @@ def two_outputs(X, rng):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.cuda
 def test_regularizers_risks_and_constraints_agree_with_numpy(goal, backend):
     assert_agrees_with_numpy(backend, two_outputs, [3, 2], **goal)
 
 
+@pytest.mark.cuda
 def test_the_backend_device_and_type_follow_x0(backend):
     r = simopt.minimize(bowl, backend.arrays.reals([3.0]), budget=30)
     assert backend.holds(r.x)
     assert backend.holds(simopt.evaluate(bowl, r.x, n=5).samples)
 
 
+@pytest.mark.cuda
 def test_a_plain_simulator_gets_numpy_and_the_same_samples(backend):
     def plain(x, rng):
         assert type(x) is np.ndarray
@@ -96,6 +100,7 @@ def test_a_plain_simulator_gets_numpy_and_the_same_samples(backend):
     assert own.fun == pytest.approx(expected.fun, rel=10 * backend.rounding)
 
 
+@pytest.mark.cuda
 def test_a_failure_on_a_device_is_reported_like_one_on_the_host(backend):
     @simopt.batched
     def fragile(X, rng):
@@ -156,6 +161,7 @@ def test_linear_rules_on_real_parameters_add_no_wait(solver, counts):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.cuda
 def test_rules_agree_with_numpy(bounds, rule, backend):
     assert_agrees_with_numpy(backend, bowl, [3, 3], bounds, rules=rule, solver="spsa", budget=24)
 

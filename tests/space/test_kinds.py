@@ -237,6 +237,7 @@ def test_a_fixed_argument_may_come_before_rng():
     assert r.x[0] == pytest.approx(3, abs=0.01)
 
 
+@pytest.mark.cuda
 def test_kinds_agree_with_numpy_on_every_backend(backend):
     @simopt.batched
     def model(size, rate, share, staff, rng):

@@ -109,6 +109,7 @@ def test_the_draws_that_only_kernels_have_match_scipy():
     assert min(p_values) > 0.01 / len(truths), p_values
 
 
+@pytest.mark.cuda
 def test_every_backend_draws_the_same_numbers(backend):
     arrays, ids = backend.arrays, np.arange(300) * 2**54
     rng = BatchRng(draws_for(arrays, 2**64 - 3), arrays.indices(ids))

@@ -58,6 +58,7 @@ def test_runs_of_another_model_do_not_decide_the_answer():
     np.testing.assert_allclose(r.x, [1, 9, 2], atol=0.1)
 
 
+@pytest.mark.cuda
 def test_the_start_keeps_constraints_and_knows_choices_and_scales(backend):
     grid = pd.MultiIndex.from_product([range(1, 21), ["p", "q"], 10.0 ** np.arange(-6, 1)])
     frame = grid.to_frame(index=False, name=["n", "rule", "rate"])

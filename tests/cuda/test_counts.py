@@ -1,0 +1,76 @@
+"""Launches and waits, which only the emulated device counts."""
+
+import contextlib
+
+import numpy as np
+import pytest
+from cuda_emulator.driver import counts
+
+import simopt
+from simopt._api.names import entries
+from simopt.solvers._catalogue import SOLVERS
+
+SMALL = {"neural-network": {"hidden": 4}, "scad-least-squares": {"n": 20}}
+SMALL["semi-supervised-svm"] = {"n": 20}
+KERNELS = ["mmc-staffing", "tandem-line", "call-center"]  # slow to compile, and launched as mm1 is
+
+
+def bowl(noise):
+    @simopt.batched
+    def simulate(X, rng):
+        z = rng.normal(size=4)
+        cost = ((X - 1 - z * (noise == "smooth")) ** 2).sum(axis=1) + z[:, 2]
+        if noise == "rough":
+            cost = cost + np.sin(1e6 * X.sum(axis=1) + 7 * z[:, 0])
+        return {"cost": cost, "size": X[:, 0] + z[:, 1]}
+
+    return simulate
+
+
+@pytest.mark.parametrize(
+    ("noise", "options", "first"),
+    [
+        ("smooth", {}, 1),
+        ("rough", {"bounds": [simopt.Int(-9, 9), None, (-9, 9), (0, None)]}, 1),
+        ("shared", {"dtype": "float32"}, 1),
+        ("smooth", {"constraints": simopt.Constraint("size", lower=2)}, 2),
+        ("smooth", {"objective": simopt.CVaR("cost", 0.9)}, 1),
+    ],
+)
+def test_a_million_replications_take_at_most_20_000_launches(noise, options, first):
+    before, options = counts(), {"objective": "cost", "bounds": (-9, 9), "seed": 0} | options
+    r = simopt.minimize(bowl(noise), [3] * 4, budget=10**6, backend="cupy", **options)
+    assert 1000 < (counts() - before)["launches"] <= 20_000
+    np.testing.assert_allclose(r.x.get(), [first, 1, 1, 1], atol=0.1)
+
+
+def waits_in_20_steps(scenario, **options):
+    """After a first few, which may make a pilot."""
+    waits = []
+
+    def note(step):
+        waits.append(counts()["waits"])
+        if len(waits) == 25:
+            raise InterruptedError
+
+    with contextlib.suppress(InterruptedError):
+        scenario.solve(seed=0, backend="cupy", callback=note, progress=False, **options)
+    return waits[24] - waits[4]
+
+
+@pytest.mark.parametrize("solver", sorted(SOLVERS.keys() - {"gp", "race"}))
+def test_no_solver_waits_more_than_once_in_ten_steps(solver):
+    scenario = simopt.scenario("phase-retrieval", d=3, m=9)
+    assert waits_in_20_steps(scenario, solver=solver, budget=20_000) <= 2
+
+
+@pytest.mark.parametrize("name", sorted(set(entries("scenario")) - set(KERNELS)))
+def test_no_scenario_waits_more_than_once_in_ten_steps(name):
+    scenario = simopt.scenario(name, **SMALL.get(name, {}))
+    assert waits_in_20_steps(scenario, solver="cma-es", budget=20_000, batch_size=8) <= 2
+    if not callable(scenario.simulator):  # it has gradients too
+        assert waits_in_20_steps(scenario, solver="scgd:step=1e-4:batch=2", budget=20_000) <= 2
+
+
+def test_the_surrogate_is_seen_to_wait():
+    assert waits_in_20_steps(simopt.scenario("newsvendor"), solver="gp", budget=200) >= 20
