@@ -15,7 +15,7 @@ _CONSTRAINED_SWEEPS = 8
 _TRANSIENT = 12  # steps that are never averaged, unless there are hardly more
 # What a budget has beyond this goes into a fixed number of steps: some, and more for each
 # direction, up to the most, which a search under limits always gets.
-_WIDE_FROM, _STEPS, _MOST_STEPS = 50_000, (100, 10), 400
+_WIDE_FROM, _STEPS, _MOST_STEPS = 50_000, (160, 10), 400
 # Elements in a step's directions: the usual number, the most, and the most for one whole basis.
 _ELEMENTS, _MOST_ELEMENTS, _LARGEST_BASIS = 2**12, 2**19, 2**22
 _LEAST_BASES = 8
