@@ -23,7 +23,7 @@ NARROW = {
     "_probes.plan._LARGEST_BASIS": 2**19,
     "_cma.generation._GENERATIONS": (math.inf, math.inf),
 }
-FLOOR = 1e-10
+FLOOR, TILTS = 1e-10, 4096
 
 
 def shapes(dim):
@@ -40,11 +40,15 @@ def shapes(dim):
     }
 
 
-NOISES = {
-    "none": lambda z, y, rng: 0.0,
-    "smooth": lambda z, y, rng: 2 * np.sum(z * rng.uniform(-1, 1, size=z.shape[1]), axis=1),
-    "rough": lambda z, y, rng: (1 + y / 10) * unrelated(z, rng.integers(2**31)),
-}
+def noises(dim):
+    """Each has a mean of 0. Tilts come from a table, since 1e11 draws would take an hour."""
+    tilts = np.random.default_rng(2).uniform(-2, 2, size=(TILTS, dim))
+    tilts -= tilts.mean(axis=0)
+    return {
+        "none": lambda z, y, rng: 0.0,
+        "smooth": lambda z, y, rng: np.einsum("ij,ij->i", z, tilts[rng.integers(TILTS)]),
+        "rough": lambda z, y, rng: (1 + y / 10) * unrelated(z, rng.integers(2**31)),
+    }
 
 
 def log_gaps(shape, noise, settings, dim, budget, runs):
@@ -53,8 +57,8 @@ def log_gaps(shape, noise, settings, dim, budget, runs):
 
     @simopt.batched
     def simulate(X, rng):
-        y = shape(X - best)
-        return y + noise(X - best, y, rng)
+        y = shape(z := X - best)
+        return y + noise(z, y, rng)
 
     with contextlib.ExitStack() as stack:
         for name, value in settings.items():
@@ -68,7 +72,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", simopt.SimoptWarning)
     sizes, rows, changes = [int(float(text)) for text in sys.argv[1:4]], [], []
     for shape_name, shape in shapes(sizes[0]).items():
-        for noise_name, noise in NOISES.items():
+        for noise_name, noise in noises(sizes[0]).items():
             if re.search("".join(sys.argv[4:]), name := f"{shape_name}, {noise_name}"):
                 (wide, steps), (narrow, many) = (
                     log_gaps(shape, noise, settings, *sizes) for settings in ({}, NARROW)
