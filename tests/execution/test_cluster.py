@@ -16,6 +16,7 @@ from distributed import Client, LocalCluster, get_task_stream
 import simopt
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+workers_may_be_slow_to_restart = pytest.mark.filterwarnings("ignore:.*has no workers")
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +52,7 @@ def test_killing_a_worker_in_mid_run_changes_nothing(client, tmp_path, global_dr
     assert (spread.x.tolist(), spread.ci, spread.failures) == (serial.x.tolist(), serial.ci, 0)
 
 
-@pytest.mark.filterwarnings("ignore:.*has no workers")  # true, if they are slow to restart
+@workers_may_be_slow_to_restart
 def test_a_replication_that_kills_every_worker_is_one_failure(client):
     def fatal(x, seed):
         return os.kill(os.getpid(), signal.SIGKILL)
@@ -80,6 +81,7 @@ def test_comparisons_and_the_command_run_on_a_cluster(client, run_simopt, tmp_pa
     assert json.loads(remote.stdout) == json.loads(run_simopt(*arguments).stdout)
 
 
+@workers_may_be_slow_to_restart
 def test_only_the_replication_that_kills_its_worker_is_a_failure(client):
     seeds = simopt.evaluate(lambda x, seed: seed, [0.0], 10, seed=0).samples.tolist()
 
