@@ -25,6 +25,14 @@ def test_without_64_bits_the_error_names_the_setting():
         simopt.evaluate(valley, [1.0, 2.0], backend="jax")
 
 
+@pytest.mark.slow
+def test_the_doctor_finds_that_setting_missing(run_simopt, monkeypatch):
+    monkeypatch.delenv("JAX_ENABLE_X64")
+    done = run_simopt("doctor", "--require", "jax")
+    assert done.returncode == 1
+    assert "jax_enable_x64" in done.stdout
+
+
 def test_a_device_is_taken_by_name_or_number():
     found = {backends.choose_backend(jax, name, None, None).device for name in (0, "cpu", "cpu:0")}
     assert found == {jax.devices()[0]}

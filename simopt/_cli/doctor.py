@@ -12,7 +12,7 @@ def doctor(require: str | None, as_json: bool) -> int:
     """Check the installation, and each backend against NumPy."""
     from simopt._cli.self_check import examine
 
-    findings = list(examine())
+    findings = list(examine(require))
     if as_json:
         print_json({"findings": [finding._asdict() for finding in findings]})
     else:

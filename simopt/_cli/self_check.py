@@ -26,7 +26,7 @@ class Finding(NamedTuple):
     detail: str
 
 
-def examine() -> Iterator[Finding]:
+def examine(required: str | None = None) -> Iterator[Finding]:
     yield _name_clash()
     yield _self_check("numpy", f"{np.__version__} on the CPU", {})
     try:
@@ -41,9 +41,11 @@ def examine() -> Iterator[Finding]:
             title = f"{cupy.__version__} on GPU {number}, {card['name'].decode()}"
             title += f", {card['totalGlobalMem'] / 2**30:.0f} GiB"
             yield _self_check("cupy", title, {"backend": "cupy", "device": number})
-    if importlib.util.find_spec("torch") is not None:
-        version = importlib.metadata.version("torch")
-        yield _self_check("torch", f"{version} on the CPU", {"backend": "torch"})
+    # JAX takes a minute to compile the checks, so they wait to be asked for.
+    for name in ("torch", "jax") if required == "jax" else ("torch",):
+        if importlib.util.find_spec(name) is not None:
+            title = f"{importlib.metadata.version(name)} on its default device"
+            yield _self_check(name, title, {"backend": name})
 
 
 def _name_clash() -> Finding:
@@ -106,10 +108,14 @@ def _self_check(subject: str, title: str, options: dict[str, Any]) -> Finding:
 
 
 def _draws_per_second(simulator: Any, options: dict[str, Any]) -> float:
+    def seconds_for(n: int) -> float:
+        for _ in range(2):  # the first call of each size may compile
+            began = time.perf_counter()
+            evaluate(simulator, [3.0, 3.0], n, seed=0, progress=False, **options)
+        return time.perf_counter() - began
+
     n = 1000
-    while True:
-        began = time.perf_counter()
-        evaluate(simulator, [3.0, 3.0], n, seed=0, progress=False, **options)
-        if (seconds := time.perf_counter() - began) > 0.1 or n > 10**7:
-            return n * _DRAWS / seconds
+    enough = max(0.1, 3 * seconds_for(n))  # well past what any call costs
+    while (seconds := seconds_for(n)) < enough and n < 10**6:
         n *= 4
+    return n * _DRAWS / seconds
