@@ -10,6 +10,7 @@ from array_api_compat import array_namespace
 import simopt
 from simopt import Int
 from simopt._core.arrays import to_host
+from simopt._search.budget import BudgetSplit
 from simopt.solvers._catalogue import SOLVERS
 
 # The others differ from these only in constants, or take no plain mean.
@@ -55,8 +56,16 @@ def test_short_runs_agree_with_numpy(solver, backend):
         assert_agrees_with_numpy(backend, bowl, [3, 3], [(0, 5), (0, 9)], solver=solver, budget=36)
 
 
+def skip_gp_on_cuda(backend):
+    """`cuda/test_searches.py` compares it there, on values that agree to the last bit."""
+    if backend.arrays.is_cuda:
+        pytest.skip("CUDA rounds differently, and gp's fits magnify that")
+
+
 @pytest.mark.parametrize("solver", ["auto", "spsa", "random-search"])
 def test_integers_and_open_bounds_agree_with_numpy(solver, backend):
+    if solver == "auto":
+        skip_gp_on_cuda(backend)
     assert_agrees_with_numpy(backend, bowl, [3, 3, 3], [(0, 5), None, Int(0, 9)], solver=solver)
 
 
@@ -169,6 +178,7 @@ def test_rules_agree_with_numpy(bounds, rule, backend):
 @pytest.mark.parametrize("budget", [40, 400])
 @pytest.mark.slow
 def test_races_of_choices_and_tied_integers_agree_with_numpy(budget, backend):
+    skip_gp_on_cuda(backend)
     bounds = [simopt.Choice([5, 1, 3]), Int(0, 9), Int(0, 9), simopt.Real(0.01, 9, log=True)]
     options = {"rules": "x[1] + x[2] == 5", "budget": budget, "runs": 1, "seed": 0}
     own = simopt.minimize(bowl, bounds=bounds, **options, **backend.options)
@@ -207,6 +217,23 @@ def test_a_larger_budget_goes_mostly_into_wider_steps(solver):
         return spent[2] - spent[1]
 
     assert second_step(10**7) > 20 * second_step(10**5)
+
+
+@pytest.mark.parametrize(("solver", "most"), [("cma-es", 900), ("probes", 400)])
+@pytest.mark.slow
+def test_1e8_replications_on_1000_parameters_take_under_1000_steps(solver, most):
+    """`auto` gives `cma-es` all of them, or at most 60% before `probes`."""
+    spent = []
+
+    def note(step):
+        spent.append(step.nfev)
+        if len(spent) == 5:
+            raise InterruptedError
+
+    simulator = simopt.batched(lambda X, rng: X[:, 0] ** 2 + X[:, -1] * rng.random())
+    with pytest.raises(InterruptedError):
+        simopt.minimize(simulator, np.ones(1000), solver=solver, budget=10**8, callback=note)
+    assert BudgetSplit.of(10**8).search / np.diff(spent).mean() <= 1.05 * most
 
 
 @pytest.mark.parametrize("objective", ["cost", simopt.MeanStd("cost", 0.1)], ids=["mean", "risk"])
