@@ -31,7 +31,6 @@ RUNS = {
     "integers": solving(bounds=simopt.Int(-9, 9)),
     "a constraint": solving(constraints=simopt.Constraint("size", lower=2)),
     "CVaR": solving(objective=simopt.CVaR("cost", 0.9)),
-    "a linear rule": solving(x0=[1] * 4, rules="sum(x) <= 3.9 + x[0] / 10"),
     "the kernel `tandem-line`": simopt.scenario("tandem-line").solve,
 }
 

@@ -200,6 +200,16 @@ class Gates:
     def argmax(self, x: Traced, axis: int = -1, keepdims: bool = False) -> Traced:
         return self.argmin(-self.astype(x, float), axis, keepdims)
 
+    def argsort(self, x: Traced, axis: int = -1, stable: bool = True) -> Traced:
+        """From each element's rank, which is the number that go before it. NaN goes last."""
+        x = x.viewed(np.moveaxis(x.cells, axis, -1))
+        places, own, others = self._xp.arange(1.0 * x.shape[-1]), x[..., None], x[..., None, :]
+        is_less = (others < own) | (self.isnan(own) & ~self.isnan(others))
+        is_before = is_less | (~is_less.mT & (places < places[:, None]))
+        ranks = self.sum(self.astype(is_before, float), -1)
+        order = self.sum(self.where(ranks[..., None, :] == places[:, None], places, 0.0), -1)
+        return self.astype(order.viewed(np.moveaxis(order.cells, -1, axis)), np.int64)
+
     def sort(self, x: Traced, axis: int = -1) -> Traced:
         """Batcher's (1968) merge exchange, which leaves NaN last."""
         cells = np.moveaxis(self.astype(x, float).cells, axis, 0).copy()

@@ -25,6 +25,9 @@ CASES = {
     "deviations": lambda xp, a, b, t: xp.std(a, axis=2, correction=1),
     "products": lambda xp, a, b, t: (a * b) @ a.mT,
     "sorts": lambda xp, a, b, t: xp.sort(a, axis=2) + xp.sort(a, axis=1),
+    "orders": lambda xp, a, b, t: xp.stack(
+        [xp.argsort(xp.round(xp.log(a)), axis=axis, stable=True) for axis in (1, 2)]
+    ),
     "places": lambda xp, a, b, t: xp.stack([xp.argmin(a, axis=2), xp.argmax(xp.round(a), axis=2)]),
     "takes": lambda xp, a, b, t: xp.take_along_axis(
         xp.take(a, xp.argmax(b, keepdims=True), axis=2), xp.argmin(a[..., :1], axis=1)[:, None], 1

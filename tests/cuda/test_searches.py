@@ -42,6 +42,17 @@ def test_the_whole_way_is_numpys(goal, solver):
     np.testing.assert_allclose(own, expected, atol=1e-6)
 
 
+@pytest.mark.parametrize("limit", [None, simopt.Constraint("size", lower=3)], ids=["free", "limit"])
+def test_races_on_a_lattice_are_numpys(limit):
+    options = {"objective": "cost", "constraints": limit, "solver": "race:survey=false", "seed": 0}
+    own, expected = (
+        simopt.minimize(valley, [7, 7, 7], Int(0, 9), budget=2000, **options, backend=backend)
+        for backend in ("cupy", "numpy")
+    )
+    assert len(np.unique(expected.history.x, axis=0)) > 2
+    np.testing.assert_array_equal(own.history.x, expected.history.x)
+
+
 def test_gp_searches_as_on_numpy_if_the_values_agree_to_the_last_bit():
     """Its fits magnify any difference in rounding, and this simulator leaves room for none."""
     simulator = simopt.batched(lambda X, rng: abs(X[:, 0] - X[:, 1] - rng.random()) + abs(X[:, 1]))

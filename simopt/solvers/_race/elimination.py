@@ -3,8 +3,17 @@
 import math
 
 from simopt._core.arrays import Array
+from simopt._fusion.fused import fused
 from simopt._problem.full import FullProblem
-from simopt.solvers._race.standing import leading, merits, promise, sampled, standing, take
+from simopt.solvers._race.standing import (
+    Standing,
+    leading,
+    merits,
+    promise,
+    sampled,
+    standing,
+    take,
+)
 
 _FINALISTS, _THINNING = 3, 2.5
 _LATTICE_CAUTION, _CAUTION = 1.7, 1.2  # standard errors inside every limit
@@ -35,8 +44,7 @@ def winner(problem: FullProblem, points: Array, budget: int, evidence: float = 1
     for number, size in enumerate(sizes[1:], 1):
         if problem.remaining - end < least * size:
             break
-        places = leading(problem, points, promise(problem, standing(problem, rows)), size)
-        points, rows = take(problem, points, places), take(problem, rows, places)
+        points, rows = _thinned(problem, points, rows, standing(problem, rows), size)
         rows = xp.concat([rows, sampled(problem, points, count(number))], axis=2)
 
     field = standing(problem, rows)
@@ -46,6 +54,14 @@ def winner(problem: FullProblem, points: Array, budget: int, evidence: float = 1
         return _best_mixture(problem, points, gains, bounds)
     best = xp.argmax(merits(problem, gains, bounds), axis=1, keepdims=True)
     return take(problem, points, best)[:, 0, :]
+
+
+@fused
+def _thinned(
+    problem: FullProblem, points: Array, rows: Array, field: Standing, size: int
+) -> tuple[Array, Array]:
+    places = leading(problem, points, promise(problem, field), size)
+    return take(problem, points, places), take(problem, rows, places)
 
 
 def _best_mixture(problem: FullProblem, points: Array, gains: Array, bounds: Array) -> Array:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from simopt._core.arrays import Array
+from simopt._fusion.fused import fused
 from simopt._problem.full import FullProblem
 from simopt.solvers._race.elimination import least_replications
 from simopt.solvers._race.standing import Standing, leading, promise, sampled, standing, take
@@ -44,28 +45,37 @@ def neighbours(problem: FullProblem, x: Array, most: int, number: int) -> Array:
 
 def shortlist(problem: FullProblem, rivals: Array, near: Array, budget: int) -> Array:
     """After a heat: the leaders, and sums of moves that would lead if their effects added up."""
-    xp, backend = problem.xp, problem.backend
-    points, size = xp.concat([rivals, near], axis=1), near.shape[1]
+    points, size = problem.xp.concat([rivals, near], axis=1), near.shape[1]
     if size < 3 or budget < _LEAST_HEAT:
         return points
     each = max(least_replications(problem), int(_HEAT_SHARE * budget) // points.shape[1])
     field = standing(problem, sampled(problem, points, each))
-    promises = promise(problem, field)
-    places = rivals.shape[1] + xp.argsort(-promises[:, rivals.shape[1] :], axis=1, stable=True)
+    return _leaders_and_sums(problem, points, field, size, int(np.clip(budget // 25, 3, 6)))
+
+
+@fused
+def _leaders_and_sums(
+    problem: FullProblem, points: Array, field: Standing, size: int, count: int
+) -> Array:
+    """The last `size` points are neighbours of the first."""
+    xp, backend, promises = problem.xp, problem.backend, promise(problem, field)
+    places = xp.argsort(-promises[:, -size:], axis=1, stable=True)
     singles = np.eye(min(size, _PAIRED[problem.limits > 0]), size)
     first, second = np.triu_indices(len(singles))
     longer = np.arange(size) < np.array([n for n in _SUMMED if n <= size // 2])[:, None]
     sums = backend.reals(np.vstack([singles[first] + singles[second], longer]))
 
     def summed(array: Array) -> Array:
-        changes = sums @ (take(problem, array, places) - array[:, :1, :])
+        changes = sums @ (take(problem, array[:, -size:, :], places) - array[:, :1, :])
         return xp.concat([array, array[:, :1, :] + changes], axis=1)
 
     def averaged(errors: Array) -> Array:
-        means = sums @ take(problem, errors, places) / xp.sum(sums, axis=1, keepdims=True)
+        means = (
+            sums @ take(problem, errors[:, -size:, :], places) / xp.sum(sums, axis=1, keepdims=True)
+        )
         return xp.concat([errors, means], axis=1)
 
-    everything, count = summed(points), int(np.clip(budget // 25, 3, 6))
+    everything = summed(points)
     foreseen = Standing(
         summed(field.gains[:, :, None])[:, :, 0],
         averaged(field.gain_errors[:, :, None])[:, :, 0],

@@ -105,6 +105,6 @@ def leading(problem: FullProblem, points: Array, promises: Array, count: int) ->
         order, places = order[:, :compared], places[:compared]
         ranked = take(problem, points, order)
         is_same = xp.all(ranked[:, :, None, :] == ranked[:, None, :, :], axis=3)
-        repeats = xp.astype(xp.any(is_same & (places[:, None] > places), axis=2), xp.int8)
+        repeats = problem.backend.cast(xp.any(is_same & (places[:, None] > places), axis=2))
         order = take(problem, order, xp.argsort(repeats, axis=1, stable=True))
     return order[:, :count]
