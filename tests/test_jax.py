@@ -58,7 +58,8 @@ def test_evaluate_follows_a_jax_start_and_draws_numpys_numbers():
     "options",
     [
         {"solver": "probes", "constraints": simopt.Constraint("size", lower=2)},
-        {"solver": "cma-es", "bounds": [simopt.Int(0, 9), None], "dtype": "float32"},
+        {"solver": "cma-es", "bounds": [simopt.Int(0, 9), None, None], "dtype": "float32"},
+        {"solver": "cma-es", "bounds": [simopt.Choice([1, 3, 2, 5]), (0, 9), (0, None)], "runs": 2},
         {"solver": "spsa", "regularizer": simopt.L1(1.0)},
     ],
     ids=lambda options: options["solver"],
@@ -66,11 +67,12 @@ def test_evaluate_follows_a_jax_start_and_draws_numpys_numbers():
 @pytest.mark.slow
 def test_a_search_is_numpys_and_its_steps_are_jitted(options, monkeypatch):
     monkeypatch.setattr(backends.Backend, "traces", traces := {})
-    own = simopt.minimize(valley, [3, 3], **(given := COMMON | options), backend="jax")
+    given = COMMON | options | {"x0": [3, 3, 3]}
+    own = simopt.minimize(valley, **given, backend="jax")
     assert traces
     assert None not in traces.values()
     monkeypatch.undo()
-    expected = simopt.minimize(valley, [3, 3], **given)
+    expected = simopt.minimize(valley, **given)
     assert (type(own.x), own.x.dtype) == (type(jax.numpy.ones(1)), expected.x.dtype)
     np.testing.assert_allclose(own.history.x, expected.history.x, atol=1e-3)
 

@@ -29,6 +29,7 @@ class Chart:
         owner, first = np.repeat(np.arange(space.dim), counts), np.cumsum(counts) - counts
         self.size, self.is_choice = len(owner), space.unordered[owner]
         self.is_discrete = encoding.space.step[owner] > 0
+        self._is_discrete = Resident(self.is_discrete)
         self._owner, self._first = Resident(owner), Resident(np.minimum(first, self.size - 1))
         self._is_free, self._fixed = Resident(counts > 0), Resident(np.where(counts, 0, space.low))
         self._choices = _Choices(owner, self.is_choice) if self.is_choice.any() else None
@@ -77,6 +78,8 @@ class Chart:
             return xp.zeros_like(u)
         x = self.decode(u)
         steps = self.encode(x + self._encoding.steps(x)) - self.encode(x)
+        # A compiler may round the two terms differently, which would leave a real a tiny step.
+        steps = xp.where(self._is_discrete.like(u), steps, 0.0)
         return steps if self._choices is None else xp.where(self._choices.mask.like(u), 1.0, steps)
 
     def ranges(self, x: Array) -> Array:
