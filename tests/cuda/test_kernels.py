@@ -109,6 +109,8 @@ def test_what_cuda_cannot_run_is_refused_with_its_line():
 
 def test_the_functions_that_we_add_to_cuda_are_numpys():
     for ufunc, on_scalars in cuda_target._MISSING_UFUNCS.items():
-        for value in (0.25, 2.5) if ufunc in (np.sqrt, np.log1p) else (-2.5, 0.0, 1.5):
+        values = (0.25, 2.5) if ufunc in (np.sqrt, np.log1p) else (-np.inf, -2.5, 0.0, 1.5)
+        for value in (*values, np.inf, np.nan):
             arguments = (value, 2.0)[: ufunc.nin]
-            assert on_scalars(*arguments) == pytest.approx(ufunc(*arguments))
+            with np.errstate(invalid="ignore"):
+                assert on_scalars(*arguments) == pytest.approx(ufunc(*arguments), nan_ok=True)

@@ -21,11 +21,11 @@ _LARGEST_CONSTANT = 1024  # bytes; all of a kernel's constants must fit in 64 KB
 _MISSING_UFUNCS: dict[np.ufunc, Callable[..., Any]] = {
     np.absolute: lambda x: abs(x),
     np.add: lambda x, y: x + y,
-    np.ceil: lambda x: -(-x // 1),
+    np.ceil: lambda x: -(-x // 1) if math.isfinite(x) else x,
     np.exp: lambda x: math.exp(x),
     np.expm1: lambda x: math.expm1(x),
     np.fabs: lambda x: math.fabs(x),
-    np.floor: lambda x: x // 1,
+    np.floor: lambda x: x // 1 if math.isfinite(x) else x,
     np.floor_divide: lambda x, y: x // y,
     np.isfinite: lambda x: math.isfinite(x),
     np.isinf: lambda x: math.isinf(x),
