@@ -37,7 +37,8 @@ class Tracer:
             if not any(isinstance(each, Traced) for each in given):
                 return own(*arguments, **options)
             if name.endswith("_like"):
-                return own(self._xp.empty(given[0].shape, dtype=given[0].dtype), *given[1:])
+                like = self._xp.empty(given[0].shape, dtype=given[0].dtype)
+                return own(like, *given[1:], **options)
             return getattr(self._gates, name)(*arguments, **options)
 
         return call
@@ -166,11 +167,19 @@ class Gates:
         while half := len(cells) // 2:
             paired = self.circuit.add(name, cells[:half], cells[half : 2 * half])
             cells = np.concat([paired, cells[2 * half :]])
-        return self._computed(np.expand_dims(cells[0], axes) if keepdims else cells[0], x.dtype)
+        dtype = _type_of_sum(x) if name == "add" else x.dtype
+        return self._computed(np.expand_dims(cells[0], axes) if keepdims else cells[0], dtype)
 
     sum = functools.partialmethod(_folded, "add")
     max = any = functools.partialmethod(_folded, "maximum")
     min = all = functools.partialmethod(_folded, "minimum")
+
+    def cumulative_sum(self, x: Traced, axis: int) -> Traced:
+        """Each round adds what lies twice as far back (Hillis and Steele, 1986)."""
+        cells = np.moveaxis(self.astype(x, float).cells, axis, 0).copy()
+        for back in (1 << power for power in range((len(cells) - 1).bit_length())):
+            cells[back:] = self.circuit.add("add", cells[back:], cells[:-back])
+        return self._computed(np.moveaxis(cells, 0, axis), _type_of_sum(x))
 
     def mean(self, x: Traced, axis: Axes = None, keepdims: bool = False) -> Traced:
         total = self.sum(x, axis, keepdims)
@@ -231,6 +240,10 @@ def _places(shape: tuple[int, ...]) -> HostArray:
 
 def _common_type(operands: Sequence[Any]) -> Any:
     return np.result_type(*(x if isinstance(x, int | float) else x.dtype for x in operands))
+
+
+def _type_of_sum(x: Traced) -> Any:
+    return np.int64 if x.dtype.kind == "b" else x.dtype
 
 
 def _truth_values(*operands: Any) -> tuple[Any, ...]:

@@ -44,6 +44,29 @@ def test_a_million_replications_take_at_most_20_000_launches(noise, options, fir
     np.testing.assert_allclose(r.x.get(), [first, 1, 1, 1], atol=0.1)
 
 
+REGULARIZERS = [
+    simopt.ElasticNet(0.1, 0.1),
+    simopt.GroupL1(0.1, [[0, 1], [2, 3]]),
+    simopt.Box([0, 0, 1, 1], 9),
+    simopt.Ball(9),
+    simopt.Simplex(12),
+]
+
+
+@pytest.mark.parametrize("regularizer", REGULARIZERS, ids=lambda each: type(each).__name__)
+@pytest.mark.parametrize("solver", ["probes", "cma-es"])
+def test_steps_are_fused_under_each_regularizer(solver, regularizer):
+    launches = []
+
+    def note(step):
+        launches.append(counts()["launches"])
+        return len(launches) == 3
+
+    options = {"objective": "cost", "solver": solver, "regularizer": regularizer, "seed": 0}
+    simopt.minimize(bowl("smooth"), [3] * 4, backend="cupy", callback=note, **options)
+    assert launches[2] - launches[1] < 60
+
+
 def waits_in_20_steps(scenario, **options):
     """After a first few, which may make a pilot."""
     waits = []

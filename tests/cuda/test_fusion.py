@@ -19,6 +19,7 @@ CASES = {
     "truth": lambda xp, a, b, t: ((a < b) | ~(a >= t)) & (b != a) & xp.isfinite(a) | xp.isnan(a),
     "where": lambda xp, a, b, t: xp.where(xp.isinf(a) | (a == b), t, xp.where(a <= 0, b, a)),
     "sums": lambda xp, a, b, t: xp.sum(a, axis=(0, 2), keepdims=True) + xp.mean(a, axis=-1)[0, 0],
+    "running sums": lambda xp, a, b, t: xp.cumulative_sum(a, axis=-1),
     "folds": lambda xp, a, b, t: xp.max(a, axis=2) - xp.min(a, axis=2),
     "any and all": lambda xp, a, b, t: xp.any(a > t, axis=2) != xp.all(a < 2, axis=2),
     "norms": lambda xp, a, b, t: xp.linalg.vector_norm(a, axis=1, keepdims=True),
@@ -87,9 +88,10 @@ def test_records_constants_and_strided_arrays_pass_and_results_stay_apart():
         (lambda xp, x: x if xp.sum(x) > 0 else -x, [1.0, -3.0]),
         (lambda xp, x: xp.sin(x), [1.0]),
         (lambda xp, x: x + 1, [2**62 + 1]),
+        (lambda xp, x: xp.sum(x > 0, keepdims=True), [1.0, 2.0]),
         (lambda xp, x: xp.sum(x[:, None] * x, axis=0), np.ones(1100)),
     ],
-    ids=["branch", "unknown function", "integers", "too large"],
+    ids=["branch", "unknown function", "integers", "a count", "too large"],
 )
 def test_what_no_circuit_can_do_is_called_as_it_is(function, argument):
     owner, argument = Owner(), np.array(argument)
