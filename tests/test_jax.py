@@ -67,6 +67,7 @@ def test_evaluate_follows_a_jax_start_and_draws_numpys_numbers():
 @pytest.mark.slow
 def test_a_search_is_numpys_and_its_steps_are_jitted(options, monkeypatch):
     monkeypatch.setattr(backends.Backend, "traces", traces := {})
+    monkeypatch.setattr(backends.Backend, "forget_traces", lambda *arguments: None)
     given = COMMON | options | {"x0": [3, 3, 3]}
     own = simopt.minimize(valley, **given, backend="jax")
     assert traces

@@ -51,8 +51,14 @@ class Backend:
 
     @cached_property
     def traces(self) -> dict[Any, Any] | None:
-        """What `fused` has traced so far; None where it doesn't fuse."""
+        """What `fused` has traced, under keys that begin with the owner; None where it doesn't fuse."""
         return {} if self.is_cuda or self.is_jax else None
+
+    def forget_traces(self, *kept_owners: Any) -> None:
+        """They hold memory on the device, and count towards a limit."""
+        traces = self.traces or {}
+        for key in [key for key in traces if key[0] not in kept_owners]:
+            del traces[key]
 
     def activated(self) -> AbstractContextManager[Any]:
         """CuPy works on the current device, whichever one its operands are on."""

@@ -27,7 +27,7 @@ def fused(function: _Function) -> _Function:
             return function(owner, *arguments)
         leaves: list[Any] = []
         frame = taken_apart(arguments, leaves)
-        key = (function, owner, frame, *map(kind_of, leaves))
+        key = (owner, function, frame, *map(kind_of, leaves))
         if key not in backend.traces and len(backend.traces) < _MOST_TRACES:
             backend.traces[key] = _traced(function, owner, frame, leaves)
         replay = backend.traces.get(key)

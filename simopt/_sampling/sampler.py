@@ -85,6 +85,7 @@ class Sampler:
         """Begin a leg, after what those before it have used."""
         self.count, self.streams = spent, replace(self.streams, first=sample)
         self.failures.restart(failures)
+        self.backend.forget_traces(self, self.failures)
         self.oracle.unasked = 0
 
     @fused
@@ -259,4 +260,7 @@ def open_sampler(
             clock,
         )
         with closing(make_oracle(simulator, job)) as oracle:
-            yield Sampler(simulator, oracle, job, streams, runs, as_outputs, region)
+            try:
+                yield Sampler(simulator, oracle, job, streams, runs, as_outputs, region)
+            finally:
+                backend.forget_traces()

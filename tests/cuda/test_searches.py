@@ -1,7 +1,9 @@
 """Long searches, whose fused steps are replayed many times, follow NumPy's; and the commands."""
 
+import gc
 import json
 
+import cupy
 import numpy as np
 import pytest
 
@@ -62,6 +64,19 @@ def test_gp_searches_as_on_numpy_if_the_values_agree_to_the_last_bit():
     )
     assert own.found_by == "gp"
     np.testing.assert_allclose(own.history.x, expected.history.x, atol=1e-12)
+
+
+def test_a_search_gives_back_its_memory_without_pythons_collector():
+    def used_after_a_search():
+        simopt.minimize(valley, [3] * 20, objective="cost", solver="cma-es", backend="cupy")
+        return cupy.get_default_memory_pool().used_bytes()
+
+    gc.disable()
+    try:
+        first = used_after_a_search()
+        assert used_after_a_search() < first + 100_000
+    finally:
+        gc.enable()
 
 
 def test_doctor_passes(run_simopt):
