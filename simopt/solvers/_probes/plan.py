@@ -18,7 +18,7 @@ _TRANSIENT = 12  # steps that are never averaged, unless there are hardly more
 _WIDE_FROM, _STEPS, _MOST_STEPS = 50_000, (160, 10), 400
 # Elements in a step's directions: the usual number, the most, and the most for one whole basis.
 _ELEMENTS, _MOST_ELEMENTS, _LARGEST_BASIS = 2**12, 2**19, 2**22
-_LEAST_BASES = 8
+_LEAST_BASES, _RUNS_AT_LARGEST = 8, 4  # a run with the largest basis takes 300 MB
 
 
 class Plan(NamedTuple):
@@ -73,7 +73,7 @@ def _size_of_step(problem: FullProblem, count: int) -> tuple[int, int]:
     pairs = max(step_width(budget) / 2, budget**0.8 / 48, min(count, budget / 24))
     samples = max(problem.statistic.samples_a_step, _CONSTRAINED_SWEEPS * bool(problem.limits))
     pairs = max(1, pairs, min(samples * count, budget / 80))
-    if count * problem.dim > _LARGEST_BASIS:
+    if count * problem.dim * max(1, problem.runs / _RUNS_AT_LARGEST) > _LARGEST_BASIS:
         return int(max(1, min(pairs, count, _MOST_ELEMENTS / problem.dim))), 1
     steps = _MOST_STEPS if problem.limits else min(_STEPS[0] + _STEPS[1] * count, _MOST_STEPS)
     pairs = min(max(pairs, (budget - _WIDE_FROM) / (2 * steps)), WIDEST_STEP / 2)
