@@ -51,7 +51,7 @@ class Backend:
 
     @cached_property
     def traces(self) -> dict[Any, Any] | None:
-        """What `fused` has traced, under keys that begin with the owner; None where it doesn't fuse."""
+        """What `fused` has traced, by keys that begin with the owner; None if it never fuses."""
         return {} if self.is_cuda or self.is_jax else None
 
     def forget_traces(self, *kept_owners: Any) -> None:

@@ -82,7 +82,10 @@ class Failures:
     def check(self) -> None:
         """Wait for the device, and act on any failure that it noted."""
         found, point, sample, value = self._noted
-        if self.first is None and not self.backend.is_host and to_host(found)[0]:
+        is_new = self.first is None and not self.backend.is_host and to_host(found)[0]
+        for check_halt in self._job.halt_checks if is_new or self.first else ():
+            check_halt()
+        if is_new:
             self.report(point[0, :], sample, f"returned {to_host(value)[0]}", None)
 
     def report(self, point: Array, sample: Array, cause: str, error: BaseException | None) -> None:

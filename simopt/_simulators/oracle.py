@@ -31,6 +31,8 @@ class Job:
     timeout: float | None = None
     journal: Journal | None = None
     clock: Clock = field(default_factory=Clock)
+    # Called once a row has failed on a device. Each raises if the cause must end the run.
+    halt_checks: list[Callable[[], None]] = field(default_factory=list)
 
     def on_host(self, points: Array, ids: Array, *more: Array) -> tuple[HostArray, ...]:
         """A batch in NumPy, as float64 and a copy, after one crossing from the device; and any

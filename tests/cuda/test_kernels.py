@@ -81,8 +81,8 @@ def test_no_memory_is_lost_to_a_raise_and_large_arrays_get_room(monkeypatch):
     assert failures(1, 300_000, 0, 1) == 0
     assert 10 < failures(1, 4000, 0, 2) < 40  # by an index out of range
     monkeypatch.setattr(arenas, "_ROOMS", (2**10, 2**11))
-    too_large = np.isnan(samples(simulate, [1, 4000, 0, 1], backend="cupy", on_error="skip"))
-    assert 10 < too_large.sum() < 40
+    with pytest.raises(TypeError, match=r"on the GPU, kernel simulate stopped: .* more than"):
+        samples(simulate, [1, 4000, 0, 1], backend="cupy", on_error="skip")
 
 
 def test_what_numba_lacks_on_cuda_goes_to_our_compiler():
@@ -105,6 +105,17 @@ def test_what_cuda_cannot_run_is_refused_with_its_line():
         samples(simulate, [1.0, 2.0], backend="cupy")
     with pytest.raises(TypeError, match="lacks on a GPU: draw from rng"):
         samples(simopt.kernel(lambda x: x[0] + random.random()), [1.0], backend="cupy")
+
+
+def test_what_shows_only_as_it_runs_ends_the_run_with_its_line():
+    @simopt.kernel
+    def simulate(x, rng):
+        sizes = [rng.random()]
+        sizes.append(np.zeros((2, 2, 2)).sum() if sizes[0] < 0.2 else 0.0)
+        return x[0] + sum(sizes)
+
+    with pytest.raises(TypeError, match=r"GPU.*stopped at .*np.zeros.*one or two dimensions"):
+        samples(simulate, [1.0], backend="cupy", on_error="skip")
 
 
 def test_the_functions_that_we_add_to_cuda_are_numpys():

@@ -37,7 +37,7 @@ def test_it_gives_simpys_outputs_though_most_arenas_are_too_small(examples, monk
         return simopt.evaluate(kernel, style.POINT, 9, seed=0, backend="cupy").samples.get()
 
     np.testing.assert_allclose(on_cuda(600, 2000, 2**14), real.samples, 1e-9)
-    with pytest.raises(simopt.SimulationError, match="returned nan"):
+    with pytest.raises(TypeError, match="needs more than"):
         on_cuda(600, 2000)
 
 

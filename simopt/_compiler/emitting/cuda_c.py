@@ -46,6 +46,7 @@ static __device__ inline bool mul_overflows(i64 a, i64 b) {
 }
 """
 # A launch does the rows that are still to do. One that outgrows its arena is left for the next.
+# One that halts for another cause leaves its halt and place, in two halves of `is_to_do`.
 _DRIVER = """
 extern "C" __global__ void run(i64* arenas, i64 arena_size, i64 threads, const i64* image,
         i64 image_size, const i64* points, const i64* ids, i64 key, i64* out, i64* is_to_do,
@@ -55,7 +56,7 @@ extern "C" __global__ void run(i64* arenas, i64 arena_size, i64 threads, const i
     i64* m = arenas + thread * arena_size;
     bool has_image = false;
     for (i64 row = thread; row < rows; row += threads) {{
-        if (!is_to_do[row]) continue;
+        if (is_to_do[row] != 1) continue;
         for (i64 i = 0; i < image_size && !has_image; i++) m[i] = image[i];
         has_image = true;
         m[{ARENA_SIZE}] = arena_size, m[{KEY}] = key, m[{SAMPLE}] = ids[row];
@@ -63,7 +64,8 @@ extern "C" __global__ void run(i64* arenas, i64 arena_size, i64 threads, const i
         bool has_failed = {entry}(m).has_failed;
         for (i64 i = 0; i < outputs && !has_failed; i++)
             out[row * outputs + i] = m[m[{OUTPUTS}] + i];
-        is_to_do[row] = has_failed && m[{HALT}] == {OUT_OF_MEMORY};
+        i64 halt = has_failed ? m[{HALT}] : 0;
+        is_to_do[row] = halt > {OUT_OF_MEMORY} ? halt << 32 | m[{PLACE}] : halt != 0;
     }}
 }}
 """

@@ -37,7 +37,8 @@ class CudaKernel:
     names: tuple[str, ...]
     allocates: bool
 
-    def launch(self, backend: Backend, points: Array, ids: Array, key: int, out: Array) -> None:
+    def launch(self, backend: Backend, points: Array, ids: Array, key: int, out: Array) -> Array:
+        """Returns which rows are still to do, for lack of memory; None if it makes no arrays."""
         import cupy
 
         # On CuPy's own stream all is in order already, and Numba need not wait for it.
@@ -55,6 +56,7 @@ class CudaKernel:
                     arenas.size * arenas.words.itemsize,
                     arenas.threads,
                 )
+        return arenas.is_to_do if self.allocates else None
 
 
 def compile_for_cuda(function: Callable[..., Any], space: Space, backend: Backend) -> CudaKernel:

@@ -46,6 +46,11 @@ class Model:
     def names(self) -> tuple[str, ...]:
         return self.built.names
 
+    def why_stopped(self, halt: int, place: int) -> str:
+        halts = self.built.halts
+        where = f" at {halts[place]}" if place and halt in halts else ""
+        return f"stopped{where}: {halts.get(halt, _OUTGROWN)}"
+
     def save(self) -> None:
         cache.write_parts(self.unsaved, cache.packed(self.built))
         self.unsaved = None
@@ -122,10 +127,7 @@ class ModelOnCpu:
     def _failure(self, halt: int, place: int, error: int) -> BaseException:
         built = self.model.built
         if halt:
-            where = f" at {built.halts[place]}" if place and halt in built.halts else ""
-            return SimulatorError(
-                f"kernel {self._name} stopped{where}: {built.halts.get(halt, _OUTGROWN)}"
-            )
+            return SimulatorError(f"kernel {self._name} {self.model.why_stopped(halt, place)}")
         name, message = built.errors.get(error) or built.errors[error >> 32 & 0xFFFF]
         kind = getattr(builtins, name, None)
         if isinstance(kind, type) and issubclass(kind, Exception) and "Unicode" not in name:

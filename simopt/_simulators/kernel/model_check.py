@@ -127,7 +127,7 @@ class CheckedModel(Oracle):
                 errors[row] = own
             return None if has_failed else f"it gives a number, and Python {cause_of(own)}"
         if has_failed and not self._job.backend.is_host:
-            return None  # it may have run out of memory, and is reported as a failure
+            return None  # it may have halted, which the next look at the failures says
         if row in errors:
             is_failure = not all(map(math.isfinite, own.values())) and len(own) == 1
             return None if is_failure else f"it {cause_of(errors[row])}, and Python doesn't"
