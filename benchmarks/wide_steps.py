@@ -44,9 +44,14 @@ def noises(dim):
     """Each has a mean of 0. Tilts come from a table, since 1e11 draws would take an hour."""
     tilts = np.random.default_rng(2).uniform(-2, 2, size=(TILTS, dim))
     tilts -= tilts.mean(axis=0)
+
+    def tilted(z, y, rng):
+        return np.einsum("ij,ij->i", z, tilts[rng.integers(TILTS)])
+
     return {
         "none": lambda z, y, rng: 0.0,
-        "smooth": lambda z, y, rng: np.einsum("ij,ij->i", z, tilts[rng.integers(TILTS)]),
+        "tilted": tilted,
+        "smooth": lambda z, y, rng: tilted(z, y, rng) + dim * rng.normal(),
         "rough": lambda z, y, rng: (1 + y / 10) * unrelated(z, rng.integers(2**31)),
     }
 
