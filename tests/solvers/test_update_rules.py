@@ -177,10 +177,10 @@ def test_prox_sgd_slows_each_epoch():
 
 
 def adaptive(b, m):
-    eta = 2 / (3 + L * 0.99)
+    eta = 1 / (L * 0.99)
     omega, gammas = (1 + 2 * eta**2) * (N - b) / (b * (N - 1)), [0.99]
     while len(gammas) <= m:
-        gammas.insert(0, min(1, (2 / eta - 3) / (L * (eta + omega * L * sum(gammas)))))
+        gammas.insert(0, 1 / (L * (eta + omega * L * sum(gammas))))
     return b, [(eta, gamma) for gamma in gammas]
 
 

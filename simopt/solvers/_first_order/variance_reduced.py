@@ -166,11 +166,9 @@ def _sarah_steps(
             sizes.append(size := 1 / (lipschitz * (1 + spread * lipschitz * later)))
             later += size
         return [(size, 1.0) for size in reversed(sizes)]
-    delta = lipschitz * gamma
-    eta = 2 / (3 + delta)
-    later, gammas = gamma, [gamma]
+    # As in the authors' program. Their theorem's steps are up to ten times shorter.
+    eta, later, gammas = 1 / (lipschitz * gamma), gamma, [gamma]
     for _ in range(inner):
-        weight = eta + (1 + 2 * eta * eta) * spread * lipschitz * later
-        gammas.append(min(1.0, delta / (lipschitz * weight)))
+        gammas.append(1 / (lipschitz * (eta + (1 + 2 * eta * eta) * spread * lipschitz * later)))
         later += gammas[-1]
     return [(eta, gamma) for gamma in reversed(gammas)]
