@@ -84,6 +84,14 @@ def test_signals_are_recovered_from_values_alone(name):
     assert scenario.quality(r.x)["error"].min() < 1e-2
 
 
+@pytest.mark.parametrize("name", ["block-lasso", "vector-field"])
+def test_spga_at_fistas_step_stays_near_the_optimum(name):
+    """On `vector-field`, half of the terms can have nearly twice the curvature of all."""
+    scenario = simopt.scenario(name)
+    r = scenario.solve(solver="spga", runs=5, seed=0)
+    assert scenario.mean(r.x).max() < 1.2 * scenario.mean(scenario.optimum)
+
+
 def plain_oracle(calls):
     def value(x, rng):
         calls.append("value")

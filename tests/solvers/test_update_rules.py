@@ -64,6 +64,13 @@ def test_proximal_gradient(name):
         np.testing.assert_allclose(path[k], x)
 
 
+def test_spga_uses_each_term_as_often_as_any_other():
+    _, drawn = trace(f"spga:lipschitz={L}", 20)
+    uses = np.cumsum([np.bincount(terms, minlength=N) for terms in drawn], axis=0)
+    assert np.ptp(uses, axis=1).max() == 1
+    assert len({frozenset(terms) for terms in drawn}) == 20
+
+
 def test_pg_returns_the_iterate_of_least_gradient_mapping():
     iterates = [START, *trace("ista:lipschitz=0.5", 6)[0]]  # too long a step, so it isn't the last
     least = np.argmin(np.linalg.norm(np.diff(iterates, axis=0), axis=1))

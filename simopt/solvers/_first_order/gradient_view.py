@@ -108,6 +108,14 @@ class Composite:
         window = (problem.rng.integers(n, size=1) + problem.backend.arange(0, size)) % n
         return self.batch_of(term_ids(xp.take_along_axis(self._order, window, axis=1)))
 
+    def least_used(self, size: int, uses: Array | float) -> tuple[Batch, Array]:
+        """Terms of a finite sum, with ties broken at random; and `uses`, `(runs, n)`, with them."""
+        problem, xp = self.problem, self.problem.xp
+        problem.require(size * self.cost)
+        order = xp.argsort(uses + problem.rng.random(size=self.terms) / 2, axis=1)
+        uses = uses + problem.backend.cast(xp.argsort(order, axis=1) < size)
+        return self.batch_of(term_ids(order[:, :size])), uses - xp.min(uses, axis=1, keepdims=True)
+
     def every_term(self) -> Batch:
         self.problem.require((self.terms or 0) * self.cost)
         return self.batch_of(term_ids(self.problem.backend.arange(0, self.terms or 0))[None, :])

@@ -12,12 +12,15 @@ from simopt.solvers._first_order.options import FirstOrder, Kept, keep, progress
 from simopt.solvers._first_order.pilot import exact_lipschitz, run_pilot
 from simopt.solvers._step_width import step_width
 
+_LEAST_PASSES = 50  # over a sampled sum, of which a tenth then measure its whole curvature
+
 
 class _Setup(NamedTuple):
     view: Composite
     size: Array | float
     terms: int
     whole: Batch | None
+    is_bold: bool  # the step is that of the whole sum, on samples of it
 
 
 class _State(NamedTuple):
@@ -28,6 +31,7 @@ class _State(NamedTuple):
     ahead: Array  # FISTA's y
     t: Array | float
     kept: Kept
+    uses: Array  # of each term of a sampled sum
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +44,12 @@ class ProximalGradient(FirstOrder):
     so the sum is then over a fixed sample.
 
     Args:
-        lipschitz: `L`. By default from a power iteration.
+        lipschitz: `L`. By default from a power iteration. A batch below ``N / 2`` then gets a step
+            that is shorter in proportion, and the momentum is dropped when a move reverses.
         momentum: As above.
         sampled: Use a batch that starts at ``N / log N`` terms and grows by ``log N`` up to
-            ``N / 2`` (Deshmukh's SPGA).
+            ``N / 2`` (Deshmukh's SPGA). It has the terms that were used least, so that the errors
+            of successive steps cancel.
         restart: Drop the momentum when a step turns back. By default only where it would
             amplify noise without limit: when sampling an expectation or probing at random.
 
@@ -64,22 +70,32 @@ class ProximalGradient(FirstOrder):
             raise ValueError("momentum leaves the simplex, so it can't have entropy geometry")
         view = self._view(problem, "sphere" if self.sampled else "coordinate")
         whole, terms = None, view.terms
-        if self.sampled:
+        is_bold = self.sampled and self.lipschitz is None and view.estimator is None
+        is_bold = is_bold and terms is not None and _LEAST_PASSES * terms <= view.affordable
+        if is_bold:
+            lipschitz, terms = exact_lipschitz(view, view.every_term()), terms or 0
+        elif self.sampled:
             terms = terms or max(8, int(12 * step_width(view.affordable)))
             lipschitz = self.lipschitz or run_pilot(view).lipschitz(_batch_size(terms, 0))
         else:
             problem.require(view.cost * (terms or 1) * (1 if self.lipschitz else 3))
             whole = view.every_term() if terms else view.draw(max(1, view.affordable // 50))
             lipschitz, terms = self.lipschitz or exact_lipschitz(view, whole), whole.size
-        setup = _Setup(view, 1 / lipschitz, terms, whole)
-        least = problem.backend.full((problem.runs, 1), math.inf)
-        return _State(problem.x0, setup, 0, view.x0, view.x0, 1.0, Kept(view.x0, least))
+        setup = _Setup(view, 1 / lipschitz, terms, whole, is_bold)
+        kept = Kept(view.x0, problem.backend.full((problem.runs, 1), math.inf))
+        return _State(problem.x0, setup, 0, view.x0, view.x0, 1.0, kept, 0.0)
 
     def step(self, problem: FullProblem, state: _State) -> _State:
-        xp, (view, size, terms, whole), y = problem.xp, state.setup, state.ahead
-        batch = (
-            view.batch_of(whole.samples) if whole else view.draw(_batch_size(terms, state.number))
-        )
+        xp, (view, size, terms, whole, is_bold), y = problem.xp, state.setup, state.ahead
+        count, uses = _batch_size(terms, state.number), state.uses
+        if whole:
+            batch = view.batch_of(whole.samples)
+        elif view.terms is None:
+            batch = view.draw(count)
+        else:
+            batch, uses = view.least_used(count, uses)
+        if is_bold:  # no batch's curvature is more than `terms / count` times the whole sum's
+            size = size * min(1.0, 2 * count / terms)
         ahead = x = view.step(y, view.gradient(y, batch), size)
         t = state.t
         if self.momentum:
@@ -90,6 +106,9 @@ class ProximalGradient(FirstOrder):
             if noisy if self.restart is None else self.restart:
                 turned = xp.sum((y - x) * (x - state.point), axis=1, keepdims=True) > 0
                 t = xp.where(turned, 1.0, t + xp.zeros_like(view.radius))
+            if is_bold and self.restart is None:
+                has_reversed = xp.sum((y - state.point) * (x - state.point), axis=1) < 0
+                t = xp.where(has_reversed[:, None], 1.0, t + xp.zeros_like(view.radius))
             if view.retreat:  # momentum would turn each step back into a leap
                 t = xp.where(view.retreat.wary, 1.0, t + xp.zeros_like(view.radius))
             t, before = (1 + (1 + 4 * t * t) ** 0.5) / 2, t
@@ -101,9 +120,8 @@ class ProximalGradient(FirstOrder):
         else:
             rule = "average" if self.output == "average" else "last"
             kept = keep(view, state.kept, rule, x, 1.0, progress_of(problem) if state.number else 0)
-        return _State(
-            view.recommended(kept.x, self.output), state.setup, state.number + 1, x, ahead, t, kept
-        )
+        answer = view.recommended(kept.x, self.output)
+        return _State(answer, state.setup, state.number + 1, x, ahead, t, kept, uses)
 
 
 def _batch_size(terms: int, number: int) -> int:
