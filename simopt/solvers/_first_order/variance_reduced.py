@@ -23,6 +23,7 @@ _PRESETS = {
     "spiderboost": ("spiderboost", 1.0, 1 / 2, 1 / 2),
     "svrg": ("svrg", 1.0, 2 / 3, 1 / 3),
 }
+_ADAPTIVE_CAUTION = 0.7  # that rule's last steps leave no room for an error in a pilot's L
 
 
 class _Setup(NamedTuple):
@@ -118,6 +119,7 @@ class VarianceReduced(FirstOrder):
             pilot = run_pilot(view)
             mean_square = problem.xp.hypot(pilot.curvature, pilot.scatter)
             unit = 1 / problem.xp.minimum(pilot.lipschitz(batch), mean_square)
+            unit = unit * _ADAPTIVE_CAUTION if rule == "adaptive" else unit
         setup = _Setup(view, None if finite else n, batch, steps, unit, rule != "svrg")
         return _State(problem.x0, setup, 0, view.x0, view.x0, view.x0, Kept(view.x0))
 
