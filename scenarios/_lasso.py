@@ -16,15 +16,23 @@ from scenarios._common import (
 )
 from simopt import L1, Scenario
 
-_NOISE = 0.1
-
 
 def _lasso(
-    description: str, matrices: Any, rng: np.random.Generator, weight: float, values_only: bool
+    description: str,
+    matrices: Any,
+    rng: np.random.Generator,
+    weight: float,
+    values_only: bool,
+    density: float,
+    noise: float,
 ) -> Scenario:
+    if not (isinstance(density, int | float) and 0 < density < 1):
+        raise ValueError(f"density must be a share between 0 and 1, not {density!r}")
+    if not (isinstance(noise, int | float) and 0 <= noise < np.inf):
+        raise ValueError(f"noise must be a number >= 0, not {noise!r}")
     blocks, _, dim = matrices.shape
-    truth = sparse_vector(rng, rng.uniform(-10, 10, dim))
-    targets = matrices @ truth + _NOISE * rng.normal(size=matrices.shape[:2])
+    truth = sparse_vector(rng, rng.uniform(-10, 10, dim), density)
+    targets = matrices @ truth + noise * rng.normal(size=matrices.shape[:2])
     oracle, regularizer = BlockLeastSquares(matrices, targets), L1(weight)
     rows = matrices.reshape(-1, dim)
 
@@ -55,12 +63,22 @@ def block_lasso(
     weight: float = 0.01,
     values_only: bool = False,
     seed: int = 0,
+    density: float = 0.1,
+    noise: float = 0.1,
 ) -> Scenario:
     shape = (size("blocks", blocks), size("d", d), size("blocks", blocks) * size("scales", scales))
     rng = generator(seed, shape[0] * shape[1] * shape[2])
     matrices = rng.normal(size=shape)
     matrices /= np.linalg.norm(matrices, axis=1, keepdims=True)
-    return _lasso("Sparse least squares over Gaussian blocks", matrices, rng, weight, values_only)
+    return _lasso(
+        "Sparse least squares over Gaussian blocks",
+        matrices,
+        rng,
+        weight,
+        values_only,
+        density,
+        noise,
+    )
 
 
 def vector_field(
@@ -70,6 +88,8 @@ def vector_field(
     weight: float = 0.01,
     values_only: bool = False,
     seed: int = 0,
+    density: float = 0.1,
+    noise: float = 0.1,
 ) -> Scenario:
     """Points are uniform in the unit cube, and the scales double from their typical spacing."""
     blocks, scales, d = size("blocks", blocks), size("scales", scales, 30), size("d", d, 30)
@@ -80,4 +100,6 @@ def vector_field(
     z = np.linalg.norm(offsets, axis=1, keepdims=True) / widths
     matrices = power * z ** (power - 2) / (1 + z**power) ** 2 * offsets / widths**2
     description = "A vector field as a sparse sum of radial bumps"
-    return _lasso(description, matrices.reshape(blocks, d, -1), rng, weight, values_only)
+    return _lasso(
+        description, matrices.reshape(blocks, d, -1), rng, weight, values_only, density, noise
+    )

@@ -3,6 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import minimize
 
 import simopt
 from oracles._linear import CLASSIFICATION_LOSSES
@@ -104,3 +105,33 @@ def test_sparse_data_stays_sparse():
 def test_real_data_is_learnt():
     scenario = simopt.scenario("sparse-classification")
     assert scenario.quality(scenario.solve(solver="prox-sarah", seed=0).x)["accuracy"] > 0.95
+
+
+@pytest.mark.parametrize("name", ["phase-retrieval", "blind-deconvolution"])
+def test_the_envelopes_gradient_is_that_of_a_direct_search_for_the_prox(name):
+    scenario = simopt.scenario(name, d=2, m=6)
+    oracle, x = scenario.simulator, np.asarray(scenario.x0)
+    tables = (oracle._a, oracle._a) if name == "phase-retrieval" else (oracle._u, oracle._v)
+    concavity = np.prod([np.linalg.norm(table.host, 2) for table in tables]) / 6
+    concavity *= 2 if name == "phase-retrieval" else 1
+    prox = x
+    for _ in range(5):  # Nelder and Mead's simplex can stall at a kink
+        prox = minimize(
+            lambda y: scenario.mean(y) + concavity * np.sum((y - x) ** 2),
+            prox,
+            method="Nelder-Mead",
+            tol=1e-7,
+        ).x
+    measured = scenario.quality(np.stack([x, scenario.optimum]))["envelope gradient"]
+    assert measured == pytest.approx([2 * concavity * np.linalg.norm(x - prox), 0], abs=1e-3)
+
+
+def test_a_lassos_density_and_noise_are_as_asked():
+    def instance(**options):
+        return simopt.scenario("block-lasso", weight=1e-9, **options)
+
+    assert np.sum(np.abs(instance(density=0.5, noise=0).optimum) > 1e-4) == 20
+    quiet, loud = (instance(noise=noise) for noise in (0.1, 1))
+    assert loud.mean(loud.optimum) == pytest.approx(100 * quiet.mean(quiet.optimum), rel=1e-3)
+    with pytest.raises(ValueError, match="density must be"):
+        instance(density=10)
