@@ -1,0 +1,1 @@
+"""Each paper's experiment, for docs/papers.md."""
