@@ -192,9 +192,10 @@ def test_array_calls_do_not_depend_on_runs_or_batch_size(solver, counts):
     def calls(**options):
         return np.diff(after_each_step(counts, "calls", 4, solver=solver, **options)).tolist()
 
-    wide = calls(budget=50_000, runs=1)
+    wide = calls(budget=50_000, runs=2)
     assert calls(budget=50_000, runs=12) == wide
-    assert set(calls(budget=200_000, runs=1)) & set(wide)  # some steps also record history
+    assert np.less_equal(calls(budget=50_000, runs=1), wide).all()  # one run needs no offsets
+    assert set(calls(budget=200_000, runs=2)) & set(wide)  # some steps also record history
 
 
 def test_a_plain_simulator_crosses_to_the_host_once_a_batch(counts):
