@@ -18,8 +18,8 @@ KERNELS = ["mmc-staffing", "tandem-line", "call-center"]  # slow to compile, and
 def bowl(noise):
     @simopt.batched
     def simulate(X, rng):
-        z = rng.normal(size=4)
-        cost = ((X - 1 - z * (noise == "smooth")) ** 2).sum(axis=1) + z[:, 2]
+        z = rng.normal(size=5)
+        cost = ((X - 1 - z[:, :4] * (noise == "smooth")) ** 2).sum(axis=1) + z[:, 4]
         if noise == "rough":
             cost = cost + np.sin(1e6 * X.sum(axis=1) + 7 * z[:, 0])
         return {"cost": cost, "size": X[:, 0] + z[:, 1]}
