@@ -140,9 +140,11 @@ class Result:
 
     def plot(self, file: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the search: to `file`, or else as a pyplot figure for ``plt.show()``."""
-        from simopt._search.plot import plot_search
+        from simopt._core.figures import figure_of
+        from simopt._search.plot import search_panels
 
-        return plot_search(self._space, self.history, self.ci, self.success, self.constraints, file)
+        drawn = (self._space, self.history, self.ci, self.success, self.constraints)
+        return figure_of(search_panels(*drawn), file)
 
     def __repr__(self) -> str:
         rows = self._rows_for_one_run() if self.x.ndim == 1 else self._rows_for_many_runs()

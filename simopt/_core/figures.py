@@ -1,0 +1,62 @@
+"""Pictures made of panels, which a figure lays out together and a report shows one by one."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+BLUE, ORANGE = "#0072B2", "#D55E00"  # Okabe and Ito's, which colour-blind readers tell apart
+_MOST_IN_TWO_COLUMNS = 8
+
+
+class Panel(NamedTuple):
+    """`draw` takes the axes. `height` is in inches, and a wide panel has a row to itself."""
+
+    description: str
+    draw: Callable[[Any], None]
+    height: float
+    is_wide: bool = True
+
+    def draw_on(self, axes: Any) -> None:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25)
+        self.draw(axes)
+
+
+class _ShownOnce(Figure):
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        """A notebook shows it now as a cell's value, and would again as an open figure."""
+        from matplotlib import pyplot
+
+        if "inline" in pyplot.get_backend():
+            pyplot.close(self)
+        return {}
+
+
+def figure_of(panels: Sequence[Panel], file: str | os.PathLike[str] | None) -> Figure:
+    """Saved to `file`, or else a pyplot figure."""
+    narrow = sum(not panel.is_wide for panel in panels)
+    columns = 1 if narrow <= 1 else 2 if narrow <= _MOST_IN_TWO_COLUMNS else 3
+    rows: list[list[Panel]] = []
+    for panel in panels:
+        if not rows or panel.is_wide or rows[-1][0].is_wide or len(rows[-1]) == columns:
+            rows.append([])
+        rows[-1].append(panel)
+    heights = [row[0].height for row in rows]
+    size = (max(8, 3.4 * columns), sum(heights))
+    if file is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=size, layout="constrained", FigureClass=_ShownOnce)
+    else:
+        figure = Figure(figsize=size, layout="constrained")
+    grid = figure.add_gridspec(len(rows), columns, height_ratios=heights)
+    for number, row in enumerate(rows):
+        for column, panel in enumerate(row):
+            panel.draw_on(
+                figure.add_subplot(grid[number, slice(None) if panel.is_wide else column])
+            )
+    if file is not None:
+        figure.savefig(file, dpi=120)
+    return figure
