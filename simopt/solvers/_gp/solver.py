@@ -1,14 +1,12 @@
 """The solver `gp`."""
 
-import contextlib
-import functools
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
 from simopt._core.arrays import Array, HostArray, to_host
+from simopt._core.threads import on_one_thread
 from simopt._problem.full import FullProblem, Tried
 from simopt.solvers._member import replications_a_point
 
@@ -86,7 +84,7 @@ class GaussianProcess:
         if is_check or block.samples.shape[1] != replications:
             block = block._replace(used=sharing)
 
-        with _on_one_thread():
+        with on_one_thread():
             points = np.array(
                 [
                     _asked(problem, s, width, replications, is_check, block.used % sharing)
@@ -102,7 +100,7 @@ class GaussianProcess:
         rows = to_host(problem.means(problem.backend.reals(chart.decode(points)), samples))
 
         is_last = problem.remaining < replications
-        with _on_one_thread():
+        with on_one_thread():
             for search, own_points, own_rows in zip(
                 searches, points, rows.astype(float), strict=True
             ):
@@ -123,7 +121,7 @@ def _take_over(problem: FullProblem, searches: list["Search"], tried: Tried, lea
     """Another solver's latest points stand in for the design."""
     points = problem.chart.encode(to_host(tried.points).astype(float))
     rows = to_host(tried.rows).astype(float)
-    with _on_one_thread():
+    with on_one_thread():
         for search, own_points, own_rows in zip(searches, points, rows, strict=True):
             for point, row, block in zip(own_points, own_rows, tried.blocks, strict=True):
                 search.seen.add(point, row, -1 - block, tried.replications)
@@ -158,17 +156,3 @@ def _asked(
         search.restart_if_over()
     new = search.ask(width - is_check, replications, sharing)
     return np.vstack([search.centre, new]) if is_check else new
-
-
-@contextlib.contextmanager
-def _on_one_thread() -> Iterator[None]:
-    """Small matrices are many times slower on several threads."""
-    with _thread_pools().limit(limits=1), np.errstate(all="ignore"):
-        yield
-
-
-@functools.cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
