@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from simopt._api.call_text import origin_of
 from simopt._api.names import find_solver
 from simopt._core.backend import choose_backend
 from simopt._core.checks import as_list, whole_number
@@ -193,7 +194,7 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
         "objective": given.objective,
         "constraints": goal.constraints,
         "regularizer": given.regularizer,
-        "rules": [_without_spaces(rule) for rule in rules] or None,
+        "rules": rules_for_journal(rules),
     }
     warm = None
     if given.warm_start is not None:
@@ -233,8 +234,10 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
         warn_unrepeatable(stacklevel=3)
     suggest_log_scales(space, result.history.x[result.success, -1])
     notes = [*([warm["note"]] if warm else []), *(journal.notes if journal else [])]
+    origin = origin_of(minimize if sign > 0 else maximize, given, result.seed, [goal])
+    result = dataclasses.replace(result, _origin=origin)
     return as_returned(result, notes, runs is not None)
 
 
-def _without_spaces(rule: Rule) -> Rule:
-    return "".join(rule.split()) if isinstance(rule, str) else rule
+def rules_for_journal(rules: list[Rule]) -> list[Rule] | None:
+    return ["".join(rule.split()) if isinstance(rule, str) else rule for rule in rules] or None

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 BLUE, ORANGE = "#0072B2", "#D55E00"  # Okabe and Ito's, which colour-blind readers tell apart
 _MOST_IN_TWO_COLUMNS = 8
@@ -22,6 +23,10 @@ class Panel(NamedTuple):
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
         self.draw(axes)
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":  # plain numbers, for a page draws no formulas
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter(LogFormatter())
 
 
 class _ShownOnce(Figure):

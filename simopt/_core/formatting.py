@@ -2,11 +2,12 @@
 
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 MOST_SHOWN = 1000  # numbers of one point
 _ROUNDINGS = 8  # by which differences that should cancel may miss
+_CANCELLED = 1e-13  # of its terms, what may be left of a difference that has no noise
 
 
 def estimate_text(value: float, interval: Sequence[float], rounding: float = 0.0) -> str:
@@ -28,7 +29,28 @@ def estimate_text(value: float, interval: Sequence[float], rounding: float = 0.0
     return f"{value:{form}} (95% CI {low:{form}} to {high:{form}})"
 
 
-def point_text(point: dict[str, Any] | list[Any]) -> str:
+def estimate_cell(value: float, interval: Sequence[float], size: float = 0.0) -> str:
+    """For a table whose lead says what the intervals are. A page gives them a line of their own.
+
+    `size` is that of the numbers of which this is a difference.
+    """
+    if math.isfinite(value) and not interval[1] - interval[0] < math.inf:
+        return f"{short_text(value)}\n(no interval)"
+    rounding = _CANCELLED * max(abs(value), abs(size) if math.isfinite(size) else 0)
+    return estimate_text(value, interval, rounding).replace(" (95% CI ", "\n(")
+
+
+def short_text(value: float) -> str:
+    """Four digits, but no exponent for an everyday large number."""
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def value_text(value: Any) -> str:
+    """One parameter's value. Text needs no quotes in a cell of its own."""
+    return value if isinstance(value, str) else point_text(value)
+
+
+def point_text(point: Any, number_text: Callable[[float], str] = "{:.6g}".format) -> str:
     """A point in JSON's own types. Only one of more than `MOST_SHOWN` numbers is cut."""
     room = MOST_SHOWN
 
@@ -36,7 +58,7 @@ def point_text(point: dict[str, Any] | list[Any]) -> str:
         nonlocal room
         if not isinstance(value, dict | list):
             room -= 1
-            return f"{value:.6g}" if isinstance(value, float) else repr(value)
+            return number_text(value) if isinstance(value, float) else repr(value)
         items: list[str] = []
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             if room <= 0 and items:

@@ -25,6 +25,7 @@ td { vertical-align: top; } th { vertical-align: bottom; }
 td small { display: block; color: #555; white-space: nowrap; }
 .note { border-left: 4px solid #D55E00; padding-left: 0.7em; } .answer { font-size: 1.2em; }
 .panels { display: flex; flex-wrap: wrap; gap: 0 2em; align-items: flex-start; }
+.wide { width: 100%; } .wide img { width: 640px; } * + h1 { margin-top: 2.5em; }
 pre { background: #f4f4f4; padding: 0.8em; white-space: pre-wrap; }
 @media (max-width: 500px) { th, td { padding: 0.2em 0.4em; } table { font-size: 0.9em; } }
 """
@@ -94,5 +95,6 @@ def pictures(panels: Iterable[Panel]) -> str:
         for panel in panels:
             figure = Figure(figsize=(_PANEL_WIDTH, panel.height + 0.2), layout="constrained")
             panel.draw_on(figure.add_subplot())
-            images.append(image(figure, panel.description))
+            shown = image(figure, panel.description)
+            images.append(f'<div class="wide">{shown}</div>' if panel.is_wide else shown)
     return f'<div class="panels">{"".join(images)}</div>'

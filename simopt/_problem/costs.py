@@ -26,7 +26,7 @@ class Goal:
     def __init__(self, simulator: Any, objective: Any, constraints: Any, sign: float) -> None:
         self.sign, self.statistic = sign, Statistic()
         self.constraints = _constraints(constraints)
-        self.simulator = simulator
+        self.simulator, self.objective = simulator, objective
         self._names: tuple[str, ...] = ()
         self._takes_arrays: bool | None = None
         self._uses: tuple[str, ...] | None = ()

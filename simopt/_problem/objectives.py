@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+UNTITLED = "result"
+
 
 def _check_output(output: Any, owner: str) -> None:
     if not isinstance(output, str | None):
@@ -84,3 +86,17 @@ class Constraint:
 
 
 Objective = str | MeanVariance | MeanStd | CVaR | Composition | None
+
+
+def title_of(objective: Objective, sign: float) -> str:
+    """Its name in tables and pictures."""
+    if objective is None or isinstance(objective, str):
+        return objective or UNTITLED
+    if isinstance(objective, Composition):
+        name = getattr(objective.function, "__name__", "")
+        return name if name.isidentifier() else "composition"
+    output = objective.output or UNTITLED
+    if isinstance(objective, CVaR):
+        return f"{output} in the worst {100 * (1 - objective.level):.6g}%"
+    spread = "variance" if isinstance(objective, MeanVariance) else "std"
+    return f"{output} {'+' if sign > 0 else '-'} {objective.weight:g} {spread}"

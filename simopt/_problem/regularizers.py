@@ -21,6 +21,7 @@ class Regularizer:
     _box: tuple[Any, Any] = (-math.inf, math.inf)  # bounds that it implies
     _lengths: tuple[int, ...] = ()  # of its per-parameter arguments
     _least_dim = 0
+    _given: dict[str, Any]  # a built-in one's arguments, for a report
 
     def value(self, x: Array) -> Array:
         """`h(x)`, of shape ``(...)``. A constraint set leaves it out, and projects in `prox`."""
@@ -69,6 +70,7 @@ class ElasticNet(Regularizer):
         self._l1, self._l2 = _PerParameter("a weight", l1), _PerParameter("a weight", l2)
         self._lengths = (*self._l1.shape, *self._l2.shape)
         self._has_l2 = bool(self._l2.host.any())
+        self._given = {"l1": l1, "l2": l2}
 
     def value(self, x: Array) -> Array:
         xp = namespace(x)
@@ -94,6 +96,7 @@ class L1(ElasticNet):
 
     def __init__(self, weight: Any) -> None:
         super().__init__(weight, 0.0)
+        self._given = {"weight": weight}
 
 
 class SquaredL2(ElasticNet):
@@ -101,6 +104,7 @@ class SquaredL2(ElasticNet):
 
     def __init__(self, weight: Any) -> None:
         super().__init__(0.0, weight)
+        self._given = {"weight": weight}
 
 
 class GroupL1(Regularizer):
@@ -129,6 +133,7 @@ class GroupL1(Regularizer):
         table[filled] = np.concatenate(members)
         self._table, self._filled = Resident(table.ravel()), Resident(filled.astype(float))
         self._members = members
+        self._given = {"weight": weight, "groups": groups}
         self._owners: dict[int, Resident] = {}
         self._least_dim = int(indices[-1]) + 1
 
@@ -163,6 +168,7 @@ class Box(Regularizer):
         self._low = _PerParameter("low", -math.inf if low is None else low, signed=True)
         self._high = _PerParameter("high", math.inf if high is None else high, signed=True)
         self._box = (self._low.host, self._high.host)
+        self._given = {"low": low, "high": high}
         self._lengths = (*self._low.shape, *self._high.shape)
 
     def prox(self, x: Array, step: Array | float) -> Array:
@@ -175,6 +181,7 @@ class NonNegative(Box):
 
     def __init__(self) -> None:
         super().__init__(0.0)
+        self._given = {}
 
 
 class Ball(Regularizer):
@@ -183,6 +190,7 @@ class Ball(Regularizer):
     def __init__(self, radius: float = 1.0, *, nonnegative: bool = False) -> None:
         positive("radius", radius)
         self._radius, self._nonnegative = float(radius), nonnegative
+        self._given = {"radius": radius, "nonnegative": nonnegative}
         self._box = (0.0 if nonnegative else -math.inf, math.inf)
 
     def prox(self, x: Array, step: Array | float) -> Array:
@@ -199,6 +207,7 @@ class Simplex(Regularizer):
     def __init__(self, total: float = 1.0) -> None:
         positive("total", total)
         self._total = float(total)
+        self._given = {"total": total}
 
     def prox(self, x: Array, step: Array | float) -> Array:
         xp = namespace(x)

@@ -1,6 +1,7 @@
 """The picture of one search."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -54,7 +55,7 @@ def search_panels(
         else:
             axes.plot(history.nfev, paths[:, :, parameter.first].T, drawstyle="steps-post", **line)
         axes.set_ylabel(parameter.name, parse_math=False)
-        _scale(axes, space, parameter.columns)
+        scale_for(axes, space, parameter.columns)
 
     return [
         Panel("The objective during the search", draw_objective, 3.4),
@@ -88,7 +89,7 @@ def _draw_entries(axes: Any, paths: HostArray, line: dict[str, Any]) -> None:
     axes.set_xlabel("entry, at the start (dotted) and the answer")
 
 
-def _scale(axes: Any, space: Space, own: slice) -> None:
+def scale_for(axes: Any, space: Space, own: slice) -> None:
     choices = [space.choices.get(column) for column in range(space.dim)[own]]
     if choices[0] is not None and all(choice is choices[0] for choice in choices):
         labels = labels_of(choices[0])
@@ -119,7 +120,7 @@ def _draw_constraint(constraint: Any, axes: Any) -> None:
     for side, limit in limits.items():
         axes.axvspan(limit, ends[side], facecolor="0.93", edgecolor="0.6", hatch="//", linewidth=1)
     axes.set(xlim=ends, yticks=[])
-    axes.set_xlabel(str(constraint), parse_math=False)
+    axes.set_xlabel(textwrap.fill(str(constraint), 64), parse_math=False)
 
 
 def _draw_objective(axes: Any, history: History, ci: Any, line: dict[str, Any]) -> None:
@@ -131,11 +132,19 @@ def _draw_objective(axes: Any, history: History, ci: Any, line: dict[str, Any]) 
     measured = np.where(np.diff(traces[:, :-1]) == 0, np.nan, traces[:, 1:-1])
     lines = axes.plot(spent[1:-1], measured.T, **line)
     if lines:
-        lines[0].set_label("mean of the search's replications")
+        lines[0].set_label("seen in the search")
     axes.plot(np.zeros(len(traces)), traces[:, 0], "s", color="0.3", label="start")
     half = np.nan_to_num(intervals[:, 1] - answers, posinf=0)
     ends = np.full(len(traces), spent[-1])
     axes.errorbar(ends, answers, half, fmt="o", color=ORANGE, capsize=4, label="answer, 95% CI")
     axes.set_ylabel("objective")
     _count_along(axes, "replications")
-    axes.legend(frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(0, 1))
+    axes.legend(
+        frameon=False,
+        ncols=3,
+        fontsize=9,
+        columnspacing=1,
+        handletextpad=0.4,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+    )

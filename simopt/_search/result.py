@@ -10,12 +10,15 @@ import numpy as np
 from simopt._core.arrays import Array, to_host
 from simopt._core.formatting import estimate_text, point_text
 from simopt._search.history import History
+from simopt._search.origin import Origin
 from simopt._space.batches import Batches
 from simopt._space.params import params_at, records_of
 from simopt._space.space import Space
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from simopt._core.figures import Panel
 
 _SAID = {"holds": "holds", "undecided": "is undecided", "broken": "is broken"}
 
@@ -132,6 +135,10 @@ class Result:
     _space: Space
     found_by: str | None = None
     constants: dict[str, Any] = field(default_factory=dict)
+    # By output, and under "" the objective: `(runs, 2, 3)`, the start's and the answer's mean and
+    # interval.
+    _compared: dict[str, Any] = field(default_factory=dict)
+    _origin: Origin = field(default_factory=Origin)
 
     @property
     def params(self) -> dict[str, Any] | None:
@@ -141,10 +148,31 @@ class Result:
     def plot(self, file: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the search: to `file`, or else as a pyplot figure for ``plt.show()``."""
         from simopt._core.figures import figure_of
+
+        return figure_of(self._panels(), file)
+
+    def report(self, path: str | os.PathLike[str], *more: Any) -> None:
+        """Write one self-contained HTML page, for a reader who doesn't code.
+
+        It goes on with `more` results, such as those of `tradeoff` and `effects`.
+        """
+        from simopt._search.report import write_report
+
+        write_report(path, [self, *more])
+
+    @property
+    def _title(self) -> str:
+        return f"The best settings found for {self._origin.simulator}"
+
+    def _sections(self) -> list[str]:
+        from simopt._search.tuning_report import tuning_sections
+
+        return tuning_sections(self)
+
+    def _panels(self) -> list["Panel"]:
         from simopt._search.plot import search_panels
 
-        drawn = (self._space, self.history, self.ci, self.success, self.constraints)
-        return figure_of(search_panels(*drawn), file)
+        return search_panels(self._space, self.history, self.ci, self.success, self.constraints)
 
     def __repr__(self) -> str:
         rows = self._rows_for_one_run() if self.x.ndim == 1 else self._rows_for_many_runs()

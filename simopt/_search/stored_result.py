@@ -13,7 +13,8 @@ from simopt._search.result import ConstraintResult, Reason, Result
 
 def to_stored(value: Any) -> Any:
     if isinstance(value, Result | History | ConstraintResult):
-        value = {f.name: getattr(value, f.name) for f in fields(value) if f.name != "_space"}
+        names = [f.name for f in fields(value) if f.name not in ("_space", "_origin")]
+        value = {name: getattr(value, name) for name in names}
     if isinstance(value, dict):
         return {name: to_stored(item) for name, item in value.items()}
     if isinstance(value, tuple):

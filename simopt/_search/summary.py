@@ -14,6 +14,11 @@ from simopt._problem.objectives import Constraint
 from simopt._sampling.moments import Moments
 from simopt._search.result import ConstraintResult
 
+IDENTICAL = (
+    "the replications are identical, so the interval has no width. If the simulator should "
+    "be random, draw from its rng, and remove any fixed seed such as random.seed(42)"
+)
+
 
 class Summary:
     """The replications at one point. Only an objective that is no plain mean keeps them all."""
@@ -99,9 +104,4 @@ class Summary:
 
 
 def warn_identical(stacklevel: int) -> None:
-    warnings.warn(
-        "the replications are identical, so the interval has no width. If the simulator should "
-        "be random, draw from its rng, and remove any fixed seed such as random.seed(42)",
-        SimoptWarning,
-        stacklevel=stacklevel + 1,
-    )
+    warnings.warn(IDENTICAL, SimoptWarning, stacklevel=stacklevel + 1)

@@ -8,11 +8,13 @@ import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt._problem.costs import Goal
+from simopt._sampling.moments import Moments
 from simopt._sampling.sampler import Sampler
 from simopt._search.final_estimate import FinalEstimate
 from simopt._search.history import History
 from simopt._search.loop import Search
 from simopt._search.result import ConstraintResult, Reason, Result
+from simopt._search.summary import Summary
 
 _SENTENCES = {
     Reason.BUDGET: "The budget is spent.",
@@ -43,7 +45,7 @@ def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstima
                 *_cautions(goal, search, final, gain[run] if compared[run] else None),
                 *_undecided(checks, verdicts[:, run] if success[run] else []),
                 *final.answer.gaps(run),
-                *_about_failures(sampler, failures[run]),
+                *about_failures(sampler, failures[run]),
             ]
         )
         for run in range(sampler.runs)
@@ -68,6 +70,7 @@ def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstima
         _space=sampler.job.space,
         found_by=search.found_by,
         constants=search.constants,
+        _compared=_compared(goal, final),
     )
 
 
@@ -132,11 +135,23 @@ def _undecided(checks: list[ConstraintResult], verdicts: Iterable[str]) -> Itera
             yield f"The limit on {check.output!r} is undecided: give more budget."
 
 
-def _about_failures(sampler: Sampler, failures: int) -> Iterator[str]:
+def about_failures(sampler: Sampler, failures: int) -> Iterator[str]:
     if failures:
         yield f"{failures:,} of {sampler.count:,} replications failed and were left out."
     if failures and sampler.failures.first is not None:
         yield f"First, {sampler.failures.first}"
+
+
+def _compared(goal: Goal, final: FinalEstimate) -> dict[str, HostArray]:
+    def figures(summary: Summary, cost: Moments) -> dict[str, HostArray]:
+        means = summary.means() | {"": goal.sign * cost.mean}
+        ends = summary.intervals() | {
+            "": np.sort(goal.sign * cost.probability_interval(cost.mixed))
+        }
+        return {name: np.column_stack([mean, ends[name]]) for name, mean in means.items()}
+
+    start, answer = figures(final.start, final.at_start), figures(final.answer, final.at_answer)
+    return {n: np.stack([start.get(n, own * np.nan), own], axis=1) for n, own in answer.items()}
 
 
 def _history(sampler: Sampler, goal: Goal, search: Search, final: FinalEstimate) -> History:

@@ -1,0 +1,127 @@
+"""A call written out again as Python, for a report."""
+
+import ast
+import dataclasses
+import functools
+import inspect
+import linecache
+import math
+import os
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from enum import Enum
+from types import SimpleNamespace
+from typing import Any
+
+from simopt._core.arrays import to_host
+from simopt._core.checks import as_list
+from simopt._problem.costs import Goal
+from simopt._problem.objectives import title_of
+from simopt._problem.regularizers import Regularizer
+from simopt._search.origin import Origin
+from simopt._simulators.command.program import Command
+from simopt._simulators.forms import Batched, Kernel, Supplied
+
+_MOST_ITEMS, _LONGEST_TEXT, _DEEPEST = 1000, 2000, 6
+_NO_PART_OF_THE_ANSWER = ("workers", "progress", "retry_failures")
+
+
+def origin_of(
+    function: Callable[..., Any], given: SimpleNamespace, seed: int, goals: Sequence[Goal]
+) -> Origin:
+    """An argument that can't be written out, such as a data set, stands under its name."""
+    arguments: list[str] = []
+    simulator = given.simulator
+    for name, parameter in inspect.signature(function).parameters.items():
+        value = seed if name == "seed" else getattr(given, name)
+        if not _is_default(value, parameter.default) and name not in _NO_PART_OF_THE_ANSWER:
+            is_positional = parameter.default is parameter.empty and len(arguments) < 2
+            arguments.append(f"{name}=" * (not is_positional) + _source(value, name, _DEEPEST))
+    called = function.__name__
+    if isinstance(simulator, Supplied):
+        called, arguments[:1] = "AskTell", ["maximize=True"] * (called == "maximize")
+    call = f"simopt.{called}(\n" + "".join(f"    {each},\n" for each in arguments) + ")"
+    rules = [
+        rule if isinstance(rule, str) else _source(rule, "a function", 1)
+        for rule in as_list(getattr(given, "rules", None))
+    ]
+    name = getattr(simulator, "__name__", "")
+    name = name if name.isidentifier() else "the simulator"
+    aims = [(title_of(goal.objective, goal.sign), goal.sign) for goal in goals]
+    return Origin(name, call, rules, goals[0].constraints, aims)
+
+
+def _source(value: Any, name: str, depth: int) -> str:
+    def inner(item: Any, key: Any = name) -> str:
+        return _source(item, key if str(key).isidentifier() else name, depth - 1)
+
+    if not depth or (isinstance(value, Mapping | list | tuple) and len(value) > _MOST_ITEMS):
+        return name
+    if isinstance(value, Enum):
+        return f"{type(value).__name__}.{value.name}"
+    if isinstance(value, float):
+        return repr(float(value)) if math.isfinite(value) else f"float('{value}')"
+    if value is None or isinstance(value, int | str | os.PathLike):
+        text = repr(os.fspath(value) if isinstance(value, os.PathLike) else value)
+        return text if len(text) <= _LONGEST_TEXT else name
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{inner(k)}: {inner(v, k)}" for k, v in value.items()) + "}"
+    if type(value) in (list, tuple):
+        items = ", ".join(map(inner, value))
+        return f"[{items}]" if isinstance(value, list) else f"({items}{',' * (len(value) == 1)})"
+    if hasattr(value, "dtype") and hasattr(type(value), "shape") and not isinstance(value, type):
+        is_small = math.prod(value.shape) <= _MOST_ITEMS
+        return inner(to_host(value).tolist()) if is_small else name
+    if isinstance(value, Command):
+        return f"simopt.{value!r}"
+    if isinstance(value, Kernel | Batched):
+        own = inner(value.function)
+        is_decorated = getattr(value.function, "__globals__", {}).get(own) is not value.function
+        return own if is_decorated else f"simopt.{type(value).__name__.lower()}({own})"
+    if inspect.isfunction(value) or inspect.isclass(value):
+        return value.__name__ if value.__name__.isidentifier() else _lambda_source(value) or name
+    return _constructed(value, inner) or name
+
+
+def _constructed(value: Any, source: Callable[[Any, str], str]) -> str | None:
+    """One of our own public objects."""
+    kind = type(value)
+    if not kind.__module__.startswith("simopt."):
+        return None
+    if isinstance(value, Regularizer):
+        arguments = [f"{name}={source(own, name)}" for name, own in vars(value)["_given"].items()]
+        return f"simopt.{kind.__name__}({', '.join(arguments)})"
+    if not dataclasses.is_dataclass(kind):
+        return None
+    arguments, is_named = [], False
+    for field in dataclasses.fields(kind):
+        own = getattr(value, field.name)
+        is_shown = field.init and not _is_default(own, field.default)
+        is_named |= bool(field.kw_only) or not is_shown
+        arguments += [f"{field.name}=" * is_named + source(own, field.name)] * is_shown
+    home = "simopt.solvers" if kind.__module__.startswith("simopt.solvers") else "simopt"
+    return f"{home}.{kind.__name__}({', '.join(arguments)})"
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    return type(value) is type(default) and bool(value == default)
+
+
+def _lambda_source(function: Any) -> str | None:
+    """Only where its line holds no other."""
+    code = function.__code__
+    found = _lambdas_in("".join(linecache.getlines(code.co_filename)))
+    own = [text for line, text in found if line == code.co_firstlineno]
+    return own[0] if len(own) == 1 else None
+
+
+@functools.lru_cache(8)
+def _lambdas_in(source: str) -> list[tuple[int, str]]:
+    with (
+        suppress(SyntaxError, ValueError, RecursionError),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        nodes = ast.walk(ast.parse(source))
+        return [(node.lineno, ast.unparse(node)) for node in nodes if isinstance(node, ast.Lambda)]
+    return []

@@ -1,0 +1,148 @@
+"""What a report says of the result of `minimize`."""
+
+# ruff: noqa: SLF001 (it is the result's own view)
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from simopt._core import html
+from simopt._core.arrays import to_host
+from simopt._core.formatting import estimate_cell, estimate_text, point_text, value_text
+from simopt._search.report import limits_sentences, outcome, rules_sentence, wanted
+from simopt._space.kinds import labels_of
+from simopt._space.params import records_of
+from simopt._space.space import Parameter, Space
+
+Result: TypeAlias = Any  # its module imports this one
+
+_MOST_ROWS = 60
+_VERDICTS = {"holds": "kept", "undecided": "too close to call", "broken": "broken"}
+
+
+def tuning_sections(result: Result) -> list[str]:
+    if result.x.ndim > 1:
+        parts = _many_runs(result)
+    else:
+        parts = [
+            html.paragraph(_headline(result) + _doubts(result), "answer"),
+            outcome(result.success, result.message),
+        ]
+        parts += [html.heading("The settings"), _settings(result), *rules_sentence(result._origin)]
+        parts += [html.heading("What they give"), *_outputs(result), *_limits(result)]
+    spent = np.ravel(result.nfev)[0] + np.ravel(result.njev)[0]
+    each = " a run" * (result.x.ndim > 1)
+    lead = f"The search and the last check took {spent:,} replications{each}."
+    return [
+        *parts,
+        html.heading("The search"),
+        html.paragraph(lead),
+        html.pictures(result._panels()),
+    ]
+
+
+def _headline(result: Result) -> str:
+    title, sign = result._origin.aim(result.outputs)
+    text = f"The aim was the {'lowest' if sign > 0 else 'highest'} {title}"
+    text += " within the limits." if result.constraints else "."
+    if np.isnan(result.fun):
+        return f"{text} There is no estimate of it."
+    text += f" At the settings found, it is {estimate_text(result.fun, result.ci)}."
+    low, high = result.improvement_ci
+    if low > 0:
+        gain = estimate_text(result.improvement, (low, high))
+        return f"{text} That is better than at the start by {gain}."
+    if high < 0:
+        loss = estimate_text(-result.improvement, (-high, -low))
+        return f"{text} That is worse than at the start by {loss}."
+    return text + " That can't be told apart from the start." * bool(
+        np.isfinite(result.improvement)
+    )
+
+
+def _doubts(result: Result) -> str:
+    return "".join(
+        f" The limit on {check.output} is {_VERDICTS[check.verdict]}."
+        for check in result.constraints
+        if check.verdict != "holds"
+    )
+
+
+def _settings(result: Result) -> str:
+    space = result._space
+    start, answer = records_of(space, np.stack([result.history.x[0], to_host(result.x)]))
+    if space.by_name:
+        rows = [(p, start[p.name], answer[p.name]) for p in space.parameters]
+    elif space.dim <= _MOST_ROWS:
+        entries = (np.array(each, dtype=object).ravel() for each in (start, answer))
+        own = (Parameter(space.column_name(column), column) for column in range(space.dim))
+        rows = list(zip(own, *entries, strict=True))
+    else:
+        rows = [(space.arguments[0], start, answer)]
+    cells = [[p.name, value_text(a), value_text(b), _allowed(space, p)] for p, a, b in rows]
+    return html.table(["setting", "start", "answer", "allowed"], cells)
+
+
+def _allowed(space: Space, parameter: Parameter) -> str:
+    if (choice := space.choices.get(parameter.first)) is not None:
+        return value_text(list(labels_of(choice)[:_MOST_ROWS]))[1:-1]
+    low, high = space.low[parameter.columns].min(), space.high[parameter.columns].max()
+    if np.isfinite([low, high]).all():
+        return f"{low:g} to {high:g}"
+    return f"{low:g} or more" if low > -np.inf else f"{high:g} or less" if high < np.inf else "any"
+
+
+def _at_both(result: Result, name: str) -> list[str]:
+    """Cells for the start and the answer. A journal's stored result may lack the figures."""
+    unknown = [[[np.nan] * 3, [result.outputs.get(name, np.nan)] * 3]]
+    return [estimate_cell(mean, ci) for mean, *ci in result._compared.get(name, unknown)[0]]
+
+
+def _outputs(result: Result) -> list[str]:
+    title = result._origin.aim(result.outputs)[0]
+    rows = [[title, _at_both(result, "")[0], estimate_cell(result.fun, result.ci)]]
+    rows += [[name, *_at_both(result, name)] for name in result.outputs if name != title]
+    return [
+        html.table(["average", "at the start", "at the answer"], rows),
+        html.paragraph(
+            "These figures come from replications that the search never saw. The gain over the "
+            "start is measured on the same random numbers for both, so it may differ from the "
+            "difference of the two columns."
+        ),
+    ]
+
+
+def _limits(result: Result) -> list[str]:
+    rows = [
+        [
+            f"{check.output} {wanted(check)}",
+            _at_both(result, check.output)[0],
+            estimate_cell(check.mean, check.ci),
+            _VERDICTS[check.verdict],
+        ]
+        for check in result.constraints
+    ]
+    header = ["limit on the average", "at the start", "at the answer", "verdict"]
+    return [html.heading("The limits"), html.table(header, rows)] * bool(rows)
+
+
+def _many_runs(result: Result) -> list[str]:
+    title, runs = result._origin.aim(result.outputs)[0], len(result.fun)
+    points = records_of(result._space, to_host(result.x)[:_MOST_ROWS])
+    rows = [
+        [
+            str(run),
+            point_text(point),
+            estimate_cell(result.fun[run], result.ci[run]),
+            estimate_cell(result.improvement[run], result.improvement_ci[run]),
+            "No success. " * (not result.success[run]) + result.message[run],
+        ]
+        for run, point in enumerate(points)
+    ]
+    lead = f"Of {runs:,} independent searches, {result.success.sum():,} succeeded."
+    lead += f" The table shows the first {_MOST_ROWS}." * (runs > _MOST_ROWS)
+    return [
+        html.paragraph(lead, "answer"),
+        *limits_sentences(result._origin),
+        html.table(["run", "answer", title, "gain over the start", "outcome"], rows),
+    ]
