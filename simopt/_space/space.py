@@ -2,7 +2,7 @@
 
 import bisect
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -61,6 +61,16 @@ class Space:
         """What the simulator gets: each parameter, or else all of them as `x`."""
         is_whole = len(self.parameters) == 1 and self.parameters[0].shape != ()
         return self.parameters if self.by_name or is_whole else (Parameter("x", 0, (self.dim,)),)
+
+    @property
+    def as_declared(self) -> "Space":
+        """To show points by name, even if the simulator takes them as a vector."""
+        is_vector = [parameter.name for parameter in self.parameters] == ["x"]
+        return (
+            self
+            if self.by_name or (is_vector and self.parameters[0].shape)
+            else replace(self, by_name=True)
+        )
 
     @cached_property
     def given(self) -> list[Any]:

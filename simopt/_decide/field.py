@@ -1,0 +1,118 @@
+"""The verdicts on points with common samples: which may be best, and which keep the limits."""
+
+from functools import cached_property
+
+import numpy as np
+
+from simopt._core.arrays import HostArray
+from simopt._decide.common_samples import CommonSamples
+from simopt._decide.estimates import RISK, Estimates, means
+from simopt._decide.readings import Readings
+from simopt._problem.costs import Goal
+from simopt._search.result import ConstraintResult
+
+_MOST_FAILING = 0.5
+_RIVALS = 6  # those with the best means, against which each point is tested
+
+
+class Field:
+    """Its verdicts hold together with a chance of 95%, by Bonferroni's inequality.
+
+    Attributes:
+        tail: The chance left for each verdict: over all ordered pairs and all limits, and over
+            `looks`, the counts of samples at which they may be tested.
+        own_tail: That for each end of an interval, so that those of all points hold together.
+        has_failed, is_infeasible: Whether it surely fails more often than not, or breaks a limit.
+        works, is_eligible, is_safe: Whether it seems to work; also to keep the limits; surely so.
+    """
+
+    def __init__(
+        self,
+        samples: CommonSamples,
+        rows: HostArray,
+        goal: Goal,
+        looks: int = 1,
+        most: int | None = None,
+        is_each_alone: bool = False,
+    ) -> None:
+        """Only the first `most` samples are read. With `is_each_alone`, each claim has its 95%."""
+        self.readings, size = Readings(samples, rows, goal, most), len(rows)
+        self.rows, self.goal, self.counts = rows, goal, self.readings.counts
+        self.tail = RISK / looks / max(2, size * (size - 1 + len(goal.sides)))
+        self.own_tail = RISK / looks / (2 * size)
+        if is_each_alone:
+            self.tail = self.own_tail = RISK / 2
+        self.costs = self.readings.costs(self.own_tail)
+        self.failing = self.readings.failures(self.tail)
+        self.has_failed, self.is_infeasible = self.failing.low > _MOST_FAILING, np.zeros(size, bool)
+        self.works = (self.failing.mean <= _MOST_FAILING) & np.isfinite(self.costs.mean)
+        self.is_eligible, self.is_safe = self.works.copy(), self.works.copy()
+        self.limited = {
+            each.output: self.readings.limited_output(each.output, self.tail)
+            for each in goal.constraints
+        }
+        for name, direction, limit in goal.sides:
+            mean, *ends, _ = (direction * (each - limit) for each in self.limited[name])
+            slack = self.readings.rounding(limit)
+            self.is_infeasible |= np.minimum(*ends) > slack
+            self.is_eligible &= mean <= slack
+            self.is_safe &= np.maximum(*ends) <= slack
+
+    @cached_property
+    def is_contender(self) -> HostArray:
+        """Unless a safe point with at least as many samples is surely better.
+
+        A rival whose later samples have belied those that they share, as a rare event does, has
+        no say.
+        """
+        is_out = self.has_failed | self.is_infeasible
+        for tier in self.readings.tiers:
+            early = means(tier.costs, self.own_tail, self.readings.rounding(tier.costs[:, 0]))
+            is_belied = self.costs.mean[tier.places] > early.high
+            order = np.argsort(early.mean, kind="stable")
+            for rival in order[(self.is_safe[tier.places] & ~is_belied)[order]][:_RIVALS]:
+                own, other = tier.costs[tier.is_own], tier.costs[rival]
+                is_beaten = self.readings.paired(own, other, tier, self.tail).low > 0
+                is_out[tier.places[tier.is_own]] |= is_beaten
+        return np.asarray(~is_out)
+
+    @cached_property
+    def best(self) -> int | None:
+        """Of the contenders that seem to keep the limits, the best of those run most."""
+        for is_candidate, merits in (
+            (self.is_eligible, self.costs.mean),
+            (self.works, self.misses),
+        ):
+            if len(places := np.flatnonzero(self.is_contender & is_candidate)):
+                places = places[self.counts[places] == self.counts[places].max()]
+                return int(places[np.argmin(merits[places])])
+        return None
+
+    @cached_property
+    def verdicts(self) -> list[str]:
+        is_best = np.arange(len(self.rows)) == self.best
+        cases = [is_best, self.has_failed, self.is_infeasible, self.is_contender]
+        names = ["best", "failed", "infeasible", "contender"]
+        return list(np.select(cases, names, "worse").tolist())
+
+    @cached_property
+    def misses(self) -> HostArray:
+        """By about how many standard errors each point is past its worst limit."""
+        worst = np.full(len(self.rows), -np.inf)
+        for name, direction, limit in self.goal.sides:
+            own = self.limited[name]
+            worst = np.fmax(worst, own.in_errors(direction * (own.mean - limit), self.counts))
+        return worst
+
+    def gaps(self, place: int, tail: float | None = None) -> Estimates:
+        return self.readings.gaps(place, tail or self.tail)
+
+    def checks(self, place: int) -> tuple[ConstraintResult, ...]:
+        def check(output: str, lower: float | None, upper: float | None) -> ConstraintResult:
+            mean, (low, high) = self.limited[output].at(place)
+            is_below = lower is not None and high < lower - self.readings.rounding(lower)
+            is_above = upper is not None and low > upper + self.readings.rounding(upper)
+            holds = not (is_below or is_above or np.isnan(mean))
+            return ConstraintResult(output, lower, upper, mean, (low, high), holds)
+
+        return tuple(check(c.output, c.lower, c.upper) for c in self.goal.constraints)

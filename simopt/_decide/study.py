@@ -1,0 +1,192 @@
+"""What `select`, `tradeoff` and `effects` share: the sampler, the budget and the journal."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from simopt._core.arrays import HostArray, to_host
+from simopt._core.backend import Backend
+from simopt._core.checks import whole_number
+from simopt._core.errors import Refusal, warn
+from simopt._execution.options import Execution
+from simopt._journal.journal import Astray, Journal
+from simopt._journal.opening import open_journal
+from simopt._problem.costs import Goal
+from simopt._sampling.sampler import Sampler, open_sampler
+from simopt._search.summary import IDENTICAL
+from simopt._search.verdict import about_failures
+from simopt._simulators.outputs import Needed
+from simopt._space.space import Space
+from simopt._streams.address import Role
+
+if TYPE_CHECKING:  # rules load SciPy
+    from simopt._space.rules.region import Region
+
+MAX_BUDGET = 10**7  # since every replication is kept
+
+Outputs = dict[str, HostArray]
+_Answer = TypeVar("_Answer")
+
+
+class Recorded(NamedTuple):
+    """Replications in the order of their requests, with points in the user's units."""
+
+    points: HostArray
+    roles: HostArray
+    indices: HostArray
+    outputs: Outputs
+
+
+class Leg(NamedTuple):
+    """A call with a new budget. It takes the journal's records before `position` as data."""
+
+    budget: int
+    first_budget: int
+    position: int = 0
+    spent: int = 0
+
+
+class Study:
+    """One leg's replications. They are asked for in a few wide rounds, and fetched to the host."""
+
+    def __init__(self, sampler: Sampler, leg: Leg) -> None:
+        self.sampler, self.leg, self.space = sampler, leg, sampler.job.space
+        self.interrupted, self._journal = False, sampler.job.journal
+        none, failures = np.zeros(0, np.int64), 0
+        self.earlier = Recorded(np.empty((0, self.space.dim)), none, none, {})
+        if self._journal is not None:
+            self._journal.position = leg.position
+        if self._journal is not None and leg.position:
+            records = self._journal.records()
+            records = records.where(records.positions < leg.position)
+            outputs = sampler.as_outputs.added(records.outputs, records.points)
+            outputs = {name: np.where(records.failed, np.nan, v) for name, v in outputs.items()}
+            roles, _, indices = sampler.streams.parts_of(records.samples)
+            self.earlier = Recorded(records.points, roles, indices, outputs)
+            failures = int(records.failed.sum())
+        sampler.restart(len(self.earlier.roles), [failures], 0)
+        sampler.job.advance(sampler.count)
+
+    @property
+    def left(self) -> int:
+        return self.leg.budget - self.sampler.count
+
+    def as_run(self, points: HostArray) -> HostArray:
+        """The points just as the simulator gets them, and as a journal has them."""
+        return self.space.clip(to_host(self.sampler.values_at(self._on_device(points))))
+
+    def sample(self, points: HostArray, rows: HostArray, role: Role, indices: HostArray) -> Outputs:
+        """Every output of sample `indices[i]` at `points[rows[i]]`; NaN where it isn't finite."""
+        sampler, backend = self.sampler, self.sampler.backend
+        first = int(indices.min())
+        ids = sampler.streams.ids(backend, role, 1, first, int(indices.max()) + 1 - first)
+        ids = backend.xp.take(ids, backend.indices(indices - first), axis=1)
+        outputs = sampler.sample(
+            self._on_device(points)[None, ...], ids, True, backend.indices(rows)
+        )
+        sampler.failures.check()
+        fetched = [v[0].astype(np.float64) for v in backend.fetch(list(outputs.values()))]
+        return {n: np.where(np.isinf(v), np.nan, v) for n, v in zip(outputs, fetched, strict=True)}
+
+    def costs(self, goal: Goal, outputs: Outputs) -> HostArray:
+        """For outputs `(k, n)`, values `(k, m)` whose means estimate the objective as a cost."""
+        y = goal.stacked(outputs)
+        if not goal.needs_backend:
+            with np.errstate(all="ignore"):
+                return np.asarray(goal.statistic.pseudo_values(y))
+        costs = goal.statistic.pseudo_values(self.sampler.backend.reals(y[None]))
+        return np.asarray(to_host(costs)[0], np.float64)
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """For rounds that only add to what there already is to show."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.interrupted = True
+
+    def ending(self, success: bool, sentences: Sequence[str], is_constant: bool) -> dict[str, Any]:
+        """The fields of a `Decision`."""
+        if is_constant:
+            warn(IDENTICAL)
+        sampler, failures = self.sampler, int(self.sampler.failures.in_all()[0])
+        said = ["Interrupted: this is what was known so far."] * self.interrupted
+        said += [*sentences, *about_failures(sampler, failures)]
+        return {
+            "success": success and not self.interrupted,
+            "message": " ".join(said + (self._journal.notes if self._journal else [])),
+            "nfev": sampler.count,
+            "failures": failures,
+            "_is_interrupted": self.interrupted,
+            "seed": sampler.streams.seed,
+        }
+
+    def _on_device(self, points: HostArray) -> Any:
+        return self.sampler.backend.reals(self.sampler.encoding.encode(points))
+
+
+def checked_budget(budget: Any, least: int, use: str) -> int:
+    budget = whole_number("budget", budget, 0, MAX_BUDGET)
+    if budget < least:
+        raise Refusal(f"budget={budget:,} is too small: the least budget is {least:,}, for {use}")
+    return int(budget)
+
+
+def sign_of(maximize: Any) -> float:
+    if not isinstance(maximize, bool | np.bool_):
+        raise ValueError(f"maximize must be True or False, not {maximize!r}")
+    return -1.0 if maximize else 1.0
+
+
+def conduct(
+    work: Callable[[Study], _Answer],
+    given: SimpleNamespace,
+    space: Space,
+    backend: Backend,
+    goals: Sequence[Goal],
+    identity: Mapping[str, Any],
+    region: "Region | None" = None,
+) -> _Answer:
+    """Run `work` with the user's options. `identity` is what else a journal must agree in."""
+    execution = Execution(given.workers, given.on_error, given.progress, given.timeout)
+    needed = goals[0].needed
+    if len(goals) > 1:
+        names = tuple(dict.fromkeys(name for goal in goals for name in goal.needed.names))
+        needed = Needed(names) if all(g.needed.names for g in goals) else Needed(otherwise="all")
+    call = {"dtype": backend.precision, "constraints": goals[0].constraints, **identity}
+    call["signs"] = [goal.sign for goal in goals]
+    with ExitStack() as stack:
+        streams, journal = stack.enter_context(
+            open_journal(given.journal, given.seed, given.simulator, space, call, stacklevel=3)
+        )
+        where = (given.simulator, space, backend, streams, needed, execution)
+        sampler = stack.enter_context(open_sampler(*where, 1, given.budget, journal, None, region))
+        for goal in goals:
+            goal.bind(sampler)
+        if journal is None:
+            return work(Study(sampler, Leg(given.budget, given.budget)))
+        if given.retry_failures or given.on_error == "raise" or not journal.count(failed=False):
+            journal.set_failures_aside()
+        return _resumed(work, sampler, journal, given.budget)
+
+
+def _resumed(
+    work: Callable[[Study], _Answer], sampler: Sampler, journal: Journal, budget: int
+) -> _Answer:
+    """Replay the last leg, unless the budget is raised or the records take another course."""
+    last = Leg(**journal.leg) if journal.leg and journal.count() else None
+    if last is not None and budget <= last.budget:
+        journal.sealed = budget < last.budget
+        with suppress(Astray):
+            return work(Study(sampler, last))
+        if journal.sealed:
+            raise ValueError(
+                f"journal {journal.path} holds an unfinished run with a budget of "
+                f"{last.budget:,}: give at least that budget, or name a new file"
+            )
+    leg = Leg(budget, last.first_budget if last else budget, journal.end, journal.count())
+    journal.begin_leg(leg._asdict())
+    return work(Study(sampler, leg))
