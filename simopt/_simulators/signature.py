@@ -2,7 +2,7 @@
 
 import inspect
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -59,6 +59,24 @@ def read_convention(function: Callable[..., Any], space: Space, form: str = "pla
     if form != "plain" and "seed" in convention.sources:
         raise ValueError(f"{title}: a {form} simulator takes rng, not seed")
     return replace(convention, fixed=space.fixed)
+
+
+def takes_vector(simulator: Any, names: Iterable[str] = ()) -> bool:
+    """Whether it is written ``f(x, rng)``, and so can't take these names as keywords."""
+    if not callable(simulator):
+        return True
+    try:
+        declared = inspect.signature(simulator).parameters
+    except ValueError:
+        return False
+    first = next(iter(declared.values()), None)
+    # A Command takes either.
+    is_optional = (
+        first is not None and first.kind is _Kind.POSITIONAL_ONLY and first.default is None
+    )
+    return (
+        list(declared)[:1] in (["x"], ["X"]) and not is_optional and not set(names) & set(declared)
+    )
 
 
 def _check_accepted(

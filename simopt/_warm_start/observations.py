@@ -90,7 +90,7 @@ def _vector_names(space: Space) -> list[str]:
     return [] if space.by_name else [f"x[{column}]" for column in range(space.dim)]
 
 
-def _located(names: list[str], table: Table, taken: list[int]) -> dict[str, int]:
+def located(names: list[str], table: Table, taken: list[int]) -> dict[str, int]:
     header = ["" if column in taken else title for column, title in enumerate(table.header)]
     owners: dict[int, str] = {}
     for name, (column, *others) in columns_for(names, header).items():
@@ -108,13 +108,13 @@ def _located(names: list[str], table: Table, taken: list[int]) -> dict[str, int]
 
 def _parameter_columns(table: Table, space: Space, entries: list[str]) -> tuple[Table, list[int]]:
     """The column of each entry, in a table to which any array in one cell has been spread out."""
-    found = _located(entries, table, [])
-    if not found and (vector := _located(_vector_names(space), table, [])):
+    found = located(entries, table, [])
+    if not found and (vector := located(_vector_names(space), table, [])):
         entries, found = _vector_names(space), vector
     for parameter in space.parameters:
         own = entries[parameter.columns]
         if parameter.shape and not found.keys() & own:
-            for column in _located([parameter.name], table, list(found.values())).values():
+            for column in located([parameter.name], table, list(found.values())).values():
                 found |= {name: len(table.header) + i for i, name in enumerate(own)}
                 rows: Any = [[*row, *_spread(row[column], len(own))] for row in table.rows]
                 header = ["" if i == column else title for i, title in enumerate(table.header)]
@@ -138,7 +138,7 @@ def _output_columns(
     table: Table, needed: Needed, required: Needed, inputs: list[int], space: Space
 ) -> dict[str, int]:
     if needed.names:
-        found = _located(list(needed.names), table, inputs)
+        found = located(list(needed.names), table, inputs)
         if missing := [name for name in required.names if name not in found]:
             raise ValueError(
                 f"there is no column for the output {_listed(missing)}; "
@@ -146,9 +146,9 @@ def _output_columns(
             )
         return found
     for title in _VALUE_TITLES if needed.otherwise == "only" else ():
-        for column in _located([title], table, inputs).values():
+        for column in located([title], table, inputs).values():
             return {UNNAMED: column}
-    taken = [*inputs, *_located(list(space.fixed), table, inputs).values()]
+    taken = [*inputs, *located(list(space.fixed), table, inputs).values()]
     others = [
         column
         for column, title in enumerate(table.header)
@@ -168,7 +168,7 @@ def _output_columns(
 def _fixed_columns(table: Table, space: Space, taken: list[int]) -> dict[str, HostArray]:
     """For each fixed argument with a column, the rows that have its value."""
     plain = {name: Choice([value]) for name, value in space.fixed.items() if is_plain(value)}
-    found, same = _located(list(plain), table, taken), {}
+    found, same = located(list(plain), table, taken), {}
     for name, column in found.items():
         cells: Any = [row[column] for row in table.rows]
         cells = Numerals(table, [column]).column(column) if plain[name]._is_numeric else cells

@@ -1,0 +1,84 @@
+"""Sampling given designs in rounds, most where the choice is close."""
+
+import math
+
+import numpy as np
+
+from simopt._core.arrays import HostArray
+from simopt._decide.common_samples import CommonSamples
+from simopt._decide.field import Field
+from simopt._decide.readings import least_count
+from simopt._problem.costs import Goal
+
+_GROWTH = 1.5  # of the count of samples from one round to the next
+_FIRST_SHARE = 1 / 8  # of the budget
+_USUAL_FIRST_COUNT = 10
+_CLOSE, _A_ROUND = 0.5, 0.4  # standard errors: behind the leader, and then for each round's lag
+_MOST_LAG = 5  # rounds
+_NEARLY_BEATEN = 5.0  # standard errors, from which a few more samples will settle it
+_LEAST_SPENT = 0.5  # of the budget
+
+
+def race(samples: CommonSamples, rows: HostArray, goal: Goal) -> Field:
+    """Kim and Nelson's elimination, with fewer samples for designs that trail, as in OCBA."""
+    study, size = samples.study, len(set(rows.tolist()))
+    each = study.leg.first_budget // size
+    first = max(2, min(_USUAL_FIRST_COUNT, each // 4), int(each * _FIRST_SHARE))
+    first = min(each, max(first, least_count(goal)))
+    most = max(first, study.leg.budget // min(size, 2))
+    looks = 1 + math.ceil(math.log(most / first, _GROWTH))
+    ladder = np.ceil(first * _GROWTH ** np.arange(looks + 1)).astype(np.int64)
+
+    samples.fill(rows, first)
+    with study.interruptible():
+        for rung in range(1, looks):
+            field = Field(samples, rows, goal, looks)
+            may_end = study.left <= (1 - _LEAST_SPENT) * study.leg.budget
+            if not field.is_contender.any() or (may_end and _is_settled(field)):
+                break
+            targets = _targets(field, ladder[: rung + 1])
+            is_last = samples.lacking(rows, targets) > study.left
+            samples.fill_within_budget(rows, targets)
+            if is_last:
+                break
+    return Field(samples, rows, goal, looks)
+
+
+def _is_settled(field: Field) -> bool:
+    contenders = field.rows[field.is_contender]
+    return len(set(contenders.tolist())) <= 1 and bool(field.is_safe[field.is_contender].all())
+
+
+def _targets(field: Field, ladder: HostArray) -> HostArray:
+    """The leader's nearest rival keeps up with it even when beaten: a rare event may yet show."""
+    if field.best is None:
+        return np.asarray(ladder[-1] * field.is_contender)
+    distances, top = _distances(field, field.best), len(ladder) - 1
+    lags = np.clip(
+        np.ceil((np.minimum(distances, 1e6) - _CLOSE) / _A_ROUND), 0, min(_MOST_LAG, top)
+    )
+    rungs = top - lags.astype(np.int64)
+    following = np.minimum(np.searchsorted(ladder, field.counts, "right"), top)
+    rungs = np.where(distances > _NEARLY_BEATEN, np.maximum(rungs, following), rungs)
+    is_leader = field.rows == field.rows[field.best]
+    nearest = np.lexsort((field.costs.mean, distances, ~field.is_contender, is_leader))[0]
+    targets = np.where(is_leader, ladder[-1], ladder[rungs] * field.is_contender)
+    targets[nearest] = ladder[-1] * (field.is_contender[nearest] or field.works[nearest])
+    return np.asarray(targets)
+
+
+def _distances(field: Field, leader: int) -> HostArray:
+    """By about how many standard errors each design trails the leader, or is past a limit.
+
+    As far as common samples don't cancel the noise, the leader's whole mean is the better guide.
+    """
+    gaps, own = field.gaps(leader), field.costs
+    with np.errstate(all="ignore"):
+        kept = gaps.deviation / np.hypot(own.deviation, own.deviation[leader])
+    unshared = (
+        min(1.0, np.median(np.nan_to_num(np.delete(kept, leader))) ** 2) if len(kept) > 1 else 0
+    )
+    trails = gaps.mean + unshared * (own.mean - own.mean[leader] - gaps.mean)
+    distances = gaps.in_errors(trails, np.minimum(field.counts, field.counts[leader]))
+    distances = distances if field.is_eligible[leader] else np.zeros(len(trails))
+    return np.where(field.works, np.maximum(distances, field.misses), np.inf)

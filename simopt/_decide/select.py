@@ -1,0 +1,151 @@
+"""`select`."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from types import SimpleNamespace
+from typing import Any, Literal
+
+import numpy as np
+
+from simopt._api.call_text import origin_of
+from simopt._core.backend import choose_backend
+from simopt._decide.common_samples import CommonSamples
+from simopt._decide.decision import listed
+from simopt._decide.designs import design_space, named_designs
+from simopt._decide.estimates import Estimates
+from simopt._decide.field import Field
+from simopt._decide.race import race
+from simopt._decide.readings import least_count
+from simopt._decide.selection import Selection
+from simopt._decide.study import Study, checked_budget, conduct, sign_of
+from simopt._execution.options import Workers
+from simopt._problem.costs import Goal
+from simopt._problem.objectives import Constraint, Objective
+from simopt._simulators.dispatch import Simulator
+from simopt._space.params import params_at, records_of
+from simopt._streams.address import Role
+
+_ORDER = ["best", "contender", "worse", "infeasible", "failed"]
+
+
+def select(
+    simulator: Simulator,
+    designs: Any,
+    *,
+    budget: int = 1000,
+    seed: int | None = None,
+    maximize: bool = False,
+    objective: Objective = None,
+    constraints: Constraint | Sequence[Constraint] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    backend: Any = None,
+    device: Any = None,
+    dtype: Any = None,
+    workers: Workers = None,
+    on_error: Literal["raise", "skip"] = "raise",
+    timeout: float | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    retry_failures: bool = False,
+) -> Selection:
+    """Find the best of some given designs, on common samples, dropping clear losers as it goes.
+
+    Args:
+        designs: For each name, a dict of parameters or a vector; or a CSV file or a DataFrame with
+            a row for each. What a design leaves out comes from `fixed`, or the simulator's default.
+        budget: The most replications, for all designs together.
+        maximize: Whether the best is the one with the largest objective.
+
+    The other arguments are those of `minimize`.
+
+    >>> import simopt
+    >>> def depot(bays, rng):
+    ...     return 30 * bays + rng.exponential(200 / bays**2)
+    >>> s = simopt.select(depot, {"one": {"bays": 1}, "two": {"bays": 2}, "five": {"bays": 5}})
+    >>> s.best, s.contenders
+    ('two', ['two'])
+    """
+    given = SimpleNamespace(**locals())
+    named = named_designs(designs, simulator, fixed)
+    space, points = design_space(named, simulator, fixed)
+    given.budget = checked_budget(budget, 2 * len(named), "two replications of each design")
+    goal = Goal(simulator, objective, constraints, sign_of(maximize))
+
+    def work(study: Study) -> Selection:
+        samples = CommonSamples(study, Role.SELECTION)
+        field = race(samples, samples.rows_for(points), goal)
+        names, best = list(named), field.best
+        rows = _rows(field, names, [params_at(space.as_declared, point) for point in points])
+        order = sorted(range(len(rows)), key=lambda i: _rank(rows[i], goal.sign))
+        is_usable = best is not None and bool(field.is_eligible[best])
+        return Selection(
+            best=None if best is None else names[best],
+            contenders=[names[place] for place in order if field.is_contender[place]],
+            table=[rows[place] for place in order],
+            _shown=[records_of(space.as_declared, points[place : place + 1])[0] for place in order],
+            _origin=origin_of(select, given, study.sampler.streams.seed, [goal]),
+            **study.ending(is_usable, list(_sentences(field, names)), field.readings.is_constant()),
+        )
+
+    # A design's name is no part of the problem, so it may be changed.
+    identity = {"call": "select", "designs": points, "objective": objective}
+    return conduct(
+        work, given, space, choose_backend(backend, device, dtype, None), [goal], identity
+    )
+
+
+def _rows(field: Field, names: list[Any], params: list[Any]) -> list[dict[str, Any]]:
+    sign = field.goal.sign
+    gaps = Estimates.unknown(len(names)) if field.best is None else field.gaps(field.best)
+    costs, outputs = _anchored(field, None), {n: _anchored(field, n) for n in field.readings.names}
+    outputs |= field.limited
+    rows = []
+    for place, name in enumerate(names):
+        estimates = {output: each.at(place) for output, each in outputs.items()}
+        row = {"name": name, "verdict": field.verdicts[place], "params": params[place]}
+        row["objective"], row["ci"] = costs.at(place, sign)
+        row["difference"], row["difference_ci"] = gaps.at(place, sign)
+        row["outputs"] = {output: mean for output, (mean, _) in estimates.items()}
+        row["intervals"] = {output: ends for output, (_, ends) in estimates.items()}
+        row["constraints"], row["replications"] = field.checks(place), int(field.counts[place])
+        row["failures"] = round(field.failing.mean[place] * field.counts[place])
+        rows.append(row)
+    return rows
+
+
+def _anchored(field: Field, name: str | None) -> Estimates:
+    """An output or the costs; where that is narrower, as the best's mean plus the gap to it.
+
+    Common noise would otherwise make a loser with few samples look better than the best.
+    """
+    readings, best = field.readings, field.best
+    own = field.costs if name is None else readings.output(name, field.own_tail)
+    if best is None or readings.is_probability(name):
+        return own
+    gaps = readings.gaps(best, field.tail, name)
+    sums = Estimates(*(gap + each[best] for gap, each in zip(gaps, own, strict=True)))
+    return Estimates(*np.where(sums.high - sums.low < own.high - own.low, sums, own))
+
+
+def _rank(row: dict[str, Any], sign: float) -> tuple[int, float]:
+    gap = row["objective"] if np.isnan(row["difference"]) else row["difference"]
+    return _ORDER.index(row["verdict"]), np.nan_to_num(sign * gap, nan=np.inf)
+
+
+def _sentences(field: Field, names: list[Any]) -> Iterator[str]:
+    best, is_open = field.best, len(set(field.rows[field.is_contender].tolist())) > 1
+    if best is None and field.works.any():
+        yield "Every design that works breaks a limit."
+    elif best is None:
+        yield "The simulator fails on every design."
+    elif not field.is_eligible[best]:
+        yield "No design seems to keep the limits; the one called best comes nearest."
+    else:
+        yield "More budget may tell the contenders apart." if is_open else "The choice is clear."
+        if unsure := [c.output for c in field.checks(best) if c.verdict == "undecided"]:
+            yield f"Whether {names[best]!r} keeps the limit on {listed(unsure)} is undecided."
+            yield from ["If it does not, another contender may be the best."] * is_open
+        if share := field.failing.mean[best]:
+            yield f"{names[best]!r} failed in {share:.1%} of its replications."
+        if is_open and field.counts[best] < least_count(field.goal):
+            yield f"This objective needs at least {least_count(field.goal)} replications a design."

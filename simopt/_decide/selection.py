@@ -1,0 +1,102 @@
+"""What `select` returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from simopt._core.formatting import estimate_cell, point_text
+from simopt._decide.decision import Cells, Decision, listed
+
+if TYPE_CHECKING:
+    from simopt._core.figures import Panel
+
+_IN_WORDS = {
+    "best": "best",
+    "contender": "may be best",
+    "worse": "clearly worse",
+    "infeasible": "breaks a limit",
+    "failed": "fails to run",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Selection(Decision):
+    """The best design, and how the others stand against it.
+
+    Attributes:
+        best: Its name; None if every design surely fails or breaks a limit.
+        contenders: The names that may still be best, the best first. With a chance of 95%, no
+            design that is truly best is missing.
+        table: A dict for each design, the best first: its `name`, `verdict` and `params`; the
+            `objective` and its `ci`; the `difference` from the best on common samples, and its
+            `difference_ci`; its `outputs`, their `intervals`, its `constraints`, `replications`
+            and `failures`.
+    """
+
+    best: Any
+    contenders: list[Any]
+    table: list[dict[str, Any]]
+    _shown: list[Any]  # each row's parameters in JSON's own types
+
+    @property
+    def _title(self) -> str:
+        return f"The choice among {len(self.table):,} designs for {self._origin.simulator}"
+
+    @property
+    def _aim(self) -> tuple[str, float]:
+        return self._origin.aim(self.table[0]["outputs"])
+
+    def _headline(self) -> str:
+        title, sign = self._aim
+        if self.best is None:
+            return "No design can be chosen."
+        wanted = f"the {'lowest' if sign > 0 else 'highest'} {title}"
+        wanted += " within the limits" * bool(self._origin.limits)
+        if len(self.contenders) == 1 and self.success:
+            return f"The design with {wanted} is {self.best!r}."
+        others = f", but it can't yet be told from {listed([*map(repr, self.contenders[1:])])}"
+        return f"For {wanted}, {self.best!r} leads{others * (len(self.contenders) > 1)}."
+
+    def _cells(self) -> Cells:
+        title = self._aim[0]
+        others = [name for name in self.table[0]["outputs"] if name != title]
+        rows = [
+            [
+                str(row["name"]),
+                _IN_WORDS[row["verdict"]],
+                estimate_cell(row["objective"], row["ci"]),
+                estimate_cell(row["difference"], row["difference_ci"], row["objective"])
+                * (row["verdict"] != "best" and self.best is not None),
+                *(estimate_cell(row["outputs"][name], row["intervals"][name]) for name in others),
+                f"{row['replications']:,}",
+            ]
+            for row in self.table
+        ]
+        return [
+            "design",
+            "verdict",
+            title,
+            "difference from the best",
+            *others,
+            "replications",
+        ], rows
+
+    def _tables(self) -> list[str]:
+        from simopt._core import html
+
+        pairs = zip(self.table, self._shown, strict=True)
+        settings = [[str(row["name"]), point_text(params)] for row, params in pairs]
+        return [
+            html.heading("The designs"),
+            html.paragraph(
+                "All designs met the same random events, and those that fell behind were run less. "
+                "The ranges in each column are wide enough to hold for all designs together."
+            ),
+            html.table(*self._cells()),
+            html.heading("Their settings"),
+            html.table(["design", "settings"], settings),
+        ]
+
+    def _panels(self) -> list["Panel"]:
+        from simopt._decide.pictures import selection_panels
+
+        return selection_panels(self.table, self._aim[0], _IN_WORDS)
