@@ -1,0 +1,114 @@
+"""The values at which one parameter is tried, while the others stay as they are."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simopt._core.arrays import HostArray
+from simopt._decide.field import Field
+from simopt._space.space import Space
+
+if TYPE_CHECKING:  # rules load SciPy
+    from simopt._space.rules.region import Region
+
+_OPEN_REACH = 0.5  # in scales: how far an open side is followed
+_TYPED_ERROR = 1e-9
+_SCANNED = 201  # values, in search of where the rules end
+
+
+class Levels:
+    """Values are in the user's units, in rising order, and always include the point's own."""
+
+    def __init__(self, space: Space, region: "Region | None") -> None:
+        self.space, self._region, self.point = space, region, space.start[0]
+        is_constant = [c for c, choice in space.choices.items() if len(choice.values) == 1]
+        self.columns = np.setdiff1d(np.flatnonzero(space.low < space.high), is_constant).tolist()
+        if not self.columns:
+            raise ValueError("no parameter has room to move: widen the bounds")
+        reach = _OPEN_REACH * space.scale()[0]
+        is_closed = np.isfinite(space.high - space.low)
+        ends = np.where(
+            is_closed, [space.low, space.high], [self.point - reach, self.point + reach]
+        )
+        self._ends = space.inside(ends).T
+        for column in self.columns if region is not None else ():
+            low, high = self._ends[column]
+            self._ends[column] = self._evenly(column, low, high, _SCANNED)[[0, -1]]
+
+    def points(self, column: int, values: HostArray) -> HostArray:
+        points = np.tile(self.point, (len(values), 1))
+        points[:, column] = values
+        return points
+
+    def spread(self, column: int, count: int) -> HostArray:
+        """At most `count`, but every value of an unordered choice."""
+        (low, high), own = self._ends[column], self.point[column]
+        if self.space.unordered[column]:
+            return self._allowed(column, np.arange(self.space.high[column] + 1))
+        values = self._evenly(column, low, high, count)
+        if len(values) > count:  # the point's own takes the place of the nearest inner one
+            inner = values[1:-1][values[1:-1] != own]
+            values = values[values != inner[np.argmin(np.abs(inner - own))]]
+        return values
+
+    def refined(self, column: int, values: HostArray, field: Field) -> HostArray:
+        """With one more beyond each end of the best stretch."""
+        if field.best is None or self.space.unordered[column]:
+            return values
+        first, last = _best_stretch(field, field.best)
+        pairs = [values[i : i + 2] for i in (first - 1, last) if 0 <= i < len(values) - 1]
+        more = [self._between(column, *pair) for pair in pairs]
+        return self._allowed(column, np.append(values, more))
+
+    def range(self, column: int, values: HostArray, field: Field) -> Any:
+        """The best stretch, and half the way on to a worse value: the best may lie between two.
+
+        For an unordered choice, it is a list of the values that may be best.
+        """
+        if field.best is None:
+            return None
+        if self.space.unordered[column]:
+            return self.shown(column, values[field.is_contender])
+        ends, step = [], self.space.step[column]
+        for end, side in zip(_best_stretch(field, field.best), (-1, 1), strict=True):
+            value, beyond = values[end], end + side
+            if 0 <= beyond < len(values) and field.verdicts[beyond] == "worse":
+                pulled = values[beyond] - side * step / 2  # so that a tie rounds inwards
+                value = self._snapped(column, np.array([self._between(column, value, pulled)]))[0]
+            ends.append(value)
+        return tuple(self.shown(column, np.array(ends)))
+
+    def shown(self, column: int, values: HostArray) -> list[Any]:
+        """As the simulator gets them."""
+        if (choice := self.space.choices.get(column)) is not None:
+            return [choice.values[int(index)] for index in values]
+        return list(values.astype(int if self.space.integer[column] else float).tolist())
+
+    def _evenly(self, column: int, low: float, high: float, count: int) -> HostArray:
+        spaced = np.geomspace if self.space.log[column] else np.linspace
+        return self._allowed(column, spaced(low, high, count))
+
+    def _between(self, column: int, low: float, high: float) -> float:
+        return float(np.sqrt(low) * np.sqrt(high) if self.space.log[column] else low / 2 + high / 2)
+
+    def _snapped(self, column: int, values: HostArray) -> HostArray:
+        points = self.space.grid.nearest(self.space.inside(self.points(column, values)))
+        return np.asarray(points[:, column])
+
+    def _allowed(self, column: int, values: HostArray) -> HostArray:
+        values, own = self._snapped(column, values), self.point[column]
+        values = values[
+            np.abs(values - own) > _TYPED_ERROR * abs(own) * (not self.space.step[column])
+        ]
+        if self._region is not None and len(values):
+            broken = self._region.broken(self.points(column, values), 0.0)
+            values = values[[rule is None for rule in broken]]
+        return np.unique(np.append(values, own))
+
+
+def _best_stretch(field: Field, best: int) -> tuple[int, int]:
+    """The first and the last place of the unbroken run of contenders around the best."""
+    out = np.flatnonzero(~field.is_contender)
+    return int(out[out < best].max(initial=-1)) + 1, int(
+        out[out > best].min(initial=len(field.rows))
+    ) - 1
