@@ -14,6 +14,12 @@ if _typing.TYPE_CHECKING:
     from simopt._compare.comparison import Comparison
     from simopt._compare.run import compare
     from simopt._core.errors import SimoptWarning, SimulationError
+    from simopt._decide.curves import Effects
+    from simopt._decide.effects import effects
+    from simopt._decide.front import Tradeoff
+    from simopt._decide.select import select
+    from simopt._decide.selection import Selection
+    from simopt._decide.tradeoff import tradeoff
     from simopt._journal.export import export_journal
     from simopt._problem.interface import Problem, Solver
     from simopt._problem.objectives import Composition, Constraint, CVaR, MeanStd, MeanVariance
@@ -48,6 +54,7 @@ __all__ = [
     "Composition",
     "Compositional",
     "Constraint",
+    "Effects",
     "ElasticNet",
     "Evaluation",
     "FiniteSum",
@@ -61,21 +68,26 @@ __all__ = [
     "Regularizer",
     "Result",
     "Scenario",
+    "Selection",
     "SimoptWarning",
     "Simplex",
     "SimulationError",
     "Solver",
     "SquaredL2",
     "StochasticGradient",
+    "Tradeoff",
     "batched",
     "compare",
+    "effects",
     "evaluate",
     "export_journal",
     "kernel",
     "maximize",
     "minimize",
     "scenario",
+    "select",
     "solvers",
+    "tradeoff",
 ]
 
 # Each part loads on first use, so that a worker process starts with only what it needs.
@@ -87,6 +99,12 @@ _HOMES = {
     "_compare.comparison": "Comparison",
     "_compare.run": "compare",
     "_core.errors": "SimoptWarning SimulationError",
+    "_decide.curves": "Effects",
+    "_decide.effects": "effects",
+    "_decide.front": "Tradeoff",
+    "_decide.select": "select",
+    "_decide.selection": "Selection",
+    "_decide.tradeoff": "tradeoff",
     "_space.kinds": "Choice Int Real",
     "_journal.export": "export_journal",
     "_problem.interface": "Problem Solver",

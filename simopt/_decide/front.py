@@ -1,0 +1,114 @@
+"""What `tradeoff` returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from simopt._core.arrays import HostArray
+from simopt._core.formatting import estimate_cell, point_text, short_text
+from simopt._decide.decision import Cells, Decision
+from simopt._search.result import ConstraintResult
+from simopt._space.params import records_of
+from simopt._space.space import Space
+
+if TYPE_CHECKING:
+    from simopt._core.figures import Panel
+
+_MOST_UNFOLDED = 12
+
+
+@dataclass(frozen=True, eq=False)
+class FrontPoint:
+    """One compromise.
+
+    Attributes:
+        x, params: Its parameters as a NumPy vector, and as the simulator takes them.
+        outputs, intervals: By name, the two objectives and then any other output's mean, and the
+            95% interval of each, from fresh samples.
+        constraints: Each constraint's verdict.
+    """
+
+    x: HostArray
+    params: Any
+    outputs: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+    constraints: tuple[ConstraintResult, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Tradeoff(Decision):
+    """The front between two objectives.
+
+    Attributes:
+        points: A `FrontPoint` for each compromise, in rising order of the first objective.
+    """
+
+    points: list[FrontPoint]
+    _space: Space
+
+    @property
+    def _titles(self) -> list[str]:
+        return [title for title, _ in self._origin.aims]
+
+    @property
+    def _title(self) -> str:
+        return f"The trade-off between {' and '.join(self._titles)} in {self._origin.simulator}"
+
+    def _headline(self) -> str:
+        if not self.points:
+            return "No setting was found."
+        (first, second), ends = self._titles, (self.points[0], self.points[-1])
+        a, b, c, d = (short_text(end.outputs[name]) for name in self._titles for end in ends)
+        if len(self.points) == 1:
+            return f"One setting was found best in both: {first} is {a}, and {second} is {c}."
+        return (
+            f"Across the {len(self.points)} best compromises found, {first} goes from {a} to {b} "
+            f"as {second} goes from {c} to {d}."
+            + f" The table has {len(self._marked)} of them."
+            * (len(self.points) > _MOST_UNFOLDED)
+        )
+
+    def _cells(self) -> Cells:
+        header, rows = self._all_cells()
+        return header, [rows[place] for place in self._marked]
+
+    def _all_cells(self) -> Cells:
+        limited = [each.output for each in self._origin.limits if not self._is_interrupted]
+        names = list(dict.fromkeys([*self._titles, *limited]))
+        rows = [
+            [
+                str(number),
+                *(estimate_cell(point.outputs[name], point.intervals[name]) for name in names),
+                *[_about_limits(point)] * bool(limited),
+                point_text(records_of(self._space, point.x[None])[0], short_text),
+            ]
+            for number, point in enumerate(self.points)
+        ]
+        return ["point", *names, *["limits"] * bool(limited), "settings"], rows
+
+    def _tables(self) -> list[str]:
+        from simopt._core import html
+
+        lead = "At each of these, one of the two can get better only if the other gets worse."
+        parts = [html.heading("The compromises"), html.paragraph(lead), html.table(*self._cells())]
+        if len(self.points) > _MOST_UNFOLDED:
+            parts.append(
+                html.folded(f"All {len(self.points)} points", html.table(*self._all_cells()))
+            )
+        return parts * bool(self.points)
+
+    @property
+    def _marked(self) -> list[int]:
+        """The points that a picture numbers, and a table shows at first."""
+        last, most = len(self.points) - 1, _MOST_UNFOLDED - 1
+        if last <= most:
+            return list(range(last + 1))
+        return [round(step * last / (most - 3)) for step in range(most - 2)]
+
+    def _panels(self) -> list["Panel"]:
+        from simopt._decide.pictures import front_panels
+
+        return front_panels(self.points, self._marked, self._space, self._origin.aims)
+
+
+def _about_limits(point: FrontPoint) -> str:
+    return "kept" if all(each.verdict == "holds" for each in point.constraints) else "undecided"
