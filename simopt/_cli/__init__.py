@@ -11,6 +11,7 @@ import click
 
 import simopt
 from simopt._cli.compare import compare, export, report
+from simopt._cli.decide import effects, select, tradeoff
 from simopt._cli.doctor import doctor
 from simopt._cli.listing import list_command
 from simopt._cli.tune import tune
@@ -23,7 +24,7 @@ def commands() -> None:
     """Optimize noisy simulators."""
 
 
-for command in (tune, compare, report, export, list_command, doctor):
+for command in (tune, select, tradeoff, effects, compare, report, export, list_command, doctor):
     commands.add_command(command)
 
 

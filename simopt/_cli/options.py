@@ -49,7 +49,18 @@ class Duration(click.ParamType):  # type: ignore[type-arg]
             self.fail(str(error), param, ctx)
 
 
-_EXECUTION = [
+def options_of(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
+    """Several options as one decorator."""
+
+    def decorated(command: _Command) -> _Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorated
+
+
+execution_options = options_of(
     click.option(
         "--workers", metavar="N|ADDRESS", help="Processes, or a Dask scheduler's address."
     ),
@@ -64,13 +75,7 @@ _EXECUTION = [
     click.option("--backend", metavar="NAME", help="numpy, cupy, torch or jax.  [default: numpy]"),
     click.option("--device", help="A GPU's number, for cupy."),
     click.option("--dtype", type=click.Choice(["float64", "float32"]), help="[default: float64]"),
-]
-
-
-def execution_options(command: _Command) -> _Command:
-    for option in reversed(_EXECUTION):
-        command = option(command)
-    return command
+)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """What the command prints."""
 
+import dataclasses
 import json
 import math
 import os
@@ -11,6 +12,7 @@ import click
 
 from simopt._core.arrays import to_host
 from simopt._core.formatting import table_text
+from simopt._space.kinds import label_of
 
 
 def reserve_stdout() -> TextIO:
@@ -28,15 +30,29 @@ def print_json(value: Any, file: TextIO | None = None) -> None:
     click.echo(json.dumps(_plain(value), allow_nan=False), file=file)
 
 
+def public_fields(result: Any) -> dict[str, Any]:
+    """Those of a dataclass, and a constraint's verdict."""
+    names = [field.name for field in dataclasses.fields(result) if not field.name.startswith("_")]
+    return {
+        name: getattr(result, name) for name in names + ["verdict"] * hasattr(result, "verdict")
+    }
+
+
 def _plain(value: Any) -> Any:
     """JSON has no NaN or infinity, so those become null."""
     value = to_host(value)
     value = value.tolist() if hasattr(value, "tolist") else value
+    if dataclasses.is_dataclass(value) and type(value).__module__.startswith("simopt."):
+        value = public_fields(value)
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return (
+        None
+        if isinstance(value, float) and not math.isfinite(value)
+        else (value if isinstance(value, str) else label_of(value))
+    )
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

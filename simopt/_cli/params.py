@@ -1,4 +1,4 @@
-"""`--param`, `--start`, `--set`, `--risk` and `--constraint`."""
+"""`--param`, `--start`, `--set`, `--design`, `--risk` and `--constraint`."""
 
 import csv
 import json
@@ -22,6 +22,7 @@ _PARAM_FORM = (
 )
 _CHOICE_FORM = "its values between commas, as in rule=choice:FIFO,LIFO"
 _SET_FORM = "NAME=VALUE, as in site=north"
+_DESIGN_FORM = "NAME:PARAM=VALUE:PARAM=VALUE, as in 'two bays:bays=2:rule=FIFO'"
 _START_FORM = "NAME=VALUE, as in rate=1.5"
 _RISK_FORM = "variance:WEIGHT, std:WEIGHT or cvar:LEVEL, as in cvar:0.95"
 _CONSTRAINT_FORM = "'NAME<=LIMIT' or 'NAME>=LIMIT', in quotes, as in 'late<=0.05'"
@@ -100,26 +101,40 @@ def _range(text: str, name: str, value: str, shape: tuple[int, ...] | None) -> A
     return (Int if "int" in kinds else Real)(low, high, step=step, log="log" in kinds, shape=shape)
 
 
-def parse_start(texts: Iterable[str], bounds: Mapping[str, Any]) -> dict[str, Any]:
+def parse_start(
+    texts: Iterable[str], bounds: Mapping[str, Any], flag: str = "--start"
+) -> dict[str, Any]:
     """An array's entries are listed row by row, with or without brackets."""
     start: dict[str, Any] = {}
-    for text, name, value in _assignments("--start", texts, _START_FORM):
+    for text, name, value in _assignments(flag, texts, _START_FORM):
         bound = bounds.get(name)
         is_array = getattr(bound, "shape", None) is not None or isinstance(bound, list)
         cells = [cell.strip("[] ") for cell in value.split(",")] if is_array else [value]
         try:
             values = [_choice(bound, c) if isinstance(bound, Choice) else float(c) for c in cells]
         except ValueError:
-            raise _wrong_form("--start", text, _START_FORM) from None
+            raise _wrong_form(flag, text, _START_FORM) from None
         start[name] = values if len(values) > 1 else values[0]
     return start
 
 
-def parse_fixed(texts: Iterable[str], keeps_text: bool) -> dict[str, Any]:
+def parse_designs(texts: Iterable[str], keeps_text: bool) -> dict[str, dict[str, Any]]:
+    designs = {}
+    for text in texts:
+        name, *settings = re.split(r":\s*(?=[^\W\d]\w*\s*=)", text.strip())
+        if "=" in name and not settings:
+            raise _wrong_form("--design", text, _DESIGN_FORM, may_be_decimal=False)
+        if name in designs:
+            raise click.UsageError(f"--design names {name!r} twice")
+        designs[name] = parse_fixed(settings, keeps_text, "--design")
+    return designs
+
+
+def parse_fixed(texts: Iterable[str], keeps_text: bool, flag: str = "--set") -> dict[str, Any]:
     fixed = {}
-    for text, name, value in _assignments("--set", texts, _SET_FORM):
+    for text, name, value in _assignments(flag, texts, _SET_FORM):
         if re.fullmatch(r"-?\d+,\d+", value) and not keeps_text:
-            warn(f"--set {text} is passed on as text; decimals take a point, and a list brackets")
+            warn(f"{flag} {text} is passed on as text; decimals take a point, and a list brackets")
         fixed[name] = _value(value, keeps_text)
     return fixed
 

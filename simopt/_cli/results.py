@@ -1,0 +1,61 @@
+"""Where a command's result goes: the terminal or JSON, a picture and a report."""
+
+import dataclasses
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from simopt._cli.options import options_of
+from simopt._cli.output import print_json, reserve_stdout
+
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+result_options = options_of(
+    click.option("--plot", type=_FILE, help="Draw the result, as PNG, SVG or PDF."),
+    click.option("--report", type=_FILE, metavar="FILE.html", help="Write a page to pass on."),
+    click.option("--json", "as_json", is_flag=True, help="Print the result as one JSON object."),
+)
+
+
+class Destination:
+    """It takes its options out of `options`, and refuses now what would fail after the run."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self._plot, self._report = options.pop("plot"), options.pop("report")
+        self._has_seed = options["seed"] is not None
+        self.pictures = bool(self._plot) + bool(self._report)
+        if self._plot is not None:
+            _check_plot_file(self._plot)
+        if self._report is not None:
+            from simopt._search.report import check_report_file
+
+            try:
+                check_report_file(self._report)
+            except ValueError as error:
+                raise click.UsageError(str(error)) from None
+        self._stdout = reserve_stdout() if options.pop("as_json") else None
+
+    def send(self, result: Any, fields: dict[str, Any]) -> None:
+        """`fields` are those of the JSON object."""
+        if self._stdout is not None:
+            print_json(fields, self._stdout)
+        else:
+            click.echo(repr(result))
+        if self._plot is not None:
+            result.plot(self._plot)
+        if self._report is not None:
+            words = ["simopt", *sys.argv[1:], *["--seed", str(result.seed)] * (not self._has_seed)]
+            origin = result._origin._replace(call=shlex.join(words))
+            dataclasses.replace(result, _origin=origin).report(self._report)
+
+
+def _check_plot_file(file: Path) -> None:
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    if file.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise click.UsageError(f"--plot {file}: end the name with .png, .svg or .pdf")
+    if not file.parent.is_dir():
+        raise click.UsageError(f"--plot {file}: there is no folder {file.parent}")
