@@ -1,0 +1,235 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import simopt
+from simopt._decide.estimates import means, shares
+
+NORMAL = {"draw": lambda rng, size: rng.normal(size=size)}
+SKEWED = {"draw": lambda rng, size: np.exp(rng.normal(size=size)) - math.exp(0.5)}
+
+
+def known(truth, draw, scales=1.0, is_common=False):
+    """Designs with these means. Unless it is common, each has noise of its own."""
+    truth = np.asarray(truth, dtype=float)
+    scales = np.broadcast_to(scales, truth.shape)
+
+    @simopt.batched
+    def model(design, rng):
+        noise = draw(rng, len(truth))[np.arange(len(design)), 0 if is_common else design]
+        return truth[design] + scales[design] * noise
+
+    return model, {f"d{i}": {"design": i} for i in range(len(truth))}
+
+
+def depot(bays, rng, rule="FIFO"):
+    wait = rng.exponential(12 / bays) * {"FIFO": 1.0, "SPT": 0.7}[rule]
+    return {"cost": 2 * bays + wait, "wait": wait, "late": wait > 6}
+
+
+BAYS = {f"{n} bays": {"bays": n} for n in (1, 2, 4, 8)}  # which cost 14, 10, 11 and 17.5
+
+
+def test_it_finds_the_best_and_spends_least_on_clear_losers():
+    calls = []
+
+    def counted(bays, rng):
+        calls.append(bays)
+        return depot(bays, rng)
+
+    s = simopt.select(counted, BAYS, objective="cost", budget=1000, seed=0)
+    assert (s.best, s.contenders, s.success) == ("2 bays", ["2 bays"], True)
+    assert s.nfev == len(calls) <= 1000
+    assert {row["params"]["bays"]: row["replications"] for row in s.table} == {
+        bays: calls.count(bays) for bays in (1, 2, 4, 8)
+    }
+    assert calls.count(8) < calls.count(2) / 2
+    for row in s.table:
+        bays = row["params"]["bays"]
+        assert row["ci"][0] < 2 * bays + 12 / bays < row["ci"][1]
+        assert row["difference_ci"][0] <= 2 * bays + 12 / bays - 10 <= row["difference_ci"][1]
+        assert row["intervals"]["late"][0] < math.exp(-bays / 2) < row["intervals"]["late"][1]
+
+
+def test_maximizing_mirrors_minimizing():
+    def gain(bays, rng):
+        return -depot(bays, rng)["cost"]
+
+    low = simopt.select(depot, BAYS, objective="cost", budget=300, seed=1)
+    high = simopt.select(gain, BAYS, maximize=True, budget=300, seed=1)
+    assert high.contenders == low.contenders
+    assert [-row["difference"] for row in high.table] == [row["difference"] for row in low.table]
+    assert high.table[1]["ci"] == tuple(-end for end in low.table[1]["ci"][::-1])
+
+
+def test_a_limit_rules_out_the_cheapest():
+    limit = simopt.Constraint("late", upper=0.25)  # exp(-bays / 2) is 0.37 at 2 and 0.14 at 4
+    s = simopt.select(depot, BAYS, objective="cost", constraints=limit, budget=2000, seed=0)
+    verdicts = {row["name"]: row["verdict"] for row in s.table}
+    assert s.contenders == ["4 bays"]
+    assert (verdicts["2 bays"], verdicts["8 bays"]) == ("infeasible", "worse")
+    assert s.table[0]["constraints"][0].verdict == "holds"
+
+
+def test_with_no_design_within_the_limits_there_is_no_best(tmp_path):
+    limit = simopt.Constraint("wait", upper=0.1)
+    s = simopt.select(depot, BAYS, objective="cost", constraints=limit, budget=1000, seed=0)
+    assert (s.best, s.contenders, s.success) == (None, [], False)
+    s.report(tmp_path / "none.html")
+    assert "breaks a limit" in (tmp_path / "none.html").read_text()
+
+
+def test_an_event_that_has_not_been_seen_does_not_make_a_design_safe():
+    def model(cheap, rng):
+        return {"cost": -cheap + rng.normal(), "down": rng.random() < 0.05 * cheap}
+
+    designs, limit = (
+        {"cheap": {"cheap": 1}, "dear": {"cheap": 0}},
+        simopt.Constraint("down", upper=0.01),
+    )
+    for seed in range(20):
+        s = simopt.select(model, designs, objective="cost", constraints=limit, budget=40, seed=seed)
+        assert "dear" in s.contenders
+
+
+def test_a_rare_disaster_takes_back_what_its_design_had_won():
+    def model(kind, rng):
+        is_struck = rng.random() < 0.01
+        return rng.normal() + [3000 * is_struck, 1 + 3000 * is_struck, 5][kind]
+
+    designs = {name: {"kind": kind} for kind, name in enumerate(["frail", "also frail", "sound"])}
+    found = [simopt.select(model, designs, budget=1500, seed=seed) for seed in range(20)]
+    assert sum("sound" in s.contenders for s in found) >= 18  # two thirds see none at first
+
+
+@pytest.mark.parametrize(
+    ("objective", "best"),
+    [
+        ("loss", "risky"),
+        (simopt.CVaR("loss", 0.9), "safe"),
+        (simopt.MeanStd("loss", 1), "safe"),
+        (simopt.Composition(lambda m: m["loss"] / m["spread"]), "risky"),
+        ("spread", "safe"),
+    ],
+)
+def test_the_objective_decides(objective, best):
+    def model(mean, spread, rng):
+        return {"loss": rng.normal(mean, spread)}
+
+    designs = {"safe": {"mean": 10, "spread": 1}, "risky": {"mean": 9, "spread": 4}}
+    s = simopt.select(model, designs, objective=objective, budget=2000, seed=0)
+    assert s.contenders == [best]
+
+
+def test_values_arrive_as_they_were_given():
+    seen = []
+
+    def model(rng, size=1, rule="FIFO", is_open=False, staff=(1, 1), site=None, cap=math.inf):
+        seen.append((size, rule, is_open, list(staff), site, cap))
+        return rng.normal()
+
+    designs = {
+        "a": {"size": 2, "is_open": True, "staff": [1, 2, 3], "cap": 5},
+        "b": {"size": 2.5, "rule": "SPT", "site": "south"},
+    }
+    simopt.select(model, designs, fixed={"site": "north"}, budget=4, seed=0)
+    assert repr(seen[0]) == repr((2, "FIFO", True, [1, 2, 3], "north", 5))
+    assert repr(seen[-1]) == repr((2.5, "SPT", False, [1, 1], "south", math.inf))
+
+
+def test_designs_may_be_vectors_and_equal_ones_share_their_samples():
+    def bowl(x, rng):
+        return float(np.sum((x - rng.normal(1, 0.3)) ** 2))
+
+    s = simopt.select(
+        bowl, {"far": [3, 0.5], "near": [1, 1.0], "same": [1, 1.0]}, budget=300, seed=0
+    )
+    assert (s.best, s.contenders) == ("near", ["near", "same"])
+    assert s.nfev == s.table[0]["replications"] + s.table[2]["replications"]
+
+
+def test_a_design_that_fails_is_reported_or_skipped():
+    def model(bays, rng):
+        return math.nan if bays == 2 else depot(bays, rng)["cost"]
+
+    with pytest.raises(simopt.SimulationError, match="'bays': 2"):
+        simopt.select(model, BAYS, seed=0)
+    s = simopt.select(model, BAYS, on_error="skip", seed=0)
+    assert (s.best, s.table[-1]["name"], s.table[-1]["verdict"]) == ("4 bays", "2 bays", "failed")
+    assert s.failures == s.table[-1]["replications"] < 100
+    s = simopt.select(lambda bays: 1 / 0, BAYS, on_error="skip", seed=0)
+    assert (s.best, s.success, s.nfev < 300) == (None, False, True)
+
+
+@pytest.mark.parametrize(("factor", "offset"), [(1e-150, 0), (1e150, 0), (1, 1e6)])
+def test_the_units_do_not_matter(factor, offset):
+    def scaled(bays, rng):
+        return factor * depot(bays, rng)["cost"] + offset
+
+    plain = simopt.select(depot, BAYS, objective="cost", budget=400, seed=0)
+    s = simopt.select(scaled, BAYS, budget=400, seed=0)
+    assert (s.contenders, s.nfev) == (plain.contenders, plain.nfev)
+
+
+def test_a_model_without_noise_gets_a_warning():
+    with pytest.warns(simopt.SimoptWarning, match="identical") as caught:
+        assert simopt.select(lambda bays: abs(bays - 4), BAYS, budget=200).contenders == ["4 bays"]
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("designs", "options", "message"),
+    [
+        (BAYS, {"budget": 7}, "least budget is 8"),
+        (BAYS, {"budget": 10**8}, "at most 10,000,000"),
+        (BAYS, {"maximize": "cost"}, "True or False"),
+        ({}, {}, "1 to 1,000 designs"),
+        (3, {}, "must be a dict"),
+        ({"a": {"bays": 1}, "b": {"rule": "SPT"}}, {}, "'b' has no 'bays'"),
+        ({"a": {"bays": 1}, "b": 2}, {}, "'b' must be a dict"),
+        ({"a": {"bays": math.nan}}, {}, "NaN"),
+        ({"a": {"bay": 1}}, {}, "no parameter 'bay'"),
+    ],
+)
+def test_bad_input_names_its_cause(designs, options, message):
+    with pytest.raises(ValueError, match=message):
+        simopt.select(depot, designs, objective="cost", **options)
+
+
+def test_intervals_hold_students_and_match_clopper_and_pearsons():
+    values = np.random.default_rng(0).normal(size=(3, 40))
+    low, high = stats.ttest_1samp(values, 0, axis=1).confidence_interval(0.98)
+    found = means(values, 0.01)
+    assert np.all(
+        (found.low < low) & (found.high > high) & (found.high - found.low < 1.5 * (high - low))
+    )
+    exact = stats.binomtest(3, 40).proportion_ci(0.98)
+    assert shares(np.arange(40.0)[None] < 3, 0.01).at(0)[1] == pytest.approx(tuple(exact))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("truth", "noise", "budget", "runs"),
+    [
+        ([0] * 2, NORMAL, 200, 300),
+        ([0] * 100, NORMAL, 2000, 60),
+        ([0] * 3, SKEWED | {"scales": [1, 2, 3], "is_common": True}, 150, 300),
+        ([0] * 10, SKEWED | {"scales": [0.1] + [1] * 9}, 400, 200),
+    ],
+)
+def test_a_best_design_is_among_the_contenders(truth, noise, budget, runs):
+    model, designs = known(truth, **noise)
+    found = [simopt.select(model, designs, budget=budget, seed=seed) for seed in range(runs)]
+    misses = sum("d0" not in s.contenders for s in found)
+    assert stats.binomtest(misses, runs, 0.05, "greater").pvalue > 0.05
+
+
+@pytest.mark.slow
+def test_it_picks_as_well_as_equal_sampling_does_with_twice_the_replications():
+    truth = 0.25 * np.arange(20)
+    model, designs = known(truth, **NORMAL)
+    right = [simopt.select(model, designs, budget=600, seed=s).best == "d0" for s in range(250)]
+    averages = np.random.default_rng(0).normal(truth, 60**-0.5, (50_000, 20))
+    assert np.mean(right) > np.mean(averages.argmin(axis=1) == 0)
