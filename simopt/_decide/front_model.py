@@ -5,13 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from simopt._core.arrays import HostArray
-from simopt.solvers._gp.likelihood import Data, Likelihood, Settings
+from simopt.solvers._gp.likelihood import Data, Fit, Likelihood, Settings
 from simopt.solvers._gp.process import Process
 
-_MOST_FITTED, _MOST_FOR_SETTINGS = 700, 200  # points
+_MOST_FITTED, _MOST_FOR_SETTINGS = 900, 450  # points
 _EVALUATIONS = 8  # of the likelihood in each fit, which goes on from the last
-_ROUNDS_A_FRESH_FIT = 5
-_LEAST_NOISE = -7.0  # a logarithm; an exact fit swings wildly between points that nearly coincide
+_ROUNDS_A_FRESH_FIT = 3
+_DETAIL = 5  # by which every other fresh fit starts with shorter lengths
+# Bounds on the settings' logarithms. With no noise, a fit swings wildly between points that nearly
+# coincide; and a large effect of the samples would explain away all that one round has found.
+_LOWEST, _HIGHEST = [-7.0, *[-np.inf] * 4], [np.inf, np.inf, -1.0, np.inf, np.inf]
 
 
 class Seen(NamedTuple):
@@ -39,8 +42,7 @@ class Forecast(NamedTuple):
 
 class _Output:
     def __init__(self, data: Data, settings: Settings) -> None:
-        logs = np.append(max(settings.logs[0], _LEAST_NOISE), settings.logs[1:])
-        fit = Likelihood(data, settings._replace(logs=logs), warps=True).best(0)
+        fit = Likelihood(data, settings, warps=True).best(0)
         self.process, self._lowest = Process(data.points, fit), data.values.min()
         highest = data.values.argmax()
         self._top = fit.values[highest]
@@ -97,12 +99,21 @@ class FrontModel:
         some = data(places[:_MOST_FOR_SETTINGS])
         fits = []
         if number in self._settings:
-            fits.append(Likelihood(some, self._settings[number], True).best(_EVALUATIONS))
+            fits.append(_improved(some, self._settings[number]))
         if not fits or self._fits % _ROUNDS_A_FRESH_FIT == 0:  # a way out of a poor maximum
             settings = Settings.noisy(some.points)
+            if self._fits % (2 * _ROUNDS_A_FRESH_FIT):  # what seems noise may be detail
+                settings = settings._replace(metric=_DETAIL * settings.metric)
             for _ in range(3):
-                fresh = Likelihood(some, settings, True).best(_EVALUATIONS)
+                fresh = _improved(some, settings)
                 settings = fresh.settings
             fits.append(fresh)
         self._settings[number] = min(fits, key=lambda fit: fit.misfit).settings
         return _Output(data(places), self._settings[number])
+
+
+def _improved(data: Data, settings: Settings) -> Fit:
+    """A rotated metric has too many entries to learn from noisy means."""
+    fit = Likelihood(data, settings, warps=True, rotates=False).best(_EVALUATIONS)
+    logs = np.clip(fit.settings.logs, _LOWEST, _HIGHEST)
+    return fit._replace(settings=fit.settings._replace(logs=logs))

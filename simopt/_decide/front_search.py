@@ -12,14 +12,15 @@ from simopt._problem.full import FullProblem
 from simopt._problem.proximal import Proximal
 from simopt._streams.address import Role
 
-_MOST_POINTS, _ROUNDS, _FIRST_SHARE = 600, 15, 0.15
+_MOST_POINTS, _ROUNDS, _FIRST_SHARE = 550, 15, 0.15
 _LEAST_A_ROUND = 6
 _PARENTS, _CHILDREN, _GENERATIONS = 60, 120, 8
 _LEAST_RATE = 0.03  # at which one cost must be gained for the other, in shares of the front
 # In the model's deviations: the search hopes for lower costs and looks past the limits, while the
 # answer fears higher costs and keeps inside.
-_HOPE, _DARING, _CAUTION = 1.0, 0.5, 1.5
-_MOVED_SHARE = 0.5
+_HOPE, _DARING, _FEAR, _CAUTION = 1.0, 0.5, 2.0, 1.5
+_MOVED_SHARE = 0.5  # of the points tried
+_MOST_SCATTER = 0.3  # in ranges
 
 
 class FrontSearch:
@@ -44,23 +45,24 @@ class FrontSearch:
     def run(self, budget: int) -> None:
         least = max(goal.statistic.samples_a_step for goal in self._goals)
         count = max(least, -(-budget // _MOST_POINTS))
-        total = left = budget // count
-        while left:
+        total, end = budget // count, self._study.left - budget
+        while (left := (self._study.left - end) // count) > 0:
             width = max(_LEAST_A_ROUND, total // _ROUNDS)
             if not self.has_worked:
                 width = max(width, int(_FIRST_SHARE * total))
             width = left if left < 1.5 * width else width
-            points = self._proposed(width, left / total) if self.has_worked else self._spread(width)
-            self._try(points, count)
-            left -= width
-            if not self.has_worked and total - left >= total // 3:
+            points = np.unique(
+                self._proposed(width) if self.has_worked else self._spread(width), axis=0
+            )
+            self._try(points, count * width // len(points))
+            if not self.has_worked and left - width <= 2 * total // 3:
                 return
 
     @on_one_thread()
     def front(self, count: int) -> tuple[HostArray, HostArray]:
         """At most so many points along the front, in the user's units, and their forecast costs."""
         self._model.fit(self._seen)
-        pool, forecast = self._evolved(-_HOPE, _CAUTION, 2 * _GENERATIONS)
+        pool, forecast = self._evolved(-_FEAR, _CAUTION, 2 * _GENERATIONS)
         places = _leading(forecast, count, fills=False)
         return self._in_users_units(pool[places]), self._model.predict(pool[places], 0, 0).costs
 
@@ -72,13 +74,15 @@ class FrontSearch:
         return self._allowed(np.vstack([start, self._chart.spread(start, shares, 1.0)[1:]]))
 
     @on_one_thread()
-    def _proposed(self, count: int, share_left: float) -> HostArray:
+    def _proposed(self, count: int) -> HostArray:
         self._model.fit(self._seen)
         pool, forecast = self._evolved(_HOPE, -_DARING, _GENERATIONS)
         chosen = pool[np.resize(_leading(forecast, count, fills=True), count)]
-        # The model's own favourites alone would never show it to be wrong.
-        is_moved = self._rng.random((count, 1)) < _MOVED_SHARE
-        return np.where(is_moved, self._children(chosen, np.arange(count)), chosen)
+        # The model's favourites alone would never show it to be wrong, nor a slope under noise.
+        scatter = self._rng.uniform(0, _MOST_SCATTER / self._chart.size**0.5, (count, 1))
+        moved = self._children(chosen, np.arange(count))
+        moved = self._allowed(moved + scatter * self._rng.normal(size=moved.shape))
+        return np.where(self._rng.random((count, 1)) < _MOVED_SHARE, moved, chosen)
 
     def _evolved(self, hope: float, caution: float, generations: int) -> tuple[HostArray, Forecast]:
         pool = np.unique(np.vstack([self._seen.points, self._parents]), axis=0)

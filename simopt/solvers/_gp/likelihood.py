@@ -87,10 +87,10 @@ def _usual_log(points: HostArray) -> float:
 class Likelihood:
     """Samples enter the kernel as in Pearce, Poloczek and Branke (2022). With `warps`, it models
     ``log(1 + height / knee)`` above the lowest value (Snelson, Rasmussen and Ghahramani, 2004),
-    which a large knee makes linear.
+    which a large knee makes linear. Unless it `rotates`, each coordinate has only a length.
     """
 
-    def __init__(self, data: Data, first: Settings, warps: bool) -> None:
+    def __init__(self, data: Data, first: Settings, warps: bool, rotates: bool = True) -> None:
         self._counts, self._warps, self._first = data.counts, warps, first
         size, values = data.points.shape[1], data.values - warps * data.values.min()
         self._unit = np.median(np.abs(values)) or np.abs(values).max() or 1.0
@@ -99,7 +99,7 @@ class Likelihood:
         self._trend_map = first.metric.T / (np.sqrt((self._located**2).sum(1).mean()) or 1.0)
         self._trend = quadratic(*[data.points @ self._trend_map] * 2)
         self._usual_log = _usual_log(data.points)
-        self._free = (np.tri if size <= _MOST_ROTATED else np.eye)(size, dtype=bool)
+        self._free = (np.tri if rotates and size <= _MOST_ROTATED else np.eye)(size, dtype=bool)
         self._least = np.inf
         self._best: Fit
 
