@@ -14,7 +14,9 @@ from enum import Enum
 from types import SimpleNamespace
 from typing import Any
 
-from simopt._core.arrays import to_host
+import numpy as np
+
+from simopt._core.arrays import is_device_array, to_host
 from simopt._core.checks import as_list
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import title_of
@@ -49,6 +51,8 @@ def origin_of(
     name = getattr(simulator, "__name__", "")
     name = name if name.isidentifier() else "the simulator"
     aims = [(title_of(goal.objective, goal.sign), goal.sign) for goal in goals]
+    if len(dict(aims)) < len(aims):
+        aims = [(f"{title} {number}", sign) for number, (title, sign) in enumerate(aims, 1)]
     return Origin(name, call, rules, goals[0].constraints, aims)
 
 
@@ -70,16 +74,22 @@ def _source(value: Any, name: str, depth: int) -> str:
     if type(value) in (list, tuple):
         items = ", ".join(map(inner, value))
         return f"[{items}]" if isinstance(value, list) else f"({items}{',' * (len(value) == 1)})"
-    if hasattr(value, "dtype") and hasattr(type(value), "shape") and not isinstance(value, type):
-        is_small = math.prod(value.shape) <= _MOST_ITEMS
-        return inner(to_host(value).tolist()) if is_small else name
+    if isinstance(value, np.generic):
+        return inner(value.item())
+    if isinstance(value, np.ndarray) or is_device_array(value):
+        if math.prod(value.shape) > _MOST_ITEMS:
+            return name
+        library, host = type(value).__module__.partition(".")[0], to_host(value)
+        library = "jax.numpy" if library.startswith("jax") else library
+        kind = f", dtype={library}.{host.dtype.name}" * (host.dtype.kind in "iuf")
+        return f"{library}.asarray({inner(host.tolist())}{kind})"
     if isinstance(value, Command):
         return f"simopt.{value!r}"
     if isinstance(value, Kernel | Batched):
         own = inner(value.function)
         is_decorated = getattr(value.function, "__globals__", {}).get(own) is not value.function
         return own if is_decorated else f"simopt.{type(value).__name__.lower()}({own})"
-    if inspect.isfunction(value) or inspect.isclass(value):
+    if inspect.isroutine(value) or inspect.isclass(value) or isinstance(value, np.ufunc):
         return value.__name__ if value.__name__.isidentifier() else _lambda_source(value) or name
     return _constructed(value, inner) or name
 
@@ -110,7 +120,8 @@ def _is_default(value: Any, default: Any) -> bool:
 
 def _lambda_source(function: Any) -> str | None:
     """Only where its line holds no other."""
-    code = function.__code__
+    if (code := getattr(function, "__code__", None)) is None:
+        return None
     found = _lambdas_in("".join(linecache.getlines(code.co_filename)))
     own = [text for line, text in found if line == code.co_firstlineno]
     return own[0] if len(own) == 1 else None

@@ -107,7 +107,11 @@ def parse_start(
     """An array's entries are listed row by row, with or without brackets."""
     start: dict[str, Any] = {}
     for text, name, value in _assignments(flag, texts, _START_FORM):
-        bound = bounds.get(name)
+        if name not in bounds:
+            raise click.UsageError(
+                f"{flag} names {name!r}, which has no --param; to hold it still, use --set"
+            )
+        bound = bounds[name]
         is_array = getattr(bound, "shape", None) is not None or isinstance(bound, list)
         cells = [cell.strip("[] ") for cell in value.split(",")] if is_array else [value]
         try:

@@ -19,7 +19,20 @@ from simopt._warm_start.table import Table, read_table
 
 _NAME_TITLES = ["name", "design", "plan", "label", "scenario", "option", "alternative", "id"]
 _ENTRY = re.compile(r"(.+?)\s*[\[_ ]\s*(\d+)\s*\]?")
-_WORDS = {"true": True, "false": False, "none": None, "inf": math.inf, "infinity": math.inf}
+# As spreadsheets write them in several languages.
+_WORDS: dict[str, Any] = {"none": None, "inf": math.inf, "infinity": math.inf}
+_WORDS |= dict.fromkeys(["true", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar"], True)
+_WORDS |= dict.fromkeys(["false", "falsch", "faux", "falso", "onwaar"], False)
+_SWITCHES = {
+    "yes": True,
+    "y": True,
+    "on": True,
+    "1": True,
+    "no": False,
+    "n": False,
+    "off": False,
+    "0": False,
+}
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#{3,}")
 _BLANK = object()
 
@@ -69,11 +82,18 @@ def _designs(table: Table, keywords: dict[str, Any] | None, fixed: list[str]) ->
         raise ValueError(f"there is no column for {listed(wanted)}; it has {listed(titles)}")
     if not table.rows:
         raise ValueError("it has no row below the header")
+    takes_text = [k for k, v in (keywords or {}).items() if isinstance(v, str) and k not in columns]
+    if takes_text and naming is not None and naming not in titled.values() and table.header[naming]:
+        title = table.header[naming]
+        warn(f"the column {title!r} is taken as the designs' names, not as {listed(takes_text)}")
     if others:
         ignored = listed([repr(table.header[column]) for column in others])
         warn(f"the simulator has no parameter for the designs' column {ignored}, so it is not used")
 
     values = {key: _values(table, numerals, own) for key, own in columns.items()}
+    for key in values:
+        if isinstance((keywords or {}).get(key), bool):
+            values[key] = [_switch(table, row, key, value) for row, value in enumerate(values[key])]
     designs: dict[str, Any] = {}
     for row, cells in enumerate(table.rows):
         design = {key: own[row] for key, own in values.items() if own[row] is not _BLANK}
@@ -129,6 +149,14 @@ def _values(table: Table, numerals: Numerals, column: int | list[int]) -> list[A
         return _from_text(cell) if isinstance(cell, str) else cell
 
     return [value(row, cell) for row, cell in enumerate(cells)]
+
+
+def _switch(table: Table, row: int, key: str, value: Any) -> Any:
+    """For a parameter whose default is True or False, to which any text would be true."""
+    value = _SWITCHES.get(str(value).casefold(), value)
+    if isinstance(value, str):
+        raise ValueError(f"{table.where(row)} has {value!r} for {key}: write true or false")
+    return value
 
 
 def _from_text(cell: str) -> Any:

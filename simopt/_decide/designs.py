@@ -5,6 +5,7 @@ import math
 import numbers
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from enum import Enum
 from typing import Any
 
@@ -68,7 +69,7 @@ def design_space(designs: dict[Any, Any], simulator: Any, fixed: Any) -> tuple[S
                 raise ValueError(f"design {name!r} has no {key!r}, and there is no default for it")
             if isinstance(value, float) and math.isnan(value):
                 raise ValueError(f"design {name!r} has NaN as {key!r}")
-        bounds[key], columns[key] = _kind(list(map(to_host, values)))
+        bounds[key], columns[key] = _kind(values)
     rest = {key: value for key, value in (fixed or {}).items() if key not in keys}
     space = make_space(
         None, InOrder(bounds) if takes_vector(simulator, keys) else bounds, None, rest
@@ -91,25 +92,34 @@ def _vector_space(designs: dict[Any, Any], fixed: Any) -> tuple[Space, HostArray
     return space, points_from(space, vectors)
 
 
-def _kind(values: list[Any]) -> tuple[Any, HostArray]:
-    """The bounds that hold all of these values, and each as the space's numbers."""
-    is_plain_number = [isinstance(v, numbers.Real | list | np.ndarray) for v in values]
-    if all(is_plain_number) and not any(isinstance(v, bool | Enum) for v in values):
-        try:
-            array = np.array(values)
-        except ValueError:  # they differ in length
-            array = np.array(None)
+def _kind(given: list[Any]) -> tuple[Any, HostArray]:
+    """The bounds that hold all of these values, and each as the space's numbers.
+
+    As in `evaluate`, a list of numbers becomes an array. Values that differ in kind or in shape
+    are a choice, so that each arrives as it is.
+    """
+    values = list(map(_as_array, given))
+    is_numeric = all(
+        isinstance(v, numbers.Real | np.ndarray) and not isinstance(v, bool | Enum) for v in values
+    )
+    if is_numeric and len({np.shape(v) or isinstance(v, numbers.Integral) for v in values}) == 1:
+        array = np.array(values)
         if array.dtype.kind in "iuf" and array.size and np.isfinite(array).all():
-            is_whole = array.dtype.kind != "f"
-            is_mixed = not is_whole and any(isinstance(v, numbers.Integral) for v in values)
-            if not is_mixed:
-                ends = array.min().item(), array.max().item()
-                return (Int if is_whole else Real)(
-                    *ends, shape=array.shape[1:] or None
-                ), array * 1.0
+            ends, make = (
+                (array.min().item(), array.max().item()),
+                Real if array.dtype.kind == "f" else Int,
+            )
+            return make(*ends, shape=array.shape[1:] or None), array * 1.0
     distinct: dict[Any, Any] = {}
     keys = [(isinstance(v, bool), v) if is_plain(v) else id(v) for v in values]
     for key, value in zip(keys, values, strict=True):
         distinct.setdefault(key, value)
     places = {key: place for place, key in enumerate(distinct)}
     return Choice(distinct.values()), np.array([places[key] for key in keys], dtype=float)
+
+
+def _as_array(value: Any) -> Any:
+    with suppress(ValueError):  # it is ragged
+        if isinstance(value, list) and value and (array := np.array(value)).dtype.kind in "iuf":
+            return array
+    return to_host(value)

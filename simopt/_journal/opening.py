@@ -132,8 +132,9 @@ def _differences(
             for group in ("settings", "state")
         )
         faults = [f"{label} differs in its simulator" for label in faults]
-    # A start that wasn't given follows from the rest, so it is named last.
-    wrong = sorted((key for key in same if same[key] is False), key=lambda key: key == "x0")
+    # Bounds follow from any designs, and a start that wasn't given from the rest.
+    order = {"designs": -1, "x0": 1}
+    wrong = sorted((key for key in same if same[key] is False), key=lambda key: order.get(key, 0))
     told = [
         f"its {key} setting differs"
         if key in objects

@@ -83,3 +83,15 @@ def test_a_misspelt_column_gets_a_warning(tmp_path):
 def test_a_faulty_file_names_its_cause(text, message, tmp_path):
     with pytest.raises(ValueError, match=f"can't read the designs in .*plans.csv: .*{message}"):
         read(tmp_path, text)
+
+
+def test_a_switch_is_read_in_other_words(tmp_path):
+    found = read(tmp_path, "bays;rate;is_open\n1;1;WAHR\n1;1;FALSCH\n1;1;no\n1;1;Yes\n")
+    assert [design["is_open"] for design in found.values()] == [True, False, False, True]
+    with pytest.raises(ValueError, match="line 2 has 'maybe' for is_open"):
+        read(tmp_path, "bays,rate,is_open\n1,1,maybe\n")
+
+
+def test_a_misnamed_column_of_text_does_not_pass_for_names_in_silence(tmp_path):
+    with pytest.warns(simopt.SimoptWarning, match="'policy' is taken as the designs' names"):
+        read(tmp_path, "bays,rate,policy\n1,1,LIFO\n2,1,FIFO\n")

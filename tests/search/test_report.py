@@ -69,7 +69,7 @@ def bowl(x, rng):
     "call",
     [
         lambda: simopt.minimize(
-            bowl, np.zeros(2), budget=90, solver=simopt.solvers.SPSA(width=0.1)
+            bowl, np.zeros(2, "float32"), budget=90, solver=simopt.solvers.SPSA(width=0.1)
         ),
         lambda: simopt.minimize(bowl, [0, 0], budget=90, regularizer=simopt.L1(0.1), runs=2),
         lambda: simopt.maximize(
@@ -92,9 +92,10 @@ def bowl(x, rng):
 )
 def test_its_call_repeats_the_run(call, tmp_path):
     result = call()
-    assert repr(eval(Page(result, tmp_path).calls[0])) == repr(result)
+    assert repr(eval(Page(result, tmp_path).calls[0], globals() | {"numpy": np})) == repr(result)
 
 
+@pytest.mark.slow
 def test_users_text_stays_text(tmp_path):
     def model(rng, **given):
         return {NASTY: given[NASTY] + rng.normal(), "other": rng.normal() - given[NASTY]}
