@@ -19,9 +19,10 @@ class Effects(Decision):
     Attributes:
         table: A dict for each parameter, the largest effect first: its `name` and its `value` at
             the point; its `effect`, the highest objective on its curve less the lowest, with
-            `effect_ci`; the `best` value tried, and the `range` that can't be told from it; and
-            its `curve`. That has a dict for each `value` tried, with its `verdict`, the `objective`
-            and its `ci`, and the `change` from the point on common samples, with `change_ci`.
+            `effect_ci`; the `best` value tried, the `range` around it that can't be told from it,
+            and any `other_ranges`; and its `curve`. That has a dict for each `value` tried, with
+            its `verdict`, the `objective` and its `ci`, and the `change` from the point on common
+            samples, with `change_ci`.
     """
 
     table: list[dict[str, Any]]
@@ -48,7 +49,7 @@ class Effects(Decision):
                 estimate_cell(row["effect"], row["effect_ci"], row["curve"][0]["objective"]),
                 _text(row["value"]),
                 "none" if row["range"] is None else _text(row["best"]),
-                _range_text(row["range"]),
+                ", or ".join(map(_range_text, [row["range"], *row["other_ranges"]])),
             ]
             for row in self.table
         ]

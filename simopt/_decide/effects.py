@@ -81,6 +81,8 @@ def effects(
         region = ruled(as_list(rules), space, is_given(space, space.start), arrays)[1]
     levels = Levels(space, region)
     least = 2 * (1 + sum(len(levels.spread(c, _FEWEST_LEVELS)) - 1 for c in levels.columns))
+    if least == 2:
+        raise ValueError("the rules allow no parameter to move alone, so there is no curve to draw")
     given.budget = checked_budget(budget, least, "two replications at both ends of each parameter")
     goal = Goal(simulator, objective, constraints, sign_of(maximize))
 
@@ -93,12 +95,12 @@ def effects(
         table.sort(key=lambda row: -np.nan_to_num(row["effect"], nan=-1))
         at_point = Field(samples, samples.rows_for(space.start), goal, most=count)
         sentences = list(_sentences(table, at_point))
-        is_constant = all(field.readings.is_constant() for field in fields.values())
+        read = [field.readings for field in fields.values()]
         return Effects(
             table=table,
             _space=space,
             _origin=origin_of(effects, given, study.sampler.streams.seed, [goal]),
-            **study.ending(bool(at_point.works[0]), sentences, is_constant),
+            **study.ending(bool(at_point.works[0]), sentences, read),
         )
 
     identity = {
@@ -174,14 +176,15 @@ def _row(levels: Levels, column: int, values: HostArray, field: Field) -> dict[s
     for place, level in enumerate(curve):
         level["objective"], level["ci"] = costs.at(place, sign)
         level["change"], level["change_ci"] = changes.at(place, sign)
-    effect, interval = _swing(field)
+    (effect, interval), ranges = _swing(field), levels.ranges(column, values, field)
     return {
         "name": levels.space.column_name(column),
         "value": shown[here],
         "effect": effect,
         "effect_ci": interval,
         "best": None if field.best is None else shown[field.best],
-        "range": levels.range(column, values, field),
+        "range": ranges[0] if ranges else None,
+        "other_ranges": ranges[1:],
         "curve": curve,
     }
 
@@ -215,7 +218,7 @@ def _sentences(table: list[dict[str, Any]], at_point: Field) -> Iterator[str]:
     if better := [
         row["name"]
         for row in table
-        if any(at["value"] == row["value"] and at["verdict"] == "worse" for at in row["curve"])
+        if any(at["value"] is row["value"] and at["verdict"] == "worse" for at in row["curve"])
     ]:
         yield f"A clearly better value was found for {listed(better)}."
     if at_point.counts[0] < max(_USUAL_COUNT // 2, least_count(at_point.goal)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt._decide.common_samples import CommonSamples
-from simopt._decide.estimates import RISK, Estimates, means
+from simopt._decide.estimates import RISK, Estimates
 from simopt._decide.readings import Readings
 from simopt._problem.costs import Goal
 from simopt._search.result import ConstraintResult
@@ -48,8 +48,7 @@ class Field:
         self.works = (self.failing.mean <= _MOST_FAILING) & np.isfinite(self.costs.mean)
         self.is_eligible, self.is_safe = self.works.copy(), self.works.copy()
         self.limited = {
-            each.output: self.readings.limited_output(each.output, self.tail)
-            for each in goal.constraints
+            each.output: self.readings.output(each.output, self.tail) for each in goal.constraints
         }
         for name, direction, limit in goal.sides:
             mean, *ends, _ = (direction * (each - limit) for each in self.limited[name])
@@ -67,12 +66,12 @@ class Field:
         """
         is_out = self.has_failed | self.is_infeasible
         for tier in self.readings.tiers:
-            early = means(tier.costs, self.own_tail, self.readings.rounding(tier.costs[:, 0]))
-            is_belied = self.costs.mean[tier.places] > early.high
+            early = self.readings.means(tier, self.own_tail)
+            excesses = self.costs.mean[tier.places] - early.high
+            is_belied = excesses > self.readings.rounding(early.mean)
             order = np.argsort(early.mean, kind="stable")
             for rival in order[(self.is_safe[tier.places] & ~is_belied)[order]][:_RIVALS]:
-                own, other = tier.costs[tier.is_own], tier.costs[rival]
-                is_beaten = self.readings.paired(own, other, tier, self.tail).low > 0
+                is_beaten = self.readings.paired(tier, tier.is_own, rival, self.tail).low > 0
                 is_out[tier.places[tier.is_own]] |= is_beaten
         return np.asarray(~is_out)
 

@@ -1,5 +1,6 @@
 """The values at which one parameter is tried, while the others stay as they are."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,28 +56,41 @@ class Levels:
         """With one more beyond each end of the best stretch."""
         if field.best is None or self.space.unordered[column]:
             return values
-        first, last = _best_stretch(field, field.best)
+        first, last = _stretch(field, field.best)
         pairs = [values[i : i + 2] for i in (first - 1, last) if 0 <= i < len(values) - 1]
         more = [self._between(column, *pair) for pair in pairs]
         return self._allowed(column, np.append(values, more))
 
-    def range(self, column: int, values: HostArray, field: Field) -> Any:
-        """The best stretch, and half the way on to a worse value: the best may lie between two.
+    def ranges(self, column: int, values: HostArray, field: Field) -> list[Any]:
+        """Each stretch of values that may be best, as `(low, high)`, first that of the best.
 
-        For an unordered choice, it is a list of the values that may be best.
+        For an unordered choice there is one, which is a list of the values.
         """
         if field.best is None:
-            return None
+            return []
         if self.space.unordered[column]:
-            return self.shown(column, values[field.is_contender])
-        ends, step = [], self.space.step[column]
-        for end, side in zip(_best_stretch(field, field.best), (-1, 1), strict=True):
-            value, beyond = values[end], end + side
-            if 0 <= beyond < len(values) and field.verdicts[beyond] == "worse":
-                pulled = values[beyond] - side * step / 2  # so that a tie rounds inwards
-                value = self._snapped(column, np.array([self._between(column, value, pulled)]))[0]
-            ends.append(value)
-        return tuple(self.shown(column, np.array(ends)))
+            return [self.shown(column, values[field.is_contender])]
+        places = [field.best, *np.flatnonzero(field.is_contender).tolist()]
+        end = partial(self._end, column, values, field)
+        return [
+            tuple(self.shown(column, np.array([end(first, -1), end(last, 1)])))
+            for first, last in dict.fromkeys(_stretch(field, place) for place in places)
+        ]
+
+    def _end(self, column: int, values: HostArray, field: Field, place: int, side: int) -> float:
+        """The best may lie between two values tried: up to half the way to a worse one, and all
+        the way to one that breaks a limit.
+        """
+        verdict = field.verdicts[place + side] if 0 <= place + side < len(values) else "failed"
+        if verdict == "failed":
+            return float(values[place])
+        beyond, step = values[place + side], side * self.space.step[column]
+        end = (
+            beyond - step
+            if verdict == "infeasible"
+            else self._between(column, values[place], beyond - step / 2)
+        )
+        return float(self._snapped(column, np.array([end]))[0])
 
     def shown(self, column: int, values: HostArray) -> list[Any]:
         """As the simulator gets them."""
@@ -106,9 +120,8 @@ class Levels:
         return np.unique(np.append(values, own))
 
 
-def _best_stretch(field: Field, best: int) -> tuple[int, int]:
-    """The first and the last place of the unbroken run of contenders around the best."""
+def _stretch(field: Field, place: int) -> tuple[int, int]:
+    """The first and the last place of the unbroken run of contenders around this one."""
     out = np.flatnonzero(~field.is_contender)
-    return int(out[out < best].max(initial=-1)) + 1, int(
-        out[out > best].min(initial=len(field.rows))
-    ) - 1
+    first, last = out[out < place].max(initial=-1), out[out > place].min(initial=len(field.rows))
+    return int(first) + 1, int(last) - 1

@@ -130,8 +130,10 @@ def _draw_curve(row: dict[str, Any], space: Space, column: int, title: str, axes
     is_out = [at["verdict"] == "infeasible" for at in curve]
     axes.plot(xs[is_out], ys[is_out], "x", color="0.1", markersize=8)
     axes.plot(located([row["value"]]), [0], "D", color=ORANGE)
-    good, margin = located(row["range"] or []), 0.3 * (space.step[column] if choice is None else 1)
-    for low, high in zip(good, good, strict=True) if is_unordered else [good] * bool(len(good)):
+    ranges = [row["range"], *row["other_ranges"]] if row["range"] else []
+    margin = 0.3 * (space.step[column] if choice is None else 1)
+    for ends in [(v, v) for each in ranges for v in each] if is_unordered else ranges:
+        low, high = located(ends)
         axes.axvspan(low - margin, high + margin, color="#009E73", alpha=0.18, zorder=0)
     _keep_in_view(axes.set_ylim, ys, reaches)
     if choice is not None:

@@ -16,7 +16,7 @@ _USUAL_FIRST_COUNT = 10
 _CLOSE, _A_ROUND = 0.5, 0.4  # standard errors: behind the leader, and then for each round's lag
 _MOST_LAG = 5  # rounds
 _NEARLY_BEATEN = 5.0  # standard errors, from which a few more samples will settle it
-_LEAST_SPENT = 0.5  # of the budget
+_BEATEN_LAG = 3  # rounds
 
 
 def race(samples: CommonSamples, rows: HostArray, goal: Goal) -> Field:
@@ -25,16 +25,16 @@ def race(samples: CommonSamples, rows: HostArray, goal: Goal) -> Field:
     each = study.leg.first_budget // size
     first = max(2, min(_USUAL_FIRST_COUNT, each // 4), int(each * _FIRST_SHARE))
     first = min(each, max(first, least_count(goal)))
-    most = max(first, study.leg.budget // min(size, 2))
+    most = max(first, study.leg.budget // 2)  # that two designs can share
     looks = 1 + math.ceil(math.log(most / first, _GROWTH))
-    ladder = np.ceil(first * _GROWTH ** np.arange(looks + 1)).astype(np.int64)
+    ladder = np.minimum(np.ceil(first * _GROWTH ** np.arange(looks)), most).astype(np.int64)
+    ladder = np.append(ladder, study.leg.budget)  # for a lone contender whose limit is undecided
 
     samples.fill(rows, first)
     with study.interruptible():
-        for rung in range(1, looks):
+        for rung in range(1, len(ladder)):
             field = Field(samples, rows, goal, looks)
-            may_end = study.left <= (1 - _LEAST_SPENT) * study.leg.budget
-            if not field.is_contender.any() or (may_end and _is_settled(field)):
+            if not field.is_contender.any() or (rung == looks and _is_settled(field)):
                 break
             targets = _targets(field, ladder[: rung + 1])
             is_last = samples.lacking(rows, targets) > study.left
@@ -50,7 +50,7 @@ def _is_settled(field: Field) -> bool:
 
 
 def _targets(field: Field, ladder: HostArray) -> HostArray:
-    """The leader's nearest rival keeps up with it even when beaten: a rare event may yet show."""
+    """Even a lone leader goes on, and its nearest rival follows: a rare event may yet show."""
     if field.best is None:
         return np.asarray(ladder[-1] * field.is_contender)
     distances, top = _distances(field, field.best), len(ladder) - 1
@@ -63,7 +63,8 @@ def _targets(field: Field, ladder: HostArray) -> HostArray:
     is_leader = field.rows == field.rows[field.best]
     nearest = np.lexsort((field.costs.mean, distances, ~field.is_contender, is_leader))[0]
     targets = np.where(is_leader, ladder[-1], ladder[rungs] * field.is_contender)
-    targets[nearest] = ladder[-1] * (field.is_contender[nearest] or field.works[nearest])
+    if not is_leader[nearest] and (field.is_contender[nearest] or field.is_eligible[nearest]):
+        targets[nearest] = ladder[max(0, top - _BEATEN_LAG * (not field.is_contender[nearest]))]
     return np.asarray(targets)
 
 

@@ -25,6 +25,7 @@ from simopt._simulators.dispatch import Simulator
 from simopt._space.params import params_at, records_of
 from simopt._streams.address import Role
 
+_CLEAR = "The choice is clear, barring events too rare to show in {:,} replications."
 _ORDER = ["best", "contender", "worse", "infeasible", "failed"]
 
 
@@ -84,7 +85,7 @@ def select(
             table=[rows[place] for place in order],
             _shown=[records_of(space.as_declared, points[place : place + 1])[0] for place in order],
             _origin=origin_of(select, given, study.sampler.streams.seed, [goal]),
-            **study.ending(is_usable, list(_sentences(field, names)), field.readings.is_constant()),
+            **study.ending(is_usable, list(_sentences(field, names)), [field.readings]),
         )
 
     # A design's name is no part of the problem, so it may be changed.
@@ -141,7 +142,11 @@ def _sentences(field: Field, names: list[Any]) -> Iterator[str]:
     elif not field.is_eligible[best]:
         yield "No design seems to keep the limits; the one called best comes nearest."
     else:
-        yield "More budget may tell the contenders apart." if is_open else "The choice is clear."
+        yield (
+            "More budget may tell the contenders apart."
+            if is_open
+            else _CLEAR.format(field.counts[best])
+        )
         if unsure := [c.output for c in field.checks(best) if c.verdict == "undecided"]:
             yield f"Whether {names[best]!r} keeps the limit on {listed(unsure)} is undecided."
             yield from ["If it does not, another contender may be the best."] * is_open

@@ -67,7 +67,8 @@ class Selection(Decision):
                 estimate_cell(row["difference"], row["difference_ci"], row["objective"])
                 * (row["verdict"] != "best" and self.best is not None),
                 *(estimate_cell(row["outputs"][name], row["intervals"][name]) for name in others),
-                f"{row['replications']:,}",
+                f"{row['replications']:,}"
+                + f"\n({row['failures']:,} failed)" * bool(row["failures"]),
             ]
             for row in self.table
         ]

@@ -108,13 +108,18 @@ class Study:
         except KeyboardInterrupt:
             self.interrupted = True
 
-    def ending(self, success: bool, sentences: Sequence[str], is_constant: bool) -> dict[str, Any]:
-        """The fields of a `Decision`."""
-        if is_constant:
+    def ending(
+        self, success: bool, sentences: Sequence[str], read: Sequence[Any]
+    ) -> dict[str, Any]:
+        """The fields of a `Decision`. `read` has the `Readings` behind it."""
+        if read and all(each.is_constant() for each in read):
             warn(IDENTICAL)
         sampler, failures = self.sampler, int(self.sampler.failures.in_all()[0])
         said = ["Interrupted: this is what was known so far."] * self.interrupted
-        said += [*sentences, *about_failures(sampler, failures)]
+        said += sentences
+        for name in dict.fromkeys(name for each in read for name in each.missing()):
+            said.append(f"Some replications gave no finite {name!r}, and its means leave them out.")
+        said += about_failures(sampler, failures)
         return {
             "success": success and not self.interrupted,
             "message": " ".join(said + (self._journal.notes if self._journal else [])),
@@ -152,10 +157,8 @@ def conduct(
 ) -> _Answer:
     """Run `work` with the user's options. `identity` is what else a journal must agree in."""
     execution = Execution(given.workers, given.on_error, given.progress, given.timeout)
-    needed = goals[0].needed
-    if len(goals) > 1:
-        names = tuple(dict.fromkeys(name for goal in goals for name in goal.needed.names))
-        needed = Needed(names) if all(g.needed.names for g in goals) else Needed(otherwise="all")
+    names = tuple(dict.fromkeys(name for goal in goals for name in goal.needed.names))
+    needed = Needed(names) if names else goals[0].needed
     call = {"dtype": backend.precision, "constraints": goals[0].constraints, **identity}
     call["signs"] = [goal.sign for goal in goals]
     with ExitStack() as stack:

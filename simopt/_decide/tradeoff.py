@@ -13,6 +13,7 @@ from simopt._api.optimize import Rule, rules_for_journal
 from simopt._core.backend import choose_backend
 from simopt._core.checks import as_list
 from simopt._decide.common_samples import CommonSamples
+from simopt._decide.estimates import RISK
 from simopt._decide.field import Field
 from simopt._decide.front import FrontPoint, Tradeoff
 from simopt._decide.front_search import FrontSearch
@@ -85,6 +86,9 @@ def tradeoff(
         space, region = ruled(as_list(rules), space, is_given(space, x0), arrays)
     signs = _signs(objectives, maximize)
     goals = [Goal(simulator, o, constraints, s) for o, s in zip(objectives, signs, strict=True)]
+    for goal in goals:
+        if not goal.needed.names and goal.needed.otherwise == "only":
+            raise ValueError(f"name the output of {goal.objective}, as in CVaR('wait')")
     least = _LEAST_BUDGET * max(goal.statistic.samples_a_step for goal in goals)
     given.budget = checked_budget(budget, least, "a short search and the estimates of two points")
 
@@ -100,13 +104,12 @@ def tradeoff(
             points = _forecast(search, origin.aims, space)
         points.sort(key=lambda point: point.outputs[titles[0]])
         sentences = [] if study.interrupted else list(_sentences(fields, kept))
+        is_usable = bool(kept) and bool(fields[0].is_eligible[kept].any())
         return Tradeoff(
             points=points,
             _space=space.as_declared,
             _origin=origin,
-            **study.ending(
-                bool(points), sentences, bool(fields) and fields[0].readings.is_constant()
-            ),
+            **study.ending(is_usable, sentences, [field.readings for field in fields[:1]]),
         )
 
     identity = {
@@ -180,12 +183,16 @@ def _forecast(
 
 def _on_the_front(first: Field, second: Field) -> list[int]:
     """Less any point that another matches in both objectives and surely beats in one."""
-    is_kept = first.works & ~first.is_infeasible
+    is_kept = first.works & second.works & ~first.is_infeasible
+    ties = [4 * field.readings.rounding(field.costs.mean) for field in (first, second)]
     for rival in np.flatnonzero(is_kept & first.is_eligible).tolist():
-        gaps = [field.gaps(rival) for field in (first, second)]
-        is_matched = (gaps[0].mean >= 0) & (gaps[1].mean >= 0)
-        is_twin = (gaps[0].mean == 0) & (gaps[1].mean == 0) & (np.arange(len(is_kept)) > rival)
-        is_kept &= ~(is_matched & ((gaps[0].low > 0) | (gaps[1].low > 0) | is_twin))
+        gaps = [field.gaps(rival, RISK / len(is_kept) ** 2) for field in (first, second)]
+        # A tie may only mean that no event has shown at either.
+        is_matched = np.all(
+            [(gap.mean > 0) | (gap.low >= -tie) for gap, tie in zip(gaps, ties, strict=True)],
+            axis=0,
+        )
+        is_kept &= ~(is_matched & ((gaps[0].low > 0) | (gaps[1].low > 0)))
     return list(np.flatnonzero(is_kept).tolist())
 
 
@@ -211,6 +218,8 @@ def _sentences(fields: list[Field], kept: list[int]) -> Iterator[str]:
         yield "The simulator fails at every point, so there is no front."
     elif not kept:
         yield "No point was found that keeps the limits."
+    elif not fields[0].is_eligible[kept].any():
+        yield "No point seems to keep the limits; these come nearest."
     else:
         yield f"Each point was estimated on {fields[0].counts.min():,} fresh replications."
         if undecided := int(np.sum(~fields[0].is_safe[kept])):

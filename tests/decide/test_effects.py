@@ -130,3 +130,19 @@ def test_a_vector_with_no_bounds_and_failures_at_one_end(tmp_path):
 def test_bad_input_names_its_cause(point, budget, message):
     with pytest.raises(ValueError, match=message):
         simopt.effects(rough, point, BOUNDS, budget=budget)
+
+
+def test_a_second_valley_has_a_range_of_its_own():
+    def valleys(a, rng):
+        return (a * a - 1) ** 2 + rng.normal()
+
+    (row,) = simopt.effects(valleys, {"a": 1.0}, {"a": (-2, 2)}, seed=0).table
+    (low, _), (_, high) = ranges = sorted([row["range"], *row["other_ranges"]])
+    assert -1.3 < low < -1 < ranges[0][1] < 0 < ranges[1][0] < 1 < high < 1.3
+
+
+def test_a_choice_may_hold_arrays():
+    ones = np.ones(2)
+    bounds = {"a": simopt.Choice([ones, np.zeros(2)])}
+    e = simopt.effects(lambda a, rng: a.sum() + rng.normal(), {"a": ones}, bounds, budget=40)
+    assert e.table[0]["effect"] == pytest.approx(2)

@@ -127,7 +127,7 @@ def test_values_arrive_as_they_were_given():
     seen = []
 
     def model(rng, size=1, rule="FIFO", is_open=False, staff=(1, 1), site=None, cap=math.inf):
-        seen.append((size, rule, is_open, list(staff), site, cap))
+        seen.append((size, rule, is_open, np.asarray(staff).tolist(), site, cap))
         return rng.normal()
 
     designs = {
@@ -233,3 +233,15 @@ def test_it_picks_as_well_as_equal_sampling_does_with_twice_the_replications():
     right = [simopt.select(model, designs, budget=600, seed=s).best == "d0" for s in range(250)]
     averages = np.random.default_rng(0).normal(truth, 60**-0.5, (50_000, 20))
     assert np.mean(right) > np.mean(averages.argmin(axis=1) == 0)
+
+
+def test_intervals_allow_for_shortages_that_few_samples_show():
+    def stock(level, rng):
+        return {"short": max(rng.exponential(1) - level, 0), "ratio": math.inf * (level > 6)}
+
+    designs, covered = {level: {"level": level} for level in (2, 4, 5, 7)}, []
+    for seed in range(30):
+        s = simopt.select(stock, designs, objective="short", budget=300, seed=seed)
+        covered.append(all(r["ci"][0] <= math.exp(-r["name"]) <= r["ci"][1] for r in s.table))
+    assert sum(covered) >= 27
+    assert "no finite 'ratio'" in s.message

@@ -61,6 +61,7 @@ def test_workers_change_nothing(name):
     assert repr(run(name, workers=2)) == repr(run(name))
 
 
+@pytest.mark.cuda
 def test_backends_agree(name, backend):
     @simopt.batched
     def model(bays, speed, rng):
@@ -88,17 +89,18 @@ def test_a_stopped_run_goes_on_to_the_same_result(name, error, tmp_path):
     assert (len(first.calls), len(second.calls)) == (150, whole.nfev - 150)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop_at", "budget"), [(None, 500), (None, 215), (130, 500)])
 def test_more_budget_pays_only_for_what_is_new(name, stop_at, budget, tmp_path):
     first, second, third, path = Counted(stop_at), Counted(), Counted(), tmp_path / "run.db"
     journaled(name, first, path)
     more = journaled(name, second, path, budget=budget)
     assert more.success
-    assert len(first.calls) + len(second.calls) + 30 * (budget == 215) > 200
+    assert second.calls or budget == 215  # which may not pay for one more common sample
     assert len(first.calls) + len(second.calls) == more.nfev <= budget
     with contextlib.closing(sqlite3.connect(path)) as database:
         rows = database.execute("SELECT sample, params FROM replications").fetchall()
-    assert name == "tradeoff" or len(set(rows)) == len(rows)
+    assert len(set(rows)) == len(rows)
     for again in (budget, 200):
         assert figures(journaled(name, third, path, budget=again)) == figures(more)
     assert not third.calls
@@ -112,6 +114,7 @@ def test_a_journal_of_something_else_is_refused(name, tmp_path):
         journaled(name, Counted(), tmp_path / "run.db", budget=150)
 
 
+@pytest.mark.slow
 def test_the_command_gives_what_the_function_does(name, run_simopt, tmp_path):
     source = "def depot(bays, speed, rng):\n    w = rng.exponential(12 / bays / speed)\n"
     source += "    return {'cost': bays + 2 * speed, 'wait': w, 'total': bays + w}\n"

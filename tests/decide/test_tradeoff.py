@@ -150,6 +150,7 @@ def test_no_front_is_no_success(model, limit, message, tmp_path):
         ({"objectives": ["cost", "cost"]}, "two different ones"),
         ({"objectives": ["cost", "delay"]}, "no output 'delay'"),
         ({"maximize": "served"}, "not one of"),
+        ({"objectives": ["clerks", simopt.CVaR()]}, "name the output"),
         ({"budget": 49}, "least budget is 50"),
         ({"bounds": [(0, 1)] * 201}, "at most 200"),
     ],
@@ -163,3 +164,44 @@ def test_bad_input_names_its_cause(options, message):
 def test_the_front_is_what_a_search_of_all_pairs_finds(pairs):
     wanted = {p for p in pairs if not any(q != p and q[0] <= p[0] and q[1] <= p[1] for q in pairs)}
     assert [pairs[place] for place in undominated(np.array(pairs))] == sorted(wanted)
+
+
+def test_a_shortage_that_has_not_shown_is_not_taken_for_none():
+    def stock(level, rng):
+        return {"short": max(rng.exponential(1) - level, 0)}  # whose mean is exp(-level)
+
+    options = {"bounds": {"level": (0, 8)}, "objectives": ["level", "short"], "budget": 400}
+    points = simopt.tradeoff(stock, seed=0, **options).points
+    unseen = [point for point in points if point.outputs["short"] == 0]
+    assert unseen
+    assert all(math.exp(-p.params["level"]) < p.intervals["short"][1] for p in unseen)
+
+
+def test_points_that_only_may_keep_a_limit_are_no_success():
+    limit = simopt.Constraint("wait", upper=1.0)  # six clerks give 2
+    options = {"bounds": CLERKS, "objectives": ["cost", "wait"], "constraints": limit}
+    assert not simopt.tradeoff(desk, budget=100, seed=0, **options).success
+
+
+def test_two_objectives_without_names_keep_apart_and_no_call_is_repeated():
+    calls = []
+
+    def model(clerks, seed):
+        calls.append((clerks, seed))
+        return desk(clerks, np.random.default_rng(seed))
+
+    shares = [simopt.Composition(lambda m, n=n: m[n] / m["served"]) for n in ("cost", "wait")]
+    t = simopt.tradeoff(model, bounds=CLERKS, objectives=shares, budget=300, seed=0)
+    assert list(t.points[0].outputs)[:2] == ["composition 1", "composition 2"]
+    assert len(set(calls)) == len(calls)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("budget", [300, 2000])
+def test_an_open_bound_is_followed_to_the_end_of_the_front(budget):
+    def model(size, rng):
+        return {"miss": (size - 50) ** 2 + rng.normal()}
+
+    options = {"objectives": ["size", "miss"], "budget": budget, "seed": 0}
+    t = simopt.tradeoff(model, {"size": 1}, {"size": (0, None)}, **options)
+    assert [t.points[end].params["size"] for end in (0, -1)] == pytest.approx([0, 50], abs=3)
