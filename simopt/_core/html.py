@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -30,6 +31,7 @@ pre { background: #f4f4f4; padding: 0.8em; white-space: pre-wrap; }
 @media (max-width: 500px) { th, td { padding: 0.2em 0.4em; } table { font-size: 0.9em; } }
 """
 _DRAWING = {"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "simopt"}
+_NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # one in a name would blank the picture
 _PANEL_WIDTH = 5.0  # inches; on a phone its text can still be read
 
 
@@ -84,7 +86,7 @@ def drawing() -> Iterator[None]:
 def image(figure: Figure, description: str) -> str:
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", metadata={"Date": None})
-    data = base64.b64encode(svg.getvalue()).decode()
+    data = base64.b64encode(_NOT_XML.sub(b" ", svg.getvalue())).decode()
     return f'<img alt="{escape(description)}" src="data:image/svg+xml;base64,{data}">'
 
 

@@ -53,7 +53,7 @@ class Effects(Decision):
             ]
             for row in self.table
         ]
-        return ["setting", "effect", "value now", "best tried", "about as good"], rows
+        return ["setting", "effect", "value now", "best tried", "may be best"], rows
 
     def _tables(self) -> list[str]:
         from simopt._core import html

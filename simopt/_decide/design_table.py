@@ -18,6 +18,7 @@ from simopt._warm_start.observations import located
 from simopt._warm_start.table import Table, read_table
 
 _NAME_TITLES = ["name", "design", "plan", "label", "scenario", "option", "alternative", "id"]
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 _ENTRY = re.compile(r"(.+?)\s*[\[_ ]\s*(\d+)\s*\]?")
 # As spreadsheets write them in several languages.
 _WORDS: dict[str, Any] = {"none": None, "inf": math.inf, "infinity": math.inf}
@@ -80,6 +81,10 @@ def _designs(table: Table, keywords: dict[str, Any] | None, fixed: list[str]) ->
     if missing or not columns:
         wanted, titles = missing or [*(keywords or ["a parameter"])], list(map(repr, table.header))
         raise ValueError(f"there is no column for {listed(wanted)}; it has {listed(titles)}")
+    if naming is not None and table.rows and squeezed(str(table.rows[-1][naming])) in _TOTALS:
+        warn(f"{table.where(len(table.rows) - 1)} is taken as a total, and not as a design")
+        table = table._replace(rows=table.rows[:-1])
+        numerals = Numerals(table, range(len(table.header)))
     if not table.rows:
         raise ValueError("it has no row below the header")
     takes_text = [k for k, v in (keywords or {}).items() if isinstance(v, str) and k not in columns]

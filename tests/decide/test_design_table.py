@@ -95,3 +95,8 @@ def test_a_switch_is_read_in_other_words(tmp_path):
 def test_a_misnamed_column_of_text_does_not_pass_for_names_in_silence(tmp_path):
     with pytest.warns(simopt.SimoptWarning, match="'policy' is taken as the designs' names"):
         read(tmp_path, "bays,rate,policy\n1,1,LIFO\n2,1,FIFO\n")
+
+
+def test_a_row_of_totals_is_no_design(tmp_path):
+    with pytest.warns(simopt.SimoptWarning, match="line 4 is taken as a total"):
+        assert list(read(tmp_path, "name,bays,rate\na,1,1\nb,2,1\nTotal,3,2\n")) == ["a", "b"]

@@ -108,7 +108,9 @@ def test_users_text_stays_text(tmp_path):
     options = {"budget": 60, "seed": 0, "constraints": simopt.Constraint(NASTY, upper=9)}
     results = [
         simopt.minimize(model, point, bounds, objective=NASTY, **options),
-        simopt.select(model, {NASTY: point, "b": point | {NASTY: 1.0}}, objective=NASTY, **options),
+        simopt.select(
+            model, {NASTY: point, "\x1b[1mb": point | {NASTY: 1.0}}, objective=NASTY, **options
+        ),
         simopt.tradeoff(model, bounds=bounds, objectives=[NASTY, "other"], **options),
         simopt.effects(model, point, bounds, objective=NASTY, **options),
     ]
