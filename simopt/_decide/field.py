@@ -77,15 +77,19 @@ class Field:
 
     @cached_property
     def best(self) -> int | None:
-        """Of the contenders that seem to keep the limits, the best of those run most."""
-        for is_candidate, merits in (
-            (self.is_eligible, self.costs.mean),
-            (self.works, self.misses),
-        ):
-            if len(places := np.flatnonzero(self.is_contender & is_candidate)):
-                places = places[self.counts[places] == self.counts[places].max()]
-                return int(places[np.argmin(merits[places])])
-        return None
+        """Of the contenders that seem to keep the limits, the best of those run most.
+
+        One whose mean has risen past the whole interval of another has lost its lead.
+        """
+        is_candidate, merits = self.is_contender & self.is_eligible, self.costs.mean
+        if is_candidate.any():
+            is_candidate &= merits <= self.costs.high[is_candidate].min()
+        else:
+            is_candidate, merits = self.is_contender & self.works, self.misses
+        if not len(places := np.flatnonzero(is_candidate)):
+            return None
+        places = places[self.counts[places] == self.counts[places].max()]
+        return int(places[np.argmin(merits[places])])
 
     @cached_property
     def verdicts(self) -> list[str]:

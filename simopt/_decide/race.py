@@ -55,7 +55,7 @@ def _targets(field: Field, ladder: HostArray) -> HostArray:
         return np.asarray(ladder[-1] * field.is_contender)
     distances, top = _distances(field, field.best), len(ladder) - 1
     lags = np.clip(
-        np.ceil((np.minimum(distances, 1e6) - _CLOSE) / _A_ROUND), 0, min(_MOST_LAG, top)
+        np.ceil((np.clip(distances, -1e6, 1e6) - _CLOSE) / _A_ROUND), 0, min(_MOST_LAG, top)
     )
     rungs = top - lags.astype(np.int64)
     following = np.minimum(np.searchsorted(ladder, field.counts, "right"), top)
