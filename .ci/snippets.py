@@ -12,7 +12,11 @@ NOT_HERE = ("venv", "pip install", "cupy", ".ci/gpu")  # run by .ci/run itself, 
 if __name__ == "__main__":
     environment = {**os.environ, "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
-        for language, code in re.findall(r"```(python|sh)\n(.*?)```", page.read_text(), re.DOTALL):
+        text = page.read_text()
+        blocks = re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL)
+        if "<!-- one program -->" in text:
+            blocks = [("python", "\n".join(code for _, code in blocks))]
+        for language, code in blocks:
             if language == "sh":
                 lines = [line for line in code.splitlines() if not any(w in line for w in NOT_HERE)]
                 command = ["bash", "-e", "-c", "\n".join(lines)]

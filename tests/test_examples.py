@@ -40,3 +40,8 @@ def test_the_three_forms_estimate_the_same_mean(examples):
     )
     assert kernel.mean == pytest.approx(batched.mean, rel=1e-12)
     assert plain.mean == pytest.approx(kernel.mean, abs=0.05)
+
+
+def test_the_tutorial_shows_the_model_as_it_is_in_its_file(examples):
+    shown = (examples.parent / "docs" / "tutorial.md").read_text().split("```")[1]
+    assert shown.removeprefix("python") in (examples / "walk_in.py").read_text()
