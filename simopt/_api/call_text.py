@@ -25,7 +25,7 @@ from simopt._search.origin import Origin
 from simopt._simulators.command.program import Command
 from simopt._simulators.forms import Batched, Kernel, Supplied
 
-_MOST_ITEMS, _LONGEST_TEXT, _DEEPEST = 1000, 2000, 6
+_MOST_ENTRIES, _LONGEST_TEXT, _DEEPEST = 1000, 2000, 6
 _NO_PART_OF_THE_ANSWER = ("workers", "progress", "retry_failures")
 
 
@@ -57,11 +57,26 @@ def origin_of(
 
 
 def _source(value: Any, name: str, depth: int) -> str:
+    try:
+        return _written(value, name, depth) if depth and not _is_large(value) else name
+    except Exception:  # no odd argument may cost a finished run its result
+        return name
+
+
+def _is_large(value: Any) -> bool:
+    """A table of tables counts by its first rows, so that none is walked through."""
+    count = 1
+    for _ in range(_DEEPEST):
+        if isinstance(value, Mapping | list | tuple) and value:
+            count *= len(value)
+            value = next(iter(value.values() if isinstance(value, Mapping) else value))
+    return count > _MOST_ENTRIES
+
+
+def _written(value: Any, name: str, depth: int) -> str:
     def inner(item: Any, key: Any = name) -> str:
         return _source(item, key if str(key).isidentifier() else name, depth - 1)
 
-    if not depth or (isinstance(value, Mapping | list | tuple) and len(value) > _MOST_ITEMS):
-        return name
     if isinstance(value, Enum):
         return f"{type(value).__name__}.{value.name}"
     if isinstance(value, float):
@@ -77,7 +92,7 @@ def _source(value: Any, name: str, depth: int) -> str:
     if isinstance(value, np.generic):
         return inner(value.item())
     if isinstance(value, np.ndarray) or is_device_array(value):
-        if math.prod(value.shape) > _MOST_ITEMS:
+        if math.prod(value.shape) > _MOST_ENTRIES:
             return name
         library, host = type(value).__module__.partition(".")[0], to_host(value)
         library = "jax.numpy" if library.startswith("jax") else library

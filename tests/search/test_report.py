@@ -134,3 +134,12 @@ def test_a_wrong_path_is_refused_before_the_run(name, message, run_simopt, tmp_p
     done = run_simopt("tune", "model.py:f", "--param", "a=0:1", "--report", name)
     assert (done.returncode, message in done.stderr) == (2, True)
     assert "it ran" in (tmp_path / "model.py").read_text()
+
+
+def test_a_data_set_stands_in_the_call_under_its_name(tmp_path):
+    def model(x, rng, site, table):
+        return bowl(x, rng)
+
+    fixed = {"site": "north", "table": [[0.5] * 900] * 900}
+    r = simopt.minimize(model, [0.0], fixed=fixed, budget=40, solver="spsa")
+    assert "fixed={'site': 'north', 'table': table}" in Page(r, tmp_path).calls[0]
