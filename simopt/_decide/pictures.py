@@ -70,7 +70,9 @@ def front_panels(
         axes.plot(xs[marked], ys[marked], "o", color=ORANGE, markersize=6, zorder=3)
         for place in marked:
             at = (xs[place], ys[place])
-            axes.annotate(str(place), at, (5, 5), textcoords="offset points", fontsize=9)
+            side = -1 if ys[-1] > ys[0] else 1  # away from the neighbours
+            style = {"textcoords": "offset points", "ha": "right" if side < 0 else "left"}
+            axes.annotate(str(place), at, (5 * side, 5), fontsize=9, **style)
         for means, set_scale in ((xs, axes.set_xscale), (ys, axes.set_yscale)):
             set_scale("log" if _is_wide(means) else "linear")
         _label(axes.set_xlabel, labels[0])

@@ -85,7 +85,10 @@ def _settings(result: Result) -> str:
 
 def _allowed(space: Space, parameter: Parameter) -> str:
     if (choice := space.choices.get(parameter.first)) is not None:
-        return value_text(list(labels_of(choice)[:_MOST_ROWS]))[1:-1]
+        labels = labels_of(choice)
+        return ", ".join(map(value_text, labels[:_MOST_ROWS])) + ", ..." * (
+            len(labels) > _MOST_ROWS
+        )
     low, high = space.low[parameter.columns].min(), space.high[parameter.columns].max()
     if np.isfinite([low, high]).all():
         return f"{low:g} to {high:g}"
@@ -116,13 +119,12 @@ def _limits(result: Result) -> list[str]:
     rows = [
         [
             f"{check.output} {wanted(check)}",
-            _at_both(result, check.output)[0],
-            estimate_cell(check.mean, check.ci),
             _VERDICTS[check.verdict],
+            estimate_cell(check.mean, check.ci),
         ]
         for check in result.constraints
     ]
-    header = ["limit on the average", "at the start", "at the answer", "verdict"]
+    header = ["limit on the average", "verdict", "at the answer"]
     return [html.heading("The limits"), html.table(header, rows)] * bool(rows)
 
 
