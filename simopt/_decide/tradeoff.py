@@ -182,8 +182,9 @@ def _forecast(
 
 
 def _on_the_front(first: Field, second: Field) -> list[int]:
-    """Less any point that another matches in both objectives and surely beats in one."""
-    is_kept = first.works & second.works & ~first.is_infeasible
+    """Less any that seems past a limit, or that another matches in both and surely beats in one."""
+    is_kept = first.is_eligible if first.is_eligible.any() else ~first.is_infeasible
+    is_kept = is_kept & first.works & second.works
     ties = [4 * field.readings.rounding(field.costs.mean) for field in (first, second)]
     for rival in np.flatnonzero(is_kept & first.is_eligible).tolist():
         gaps = [field.gaps(rival, RISK / len(is_kept) ** 2) for field in (first, second)]
