@@ -199,7 +199,7 @@ def test_ask_and_tell_hands_out_all_arguments_and_checks_a_told_point(tmp_path):
         search.tell(first.id, cost(**first.params), params=first.params)
         while not search.done:
             for trial in search.ask():
-                search.tell(trial, cost(**trial.params) + trial.seed % 2)
+                search.tell(trial, cost(**trial.params) + trial.seed / 2**31)
     assert search.result.success
 
 
