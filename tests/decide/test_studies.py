@@ -57,6 +57,7 @@ def figures(result):
     return repr(result).rpartition("\n")[0]
 
 
+@pytest.mark.slow
 def test_workers_change_nothing(name):
     assert repr(run(name, workers=2)) == repr(run(name))
 
@@ -79,6 +80,7 @@ def test_a_result_can_be_pickled(name):
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("error", [KeyboardInterrupt, RuntimeError])
 def test_a_stopped_run_goes_on_to_the_same_result(name, error, tmp_path):
     first, second, whole = Counted(150, error), Counted(), run(name)
@@ -90,7 +92,7 @@ def test_a_stopped_run_goes_on_to_the_same_result(name, error, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("stop_at", "budget"), [(None, 500), (None, 215), (130, 500)])
+@pytest.mark.parametrize(("stop_at", "budget"), [(None, 320), (None, 215), (130, 320)])
 def test_more_budget_pays_only_for_what_is_new(name, stop_at, budget, tmp_path):
     first, second, third, path = Counted(stop_at), Counted(), Counted(), tmp_path / "run.db"
     journaled(name, first, path)

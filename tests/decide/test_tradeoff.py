@@ -96,6 +96,7 @@ def test_maximizing_turns_the_front():
     assert [p.params["clerks"] for p in simopt.tradeoff(desk, **options).points] == [1]
 
 
+@pytest.mark.slow
 def test_limits_rules_and_failures_cut_the_front():
     def model(clerks, speed, rng):
         assert clerks + speed <= 6
