@@ -86,8 +86,12 @@ def _vector_space(designs: dict[Any, Any], fixed: Any) -> tuple[Space, HostArray
                 f"design {name!r} must be a dict of parameters, or a vector of numbers as long "
                 "as the others"
             )
-    bounds = [_kind(list(column))[0] for column in zip(*vectors, strict=True)]
-    bounds = [Int(0, 1) if isinstance(bound, Choice) else bound for bound in bounds]
+    bounds = [
+        Int(int(min(column)), int(max(column)))
+        if all(isinstance(value, numbers.Integral) for value in column)
+        else Real(min(column), max(column))
+        for column in zip(*vectors, strict=True)
+    ]
     space = make_space(None, bounds, None, fixed)
     return space, points_from(space, vectors)
 

@@ -245,3 +245,14 @@ def test_intervals_allow_for_shortages_that_few_samples_show():
         covered.append(all(r["ci"][0] <= math.exp(-r["name"]) <= r["ci"][1] for r in s.table))
     assert sum(covered) >= 27
     assert "no finite 'ratio'" in s.message
+
+
+def test_vectors_that_mix_whole_and_other_numbers_run_as_given():
+    seen = set()
+
+    def bowl(x, rng):
+        seen.add(tuple(x))
+        return (x[0] - 2.5) ** 2 + rng.normal()
+
+    s = simopt.select(bowl, {"a": [4, 1], "b": [2.5, 3]}, budget=60, seed=0)
+    assert (seen, s.best) == ({(4, 1), (2.5, 3)}, "b")
