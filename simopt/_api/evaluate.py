@@ -99,10 +99,8 @@ def evaluate(
         streams, log = stack.enter_context(
             open_journal(journal, seed, simulator, space, call, stacklevel=2)
         )
-        if log is not None and (
-            retry_failures or on_error == "raise" or not log.count(failed=False)
-        ):
-            log.set_failures_aside()
+        if log is not None:
+            log.retry_failures(retry_failures or on_error == "raise")
         execution = Execution(workers, on_error, progress, timeout)
         sampler = stack.enter_context(
             open_sampler(simulator, space, arrays, streams, goal.needed, execution, 1, n, log)

@@ -61,11 +61,9 @@ class Study:
             self._journal.position = leg.position
         if self._journal is not None and leg.position:
             records = self._journal.records()
-            records = records.where(records.positions < leg.position)
-            outputs = sampler.as_outputs.added(records.outputs, records.points)
-            outputs = {name: np.where(records.failed, np.nan, v) for name, v in outputs.items()}
+            records = sampler.as_sampled(records.where(records.positions < leg.position))
             roles, _, indices = sampler.streams.parts_of(records.samples)
-            self.earlier = Recorded(records.points, roles, indices, outputs)
+            self.earlier = Recorded(records.points, roles, indices, records.outputs)
             failures = int(records.failed.sum())
         sampler.restart(len(self.earlier.roles), [failures], 0)
         sampler.job.advance(sampler.count)
@@ -171,8 +169,7 @@ def conduct(
             goal.bind(sampler)
         if journal is None:
             return work(Study(sampler, Leg(given.budget, given.budget)))
-        if given.retry_failures or given.on_error == "raise" or not journal.count(failed=False):
-            journal.set_failures_aside()
+        journal.retry_failures(given.retry_failures or given.on_error == "raise")
         return _resumed(work, sampler, journal, given.budget)
 
 

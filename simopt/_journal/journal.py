@@ -137,6 +137,11 @@ class Journal:
         self._database.commit()
         return bool(last_success > first)
 
+    def retry_failures(self, is_wanted: bool) -> None:
+        """Set them aside if wanted, or if nothing has worked: their cause may have been fixed."""
+        if is_wanted or not self.count(failed=False):
+            self.set_failures_aside()
+
     def issue(self, positions: HostArray, points: HostArray, ids: HostArray) -> None:
         """Note trials before they are handed out, so that an id always means one point."""
         self._save_leg()

@@ -14,7 +14,7 @@ from simopt._core.clock import Clock, OutOfTime
 from simopt._core.progress import progress_bar
 from simopt._execution.options import Execution
 from simopt._fusion.fused import fused
-from simopt._journal.journal import Journal
+from simopt._journal.journal import Journal, Records
 from simopt._sampling.failures import Failures
 from simopt._sampling.parameter_outputs import ParameterOutputs
 from simopt._simulators.dispatch import make_oracle
@@ -166,6 +166,12 @@ class Sampler:
         names = flat if every_output or not wanted else wanted
         outputs = {name: xp.reshape(flat[name], (*shape, *flat[name].shape[1:])) for name in names}
         return outputs if worst is None else self.failures.masked(outputs, xp.reshape(worst, shape))
+
+    def as_sampled(self, records: Records) -> Records:
+        """A journal's records with the outputs that `sample` gives: parameters too, and NaN."""
+        added = self.as_outputs.added(records.outputs, records.points)
+        outputs = {name: np.where(records.failed, np.nan, v) for name, v in added.items()}
+        return records._replace(outputs=outputs)
 
     def sample_blocks(self, points: Array, ids_of: Any, count: int) -> Iterator[Outputs]:
         """Every output, `(runs, k, m)`, of `k` points `(runs, k, d)` on common samples.
