@@ -35,11 +35,6 @@ class CommonSamples:
     def rows_for(self, points: HostArray) -> HostArray:
         return self._placed(self.study.as_run(points))
 
-    def lacking(self, rows: HostArray, counts: HostArray | int) -> int:
-        """The replications that `fill` would make."""
-        wanted = self._wanted(rows, counts)
-        return sum(n - int(self._tried[row][:n].sum()) for row, n in wanted)
-
     def fill(self, rows: HostArray, counts: HostArray | int) -> None:
         """Bring each row to its count of samples, in one request."""
         missing = {
@@ -52,13 +47,17 @@ class CommonSamples:
             outputs = self.study.sample(self.points[own], places, self._role, self._first + indices)
             self._keep(own[places], indices, outputs)
 
-    def fill_within_budget(self, rows: HostArray, counts: HostArray | int) -> None:
-        """If the budget doesn't reach to the counts, they are all cut in one proportion."""
-        top = max(1, int(np.max(counts)))
-        fits = bisect.bisect(
-            range(top + 1), self.study.left, key=lambda n: self.lacking(rows, counts * n // top)
-        )
-        self.fill(rows, counts * (fits - 1) // top)
+    def fill_within_budget(self, rows: HostArray, counts: HostArray | int) -> bool:
+        """Whether the budget reached to the counts. If not, they are all cut in one proportion."""
+        is_affordable = self._lacking(rows, counts) <= self.study.left
+        if not is_affordable:
+            wanted, top = counts, int(np.max(counts))
+            fits = bisect.bisect(
+                range(top), self.study.left, key=lambda n: self._lacking(rows, wanted * n // top)
+            )
+            counts = wanted * (fits - 1) // top
+        self.fill(rows, counts)
+        return is_affordable
 
     def block(self, rows: Iterable[int], count: int) -> Outputs:
         """The outputs, `(rows, count)`, on the first samples."""
@@ -69,6 +68,11 @@ class CommonSamples:
             )
             for name, shape in self._shapes.items()
         }
+
+    def _lacking(self, rows: HostArray, counts: HostArray | int) -> int:
+        """The replications that `fill` would make."""
+        wanted = self._wanted(rows, counts)
+        return sum(n - int(self._tried[row][:n].sum()) for row, n in wanted)
 
     def _wanted(self, rows: HostArray, counts: HostArray | int) -> Sequence[tuple[int, int]]:
         most = self.counts.copy()

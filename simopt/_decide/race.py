@@ -36,10 +36,7 @@ def race(samples: CommonSamples, rows: HostArray, goal: Goal) -> Field:
             field = Field(samples, rows, goal, looks)
             if not field.is_contender.any() or (rung == looks and _is_settled(field)):
                 break
-            targets = _targets(field, ladder[: rung + 1])
-            is_last = samples.lacking(rows, targets) > study.left
-            samples.fill_within_budget(rows, targets)
-            if is_last:
+            if not samples.fill_within_budget(rows, _targets(field, ladder[: rung + 1])):
                 break
     return Field(samples, rows, goal, looks)
 

@@ -99,7 +99,7 @@ def tradeoff(
         with study.interruptible():
             fields = _estimated(study, search, goals, least)
             kept = _on_the_front(*fields) if fields else []
-            points = [_point(fields, titles, place, space) for place in kept]
+            points = _points(fields, titles, kept, space) if kept else []
         if study.interrupted and search.has_worked:
             points = _forecast(search, origin.aims, space)
         points.sort(key=lambda point: point.outputs[titles[0]])
@@ -197,21 +197,25 @@ def _on_the_front(first: Field, second: Field) -> list[int]:
     return list(np.flatnonzero(is_kept).tolist())
 
 
-def _point(fields: list[Field], titles: list[str], place: int, space: Space) -> FrontPoint:
-    pairs = zip(titles, fields, strict=True)
-    estimates = {title: field.costs.at(place, field.goal.sign) for title, field in pairs}
-    others = [name for name in fields[0].readings.names if name not in estimates]
-    estimates |= {
-        name: fields[0].readings.output(name, fields[0].tail).at(place) for name in others
-    }
-    x = fields[0].readings.points[place]
-    return FrontPoint(
-        x=x,
-        params=params_at(space.as_declared, x),
-        outputs={name: mean for name, (mean, _) in estimates.items()},
-        intervals={name: ends for name, (_, ends) in estimates.items()},
-        constraints=fields[0].checks(place),
-    )
+def _points(
+    fields: list[Field], titles: list[str], places: list[int], space: Space
+) -> list[FrontPoint]:
+    first, readings = fields[0], fields[0].readings
+    columns = {title: (f.costs, f.goal.sign) for title, f in zip(titles, fields, strict=True)}
+    others = [name for name in readings.names if name not in columns]
+    columns |= {name: (readings.output(name, first.tail), 1.0) for name in others}
+
+    def point(place: int) -> FrontPoint:
+        estimates = {name: each.at(place, sign) for name, (each, sign) in columns.items()}
+        return FrontPoint(
+            x=readings.points[place],
+            params=params_at(space.as_declared, readings.points[place]),
+            outputs={name: mean for name, (mean, _) in estimates.items()},
+            intervals={name: ends for name, (_, ends) in estimates.items()},
+            constraints=first.checks(place),
+        )
+
+    return list(map(point, places))
 
 
 def _sentences(fields: list[Field], kept: list[int]) -> Iterator[str]:
