@@ -48,11 +48,9 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
-    return (
-        None
-        if isinstance(value, float) and not math.isfinite(value)
-        else (value if isinstance(value, str) else label_of(value))
-    )
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if isinstance(value, str) else label_of(value)
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

@@ -13,7 +13,7 @@ from simopt._space.space import Space
 if TYPE_CHECKING:
     from simopt._core.figures import Panel
 
-_MOST_UNFOLDED = 12
+_MOST_UNFOLDED, _MARKED = 12, 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,10 +99,10 @@ class Tradeoff(Decision):
     @property
     def _marked(self) -> list[int]:
         """The points that a picture numbers, and a table shows at first."""
-        last, most = len(self.points) - 1, _MOST_UNFOLDED - 1
-        if last <= most:
-            return list(range(last + 1))
-        return [round(step * last / (most - 3)) for step in range(most - 2)]
+        count = len(self.points)
+        if count <= _MOST_UNFOLDED:
+            return list(range(count))
+        return [round(step * (count - 1) / (_MARKED - 1)) for step in range(_MARKED)]
 
     def _panels(self) -> list["Panel"]:
         from simopt._decide.pictures import front_panels

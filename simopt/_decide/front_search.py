@@ -168,10 +168,7 @@ def _leading(forecast: Forecast, count: int, fills: bool) -> HostArray:
     inside, chosen = np.flatnonzero(forecast.misses == 0), np.zeros(0, np.int64)
     while len(inside) and len(chosen) < count and (fills or not len(chosen)):
         front = inside[worthwhile(forecast.flattened[inside], _LEAST_RATE)]
-        whole = np.arange(len(front))
-        shares = normalized(forecast.costs[front], whole) + normalized(
-            forecast.flattened[front], whole
-        )
+        shares = normalized(forecast.costs[front]) + normalized(forecast.flattened[front])
         chosen = np.append(chosen, front[thinned(shares, count - len(chosen))])
         inside = np.setdiff1d(inside, front)
     outside = np.argsort(forecast.misses, kind="stable")[np.sum(forecast.misses == 0) :]

@@ -22,8 +22,7 @@ class Levels:
 
     def __init__(self, space: Space, region: "Region | None") -> None:
         self.space, self._region, self.point = space, region, space.start[0]
-        is_constant = [c for c, choice in space.choices.items() if len(choice.values) == 1]
-        self.columns = np.setdiff1d(np.flatnonzero(space.low < space.high), is_constant).tolist()
+        self.columns = np.flatnonzero(space.low < space.high).tolist()
         if not self.columns:
             raise ValueError("no parameter has room to move: widen the bounds")
         reach = _OPEN_REACH * space.scale()[0]

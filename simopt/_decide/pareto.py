@@ -12,11 +12,10 @@ def undominated(costs: HostArray) -> HostArray:
     return np.asarray(order[second < np.minimum.accumulate(np.append(np.inf, second[:-1]))])
 
 
-def normalized(costs: HostArray, front: HostArray) -> HostArray:
-    """So that the points at `front` span 0 to 1, or if they are one point, all of them do."""
-    low, span = costs[front].min(axis=0), np.ptp(costs[front], axis=0)
-    span = np.where(span > 0, span, np.ptp(costs, axis=0))
-    return np.asarray((costs - low) / np.where(span > 0, span, 1))
+def normalized(costs: HostArray) -> HostArray:
+    """Each from 0 to 1."""
+    span = np.ptp(costs, axis=0)
+    return np.asarray((costs - costs.min(axis=0)) / np.where(span > 0, span, 1))
 
 
 def worthwhile(costs: HostArray, least_rate: float) -> HostArray:
@@ -26,7 +25,7 @@ def worthwhile(costs: HostArray, least_rate: float) -> HostArray:
     """
     front = undominated(costs)
     for _ in range(2):
-        shares = normalized(costs[front], np.arange(len(front)))
+        shares = normalized(costs[front])
         front = front[undominated(shares + least_rate * shares[:, ::-1])]
     return front
 
