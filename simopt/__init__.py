@@ -14,12 +14,12 @@ if _typing.TYPE_CHECKING:
     from simopt._compare.comparison import Comparison
     from simopt._compare.run import compare
     from simopt._core.errors import SimoptWarning, SimulationError
-    from simopt._decide.curves import Effects
-    from simopt._decide.effects import effects
-    from simopt._decide.front import Tradeoff
-    from simopt._decide.select import select
-    from simopt._decide.selection import Selection
-    from simopt._decide.tradeoff import tradeoff
+    from simopt._decide.effects.call import effects
+    from simopt._decide.effects.result import Effects
+    from simopt._decide.select.call import select
+    from simopt._decide.select.result import Selection
+    from simopt._decide.tradeoff.call import tradeoff
+    from simopt._decide.tradeoff.result import Tradeoff
     from simopt._journal.export import export_journal
     from simopt._problem.interface import Problem, Solver
     from simopt._problem.objectives import Composition, Constraint, CVaR, MeanStd, MeanVariance
@@ -34,7 +34,7 @@ if _typing.TYPE_CHECKING:
         Simplex,
         SquaredL2,
     )
-    from simopt._search.result import Result
+    from simopt._results.result import Result
     from simopt._simulators.command.program import Command
     from simopt._simulators.forms import batched, kernel
     from simopt._simulators.structured.compositional import Compositional
@@ -99,12 +99,12 @@ _HOMES = {
     "_compare.comparison": "Comparison",
     "_compare.run": "compare",
     "_core.errors": "SimoptWarning SimulationError",
-    "_decide.curves": "Effects",
-    "_decide.effects": "effects",
-    "_decide.front": "Tradeoff",
-    "_decide.select": "select",
-    "_decide.selection": "Selection",
-    "_decide.tradeoff": "tradeoff",
+    "_decide.effects.result": "Effects",
+    "_decide.effects.call": "effects",
+    "_decide.tradeoff.result": "Tradeoff",
+    "_decide.select.call": "select",
+    "_decide.select.result": "Selection",
+    "_decide.tradeoff.call": "tradeoff",
     "_space.kinds": "Choice Int Real",
     "_journal.export": "export_journal",
     "_problem.interface": "Problem Solver",
@@ -112,7 +112,7 @@ _HOMES = {
     "_problem.regularizers": (
         "L1 Ball Box ElasticNet GroupL1 NonNegative Regularizer Simplex SquaredL2"
     ),
-    "_search.result": "Result",
+    "_results.result": "Result",
     "_simulators.command.program": "Command",
     "_simulators.forms": "batched kernel",
     "_simulators.structured.compositional": "Compositional",

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from simopt._search.plot import line_style
+from simopt._results.plot import line_style
 
 PLOTS = Path(__file__).parents[2] / "docs" / "plots"
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 from simopt._api import optimize
 from simopt._api.handed_out import HandedOut, Request, Trial
 from simopt._core.checks import whole_number
-from simopt._search.result import Result
+from simopt._results.result import Result
 from simopt._simulators.forms import Supplied
 from simopt._simulators.oracle import Job, Oracle
 from simopt._simulators.plain import checked_outputs

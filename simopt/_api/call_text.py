@@ -21,7 +21,7 @@ from simopt._core.checks import as_list
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import title_of
 from simopt._problem.regularizers import Regularizer
-from simopt._search.origin import Origin
+from simopt._results.origin import Origin
 from simopt._simulators.command.program import Command
 from simopt._simulators.forms import Batched, Kernel, Supplied
 

@@ -21,7 +21,7 @@ from simopt._journal.opening import open_journal
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import Objective
 from simopt._sampling.sampler import open_sampler
-from simopt._search.summary import Summary, warn_identical
+from simopt._search.final.summary import Summary, warn_identical
 from simopt._simulators.dispatch import Simulator
 from simopt._space.declaration import point_space
 from simopt._streams.address import Role

@@ -25,12 +25,12 @@ from simopt._problem.interface import Solver
 from simopt._problem.objectives import Constraint, Objective
 from simopt._problem.proximal import Proximal
 from simopt._problem.regularizers import Regularizer
+from simopt._results.result import Result, Step
 from simopt._sampling.sampler import open_sampler
-from simopt._search.repeat_check import warn_unrepeatable
-from simopt._search.result import Result, Step
+from simopt._search.final.repeat_check import warn_unrepeatable
+from simopt._search.final.summary import warn_identical
+from simopt._search.final.verdict import as_returned
 from simopt._search.run import Run
-from simopt._search.summary import warn_identical
-from simopt._search.verdict import as_returned
 from simopt._simulators.dispatch import Simulator
 from simopt._space.advice import suggest_log_scales
 from simopt._space.declaration import is_given, make_space

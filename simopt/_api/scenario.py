@@ -8,7 +8,7 @@ from typing import Any
 from simopt._api.names import configure, load_named, split_options
 from simopt._api.optimize import maximize, minimize
 from simopt._problem.objectives import Objective
-from simopt._search.result import Result
+from simopt._results.result import Result
 from simopt._simulators.dispatch import Simulator
 
 _PASSED_ON = ("x0", "bounds", "budget", "regularizer", "objective", "constraints", "rules", "fixed")

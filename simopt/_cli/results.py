@@ -30,7 +30,7 @@ class Destination:
         if self._plot is not None:
             _check_plot_file(self._plot)
         if self._report is not None:
-            from simopt._search.report import check_report_file
+            from simopt._results.report import check_report_file
 
             try:
                 check_report_file(self._report)

@@ -8,7 +8,7 @@ from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from simopt._compare.analysis import SOLVED, Contest, areas, band, solved
 from simopt._core.arrays import HostArray
-from simopt._search.plot import line_style
+from simopt._results.plot import line_style
 
 _LONGEST_LABEL = 34
 _FINEST = 1e-4  # gaps are on a log scale down to here

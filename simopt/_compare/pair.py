@@ -11,7 +11,7 @@ from simopt._compare.scoring import Scorer
 from simopt._core.arrays import to_host
 from simopt._core.errors import Refusal
 from simopt._problem.interface import Solver
-from simopt._search.result import Reason
+from simopt._results.result import Reason
 
 SHARES = np.linspace(0, 1, 41)  # of the budget, at which recommendations are scored
 _MOST_STORED_PARAMETERS = 1000

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from simopt._core.formatting import table_text
-from simopt._search.origin import Origin
+from simopt._results.origin import Origin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +42,7 @@ class Decision:
 
     def report(self, path: str | os.PathLike[str], *more: Any) -> None:
         """Write one self-contained HTML page, which goes on with any `more` results."""
-        from simopt._search.report import write_report
+        from simopt._results.report import write_report
 
         write_report(path, [self, *more])
 
@@ -60,7 +60,7 @@ class Decision:
 
     def _sections(self) -> list[str]:
         from simopt._core import html
-        from simopt._search.report import limits_sentences, outcome
+        from simopt._results.report import limits_sentences, outcome
 
         return [
             html.paragraph(self._headline(), "answer"),

@@ -9,7 +9,7 @@ from simopt._decide.common_samples import CommonSamples
 from simopt._decide.estimates import RISK, Estimates
 from simopt._decide.readings import Readings
 from simopt._problem.costs import Goal
-from simopt._search.result import ConstraintResult
+from simopt._results.result import ConstraintResult
 
 _MOST_FAILING = 0.5
 _RIVALS = 6  # those with the best means, against which each point is tested

@@ -16,8 +16,8 @@ from simopt._journal.journal import Astray, Journal
 from simopt._journal.opening import open_journal
 from simopt._problem.costs import Goal
 from simopt._sampling.sampler import Sampler, open_sampler
-from simopt._search.summary import IDENTICAL
-from simopt._search.verdict import about_failures
+from simopt._search.final.summary import IDENTICAL
+from simopt._search.final.verdict import about_failures
 from simopt._simulators.outputs import Needed
 from simopt._space.space import Space
 from simopt._streams.address import Role

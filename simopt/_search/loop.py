@@ -10,9 +10,9 @@ from simopt._core.clock import OutOfTime
 from simopt._core.errors import Refusal
 from simopt._problem.full import BudgetSpent, FullProblem, Hopeless
 from simopt._problem.interface import Solver
+from simopt._results.result import Reason, Step
 from simopt._search.guard import held_against_start
 from simopt._search.leg import Leg, with_earlier_work
-from simopt._search.result import Reason, Step
 from simopt._search.trace import Trace
 
 _CHECK_EVERY = 40  # steps between waits for a device

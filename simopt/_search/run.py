@@ -15,18 +15,18 @@ from simopt._problem.costs import Goal
 from simopt._problem.full import BudgetSpent, FullProblem, Leads
 from simopt._problem.interface import Solver
 from simopt._problem.proximal import Proximal
+from simopt._results.result import Reason, Result, Step
+from simopt._results.stored import from_stored, to_stored
 from simopt._sampling.sampler import Sampler
 from simopt._search.budget import BudgetSplit, too_small
-from simopt._search.final_estimate import Earlier, FinalEstimate, estimate_answer
+from simopt._search.final.estimate import Earlier, FinalEstimate, estimate_answer
+from simopt._search.final.verdict import make_result
 from simopt._search.guard import spare_replications
 from simopt._search.leg import Leg
 from simopt._search.loop import Search, run_search
 from simopt._search.narrow_steps import warn_if_narrow
-from simopt._search.result import Reason, Result, Step
 from simopt._search.resumption import Evidence
-from simopt._search.stored_result import from_stored, to_stored
 from simopt._search.trace import Trace
-from simopt._search.verdict import make_result
 
 _SETTLED = (Reason.BUDGET, Reason.FINISHED)
 _COMPLETE = (*_SETTLED, Reason.DIVERGED)

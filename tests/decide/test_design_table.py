@@ -4,7 +4,7 @@ import pandas
 import pytest
 
 import simopt
-from simopt._decide.designs import named_designs
+from simopt._decide.select.designs import named_designs
 
 
 def model(bays, rate, rng, rule="FIFO", staff=(1, 1), is_open=False):

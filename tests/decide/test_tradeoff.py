@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import simopt
-from simopt._decide.pareto import undominated
+from simopt._decide.tradeoff.pareto import undominated
 
 
 def area(costs):

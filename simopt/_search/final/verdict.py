@@ -8,13 +8,13 @@ import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt._problem.costs import Goal
+from simopt._results.history import History
+from simopt._results.result import ConstraintResult, Reason, Result
 from simopt._sampling.moments import Moments
 from simopt._sampling.sampler import Sampler
-from simopt._search.final_estimate import FinalEstimate
-from simopt._search.history import History
+from simopt._search.final.estimate import FinalEstimate
+from simopt._search.final.summary import Summary
 from simopt._search.loop import Search
-from simopt._search.result import ConstraintResult, Reason, Result
-from simopt._search.summary import Summary
 
 _SENTENCES = {
     Reason.BUDGET: "The budget is spent.",

@@ -11,12 +11,12 @@ from simopt._api.call_text import origin_of
 from simopt._core.backend import choose_backend
 from simopt._decide.common_samples import CommonSamples
 from simopt._decide.decision import listed
-from simopt._decide.designs import design_space, named_designs
 from simopt._decide.estimates import Estimates
 from simopt._decide.field import Field
-from simopt._decide.race import race
 from simopt._decide.readings import least_count
-from simopt._decide.selection import Selection
+from simopt._decide.select.designs import design_space, named_designs
+from simopt._decide.select.race import race
+from simopt._decide.select.result import Selection
 from simopt._decide.study import Study, checked_budget, conduct, sign_of
 from simopt._execution.options import Workers
 from simopt._problem.costs import Goal

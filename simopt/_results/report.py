@@ -11,7 +11,7 @@ from simopt._core import html
 from simopt._core.files import write_atomically
 from simopt._core.version import __version__
 from simopt._problem.objectives import Constraint
-from simopt._search.origin import Origin
+from simopt._results.origin import Origin
 
 _READING = (
     "The model is random, so each figure is an average over many runs of it, called replications. "

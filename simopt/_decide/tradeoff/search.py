@@ -4,9 +4,9 @@ import numpy as np
 
 from simopt._core.arrays import HostArray, mean_of_known
 from simopt._core.threads import on_one_thread
-from simopt._decide.front_model import Forecast, FrontModel, Seen
-from simopt._decide.pareto import normalized, thinned, worthwhile
 from simopt._decide.study import Outputs, Study
+from simopt._decide.tradeoff.model import Forecast, FrontModel, Seen
+from simopt._decide.tradeoff.pareto import normalized, thinned, worthwhile
 from simopt._problem.costs import Goal
 from simopt._problem.full import FullProblem
 from simopt._problem.proximal import Proximal

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from simopt._core.errors import warn
-from simopt._decide.cells import BLANK, as_switch, is_blank, values_in
 from simopt._decide.decision import listed
+from simopt._decide.select.cells import BLANK, as_switch, is_blank, values_in
 from simopt._warm_start.header import columns_for, squeezed
 from simopt._warm_start.numerals import Numerals
 from simopt._warm_start.observations import located

@@ -11,8 +11,8 @@ from simopt._core.backend import Backend
 from simopt._core.errors import SimoptWarning
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import Constraint
+from simopt._results.result import ConstraintResult
 from simopt._sampling.moments import Moments
-from simopt._search.result import ConstraintResult
 
 IDENTICAL = (
     "the replications are identical, so the interval has no width. If the simulator should "

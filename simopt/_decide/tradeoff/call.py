@@ -15,10 +15,10 @@ from simopt._core.checks import as_list
 from simopt._decide.common_samples import CommonSamples
 from simopt._decide.estimates import RISK
 from simopt._decide.field import Field
-from simopt._decide.front import FrontPoint, Tradeoff
-from simopt._decide.front_search import FrontSearch
 from simopt._decide.readings import least_count
 from simopt._decide.study import Study, checked_budget, conduct
+from simopt._decide.tradeoff.result import FrontPoint, Tradeoff
+from simopt._decide.tradeoff.search import FrontSearch
 from simopt._execution.options import Workers
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import Constraint, Objective

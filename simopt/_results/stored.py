@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from simopt._core.arrays import to_host
+from simopt._results.history import History
+from simopt._results.result import ConstraintResult, Reason, Result
 from simopt._sampling.sampler import Sampler
-from simopt._search.history import History
-from simopt._search.result import ConstraintResult, Reason, Result
 
 
 def to_stored(value: Any) -> Any:

@@ -13,11 +13,11 @@ from simopt._core.arrays import HostArray
 from simopt._core.backend import choose_backend
 from simopt._core.checks import as_list
 from simopt._decide.common_samples import CommonSamples
-from simopt._decide.curves import Effects
 from simopt._decide.decision import listed
+from simopt._decide.effects.levels import Levels
+from simopt._decide.effects.result import Effects
 from simopt._decide.estimates import RISK
 from simopt._decide.field import Field
-from simopt._decide.levels import Levels
 from simopt._decide.readings import least_count
 from simopt._decide.study import Study, checked_budget, conduct, sign_of
 from simopt._execution.options import Workers

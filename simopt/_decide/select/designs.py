@@ -24,7 +24,7 @@ MAX_DESIGNS = 1000
 def named_designs(designs: Any, simulator: Any, fixed: Any) -> dict[Any, Any]:
     """From a dict, a table, or a list, in which a design's name is its place."""
     if isinstance(designs, str | os.PathLike) or hasattr(type(designs), "columns"):
-        from simopt._decide.design_table import read_designs
+        from simopt._decide.select.design_table import read_designs
 
         designs = read_designs(designs, keywords_of(simulator), list(fixed or ()))
     elif isinstance(designs, list | tuple):

@@ -9,8 +9,8 @@ import numpy as np
 
 from simopt._core.arrays import Array, to_host
 from simopt._core.formatting import estimate_text, point_text
-from simopt._search.history import History
-from simopt._search.origin import Origin
+from simopt._results.history import History
+from simopt._results.origin import Origin
 from simopt._space.batches import Batches
 from simopt._space.params import params_at, records_of
 from simopt._space.space import Space
@@ -156,7 +156,7 @@ class Result:
 
         It goes on with `more` results, such as those of `tradeoff` and `effects`.
         """
-        from simopt._search.report import write_report
+        from simopt._results.report import write_report
 
         write_report(path, [self, *more])
 
@@ -165,12 +165,12 @@ class Result:
         return f"The best settings found for {self._origin.simulator}"
 
     def _sections(self) -> list[str]:
-        from simopt._search.tuning_report import tuning_sections
+        from simopt._results.tuning_report import tuning_sections
 
         return tuning_sections(self)
 
     def _panels(self) -> list["Panel"]:
-        from simopt._search.plot import search_panels
+        from simopt._results.plot import search_panels
 
         return search_panels(self._space, self.history, self.ci, self.success, self.constraints)
 

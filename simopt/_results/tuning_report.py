@@ -9,7 +9,7 @@ import numpy as np
 from simopt._core import html
 from simopt._core.arrays import to_host
 from simopt._core.formatting import estimate_cell, estimate_text, point_text, value_text
-from simopt._search.report import limits_sentences, outcome, rules_sentence, wanted
+from simopt._results.report import limits_sentences, outcome, rules_sentence, wanted
 from simopt._space.kinds import labels_of
 from simopt._space.params import records_of
 from simopt._space.space import Parameter, Space

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from simopt._core.arrays import HostArray
 from simopt._core.figures import BLUE, ORANGE, Panel
-from simopt._search.history import History
+from simopt._results.history import History
 from simopt._space.kinds import labels_of
 from simopt._space.space import Parameter, Space
 

@@ -10,14 +10,14 @@ import numpy as np
 from simopt._core.arrays import Array
 from simopt._core.clock import OutOfTime
 from simopt._problem.costs import Goal
+from simopt._results.result import Reason
 from simopt._sampling.moments import Moments
 from simopt._sampling.sampler import Sampler
 from simopt._search.budget import MOST_KEPT, BudgetSplit
+from simopt._search.final.repeat_check import RepeatCheck
+from simopt._search.final.summary import Summary
 from simopt._search.loop import Search
-from simopt._search.repeat_check import RepeatCheck
-from simopt._search.result import Reason
 from simopt._search.resumption import Block
-from simopt._search.summary import Summary
 from simopt._streams.address import Role, term_ids
 
 

@@ -69,7 +69,7 @@ class Effects(Decision):
         ]
 
     def _panels(self) -> list["Panel"]:
-        from simopt._decide.pictures import effect_panels
+        from simopt._decide.effects.pictures import effect_panels
 
         return effect_panels(self.table, self._space, self._origin.aims[0][0])
 

@@ -98,6 +98,6 @@ class Selection(Decision):
         ]
 
     def _panels(self) -> list["Panel"]:
-        from simopt._decide.pictures import selection_panels
+        from simopt._decide.select.pictures import selection_panels
 
         return selection_panels(self.table, self._aim[0], _IN_WORDS)

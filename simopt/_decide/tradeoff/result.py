@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from simopt._core.arrays import HostArray
 from simopt._core.formatting import estimate_cell, point_text, short_text
 from simopt._decide.decision import Cells, Decision
-from simopt._search.result import ConstraintResult
+from simopt._results.result import ConstraintResult
 from simopt._space.params import records_of
 from simopt._space.space import Space
 
@@ -105,7 +105,7 @@ class Tradeoff(Decision):
         return [round(step * (count - 1) / (_MARKED - 1)) for step in range(_MARKED)]
 
     def _panels(self) -> list["Panel"]:
-        from simopt._decide.pictures import front_panels
+        from simopt._decide.tradeoff.pictures import front_panels
 
         return front_panels(self.points, self._marked, self._space, self._origin.aims)
 

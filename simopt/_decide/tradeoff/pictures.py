@@ -1,0 +1,57 @@
+"""The pictures of a front."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from simopt._core.arrays import HostArray
+from simopt._core.figures import BLUE, ORANGE, Panel
+from simopt._decide.pictures import MOST_SETTINGS, set_label, with_error_bars
+from simopt._results.plot import scale_for
+from simopt._space.space import Space
+
+_WIDE = 10  # the ratio of the largest mean to the median, past which an axis is logarithmic
+
+
+def front_panels(
+    points: Sequence[Any], marked: list[int], space: Space, aims: Sequence[tuple[str, float]]
+) -> list[Panel]:
+    (xs, across), (ys, up) = (
+        with_error_bars([p.outputs[title] for p in points], [p.intervals[title] for p in points])
+        for title, _ in aims
+    )
+    labels = [f"{title} ({'less' if sign > 0 else 'more'} is better)" for title, sign in aims]
+
+    def draw_front(axes: Any) -> None:
+        finite = (np.nan_to_num(reaches, posinf=0) for reaches in (up, across))
+        axes.errorbar(xs, ys, *finite, fmt="o", color=BLUE, ecolor="0.7", markersize=4)
+        axes.plot(xs[marked], ys[marked], "o", color=ORANGE, markersize=6, zorder=3)
+        for place in marked:
+            at = (xs[place], ys[place])
+            side = -1 if ys[-1] > ys[0] else 1  # away from the neighbours
+            style = {"textcoords": "offset points", "ha": "right" if side < 0 else "left"}
+            axes.annotate(str(place), at, (5 * side, 5), fontsize=9, **style)
+        for means, set_scale in ((xs, axes.set_xscale), (ys, axes.set_yscale)):
+            set_scale("log" if _is_wide(means) else "linear")
+        set_label(axes.set_xlabel, labels[0])
+        set_label(axes.set_ylabel, labels[1])
+
+    def draw_setting(column: int, axes: Any) -> None:
+        axes.plot(xs, [point.x[column] for point in points], "o", color=BLUE, markersize=4)
+        axes.set_xscale("log" if _is_wide(xs) else "linear")
+        set_label(axes.set_xlabel, aims[0][0])
+        set_label(axes.set_ylabel, space.column_name(column))
+        scale_for(axes, space, slice(column, column + 1))
+
+    columns = np.flatnonzero(space.low < space.high).tolist() if len(points) > 1 else []
+    return [Panel(f"The front between {aims[0][0]} and {aims[1][0]}", draw_front, 4.2)] + [
+        Panel(f"{space.column_name(c)} along the front", partial(draw_setting, c), 2.0, False)
+        for c in (columns if len(columns) <= MOST_SETTINGS else [])
+    ]
+
+
+def _is_wide(means: HostArray) -> bool:
+    """A blow-up: most of the points would lie flat along the axis."""
+    return len(means) > 2 and means.min() > 0 and means.max() > _WIDE * np.median(means)

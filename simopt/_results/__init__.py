@@ -1,0 +1,1 @@
+"""What `minimize` returns, and how it is printed, drawn, reported and stored."""

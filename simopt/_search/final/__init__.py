@@ -1,0 +1,1 @@
+"""The end of a run: the final estimate, and what the result may claim."""
