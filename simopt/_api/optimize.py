@@ -30,6 +30,7 @@ from simopt._sampling.sampler import open_sampler
 from simopt._search.final.repeat_check import warn_unrepeatable
 from simopt._search.final.summary import warn_identical
 from simopt._search.final.verdict import as_returned
+from simopt._search.loop import SearchTask
 from simopt._search.run import Run
 from simopt._simulators.dispatch import Simulator
 from simopt._space.advice import suggest_log_scales
@@ -217,17 +218,17 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
         goal.bind(sampler)
         proximal = Proximal(given.regularizer, sampler.space, arrays)
         sampler.start = proximal.project(sampler.start)
-        run = Run(
-            sampler,
-            goal,
-            proximal,
-            method,
-            budget,
-            batch_size,
-            given.callback,
-            runs is not None,
-            leads,
+        task = SearchTask(
+            sampler=sampler,
+            goal=goal,
+            proximal=proximal,
+            solver=method,
+            batch_size=batch_size,
+            callback=given.callback,
+            keep_runs_axis=runs is not None,
+            leads=leads,
         )
+        run = Run(task, budget)
         result = run.result(given.retry_failures)
     if run.final is not None and run.final.identical:
         warn_identical(stacklevel=3)

@@ -1,7 +1,8 @@
 """What `select`, `tradeoff` and `effects` share: the sampler, the budget and the journal."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass, replace
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -12,8 +13,9 @@ from simopt._core.backend import Backend
 from simopt._core.checks import whole_number
 from simopt._core.errors import Refusal, warn
 from simopt._execution.options import Execution
-from simopt._journal.journal import Astray, Journal
+from simopt._journal.journal import Journal
 from simopt._journal.opening import open_journal
+from simopt._journal.resuming import Leg, resume
 from simopt._problem.costs import Goal
 from simopt._sampling.sampler import Sampler, open_sampler
 from simopt._search.final.summary import IDENTICAL
@@ -40,32 +42,27 @@ class Recorded(NamedTuple):
     outputs: Outputs
 
 
-class Leg(NamedTuple):
-    """A call with a new budget. It takes the journal's records before `position` as data."""
+@dataclass(frozen=True, kw_only=True)
+class StudyLeg(Leg):
+    """Each call with a new budget has one. `first_budget` is that of the journal's first call."""
 
-    budget: int
     first_budget: int
-    position: int = 0
-    spent: int = 0
 
 
 class Study:
     """One leg's replications. They are asked for in a few wide rounds, and fetched to the host."""
 
-    def __init__(self, sampler: Sampler, leg: Leg) -> None:
+    def __init__(self, sampler: Sampler, leg: StudyLeg) -> None:
         self.sampler, self.leg, self.space = sampler, leg, sampler.job.space
         self.interrupted, self._journal = False, sampler.job.journal
         none, failures = np.zeros(0, np.int64), 0
         self.earlier = Recorded(np.empty((0, self.space.dim)), none, none, {})
-        if self._journal is not None:
-            self._journal.position = leg.position
         if self._journal is not None and leg.position:
-            records = self._journal.records()
-            records = sampler.as_sampled(records.where(records.positions < leg.position))
+            records = sampler.recorded(self._journal, leg.position)
             roles, _, indices = sampler.streams.parts_of(records.samples)
             self.earlier = Recorded(records.points, roles, indices, records.outputs)
             failures = int(records.failed.sum())
-        sampler.restart(len(self.earlier.roles), [failures], 0)
+        sampler.begin_leg(replace(leg, spent=len(self.earlier.roles)), [failures])
         sampler.job.advance(sampler.count)
 
     @property
@@ -168,7 +165,7 @@ def conduct(
         for goal in goals:
             goal.bind(sampler)
         if journal is None:
-            return work(Study(sampler, Leg(given.budget, given.budget)))
+            return work(Study(sampler, StudyLeg(budget=given.budget, first_budget=given.budget)))
         journal.retry_failures(given.retry_failures or given.on_error == "raise")
         return _resumed(work, sampler, journal, given.budget)
 
@@ -176,17 +173,29 @@ def conduct(
 def _resumed(
     work: Callable[[Study], _Answer], sampler: Sampler, journal: Journal, budget: int
 ) -> _Answer:
-    """Replay the last leg, unless the budget is raised or the records take another course."""
-    last = Leg(**journal.leg) if journal.leg and journal.count() else None
-    if last is not None and budget <= last.budget:
-        journal.sealed = budget < last.budget
-        with suppress(Astray):
-            return work(Study(sampler, last))
-        if journal.sealed:
-            raise ValueError(
-                f"journal {journal.path} holds an unfinished run with a budget of "
-                f"{last.budget:,}: give at least that budget, or name a new file"
-            )
-    leg = Leg(budget, last.first_budget if last else budget, journal.end, journal.count())
-    journal.begin_leg(leg._asdict())
-    return work(Study(sampler, leg))
+    """Only a larger budget, or records that take another course, make a new leg."""
+    last = StudyLeg(**journal.leg) if journal.leg and journal.count() else None
+
+    def go_on() -> _Answer:
+        first = last.first_budget if last else budget
+        leg = StudyLeg(
+            budget=budget, first_budget=first, position=journal.end, spent=journal.count()
+        )
+        journal.begin_leg(asdict(leg))
+        return work(Study(sampler, leg))
+
+    if last is None or budget > last.budget:
+        return go_on()
+
+    def refuse() -> _Answer:
+        raise ValueError(
+            f"journal {journal.path} holds an unfinished run with a budget of "
+            f"{last.budget:,}: give at least that budget, or name a new file"
+        )
+
+    return resume(
+        journal,
+        replay=lambda: work(Study(sampler, last)),
+        when_finished=refuse if budget < last.budget else None,
+        go_on=go_on,
+    )

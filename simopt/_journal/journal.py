@@ -124,8 +124,13 @@ class Journal:
         which = {None: "", True: "AND error IS NOT NULL", False: "AND error IS NULL"}[failed]
         return int(self._standing("count(*)", which)[0][0])
 
-    def set_failures_aside(self) -> bool:
-        """They stay in the file, but no longer count. Returns whether a success followed one."""
+    def retry_failures(self, is_wanted: bool) -> bool:
+        """Set failures aside if wanted, or if nothing has worked: their cause may have been fixed.
+
+        They stay in the file, but no longer count. Returns whether a success followed one.
+        """
+        if not is_wanted and (self.count(failed=False) or self.has_trials):
+            return False
         first = self._standing("min(position)", "AND error IS NOT NULL")[0][0]
         if first is None:
             return False
@@ -136,11 +141,6 @@ class Journal:
         )
         self._database.commit()
         return bool(last_success > first)
-
-    def retry_failures(self, is_wanted: bool) -> None:
-        """Set them aside if wanted, or if nothing has worked: their cause may have been fixed."""
-        if is_wanted or not self.count(failed=False):
-            self.set_failures_aside()
 
     def issue(self, positions: HostArray, points: HostArray, ids: HostArray) -> None:
         """Note trials before they are handed out, so that an id always means one point."""

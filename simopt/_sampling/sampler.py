@@ -15,6 +15,7 @@ from simopt._core.progress import progress_bar
 from simopt._execution.options import Execution
 from simopt._fusion.fused import fused
 from simopt._journal.journal import Journal, Records
+from simopt._journal.resuming import Leg
 from simopt._sampling.failures import Failures
 from simopt._sampling.parameter_outputs import ParameterOutputs
 from simopt._simulators.dispatch import is_plain, make_oracle
@@ -81,9 +82,11 @@ class Sampler:
         start = backend.clip(backend.reals(space.start), self._low, self._high)
         self.start = backend.xp.broadcast_to(start, (runs, space.dim))
 
-    def restart(self, spent: int, failures: list[int], sample: int) -> None:
-        """Begin a leg, after what those before it have used."""
-        self.count, self.streams = spent, replace(self.streams, first=sample)
+    def begin_leg(self, leg: Leg, failures: list[int], sample: int = 0) -> None:
+        """Count on from the legs before, which had these failures and used `sample` indices."""
+        self.count, self.streams = leg.spent, replace(self.streams, first=sample)
+        if self.job.journal is not None:
+            self.job.journal.position = leg.position
         self.failures.restart(failures)
         self.backend.forget_traces(self, self.failures)
         self.oracle.unasked = 0
@@ -167,8 +170,10 @@ class Sampler:
         outputs = {name: xp.reshape(flat[name], (*shape, *flat[name].shape[1:])) for name in names}
         return outputs if worst is None else self.failures.masked(outputs, xp.reshape(worst, shape))
 
-    def as_sampled(self, records: Records) -> Records:
-        """A journal's records with the outputs that `sample` gives: parameters too, and NaN."""
+    def recorded(self, journal: Journal, before: float = math.inf) -> Records:
+        """The records before a position, with outputs as `sample` gives them."""
+        records = journal.records()
+        records = records.where(records.positions < before)
         added = self.as_outputs.added(records.outputs, records.points)
         outputs = {name: np.where(records.failed, np.nan, v) for name, v in added.items()}
         return records._replace(outputs=outputs)

@@ -5,7 +5,9 @@ from typing import Any
 
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
+from simopt._search.leg import SearchLeg
 from simopt.solvers._gains import gains_on
+from simopt.solvers._race.elimination import winner
 from simopt.solvers._race.solver import MOST_REPLICATIONS
 from simopt.solvers._race.standing import take
 
@@ -45,6 +47,18 @@ def held_against_start(problem: FullProblem, start: Array, x: Array) -> Array:
     answer = take(problem, xp.stack(points, axis=1), best)[:, 0, :]
     answer = xp.where(xp.any(holds, axis=1, keepdims=True), answer, start)
     return xp.where(gains.is_overruled[:, :1], x, answer)
+
+
+def with_earlier_work(problem: FullProblem, leg: SearchLeg, start: Array, x: Array) -> Array:
+    """A point between the leg's start and its answer, unless one of the two is clearly better.
+
+    If both are near the optimum, their errors partly cancel in between. The weights favour the
+    longer search by more than its length, since the shorter may not have settled.
+    """
+    problem.budget += leg.race
+    share = leg.search**2 / (leg.search**2 + leg.spent**2)
+    candidates = problem.feasible(problem.xp.stack([start + share * (x - start), x, start], axis=1))
+    return winner(problem, candidates, leg.race, 0.75)
 
 
 def _evidence(problem: FullProblem) -> float:

@@ -1,39 +1,54 @@
 """A run is one leg, unless time or a journal makes it start the solver again on the way."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
 
-from simopt._core.arrays import Array
-from simopt._problem.full import FullProblem
-from simopt.solvers._race.elimination import winner
+from simopt._journal.resuming import Leg
 
 _LEAST_RACE, _RACE_SHARE, _MOST_RACE = 12, 0.15, 2**15
+# A leg from a journal of format 1 has none of these, and must be replayed without them.
+_SINCE_FORMAT_2 = ("is_guarded", "checks_repeat", "resizes_after_callback")
 
 
-@dataclass(frozen=True)
-class Leg:
-    """One search by the solver, from `start`. A journal stores it, to replay it.
+@dataclass(frozen=True, kw_only=True)
+class SearchLeg(Leg):
+    """One search by the solver, from `start`.
 
     Attributes:
-        budget, solver: The call's budget, and the fingerprint of its solver.
+        solver: The solver's fingerprint.
         search: The replications planned; with none, the answer is `start`.
         hurried: Whether the time limit, not the budget, set that number.
-        spent, failures: Before this leg, for each run.
-        position, sample: Its first position in the journal, and its first sample index.
-        format: Under 1, the final estimate is laid out as in journals of that format.
+        failures: Before this leg, for each run.
+        sample: Its first sample index.
+        is_guarded: Whether its answer may be held against its start.
+        checks_repeat: Whether its final estimate repeats a replication.
+        resizes_after_callback: Whether that estimate shrinks if a callback stops the search.
     """
 
-    budget: int
     solver: str
     search: int
     hurried: bool = False
     batch_size: int | None = None
     start: Any = None
-    spent: int = 0
     failures: list[int] = field(default_factory=list)
-    position: int = 0
     sample: int = 0
-    format: int = 2
+    is_guarded: bool = True
+    checks_repeat: bool = True
+    resizes_after_callback: bool = True
+
+    @classmethod
+    def from_plan(cls, plan: dict[str, Any], usual_search: int) -> Self:
+        """Read a journal's plan, of any format."""
+        plan = {"search": usual_search} | plan
+        if plan.pop("format", 2) == 1:
+            plan |= dict.fromkeys(_SINCE_FORMAT_2, False)
+        return cls(**plan)
+
+    @property
+    def plan(self) -> dict[str, Any]:
+        """What a journal stores of a new leg."""
+        stored = {name: v for name, v in asdict(self).items() if name not in _SINCE_FORMAT_2}
+        return stored | {"format": 2}
 
     @property
     def race(self) -> int:
@@ -41,15 +56,3 @@ class Leg:
         if 5 * self.spent < self.search or self.search < 3 * _LEAST_RACE:
             return 0
         return min(max(_LEAST_RACE, int(_RACE_SHARE * self.search)), _MOST_RACE)
-
-
-def with_earlier_work(problem: FullProblem, leg: Leg, start: Array, x: Array) -> Array:
-    """A point between the leg's start and its answer, unless one of the two is clearly better.
-
-    If both are near the optimum, their errors partly cancel in between. The weights favour the
-    longer search by more than its length, since the shorter may not have settled.
-    """
-    problem.budget += leg.race
-    share = leg.search**2 / (leg.search**2 + leg.spent**2)
-    candidates = problem.feasible(problem.xp.stack([start + share * (x - start), x, start], axis=1))
-    return winner(problem, candidates, leg.race, 0.75)

@@ -1,6 +1,7 @@
 """The loop that drives every solver."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +9,14 @@ from simopt._core.arrays import Array, HostArray
 from simopt._core.backend import Backend
 from simopt._core.clock import OutOfTime
 from simopt._core.errors import Refusal
-from simopt._problem.full import BudgetSpent, FullProblem, Hopeless
+from simopt._problem.costs import Goal
+from simopt._problem.full import BudgetSpent, FullProblem, Hopeless, Leads
 from simopt._problem.interface import Solver
+from simopt._problem.proximal import Proximal
 from simopt._results.result import Reason, Step
-from simopt._search.guard import held_against_start
-from simopt._search.leg import Leg, with_earlier_work
+from simopt._sampling.sampler import Sampler
+from simopt._search.guard import held_against_start, spare_replications, with_earlier_work
+from simopt._search.leg import SearchLeg
 from simopt._search.trace import Trace
 
 _CHECK_EVERY = 40  # steps between waits for a device
@@ -41,15 +45,52 @@ class Search:
     is_noisy: bool
 
 
-def run_search(
-    solver: Solver,
-    problem: FullProblem,
-    leg: Leg,
-    trace: Trace,
-    callback: Callable[[Step], Any] | None,
-    keep_runs_axis: bool,
-) -> Search:
-    """Step until something ends the search. Raises `BudgetSpent` if not even one request fits."""
+@dataclass(frozen=True, kw_only=True)
+class SearchTask:
+    """What every leg of a run searches, and with what."""
+
+    sampler: Sampler
+    goal: Goal
+    proximal: Proximal
+    solver: Solver
+    batch_size: int | None
+    callback: Callable[[Step], Any] | None
+    keep_runs_axis: bool
+    leads: Leads | None
+
+
+def run_search(task: SearchTask, leg: SearchLeg, trace: Trace) -> Search:
+    """Step until something ends the search. Raises `BudgetSpent` if not even one request fits.
+
+    Under constraints there is no guard, since the answer may rightly cost more.
+    """
+    sampler, goal = task.sampler, task.goal
+    terms = sampler.terms.oracle.n if sampler.terms and goal.statistic.is_mean else None
+    spare = spare_replications(task.solver, sampler.space.dim, terms, leg.search)
+    if spare and leg.is_guarded and not goal.sides:
+        with suppress(BudgetSpent):  # the first step may need them
+            return _search(task, _problem_for(task, leg, trace, spare), leg, trace)
+    return _search(task, _problem_for(task, leg, trace, 0), leg, trace)
+
+
+def _problem_for(task: SearchTask, leg: SearchLeg, trace: Trace, spare: int) -> FullProblem:
+    sampler = task.sampler
+    sampler.begin_leg(leg, leg.failures, leg.sample)
+    if sampler.job.journal is not None:
+        trace.load(sampler.job.journal, leg.spent)
+    sampler.job.clock.begin_search(leg.search, sampler.runs)
+    budget, batch_size = leg.search - leg.race - spare, leg.batch_size or task.batch_size
+    problem = FullProblem(sampler, task.goal, task.proximal, budget, batch_size)
+    problem.spare = spare
+    if leg.start is not None:
+        problem.x0 = sampler.backend.reals(leg.start)
+    elif task.leads is not None:
+        problem.follow(task.leads)
+    return problem
+
+
+def _search(task: SearchTask, problem: FullProblem, leg: SearchLeg, trace: Trace) -> Search:
+    solver, callback = task.solver, task.callback
     if problem.limits and not getattr(solver, "_takes_constraints", False):
         raise Refusal(f"{type(solver).__name__} can't keep to constraints: use the solver auto")
     sampler, xp = trace.sampler, problem.xp
@@ -74,7 +115,7 @@ def run_search(
                 reason = Reason.DIVERGED
             elif callback is not None:
                 point = sampler.values_at(problem.feasible(x))
-                point = point if keep_runs_axis else point[0, :]
+                point = point if task.keep_runs_axis else point[0, :]
                 if _asks_to_stop(callback, Step(steps, sampler.count, point, sampler.job.space)):
                     reason = Reason.CALLBACK
     except KeyboardInterrupt:

@@ -1,9 +1,7 @@
 """One call of `minimize`, from its first leg, or from its journal, to its result."""
 
 import dataclasses
-from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -11,21 +9,17 @@ from simopt._core.arrays import Array, to_host
 from simopt._core.errors import Refusal
 from simopt._journal.fingerprints import fingerprint, matches
 from simopt._journal.journal import Astray, Journal
-from simopt._problem.costs import Goal
-from simopt._problem.full import BudgetSpent, FullProblem, Leads
-from simopt._problem.interface import Solver
-from simopt._problem.proximal import Proximal
-from simopt._results.result import Reason, Result, Step
+from simopt._journal.resuming import resume
+from simopt._problem.full import BudgetSpent
+from simopt._results.result import Reason, Result
 from simopt._results.stored import from_stored, to_stored
-from simopt._sampling.sampler import Sampler
 from simopt._search.budget import BudgetSplit, too_small
+from simopt._search.evidence import Evidence
 from simopt._search.final.estimate import Earlier, FinalEstimate, estimate_answer
 from simopt._search.final.verdict import make_result
-from simopt._search.guard import spare_replications
-from simopt._search.leg import Leg
-from simopt._search.loop import Search, run_search
+from simopt._search.leg import SearchLeg
+from simopt._search.loop import Search, SearchTask, run_search
 from simopt._search.narrow_steps import warn_if_narrow
-from simopt._search.resumption import Evidence
 from simopt._search.trace import Trace
 
 _SETTLED = (Reason.BUDGET, Reason.FINISHED)
@@ -36,33 +30,23 @@ _LEAST_STEPS = 40
 _MOST_UNPACED, _PACED_WIDTH = 10**5, 128
 
 
-@dataclasses.dataclass
 class Run:
     """`final` is the latest final estimate, if one was made."""
 
-    sampler: Sampler
-    goal: Goal
-    proximal: Proximal
-    solver: Solver
-    budget: int
-    batch_size: int | None
-    callback: Callable[[Step], Any] | None
-    keep_runs_axis: bool
-    leads: Leads | None
-    final: FinalEstimate | None = None
-
-    def __post_init__(self) -> None:
+    def __init__(self, task: SearchTask, budget: int) -> None:
+        self.task, self.sampler, self.goal, self.budget = task, task.sampler, task.goal, budget
+        self.final: FinalEstimate | None = None
         terms = self.sampler.terms
         self._shape = (terms.oracle.n if terms else None, self.goal.statistic.is_mean)
         self._split = BudgetSplit.of(self.budget, *self._shape)
         self._journal, self._clock = self.sampler.job.journal, self.sampler.job.clock
         self._trace = Trace(self.sampler)
-        self._first_leg = Leg(
-            self.budget,
-            fingerprint(self.solver) if self._journal else "",
-            max(0, self._split.search),
+        self._first_leg = SearchLeg(
+            budget=budget,
+            solver=fingerprint(task.solver) if self._journal else "",
+            search=max(0, self._split.search),
         )
-        is_ruled = self.sampler.region is not None and self.batch_size is None
+        is_ruled = self.sampler.region is not None and self.task.batch_size is None
         if is_ruled and self._clock.is_limited and self.budget > _MOST_UNPACED:
             # A step's points are all moved to keep the rules before any call shows the pace.
             width = max(_PACED_WIDTH, 2 * self.sampler.space.dim + 2)
@@ -77,37 +61,37 @@ class Run:
     def _resumed(self, journal: Journal, retry_failures: bool) -> Result:
         """Replay the last leg if this call asks for the same, and otherwise go on from the data."""
         plan = journal.leg or {}
-        search = max(0, BudgetSplit.of(plan["budget"], *self._shape).search)
-        leg = Leg(**plan) if "search" in plan else Leg(**plan, search=search)
+        leg = SearchLeg.from_plan(plan, max(0, BudgetSplit.of(plan["budget"], *self._shape).search))
         is_stale = self._retrying(journal, leg, retry_failures)
         stored = journal.result
         ending = stored["ending"] if stored else None
         is_finished = bool(stored and ending in _COMPLETE and self.budget <= stored["budget"])
         is_stale |= ending == Reason.TIME_LIMIT
         is_stale |= is_finished and self._clock.is_limited  # a replay might not fit
-        if leg.budget == self.budget and not is_stale and self.sampler.oracle.can_replay():
-            journal.sealed = is_finished
-            with suppress(Astray):
-                return self._from(leg, is_replay=True)
-            journal.sealed = False
-        if stored and is_finished:
-            if self.budget < stored["budget"] or matches(leg.solver, self.solver) is False:
-                journal.notes.append("This is the journal's answer; raise the budget to search on.")
-            return from_stored(stored["result"], self.sampler)
-        return self._from_records(journal)
+        can_replay = leg.budget == self.budget and not is_stale and self.sampler.oracle.can_replay()
+        return resume(
+            journal,
+            replay=partial(self._from, leg, is_replay=True) if can_replay else None,
+            when_finished=partial(self._stored, journal, leg) if is_finished else None,
+            go_on=partial(self._from_records, journal),
+        )
 
-    def _retrying(self, journal: Journal, leg: Leg, is_asked: bool) -> bool:
+    def _stored(self, journal: Journal, leg: SearchLeg) -> Result:
+        stored = journal.result or {}
+        if self.budget < stored["budget"] or matches(leg.solver, self.task.solver) is False:
+            journal.notes.append("This is the journal's answer; raise the budget to search on.")
+        return from_stored(stored["result"], self.sampler)
+
+    def _retrying(self, journal: Journal, leg: SearchLeg, is_asked: bool) -> bool:
         """Set failures aside if asked, or if they ended the run: their cause may have been fixed.
 
         Returns whether the search went on past them, and so can't take their results in now.
         """
         stored = journal.result
         has_failed = stored is not None and Reason.FAILED in stored["result"]["reason"]
-        has_only_failed = not journal.count(failed=False) and not journal.has_trials
-        if not (is_asked or has_failed or has_only_failed or self.sampler.job.stop_on_failure):
-            return False
-        went_on = journal.set_failures_aside() and (is_asked or stored is not None)
-        return went_on or any(leg.failures)
+        went_on = journal.retry_failures(is_asked or has_failed or self.sampler.job.stop_on_failure)
+        counts_on_them = any(leg.failures) and not journal.count(failed=True)
+        return (went_on and (is_asked or stored is not None)) or counts_on_them
 
     def _from_records(self, journal: Journal) -> Result:
         interrupted = False
@@ -115,21 +99,21 @@ class Run:
             self.sampler.oracle.settle()
         except KeyboardInterrupt:
             interrupted = True
-        evidence = Evidence(journal.records(), self.sampler, self.goal)
+        evidence = Evidence(self.sampler.recorded(journal), self.sampler, self.goal)
         latest = journal.checkpoints()
         points = evidence.best_points((latest[-1][0], np.array(latest[-1][1])) if latest else None)
         leg = self._next_leg(points, evidence.spent, evidence.failures, evidence.next_sample)
         if interrupted:
-            search = self._search(dataclasses.replace(leg, search=0))
+            search = run_search(self.task, dataclasses.replace(leg, search=0), self._trace)
             return self._concluded(leg, dataclasses.replace(search, reason=Reason.INTERRUPTED))
         return self._from(leg)
 
-    def _from(self, leg: Leg, is_replay: bool = False) -> Result:
+    def _from(self, leg: SearchLeg, is_replay: bool = False) -> Result:
         while True:
             if self._journal is not None and not is_replay:
-                self._journal.begin_leg(dataclasses.asdict(leg))
+                self._journal.begin_leg(leg.plan)
             try:
-                search = self._search(leg)
+                search = run_search(self.task, leg, self._trace)
             except BudgetSpent as refusal:
                 if is_replay:
                     raise Astray from None
@@ -142,34 +126,7 @@ class Run:
                 return self._concluded(leg, search)
             leg, is_replay = following, False
 
-    def _search(self, leg: Leg) -> Search:
-        """Under constraints there is no guard, since the answer may rightly cost more."""
-        terms = self._shape[0] if self.goal.statistic.is_mean else None
-        spare = spare_replications(self.solver, self.sampler.space.dim, terms, leg.search)
-        if spare and leg.format > 1 and not self.goal.sides:
-            with suppress(BudgetSpent):  # the first step may need them
-                return self._search_keeping(leg, spare)
-        return self._search_keeping(leg, 0)
-
-    def _search_keeping(self, leg: Leg, spare: int) -> Search:
-        sampler = self.sampler
-        sampler.restart(leg.spent, leg.failures, leg.sample)
-        if self._journal is not None:
-            self._journal.position = leg.position
-            self._trace.load(self._journal, leg.spent)
-        self._clock.begin_search(leg.search, sampler.runs)
-        budget, batch_size = leg.search - leg.race - spare, leg.batch_size or self.batch_size
-        problem = FullProblem(sampler, self.goal, self.proximal, budget, batch_size)
-        problem.spare = spare
-        if leg.start is not None:
-            problem.x0 = sampler.backend.reals(leg.start)
-        elif self.leads is not None:
-            problem.follow(self.leads)
-        return run_search(
-            self.solver, problem, leg, self._trace, self.callback, self.keep_runs_axis
-        )
-
-    def _following(self, leg: Leg, search: Search) -> Leg | None:
+    def _following(self, leg: SearchLeg, search: Search) -> SearchLeg | None:
         """Another leg, if this one is too long for the time, or has left much of it."""
         clock, sampler = self._clock, self.sampler
         too_long = search.reason is Reason.TIME_LIMIT and clock.wants_new_plan
@@ -179,7 +136,7 @@ class Run:
             return None
         failures, sample = sampler.failures.in_all().tolist(), leg.sample + search.samples_used
         following = self._next_leg(search.x, sampler.count, failures, sample)
-        if too_long and search.steps > 2 and self.batch_size is None:
+        if too_long and search.steps > 2 and self.task.batch_size is None:
             # The pace holds only for steps as wide as those that it was measured on.
             width = min(
                 (sampler.count - leg.spent) // search.steps, following.search // _LEAST_STEPS
@@ -189,7 +146,7 @@ class Run:
             )
         return following if too_long or following.search else None
 
-    def _next_leg(self, start: Array, spent: int, failures: list[int], sample: int) -> Leg:
+    def _next_leg(self, start: Array, spent: int, failures: list[int], sample: int) -> SearchLeg:
         position = self._journal.end if self._journal else 0
         left, affordable = self._split.search - spent, self._clock.affordable()
         if not spent:
@@ -208,7 +165,7 @@ class Run:
             sample=sample,
         )
 
-    def _concluded(self, leg: Leg, search: Search) -> Result:
+    def _concluded(self, leg: SearchLeg, search: Search) -> Result:
         sampler, journal = self.sampler, self._journal
         if search.reason in (*_SETTLED, Reason.TIME_LIMIT):
             warn_if_narrow(sampler, sampler.count - leg.spent, search.steps, self.budget)
@@ -216,7 +173,7 @@ class Run:
             search = dataclasses.replace(search, reason=Reason.TIME_LIMIT)
         earlier, split = self._earlier_samples(leg, search), self._split
         if search.reason is Reason.TIME_LIMIT or (
-            search.reason is Reason.CALLBACK and leg.format > 1
+            search.reason is Reason.CALLBACK and leg.resizes_after_callback
         ):
             split = split.after_stopping_at(sampler.count, *self._shape)
         left = self.budget - sampler.count
@@ -228,7 +185,7 @@ class Run:
             )
         self._clock.begin_estimate()
         self.final = estimate_answer(
-            sampler, self.goal, search, split, left, earlier, leg.format > 1
+            sampler, self.goal, search, split, left, earlier, leg.checks_repeat
         )
         result = make_result(sampler, self.goal, search, self.final)
         if journal is not None and not journal.sealed and not self.final.interrupted:
@@ -236,12 +193,11 @@ class Run:
             journal.save_result(ending | {"result": to_stored(result)})
         return result
 
-    def _earlier_samples(self, leg: Leg, search: Search) -> Earlier:
+    def _earlier_samples(self, leg: SearchLeg, search: Search) -> Earlier:
         """Final samples at this answer still count, if nothing has been searched since."""
         if self._journal is None or leg.search or not leg.spent:
             return Earlier({}, {})
-        records = self._journal.records()
         evidence = Evidence(
-            records.where(records.positions < leg.position), self.sampler, self.goal
+            self.sampler.recorded(self._journal, leg.position), self.sampler, self.goal
         )
         return Earlier(*evidence.final_samples(self.sampler.job.space.clip(search.path[:, -1])))

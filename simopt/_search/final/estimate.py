@@ -14,10 +14,10 @@ from simopt._results.result import Reason
 from simopt._sampling.moments import Moments
 from simopt._sampling.sampler import Sampler
 from simopt._search.budget import MOST_KEPT, BudgetSplit
+from simopt._search.evidence import Block
 from simopt._search.final.repeat_check import RepeatCheck
 from simopt._search.final.summary import Summary
 from simopt._search.loop import Search
-from simopt._search.resumption import Block
 from simopt._streams.address import Role, term_ids
 
 

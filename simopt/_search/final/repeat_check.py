@@ -7,7 +7,7 @@ import numpy as np
 from simopt._core.arrays import Array, HostArray
 from simopt._core.errors import SimoptWarning
 from simopt._sampling.sampler import Sampler
-from simopt._search.resumption import Block
+from simopt._search.evidence import Block
 
 _MOST_REPEATS = 5
 _SPARE = 10  # replications that the estimate must have left for each repeat past the first

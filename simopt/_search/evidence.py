@@ -21,7 +21,6 @@ class Evidence:
 
     def __init__(self, records: Records, sampler: Sampler, goal: Goal) -> None:
         self._goal, self._backend = goal, sampler.backend
-        records = sampler.as_sampled(records)
         self._encoding, starts = sampler.encoding, sampler.values_at(sampler.start)
         self._starts = sampler.job.space.clip(sampler.backend.fetch([starts])[0])
         roles, owners, indices = sampler.streams.parts_of(records.samples)
