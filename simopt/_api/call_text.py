@@ -11,11 +11,11 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from enum import Enum
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from simopt._api.options import Options
 from simopt._core.arrays import is_device_array, to_host
 from simopt._core.checks import as_list
 from simopt._problem.costs import Goal
@@ -30,13 +30,13 @@ _NO_PART_OF_THE_ANSWER = ("workers", "progress", "retry_failures")
 
 
 def origin_of(
-    function: Callable[..., Any], given: SimpleNamespace, seed: int, goals: Sequence[Goal]
+    function: Callable[..., Any], given: Options, seed: int, goals: Sequence[Goal]
 ) -> Origin:
     """An argument that can't be written out, such as a data set, stands under its name."""
     arguments: list[str] = []
     simulator = given.simulator
     for name, parameter in inspect.signature(function).parameters.items():
-        value = seed if name == "seed" else getattr(given, name)
+        value = seed if name == "seed" else given.arguments[name]
         if not _is_default(value, parameter.default) and name not in _NO_PART_OF_THE_ANSWER:
             is_positional = parameter.default is parameter.empty and len(arguments) < 2
             arguments.append(f"{name}=" * (not is_positional) + _source(value, name, _DEEPEST))
@@ -46,7 +46,7 @@ def origin_of(
     call = f"simopt.{called}(\n" + "".join(f"    {each},\n" for each in arguments) + ")"
     rules = [
         rule if isinstance(rule, str) else _source(rule, "a function", 1)
-        for rule in as_list(getattr(given, "rules", None))
+        for rule in as_list(given.arguments.get("rules"))
     ]
     name = getattr(simulator, "__name__", "")
     name = name if name.isidentifier() else "the simulator"

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -11,17 +10,16 @@ from typing import Any, Literal
 
 import numpy as np
 
+from simopt._api.options import Options
 from simopt._core.arrays import Array
-from simopt._core.backend import choose_backend
 from simopt._core.checks import whole_number
-from simopt._core.errors import SimoptWarning
+from simopt._core.errors import warn
 from simopt._core.formatting import estimate_text, table_text
-from simopt._execution.options import Execution, Workers
-from simopt._journal.opening import open_journal
+from simopt._execution.options import Workers
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import Objective
 from simopt._sampling.sampler import open_sampler
-from simopt._search.final.summary import Summary, warn_identical
+from simopt._search.final.summary import IDENTICAL, Summary
 from simopt._simulators.dispatch import Simulator
 from simopt._space.declaration import point_space
 from simopt._streams.address import Role
@@ -84,9 +82,10 @@ def evaluate(
     >>> round(e.mean), e.samples.shape
     (2, (10000,))
     """
+    given = Options.among(locals())
     n = whole_number("n", n, 1, MAX_KEPT_SAMPLES)
     space = point_space(x, fixed)
-    arrays = choose_backend(backend, device, dtype, x)
+    arrays = given.choose_backend(x)
     goal = (
         Goal.of_any_outputs(simulator)
         if objective is None
@@ -96,14 +95,11 @@ def evaluate(
     kept: dict[str, Array] = {}
     with ExitStack() as stack:
         call = {"call": "evaluate", "dtype": arrays.precision}
-        streams, log = stack.enter_context(
-            open_journal(journal, seed, simulator, space, call, stacklevel=2)
-        )
+        streams, log = stack.enter_context(given.open_journal(space, call))
         if log is not None:
-            log.retry_failures(retry_failures or on_error == "raise")
-        execution = Execution(workers, on_error, progress, timeout)
+            log.retry_failures(given.retries)
         sampler = stack.enter_context(
-            open_sampler(simulator, space, arrays, streams, goal.needed, execution, 1, n, log)
+            open_sampler(simulator, space, arrays, streams, goal.needed, given.execution, 1, n, log)
         )
         goal.bind(sampler)
         ids = partial(streams.ids, arrays, Role.EVALUATION, 1)
@@ -123,9 +119,9 @@ def evaluate(
             summary.add({name: values[:, 0] for name, values in block.items()})
         moments = summary.cost(0.0)
     if summary.constant:
-        warn_identical(stacklevel=2)
+        warn(IDENTICAL)
     for sentence in summary.gaps(0):
-        warnings.warn(sentence, SimoptWarning, stacklevel=2)
+        warn(sentence)
     outputs = {name: float(mean[0]) for name, mean in summary.means().items()}
     columns = [kept[name] for name in outputs if name in kept] or [kept[""]]
     samples = columns[0] if len(columns) == 1 else np.concat(columns, axis=1)

@@ -2,23 +2,20 @@
 
 import dataclasses
 import os
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from datetime import timedelta
-from types import SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
 
 from simopt._api.call_text import origin_of
 from simopt._api.names import find_solver
-from simopt._core.backend import choose_backend
+from simopt._api.options import Options
 from simopt._core.checks import as_list, whole_number
 from simopt._core.clock import Clock, seconds_in
-from simopt._core.errors import SimoptWarning
-from simopt._execution.options import Execution, Workers
-from simopt._journal.opening import open_journal
+from simopt._core.errors import warn
+from simopt._execution.options import Workers
 from simopt._problem.costs import Goal
 from simopt._problem.full import Leads
 from simopt._problem.interface import Solver
@@ -27,8 +24,8 @@ from simopt._problem.proximal import Proximal
 from simopt._problem.regularizers import Regularizer
 from simopt._results.result import Result, Step
 from simopt._sampling.sampler import open_sampler
-from simopt._search.final.repeat_check import warn_unrepeatable
-from simopt._search.final.summary import warn_identical
+from simopt._search.final.repeat_check import UNREPEATABLE
+from simopt._search.final.summary import IDENTICAL
 from simopt._search.final.verdict import as_returned
 from simopt._search.loop import SearchTask
 from simopt._search.run import Run
@@ -41,6 +38,23 @@ Rule = str | Callable[..., Any]
 
 MAX_STATE_ELEMENTS = 10**7
 MAX_STEP_ELEMENTS = 2 * 10**7
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SearchOptions(Options):
+    x0: Any
+    bounds: Any
+    budget: int
+    solver: str | Solver
+    regularizer: Regularizer | Sequence[Regularizer] | None
+    objective: Objective
+    constraints: Constraint | Sequence[Constraint] | None
+    runs: int | None
+    batch_size: int | None
+    callback: Callable[[Step], Any] | None
+    time_limit: float | str | timedelta | None
+    rules: Rule | Sequence[Rule] | None
+    warm_start: Any
 
 
 def minimize(
@@ -114,7 +128,7 @@ def minimize(
     >>> round(float(r.x[0]))
     2
     """
-    return _optimize(SimpleNamespace(**locals()), 1.0)
+    return _optimize(SearchOptions.among(locals()), 1.0)
 
 
 def maximize(
@@ -146,10 +160,10 @@ def maximize(
     warm_start: Any = None,
 ) -> Result:
     """Maximize the mean of a noisy simulator. The arguments are those of `minimize`."""
-    return _optimize(SimpleNamespace(**locals()), -1.0)
+    return _optimize(SearchOptions.among(locals()), -1.0)
 
 
-def _optimize(given: SimpleNamespace, sign: float) -> Result:
+def _optimize(given: SearchOptions, sign: float) -> Result:
     limit = given.time_limit
     clock = Clock(None if limit is None else seconds_in("time_limit", limit))
     if clock.is_limited:
@@ -166,11 +180,10 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
         batch_size = whole_number("batch_size", batch_size, 1, MAX_STATE_ELEMENTS)
         widest = max(1, MAX_STEP_ELEMENTS // (width * space.dim))
         if min(batch_size, budget) > widest:
-            message = (
+            warn(
                 f"batch_size={batch_size:,} is cut to {widest:,}: times the runs and the "
                 f"parameters it can be at most {MAX_STEP_ELEMENTS:,}, for a step to fit in memory"
             )
-            warnings.warn(message, SimoptWarning, stacklevel=3)
             batch_size = widest
     rules = as_list(given.rules)
     if given.regularizer and (space.log.any() or space.has_steps or space.choices or rules):
@@ -179,14 +192,14 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
             "add its term to the simulator's output"
         )
     method = find_solver(given.solver)
-    arrays = choose_backend(given.backend, given.device, given.dtype, given.x0)
+    arrays = given.choose_backend(given.x0)
     region = None
     if rules:
         from simopt._space.rules.start import ruled
 
         space, region = ruled(rules, space, is_given(space, given.x0), arrays)
     goal = Goal(simulator, given.objective, given.constraints, sign)
-    execution = Execution(given.workers, given.on_error, given.progress, given.timeout)
+    execution = given.execution
     call: dict[str, Any] = {
         "call": "minimize" if sign > 0 else "maximize",
         "runs": width,
@@ -204,9 +217,7 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
 
         warm = read_warm_start(given.warm_start, space, goal, region, given.regularizer, arrays)
     with ExitStack() as stack:
-        streams, journal = stack.enter_context(
-            open_journal(given.journal, given.seed, simulator, space, call, stacklevel=3)
-        )
+        streams, journal = stack.enter_context(given.open_journal(space, call))
         warm = warm if journal is None else journal.warm_start(warm)
         leads = None
         if warm and warm["leads"]:
@@ -231,9 +242,9 @@ def _optimize(given: SimpleNamespace, sign: float) -> Result:
         run = Run(task, budget)
         result = run.result(given.retry_failures)
     if run.final is not None and run.final.identical:
-        warn_identical(stacklevel=3)
+        warn(IDENTICAL)
     if run.final is not None and not run.final.repeats:
-        warn_unrepeatable(stacklevel=3)
+        warn(UNREPEATABLE)
     suggest_log_scales(space, result.history.x[result.success, -1])
     notes = [*([warm["note"]] if warm else []), *(journal.notes if journal else [])]
     origin = origin_of(minimize if sign > 0 else maximize, given, result.seed, [goal])

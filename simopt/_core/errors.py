@@ -1,11 +1,12 @@
 """What users catch or filter."""
 
+import contextlib
 import inspect
 import os
 import warnings
 from typing import Any
 
-_OUR_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_NOT_THE_USERS = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__)
 
 
 class SimulationError(RuntimeError):
@@ -61,6 +62,6 @@ def cause_of(error: BaseException) -> str:
 def warn(message: str) -> None:
     """At the line of the user's call, however deep in ours this is."""
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_code.co_filename.startswith(_OUR_FOLDER):
+    while frame is not None and frame.f_code.co_filename.startswith(_NOT_THE_USERS):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, SimoptWarning, stacklevel=level)

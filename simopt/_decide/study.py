@@ -3,18 +3,16 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from simopt._api.options import Options
 from simopt._core.arrays import HostArray, to_host
 from simopt._core.backend import Backend
 from simopt._core.checks import whole_number
 from simopt._core.errors import Refusal, warn
-from simopt._execution.options import Execution
 from simopt._journal.journal import Journal
-from simopt._journal.opening import open_journal
 from simopt._journal.resuming import Leg, resume
 from simopt._problem.costs import Goal
 from simopt._sampling.sampler import Sampler, open_sampler
@@ -143,7 +141,8 @@ def sign_of(maximize: Any) -> float:
 
 def conduct(
     work: Callable[[Study], _Answer],
-    given: SimpleNamespace,
+    given: Options,
+    budget: int,
     space: Space,
     backend: Backend,
     goals: Sequence[Goal],
@@ -151,23 +150,21 @@ def conduct(
     region: "Region | None" = None,
 ) -> _Answer:
     """Run `work` with the user's options. `identity` is what else a journal must agree in."""
-    execution = Execution(given.workers, given.on_error, given.progress, given.timeout)
+    execution = given.execution
     names = tuple(dict.fromkeys(name for goal in goals for name in goal.needed.names))
     needed = Needed(names) if names else goals[0].needed
     call = {"dtype": backend.precision, "constraints": goals[0].constraints, **identity}
     call["signs"] = [goal.sign for goal in goals]
     with ExitStack() as stack:
-        streams, journal = stack.enter_context(
-            open_journal(given.journal, given.seed, given.simulator, space, call, stacklevel=3)
-        )
+        streams, journal = stack.enter_context(given.open_journal(space, call))
         where = (given.simulator, space, backend, streams, needed, execution)
-        sampler = stack.enter_context(open_sampler(*where, 1, given.budget, journal, None, region))
+        sampler = stack.enter_context(open_sampler(*where, 1, budget, journal, None, region))
         for goal in goals:
             goal.bind(sampler)
         if journal is None:
-            return work(Study(sampler, StudyLeg(budget=given.budget, first_budget=given.budget)))
-        journal.retry_failures(given.retry_failures or given.on_error == "raise")
-        return _resumed(work, sampler, journal, given.budget)
+            return work(Study(sampler, StudyLeg(budget=budget, first_budget=budget)))
+        journal.retry_failures(given.retries)
+        return _resumed(work, sampler, journal, budget)
 
 
 def _resumed(

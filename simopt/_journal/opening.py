@@ -2,13 +2,12 @@
 
 import json
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from simopt._core.errors import SimoptWarning
+from simopt._core.errors import warn
 from simopt._core.version import __version__
 from simopt._journal.database import Database
 from simopt._journal.fingerprints import fingerprint, matches, matches_name, matches_source
@@ -28,7 +27,6 @@ def open_journal(
     simulator: Any,
     space: Space,
     call: dict[str, Any],
-    stacklevel: int,
 ) -> Iterator[tuple[Streams, Journal | None]]:
     """`call` holds what else makes the problem. The journal supplies a seed that was left out."""
     streams = Streams.from_seed(seed)
@@ -78,7 +76,7 @@ def open_journal(
                 f"The simulator may have changed since journal {path} began ({named}); "
                 "its records stand, so for another model name a new file."
             )
-            warnings.warn(journal.notes[0], SimoptWarning, stacklevel=stacklevel + 3)
+            warn(journal.notes[0])
         try:
             yield streams, journal
         finally:

@@ -2,15 +2,14 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from types import SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
 
 from simopt._api.call_text import origin_of
 from simopt._api.optimize import Rule, rules_for_journal
+from simopt._api.options import Options
 from simopt._core.arrays import HostArray
-from simopt._core.backend import choose_backend
 from simopt._core.checks import as_list
 from simopt._decide.common_samples import CommonSamples
 from simopt._decide.decision import listed
@@ -72,8 +71,8 @@ def effects(
     >>> [(row["name"], round(row["effect"])) for row in e.table]
     [('slot', 64), ('lamps', 5)]
     """
-    given = SimpleNamespace(**locals())
-    space, arrays = _space_around(x, bounds, fixed), choose_backend(backend, device, dtype, x)
+    given = Options.among(locals())
+    space, arrays = _space_around(x, bounds, fixed), given.choose_backend(x)
     region = None
     if rules:
         from simopt._space.rules.start import ruled
@@ -83,7 +82,7 @@ def effects(
     least = 2 * (1 + sum(len(levels.spread(c, _FEWEST_LEVELS)) - 1 for c in levels.columns))
     if least == 2:
         raise ValueError("the rules allow no parameter to move alone, so there is no curve to draw")
-    given.budget = checked_budget(budget, least, "two replications at both ends of each parameter")
+    budget = checked_budget(budget, least, "two replications at both ends of each parameter")
     goal = Goal(simulator, objective, constraints, sign_of(maximize))
 
     def work(study: Study) -> Effects:
@@ -108,7 +107,7 @@ def effects(
         "objective": objective,
         "rules": rules_for_journal(as_list(rules)),
     }
-    return conduct(work, given, space, arrays, [goal], identity)
+    return conduct(work, given, budget, space, arrays, [goal], identity)
 
 
 def _space_around(x: Any, bounds: Any, fixed: Any) -> Space:

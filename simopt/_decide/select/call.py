@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from types import SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
 
 from simopt._api.call_text import origin_of
-from simopt._core.backend import choose_backend
+from simopt._api.options import Options
 from simopt._decide.common_samples import CommonSamples
 from simopt._decide.decision import listed
 from simopt._decide.estimates import Estimates
@@ -66,10 +65,10 @@ def select(
     >>> s.best, s.contenders
     ('two', ['two'])
     """
-    given = SimpleNamespace(**locals())
+    given = Options.among(locals())
     named = named_designs(designs, simulator, fixed)
     space, points = design_space(named, simulator, fixed)
-    given.budget = checked_budget(budget, 2 * len(named), "two replications of each design")
+    budget = checked_budget(budget, 2 * len(named), "two replications of each design")
     goal = Goal(simulator, objective, constraints, sign_of(maximize))
 
     def work(study: Study) -> Selection:
@@ -90,9 +89,7 @@ def select(
 
     # A design's name is no part of the problem, so it may be changed.
     identity = {"call": "select", "designs": points, "objective": objective}
-    return conduct(
-        work, given, space, choose_backend(backend, device, dtype, None), [goal], identity
-    )
+    return conduct(work, given, budget, space, given.choose_backend(None), [goal], identity)
 
 
 def _rows(field: Field, names: list[Any], params: list[Any]) -> list[dict[str, Any]]:

@@ -3,14 +3,13 @@
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from types import SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
 
 from simopt._api.call_text import origin_of
 from simopt._api.optimize import Rule, rules_for_journal
-from simopt._core.backend import choose_backend
+from simopt._api.options import Options
 from simopt._core.checks import as_list
 from simopt._decide.common_samples import CommonSamples
 from simopt._decide.estimates import RISK
@@ -72,8 +71,8 @@ def tradeoff(
     >>> [point.params["clerks"] for point in t.points]
     [1, 2, 3, 4]
     """
-    given = SimpleNamespace(**locals())
-    space, arrays = make_space(x0, bounds, None, fixed), choose_backend(backend, device, dtype, x0)
+    given = Options.among(locals())
+    space, arrays = make_space(x0, bounds, None, fixed), given.choose_backend(x0)
     if (size := np.where(space.unordered, space.high + 1, 1).sum()) > MAX_COORDINATES:
         raise ValueError(
             f"tradeoff takes at most {MAX_COORDINATES} parameters, of which each value of a "
@@ -90,7 +89,7 @@ def tradeoff(
         if not goal.needed.names and goal.needed.otherwise == "only":
             raise ValueError(f"name the output of {goal.objective}, as in CVaR('wait')")
     least = _LEAST_BUDGET * max(goal.statistic.samples_a_step for goal in goals)
-    given.budget = checked_budget(budget, least, "a short search and the estimates of two points")
+    budget = checked_budget(budget, least, "a short search and the estimates of two points")
 
     def work(study: Study) -> Tradeoff:
         origin = origin_of(tradeoff, given, study.sampler.streams.seed, goals)
@@ -117,7 +116,7 @@ def tradeoff(
         "objectives": objectives,
         "rules": rules_for_journal(as_list(rules)),
     }
-    return conduct(work, given, space, arrays, goals, identity, region)
+    return conduct(work, given, budget, space, arrays, goals, identity, region)
 
 
 def _signs(objectives: Any, maximize: Any) -> list[float]:

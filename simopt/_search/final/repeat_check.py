@@ -1,16 +1,19 @@
 """Whether the simulator gives the same again, at the same point and on the same sample."""
 
-import warnings
-
 import numpy as np
 
 from simopt._core.arrays import Array, HostArray
-from simopt._core.errors import SimoptWarning
 from simopt._sampling.sampler import Sampler
 from simopt._search.evidence import Block
 
 _MOST_REPEATS = 5
 _SPARE = 10  # replications that the estimate must have left for each repeat past the first
+UNREPEATABLE = (
+    "the simulator gave two results for the same parameters and seed, so this run can't be "
+    "repeated, and its points share no random numbers. Add an argument named seed (for a "
+    "program, {seed}) and pass it to every generator, as in Model(seed=seed) or "
+    "default_rng(seed), or draw only from rng; and keep no state between replications"
+)
 
 
 class RepeatCheck:
@@ -54,14 +57,3 @@ class RepeatCheck:
             allowed = max(rounding, 1e-6 * np.ptp(known) if known.size else 0)
             self.passed &= not np.any(np.abs(values[:, 0] - before) > allowed)
         self.passed, self.waiting = self.passed or self._sampler.oracle.is_seeded_by_call, {}
-
-
-def warn_unrepeatable(stacklevel: int) -> None:
-    warnings.warn(
-        "the simulator gave two results for the same parameters and seed, so this run can't be "
-        "repeated, and its search lost the help of common random numbers. Add an argument "
-        "named seed (for a program, {seed}) and pass it to every generator, as in Model(seed=seed) "
-        "or default_rng(seed), or draw only from rng; and keep no state between replications",
-        SimoptWarning,
-        stacklevel=stacklevel + 1,
-    )

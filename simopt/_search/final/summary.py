@@ -1,6 +1,5 @@
 """What the replications at one point say of the objective and the constraints."""
 
-import warnings
 from collections import defaultdict
 from functools import partial
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from simopt._core.arrays import HostArray, to_host
 from simopt._core.backend import Backend
-from simopt._core.errors import SimoptWarning
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import Constraint
 from simopt._results.result import ConstraintResult
@@ -101,7 +99,3 @@ class Summary:
             interval[:, 0] - slack <= (np.inf if upper is None else upper)
         )
         return ConstraintResult(constraint.output, lower, upper, moments.mean, interval, holds)
-
-
-def warn_identical(stacklevel: int) -> None:
-    warnings.warn(IDENTICAL, SimoptWarning, stacklevel=stacklevel + 1)
