@@ -18,6 +18,13 @@ CALLS = {
     "spsa": COMMON
     | {"objective": "cost", "solver": "spsa:step=0.1", "regularizer": simopt.L1(0.125)},
 }
+DESIGNS = {f"plan {count}": {"count": count, "rate": 1.5 + count / 4} for count in range(1, 6)}
+SELECTION = {
+    "objective": "cost",
+    "constraints": CALLS["auto"]["constraints"],
+    "budget": BUDGET,
+    "seed": 0,
+}
 
 
 def outputs(count, rate, seed):
@@ -50,10 +57,21 @@ def tell_until(search, most):
 
 
 def answer(r):
-    return {"x": r.x.tolist(), "fun": r.fun, "ci": list(r.ci), "nfev": r.nfev}
+    return {"x": r.x.tolist(), "fun": r.fun, "nfev": r.nfev}
+
+
+def choice(s):
+    return {"best": s.best, "objective": s.table[0]["objective"], "nfev": s.nfev}
 
 
 def store(folder):
+    simopt.select(
+        Model(STOP_AT).simulator(), DESIGNS, journal=folder / "select-stopped.db", **SELECTION
+    )
+    whole = simopt.select(
+        Model().simulator(), DESIGNS, journal=folder / "select-done.db", **SELECTION
+    )
+    (folder / "select.json").write_text(json.dumps(choice(whole), indent=1) + "\n")
     for name, call in CALLS.items():
         simopt.minimize(Model(STOP_AT).simulator(), journal=folder / f"{name}-stopped.db", **call)
         whole = simopt.minimize(Model().simulator(), journal=folder / f"{name}-done.db", **call)
