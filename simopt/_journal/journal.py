@@ -67,6 +67,11 @@ class Journal:
         last = [read(f"SELECT max(position) FROM {t}")[0][0] for t in ("replications", "trials")]
         return int(max([self.untied_below, *(each + 1 for each in last if each is not None)]))
 
+    @property
+    def is_replaying(self) -> bool:
+        """Whether the next request may be among the records."""
+        return self.position < self._held_below
+
     def replay(self, first: int, points: HostArray, ids: HostArray) -> list[Outcome | None]:
         """What is recorded for these replications, whose positions count from `first`."""
         found: list[Outcome | None] = [None] * len(ids)

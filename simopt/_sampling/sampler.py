@@ -189,14 +189,17 @@ class Sampler:
         size = max(1, min(size, 2**13 if backend.is_host else 2**20))
         # Workers get many blocks at once, unless that would change the order of a journal's rows.
         # The blocks come out as ever, so that sums are the same.
-        clock, may_join = self.job.clock, self.job.journal is None or runs * k == 1
+        clock, journal = self.job.clock, self.job.journal
+        may_join = journal is None or runs * k == 1
 
         def most() -> int:
             is_joined = may_join and self.oracle.is_remote
             blocks = self.oracle.max_rows // (runs * k * size) if is_joined else 1
             # A block that time cuts off is lost, so each takes only part of what is left.
-            in_time = max(clock.rows_for_estimate(0) / 3, self.oracle.gainful_rows) / (runs * k)
-            return int(max(1, min(size * max(1, blocks), in_time)))
+            # A replay shows no pace, and must make the blocks that were recorded.
+            unpaced = math.inf if journal is not None and journal.is_replaying else 0
+            rows = max(clock.rows_for_estimate(unpaced) / 3, self.oracle.gainful_rows)
+            return int(max(1, min(size * max(1, blocks), rows / (runs * k))))
 
         for part in clock.chunks(count, most, paced=False):
             first, m = part.start, part.stop - part.start
