@@ -22,6 +22,7 @@ from simopt._sampling.sampler import open_sampler
 from simopt._search.final.summary import IDENTICAL, Summary
 from simopt._simulators.dispatch import Simulator
 from simopt._space.declaration import point_space
+from simopt._statistics.intervals import Estimates
 from simopt._streams.address import Role
 
 MAX_KEPT_SAMPLES = 10**9
@@ -33,7 +34,8 @@ class Evaluation:
 
     `samples` has the objective's output, or a column for each if it uses several. With several
     outputs and no objective, it has a column for each of `outputs`, and `mean` is NaN. A skipped
-    failure is NaN in `samples`, and is left out of the estimates.
+    failure is NaN in `samples`, and is left out of the estimates. `message` says if an interval
+    may be too narrow, and is otherwise empty.
     """
 
     mean: float
@@ -43,14 +45,17 @@ class Evaluation:
     failures: int
     seed: int
     intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    message: str = ""
 
     def __repr__(self) -> str:
         failed = f", {self.failures:,} failed" if self.failures else ""
         source = f"from {self.samples.shape[0]:,} replications{failed}, seed {self.seed}"
         if not math.isnan(self.mean) or len(self.intervals) < 2:
-            return f"mean {estimate_text(self.mean, self.ci)} {source}"
-        rows = [(n, estimate_text(self.outputs[n], ci)) for n, ci in self.intervals.items()]
-        return table_text(("output", f"mean {source}"), rows)
+            text = f"mean {estimate_text(self.mean, self.ci)} {source}"
+        else:
+            rows = [(n, estimate_text(self.outputs[n], ci)) for n, ci in self.intervals.items()]
+            text = table_text(("output", f"mean {source}"), rows)
+        return f"{text}\n{self.message}".rstrip()
 
 
 def evaluate(
@@ -91,7 +96,6 @@ def evaluate(
         if objective is None
         else Goal(simulator, objective, None, 1.0)
     )
-    summary = Summary(goal, arrays, 1)
     kept: dict[str, Array] = {}
     with ExitStack() as stack:
         call = {"call": "evaluate", "dtype": arrays.precision}
@@ -102,6 +106,7 @@ def evaluate(
             open_sampler(simulator, space, arrays, streams, goal.needed, given.execution, 1, n, log)
         )
         goal.bind(sampler)
+        summary = Summary(goal, sampler)
         ids = partial(streams.ids, arrays, Role.EVALUATION, 1)
         done = 0
         for block in sampler.sample_blocks(sampler.start[:, None, :], ids, n):
@@ -117,25 +122,35 @@ def evaluate(
                 kept[name][done : done + y.shape[2], :] = y[0, 0, ...]
             done += y.shape[2]
             summary.add({name: values[:, 0] for name, values in block.items()})
-        moments = summary.cost(0.0)
-    if summary.constant:
+        found = summary.objective()
+    if summary.is_constant[0]:
         warn(IDENTICAL)
     for sentence in summary.gaps(0):
         warn(sentence)
-    outputs = {name: float(mean[0]) for name, mean in summary.means().items()}
+    outputs = summary.outputs()
     columns = [kept[name] for name in outputs if name in kept] or [kept[""]]
     samples = columns[0] if len(columns) == 1 else np.concat(columns, axis=1)
     with arrays.activated():
         samples = arrays.xp.asarray(samples, device=arrays.device)
-    mean, (low, high) = moments.mean[0], moments.probability_interval(moments.mixed)[0].tolist()
     if len(columns) > 1:
-        mean = low = high = math.nan
+        found = Estimates.unknown(1)
+    mean, interval = found.at(0)
+    doubted = outputs if len(columns) > 1 else {"": found}
     return Evaluation(
-        mean=float(mean),
-        ci=(low, high),
+        mean=mean,
+        ci=interval,
         samples=samples if samples.shape[1] > 1 else samples[:, 0],
-        outputs=outputs,
+        outputs={name: each.at(0)[0] for name, each in outputs.items()},
         failures=n - int(summary.count[0]),
         seed=streams.seed,
-        intervals={name: tuple(ci[0].tolist()) for name, ci in summary.intervals().items()},
+        intervals={name: each.at(0)[1] for name, each in outputs.items()},
+        message=_caution([name for name, each in doubted.items() if each.doubt[0] and n > 1]),
     )
+
+
+def _caution(names: list[str]) -> str:
+    """About the outputs whose intervals are doubtful; the objective has the name ""."""
+    if not names:
+        return ""
+    which = "" if names == [""] else f" of {', '.join(map(repr, names))}"
+    return f"The samples can't support the interval{which}, so it may be too narrow: raise n."

@@ -8,7 +8,8 @@ import numpy as np
 
 from simopt._compare.pair import Pair
 from simopt._core.arrays import HostArray
-from simopt._sampling.moments import Moments
+from simopt._statistics.intervals import estimate, of_difference
+from simopt._statistics.moments import Moments
 
 WORST_GAP = 2.0  # so that one run that flies off doesn't swamp a mean
 SOLVED = 0.1
@@ -160,7 +161,9 @@ def _ranked(
 ) -> Contest:
     order = sorted(gaps, key=lambda solver: gaps[solver][:, -1].mean())
     differences = [
-        Difference(a, b, *_estimate(gaps[a][:, -1] - gaps[b][:, -1]))
+        Difference(
+            a, b, *of_difference(Moments.of(gaps[a][None, :, -1] - gaps[b][None, :, -1])).at(0)
+        )
         for a, b in combinations(order, 2)
     ]
     ranking = []
@@ -171,7 +174,7 @@ def _ranked(
             Standing(
                 solver,
                 1 + sum(d.is_real and d.second == solver for d in differences),
-                *_estimate(gaps[solver][:, -1]),
+                *estimate(Moments.of(gaps[solver][None, :, -1])).at(0),
                 area=float(areas(gaps[solver]).mean()),
                 seconds=sum(pair.seconds for pair in own),
                 saw_gradients=any(pair.njev for pair in own),
@@ -179,13 +182,6 @@ def _ranked(
             )
         )
     return Contest(title, shares, gaps, has_gap, tuple(ranking), tuple(differences), tuple(notes))
-
-
-def _estimate(values: HostArray) -> tuple[float, tuple[float, float]]:
-    moments = Moments(1)
-    moments.add(values[None])
-    low, high = moments.interval()[0].tolist()
-    return float(moments.mean[0]), (low, high)
 
 
 def _past_the_cap(solver: str, gaps: HostArray) -> str:

@@ -92,8 +92,10 @@ def _solved(task: Task, options: dict[str, Any]) -> Pair:
     if Reason.INTERRUPTED in list(result.reason):
         raise KeyboardInterrupt
     latest = np.searchsorted(result.history.nfev, np.round(SHARES * budget), side="right") - 1
-    latest[0], answers = 0, result.history.x[:, -1]
-    scores, feasible = scorer(result.history.x[:, latest])
+    path = result.history.x.copy()
+    path[:, -1] = answers = result.history._solver_end  # a solver gets no credit for the start
+    latest[0] = 0
+    scores, feasible = scorer(path[:, latest])
     best = None
     if scenario.optimum is not None:
         optimum = np.asarray(to_host(scenario.optimum), dtype=float)

@@ -15,6 +15,8 @@ from simopt._problem.costs import Goal
 from simopt._problem.proximal import Proximal
 from simopt._sampling.sampler import Sampler, open_sampler
 from simopt._space.declaration import make_space
+from simopt._statistics.intervals import of_difference
+from simopt._statistics.moments import Moments
 from simopt._streams.address import Role, Streams
 
 
@@ -94,7 +96,6 @@ class Scorer:
                     if goal.sides
                     else np.zeros((len(values[-1]), 1, 1))
                 )
-                mean = mean_of_known(excesses, 1)
-                error = np.sqrt(mean_of_known((excesses - mean) ** 2, 1) / n)
-                feasible.append(np.all(mean <= 2 * error, axis=(1, 2)))
+                excess = of_difference(Moments.of(np.moveaxis(excesses, 1, 2)))
+                feasible.append(np.all(excess.low <= 0, axis=1))
         return np.concatenate(values), np.concatenate(feasible)

@@ -73,9 +73,9 @@ class Backend:
             to_host(self.full((1,), 0.0))
 
     def fetch(self, arrays: Sequence[Array]) -> list[HostArray]:
-        """Copy floating arrays to the host, waiting for the device only once."""
-        if self.is_host:
-            return list(arrays)
+        """Copy arrays of one dtype to the host, waiting for a GPU only once."""
+        if not self.is_cuda:  # JAX would compile the joining, for each new set of shapes
+            return list(map(to_host, arrays))
         flat = to_host(self.xp.concat([self.xp.reshape(array, (-1,)) for array in arrays]))
         parts = np.split(flat, np.cumsum([math.prod(array.shape) for array in arrays])[:-1])
         return [part.reshape(array.shape) for part, array in zip(parts, arrays, strict=True)]

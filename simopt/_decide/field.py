@@ -6,10 +6,11 @@ import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt._decide.common_samples import CommonSamples
-from simopt._decide.estimates import RISK, Estimates
 from simopt._decide.readings import Readings
 from simopt._problem.costs import Goal
+from simopt._problem.objectives import Constraint
 from simopt._results.result import ConstraintResult
+from simopt._statistics.intervals import RISK, Estimates
 
 _MOST_FAILING = 0.5
 _RIVALS = 6  # those with the best means, against which each point is tested
@@ -50,12 +51,13 @@ class Field:
         self.limited = {
             each.output: self.readings.output(each.output, self.tail) for each in goal.constraints
         }
+        self._checks = [self._checked(constraint) for constraint in goal.constraints]
+        for check in self._checks:
+            self.is_infeasible |= ~check.holds & ~np.isnan(check.mean)
+            self.is_safe &= check.verdict == "holds"
         for name, direction, limit in goal.sides:
-            mean, *ends, _ = (direction * (each - limit) for each in self.limited[name])
-            slack = self.readings.rounding(limit)
-            self.is_infeasible |= np.minimum(*ends) > slack
-            self.is_eligible &= mean <= slack
-            self.is_safe &= np.maximum(*ends) <= slack
+            excess = direction * (self.limited[name].mean - limit)
+            self.is_eligible &= excess <= self.readings.rounding(limit)
 
     @cached_property
     def is_contender(self) -> HostArray:
@@ -111,11 +113,8 @@ class Field:
         return self.readings.gaps(place, tail or self.tail)
 
     def checks(self, place: int) -> tuple[ConstraintResult, ...]:
-        def check(output: str, lower: float | None, upper: float | None) -> ConstraintResult:
-            mean, (low, high) = self.limited[output].at(place)
-            is_below = lower is not None and high < lower - self.readings.rounding(lower)
-            is_above = upper is not None and low > upper + self.readings.rounding(upper)
-            holds = not (is_below or is_above or np.isnan(mean))
-            return ConstraintResult(output, lower, upper, mean, (low, high), holds)
+        return tuple(check._at(place) for check in self._checks)
 
-        return tuple(check(c.output, c.lower, c.upper) for c in self.goal.constraints)
+    def _checked(self, constraint: Constraint) -> ConstraintResult:
+        found = self.limited[constraint.output]
+        return ConstraintResult._of(constraint, found, self.readings.rounding(found.mean))

@@ -1,20 +1,27 @@
 """What common samples say of each point, and of the gaps between points."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt._decide.common_samples import CommonSamples
-from simopt._decide.estimates import Estimates, means, shares
 from simopt._decide.study import Outputs
 from simopt._problem.costs import Goal
 from simopt._simulators.outputs import UNNAMED
+from simopt._statistics.intervals import (
+    Elsewhere,
+    Estimates,
+    estimate,
+    of_difference,
+    of_probability,
+    unseen_reach,
+)
+from simopt._statistics.moments import Moments
+from simopt._statistics.rare_events import event_sizes_among
 
 _LEAST_IDENTICAL = 10  # differences; fewer may well be the same by chance
-_FEW_EVENTS = 4  # which say too little of their size
 _ROUNDINGS = 8
 
 
@@ -42,7 +49,8 @@ class Readings:
         self.counts = samples.counts[rows].clip(0, most)
         self._epsilon = samples.study.sampler.backend.epsilon
         self._parameters = samples.study.space.names or ()
-        self._event_sizes: dict[tuple[int, str | None], HostArray] = {}
+        self._events: dict[tuple[int, str | None], HostArray] = {}
+        self._pools: dict[str | None, Moments] = {}
         self.tiers = []
         for size in np.unique(self.counts).tolist():
             places = np.flatnonzero(self.counts >= size)
@@ -52,25 +60,28 @@ class Readings:
         self.names = [name for name in outputs if name]
 
     def costs(self, tail: float) -> Estimates:
-        if not self.is_probability(None):
-            return self._each(lambda tier: self.means(tier, tail))
-        mean, low, high, deviation = self.output(self._first_output, tail)
-        ends = (low, high) if self.goal.sign > 0 else (-high, -low)
-        return Estimates(self.goal.sign * mean, *ends, deviation)
+        return self._each(lambda tier: self.means(tier, tail))
 
     def output(self, name: str, tail: float) -> Estimates:
-        if self.is_probability(name):
-            return self._each(lambda tier: shares(tier.outputs[name], tail))
         return self._each(lambda tier: self.means(tier, tail, name))
 
     def means(self, tier: Tier, tail: float, name: str | None = None) -> Estimates:
         """Of the costs or an output, at all of a tier's points."""
-        found = means(tier.values(name), tail)
-        below, above = self._unseen(tier, tail, name)
-        return found._replace(low=found.low - below, high=found.high + above)
+        if name is None and self.goal.statistic.is_mean:
+            return self.means(tier, tail, self._first_output).signed(self.goal.sign)
+        moments = Moments.of(tier.values(name))
+        if name in self._parameters and moments.is_constant.all():
+            return of_difference(moments, tail)
+        elsewhere = Elsewhere(self._pooled(name), 0, self._event_sizes(tier, name), False)
+        return estimate(moments, tail, elsewhere, self._is_limited(name))
 
     def failures(self, tail: float) -> Estimates:
-        return self._each(lambda t: shares(np.isnan(self.goal.stacked(t.outputs)[..., 0]), tail))
+        def at(tier: Tier) -> Estimates:
+            return of_probability(
+                Moments.of(np.isnan(self.goal.stacked(tier.outputs)[..., 0])), tail
+            )
+
+        return self._each(at)
 
     def gaps(self, place: int, tail: float, name: str | None = None) -> Estimates:
         """Each point's cost, or its output of this name, less that of the point at `place`."""
@@ -81,7 +92,7 @@ class Readings:
                 other = int(np.searchsorted(tier.places, place))
                 found.put(tier.places[is_taken], self.paired(tier, is_taken, other, tail, name))
         if np.isfinite(found.mean[place]):
-            found.put(np.flatnonzero(self.rows == self.rows[place]), Estimates(*np.zeros((4, 1))))
+            found.put(np.flatnonzero(self.rows == self.rows[place]), Estimates.zeros(1))
         return found
 
     def paired(
@@ -89,10 +100,14 @@ class Readings:
     ) -> Estimates:
         """Some of a tier's points less its `other`. With too few samples, there are no ends."""
         values = tier.values(name)
-        own, (below, above) = values[is_taken], self._unseen(tier, tail, name)
+        own, (below, above) = (
+            values[is_taken],
+            unseen_reach(self._event_sizes(tier, name), tier.size, tail),
+        )
         largest = np.fmax(np.fmax.reduce(abs(own), axis=1), np.fmax.reduce(abs(values[other])))
-        gaps = means(own - values[other], tail, self.rounding(largest))
-        ends = gaps.low - below[is_taken] - above[other], gaps.high + above[is_taken] + below[other]
+        gaps = of_difference(Moments.of(own - values[other]), tail)
+        gaps = gaps.widened(below[is_taken] + above[other], above[is_taken] + below[other])
+        ends = gaps.low - self.rounding(largest), gaps.high + self.rounding(largest)
         is_doubtful = (gaps.deviation <= self.rounding(largest)) & (tier.size < _LEAST_IDENTICAL)
         is_doubtful |= tier.size < least_count(self.goal)
         low, high = np.where(is_doubtful, [[-np.inf], [np.inf]], ends)
@@ -112,8 +127,12 @@ class Readings:
     def is_probability(self, name: str | None) -> bool:
         """Of an output, or with None of the objective."""
         if name is None:
-            return self.goal.statistic.is_mean and self._first_output in self._events
-        return name in self._events
+            return self.goal.statistic.is_mean and self.is_probability(self._first_output)
+        return bool(self._pooled(name).is_binary) and name not in self._parameters
+
+    def bounded(self, found: Estimates, name: str | None) -> Estimates:
+        """Of the costs or an output: with no end on a side of zero where no value has been."""
+        return found.within(self._pooled(name).lowest, self._pooled(name).highest)
 
     def is_constant(self) -> bool:
         """Whether no replication differed from another at the same point."""
@@ -127,54 +146,31 @@ class Readings:
     def _first_output(self) -> str:
         return (*self.goal.needed.names, *self.names, UNNAMED)[0]
 
-    @cached_property
-    def _events(self) -> list[str]:
-        """The outputs that are 0 or 1. One that never differs counts only if it has a limit."""
-        events, limited = [], [each.output for each in self.goal.constraints]
-        for name in set(self.tiers[0].outputs) - set(self._parameters):
-            seen = np.concatenate([t.outputs[name][t.is_own].ravel() for t in self.tiers])
-            zeros, ones = np.sum(seen == 0), np.sum(seen == 1)
-            if zeros + ones == np.sum(~np.isnan(seen)) and (name in limited or zeros * ones):
-                events.append(name)
-        return events
+    def _is_limited(self, name: str | None) -> bool:
+        return any(each.output == name for each in self.goal.constraints)
 
-    def _unseen(self, tier: Tier, tail: float, name: str | None) -> HostArray:
-        """By how much events not yet seen may lower and raise each mean, as `(2, points)`.
+    def _pooled(self, name: str | None) -> Moments:
+        """Of every replication at every point."""
+        if name not in self._pools:
+            parts = [tier.values(name)[tier.is_own].ravel() for tier in self.tiers]
+            self._pools[name] = Moments.of(np.concatenate(parts))
+        return self._pools[name]
 
-        It is nothing, unless the values have hardly varied at a point but do at others, as a
-        shortage does. Then an event may have the largest chance that could have hidden it.
-        """
-        if (key := (tier.size, name)) not in self._event_sizes:
-            whole = np.hstack([_extremes(t.values(name)[t.is_own]) for t in self.tiers])
-            self._event_sizes[key] = _event_sizes(tier.values(name), whole)
-        return np.asarray(self._event_sizes[key] * (1 - tail ** (1 / tier.size)))
+    def _event_sizes(self, tier: Tier, name: str | None) -> HostArray:
+        if (key := (tier.size, name)) not in self._events:
+            extremes = np.hstack([_extremes(t.values(name)[t.is_own]) for t in self.tiers])
+            self._events[key] = event_sizes_among(tier.values(name), extremes)
+        return self._events[key]
 
-    def _each(self, estimate: Callable[[Tier], Estimates]) -> Estimates:
+    def _each(self, of_tier: Callable[[Tier], Estimates]) -> Estimates:
         found = Estimates.unknown(len(self.rows))
         for tier in self.tiers:
-            found.put(
-                tier.places[tier.is_own], Estimates(*np.array(estimate(tier))[:, tier.is_own])
-            )
+            found.put(tier.places[tier.is_own], Estimates(*np.array(of_tier(tier))[:, tier.is_own]))
         return found
 
 
 def _extremes(values: HostArray) -> HostArray:
     return np.array([np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)])
-
-
-def _event_sizes(values: HostArray, whole: HostArray) -> HostArray:
-    """Downwards and upwards, from the extremes of each point's `whole` record.
-
-    None goes past a floor or a ceiling at which all points stop.
-    """
-    (lowest, highest), spans = _extremes(values), whole[1] - whole[0]
-    if not np.any(spans > 0):
-        return np.zeros((2, len(values)))
-    count = np.sum(~np.isnan(values), axis=1)
-    others = np.array([count - np.sum(values == end[:, None], axis=1) for end in (highest, lowest)])
-    is_quiet = others < np.minimum(_FEW_EVENTS, count / 4)
-    has_room = [highest > np.nanmin(whole), lowest < np.nanmax(whole)]
-    return np.asarray(is_quiet * has_room * np.median(spans[spans > 0]))
 
 
 def least_count(goal: Goal) -> int:

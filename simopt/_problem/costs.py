@@ -96,6 +96,10 @@ class Goal:
             outer = Outer(self.simulator, sampler.backend, sampler.streams.key, ids, self.sign)
             self.statistic = OfMeans(outer.values, outer.gradient if outer.has_gradient else None)
 
+    def uses(self, output: str) -> bool:
+        """Whether the objective reads this output; one that names none reads all there are."""
+        return not self._uses or output in self._uses
+
     def stacked(self, outputs: Mapping[str, Array]) -> Array:
         """The outputs that the objective uses, along a new last axis."""
         if isinstance(self.simulator, Compositional):

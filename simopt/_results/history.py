@@ -1,6 +1,7 @@
 """The way that a search took."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from simopt._core.arrays import HostArray
 
@@ -17,6 +18,8 @@ class History:
     nfev: HostArray
     x: HostArray
     fun: HostArray
+    # Where the solver ended, which `compare` scores even if the answer is the start.
+    _solver_end: Any = field(default=None, repr=False)
 
     def __len__(self) -> int:
         return len(self.nfev)

@@ -1,19 +1,21 @@
 """What `minimize` and `maximize` return, and what they hand to a callback."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from simopt._core.arrays import Array, to_host
+from simopt._core.arrays import Array, HostArray, to_host
 from simopt._core.formatting import estimate_text, point_text
+from simopt._problem.objectives import Constraint
 from simopt._results.history import History
 from simopt._results.origin import Origin
 from simopt._space.batches import Batches
 from simopt._space.params import params_at, records_of
 from simopt._space.space import Space
+from simopt._statistics.intervals import Estimates
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +43,8 @@ class ConstraintResult:
     """An output's mean at the answer.
 
     Its `verdict` is "holds" if the whole interval is inside the limits, "broken" if the whole
-    interval is past one, and otherwise "undecided". `holds` is true unless it is broken.
+    interval is past one, and otherwise "undecided". An interval that may be too narrow never gives
+    "holds". The field `holds` is true unless the constraint is broken.
     """
 
     output: str
@@ -50,6 +53,34 @@ class ConstraintResult:
     mean: Any
     ci: Any
     holds: Any
+    _is_doubtful: Any = field(default=False, repr=False)
+
+    @classmethod
+    def _of(cls, constraint: Constraint, found: Estimates, tolerance: Any) -> Self:
+        """Judge an array of estimates, which may miss a limit by `tolerance`."""
+        lower, upper = constraint.lower, constraint.upper
+        holds = (found.high + tolerance >= (-np.inf if lower is None else lower)) & (
+            found.low - tolerance <= (np.inf if upper is None else upper)
+        )
+        return cls(constraint.output, lower, upper, found.mean, found.ends, holds, found.doubt > 0)
+
+    def _unless(self, flags: HostArray, other: Self) -> Self:
+        """This array of results, but the `other` where flagged."""
+        names = ("mean", "holds", "_is_doubtful")
+        chosen = {
+            name: np.where(flags, getattr(other, name), getattr(self, name)) for name in names
+        }
+        return replace(self, ci=np.where(flags[:, None], other.ci, self.ci), **chosen)
+
+    def _at(self, place: int) -> Self:
+        """One of an array of results, in Python's own types."""
+        return replace(
+            self,
+            mean=self.mean[place].item() + 0,
+            ci=tuple(self.ci[place].tolist()),
+            holds=self.holds[place].item(),
+            _is_doubtful=np.broadcast_to(self._is_doubtful, self.holds.shape)[place].item(),
+        )
 
     @property
     def verdict(self) -> Any:
@@ -58,7 +89,9 @@ class ConstraintResult:
             self.upper is None or high <= self.upper
         )
         is_met = (low == high) | (self.lower == self.upper) & (self.mean == self.lower)
-        unbroken = np.where(is_inside | is_met, "holds", "undecided")
+        unbroken = np.where(
+            (is_inside | is_met) & np.logical_not(self._is_doubtful), "holds", "undecided"
+        )
         verdicts = np.where(self.holds, unbroken, "broken").astype(object)
         return verdicts if verdicts.ndim else verdicts.item()
 
@@ -71,7 +104,8 @@ class ConstraintResult:
             counts = {said: np.sum(self.verdict == name) for name, said in _SAID.items()}
             parts = [f"{said} in {count:,}" for said, count in counts.items() if count]
             return f"{self.output} {wanted} {', '.join(parts)} of the runs"
-        return f"{self.output} {wanted} {_SAID[self.verdict]}: {estimate_text(self.mean, self.ci)}"
+        text = f"{self.output} {wanted} {_SAID[self.verdict]}: {estimate_text(self.mean, self.ci)}"
+        return f"{text}, which may be too narrow" if self._is_doubtful else text
 
 
 def _named(space: Space, x: Array) -> dict[str, Any] | None:

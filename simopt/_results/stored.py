@@ -13,7 +13,9 @@ from simopt._sampling.sampler import Sampler
 
 def to_stored(value: Any) -> Any:
     if isinstance(value, Result | History | ConstraintResult):
-        names = [f.name for f in fields(value) if f.name not in ("_space", "_origin")]
+        names = [
+            f.name for f in fields(value) if f.name not in ("_space", "_origin", "_solver_end")
+        ]
         value = {name: getattr(value, name) for name in names}
     if isinstance(value, dict):
         return {name: to_stored(item) for name, item in value.items()}

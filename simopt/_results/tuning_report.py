@@ -49,15 +49,33 @@ def _headline(result: Result) -> str:
         return f"{text} There is no estimate of it."
     text += f" At the settings found, it is {estimate_text(result.fun, result.ci)}."
     low, high = result.improvement_ci
+    if broken := _broken_at_start(result):
+        text += f" The start broke the limit on {', '.join(broken)}."
+        if low <= 0:
+            return text
     if low > 0:
         gain = estimate_text(result.improvement, (low, high))
         return f"{text} That is better than at the start by {gain}."
+    if high < 0 and result.constraints:  # a start that surely kept them would be the answer
+        return f"{text} The start did better on that, but it may break a limit."
     if high < 0:
         loss = estimate_text(-result.improvement, (-high, -low))
         return f"{text} That is worse than at the start by {loss}."
-    return text + " That can't be told apart from the start." * bool(
-        np.isfinite(result.improvement)
-    )
+    if np.array_equal(result.history.x[0], result.history.x[-1]):
+        return f"{text} These are the settings of the start."
+    if np.isfinite(result.improvement):
+        return f"{text} That can't be told apart from the start."
+    return text
+
+
+def _broken_at_start(result: Result) -> list[str]:
+    def is_broken(check: Any) -> bool:
+        _, low, high = result._compared[check.output][0][0]
+        is_below = check.lower is not None and high < check.lower
+        return is_below or (check.upper is not None and low > check.upper)
+
+    known = [check for check in result.constraints if check.output in result._compared]
+    return [check.output for check in known if is_broken(check)]
 
 
 def _doubts(result: Result) -> str:

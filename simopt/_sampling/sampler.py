@@ -18,6 +18,7 @@ from simopt._journal.journal import Journal, Records
 from simopt._journal.resuming import Leg
 from simopt._sampling.failures import Failures
 from simopt._sampling.parameter_outputs import ParameterOutputs
+from simopt._sampling.recent import Recent, Sampled
 from simopt._simulators.dispatch import is_plain, make_oracle
 from simopt._simulators.oracle import Job, Oracle, joined
 from simopt._simulators.outputs import UNNAMED, Needed, first_finite
@@ -57,6 +58,7 @@ class Sampler:
         self.streams, self.runs, self.is_traceable = streams, runs, region is None
         self.job, self.oracle, self.as_outputs = job, oracle, as_outputs
         self.count = self.gradients = 0
+        self.recent: Recent | None = None  # while a search goes on
         self.failures = Failures(job, streams, runs)
         self.terms = Terms(simulator, job) if isinstance(simulator, FiniteSum) else None
         self.gradient_source: Terms | Replications | None = None
@@ -138,7 +140,8 @@ class Sampler:
         A point is then repeated only a chunk at a time, since all its copies might not fit.
         """
         xp, shape, distinct = self.backend.xp, tuple(ids.shape), points.shape[1]
-        points = xp.reshape(self.values_at(points), (-1, self.space.dim))
+        asked, asked_places = self.values_at(points), places
+        points = xp.reshape(asked, (-1, self.space.dim))
         ids = xp.reshape(ids, (-1,))
         if places is not None and self.runs > 1:
             places = xp.reshape(
@@ -168,7 +171,11 @@ class Sampler:
         flat, wanted = self.as_outputs.added(flat, points, places), self.as_outputs.wanted
         names = flat if every_output or not wanted else wanted
         outputs = {name: xp.reshape(flat[name], (*shape, *flat[name].shape[1:])) for name in names}
-        return outputs if worst is None else self.failures.masked(outputs, xp.reshape(worst, shape))
+        if worst is not None:
+            outputs = self.failures.masked(outputs, xp.reshape(worst, shape))
+        if self.recent is not None:
+            self.recent.add(Sampled(asked, xp.reshape(ids, shape), outputs), asked_places)
+        return outputs
 
     def recorded(self, journal: Journal, before: float = math.inf) -> Records:
         """The records before a position, with outputs as `sample` gives them."""

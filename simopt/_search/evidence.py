@@ -5,6 +5,7 @@ import numpy as np
 from simopt._core.arrays import HostArray
 from simopt._journal.journal import UNKNOWN_SAMPLE, Records
 from simopt._problem.costs import Goal
+from simopt._sampling.recent import Sampled
 from simopt._sampling.sampler import Sampler
 from simopt._streams.address import Role
 
@@ -56,6 +57,17 @@ class Evidence:
                 records = records._replace(points=encode(records.points))
                 points.append(self._suggested(records, roles, encode(start)))
         return np.array(points)
+
+    def searched(self, most: int) -> Sampled:
+        """The latest replications of the searches, as many for each run."""
+        count = min(most, *(len(records.samples) for records, _ in self._searches))
+        latest = [r.where(np.arange(-count, 0)) for r, _ in self._searches]
+        reals = self._backend.reals
+        return Sampled(
+            reals([r.points for r in latest]),
+            self._backend.indices(np.array([r.samples for r in latest])),
+            {name: reals([r.outputs[name] for r in latest]) for name in latest[0].outputs},
+        )
 
     def final_samples(self, answers: HostArray) -> tuple[Block, Block]:
         """Those at both the answer and the start, and the rest at the answer. Gaps are NaN."""

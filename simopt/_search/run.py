@@ -13,6 +13,7 @@ from simopt._journal.resuming import resume
 from simopt._problem.full import BudgetSpent
 from simopt._results.result import Reason, Result
 from simopt._results.stored import from_stored, to_stored
+from simopt._sampling.recent import Recent
 from simopt._search.budget import BudgetSplit, too_small
 from simopt._search.evidence import Evidence
 from simopt._search.final.estimate import Earlier, FinalEstimate, estimate_answer
@@ -41,6 +42,9 @@ class Run:
         self._split = BudgetSplit.of(self.budget, *self._shape)
         self._journal, self._clock = self.sampler.job.journal, self.sampler.job.clock
         self._trace = Trace(self.sampler)
+        self.sampler.recent = self._recent = Recent(
+            self.sampler.backend, self.sampler.runs, self.sampler.space.dim
+        )
         self._first_leg = SearchLeg(
             budget=budget,
             solver=fingerprint(task.solver) if self._journal else "",
@@ -100,6 +104,7 @@ class Run:
         except KeyboardInterrupt:
             interrupted = True
         evidence = Evidence(self.sampler.recorded(journal), self.sampler, self.goal)
+        self._recent.add(evidence.searched(self._recent.room))
         latest = journal.checkpoints()
         points = evidence.best_points((latest[-1][0], np.array(latest[-1][1])) if latest else None)
         leg = self._next_leg(points, evidence.spent, evidence.failures, evidence.next_sample)

@@ -8,7 +8,9 @@ import simopt
 def test_evaluate_reports_its_samples_mean_and_interval():
     e = simopt.evaluate(lambda rate, rng: rng.exponential(1 / rate), {"rate": 4.0}, 2000, seed=0)
     assert e.mean == pytest.approx(e.samples.mean()) == pytest.approx(0.25, abs=0.02)
-    assert e.ci == pytest.approx(tuple(stats.ttest_1samp(e.samples, 0).confidence_interval()))
+    low, high = stats.ttest_1samp(e.samples, 0).confidence_interval()
+    assert e.ci[0] < low < high < e.ci[1] < high + 0.05 * (high - low)
+    assert e.ci[1] - high > 10 * (low - e.ci[0])  # on the side of the long tail
     assert "2,000 replications, seed 0" in repr(e)
 
 

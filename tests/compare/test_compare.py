@@ -18,6 +18,8 @@ from scipy import stats
 import simopt
 from simopt._compare import analysis
 from simopt._compare.pair import Pair
+from simopt._statistics.intervals import of_difference
+from simopt._statistics.moments import Moments
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -73,7 +75,10 @@ def test_figures_match_single_runs_worked_out_here():
     paired = stats.ttest_rel(
         *(column(c, name, "gap") for name in (difference.first, difference.second))
     )
-    assert difference.ci == pytest.approx(tuple(paired.confidence_interval()))
+    gains = column(c, difference.first, "gap") - column(c, difference.second, "gap")
+    assert difference.ci == pytest.approx(of_difference(Moments.of(gains[None])).at(0)[1])
+    low, high = paired.confidence_interval()
+    assert difference.ci[0] < low < high < difference.ci[1]
 
 
 def test_sampled_scores_are_unbiased_and_common_to_solvers():

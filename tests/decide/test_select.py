@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 import simopt
-from simopt._decide.estimates import means, shares
 
 NORMAL = {"draw": lambda rng, size: rng.normal(size=size)}
 SKEWED = {"draw": lambda rng, size: np.exp(rng.normal(size=size)) - math.exp(0.5)}
@@ -196,17 +195,6 @@ def test_a_model_without_noise_gets_a_warning():
 def test_bad_input_names_its_cause(designs, options, message):
     with pytest.raises(ValueError, match=message):
         simopt.select(depot, designs, objective="cost", **options)
-
-
-def test_intervals_hold_students_and_match_clopper_and_pearsons():
-    values = np.random.default_rng(0).normal(size=(3, 40))
-    low, high = stats.ttest_1samp(values, 0, axis=1).confidence_interval(0.98)
-    found = means(values, 0.01)
-    assert np.all(
-        (found.low < low) & (found.high > high) & (found.high - found.low < 1.5 * (high - low))
-    )
-    exact = stats.binomtest(3, 40).proportion_ci(0.98)
-    assert shares(np.arange(40.0)[None] < 3, 0.01).at(0)[1] == pytest.approx(tuple(exact))
 
 
 @pytest.mark.slow

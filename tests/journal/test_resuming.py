@@ -174,7 +174,7 @@ def test_released_journals_under_another_search(name, stage, recorded, upgrade, 
     assert query(journal, "SELECT * FROM replications")[:recorded] == before
     if stage == "done":
         released = json.loads((RELEASED / f"{name}.json").read_text())["answer"]
-        assert [*answer(r)["x"], *r.ci] == pytest.approx([*released["x"], *released["ci"]])
+        assert [*answer(r)["x"], r.fun] == pytest.approx([*released["x"], released["fun"]])
     else:
         assert r.params == {"count": 3, "rate": pytest.approx(2, abs=0.3)}
 

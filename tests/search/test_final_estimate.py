@@ -2,13 +2,14 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import simopt
 
 
 @pytest.mark.parametrize("slope", [0.0, 1.0], ids=["flat", "heavy-noise"])
 @pytest.mark.parametrize("solver", ["auto", "spsa", "random-search"])
-def test_intervals_cover_the_truth_95_percent_of_the_time(solver, slope):
+def test_intervals_cover_the_truth_at_least_95_percent_of_the_time(solver, slope):
     def truth(x):
         return slope * np.sum(x**2, axis=-1)
 
@@ -20,7 +21,9 @@ def test_intervals_cover_the_truth_95_percent_of_the_time(solver, slope):
     gain = truth(np.ones(2)) - truth(r.x)
     moved = np.any(r.x != 1, axis=1)
     for value, (low, high) in [(truth(r.x), r.ci.T), (gain[moved], r.improvement_ci[moved].T)]:
-        assert np.mean((low <= value) & (value <= high)) == pytest.approx(0.95, abs=0.02)
+        assert np.mean((low <= value) & (value <= high)) > 0.95
+    deviations = 20 * np.sqrt(1 + np.sum(r.x**2, axis=1))
+    assert np.mean(np.diff(r.ci)[:, 0] / (2 * stats.t.ppf(0.975, 29) * deviations / 30**0.5)) < 1.2
 
 
 def peak_bytes(work):

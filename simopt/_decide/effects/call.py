@@ -15,7 +15,6 @@ from simopt._decide.common_samples import CommonSamples
 from simopt._decide.decision import listed
 from simopt._decide.effects.levels import Levels
 from simopt._decide.effects.result import Effects
-from simopt._decide.estimates import RISK
 from simopt._decide.field import Field
 from simopt._decide.readings import least_count
 from simopt._decide.study import Study, checked_budget, conduct, sign_of
@@ -25,6 +24,7 @@ from simopt._problem.objectives import Constraint, Objective
 from simopt._simulators.dispatch import Simulator
 from simopt._space.declaration import is_given, make_space, point_space
 from simopt._space.space import Space
+from simopt._statistics.intervals import RISK
 from simopt._streams.address import Role
 
 MAX_ENTRIES = 1000

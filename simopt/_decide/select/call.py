@@ -10,7 +10,6 @@ from simopt._api.call_text import origin_of
 from simopt._api.options import Options
 from simopt._decide.common_samples import CommonSamples
 from simopt._decide.decision import listed
-from simopt._decide.estimates import Estimates
 from simopt._decide.field import Field
 from simopt._decide.readings import least_count
 from simopt._decide.select.designs import design_space, named_designs
@@ -22,6 +21,7 @@ from simopt._problem.costs import Goal
 from simopt._problem.objectives import Constraint, Objective
 from simopt._simulators.dispatch import Simulator
 from simopt._space.params import params_at, records_of
+from simopt._statistics.intervals import Estimates
 from simopt._streams.address import Role
 
 _CLEAR = "The choice is clear, barring events too rare to show in {:,} replications."
@@ -122,7 +122,8 @@ def _anchored(field: Field, name: str | None) -> Estimates:
         return own
     gaps = readings.gaps(best, field.tail, name)
     sums = Estimates(*(gap + each[best] for gap, each in zip(gaps, own, strict=True)))
-    return Estimates(*np.where(sums.high - sums.low < own.high - own.low, sums, own))
+    narrower = own.unless(sums.high - sums.low < own.high - own.low, sums)
+    return readings.bounded(narrower, name)
 
 
 def _rank(row: dict[str, Any], sign: float) -> tuple[int, float]:

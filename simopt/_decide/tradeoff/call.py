@@ -12,7 +12,6 @@ from simopt._api.optimize import Rule, rules_for_journal
 from simopt._api.options import Options
 from simopt._core.checks import as_list
 from simopt._decide.common_samples import CommonSamples
-from simopt._decide.estimates import RISK
 from simopt._decide.field import Field
 from simopt._decide.readings import least_count
 from simopt._decide.study import Study, checked_budget, conduct
@@ -25,6 +24,7 @@ from simopt._simulators.dispatch import Simulator
 from simopt._space.declaration import is_given, make_space
 from simopt._space.params import params_at
 from simopt._space.space import Space
+from simopt._statistics.intervals import RISK
 from simopt._streams.address import Role
 
 MAX_COORDINATES = 200

@@ -7,17 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simopt._core.arrays import Array
+from simopt._core.arrays import Array, HostArray
 from simopt._core.clock import OutOfTime
 from simopt._problem.costs import Goal
 from simopt._results.result import Reason
-from simopt._sampling.moments import Moments
 from simopt._sampling.sampler import Sampler
 from simopt._search.budget import MOST_KEPT, BudgetSplit
 from simopt._search.evidence import Block
 from simopt._search.final.repeat_check import RepeatCheck
-from simopt._search.final.summary import Summary
+from simopt._search.final.summary import Summary, finite_or_nan
 from simopt._search.loop import Search
+from simopt._statistics.intervals import RISK, Estimates, of_difference, unseen_reach
+from simopt._statistics.moments import Moments
 from simopt._streams.address import Role, term_ids
 
 
@@ -30,23 +31,22 @@ class Earlier(NamedTuple):
 
 @dataclass(frozen=True)
 class FinalEstimate:
-    """`answer` and `start` hold the outputs; the moments are of costs, regularizer included."""
+    """The replications at the answer and at the start, and what they say of the difference.
+
+    Attributes:
+        improvement: The start's cost less the answer's, regularizer included.
+        out_of_time: Whether time ran out before there was an estimate to trust.
+        repeats: Whether a replication that was run again gave the same.
+        identical: The runs in which no replication differed from another at the same point.
+    """
 
     answer: Summary
     start: Summary
-    at_answer: Moments
-    at_start: Moments
-    improvement: Moments
+    improvement: Estimates
     interrupted: bool
-    out_of_time: bool  # before there was an estimate to trust
+    out_of_time: bool
     repeats: bool
-    is_noisy_elsewhere: bool
-
-    @property
-    def identical(self) -> bool:
-        """Whether no replication differed from another at the same point."""
-        is_constant = self.start.constant or self.start.count.max() < 2
-        return self.answer.constant and is_constant and not self.is_noisy_elsewhere
+    identical: HostArray
 
 
 def estimate_answer(
@@ -86,10 +86,16 @@ def estimate_answer(
         points = range(next(iter(block.values())).shape[1])
         costs = [summaries[j].add({name: v[:, j] for name, v in block.items()}) for j in points]
         if len(costs) == 2 and goal.statistic.is_mean:
-            improvement.add(costs[1] - costs[0] + shift)
+            gains.add(finite_or_nan(costs[1] - costs[0] + shift))
 
-    answer, start = summaries = [Summary(goal, backend, runs, exact) for _ in range(2)]
-    improvement, check = Moments(runs, exact), RepeatCheck(sampler)
+    def add_pseudo_gains() -> None:
+        """For an objective that is no plain mean, once the pairs are all there."""
+        if not goal.statistic.is_mean and answer.tried == start.tried > 0 == gains.count.max():
+            gains.add(finite_or_nan(start.pseudo_values() - answer.pseudo_values() + shift))
+
+    answer, start = summaries = [Summary(goal, sampler, exact) for _ in range(2)]
+    gains, check = Moments(runs), RepeatCheck(sampler)
+    recent, sampler.recent = sampler.recent, None
     shift = search.penalties[:, :1] - search.penalties[:, -1:]
     interrupted, is_cut = search.reason is Reason.INTERRUPTED, False
     try:
@@ -98,8 +104,7 @@ def estimate_answer(
         for block in blocks(both, paired):
             add(block)
             check.offer(block, ids(drawn, _width(block)))
-        if not goal.statistic.is_mean and start.tried:
-            improvement.add(start.pseudo_values() - answer.pseudo_values() + shift)
+        add_pseudo_gains()
         if earlier.singles:
             add(earlier.singles)
         if checks_repeat:
@@ -110,30 +115,38 @@ def estimate_answer(
         interrupted = True
     except OutOfTime:
         is_cut = True
-        if (
-            not goal.statistic.is_mean
-            and answer.tried == start.tried > 0 == improvement.count.max()
-        ):
-            improvement.add(start.pseudo_values() - answer.pseudo_values() + shift)
+        add_pseudo_gains()
+    searched = None
     try:
         sampler.failures.check()
+        searched = recent and recent.fetch()
     except KeyboardInterrupt:  # a device had not finished what was queued
         interrupted = True
-    at_answer, at_start = answer.cost(search.penalties[:, -1]), start.cost(search.penalties[:, 0])
-    out_of_time = is_cut and (exact or answer.tried < 2)
-    for moments in (at_answer, at_start, improvement) if is_cut or interrupted else ():
-        moments.exact = False
+    if is_cut or interrupted:
+        answer.is_exact = start.is_exact = False
+    varies = np.zeros(runs, bool)
+    if searched:
+        varies = searched.vary_at_a_point()
+        answer.allow_for(searched, search.path[:, -1])
+        start.allow_for(searched, search.path[:, 0])
     return FinalEstimate(
         answer,
         start,
-        at_answer,
-        at_start,
-        improvement,
+        _improvement(gains, answer, start),
         interrupted,
-        out_of_time,
-        check.passed,
-        search.is_noisy,
+        out_of_time=is_cut and (exact or answer.tried < 2),
+        repeats=check.passed,
+        identical=answer.is_constant & (start.is_constant | (start.count < 2)) & ~varies,
     )
+
+
+def _improvement(gains: Moments, answer: Summary, start: Summary) -> Estimates:
+    """A point that is dearer on most days may be ready for a rare event, which the pairs lack."""
+    found = of_difference(gains)
+    if answer.is_exact:
+        return found.exact()
+    sizes = answer.event_sizes[::-1] + start.event_sizes
+    return found.widened(*unseen_reach(sizes, gains.count, RISK / 2))
 
 
 def _sizes(

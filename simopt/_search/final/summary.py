@@ -2,61 +2,113 @@
 
 from collections import defaultdict
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from simopt._core.arrays import HostArray, to_host
-from simopt._core.backend import Backend
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import Constraint
 from simopt._results.result import ConstraintResult
-from simopt._sampling.moments import Moments
+from simopt._sampling.recent import Sampled
+from simopt._sampling.sampler import Sampler
+from simopt._statistics.intervals import Elsewhere, Estimates, estimate
+from simopt._statistics.moments import Moments
+from simopt._statistics.rare_events import Surroundings, stand_apart
 
 IDENTICAL = (
     "the replications are identical, so the interval has no width. If the simulator should "
-    "be random, draw from its rng, and remove any fixed seed such as random.seed(42)"
+    "be random, draw from its rng, and remove any fixed seed such as random.seed(42); if its "
+    " events are rare, run more"
 )
+_LIMIT_TOLERANCE = 1e-4  # an output without noise can be brought only so close to its limit
 
 
 class Summary:
-    """The replications at one point. Only an objective that is no plain mean keeps them all."""
+    """The replications at one point. Only an objective that is no plain mean keeps them all.
 
-    def __init__(self, goal: Goal, backend: Backend, runs: int, exact: bool = False) -> None:
-        self._goal, self._backend, self._runs = goal, backend, runs
-        self._outputs: dict[str, Moments] = defaultdict(partial(Moments, runs, exact))
-        self._first = Moments(runs, exact, goal.sign)  # of the objective's first output, as a cost
+    Attributes:
+        is_exact: Whether they are every term of a finite sum, whose mean then has no error.
+        tried: How many there are for each run, failures included.
+    """
+
+    def __init__(self, goal: Goal, sampler: Sampler, is_exact: bool = False) -> None:
+        self._goal, self._backend, self.is_exact = goal, sampler.backend, is_exact
+        self._runs, self._parameters = sampler.runs, sampler.job.space.names or ()
+        self._outputs: dict[str, Moments] = defaultdict(partial(Moments, sampler.runs))
+        self._first = Moments(sampler.runs)  # of the objective's first output, in its own sign
+        self._elsewhere: dict[str, Elsewhere] = {}
         self._kept: list[HostArray] = []
-        self._varies, self.tried = False, 0
+        self.tried = 0
 
     def add(self, outputs: dict[str, HostArray]) -> HostArray:
         """Take outputs of shape `(runs, m)`, and return them as costs."""
         for name, values in outputs.items():
             if name:
-                self._outputs[name].add(values)
+                self._outputs[name].add(finite_or_nan(values))
         y = self._goal.stacked(outputs)
-        self._first.add(y[:, :, 0])
+        self._first.add(self._goal.sign * finite_or_nan(y[:, :, 0]))
         self.tried += y.shape[1]
         if not self._goal.statistic.is_mean:
             self._kept.append(y)
-            self._varies |= bool(np.any(np.abs(y - y[:, :1]) > 0))
         return np.asarray(y[:, :, 0], dtype=np.float64)
+
+    def allow_for(self, searched: Sampled, point: HostArray) -> None:
+        """Take in what the search saw around this point, `(runs, dim)`. Add the samples first."""
+        around = Surroundings(searched.points, searched.samples, point)
+        for name, values in searched.outputs.items():
+            is_known = not name or name in self._outputs
+            if is_known and name not in self._parameters and not self.is_exact:
+                own, is_limited = self._moments(name), self._is_limited(name)
+                self._elsewhere[name] = around.of_output(values, own, is_limited)
 
     @property
     def count(self) -> HostArray:
+        """Those that worked."""
         return self._first.count
 
     @property
-    def constant(self) -> bool:
+    def is_constant(self) -> HostArray:
+        """The runs whose outputs in use have shown no noise, neither here nor by rare events."""
         limited = [self._outputs[constraint.output] for constraint in self._goal.constraints]
-        limited += list(self._outputs.values()) * self._goal.needed.is_any
-        same = all(moments.constant.all() for moments in (self._first, *limited))
-        return same and not self._varies and not self._first.exact
+        limited += list(self._outputs.values()) if self._goal.needed.is_any else []
+        signs: list[Any] = [~moments.is_constant for moments in (self._first, *limited)]
+        signs += [each.event_sizes.any(axis=0) for each in self._elsewhere.values()]
+        for y in self._kept:
+            signs.append(np.any(np.abs(y - self._kept[0][:, :1]) > 0, axis=(1, 2)))
+        return np.asarray(~np.any(signs, axis=0) & (not self.is_exact))
 
-    def means(self) -> dict[str, HostArray]:
-        return {name: moments.mean for name, moments in self._outputs.items()}
+    @property
+    def event_sizes(self) -> HostArray:
+        """How far events of a kind that these samples lack lower and raise the cost, `(2, runs)`.
 
-    def intervals(self) -> dict[str, HostArray]:
-        return {name: m.probability_interval(m.mixed) for name, m in self._outputs.items()}
+        Unless the objective is a plain mean, that is unknown, and they are infinite.
+        """
+        sizes = np.zeros((2, self._runs))
+        for name, each in self._in_objective.items():
+            sizes += each.event_sizes * stand_apart(each.event_sizes, self._moments(name))
+        if self._goal.statistic.is_mean:
+            return sizes if self._goal.sign > 0 else sizes[::-1]
+        return np.where(sizes.any(axis=0), np.inf, sizes)
+
+    def outputs(self) -> dict[str, Estimates]:
+        return {name: self._output(name) for name in self._outputs}
+
+    def objective(self, penalty: HostArray | float = 0.0) -> Estimates:
+        """In the user's sign, with the regularizer's `penalty`."""
+        sign, statistic = self._goal.sign, self._goal.statistic
+        if statistic.is_mean or not self._kept:
+            found = self._estimate(self._first, next(iter(self._in_objective.values()), None))
+        else:
+            found = estimate(Moments.of(sign * finite_or_nan(self.pseudo_values())))
+            is_short = statistic.samples_a_step > self.tried / 4
+            found = found._replace(doubt=found.doubt + is_short + self.event_sizes.any(axis=0))
+        return found.signed(1.0, sign * penalty)
+
+    def check(self, constraint: Constraint) -> ConstraintResult:
+        found, own = self._output(constraint.output), self._outputs[constraint.output]
+        tolerance = _LIMIT_TOLERANCE * np.maximum(np.abs(found.mean), 1e-4) * own.is_constant
+        return ConstraintResult._of(constraint, found, tolerance)  # noqa: SLF001
 
     def gaps(self, run: int) -> list[str]:
         """A sentence for each output that only some of the replications that worked gave."""
@@ -68,34 +120,33 @@ class Summary:
         ]
 
     def pseudo_values(self) -> HostArray:
-        y = np.concatenate(self._kept, axis=1)
+        y, statistic = np.concatenate(self._kept, axis=1), self._goal.statistic
         if self._goal.needs_backend:
-            return np.asarray(
-                to_host(self._goal.statistic.pseudo_values(self._backend.reals(y))), float
-            )
-        return np.asarray(self._goal.statistic.pseudo_values(y.astype(np.float64)))
+            return np.asarray(to_host(statistic.pseudo_values(self._backend.reals(y))), float)
+        return np.asarray(statistic.pseudo_values(y.astype(np.float64)))
 
-    def cost(self, penalty: HostArray | float) -> Moments:
-        moments = self._first
-        if self._kept:
-            moments, values = Moments(self._runs), self.pseudo_values()
-            moments.add(values)
-            deviations = np.nan_to_num(values - moments.mean[:, None])
-            deviations /= np.maximum(np.abs(deviations).max(axis=1, keepdims=True), 1e-300)
-            second, third = (np.mean(deviations**power, axis=1) for power in (2, 3))
-            moments.skewness = third / np.maximum(second, 1e-100) ** 1.5
-        moments.offset = penalty
-        return moments
+    @property
+    def _in_objective(self) -> dict[str, Elsewhere]:
+        return {name: each for name, each in self._elsewhere.items() if self._goal.uses(name)}
 
-    def check(self, constraint: Constraint) -> ConstraintResult:
-        moments, (lower, upper) = (
-            self._outputs[constraint.output],
-            (constraint.lower, constraint.upper),
+    def _moments(self, name: str) -> Moments:
+        return self._outputs[name] if name else self._first
+
+    def _is_limited(self, name: str) -> bool:
+        is_output = name not in self._parameters
+        return is_output and any(each.output == name for each in self._goal.constraints)
+
+    def _output(self, name: str) -> Estimates:
+        return self._estimate(
+            self._outputs[name], self._elsewhere.get(name), self._is_limited(name)
         )
-        interval = moments.probability_interval()
-        # An output without noise can only be brought close to its limit, not exactly onto it.
-        slack = 1e-4 * np.maximum(np.abs(moments.mean), 1e-4) * moments.constant
-        holds = (interval[:, 1] + slack >= (-np.inf if lower is None else lower)) & (
-            interval[:, 0] - slack <= (np.inf if upper is None else upper)
-        )
-        return ConstraintResult(constraint.output, lower, upper, moments.mean, interval, holds)
+
+    def _estimate(
+        self, moments: Moments, elsewhere: Elsewhere | None, is_limited: bool = False
+    ) -> Estimates:
+        found = estimate(moments, elsewhere=elsewhere, is_limited=is_limited)
+        return found.exact() if self.is_exact else found
+
+
+def finite_or_nan(values: HostArray) -> HostArray:
+    return np.where(np.isinf(values), np.nan, values)

@@ -1,8 +1,10 @@
 """From the final estimate to a result: whether the answer can be used, and what to say of it."""
 
-from collections.abc import Iterable, Iterator
+# ruff: noqa: SLF001 (it builds the results)
+
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,11 +12,11 @@ from simopt._core.arrays import HostArray
 from simopt._problem.costs import Goal
 from simopt._results.history import History
 from simopt._results.result import ConstraintResult, Reason, Result
-from simopt._sampling.moments import Moments
 from simopt._sampling.sampler import Sampler
 from simopt._search.final.estimate import FinalEstimate
 from simopt._search.final.summary import Summary
 from simopt._search.loop import Search
+from simopt._statistics.intervals import Estimates
 
 _SENTENCES = {
     Reason.BUDGET: "The budget is spent.",
@@ -29,48 +31,104 @@ _SENTENCES = {
 _UNUSABLE = (Reason.INTERRUPTED, Reason.FAILED, Reason.DIVERGED, Reason.INFEASIBLE)
 
 
-def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstimate) -> Result:
-    """With an axis of runs."""
-    failures, gain = sampler.failures.in_all(), final.improvement.interval()
-    checks = [final.answer.check(constraint) for constraint in goal.constraints]
-    reasons = np.array([_reason(run, search, final, checks) for run in range(sampler.runs)], object)
-    success = np.array([reason not in _UNUSABLE and not final.out_of_time for reason in reasons])
-    # A feasible answer may well cost more than a start that is not.
-    compared = success & np.all([final.start.check(c).holds for c in goal.constraints], axis=0)
-    verdicts = np.array([check.verdict for check in checks]).reshape(len(checks), sampler.runs)
-    messages = [
-        " ".join(
-            [
-                _SENTENCES[reasons[run]],
-                *_cautions(goal, search, final, gain[run] if compared[run] else None),
-                *_undecided(checks, verdicts[:, run] if success[run] else []),
-                *final.answer.gaps(run),
-                *about_failures(sampler, failures[run]),
-            ]
+class _Point(NamedTuple):
+    """What the final samples say of the answer or of the start, in each run."""
+
+    objective: Estimates
+    outputs: dict[str, Estimates]
+    checks: list[ConstraintResult]
+
+    @classmethod
+    def of(cls, summary: Summary, goal: Goal, penalty: HostArray) -> "_Point":
+        checks = [summary.check(constraint) for constraint in goal.constraints]
+        return cls(summary.objective(penalty), summary.outputs(), checks)
+
+    @property
+    def is_broken(self) -> HostArray:
+        return self._has("broken")
+
+    @property
+    def is_safe(self) -> HostArray:
+        return ~self._has("broken") & ~self._has("undecided")
+
+    def _has(self, verdict: str) -> HostArray:
+        found = np.zeros(len(self.objective.mean), bool)
+        for check in self.checks:
+            found |= check.verdict == verdict
+        return found
+
+    def output(self, name: str) -> Estimates:
+        return self.outputs.get(name) or Estimates.unknown(len(self.objective.mean))
+
+    def unless(self, flags: HostArray, other: "_Point") -> "_Point":
+        """This point, but the `other` in the flagged runs."""
+        pairs = zip(self.checks, other.checks, strict=True)
+        return _Point(
+            self.objective.unless(flags, other.objective),
+            {name: own.unless(flags, other.output(name)) for name, own in self.outputs.items()},
+            [own._unless(flags, others) for own, others in pairs],
         )
-        for run in range(sampler.runs)
-    ]
-    interval = final.at_answer.probability_interval(final.at_answer.mixed | final.at_start.mixed)
+
+
+def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstimate) -> Result:
+    """With an axis of runs. Where a feasible start is surely better, that is the answer."""
+    runs, failures = range(sampler.runs), sampler.failures.in_all()
+    found = _Point.of(final.answer, goal, search.penalties[:, -1])
+    start = _Point.of(final.start, goal, search.penalties[:, 0])
+    has_moved = np.any(search.path[:, -1] != search.path[:, 0], axis=1)
+    is_worse = (final.improvement.high < 0) | found.is_broken
+    keeps_start = is_worse & has_moved & start.is_safe & _works(final.start, start)
+    keeps_start &= _works(final.answer, found)
+    answer = found.unless(keeps_start, start)
+    gain = final.improvement.unless(keeps_start, Estimates.zeros(sampler.runs))
+    reasons = _reasons(search, final, ~_works(final.answer, found), answer.is_broken)
+    success = np.array([reason not in _UNUSABLE and not final.out_of_time for reason in reasons])
+    verdicts = [check.verdict for check in answer.checks]
+    start_is_broken, found_is_broken = start.is_broken, found.is_broken
+
+    def sentences(run: int) -> Iterator[str]:
+        yield _SENTENCES[reasons[run]]
+        if final.out_of_time:
+            yield "It left too little time to estimate the answer; raise it."
+        elif search.is_cut:
+            yield "It cut the search short, so the answer may not have settled."
+        if keeps_start[run]:
+            fault = "breaks a limit" if found_is_broken[run] else "is worse than the start"
+            yield f"The search ended at a point that {fault}, so this is the start."
+        elif success[run]:
+            yield from _against_start(gain.low[run], gain.high[run], start_is_broken[run])
+        if final.identical[run]:
+            yield "No replication differed, so the interval may be too narrow if events are rare."
+        elif answer.objective.doubt[run] and np.isfinite(answer.objective.ends[run]).all():
+            yield "The samples can't support the interval, so it may be too narrow."
+        for check, verdict in zip(answer.checks, verdicts, strict=True):
+            if success[run] and verdict[run] == "undecided":
+                why = ", and its interval may be too narrow" if check._is_doubtful[run] else ""
+                yield f"The limit on {check.output!r} is undecided{why}: give more budget."
+        yield from (final.start if keeps_start[run] else final.answer).gaps(run)
+        yield from about_failures(sampler, failures[run])
+
+    is_kept = sampler.backend.flags(keeps_start[:, None])
     return Result(
-        sampler.values_at(search.x),
-        fun=goal.sign * final.at_answer.mean,
-        ci=np.sort(goal.sign * interval, axis=1),
-        improvement=final.improvement.mean,
-        improvement_ci=gain,
+        sampler.values_at(sampler.backend.xp.where(is_kept, sampler.start, search.x)),
+        fun=answer.objective.mean,
+        ci=answer.objective.ends,
+        improvement=gain.mean,
+        improvement_ci=gain.ends,
         nfev=np.full(sampler.runs, sampler.count - sampler.gradients),
         njev=np.full(sampler.runs, sampler.gradients),
         failures=failures,
         success=success,
         reason=reasons,
-        message=np.array(messages, dtype=object),
-        outputs=final.answer.means(),
-        constraints=tuple(checks),
+        message=np.array([" ".join(sentences(run)) for run in runs], dtype=object),
+        outputs={name: each.mean for name, each in answer.outputs.items()},
+        constraints=tuple(answer.checks),
         seed=sampler.streams.seed,
-        history=_history(sampler, goal, search, final),
+        history=_history(sampler, goal, search, start, answer, keeps_start),
         _space=sampler.job.space,
         found_by=search.found_by,
         constants=search.constants,
-        _compared=_compared(goal, final),
+        _compared=_compared(start, answer),
     )
 
 
@@ -86,10 +144,7 @@ def as_returned(result: Result, notes: list[str], keep_runs_axis: bool) -> Resul
         x=result.x[0, :],
         outputs={name: _only(mean) for name, mean in result.outputs.items()},
         constants={name: _only(value) for name, value in result.constants.items()},
-        constraints=tuple(
-            replace(c, mean=_only(c.mean), ci=_only(c.ci), holds=_only(c.holds))
-            for c in result.constraints
-        ),
+        constraints=tuple(check._at(0) for check in result.constraints),
         history=History(history.nfev, history.x[0], history.fun[0]),
     )
 
@@ -99,40 +154,35 @@ def _only(values: HostArray) -> Any:
     return tuple(value) if isinstance(value, list) else value
 
 
-def _reason(
-    run: int, search: Search, final: FinalEstimate, checks: list[ConstraintResult]
-) -> Reason:
-    worked = final.answer.count[run]
-    if final.interrupted:
-        return Reason.INTERRUPTED
-    if final.out_of_time:
-        return Reason.TIME_LIMIT
-    if not worked or 2 * worked < final.answer.tried or not np.isfinite(final.at_answer.mean[run]):
-        return Reason.FAILED
-    if search.diverged[run]:
-        return Reason.DIVERGED
-    return search.reason if all(check.holds[run] for check in checks) else Reason.INFEASIBLE
+def _works(summary: Summary, point: _Point) -> HostArray:
+    """Whether at least half the replications did, and gave an estimate."""
+    has_worked = (summary.count > 0) & (2 * summary.count >= summary.tried)
+    return np.asarray(has_worked & np.isfinite(point.objective.mean))
 
 
-def _cautions(
-    goal: Goal, search: Search, final: FinalEstimate, gain: HostArray | None
-) -> Iterator[str]:
-    if final.out_of_time:
-        yield "It left too little time to estimate the answer; raise it."
-    elif search.is_cut:
-        yield "It cut the search short, so the answer may not have settled."
-    if gain is not None and gain[1] < 0:
-        yield "The answer is worse than the start; keep the start, or raise the budget."
-    elif gain is not None and gain[0] <= 0:
+def _reasons(
+    search: Search, final: FinalEstimate, has_failed: HostArray, is_broken: HostArray
+) -> HostArray:
+    reasons = np.array([search.reason] * len(has_failed), dtype=object)
+    for applies, reason in (  # a later one outweighs those before
+        (is_broken, Reason.INFEASIBLE),
+        (search.diverged, Reason.DIVERGED),
+        (has_failed, Reason.FAILED),
+        (final.out_of_time, Reason.TIME_LIMIT),
+        (final.interrupted, Reason.INTERRUPTED),
+    ):
+        reasons[np.broadcast_to(applies, reasons.shape)] = [reason]
+    return reasons
+
+
+def _against_start(low: float, high: float, start_is_broken: bool) -> Iterator[str]:
+    """About the ends of the improvement's interval."""
+    if start_is_broken:
+        yield "The start breaks a limit."
+    elif high < 0:
+        yield "The start has a better objective, but it can't be shown to be feasible."
+    elif low <= 0:
         yield "The answer is not clearly better than the start."
-    if goal.statistic.samples_a_step > final.answer.tried / 4 > 0 and not goal.statistic.is_mean:
-        yield "Few samples back this estimate, so its interval may be too narrow."
-
-
-def _undecided(checks: list[ConstraintResult], verdicts: Iterable[str]) -> Iterator[str]:
-    for check, verdict in zip(checks, verdicts, strict=False):
-        if verdict == "undecided":
-            yield f"The limit on {check.output!r} is undecided: give more budget."
 
 
 def about_failures(sampler: Sampler, failures: int) -> Iterator[str]:
@@ -142,23 +192,30 @@ def about_failures(sampler: Sampler, failures: int) -> Iterator[str]:
         yield f"First, {sampler.failures.first}"
 
 
-def _compared(goal: Goal, final: FinalEstimate) -> dict[str, HostArray]:
-    def figures(summary: Summary, cost: Moments) -> dict[str, HostArray]:
-        means = summary.means() | {"": goal.sign * cost.mean}
-        ends = summary.intervals() | {
-            "": np.sort(goal.sign * cost.probability_interval(cost.mixed))
-        }
-        return {name: np.column_stack([mean, ends[name]]) for name, mean in means.items()}
-
-    start, answer = figures(final.start, final.at_start), figures(final.answer, final.at_answer)
-    return {n: np.stack([start.get(n, own * np.nan), own], axis=1) for n, own in answer.items()}
+def _compared(start: _Point, answer: _Point) -> dict[str, HostArray]:
+    pairs = {name: (start.output(name), own) for name, own in answer.outputs.items()}
+    pairs[""] = (start.objective, answer.objective)
+    return {
+        name: np.stack([np.column_stack([each.mean, each.ends]) for each in pair], axis=1)
+        for name, pair in pairs.items()
+    }
 
 
-def _history(sampler: Sampler, goal: Goal, search: Search, final: FinalEstimate) -> History:
-    seen = search.seen[:, 1:] + search.penalties[:, 1:-1]
-    fun = goal.sign * np.column_stack([final.at_start.mean, seen, final.at_answer.mean])
+def _history(
+    sampler: Sampler,
+    goal: Goal,
+    search: Search,
+    start: _Point,
+    answer: _Point,
+    keeps_start: HostArray,
+) -> History:
+    seen = goal.sign * (search.seen[:, 1:] + search.penalties[:, 1:-1])
+    fun = np.column_stack([start.objective.mean, seen, answer.objective.mean])
     # Selection and true gradients add no value to the trace, so those entries repeat the last.
     known = np.where(np.isnan(fun), 0, np.arange(fun.shape[1]))
     fun[:, :-1] = np.take_along_axis(fun, np.maximum.accumulate(known, axis=1), axis=1)[:, :-1]
     spent = np.array([*search.spent, sampler.count])
-    return History(spent, sampler.job.space.clip(search.path), fun)
+    path = sampler.job.space.clip(search.path)
+    solver_end = path[:, -1].copy()
+    path[keeps_start, -1] = path[keeps_start, 0]
+    return History(spent, path, fun, solver_end)

@@ -1,0 +1,79 @@
+"""A search's latest replications, which show its final estimate what it may have missed."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from simopt._core.arrays import Array, HostArray
+from simopt._core.backend import Backend
+
+# A search with more replications leaves its final estimate enough to see events of 1 in 100.
+_MOST_ROWS = 4096
+_MOST_ELEMENTS = 2**23
+
+
+class Sampled(NamedTuple):
+    """Points in the user's units, `(runs, n, dim)`, with their samples and outputs, `(runs, n)`."""
+
+    points: Array
+    samples: Array
+    outputs: dict[str, Array]
+
+    def vary_at_a_point(self) -> HostArray:
+        """The runs in which two in a row at the same point differ, by more than rounding."""
+        is_same = np.all(self.points[:, 1:] == self.points[:, :-1], axis=2)
+        differs = np.zeros_like(is_same)
+        for values in self.outputs.values():
+            differs |= np.abs(np.diff(values)) > 1e-5 * np.abs(values[:, 1:])
+        return np.asarray(np.any(is_same & differs, axis=1))
+
+
+class Recent:
+    """They stay on the device as they are, so keeping them costs neither a launch nor a wait."""
+
+    def __init__(self, backend: Backend, runs: int, dim: int) -> None:
+        self._backend, self._runs = backend, runs
+        self.room = min(_MOST_ROWS, _MOST_ELEMENTS // (runs * (dim + 2)))
+        self._requests: deque[tuple[Sampled, Array | None]] = deque()
+        self._rows = 0
+
+    def add(self, request: Sampled, places: Array | None = None) -> None:
+        """With `places`, `(n,)`, there are fewer points, and those say which each row is at."""
+        rows = request.samples.shape[1]
+        if rows <= self.room:
+            self._requests.append((request, places))
+            self._rows += rows
+        while self._rows > self.room:
+            self._rows -= self._requests.popleft()[0].samples.shape[1]
+
+    def fetch(self) -> Sampled | None:
+        """All of them on the host, with the outputs that are numbers and that each request had."""
+        if not self._rows:
+            return None
+        requests, places = zip(*self._requests, strict=True)
+        names = [
+            name
+            for name, values in requests[0].outputs.items()
+            if values.ndim == 2 and all(name in each.outputs for each in requests)
+        ]
+        reals = [array for r in requests for array in (r.points, *map(r.outputs.get, names))]
+        integers = [r.samples for r in requests] + [each for each in places if each is not None]
+        reals, integers = self._backend.fetch(reals), self._backend.fetch(integers)
+        points, *outputs = (reals[i :: len(names) + 1] for i in range(len(names) + 1))
+        on_host = iter(integers[len(requests) :])
+        points = [
+            p if at is None else p[:, next(on_host)] for p, at in zip(points, places, strict=True)
+        ]
+
+        def joined(parts: list[HostArray]) -> HostArray:
+            return np.concatenate(parts, axis=1)
+
+        return Sampled(
+            joined(points).astype(np.float64),
+            joined(integers[: len(requests)]),
+            {
+                name: joined(parts).astype(np.float64)
+                for name, parts in zip(names, outputs, strict=True)
+            },
+        )

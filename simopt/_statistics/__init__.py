@@ -1,0 +1,1 @@
+"""From replications to claims: moments, intervals, rare events and paired comparisons."""
