@@ -9,7 +9,7 @@ from simopt._compiler import entry
 from simopt._compiler.built import Built
 from simopt._compiler.emitting import cuda_c, llvm, machine
 from simopt._compiler.lowering.whole import Whole
-from simopt._compiler.refusal import Place, Unfit
+from simopt._compiler.refusal import Place, Unsupported
 from simopt._compiler.typed.classes import title
 from simopt._compiler.typed.kinds import Type, in_order
 from simopt._space.space import Space
@@ -20,7 +20,7 @@ Sources = tuple[str | None, tuple[str, ...]]  # "rng" and "seed": after `x`, and
 def build(
     function: Any, space: Space, sources: Sources, for_cuda: bool, keys_in_python: Callable[[], Any]
 ) -> Built:
-    """Raises `Unfit`. `keys_in_python` runs the model to find the keys of its outputs."""
+    """Raises `Unsupported`. `keys_in_python` runs the model to find the keys of its outputs."""
     code = getattr(function, "__wrapped__", function).__code__
     place = Place(code.co_filename, code.co_firstlineno)
     whole, call = Whole(place), entry.caller(function, space, *sources)
@@ -30,7 +30,7 @@ def build(
     lowered = whole.lowered(entry.entry(call, keys), space.dim, for_cuda)
     _check_result(result, keys, place)
     if for_cuda and lowered.recursion:
-        raise Unfit("on a GPU, a function can't call itself; use a loop", lowered.recursion)
+        raise Unsupported("on a GPU, a function can't call itself; use a loop", lowered.recursion)
     names = ("",) if keys is None else tuple(map(str, keys))
     halts = {number: str(message) for message, number in whole.program.halts.items()}
     errors = whole.errors()
@@ -53,4 +53,4 @@ def _check_result(result: Type, keys: Any, place: Place) -> None:
     )
     if result and keys is None and not is_sized and not entry.may_be_number(result):
         what = title(in_order(result)[0].cls)
-        raise Unfit(f"it must return a number or named outputs, but returns {what}", place)
+        raise Unsupported(f"it must return a number or named outputs, but returns {what}", place)

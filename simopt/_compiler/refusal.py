@@ -15,8 +15,8 @@ class Place(NamedTuple):
         return f"{os.path.basename(self.file)}, line {self.line}{shown}"
 
 
-class Unfit(Exception):
-    """Something outside the subset. The text says what, and what to write instead."""
+class Unsupported(Exception):
+    """A construct that the compiler does not support. The text says what, and what to write instead."""
 
     def __init__(self, reason: str, place: Place | None = None) -> None:
         super().__init__(reason)

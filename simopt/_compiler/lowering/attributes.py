@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from simopt._compiler.lowering.invoking import Invoking
 from simopt._compiler.lowering.values import Value
 from simopt._compiler.reading.flow import Routine
-from simopt._compiler.refusal import Unfit
+from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import catalogue, protocols, words
 from simopt._compiler.runtime.draws.stream import Stream
 from simopt._compiler.territory import MISSING, is_followed, is_runtime, unwrapped
@@ -58,7 +58,7 @@ class Attributes(Invoking):
         if name == "__class__":
             return self.type_of(owner)
         if name == "__dict__":
-            raise Unfit("a kernel has no __dict__; write out a dict of the attributes")
+            raise Unsupported("a kernel has no __dict__; write out a dict of the attributes")
         return self.by_class(
             owner,
             lambda cls: self.way(owner, cls, name, after),
@@ -67,9 +67,9 @@ class Attributes(Invoking):
 
     def _missing(self, way: Way, name: str) -> Value:
         if way.lacking:
-            raise Unfit(way.lacking)
+            raise Unsupported(way.lacking)
         if way.known:
-            raise Unfit(catalogue.complaint(way.known.constant, name))
+            raise Unsupported(catalogue.complaint(way.known.constant, name))
         return self.throw(AttributeError(f"there is no attribute {name!r}"))  # type: ignore[no-any-return]
 
     def found(self, way: Way, owner: Value, name: str, missing: Callable[[], Value]) -> Value:
@@ -104,7 +104,7 @@ class Attributes(Invoking):
         def sought(way: Way, part: Value) -> Value:
             cls = next(iter(part.type)).cls
             if way.lacking and not name.endswith("__") and hasattr(cls.python, name):
-                raise Unfit(way.lacking)
+                raise Unsupported(way.lacking)
             return self.found(way, part, name, lambda: self.only(kinds.IS_UNSET))
 
         self._is_optional = True
@@ -131,7 +131,7 @@ class Attributes(Invoking):
         if isinstance(initial, classmethod):
             return self._method(self.constant(initial.__func__), self.type_of(owner))
         if hasattr(type(initial), "__get__") and not callable(initial):
-            raise Unfit(f"a kernel can't follow {type(initial).__name__}; use @property")
+            raise Unsupported(f"a kernel can't follow {type(initial).__name__}; use @property")
 
         def is_function(cls: Class) -> bool:
             return isinstance(cls.code, types.FunctionType | Routine)
@@ -187,7 +187,7 @@ class Attributes(Invoking):
             if way.inherited and way.inherited.initial.fset:
                 return self.invoke(way.inherited.initial.fset, [part, value])
             if way.inherited and is_runtime(way.inherited.owner.__module__):
-                raise Unfit(f"in a kernel, {name!r} of this object can't be set")
+                raise Unsupported(f"in a kernel, {name!r} of this object can't be set")
             return self.set_field(part, name, value) if way.has_field else self._missing(way, name)
 
         return self.by_class(owner, way, stored)
@@ -196,9 +196,9 @@ class Attributes(Invoking):
         if isinstance(thing, types.ModuleType) and is_followed(thing):
             return self.program.static(vars(thing), name)
         if not (isinstance(thing, type) and is_followed(thing)):
-            raise Unfit(catalogue.complaint(thing))
+            raise Unsupported(catalogue.complaint(thing))
         if name not in vars(thing) or not (static := self._class_attribute(thing, name)):
-            raise Unfit(f"give {name!r} a first value in the body of class {thing.__name__}")
+            raise Unsupported(f"give {name!r} a first value in the body of class {thing.__name__}")
         return static
 
 

@@ -7,7 +7,7 @@ from simopt._compiler.lowering.attributes import Attributes
 from simopt._compiler.lowering.objects import sites
 from simopt._compiler.lowering.values import Case, Value
 from simopt._compiler.reading.flow import Routine
-from simopt._compiler.refusal import Unfit
+from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import words
 from simopt._compiler.runtime.primitives import Operation
 from simopt._compiler.typed import kinds
@@ -97,7 +97,7 @@ class Builtins(Attributes):
         return sites(blocks), kinds.in_order(self.field_type(blocks, EVERY_KEY))
 
     def do_refuse(self, reason: Value) -> Value:
-        raise Unfit(kinds.in_order(reason.type)[0].constant)
+        raise Unsupported(kinds.in_order(reason.type)[0].constant)
 
     def do_halt(self, reason: Value) -> Value:
         constant = kinds.in_order(reason.type)[0].constant
@@ -117,7 +117,7 @@ class Builtins(Attributes):
     def _listed_classes(self, given: Value) -> list[Any]:
         blocks, listed = self._items_of(given)
         if [block.lengths for block in blocks] != [{len(listed)}]:
-            raise Unfit("write out the classes here, as in (int, float)")
+            raise Unsupported("write out the classes here, as in (int, float)")
         return [kind.constant for kind in listed]
 
     def do_callable(self, value: Value) -> Value:
@@ -156,7 +156,7 @@ class Builtins(Attributes):
     def _by_name(self, name: Value, action: Any) -> Value:
         names = kinds.in_order(name.type)
         if not all(isinstance(kind.constant, str) for kind in names):
-            raise Unfit("an attribute's name must be written out; keep the values in a dict")
+            raise Unsupported("an attribute's name must be written out; keep the values in a dict")
 
         def case(kind: Kind) -> Case:
             def test() -> Any:

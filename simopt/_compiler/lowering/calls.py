@@ -13,7 +13,7 @@ from simopt._compiler.lowering.frames import State
 from simopt._compiler.lowering.objects import sites
 from simopt._compiler.lowering.values import Case, Value
 from simopt._compiler.reading.flow import Routine
-from simopt._compiler.refusal import Unfit
+from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import catalogue, protocols
 from simopt._compiler.runtime.containers import hashing, text
 from simopt._compiler.runtime.primitives import Operation, Primitive
@@ -91,14 +91,14 @@ class Calls(Builtins):
             thing = hashing.hash_of
         if isinstance(thing, Operation):
             if keywords or len(arguments) != len(thing.sorts) - 1:
-                raise Unfit("in a kernel, this function takes other arguments")
+                raise Unsupported("in a kernel, this function takes other arguments")
             return self.operate(thing, arguments)
         if isinstance(thing, Primitive) or any(thing is each for each in INTROSPECTION):
             action = getattr(self, f"do_{getattr(thing, 'name', None) or thing.__name__}")
             try:
                 inspect.signature(action).bind(*arguments)
             except TypeError:
-                raise Unfit("in a kernel, this function takes other arguments") from None
+                raise Unsupported("in a kernel, this function takes other arguments") from None
             result: Value = action(*arguments)
             return result
         if isinstance(thing, types.FunctionType):
@@ -109,7 +109,7 @@ class Calls(Builtins):
             return self.invoke(protocols.member_with, [members, *arguments], keywords)
         elif isinstance(thing, type):
             return self._construct(thing, arguments, keywords)
-        raise Unfit(catalogue.complaint(real))
+        raise Unsupported(catalogue.complaint(real))
 
     def _construct(self, python: type, arguments: list[Value], keywords: State) -> Value:
         literals = [getattr(kinds.single(each.type), "constant", MISSING) for each in arguments]
@@ -147,7 +147,9 @@ class Calls(Builtins):
             return self.spread([(w, v) for (w, _), v in zip(given, values, strict=True)], calling)
         keyings = self._lengths(packed) if way == "*" else self._key_sets(packed)
         if not keyings:
-            raise Unfit(f"a kernel can't tell what {way} unpacks here; write the arguments out")
+            raise Unsupported(
+                f"a kernel can't tell what {way} unpacks here; write the arguments out"
+            )
 
         def case(keys: tuple[Any, ...]) -> Case:
             keys = self.context.kept.setdefault(keys, keys)

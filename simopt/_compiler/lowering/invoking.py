@@ -8,7 +8,7 @@ from simopt._compiler.lowering.frames import Frames, State
 from simopt._compiler.lowering.objects import sites
 from simopt._compiler.lowering.values import Value
 from simopt._compiler.reading.flow import OUTER, Routine
-from simopt._compiler.refusal import Unfit
+from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import protocols
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.code import Operand
@@ -79,7 +79,7 @@ class Invoking(Frames):
 
     def _mismatch(self, routine: Routine, reason: str) -> Any:
         if routine.is_runtime:
-            raise Unfit(reason)
+            raise Unsupported(reason)
         self.throw(TypeError(reason))
 
     def _run(self, routine: Routine, state: State, count: int) -> Value:

@@ -6,7 +6,7 @@ from typing import Any
 
 from simopt._compiler.lowering.calls import Calls
 from simopt._compiler.lowering.values import Value
-from simopt._compiler.refusal import Unfit
+from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import arithmetic, catalogue
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import find, title
@@ -87,7 +87,7 @@ class Operators(Calls):
             if way is not _NUMBER:
                 return self.call_method(part, f"__{name}__", [], {})
             if name == "invert" and not part.type.isdisjoint(BOOL):
-                raise Unfit("~ on one truth value differs between Python and NumPy; use not")
+                raise Unsupported("~ on one truth value differs between Python and NumPy; use not")
             factor = self.constant(1 if name == "pos" else -1)
             return self._numbers("xor" if name == "invert" else "mul", part, factor)
 
@@ -124,7 +124,7 @@ class Operators(Calls):
                 return self.constant(self.context.kept.setdefault(classes, classes[0] | classes[1]))
         for thing in known:
             if not callable(thing) and type(thing) is not object:
-                raise Unfit(catalogue.complaint(thing))
+                raise Unsupported(catalogue.complaint(thing))
         if name in ("eq", "ne"):
             same = self.identical(left, right)
             return same if name == "eq" else self.negated(same)
@@ -132,7 +132,9 @@ class Operators(Calls):
         if len(both) == 2 and any(
             hasattr(cls.python, f"__{name}__") and _is_value(cls) for cls in both
         ):
-            raise Unfit(f"a kernel has no {_SIGNS[name]} between {' and '.join(map(title, both))}")
+            raise Unsupported(
+                f"a kernel has no {_SIGNS[name]} between {' and '.join(map(title, both))}"
+            )
         return self.throw(TypeError(f"{_SIGNS[name]} can't be used on these values"))  # type: ignore[no-any-return]
 
     def _numbers(self, name: str, left: Value, right: Value) -> Value:

@@ -8,7 +8,7 @@ from simopt._compiler.lowering.frames import FINISHED, FRAME
 from simopt._compiler.lowering.operators import Operators
 from simopt._compiler.lowering.values import DeadEnd, Value
 from simopt._compiler.reading.flow import OUTER, Block, Constant, Operand
-from simopt._compiler.refusal import Unfit
+from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import memory, words
 from simopt._compiler.runtime.primitives import safe_point
 from simopt._compiler.territory import MISSING
@@ -108,9 +108,11 @@ class Steps(Operators):
             for self.step in block.steps:
                 try:
                     self._lower_step()
-                except Unfit as error:
+                except Unsupported as error:
                     if self.image and self._never_returns():
-                        self.context.refusals.append(Unfit(error.reason, error.place or self.place))
+                        self.context.refusals.append(
+                            Unsupported(error.reason, error.place or self.place)
+                        )
                     self.halt(error.reason)
 
     def _never_returns(self) -> bool:
@@ -191,7 +193,7 @@ class Steps(Operators):
 
     def _class_step(self) -> Value:
         if self.step.detail:
-            raise Unfit(self.step.detail)
+            raise Unsupported(self.step.detail)
         has_run = self.program.static(self.step, "has run", False)
         with self.unlikely(self.static_value(has_run).operand):
             self.halt("a class can be defined only once; move it to the top level of the module")
@@ -243,7 +245,7 @@ class Steps(Operators):
         return self.record(self.step.detail, values)
 
     def _refuse_step(self) -> Value:
-        raise Unfit(self.step.detail)
+        raise Unsupported(self.step.detail)
 
     def _poll(self) -> None:
         """Halt if the caller wants to stop. Whatever may never end passes through here."""
@@ -341,5 +343,5 @@ def _class_in(value: Value | None) -> Any:
     if value is None:
         return None
     if not isinstance(kind := kinds.single(value.type), Known):
-        raise Unfit("super needs the class that it stands in")
+        raise Unsupported("super needs the class that it stands in")
     return kind.constant

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simopt._compiler.reading.flow import Step
-from simopt._compiler.refusal import Place, Unfit
+from simopt._compiler.refusal import Place, Unsupported
 from simopt._compiler.runtime import words
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.code import Code, Operand
@@ -40,7 +40,7 @@ class Context:
     outside: Outside
     image: Image | None = None
     called: dict[Instance, None] = field(default_factory=dict)
-    refusals: list[Unfit] = field(default_factory=list)
+    refusals: list[Unsupported] = field(default_factory=list)
     kept: dict[Any, Any] = field(default_factory=dict)  # constants that each walk must agree on
 
 
@@ -163,8 +163,8 @@ class Values:
         self.halt("compiled code has met a value that it didn't foresee, which is simopt's fault")
 
     def choose(self, cases: Iterable[Case]) -> Value:
-        """The first case whose test holds. One that is unfit halts, unless no other can go on."""
-        code, ends, unfit = self.code, [], None
+        """The first case whose test holds. An unsupported one halts, unless no other can go on."""
+        code, ends, unsupported = self.code, [], None
         for test, action in cases:
             here, following = code.label(), code.label()
             if test:
@@ -175,14 +175,14 @@ class Values:
                 code.end("jump", end)
             except DeadEnd:
                 pass
-            except Unfit as error:
-                unfit = unfit or error
+            except Unsupported as error:
+                unsupported = unsupported or error
                 with suppress(DeadEnd):
                     self.halt(error.reason)
             if test:
                 code.enter(following)
         if not ends:
-            raise unfit or DeadEnd
+            raise unsupported or DeadEnd
         merged, done = kinds.union(value.type for value, _ in ends), code.label()
         result = code.variable("f" if kinds.is_float(merged) else "i")
         for value, end in ends:

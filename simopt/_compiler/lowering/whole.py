@@ -69,7 +69,7 @@ class Whole:
 
     @_working_hard()
     def lowered(self, function: Any, inputs: int, shares_constants: bool) -> Lowered:
-        """Raises `Unfit` for the first thing outside the subset that can be reached."""
+        """Raises `Unsupported` for the first thing outside the subset that can be reached."""
         entry, context = self.typed(function), self._context
         plan = _plan(entry)
         context.image = Image(self.program, self.outside, inputs, shares_constants)

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from simopt._compiler.refusal import Unfit
+from simopt._compiler.refusal import Unsupported
 from simopt._compiler.territory import text_of
 from simopt._core.readings import all_code
 
@@ -29,7 +29,7 @@ def definition_of(function: Any) -> Definition:
     # pytest compiles its own version of each assert.
     is_rewritten = any("@py" in name for each in all_code(code) for name in each.co_names)
     if not nodes or not (is_rewritten or _is_among(code, compiled)):
-        raise Unfit(
+        raise Unsupported(
             f"the file of {function.__name__} has been edited since it was imported; import it "
             "again, or restart Python"
             if text and code.co_filename != "<string>"
@@ -120,7 +120,7 @@ def _by_columns(nodes: list[Definition], code: types.CodeType) -> Definition:
                 yield node
 
     if not (found := list(holding())):
-        raise Unfit("several lambdas share this line; give each a line of its own")
+        raise Unsupported("several lambdas share this line; give each a line of its own")
     return max(found, key=lambda node: node.col_offset)
 
 

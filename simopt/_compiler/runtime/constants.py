@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._compiler.refusal import Unfit
+from simopt._compiler.refusal import Unsupported
 from simopt._compiler.survey import attributes_of, count_arguments
 from simopt._compiler.territory import MISSING, is_followed, is_runtime
 
@@ -25,10 +25,10 @@ class Items:
 
 
 def parts_of(value: Any) -> dict[str, Any]:
-    """Raises `Unfit` if compiled code can't look into it."""
+    """Raises `Unsupported` if compiled code can't look into it."""
     kind = type(value)
     if isinstance(value, type | types.FunctionType | types.ModuleType) or value is MISSING:
-        raise Unfit("it is known by name alone")
+        raise Unsupported("it is known by name alone")
     if isinstance(value, logging.Logger):
         return {}
     if isinstance(value, enum.Enum):
@@ -36,12 +36,12 @@ def parts_of(value: Any) -> dict[str, Any]:
         return public | {"name": value.name, "value": value.value}
     if is_runtime(kind.__module__) and kind.__module__ != "random":
         if callable(value):
-            raise Unfit("it is a primitive")
+            raise Unsupported("it is a primitive")
         own = {"$" + n[1:] if n.startswith("_") else n: part for n, part in vars(value).items()}
         return own | ({"args": value.args} if isinstance(value, BaseException) else {})
     built_in = _built_in_parts(value)
     if built_in is None and not is_followed(kind) and kind is not types.SimpleNamespace:
-        raise Unfit("it is a library's")
+        raise Unsupported("it is a library's")
     return (built_in or {}) | (attributes_of(value) if is_followed(kind) or not built_in else {})
 
 
@@ -66,7 +66,7 @@ def _built_in_parts(value: Any) -> dict[str, Any] | None:
         return {"$members": dict.fromkeys(value)}
     if type(value) is np.ndarray and value.ndim in (1, 2) and value.dtype.kind in "biufUO":
         if value.dtype.kind == "f" and value.dtype != float:
-            raise Unfit("it has another precision")
+            raise Unsupported("it has another precision")
         items = list(value) if value.ndim > 1 else value
         return {"$items": Items(items), "$start": 0, "$size": len(value), "$stride": 1}
     if isinstance(value, range | slice):

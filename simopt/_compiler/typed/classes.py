@@ -6,7 +6,7 @@ import types
 import typing
 from typing import Any
 
-from simopt._compiler.refusal import Unfit
+from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import catalogue, protocols
 from simopt._compiler.territory import is_followed, is_runtime
 from simopt._compiler.typed.kinds import Class
@@ -40,8 +40,8 @@ def _bases(python: type) -> tuple[type, ...]:
             own.append(protocols.WholeMember)
         elif not (base in _EMPTY or issubclass(base, enum.Enum | BaseException)):
             if base is python:
-                raise Unfit(catalogue.complaint(python))
-            raise Unfit(
+                raise Unsupported(catalogue.complaint(python))
+            raise Unsupported(
                 f"{python.__name__} inherits from {base.__name__}, which a kernel doesn't have; "
                 "keep what it needs in attributes of a plain class"
             )
@@ -59,7 +59,7 @@ def _check_magic(base: type) -> None:
     ]
     if found or is_followed(type(base)):
         what = f"{base.__name__}.{found[0]}" if found else f"the metaclass of {base.__name__}"
-        raise Unfit(f"a kernel can't follow {what}; use plain attributes and methods")
+        raise Unsupported(f"a kernel can't follow {what}; use plain attributes and methods")
 
 
 def _check_overrides(own: list[type], library: type) -> None:
@@ -72,7 +72,7 @@ def _check_overrides(own: list[type], library: type) -> None:
             is_free = name in _FREE or not (callable(part) and hasattr(library, name))
             if not is_free and (is_inner or not is_simpys):
                 instead = "override only public methods" if is_simpys else "give it another name"
-                raise Unfit(
+                raise Unsupported(
                     f"{base.__name__}.{name} replaces a part of {library.__name__}'s own workings; "
                     f"{instead}"
                 )
@@ -117,7 +117,7 @@ def is_instance(cls: Class, wanted: Any) -> bool:
     if isinstance(wanted, types.UnionType):
         return any(is_instance(cls, each) for each in wanted.__args__)
     if not isinstance(wanted, type):
-        raise Unfit("isinstance and except need classes here")
+        raise Unsupported("isinstance and except need classes here")
     is_general = is_runtime(wanted.__module__) or wanted.__module__.startswith("simpy")
     return (is_general and catalogue.stand_in_class(wanted) in cls.bases) or issubclass(
         cls.python, wanted

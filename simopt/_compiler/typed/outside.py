@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._compiler.refusal import Unfit
+from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import catalogue, words
 from simopt._compiler.runtime.constants import Items, parts_of
 from simopt._compiler.territory import MISSING, UNBOUND, unwrapped
@@ -55,7 +55,9 @@ class Outside:
             return kinds.A_FLOAT, float(value) if value == value else float("nan")
         if type(value) is int:
             if value != words.signed(value):
-                raise Unfit("a kernel's whole numbers end at 2**63; write this one as a float")
+                raise Unsupported(
+                    "a kernel's whole numbers end at 2**63; write this one as a float"
+                )
             return self._program.literal(value), value
         key = value if type(value) is str else id(value)
         if key not in self._met:
@@ -69,7 +71,7 @@ class Outside:
         try:
             parts = parts_of(value)
             cls = class_of(self._program, type(value))
-        except Unfit:  # which matters only if the model uses it
+        except Unsupported:  # which matters only if the model uses it
             return self._program.known(value), None
         is_text = type(value) is str
         if home is None or isinstance(value, enum.Enum) or (is_text and home != "many"):
@@ -84,7 +86,9 @@ class Outside:
         site, values = self._program.site(home, BLOCK_CLASS), block.values
         self._words += len(values)
         if self._words > MOST_WORDS:
-            raise Unfit(f"a compiled model can read at most {MOST_WORDS:,} numbers from outside")
+            raise Unsupported(
+                f"a compiled model can read at most {MOST_WORDS:,} numbers from outside"
+            )
         is_short = len(values) <= _MOST_KEYS
         if is_short:
             site.lengths.add(len(values))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from simopt._compiler.reading.flow import Block, Routine, Step
 from simopt._compiler.reading.statements import read
-from simopt._compiler.refusal import Place, Unfit
+from simopt._compiler.refusal import Place, Unsupported
 from simopt._compiler.runtime import primitives, words
 from simopt._compiler.territory import UNBOUND, cell_value
 from simopt._compiler.typed.kinds import (
@@ -114,7 +114,7 @@ class Program:
         elif len(repeats) > 1:
             self.instances[key] = repeats[0]
         if len(self.instances) > _MOST_INSTANCES:
-            raise Unfit("the model is too large to compile")
+            raise Unsupported("the model is too large to compile")
         if key not in self.instances:
             self.instances[key] = Instance(len(self.instances), routine, caller, place)
             self.instances[key].runs_once = once
@@ -128,7 +128,9 @@ class Program:
         if key not in self.classes:
             tag = words.FIRST_FREE_TAG + len(self.classes)
             if tag >= words.WIDE_TAG:
-                raise Unfit("the model reads too many objects that aren't numbers, texts or lists")
+                raise Unsupported(
+                    "the model reads too many objects that aren't numbers, texts or lists"
+                )
             self.classes[key] = Class(tag, python, bases)
             self.classes[key].code = code
         return self.classes[key]

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from simopt._compiler import built as cache
-from simopt._compiler.refusal import Unfit
+from simopt._compiler.refusal import Unsupported
 from simopt._compiler.survey import Survey
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.model import Model, NumbaRefusal, compiled_model, refusal
@@ -121,14 +121,15 @@ def _compiled(
     for_cuda = target.device != "cpu"
     try:
         return target.load(compiled_model(function, space, survey, file, for_cuda))
-    except Unfit as unfit:
+    except Unsupported as unsupported:
         if first is None:
-            raise refusal(function, unfit, for_cuda) from None
+            raise refusal(function, unsupported, for_cuda) from None
         if not isinstance(first, NumbaRefusal):
             return first
         if not first.where:
             raise first from None
         numba = "Numba for CUDA" if for_cuda else "Numba, which has more of NumPy but no classes,"
-        more = f". {numba} stops at {first.where}" * (first.where != str(unfit.place))
-        more += ". The CPU has more of NumPy: docs/gpu.md lists what a GPU lacks" * for_cuda
-        raise refusal(function, unfit, for_cuda, more) from None
+        more = f". {numba} stops at {first.where}" if first.where != str(unsupported.place) else ""
+        if for_cuda:
+            more += ". The CPU has more of NumPy: docs/gpu.md lists what a GPU lacks"
+        raise refusal(function, unsupported, for_cuda, more) from None

@@ -9,7 +9,7 @@ import numpy as np
 
 from simopt._compiler import built as cache
 from simopt._compiler.built import Built
-from simopt._compiler.refusal import Unfit
+from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import words
 from simopt._compiler.survey import Survey
 from simopt._core.arrays import HostArray
@@ -67,9 +67,9 @@ def compiled_model(
     return Model(built, file, is_new=True)
 
 
-def refusal(function: Any, unfit: Unfit, for_cuda: bool, more: str = "") -> SimulatorError:
-    where = " for a GPU" * for_cuda + (f" at {unfit.place}" if unfit.place else "")
-    return SimulatorError(f"kernel {function.__name__} won't compile{where}: {unfit.reason}{more}")
+def refusal(function: Any, error: Unsupported, for_cuda: bool, more: str = "") -> SimulatorError:
+    where = (" for a GPU" if for_cuda else "") + (f" at {error.place}" if error.place else "")
+    return SimulatorError(f"kernel {function.__name__} won't compile{where}: {error.reason}{more}")
 
 
 class ModelOnCpu:
