@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import simopt
-from simopt._compiler.survey import Survey
+from simopt._compiler.snapshot import Snapshot
 from simopt._core.backend import Backend
 from simopt._simulators.kernel.cpu import KernelOracle
 from simopt._simulators.kernel.in_python import InPython, outputs_of
@@ -43,7 +43,7 @@ def compiled_rows(model, point, count):
 
 def python_rows(model, point, count):
     space = point_space(point)
-    python, rows = InPython(model, space, Survey(model)), []
+    python, rows = InPython(model, space, Snapshot(model)), []
     for sample in range(count):
         with python.unseen():
             try:

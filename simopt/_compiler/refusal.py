@@ -16,7 +16,7 @@ class Place(NamedTuple):
 
 
 class Unsupported(Exception):
-    """A construct that the compiler does not support. The text says what, and what to write instead."""
+    """A construct outside the subset. The text says which, and what to write instead."""
 
     def __init__(self, reason: str, place: Place | None = None) -> None:
         super().__init__(reason)

@@ -7,7 +7,6 @@ import numbers
 import types
 from collections import deque
 from collections.abc import Mapping
-from contextlib import suppress
 from enum import Enum
 from pathlib import PurePath
 from typing import Any
@@ -22,13 +21,19 @@ _AS_TEXT = (str, bytes, range, Enum, datetime.date, datetime.time, datetime.time
 
 def data_outline(value: Any, depth: int = _DEEPEST, met: dict[int, Any] | None = None) -> str:
     """Data in full. Objects, functions and files are parts of their own, so here they are names."""
+    try:
+        return _outline(value, depth, {} if met is None else met)
+    except Exception:  # an object may answer any question with any error
+        return type(value).__name__
+
+
+def _outline(value: Any, depth: int, met: dict[int, Any]) -> str:
     if value is None or isinstance(value, _AS_TEXT):
         return repr(value) if isinstance(value, str) else str(value)
     if isinstance(value, numbers.Number | np.bool_):
         return str(value)
     if isinstance(value, PurePath | types.ModuleType | type) or not depth:
         return value.__qualname__ if isinstance(value, type) else ""
-    met = {} if met is None else met
     if isinstance(value, list | dict):
         if id(value) in met:  # as in a graph, whose nodes list each other
             return "again"
@@ -38,9 +43,8 @@ def data_outline(value: Any, depth: int = _DEEPEST, met: dict[int, Any] | None =
     if isinstance(value, list | tuple | deque | set | frozenset):
         items = [data_outline(item, depth - 1, met) for item in list(value)]
         return str(sorted(items) if isinstance(value, set | frozenset) else items)
-    with suppress(Exception):  # anything may go wrong in another library's object
-        if hasattr(type(value), "shape"):
-            return _table_outline(value, depth - 1)
+    if hasattr(type(value), "shape"):
+        return _table_outline(value, depth - 1)
     return value.__qualname__ if inspect.isroutine(value) else type(value).__name__
 
 

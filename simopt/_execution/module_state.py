@@ -8,7 +8,8 @@ from collections.abc import Collection, Iterator
 from enum import EnumType
 from typing import Any, NamedTuple
 
-from simopt._core.readings import imports_in, is_installed, operands, readings
+from simopt._core.dependencies import Dependencies, imports_in, operands
+from simopt._core.user_code import is_user_module
 from simopt._execution.unpickling import loads_at_home
 
 _DEEPEST = 3
@@ -35,11 +36,11 @@ def patches_for(model: Any, sent_whole: Collection[str]) -> list[Patch]:
     A module in `sent_whole` travels inside the model. Its definitions are only put where `pickle`
     would look for them, for a model that starts processes of its own.
     """
-    patches, found = [], readings(model, in_ours=True)
-    codes = [reading.value for reading in found if isinstance(reading.value, types.CodeType)]
+    patches, found = [], Dependencies(model, in_ours=True).variables
+    codes = [variable.value for variable in found if isinstance(variable.value, types.CodeType)]
     late = {name for code in codes for name in imports_in(code)}
     assigned = {name for code in codes for name in operands(code, "STORE_GLOBAL")}
-    for owner, name, value, _ in found:
+    for owner, name, value, *_ in found:
         place = _place_of(owner)
         if place is None or isinstance(value, types.ModuleType):
             continue
@@ -80,7 +81,7 @@ def _parts(patch: Patch, depth: int) -> Iterator[Patch]:
     value, steps = patch.value, {}
     if isinstance(value, dict):
         steps = {(key,): item for key, item in value.items() if isinstance(key, str | int)}
-    elif isinstance(value, types.SimpleNamespace) or not is_installed(type(value).__module__):
+    elif isinstance(value, types.SimpleNamespace) or is_user_module(type(value).__module__):
         steps = dict(getattr(value, "__dict__", {}))
     for step, item in steps.items() if depth else ():
         part = patch._replace(path=(*patch.path, step), value=item)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simopt._core.errors import Outcome, SimulatorError, cause_of
-from simopt._core.readings import is_installed
+from simopt._core.user_code import is_user_module
 from simopt._execution.module_state import Patch, patches_for, sendable, this_process
 from simopt._execution.patching import apply
 from simopt._execution.unpickling import loads_at_home
@@ -86,7 +86,7 @@ def _loose_module(thing: Any) -> Any:
     """The module that defines a thing, if it is the user's own and not an installed one."""
     name = getattr(getattr(thing, "func", thing), "__module__", None) or ""
     module = sys.modules.get(name)
-    is_loose = hasattr(module, "__file__") and "." not in name and not is_installed(name)
+    is_loose = hasattr(module, "__file__") and "." not in name and is_user_module(name)
     return module if is_loose else None
 
 

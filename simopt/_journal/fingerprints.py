@@ -17,7 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.readings import all_code, is_installed
+from simopt._core.dependencies import all_code
+from simopt._core.user_code import is_user_module
 
 _DEEPEST = 5
 _MARK = "2:"
@@ -102,8 +103,9 @@ class _Outline:
         module = getattr(thing, "__module__", "") or ""
         if module.partition("._")[0] in ("simopt", "oracles"):
             return ""
-        self.met_library |= is_installed(module)
-        if is_installed(module) or getattr(thing, "__name__", "") == "<lambda>":
+        is_library = not is_user_module(module)
+        self.met_library |= is_library
+        if is_library or getattr(thing, "__name__", "") == "<lambda>":
             self.differs = True
             if not self._first_format:
                 return "left out"

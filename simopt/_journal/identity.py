@@ -1,5 +1,6 @@
 """Telling whether a journal's records came from the model at hand, part by part."""
 
+import bisect
 import functools
 import hashlib
 import inspect
@@ -13,9 +14,9 @@ from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import Any
 
+from simopt._core.dependencies import UNBOUND, Dependencies, Variable, all_code
 from simopt._core.files import is_held
 from simopt._core.outline import data_outline, hashed
-from simopt._core.readings import Reading, all_code, readings
 from simopt._journal.fingerprints import code_outline, name_of
 from simopt._space.kinds import is_plain
 from simopt._space.space import Space
@@ -45,23 +46,34 @@ def model_parts(simulator: Any, objective: Any, space: Space) -> dict[str, dict[
     }
     for label, file in getattr(simulator, "_files_read", list)():
         groups["state"][label].append(_contents(file))
-    composed = readings(objective.function) if hasattr(objective, "function") else []
+    composed = [objective.function] if hasattr(objective, "function") else []
     objects = [value for value in space.given[len(space.fixed) :] if not is_plain(value)]
     given: Any = functools.partial(dict, **space.fixed | ({"choices": objects} if objects else {}))
-    for reading in [*readings(simulator), *composed, *readings(given)]:
-        label, own = _label(reading), groups["settings" if reading.declared else "state"]
-        for part, value in _entries(label, reading.value, 3):
-            own[part].append(_outline(value))
-        for path in _paths(reading.value, 3):
-            with suppress(OSError, ValueError):
-                if path.is_file():
-                    own[f"the file name in {label}"].append(path.name)
-                where = path.name if reading.name == "__code__" else f"in {label}"
-                groups["state"][f"the file {where}"].append(_contents(path))
+    for root in (simulator, *composed, given):
+        for variable in Dependencies(root).variables:
+            for is_setting, label, text in _parts(variable):
+                if variable.indirect:  # as in a set, whose members come in any order
+                    bisect.insort(groups["state"][f"{label}, read indirectly"], text)
+                else:
+                    groups["settings" if is_setting else "state"][label].append(text)
     return {
         group: {label: hashed(str(outlines)) for label, outlines in parts.items()}
         for group, parts in groups.items()
     }
+
+
+def _parts(variable: Variable) -> Iterator[tuple[bool, str, str]]:
+    """Each part of a variable's value: whether it is a setting, its label and its outline."""
+    label = _label(variable)
+    with suppress(Exception):  # an object may answer any question with any error
+        for part, value in _entries(label, variable.value, 3):
+            yield variable.declared, part, _outline(value)
+        for path in _paths(variable.value, 3):
+            with suppress(OSError, ValueError):
+                if path.is_file():
+                    yield variable.declared, f"the file name in {label}", path.name
+                where = path.name if variable.name == "__code__" else f"in {label}"
+                yield False, f"the file {where}", _contents(path)
 
 
 def changed(saved: dict[str, str], current: dict[str, str]) -> list[str]:
@@ -69,8 +81,8 @@ def changed(saved: dict[str, str], current: dict[str, str]) -> list[str]:
     return [label for label, digest in current.items() if saved.get(label, digest) != digest]
 
 
-def _label(reading: Reading) -> str:
-    owner, name = reading.owner, reading.name
+def _label(variable: Variable) -> str:
+    owner, name = variable.owner, variable.name
     if isinstance(owner, functools.partial):
         return f"argument {name}"
     if isinstance(owner, types.FunctionType) and name.startswith("__"):
@@ -137,6 +149,8 @@ def _outline(value: Any) -> str:
             if lines and value.co_name != "<lambda>":
                 return "".join(inspect.getblock(lines))
         return code_outline(value)
+    if value is UNBOUND:  # an empty slot
+        return data_outline(None)
     is_whole = isinstance(value, float) and value.is_integer()  # 7.0 is the same setting as 7
     return data_outline(int(value) if is_whole else value)
 

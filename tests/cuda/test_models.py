@@ -7,7 +7,7 @@ from cupy.cuda import nvrtc
 from twins import STYLES, imported
 
 import simopt
-from simopt._compiler.survey import Survey
+from simopt._compiler.snapshot import Snapshot
 from simopt._simulators.kernel.model import compiled_model
 from simopt._space.declaration import point_space
 
@@ -15,7 +15,7 @@ from simopt._space.declaration import point_space
 @pytest.mark.parametrize("file", STYLES, ids=lambda file: file.stem)
 def test_each_style_compiles_with_no_heap(file):
     style = imported(file)
-    model = compiled_model(style.model, point_space(style.POINT), Survey(style.model), None, True)
+    model = compiled_model(style.model, point_space(style.POINT), Snapshot(style.model), None, True)
     program = nvrtc.createProgram(model.built.code.decode(), "model.cu", [], [])
     try:
         nvrtc.compileProgram(program, ["-arch=compute_80"])

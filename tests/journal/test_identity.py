@@ -201,3 +201,88 @@ def test_what_an_objective_reads_is_compared_too():
     tune(model, objective=weighted(1), budget=40)
     with pytest.warns(simopt.SimoptWarning, match=r"\(weight\)"):
         tune(model, objective=weighted(-1), budget=40)
+
+
+class Setting:
+    """A descriptor that refuses to be read from its class."""
+
+    def __init__(self, value):
+        self.value = value
+
+    def __get__(self, instance, owner):
+        if instance is None:
+            raise RuntimeError("only for instances")
+        return self.value
+
+
+class Unloaded:
+    """A lazy proxy, which fails at any question."""
+
+    @property
+    def __class__(self):
+        raise RuntimeError("not loaded")
+
+
+def with_member(member, demand=0):
+    class Model(Shop):
+        extra = member
+
+    return Model(demand)
+
+
+def slotted(value):
+    class Site:
+        __slots__ = ("demand", "unset")
+
+        def __getattr__(self, name):
+            raise KeyError(name)
+
+    site = Site()
+    site.demand = value
+    return Shop(site)
+
+
+READ_THROUGH = {
+    "cached property": lambda value: with_member(functools.cached_property(lambda _: value)),
+    "descriptor": lambda value: with_member(Setting(value)),
+    "beside a descriptor": lambda value: with_member(Setting(0), value),
+    "beside a failing property": lambda value: with_member(property(lambda _: 1 / 0), value),
+    "beside a proxy": lambda value: Shop([Unloaded(), value]),
+    "setter": lambda value: with_member(property(None, lambda *_: value)),
+    "partial method": lambda value: with_member(functools.partialmethod(lambda _: value)),
+    "dispatch": lambda value: with_member(functools.singledispatchmethod(lambda *_: value)),
+    "slot": slotted,
+    "set": lambda value: Shop({Shop(value + step) for step in range(9)}),
+    "key": lambda value: Shop({Shop(value): 0}),
+    "long list": lambda value: Shop([*range(1000), Shop(value)]),
+}
+
+
+@pytest.mark.parametrize("name", READ_THROUGH)
+def test_a_change_is_noticed_whatever_holds_the_value(name):
+    first = tune(READ_THROUGH[name](2))
+    with pytest.warns(simopt.SimoptWarning, match="may have changed"):
+        tune(READ_THROUGH[name](7))
+    assert tune(READ_THROUGH[name](2)).message == first.message
+
+
+@dataclasses.dataclass
+class Depot:
+    demand: float
+
+    @functools.cached_property
+    def plant(self):
+        return Shop(self.demand)
+
+    def __call__(self, rate, rng):
+        return self.plant(rate, rng)
+
+
+@pytest.mark.parametrize("is_cached_at_first", [False, True])
+def test_a_value_that_is_cached_between_two_calls_is_no_difference(is_cached_at_first):
+    model = Depot(2)
+    if is_cached_at_first:
+        assert model.plant.demand == 2
+    assert tune(model).ci == tune(model).ci == tune(Depot(2)).ci
+    with pytest.raises(ValueError, match=r"Depot\.demand differs"):
+        tune(Depot(7))

@@ -12,11 +12,12 @@ from simopt._compiler.reading.flow import Routine
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import catalogue, protocols, words
 from simopt._compiler.runtime.draws.stream import Stream
-from simopt._compiler.territory import MISSING, is_followed, is_runtime, unwrapped
+from simopt._compiler.territory import MISSING, unwrapped
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import class_of, declared, find, title
 from simopt._compiler.typed.kinds import Class, Known
 from simopt._compiler.typed.program import Static
+from simopt._core.user_code import is_compilable, is_runtime
 
 
 class Way(NamedTuple):
@@ -150,7 +151,7 @@ class Attributes(Invoking):
         return self.by_class(value, lambda cls: cls.python, lambda python, _: self.constant(python))
 
     def _of_known(self, thing: Any, name: str) -> Value | None:
-        if isinstance(thing, types.ModuleType) and is_followed(thing) and name in vars(thing):
+        if isinstance(thing, types.ModuleType) and is_compilable(thing) and name in vars(thing):
             return self.static_value(self.program.static(vars(thing), name))
         if isinstance(thing, enum.EnumType) and name in thing.__members__:
             return self.constant(thing[name])
@@ -165,7 +166,7 @@ class Attributes(Invoking):
         return None if found is MISSING else self.constant(found)
 
     def _class_attribute(self, python: type, name: str) -> Static | None:
-        is_compiled = is_followed(catalogue.stand_in_class(python)) or issubclass(
+        is_compiled = is_compilable(catalogue.stand_in_class(python)) or issubclass(
             python, BaseException
         )
         return find(self.program, class_of(self.program, python), name) if is_compiled else None
@@ -193,9 +194,9 @@ class Attributes(Invoking):
         return self.by_class(owner, way, stored)
 
     def _settable(self, thing: Any, name: str) -> Static:
-        if isinstance(thing, types.ModuleType) and is_followed(thing):
+        if isinstance(thing, types.ModuleType) and is_compilable(thing):
             return self.program.static(vars(thing), name)
-        if not (isinstance(thing, type) and is_followed(thing)):
+        if not (isinstance(thing, type) and is_compilable(thing)):
             raise Unsupported(catalogue.complaint(thing))
         if name not in vars(thing) or not (static := self._class_attribute(thing, name)):
             raise Unsupported(f"give {name!r} a first value in the body of class {thing.__name__}")

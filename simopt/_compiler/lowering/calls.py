@@ -17,12 +17,13 @@ from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import catalogue, protocols
 from simopt._compiler.runtime.containers import hashing, text
 from simopt._compiler.runtime.primitives import Operation, Primitive
-from simopt._compiler.territory import MISSING, is_followed, is_runtime
+from simopt._compiler.territory import MISSING
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import class_of, find
 from simopt._compiler.typed.kinds import Class, Known
 from simopt._compiler.typed.outside import NEW_KEY, REWRITTEN
 from simopt._compiler.typed.records import tuple_maker
+from simopt._core.user_code import is_compilable, is_runtime
 
 Calling = Callable[[list[Value], State], Value]
 _MOST_UNPACKED = 6  # items after a star, if their number shows only as the model runs
@@ -102,7 +103,7 @@ class Calls(Builtins):
             result: Value = action(*arguments)
             return result
         if isinstance(thing, types.FunctionType):
-            if is_followed(thing) or is_runtime(thing.__module__):
+            if is_compilable(thing) or is_runtime(thing.__module__):
                 return self.invoke(thing, arguments, keywords)
         elif isinstance(thing, enum.EnumType):
             members = self._members(thing, by_name=False)
@@ -113,7 +114,7 @@ class Calls(Builtins):
 
     def _construct(self, python: type, arguments: list[Value], keywords: State) -> Value:
         literals = [getattr(kinds.single(each.type), "constant", MISSING) for each in arguments]
-        is_plain_error = issubclass(python, BaseException) and not is_followed(python)
+        is_plain_error = issubclass(python, BaseException) and not is_compilable(python)
         is_raised_at_once = self.block.steps[-1].action == "raise"
         if is_plain_error and is_raised_at_once and all(type(each) is str for each in literals):
             return self.error(python(*literals))

@@ -10,7 +10,7 @@ from typing import Any
 
 from simopt._compiler.reading.scopes import Scope, own_nodes
 from simopt._compiler.reading.source import defines, definition_of, remember
-from simopt._compiler.territory import cell_value
+from simopt._core.dependencies import cell_value
 
 _MAKERS = {"field", "auto", "count", "list", "dict", "set", "deque", "defaultdict", "float", "int"}
 _MOVE_IT = "define the class at the top level of the module"

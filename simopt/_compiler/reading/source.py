@@ -11,7 +11,7 @@ from typing import Any
 
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.territory import text_of
-from simopt._core.readings import all_code
+from simopt._core.dependencies import all_code
 
 Definition = ast.FunctionDef | ast.Lambda
 _TREE = "_simopt_tree"

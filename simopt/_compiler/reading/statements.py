@@ -23,7 +23,7 @@ from simopt._compiler.reading.scopes import Scope, parameter_names, statements_o
 from simopt._compiler.reading.simplifying import Simplifier
 from simopt._compiler.reading.source import definition_of
 from simopt._compiler.runtime import protocols
-from simopt._compiler.territory import is_runtime
+from simopt._core.user_code import is_runtime
 
 
 def read(function: Any) -> Routine:

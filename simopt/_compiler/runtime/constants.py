@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from simopt._compiler.refusal import Unsupported
-from simopt._compiler.survey import attributes_of, count_arguments
-from simopt._compiler.territory import MISSING, is_followed, is_runtime
+from simopt._compiler.snapshot import count_arguments, stored_attributes
+from simopt._compiler.territory import MISSING
+from simopt._core.user_code import is_compilable, is_runtime
 
 
 @dataclass(eq=False)
@@ -40,9 +41,10 @@ def parts_of(value: Any) -> dict[str, Any]:
         own = {"$" + n[1:] if n.startswith("_") else n: part for n, part in vars(value).items()}
         return own | ({"args": value.args} if isinstance(value, BaseException) else {})
     built_in = _built_in_parts(value)
-    if built_in is None and not is_followed(kind) and kind is not types.SimpleNamespace:
+    if built_in is None and not is_compilable(kind) and kind is not types.SimpleNamespace:
         raise Unsupported("it is a library's")
-    return (built_in or {}) | (attributes_of(value) if is_followed(kind) or not built_in else {})
+    own = stored_attributes(value) if is_compilable(kind) or not built_in else {}
+    return (built_in or {}) | own
 
 
 def _built_in_parts(value: Any) -> dict[str, Any] | None:

@@ -8,10 +8,10 @@ from typing import Any
 
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import catalogue, protocols
-from simopt._compiler.territory import is_followed, is_runtime
 from simopt._compiler.typed.kinds import Class
 from simopt._compiler.typed.program import Program, Static
 from simopt._compiler.typed.records import readable
+from simopt._core.user_code import is_compilable, is_runtime
 
 _EMPTY: tuple[Any, ...] = (object, abc.ABC, typing.Generic, typing.Protocol)
 _MAGIC = ("__getattr__", "__getattribute__", "__setattr__", "__new__", "__del__")
@@ -31,7 +31,7 @@ def _bases(python: type) -> tuple[type, ...]:
         if (stand_in := catalogue.stand_in_class(base)) is not base:
             _check_overrides(own, base)
             return (*own, *_bases(stand_in))
-        if is_followed(base):
+        if is_compilable(base):
             _check_magic(base)
             own.append(base)
         elif base is BaseException:
@@ -55,9 +55,11 @@ def _check_magic(base: type) -> None:
     )
     found = [name for name in _MAGIC if name in vars(base) and name not in made_for_it]
     found += [
-        n for n, part in vars(base).items() if is_followed(type(part)) and hasattr(part, "__get__")
+        n
+        for n, part in vars(base).items()
+        if is_compilable(type(part)) and hasattr(part, "__get__")
     ]
-    if found or is_followed(type(base)):
+    if found or is_compilable(type(base)):
         what = f"{base.__name__}.{found[0]}" if found else f"the metaclass of {base.__name__}"
         raise Unsupported(f"a kernel can't follow {what}; use plain attributes and methods")
 

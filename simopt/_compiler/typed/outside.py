@@ -9,11 +9,12 @@ import numpy as np
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import catalogue, words
 from simopt._compiler.runtime.constants import Items, parts_of
-from simopt._compiler.territory import MISSING, UNBOUND, unwrapped
+from simopt._compiler.territory import MISSING, unwrapped
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import class_of
 from simopt._compiler.typed.kinds import BLOCK_CLASS, Item, Kind, Site, Stored, widened
 from simopt._compiler.typed.program import Program, Static
+from simopt._core.dependencies import UNBOUND
 
 ANY_KEY, EVERY_KEY = ("any",), ("every",)  # a block's cells: for keys not known, and for all
 NEW_KEY = ("new",)  # an empty cell, whose readers hear of each new key

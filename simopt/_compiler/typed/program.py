@@ -11,7 +11,6 @@ from simopt._compiler.reading.flow import Block, Routine, Step
 from simopt._compiler.reading.statements import read
 from simopt._compiler.refusal import Place, Unsupported
 from simopt._compiler.runtime import primitives, words
-from simopt._compiler.territory import UNBOUND, cell_value
 from simopt._compiler.typed.kinds import (
     INT_CLASS,
     Cell,
@@ -23,6 +22,7 @@ from simopt._compiler.typed.kinds import (
     Type,
     joined,
 )
+from simopt._core.dependencies import UNBOUND, cell_value
 
 _MOST_INSTANCES, _MOST_ONCE = 30_000, 3000
 _MOST_COPIED_STEPS = 150  # of a model's function; further calls of it share one instance

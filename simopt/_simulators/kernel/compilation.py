@@ -13,7 +13,7 @@ from typing import Any
 
 from simopt._compiler import built as cache
 from simopt._compiler.refusal import Unsupported
-from simopt._compiler.survey import Survey
+from simopt._compiler.snapshot import Snapshot
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.model import Model, NumbaRefusal, compiled_model, refusal
 from simopt._simulators.signature import read_convention
@@ -24,7 +24,7 @@ from simopt._space.space import Space
 class Compilation:
     """A kernel's compiled code, how far it has been checked, and what was found."""
 
-    survey: Survey
+    snapshot: Snapshot
     compiled: Any
     made_for: tuple[str, ...]  # the target's identity
     chunks: int = 0
@@ -70,7 +70,7 @@ class SentModel:
 
                 built = for_this_processor(built)
             loaded = target.load(Model(built, None, is_new=False))
-            self.compiled[target.device] = Compilation(Survey(), loaded, target.identity())
+            self.compiled[target.device] = Compilation(Snapshot(), loaded, target.identity())
         known: Compilation = self.compiled[target.device]
         return known
 
@@ -84,34 +84,34 @@ def compilation_of(kernel: Kernel | SentModel, space: Space, target: Target) -> 
         return kernel.compilation_for(target)
     layout = (space.by_name, space.arguments, space.integer.tobytes(), *space.choices)
     choices = [choice.values for choice in space.choices.values()]
-    survey = Survey(
+    snapshot = Snapshot(
         kernel.function,
         str(inspect.signature(kernel.function).parameters.keys()),
         space.fixed,
         choices,
     )
     known: Compilation | None = kernel.compiled.get((target.device, *layout))
-    if known is None or known.survey.digest != survey.digest:
+    if known is None or known.snapshot.digest != snapshot.digest:
         file = (
-            cache.cache_file(survey.digest, repr(layout), *target.identity())
-            if survey.is_whole
+            cache.cache_file(snapshot.digest, repr(layout), *target.identity())
+            if snapshot.is_whole
             else None
         )
-        compiled = _compiled(kernel.function, space, survey, file, target)
-        known = Compilation(survey, compiled, target.identity())
+        compiled = _compiled(kernel.function, space, snapshot, file, target)
+        known = Compilation(snapshot, compiled, target.identity())
         kernel.compiled[target.device, *layout] = known
-    known.survey = survey
+    known.snapshot = snapshot
     return known
 
 
 def _compiled(
-    function: Any, space: Space, survey: Survey, file: Path | None, target: Target
+    function: Any, space: Space, snapshot: Snapshot, file: Path | None, target: Target
 ) -> Any:
     parts = cache.read_parts(file)
     if parts and "image" in parts:
         return target.load(Model(cache.unpacked(parts), None, is_new=False))
     first: Any = None
-    if not survey.uses_simpy and "seed" not in read_convention(function, space).sources:
+    if not snapshot.uses_simpy and "seed" not in read_convention(function, space).sources:
         try:
             first = target.by_numba(function, file, parts)
         except NumbaRefusal as error:
@@ -120,7 +120,7 @@ def _compiled(
             return first
     for_cuda = target.device != "cpu"
     try:
-        return target.load(compiled_model(function, space, survey, file, for_cuda))
+        return target.load(compiled_model(function, space, snapshot, file, for_cuda))
     except Unsupported as unsupported:
         if first is None:
             raise refusal(function, unsupported, for_cuda) from None

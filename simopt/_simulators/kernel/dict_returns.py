@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from simopt._compiler.territory import text_of
-from simopt._core.readings import all_code
+from simopt._core.dependencies import all_code
 
 
 def without_dicts(function: Any) -> tuple[types.CodeType, tuple[str, ...]]:

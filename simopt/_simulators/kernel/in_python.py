@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._compiler.survey import Survey
+from simopt._compiler.snapshot import Snapshot
 from simopt._compiler.territory import PLAIN_DRAWS
 from simopt._core.arrays import HostArray
 from simopt._core.errors import SimulatorError, cause_of
@@ -24,14 +24,14 @@ _TRIES = 5  # at finding the names of the outputs
 
 
 class InPython:
-    def __init__(self, function: Any, space: Space, survey: Survey) -> None:
-        self._function, self._space, self._survey = function, space, survey
+    def __init__(self, function: Any, space: Space, snapshot: Snapshot) -> None:
+        self._function, self._space, self._snapshot = function, space, snapshot
         self._convention = read_convention(function, space)
 
     @contextmanager
     def unseen(self) -> Iterator[Any]:
         """Yields a function that puts the model's globals back, as is also done at the end."""
-        restore, level = self._survey.restorer(), logging.root.manager.disable
+        restore, level = self._snapshot.restorer(), logging.root.manager.disable
         logging.disable()
         try:
             with (

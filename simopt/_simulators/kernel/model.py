@@ -11,7 +11,7 @@ from simopt._compiler import built as cache
 from simopt._compiler.built import Built
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import words
-from simopt._compiler.survey import Survey
+from simopt._compiler.snapshot import Snapshot
 from simopt._core.arrays import HostArray
 from simopt._core.errors import ReplicationFailed, SimulatorError
 from simopt._core.stopping import Stopped
@@ -57,13 +57,13 @@ class Model:
 
 
 def compiled_model(
-    function: Any, space: Space, survey: Survey, file: Path | None, for_cuda: bool
+    function: Any, space: Space, snapshot: Snapshot, file: Path | None, for_cuda: bool
 ) -> Model:
     from simopt._compiler.pipeline import build
 
     convention = read_convention(function, space)
     sources = convention.second, convention.keywords
-    built = build(function, space, sources, for_cuda, InPython(function, space, survey).keys)
+    built = build(function, space, sources, for_cuda, InPython(function, space, snapshot).keys)
     return Model(built, file, is_new=True)
 
 

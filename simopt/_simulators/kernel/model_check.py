@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._compiler.survey import Survey
+from simopt._compiler.snapshot import Snapshot
 from simopt._core.arrays import Array, HostArray
 from simopt._core.errors import SimulatorError, cause_of
 from simopt._simulators.forms import Kernel
@@ -34,7 +34,7 @@ class CheckedModel(Oracle):
         self.follow(inner)
         self._record: Compilation = inner.compilation
         self._model, self._function = self._record.compiled.model, kernel.function
-        self._python = InPython(kernel.function, job.space, self._record.survey)
+        self._python = InPython(kernel.function, job.space, self._record.snapshot)
         self._tolerance = max(
             _TOLERANCE if job.backend.is_host else _GPU_TOLERANCE, 4 * job.backend.epsilon
         )
@@ -89,9 +89,9 @@ class CheckedModel(Oracle):
                         f"{point}: {fault}. Run it uncompiled; docs/compiling.md has the causes"
                     )
                 if not record.seconds and self._has_changed_its_globals():
-                    after = record.survey.digests_by_name()
+                    after = record.snapshot.digests_by_name()
                     restore()
-                    changed = after.items() - record.survey.digests_by_name().items()
+                    changed = after.items() - record.snapshot.digests_by_name().items()
                     self._outcome(points[row], int(ids[row]) ^ 1)
                     if self._difference(*given):
                         kept = ", ".join(sorted(f"`{name}`" for name, _ in changed)) or "something"
@@ -104,7 +104,7 @@ class CheckedModel(Oracle):
         return None
 
     def _has_changed_its_globals(self) -> bool:
-        return Survey(*self._record.survey.roots).digest != self._record.survey.digest
+        return Snapshot(*self._record.snapshot.roots).digest != self._record.snapshot.digest
 
     def _outcome(self, point: HostArray, sample: int) -> dict[str, float] | BaseException:
         try:

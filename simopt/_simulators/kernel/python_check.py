@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from simopt._core.arrays import Array
+from simopt._core.dependencies import Dependencies
 from simopt._core.errors import SimoptWarning, SimulatorError
-from simopt._core.readings import readings
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.compilation import Compilation
 from simopt._simulators.kernel.source import KernelSource
@@ -48,7 +48,7 @@ class Checked(Oracle):
         self._python = replace(Replicator.of(kernel.function, job), function=source.entry)
         self._names = source.names
         # Python and Numba widen single precision at different moments.
-        read = (reading.value for reading in readings(kernel.function, in_ours=True))
+        read = (each.value for each in Dependencies(kernel.function, in_ours=True).variables)
         is_single = any(
             "float32" in str(getattr(v, "co_names", getattr(v, "dtype", ""))) for v in read
         )

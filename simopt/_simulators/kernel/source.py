@@ -1,10 +1,10 @@
 """A kernel's Python source: the helpers it calls, and the line at which it won't compile."""
 
 import dis
+import itertools
 import os
 import random
 import re
-import sys
 import types
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from simopt._compiler.refusal import Place
+from simopt._core.dependencies import all_code
+from simopt._core.user_code import is_compilable
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.dict_returns import without_dicts
 from simopt._simulators.kernel.model import NumbaRefusal
 from simopt._simulators.kernel.polling import POLL
 
-# Numba has its own versions of these packages' functions.
-_KNOWN_PACKAGES = {"numpy", "numba", "scipy", *sys.stdlib_module_names}
 _PLACE = re.compile(r'File "([^"]+)", line (\d+)|(?: at|from) ([^\n]+?) \((\d+)\)')
 
 
@@ -94,9 +94,8 @@ class KernelSource:
         function = function if self._jit else getattr(function, "py_func", function)
         if not isinstance(function, types.FunctionType):
             return value
-        package = (function.__module__ or "").partition(".")[0]
-        is_users = package not in _KNOWN_PACKAGES or package == self._function.__module__
-        return self._prepare(function) if is_users else value
+        is_beside = function.__module__ == self._function.__module__  # a worker may lack the file
+        return self._prepare(function) if is_beside or is_compilable(function) else value
 
 
 def _narrowing_stores(typed: Any) -> Iterator[int]:
@@ -116,13 +115,10 @@ def _narrowing_stores(typed: Any) -> Iterator[int]:
 
 def _loads(code: types.CodeType) -> Iterator[tuple[str, Any]]:
     """Each outside name that the code reads, with the operand of the next instruction."""
-    instructions = list(dis.get_instructions(code))
-    for current, following in zip(instructions, instructions[1:], strict=False):  # noqa: RUF007
-        if current.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
-            yield current.argval, following.argval
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _loads(constant)
+    for each in all_code(code):
+        for current, following in itertools.pairwise(dis.get_instructions(each)):
+            if current.opname in ("LOAD_GLOBAL", "LOAD_DEREF"):
+                yield current.argval, following.argval
 
 
 def _is_global_generator(value: Any, attribute: Any) -> bool:

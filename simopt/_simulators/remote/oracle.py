@@ -54,9 +54,9 @@ class Remote(Oracle):
             sent = SentModel(function.__name__, compilation)
             return Parcel(self._order(sent, {}, sent.digest), *given, travel=True)
         else:
-            survey = compilation.survey
-            name = survey.digest if survey.is_whole else secrets.token_hex(8)
-            order = self._order(simulator, survey.texts, name)
+            snapshot = compilation.snapshot
+            name = snapshot.digest if snapshot.is_whole else secrets.token_hex(8)
+            order = self._order(simulator, snapshot.texts, name)
         return Parcel(order, function, *given, travel=True)
 
     def _order(self, simulator: Any, texts: dict[str, str], kept_as: str) -> Order:

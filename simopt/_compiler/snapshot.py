@@ -1,0 +1,180 @@
+"""The state of all that compiling a function could read: the cache's key, and a way back to it."""
+
+import ast
+import enum
+import functools
+import hashlib
+import itertools
+import types
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from simopt._compiler.territory import PLAIN_DRAWS, text_of
+from simopt._core.dependencies import (
+    PLAIN,
+    UNBOUND,
+    Dependencies,
+    attributes_of,
+    cell_value,
+    class_attributes,
+    names_in,
+    operands,
+)
+from simopt._core.user_code import is_compilable, module_of, package_of
+
+_CODE_FIELDS = (
+    *("co_code", "co_exceptiontable", "co_linetable", "co_firstlineno", "co_filename"),
+    *("co_varnames", "co_freevars", "co_argcount", "co_kwonlyargcount", "co_flags"),
+)
+_KNOWN_BY_REPR = (itertools.count, range, slice, enum.Enum, np.dtype, float, BaseException)
+
+
+class Snapshot:
+    """What can be reached from the roots, with a `digest` that any change to it alters.
+
+    Attributes:
+        is_whole: Whether the digest covers everything, so that it may serve as a cache's key.
+        texts: Those of the functions' files, by name.
+    """
+
+    def __init__(self, *roots: Any) -> None:
+        self.roots, self._found = roots, Dependencies(*roots, to_compile=True)
+        objects = self._found.objects.values()
+        self._functions = [
+            f for f in objects if isinstance(f, types.FunctionType) and is_compilable(f)
+        ]
+        self.texts = {f.__code__.co_filename: text_of(f) for f in self._functions}
+        self.uses_simpy = any(package_of(thing) == "simpy" for thing in objects)
+        self.is_whole = self._found.is_whole
+        digest = hashlib.sha256(ascii(list(self.texts.values())).encode())
+        numbers = {key: f"#{number}" for number, key in enumerate(self._found.objects)}
+        for link in self._found.links:  # objects go by number, which also says what is shared
+            parts = [_plain_text(v) if type(v) in PLAIN else numbers.get(id(v), "") for v in link]
+            digest.update(f"{','.join(parts)};".encode())
+        for thing in objects:
+            try:
+                digest.update(ascii(_description(thing)).encode())
+            except Exception:  # an object may answer any question with any error
+                self.is_whole = False
+            self.is_whole &= not module_of(type(thing)).startswith("numba.experimental")
+        self.digest = digest.hexdigest()
+
+    def digests_by_name(self) -> dict[str, str]:
+        """A digest of the data in each global, and in each attribute of a class."""
+        named = {name: scope[name] for scope, name in self._globals() if name in scope}
+        for kind in self._found.objects.values():
+            if isinstance(kind, type) and is_compilable(kind):
+                named |= {f"{kind.__name__}.{n}": v for n, v in class_attributes(kind).items()}
+        is_code = (types.ModuleType, property, staticmethod, classmethod)
+        return {
+            name: Snapshot(value).digest
+            for name, value in named.items()
+            if not (callable(value) or isinstance(value, is_code))
+        }
+
+    def restorer(self) -> Callable[[], None]:
+        """A function that puts back what the model could change, as it is now."""
+        variables = [(s, name, _kept(s.get(name, UNBOUND))) for s, name in self._globals()]
+        undoers = [undo for thing in self._found.objects.values() for undo in _undoers(thing)]
+
+        def restore() -> None:
+            for scope, name, value in variables:
+                scope[name] = value()
+                if scope[name] is UNBOUND:
+                    del scope[name]
+            for undo in undoers:
+                undo()
+
+        return restore
+
+    def _globals(self) -> Iterator[tuple[dict[str, Any], str]]:
+        """The scope and the name of each global that the model reads or may make."""
+        for owner, name, *_ in self._found.variables:
+            if isinstance(owner, types.ModuleType) and is_compilable(owner):
+                yield vars(owner), name
+        for function in self._functions:
+            scope, code = function.__globals__, function.__code__
+            for name in names_in(code).intersection(scope).union(operands(code, "STORE_GLOBAL")):
+                yield scope, name
+
+
+def _plain_text(value: Any) -> str:
+    return hex(value) if type(value) is int else ascii(value)
+
+
+def _description(thing: Any) -> list[Any]:
+    """All that a compiler can tell of one object, apart from the other objects that it holds."""
+    named = thing if isinstance(thing, type | types.FunctionType) else type(thing)
+    facts: list[Any] = [module_of(thing), named.__qualname__]
+    if isinstance(thing, types.FunctionType):
+        facts.append(hasattr(thing, PLAIN_DRAWS))
+    elif isinstance(thing, types.CodeType):
+        facts += [getattr(thing, field) for field in _CODE_FIELDS]
+    elif isinstance(thing, np.ndarray | np.generic):
+        data = b"" if thing.dtype.hasobject else thing.tobytes()
+        facts += [str(thing.dtype), thing.shape, hashlib.sha256(data).hexdigest()]
+    elif isinstance(thing, deque):
+        facts.append(thing.maxlen)
+    elif isinstance(thing, _KNOWN_BY_REPR):
+        facts.append(repr(thing))
+    elif callable(thing):
+        names = ("__module__", "__qualname__", "__name__", "targetoptions")  # the last is Numba's
+        facts += [str(getattr(thing, name, "")) for name in names]
+    return facts
+
+
+def stored_attributes(thing: Any) -> dict[str, Any]:
+    """The attributes that have a value, without the slots of Python's and libraries' classes."""
+    bases = itertools.filterfalse(is_compilable, type(thing).__mro__)
+    slots = {n for b in bases for n, m in vars(b).items() if type(m) is types.MemberDescriptorType}
+    return {n: v for n, v in attributes_of(thing).items() if v is not UNBOUND and n not in slots}
+
+
+def count_arguments(counter: Any) -> tuple[Any, Any]:
+    """Its next value and its step, which only its text shows."""
+    numbers = [*ast.literal_eval(f"[{repr(counter)[len('count(') : -1]}]"), 1]
+    return numbers[0], numbers[1]
+
+
+def _kept(value: Any) -> Callable[[], Any]:
+    """A counter can't be set back, so it is replaced."""
+    if type(value) is itertools.count:
+        arguments = count_arguments(value)
+        return lambda: itertools.count(*arguments)
+    return lambda: value
+
+
+def _undoers(thing: Any) -> Iterator[Callable[[], Any]]:
+    if isinstance(thing, types.CellType):
+        if cell_value(thing) is not UNBOUND:
+            value = _kept(cell_value(thing))
+            yield lambda: setattr(thing, "cell_contents", value())
+    elif isinstance(thing, np.ndarray):
+        if thing.flags.writeable:
+            yield functools.partial(np.copyto, thing, thing.copy())
+    elif isinstance(thing, list | deque | dict | set):
+        kind: Any = next(k for k in type(thing).__mro__ if not is_compilable(k))
+        copy = dict(thing) if isinstance(thing, dict) else list(thing)
+        yield functools.partial(kind.clear, thing)
+        yield functools.partial(getattr(kind, "extend", None) or kind.update, thing, copy)
+    is_own = is_compilable(thing if isinstance(thing, type) else type(thing))
+    if is_own or isinstance(thing, types.SimpleNamespace):
+        before = {name: _kept(value) for name, value in _state_of(thing).items()}
+        yield functools.partial(_put_back, thing, before)
+
+
+def _state_of(thing: Any) -> dict[str, Any]:
+    return class_attributes(thing) if isinstance(thing, type) else stored_attributes(thing)
+
+
+def _put_back(thing: Any, before: dict[str, Callable[[], Any]]) -> None:
+    now = _state_of(thing)
+    base: Any = type if isinstance(thing, type) else object
+    for name in now.keys() - before.keys():
+        base.__delattr__(thing, name)
+    for name, value in before.items():
+        if now.get(name, UNBOUND) is not value():
+            base.__setattr__(thing, name, value())
