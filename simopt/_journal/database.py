@@ -1,4 +1,9 @@
-"""A journal's SQLite file: its lock, its format, and keeping it whole. See docs/formats.md."""
+"""A journal's SQLite file: its lock, its format, and keeping it whole. See docs/formats.md.
+
+A write-ahead log makes a commit some twenty times cheaper, but its readers share memory with the
+writer, which machines can't. So it is used only on a disk that is known to be local, and SQLite's
+rollback journal, which needs only file locks, everywhere else.
+"""
 
 import json
 import os
@@ -15,6 +20,11 @@ from simopt._core.files import HELD
 VERSION = 2
 _APPLICATION = int.from_bytes(b"SimO")
 _FLUSH_SECONDS = 1.0
+_LOCK_SECONDS = 60.0  # that a reader or the writer waits for the other
+_LOCAL_FILE_SYSTEMS = {
+    *("ext2", "ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "bcachefs", "tmpfs", "overlay"),
+    *("apfs", "hfs", "ufs", "ntfs", "ntfs3", "refs"),
+}
 # What each format adds to the one before.
 _FORMATS = {
     1: [
@@ -57,6 +67,7 @@ class Database:
         except BaseException:
             self._resources.close()
             raise
+        self._has_log = is_on_local_disk(self._absolute)
         self._connection: sqlite3.Connection | None = None
         self._timer: threading.Timer | None = None
         self._flushing: threading.Timer | None = None
@@ -66,11 +77,14 @@ class Database:
         """Open for writing. The new format comes with the next commit, or not at all."""
         with self._writing():
             self._connection = sqlite3.connect(
-                self.path, check_same_thread=False, isolation_level=None
+                self.path, _LOCK_SECONDS, check_same_thread=False, isolation_level=None
             )
             self._resources.callback(self._disconnect, self._connection)
-            # A commit then survives the death of the process, without waiting for the disk.
-            for pragma in ("journal_mode=WAL", "synchronous=NORMAL", "wal_autocheckpoint=8192"):
+            if self._has_log:  # a commit survives a kill, without waiting for the disk
+                pragmas = ["journal_mode=WAL", "synchronous=NORMAL", "wal_autocheckpoint=8192"]
+            else:  # under an exclusive lock, a log that was left is taken in without shared memory
+                pragmas = ["locking_mode=EXCLUSIVE", "journal_mode=DELETE", "locking_mode=NORMAL"]
+            for pragma in pragmas:
                 self._connection.execute(f"PRAGMA {pragma}")
         for version in range(self.version + 1, VERSION + 1):
             for statement in [*_FORMATS[version], f"PRAGMA user_version = {version}"]:
@@ -110,6 +124,8 @@ class Database:
         if connection.in_transaction:
             with self._writing():
                 connection.commit()
+        if not self._has_log:
+            return
         # A slow simulator may hold the interpreter, and keep the timer from running.
         if flush or time.monotonic() - self._committed_at > _FLUSH_SECONDS:
             self._flush()
@@ -128,7 +144,7 @@ class Database:
 
     def _flush(self) -> None:
         """On a connection of its own, so that the run need not wait for the disk."""
-        with suppress(sqlite3.Error), closing(connect_to_read(self._absolute, "rw")) as connection:
+        with suppress(sqlite3.Error), closing(_connect(self._absolute, "rw")) as connection:
             connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
     def _disconnect(self, connection: sqlite3.Connection) -> None:
@@ -149,16 +165,63 @@ class Database:
             raise self._cannot_write(error) from error
 
     def _cannot_write(self, error: Exception) -> OSError:
+        remedy = "close the program that has it open" if _is_busy(error) else "make room"
         return OSError(
             f"can't write journal {self.path} ({error}). What it holds is safe: "
-            "make room, and run the same call again"
+            f"{remedy}, and run the same call again"
         )
 
 
-def connect_to_read(path: Path, mode: str = "ro") -> sqlite3.Connection:
-    # After a kill while the mode was being switched, SQLite must roll back, which is a write.
-    mode = "rw" if Path(f"{path}-journal").exists() else mode
-    return sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True)
+def is_on_local_disk(path: Path) -> bool:
+    """Whether the file system that holds a resolved path is known to be this machine's own."""
+    import psutil
+
+    try:
+        mounts = {Path(m.mountpoint): m for m in psutil.disk_partitions(all=True)}
+    except OSError:
+        return False
+    mount = next((mounts[place] for place in (path, *path.parents) if place in mounts), None)
+    if mount is None or "remote" in mount.opts.split(","):  # Windows calls a share NTFS too
+        return False
+    return mount.fstype.lower() in _LOCAL_FILE_SYSTEMS
+
+
+def _connect(path: Path, mode: str, timeout: float = 5.0) -> sqlite3.Connection:
+    return sqlite3.connect(f"{path.as_uri()}?mode={mode}", timeout, uri=True)
+
+
+def connect_to_read(path: Path) -> sqlite3.Connection:
+    """Open a journal for reading. Where there is no log, its run waits until this is closed."""
+    path = path.resolve()
+    if is_on_local_disk(path):
+        # After a kill while the mode was being switched, SQLite must roll back, which is a write.
+        return _connect(path, "rw" if Path(f"{path}-journal").exists() else "ro")
+    # SQLite's own wait backs off to ten tries a second, which miss the gaps between quick records.
+    deadline = time.monotonic() + _LOCK_SECONDS
+    while True:
+        connection = _connect(path, "rw", timeout=0.005)
+        try:
+            # It then keeps its lock, and reads a log that was left without shared memory.
+            connection.execute("PRAGMA locking_mode=EXCLUSIVE")
+            connection.execute("PRAGMA schema_version")
+            return connection
+        except sqlite3.Error as error:
+            connection.close()
+            if not _is_busy(error) or time.monotonic() > deadline:
+                raise
+
+
+@contextmanager
+def copy_of(path: Path) -> Iterator[sqlite3.Connection]:
+    """A temporary copy of a journal, which can be read at leisure without holding up its run."""
+    with reading(path), closing(sqlite3.connect("")) as copy:
+        with closing(connect_to_read(path)) as original:
+            original.backup(copy)
+        yield copy
+
+
+def _is_busy(error: Exception) -> bool:
+    return getattr(error, "sqlite_errorname", "").startswith("SQLITE_BUSY")
 
 
 @contextmanager
@@ -166,6 +229,8 @@ def reading(path: Path) -> Iterator[None]:
     try:
         yield
     except (sqlite3.Error, json.JSONDecodeError) as error:
+        if _is_busy(error):
+            raise ValueError(f"{path} is locked by another program; try again later") from None
         raise ValueError(
             f"{path} is no journal, or is damaged ({error}); it is left as it was"
         ) from None

@@ -5,12 +5,12 @@ import json
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from simopt._core.files import write_csv
-from simopt._journal.database import connect_to_read, read_run, reading
+from simopt._journal.database import copy_of, read_run
 from simopt._space.params import cells_of
 
 
@@ -36,8 +36,7 @@ def journal_table(
     """The header, the rows and their number. Before they are read, `on_size` gets their shape."""
     if not read_run(path)[0]:
         raise ValueError(f"there is no journal {path}")
-    with reading(path), closing(connect_to_read(path)) as database:
-        database.execute("BEGIN")  # all passes then see the same records
+    with copy_of(path) as database:
 
         def rows() -> Iterator[dict[tuple[str, str], Any]]:
             query = "SELECT * FROM replications ORDER BY position, rowid"
