@@ -50,7 +50,7 @@ def run(model, n=4, **options):
         (lambda n, seed: np.percentile([n], 5, method="lower"), "no argument 'method'"),
         (lambda n, seed: len(open("data.txt").read()), "can't use .*open"),  # noqa: SIM115
         (lambda n: simpy.Environment(), "must return a number.*an Environment"),
-        (lambda n, seed: np.random.default_rng().random(), "needs a whole number for its seed"),
+        (lambda n, seed: np.random.default_rng().random(), "for its seed.*make one generator"),
         (lambda n, seed: n**60, r"end at 2\*\*63"),
     ],
 )

@@ -25,8 +25,9 @@ from simopt._compiler.runtime.stand_ins import replaces
 
 LOW = 2**32 - 1
 _UNSEEDED = (
-    "a generator needs a whole number for its seed, or it would draw anew in each run; give the "
-    "model a parameter `seed` and pass that on, or draw from `rng`"
+    "a generator needs a whole number for its seed, or no run can be repeated, compiled or not. "
+    "Give the model a parameter `seed`, make one generator at its start, as in default_rng(seed), "
+    "and pass that generator on: one made anew from the same seed repeats its first draw"
 )
 
 
