@@ -16,16 +16,20 @@ class SimulationError(RuntimeError):
     run's ``fixed=`` if it had any. What the simulator raised is the ``__cause__``.
     """
 
-    def __init__(self, cause: str, params: Any, seed: int, *texts: str) -> None:
-        """`texts` are the point as it is shown, and any more arguments of the replay."""
+    def __init__(self, cause: str, params: Any, seed: int, *texts: str, remark: str = "") -> None:
+        """`texts` are the point as it is shown, and any more arguments of the replay.
+
+        `remark` follows the point in the message.
+        """
         super().__init__(cause, params, seed, *texts)
         self.params = params
         self.seed = seed
+        self._remark = remark
 
     def __str__(self) -> str:
         point, *more = self.args[3:] or [self.params]
         return (
-            f"the simulator {self.args[0]} at {point}; replay it with "
+            f"the simulator {self.args[0]} at {point}{self._remark}; replay it with "
             f"simopt.evaluate(simulator, {point}, n=1, seed={self.seed}{''.join(more)})"
         )
 

@@ -1,15 +1,22 @@
 """Failed replications: counting them, and reporting the first."""
 
 import math
+import re
+from typing import Any
 
 import numpy as np
 
 from simopt._core.arrays import Array, HostArray, to_host
 from simopt._core.errors import ReplicationFailed, SimulationError, cause_of
 from simopt._fusion.fused import fused
+from simopt._simulators.dispatch import takes_seed
 from simopt._simulators.oracle import Job
 from simopt._space.params import params_at, records_of
 from simopt._streams.address import Streams
+from simopt._streams.plain_rng import PlainRng
+
+# Libraries refuse a large seed by its name, as an overflow, or by showing it or their limit.
+_MAY_BLAME_SEED = re.compile(r"(?i)seed|random.?state|overflow|2(\*\*|\^)\d\d|(?<![.\d])\d{10}")
 
 
 class Failures:
@@ -17,8 +24,9 @@ class Failures:
 
     is_traceable = True
 
-    def __init__(self, job: Job, streams: Streams, runs: int) -> None:
+    def __init__(self, simulator: Any, job: Job, streams: Streams, runs: int) -> None:
         self._job, self._streams, backend = job, streams, job.backend
+        self._simulator = simulator
         self.backend, self.counts = backend, backend.indices([0] * runs)
         self._earlier: list[int] = []
         self._checked_counts = self.counts
@@ -97,10 +105,26 @@ class Failures:
 
     def report(self, point: Array, sample: Array, cause: str, error: BaseException | None) -> None:
         if self.first is None:
-            seed = self._streams.replay_seed(int(to_host(sample)[0]))
+            sample_id = int(to_host(sample)[0])
+            seed = self._streams.replay_seed(sample_id)
             space, point = self._job.space, to_host(point)
-            shown = [str(records_of(space, point[None])[0]), ", fixed=..." * bool(space.fixed)]
-            self.first = SimulationError(cause, params_at(space, point), seed, *shown)
+            shown = [str(records_of(space, point[None])[0]), ", fixed=..." if space.fixed else ""]
+            remark = ""
+            if error is not None and takes_seed(self._simulator, space):
+                remark = _seed_remark(PlainRng(self._job.key).restart(sample_id), cause)
+            params = params_at(space, point)
+            self.first = SimulationError(cause, params, seed, *shown, remark=remark)
             self.first.__cause__ = None if isinstance(error, ReplicationFailed) else error
         if self._job.stop_on_failure:
             raise self.first
+
+
+def _seed_remark(seed: int, cause: str) -> str:
+    """Say which seed the simulator got, and how to shrink it if it may have been too large."""
+    remark = f"it was given the seed {seed}, and simopt's seeds go up to 2**31 - 2"
+    if _MAY_BLAME_SEED.search(cause):
+        remark += (
+            ". If that, or a number made from it, is too large for a generator, take the "
+            "remainder by the generator's limit, as in seed * 3 % 2**31"
+        )
+    return f" ({remark})"

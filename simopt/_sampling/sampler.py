@@ -59,7 +59,7 @@ class Sampler:
         self.job, self.oracle, self.as_outputs = job, oracle, as_outputs
         self.count = self.gradients = 0
         self.recent: Recent | None = None  # while a search goes on
-        self.failures = Failures(job, streams, runs)
+        self.failures = Failures(simulator, job, streams, runs)
         self.terms = Terms(simulator, job) if isinstance(simulator, FiniteSum) else None
         self.gradient_source: Terms | Replications | None = None
         if isinstance(simulator, StochasticGradient):

@@ -13,9 +13,11 @@ from simopt._simulators.forms import Batched, Kernel, Supplied
 from simopt._simulators.oracle import Job, Oracle
 from simopt._simulators.plain import PlainOracle, Replicator, SharedOut
 from simopt._simulators.recorded import Journaled
+from simopt._simulators.signature import read_convention
 from simopt._simulators.structured.compositional import Compositional
 from simopt._simulators.structured.gradient_sources import Terms
 from simopt._simulators.structured.with_gradients import FiniteSum, StochasticGradient
+from simopt._space.space import Space
 
 Simulator = Callable[..., Any] | StochasticGradient | FiniteSum | Compositional
 STRUCTURED = (StochasticGradient, FiniteSum, Compositional)
@@ -31,6 +33,16 @@ def takes_worker_count(simulator: Any, backend: Backend) -> bool:
     """Whether `workers` may be a number: of processes, or of a kernel's threads."""
     is_kernel = isinstance(_of_values(simulator), Kernel)
     return is_plain(simulator) or (is_kernel and not backend.is_cuda)
+
+
+def takes_seed(simulator: Any, space: Space) -> bool:
+    """Whether each replication is given an int seed."""
+    if isinstance(simulator, Supplied):  # each trial of ask and tell has one
+        return True
+    function = _of_values(simulator)
+    if not callable(function) or isinstance(function, Batched):
+        return False
+    return "seed" in read_convention(function, space).sources
 
 
 def _of_values(simulator: Any) -> Any:

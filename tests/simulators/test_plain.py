@@ -1,5 +1,7 @@
 import functools
+import pickle
 import random
+import struct
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
@@ -182,3 +184,39 @@ def test_a_simulator_that_cannot_reach_workers_says_so():
     lock = threading.Lock()
     with pytest.raises(TypeError, match="can't be sent to workers"):
         simopt.evaluate(lambda x: lock.locked(), [0.0], workers=2)
+
+
+def legacy_streams(x, seed):
+    return np.random.RandomState(seed * 3).normal()
+
+
+def narrow_integer(x, seed):
+    return float(np.int32(seed * 3))
+
+
+def packed_for_c(x, seed):
+    return len(struct.pack("<I", seed * 3))
+
+
+@pytest.mark.parametrize(
+    ("simulator", "workers"),
+    [
+        (legacy_streams, None),
+        (legacy_streams, 2),
+        (simopt.kernel(legacy_streams), None),
+        (narrow_integer, None),
+        (packed_for_c, None),
+    ],
+)
+def test_a_seed_that_was_made_too_large_is_shown_with_its_remedy(simulator, workers):
+    with pytest.raises(simopt.SimulationError, match=r"2\*\*31 - 2.*remainder") as caught:
+        simopt.evaluate(simulator, [0.0], 50, seed=0, workers=workers)
+    given = simopt.evaluate(lambda x, seed: seed, [0.0], 1, seed=caught.value.seed).mean
+    assert f"the seed {given:.0f}," in str(pickle.loads(pickle.dumps(caught.value)))
+
+
+def test_another_failure_gets_no_advice_on_seeds():
+    with pytest.raises(simopt.SimulationError, match=r"given the seed \d+.* - 2\); replay"):
+        simopt.evaluate(lambda x, seed: 1 / 0, [0.0], 2)
+    with pytest.raises(simopt.SimulationError, match=r"at \[0.0\]; replay"):
+        simopt.evaluate(lambda x, rng: 1 / 0, [0.0], 2)
