@@ -1,7 +1,7 @@
 """From a generation's outputs to one merit for each point, and the share of that which is noise.
 
-Limits enter by an augmented Lagrangian (Arnold and Porter, 2015). The cost and each excess are
-measured in their own spread, so a multiplier near 1 balances them.
+Under limits the merit is the augmented Lagrangian, with the cost and each excess measured in their
+own spread.
 """
 
 import math
@@ -10,11 +10,10 @@ from typing import NamedTuple
 from simopt._core.arrays import Array, mean_of_known
 from simopt._problem.full import FullProblem
 from simopt.solvers._cma.generation import Generation
+from simopt.solvers._lagrangian import AugmentedLagrangian
 
 _OUTLIER = 30  # times as far above the median as the best is below: where a cost is capped
 _SPREAD_MEMORY, _NOISE_MEMORY = 0.8, 0.6
-_PENALTY, _MULTIPLIER_RATE = 0.5, 0.15
-_FAR = 10.0  # spreads from a limit, which is also the largest multiplier
 _MARGIN = 3.6  # standard errors of the whole budget, by which to aim inside a limit
 
 
@@ -23,13 +22,13 @@ class Gauge(NamedTuple):
 
     spread: Array  # between points on one sample
     scatter: Array  # between samples at one point
-    multipliers: Array  # (runs, limits)
+    lagrangian: AugmentedLagrangian
     noise_share: Array  # (runs, 1): of the merits' variance
 
     @classmethod
     def first(cls, problem: FullProblem) -> "Gauge":
         zero = problem.backend.full((problem.runs, 1 + problem.limits), 0.0)
-        return cls(zero, zero, zero[:, 1:] + 0.5, zero[:, :1])
+        return cls(zero, zero, AugmentedLagrangian.first(problem), zero[:, :1])
 
 
 def merits(problem: FullProblem, gauge: Gauge, generation: Generation) -> tuple[Gauge, Array]:
@@ -56,7 +55,8 @@ def merits(problem: FullProblem, gauge: Gauge, generation: Generation) -> tuple[
     merit = backend.ratio(deviations[..., 0], gauge.spread[:, None, :1])
     slopes = xp.ones_like(gauge.spread)
     if problem.limits:
-        gauge, merit, slopes = _lagrangian(problem, gauge, merit, levels, deviations)
+        gauge, merit = _under_limits(problem, gauge, merit, levels, deviations)
+        slopes = gauge.lagrangian.slopes(problem)
     if changes is not None:
         gauge = gauge._replace(noise_share=_noise_share(problem, gauge, changes, slopes, merit))
     return gauge, xp.where(has_failed[..., 0], math.inf, merit)
@@ -66,13 +66,13 @@ def strains(problem: FullProblem, gauge: Gauge, generation: Generation) -> Array
     """How hard each point presses on the limits that bind, `(runs, population)`."""
     xp, excesses = problem.xp, generation.rows[..., 1:]
     excesses = excesses - mean_of_known(excesses, 2)
-    weights = problem.backend.ratio(gauge.multipliers + 0.01, gauge.spread[:, 1:])
+    weights = problem.backend.ratio(gauge.lagrangian.multipliers + 0.01, gauge.spread[:, 1:])
     pressed = xp.where(xp.isnan(excesses), 0.0, excesses) * weights[:, None, None, :]
     return xp.reshape(xp.sum(pressed, axis=3), (problem.runs, -1))
 
 
 def _capped(problem: FullProblem, rows: Array) -> Array:
-    """Or one huge penalty value would hide every other difference."""
+    """Cap the highest costs, since one huge penalty value would hide every other difference."""
     xp, middle = problem.xp, rows.shape[2] // 2
     ordered = xp.sort(rows[..., :1], axis=2)
     least, median = ordered[:, :, :1, :], ordered[:, :, middle : middle + 1, :]
@@ -82,7 +82,7 @@ def _capped(problem: FullProblem, rows: Array) -> Array:
 
 
 def _root_mean_square(problem: FullProblem, values: Array) -> Array:
-    """Over all axes but the first and the last. What is unknown counts as zero."""
+    """The root mean square over all axes but the first and the last, with NaN as zero."""
     xp = problem.xp
     values = xp.where(xp.isnan(values), 0.0, values)
     values = xp.reshape(values, (problem.runs, -1, values.shape[-1]))
@@ -90,42 +90,41 @@ def _root_mean_square(problem: FullProblem, values: Array) -> Array:
 
 
 def _spread(problem: FullProblem, gauge: Gauge, deviations: Array) -> Array:
-    """Under noise it has a memory: a generation's own spread would mute the samples that matter."""
+    """The next running spread between points.
+
+    Under noise it has a memory: a generation's own spread would mute the samples that matter.
+    """
     xp, now = problem.xp, _root_mean_square(problem, deviations)
     memory = _SPREAD_MEMORY * gauge.noise_share
     tamed = xp.minimum(now, gauge.spread / (gauge.noise_share**2 / 4 + 1e-9))
     return xp.where(gauge.spread > 0, memory * gauge.spread + (1 - memory) * tamed, now)
 
 
-def _lagrangian(
+def _under_limits(
     problem: FullProblem, gauge: Gauge, costs: Array, levels: Array, deviations: Array
-) -> tuple[Gauge, Array, Array]:
-    """The next gauge, the merits, and their slope by the cost and by each excess."""
+) -> tuple[Gauge, Array]:
+    """Update the Lagrangian at the generation's mean, and evaluate it at each point."""
     xp, backend = problem.xp, problem.backend
     spread, scatter = gauge.spread[:, 1:], gauge.scatter[:, 1:]
-    margin = xp.minimum(_MARGIN * scatter / problem.budget**0.5, backend.reals(problem.leeways) / 2)
-    level = mean_of_known(levels[:, :, 0, 1:], 1)[:, 0, :]
-    level = xp.where(xp.isnan(level), 0.0, level) + margin
-    unit = spread + scatter / levels.shape[1] ** 0.5
-    violation = backend.ratio(level, xp.maximum(unit, xp.abs(level) / _FAR))
+    excesses = mean_of_known(levels[:, :, 0, 1:], 1)[:, 0, :]
+    margins = _MARGIN * scatter / problem.budget**0.5
+    units = spread + scatter / levels.shape[1] ** 0.5
+    lagrangian = gauge.lagrangian.updated(problem, excesses, margins, units)
 
-    pull = gauge.multipliers + _PENALTY * violation
-    moves = backend.ratio(deviations[..., 1:], unit[:, None, None, :])
-    penalties = xp.maximum(pull[:, None, None, :] + _PENALTY * moves, 0.0) ** 2 / (2 * _PENALTY)
-    penalty = xp.sum(penalties * backend.ratio(unit, spread)[:, None, None, :], axis=3)
-    # Far outside, only getting back counts. If no limit shows a way, dearer is the best guess.
-    is_far = xp.max(violation, axis=1, keepdims=True) > _FAR - 1
-    own = xp.where(is_far, -0.02, xp.ones_like(level[:, :1]))
-    merit = own[:, :, None] * costs + penalty - xp.mean(penalty, axis=2, keepdims=True)
-    multipliers = gauge.multipliers + _MULTIPLIER_RATE * backend.clip(violation, -1.0, 1.0)
-    gauge = gauge._replace(multipliers=backend.clip(multipliers, 0.0, _FAR))
-    return gauge, merit, xp.concat([own, xp.maximum(pull, 0.0)], axis=1)
+    moves = backend.ratio(deviations[..., 1:], units[:, None, None, :])
+    penalties = lagrangian.penalties(problem, moves)
+    penalty = xp.sum(penalties * backend.ratio(units, spread)[:, None, None, :], axis=3)
+    merit = lagrangian.cost_weight[:, :, None] * costs + penalty
+    return gauge._replace(lagrangian=lagrangian), merit - xp.mean(penalty, axis=2, keepdims=True)
 
 
 def _noise_share(
     problem: FullProblem, gauge: Gauge, changes: Array, slopes: Array, merit: Array
 ) -> Array:
-    """What other samples change in the merits, but for what they change in all alike."""
+    """The running share of the merits' variance that is noise.
+
+    Noise is what other samples change in the merits, apart from what they change in all alike.
+    """
     xp, backend, count = problem.xp, problem.backend, changes.shape[1]
     changes = backend.ratio(changes - mean_of_known(changes, 1), gauge.spread[:, None, :])
     changes = xp.sum(changes * slopes[:, None, :], axis=2, keepdims=True)

@@ -7,18 +7,17 @@ from typing import ClassVar, NamedTuple
 from simopt._core.arrays import Array
 from simopt._fusion.fused import fused
 from simopt._problem.full import FullProblem
-from simopt.solvers._probes.balance import (
-    Balance,
-    forgetting,
-    inward,
-    ladder,
-    longest_stride,
-    start_balance,
-    weigh,
-)
 from simopt.solvers._probes.directions import Frame, Rows
 from simopt.solvers._probes.fences import penalized, unrounded
 from simopt.solvers._probes.lattice import rounded, with_integers
+from simopt.solvers._probes.limits import (
+    Limits,
+    forgetting,
+    inward,
+    ladder,
+    lagrangian_at_probes,
+    longest_stride,
+)
 from simopt.solvers._probes.motion import (
     Motion,
     Terrain,
@@ -45,7 +44,7 @@ class _Learned(NamedTuple):
     scale: Array
     motion: Motion
     shape: Shape
-    balance: Balance | None
+    limits: Limits | None
     averages: tuple[Array, ...]  # of the iterates, from each of the plan's steps on
     polishing: tuple[Array, ...]  # under a regularizer, the average gradient and rate
     typical: Array  # (runs, 1): under rules, the running scatter of a sweep's values
@@ -133,7 +132,7 @@ class Probes:
             scale=scale,
             motion=Motion(x0, stride * scale, zero, zero, zero, zero[:, :1], zero),
             shape=Shape(_FIRST_WIDTH * scale, shear, *[zero[:, :1]] * 3),
-            balance=start_balance(problem) if problem.limits else None,
+            limits=Limits.first(problem) if problem.limits else None,
             averages=(x0,) * len(plan.average_from),
             polishing=(zero, zero) if regularized else (),
             typical=zero[:, :1],
@@ -160,8 +159,8 @@ class Probes:
         if learned.polishing:
             return [with_zeros(problem, x, learned.x)]
         points = [learned.averages[1], x]
-        if learned.balance is not None:
-            way = inward(problem, learned.balance, learned.scale)
+        if learned.limits is not None:
+            way = inward(problem, learned.limits, learned.scale)
             points += ladder(problem, learned.averages[0], way)
         return [rounded(problem, x) for x in points]
 
@@ -216,12 +215,12 @@ def _learn(
 ) -> _Learned:
     """From the values at the probes, or under rules at the points `allowed` in their place."""
     xp, (points, frame, stencil, shape, scale, width, cramped) = problem.xp, probing
-    if state.balance is not None:
+    if state.limits is not None:
         averaged = (plan.steps - plan.average_from[0]) * plan.sweeps
-        balance, values = weigh(
-            problem, state.balance, stencil, scale, values, excesses, now.forgotten, averaged
+        limits, values = lagrangian_at_probes(
+            problem, state.limits, stencil, scale, values, excesses, now.forgotten, averaged
         )
-        state = state._replace(balance=balance)
+        state = state._replace(limits=limits)
     if allowed is not None:
         swept = xp.reshape(values[:, :-1], (problem.runs, plan.sweeps, -1))
         penalty, typical = penalized(problem, points, allowed, swept, width, state.typical)
@@ -229,7 +228,7 @@ def _learn(
         state = state._replace(typical=typical)
     reading = read(problem, stencil, now.row, values, shape.slope + xp.abs(shape.bend))
 
-    felt = xp.ones_like(reading.bend) if state.balance is None else state.balance.felt
+    felt = xp.ones_like(reading.bend) if state.limits is None else state.limits.felt
     adapted, stretch = adapt_shape(problem, shape, frame, reading, cramped, felt, now.sweeps_made)
     gradient, share = xp.mean(reading.gradients, axis=1), plan.rows / plan.directions.count
     terrain = Terrain(
