@@ -6,7 +6,7 @@ from typing import Any
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
 from simopt._search.leg import SearchLeg
-from simopt.solvers._gains import gains_on
+from simopt.solvers._progress_check import check_progress
 from simopt.solvers._race.elimination import winner
 from simopt.solvers._race.solver import MOST_REPLICATIONS
 from simopt.solvers._race.standing import take
@@ -41,12 +41,12 @@ def held_against_start(problem: FullProblem, start: Array, x: Array) -> Array:
     """
     xp, evidence = problem.xp, _evidence(problem)
     points = [x, problem.feasible(start + _PART_WAY * (x - start))] if evidence > 0 else [x]
-    gains = gains_on(problem, start, points, problem.spare)
+    gains = check_progress(problem, start, points, problem.spare)
     holds = gains.less_errors(evidence) >= 0
     best = xp.argmax(xp.where(holds, gains.means, -math.inf), axis=1, keepdims=True)
     answer = take(problem, xp.stack(points, axis=1), best)[:, 0, :]
     answer = xp.where(xp.any(holds, axis=1, keepdims=True), answer, start)
-    return xp.where(gains.is_overruled[:, :1], x, answer)
+    return xp.where(problem.is_vouched_for & gains.is_partial[:, :1], x, answer)
 
 
 def with_earlier_work(problem: FullProblem, leg: SearchLeg, start: Array, x: Array) -> Array:

@@ -4,6 +4,9 @@ from collections.abc import Callable
 
 from simopt._core.arrays import Array, namespace
 from simopt._problem.full import FullProblem
+from simopt._statistics.paired import differences
+
+FAILURE_PENALTY = 3.0  # typical differences
 
 
 def evaluate_pairs(
@@ -17,15 +20,11 @@ def evaluate_pairs(
 
 def difference(problem: FullProblem, first: Array, second: Array, penalty: Array | float) -> Array:
     """`first - second`, where a failure counts as worse than its partner by `penalty`."""
-    xp, cast = problem.xp, problem.backend.cast
     if not problem.may_have_failed and problem.statistic.is_mean:
         return first - second
-    first_failed, second_failed = xp.isinf(first), xp.isinf(second)
-    either = first_failed | second_failed
-    known = xp.where(either, 0.0, first) - xp.where(either, 0.0, second)
-    return known + (cast(first_failed) - cast(second_failed)) * penalty
+    return differences(problem.backend, first, second, penalty)
 
 
 def failure_penalty(problem: FullProblem, typical: Array) -> Array:
     """A penalty that outweighs the `typical` difference, also before any has been seen."""
-    return problem.xp.where(typical > 0, 3 * typical, problem.backend.tiny**0.5)
+    return problem.xp.where(typical > 0, FAILURE_PENALTY * typical, problem.backend.tiny**0.5)

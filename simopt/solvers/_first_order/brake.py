@@ -8,7 +8,7 @@ from typing import Any
 
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
-from simopt.solvers._gains import gains_on
+from simopt.solvers._progress_check import check_progress
 
 _SHARE, _LEAST_LEFT = 0.7, 6  # of the spare replications; the rest are for the answer's check
 _MOST_CHECKS, _LEAST_SAMPLES = 8, 4
@@ -81,11 +81,12 @@ class Brake:
         problem, xp = self._problem, self._problem.xp
         self._due.pop()
         good, x = self._outer(self._good.point), self._outer(state.point)
-        gain, slack = gains_on(problem, good, [x], self._cost), _SLACK * self._gain
+        gain, slack = check_progress(problem, good, [x], self._cost), _SLACK * self._gain
         is_worse = gain.less_errors(_WORSE) < -slack
         distance = problem.backend.norm(state.point - self._good.point)
         has_drifted = (distance > _DRIFT * self._longest) & self.trusts_drift
-        is_worse = is_worse & ~(gain.is_overruled | has_drifted) | ~xp.isfinite(gain.means)
+        is_overruled = (problem.is_vouched_for & gain.is_partial) | has_drifted
+        is_worse = is_worse & ~is_overruled | ~xp.isfinite(gain.means)
         self._longest = 0 * self._longest
         is_kept, is_better = gain.less_errors(_KEPT) >= -slack, gain.less_errors(_BETTER) > 0
         self._gain = xp.where(is_kept, xp.maximum(self._gain + gain.means, 0.0), self._gain)

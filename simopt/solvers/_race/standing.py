@@ -6,8 +6,8 @@ from typing import NamedTuple
 from simopt._core.arrays import Array, mean_of_known
 from simopt._fusion.fused import fused
 from simopt._problem.full import FullProblem
+from simopt._statistics.paired import paired_gains
 from simopt._streams.address import Role
-from simopt.solvers._pairs import difference
 
 _SURE = 2.5  # standard errors inside every limit
 _BROKEN = -1000.0  # a merit below any gain
@@ -27,7 +27,7 @@ class Standing(NamedTuple):
 
 
 def take(problem: FullProblem, array: Array, places: Array) -> Array:
-    """Along the second axis, with `places` of shape `(runs, k)`."""
+    """Index the second axis with `places` of shape `(runs, k)`."""
     xp = problem.xp
     places = xp.reshape(places, (*places.shape, *[1] * (array.ndim - 2)))
     places = xp.broadcast_to(places, (*places.shape[:2], *array.shape[2:]))
@@ -48,13 +48,12 @@ def sampled(problem: FullProblem, points: Array, count: int) -> Array:
 
 @fused
 def standing(problem: FullProblem, rows: Array) -> Standing:
-    xp, backend, values, count = problem.xp, problem.backend, rows[..., 0], rows.shape[2]
-    gains = difference(problem, values[:, :1, :], values, 0.0)
-    gains = backend.ratio(gains, xp.max(xp.abs(gains), axis=(1, 2), keepdims=True))
-    gain_errors = xp.std(gains, axis=2, correction=min(1, count - 1)) / count**0.5
-    failing = xp.mean(backend.cast(xp.isinf(values)), axis=2)
-    sounder = failing[:, :1] - failing
-    sounder = xp.where(xp.abs(sounder) > count**-0.5 / 2, 100 * sounder, 0.0)
+    """Sum up the `rows` that `sampled` gave."""
+    xp, backend, costs, count = problem.xp, problem.backend, rows[..., 0], rows.shape[2]
+    paired = paired_gains(backend, costs, costs[:, :1, :])
+    largest, failures = xp.max(paired.largest, axis=1, keepdims=True), paired.extra_failures
+    gains, gain_errors = (backend.ratio(each, largest) for each in (paired.means, paired.errors))
+    gains = gains - xp.where(xp.abs(failures) > count**-0.5 / 2, 100 * failures, 0.0)
 
     excesses = rows[..., 1:]
     unit = xp.max(xp.where(xp.isnan(excesses), 0.0, xp.abs(excesses)), axis=(1, 2), keepdims=True)
@@ -67,7 +66,7 @@ def standing(problem: FullProblem, rows: Array) -> Standing:
     if problem.limits:
         errors = xp.minimum(errors, backend.reals(problem.leeways) / 4 / (unit[:, 0, ...] + 1e-30))
     means = xp.where(xp.isnan(means), 2.0, means)
-    return Standing(xp.mean(gains, axis=2) + sounder, gain_errors, means, errors)
+    return Standing(gains, gain_errors, means, errors)
 
 
 def merits(problem: FullProblem, gains: Array, bounds: Array) -> Array:
