@@ -10,11 +10,19 @@ from typing import NamedTuple
 from simopt._core.arrays import Array, mean_of_known
 from simopt._problem.full import FullProblem
 from simopt.solvers._cma.generation import Generation
-from simopt.solvers._lagrangian import AugmentedLagrangian
+from simopt.solvers._lagrangian import AugmentedLagrangian, LagrangianState
 
 _OUTLIER = 30  # times as far above the median as the best is below: where a cost is capped
 _SPREAD_MEMORY, _NOISE_MEMORY = 0.8, 0.6
 _MARGIN = 3.6  # standard errors of the whole budget, by which to aim inside a limit
+_LAGRANGIAN = AugmentedLagrangian(
+    penalty=0.5,
+    multipliers=(0.5, 10.0),
+    steps=(-1.0, 1.0),
+    far=10.0,
+    fading=(9.0, 1e9),
+    rests_when_far=False,
+)
 
 
 class Gauge(NamedTuple):
@@ -22,13 +30,13 @@ class Gauge(NamedTuple):
 
     spread: Array  # between points on one sample
     scatter: Array  # between samples at one point
-    lagrangian: AugmentedLagrangian
+    lagrangian: LagrangianState
     noise_share: Array  # (runs, 1): of the merits' variance
 
     @classmethod
     def first(cls, problem: FullProblem) -> "Gauge":
         zero = problem.backend.full((problem.runs, 1 + problem.limits), 0.0)
-        return cls(zero, zero, AugmentedLagrangian.first(problem), zero[:, :1])
+        return cls(zero, zero, _LAGRANGIAN.init(problem), zero[:, :1])
 
 
 def merits(problem: FullProblem, gauge: Gauge, generation: Generation) -> tuple[Gauge, Array]:
@@ -107,12 +115,15 @@ def _under_limits(
     xp, backend = problem.xp, problem.backend
     spread, scatter = gauge.spread[:, 1:], gauge.scatter[:, 1:]
     excesses = mean_of_known(levels[:, :, 0, 1:], 1)[:, 0, :]
-    margins = _MARGIN * scatter / problem.budget**0.5
+    margins = xp.minimum(
+        _MARGIN * scatter / problem.budget**0.5, backend.reals(problem.leeways) / 2
+    )
+    excesses = xp.where(xp.isnan(excesses), 0.0, excesses) + margins
     units = spread + scatter / levels.shape[1] ** 0.5
-    lagrangian = gauge.lagrangian.updated(problem, excesses, margins, units)
+    lagrangian = _LAGRANGIAN.update(problem, gauge.lagrangian, excesses, units)
 
     moves = backend.ratio(deviations[..., 1:], units[:, None, None, :])
-    penalties = lagrangian.penalties(problem, moves)
+    penalties = _LAGRANGIAN.terms(problem, lagrangian, moves)
     penalty = xp.sum(penalties * backend.ratio(units, spread)[:, None, None, :], axis=3)
     merit = lagrangian.cost_weight[:, :, None] * costs + penalty
     return gauge._replace(lagrangian=lagrangian), merit - xp.mean(penalty, axis=2, keepdims=True)

@@ -8,12 +8,20 @@ from typing import NamedTuple
 
 from simopt._core.arrays import Array, mean_of_known
 from simopt._problem.full import FullProblem
-from simopt.solvers._lagrangian import AugmentedLagrangian
+from simopt.solvers._lagrangian import AugmentedLagrangian, LagrangianState
 from simopt.solvers._probes.probes import Stencil, gradients_of, split
 
 _MEMORY = 0.85
-_UNIT = 0.025  # of violation without noise, as a distance past a limit in scales
+_UNIT = 0.05  # of violation without noise, as a distance past a limit in scales
 _MARGIN = 1.7  # standard errors of the whole search, by which to aim inside a limit
+_LAGRANGIAN = AugmentedLagrangian(
+    penalty=1.0,
+    multipliers=(1.0, 30.0),
+    steps=(-3.0, 9.0),
+    far=3.0,
+    fading=(3.0, 3.0),
+    rests_when_far=True,
+)
 _FORGET = 0.04
 _STRIDES = (0.1, 0.003)
 # Moves towards feasibility: in lattice steps, and with real parameters in scales.
@@ -23,7 +31,7 @@ _LATTICE_LADDER, _LADDER = (0.5, 1.0, -0.25, 2.0), (1e-2, 3e-2, 1e-3, 1e-1, -1e-
 class Limits(NamedTuple):
     """Running measures of the limits, and the Lagrangian that they feed."""
 
-    lagrangian: AugmentedLagrangian
+    lagrangian: LagrangianState
     normals: Array  # (runs, 1 + limits, d): gradients per scale, the objective's first
     variances: Array  # (runs, limits): of one replication's excess
     felt: Array  # (runs, 1): the least share of pairs that moved a limit which binds
@@ -32,7 +40,7 @@ class Limits(NamedTuple):
     def first(cls, problem: FullProblem) -> "Limits":
         normals = problem.backend.full((problem.runs, 1 + problem.limits, problem.dim), 0.0)
         zero = normals[:, 1:, 0]
-        return cls(AugmentedLagrangian.first(problem), normals, zero, zero[:, :1])
+        return cls(_LAGRANGIAN.init(problem), normals, zero, zero[:, :1])
 
 
 def lagrangian_at_probes(
@@ -62,15 +70,15 @@ def lagrangian_at_probes(
     sides = [split(stencil, excesses[:, :, j]) for j in range(excesses.shape[2])]
     centres = xp.concat([side[2] for side in sides], axis=2)
     means = mean_of_known(centres, 1)
+    squares = mean_of_known((centres - means) ** 2, 1)
+    means, squares = (xp.where(xp.isnan(each), 0.0, each)[:, 0, :] for each in (means, squares))
     margins = _MARGIN * xp.sqrt(limits.variances / samples_in_all)
-    units = _UNIT * norms[:, 1:] + xp.sqrt(limits.variances / centres.shape[1]) / 2
-    lagrangian = limits.lagrangian.updated(problem, means[:, 0, :], margins, units)
+    units = _UNIT * norms[:, 1:] + xp.sqrt(limits.variances / centres.shape[1])
+    lagrangian = _LAGRANGIAN.update(problem, limits.lagrangian, means + margins, units)
     weights = backend.ratio(lagrangian.slopes(problem), norms)
     known = xp.where(failed[:, :, None], 0.0, xp.stack(parts, axis=2))
     values = xp.where(failed, math.inf, xp.sum(known * weights[:, None, :], axis=2))
 
-    squares = mean_of_known((centres - means) ** 2, 1)[:, 0, :]
-    squares = xp.where(xp.isnan(squares), 0.0, squares)
     variances = limits.variances + forgotten * (squares - limits.variances)
     moved = [xp.not_equal(*side[:2]) for side in sides]
     felt = xp.stack([xp.mean(backend.cast(pairs), axis=(1, 2)) for pairs in moved], axis=1)
