@@ -17,7 +17,7 @@ from simopt._core.clock import Clock, seconds_in
 from simopt._core.errors import warn
 from simopt._execution.options import Workers
 from simopt._problem.costs import Goal
-from simopt._problem.full import Leads
+from simopt._problem.full import InitialPoints
 from simopt._problem.interface import Solver
 from simopt._problem.objectives import Constraint, Objective
 from simopt._problem.proximal import Proximal
@@ -219,11 +219,11 @@ def _optimize(given: SearchOptions, sign: float) -> Result:
     with ExitStack() as stack:
         streams, journal = stack.enter_context(given.open_journal(space, call))
         warm = warm if journal is None else journal.warm_start(warm)
-        leads = None
+        initial = None
         if warm and warm["leads"]:
-            leads = Leads(np.array([*warm["leads"], space.start[0]]), warm["rows"], warm["spacing"])
+            initial = InitialPoints(np.array([*warm["leads"], space.start[0]]), warm["spacing"])
             if not is_given(space, given.x0).any():
-                space = dataclasses.replace(space, start=leads.points[:1])
+                space = dataclasses.replace(space, start=initial.points[:1])
         where = (simulator, space, arrays, streams, goal.needed, execution)
         sampler = stack.enter_context(open_sampler(*where, width, budget, journal, clock, region))
         goal.bind(sampler)
@@ -237,7 +237,7 @@ def _optimize(given: SearchOptions, sign: float) -> Result:
             batch_size=batch_size,
             callback=given.callback,
             keep_runs_axis=runs is not None,
-            leads=leads,
+            initial_points=initial,
         )
         run = Run(task, budget)
         result = run.result(given.retry_failures)

@@ -29,6 +29,7 @@ class Problem(ABC):
         rng: The solver's own randomness; ``rng.normal(size=k)`` has shape ``(runs, k)``.
         batch_size: The replications a step that the user asked for, or None.
         has_gradient: Whether `gradient` may be called.
+        limits: The number of limits on outputs; a constraint with two sides has two.
     """
 
     def __init__(
@@ -48,6 +49,7 @@ class Problem(ABC):
         ids = sampler.streams.ids(backend, Role.DIRECTIONS, runs, 0, 1)[:, 0]
         self.rng = BatchRng(draws_for(backend, sampler.streams.key), ids)
         self.has_gradient = sampler.gradient_source is not None and goal.statistic.is_mean
+        self.limits = len(goal.sides)
 
     @property
     @abstractmethod
@@ -70,6 +72,16 @@ class Problem(ABC):
         """
 
     @abstractmethod
+    def evaluate_with_limits(
+        self, points: Array, samples: Array | None = None
+    ) -> tuple[Array, Array]:
+        """As `evaluate`, with each replication's excess over each limit, ``(runs, m, limits)``.
+
+        A limit holds where its mean excess is at most zero. Limits are in the order of the
+        constraints, the lower before the upper. A skipped failure has infinite excesses.
+        """
+
+    @abstractmethod
     def gradient(self, x: Array, samples: Array) -> Array:
         """The mean gradient of `f` at `x`, ``(runs, dim)``, over `samples`; each costs one."""
 
@@ -85,7 +97,8 @@ class Problem(ABC):
 class Solver(Protocol):
     """An immutable configuration. The state is any object whose `x`, ``(runs, dim)``, is the
     recommendation so far. The search ends with the budget, or with a step that spends nothing.
-    `problem` is a `Problem`.
+    `problem` is a `Problem`. A solver that keeps to limits on outputs says so with the attribute
+    ``takes_constraints = True``; any other is refused a problem that has them.
     """
 
     def init(self, problem: Any, /) -> Any:

@@ -98,8 +98,10 @@ def _within_boxes(space: Space, parts: list[Regularizer]) -> Space:
 def _check_joint(term: Regularizer, space: Space) -> None:
     name = type(term).__name__
     if space.integer.any():
-        advice = "; for a fixed total, use rules='sum(x) == ...'" * isinstance(term, Simplex)
-        raise ValueError(f"{name} can't be used with integer parameters{advice}")
+        message = f"{name} can't be used with integer parameters"
+        if isinstance(term, Simplex):
+            message += "; for a fixed total, use rules='sum(x) == ...'"
+        raise ValueError(message)
     low, high = space.low, space.high
     if isinstance(term, Simplex):
         exact = (low <= 0) & (high >= term._total)

@@ -10,7 +10,7 @@ from simopt._core.errors import Refusal
 from simopt._journal.fingerprints import fingerprint, matches
 from simopt._journal.journal import Astray, Journal
 from simopt._journal.resuming import resume
-from simopt._problem.full import BudgetSpent
+from simopt._problem.account import BudgetSpent
 from simopt._results.result import Reason, Result
 from simopt._results.stored import from_stored, to_stored
 from simopt._sampling.recent import Recent

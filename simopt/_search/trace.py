@@ -21,7 +21,7 @@ class Trace:
         self._most = max(20, min(_MOST_CHECKPOINTS, room))
 
     def load(self, journal: Journal, before: int) -> None:
-        """Those of the earlier legs."""
+        """Take the checkpoints of the earlier legs from the journal."""
         reals = self.sampler.backend.reals
         saved = (
             [entry for entry in journal.checkpoints() if 0 < entry[0] < before] if before else []
@@ -41,7 +41,7 @@ class Trace:
 
     def _add(self, problem: FullProblem, x: Array) -> None:
         sampler, journal = self.sampler, self.sampler.job.journal
-        entry = (sampler.count, problem.feasible(x), problem.take_mean_seen())
+        entry = (sampler.count, problem.domain.feasible(x), problem.evaluator.take_mean_seen())
         self.entries.append(entry)  # in one piece, since Ctrl-C may come at any moment
         if journal is not None:
             journal.add_checkpoint(sampler.count, *sampler.backend.fetch(entry[1:]))

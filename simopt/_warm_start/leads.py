@@ -34,7 +34,7 @@ class _Neighbourhoods(NamedTuple):
 def find_leads(
     seen: Observations, space: Space, goal: Goal, backend: Backend, penalty: Any
 ) -> tuple[HostArray, float]:
-    """The best first, in the user's units but not yet rounded, and `Leads.spacing`.
+    """The best first, in the user's units but not yet rounded, and their spacing.
 
     `penalty` is the regularizer, if there is one.
     """

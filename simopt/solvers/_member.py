@@ -7,7 +7,7 @@ from simopt._problem.full import FullProblem
 
 
 class Member(Protocol):
-    """A solver that starts from `problem.leads` if there are any."""
+    """A solver that starts from `problem.initial_points` if there are any."""
 
     name: ClassVar[str]
 
@@ -20,7 +20,8 @@ class Member(Protocol):
 
 
 def replications_a_point(problem: FullProblem, least_points: int) -> int:
-    """One for a mean. A risk needs several to be seen at all, as far as the budget allows."""
-    if problem.statistic.is_mean:
+    """How often to run each point: once for a mean, and for a risk as the budget allows."""
+    statistic = problem.evaluator.statistic
+    if statistic.is_mean:
         return 1
-    return max(2, min(2 * problem.statistic.samples_a_step, problem.budget // least_points))
+    return max(2, min(2 * statistic.samples_a_step, problem.budget // least_points))

@@ -27,10 +27,9 @@ class NormalizedSteps:
     """
 
     name: ClassVar[str] = "normalized-steps"
-    _is_guarded: ClassVar[bool] = True
 
     def init(self, problem: FullProblem) -> _State:
-        if problem.discrete.any():
+        if problem.domain.discrete.any():
             raise ValueError("normalized-steps takes only real parameters: use the solver auto")
         return _State(problem.x0, problem.backend.full((problem.runs, 1), 0.0))
 
@@ -53,9 +52,9 @@ class NormalizedSteps:
         size = backend.norm(slopes) / dim**0.5
         length = _LENGTH * (problem.remaining / problem.budget) * (count / problem.budget) ** 0.5
         rate = backend.ratio(length * width * problem.scale, size)
-        rate = rate if problem.proximal.separable else xp.mean(rate, axis=1, keepdims=True)
+        rate = rate if problem.domain.proximal.separable else xp.mean(rate, axis=1, keepdims=True)
         x = problem.prox(state.x - rate * backend.ratio(slopes, width), rate)
-        return _State(problem.project(x) if problem.ruled.any() else x, size)
+        return _State(problem.domain.project(x) if problem.domain.ruled.any() else x, size)
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
         return []

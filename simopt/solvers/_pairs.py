@@ -20,7 +20,7 @@ def evaluate_pairs(
 
 def difference(problem: FullProblem, first: Array, second: Array, penalty: Array | float) -> Array:
     """`first - second`, where a failure counts as worse than its partner by `penalty`."""
-    if not problem.may_have_failed and problem.statistic.is_mean:
+    if not problem.evaluator.may_have_failed and problem.evaluator.statistic.is_mean:
         return first - second
     return differences(problem.backend, first, second, penalty)
 

@@ -31,9 +31,9 @@ def check_progress(problem: FullProblem, base: Array, points: list[Array], budge
     """Compare `k` points with `base`, each `(runs, dim)`, for `budget` of the reserve."""
     xp, backend = problem.xp, problem.backend
     samples, unseen = _samples(problem, budget // (len(points) + 1))
-    with problem.aside(budget) as part:
-        costs, _ = part.race(problem.feasible(xp.stack([base, *points], axis=1)), samples)
-    problem.note_noise(costs)
+    candidates = problem.domain.feasible(xp.stack([base, *points], axis=1))
+    with problem.account.on_reserve():
+        costs, _ = problem.evaluator.race(candidates, samples)
     at_base = costs[:, :1, :]
     gains = paired_gains(backend, costs[:, 1:, :], at_base, FAILURE_PENALTY)
     means = xp.where(gains.extra_failures > 0.5, -math.inf, gains.means)
@@ -48,9 +48,9 @@ def _samples(problem: FullProblem, count: int) -> tuple[Array, float]:
 
     The terms of a short finite sum are drawn without replacement.
     """
-    terms = problem.terms
+    terms = problem.evaluator.terms
     if terms is None or terms > _SHORT_SUM * count:
-        return problem.new_ids(Role.SELECTION, count), 1.0
+        return problem.evaluator.new_ids(Role.SELECTION, count), 1.0
     count = min(count, terms)
     order = problem.xp.argsort(problem.rng.random(size=terms), axis=1)
     return term_ids(order[:, :count]), 1 - count / terms

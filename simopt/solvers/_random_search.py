@@ -40,14 +40,10 @@ class RandomSearch:
             count = whole_number("replications", self.replications, 1, 10**7)
             object.__setattr__(self, "replications", count)
 
-    @property
-    def _is_guarded(self) -> bool:
-        return self.replications is None
-
     def init(self, problem: FullProblem) -> _State:
         count = self.replications or max(
-            round((problem.budget + problem.spare) ** (1 / 3)),
-            min(problem.statistic.samples_a_step, problem.budget // 20),
+            round((problem.budget + problem.account.reserve) ** (1 / 3)),
+            min(problem.evaluator.statistic.samples_a_step, problem.budget // 20),
             1,
         )
         return _State(problem.x0, None, problem.new_samples(count))
@@ -66,8 +62,9 @@ class RandomSearch:
         candidates = self._draw(problem, state.x, max(1, wanted))
         if state.value is None:
             candidates = xp.concat([state.x[:, None, :], candidates], axis=1)
-        values, _ = problem.race(candidates, state.samples)
-        problem.note(xp.reshape(values - problem.penalty(candidates)[:, :, None], (runs, -1)))
+        values, _ = problem.evaluator.race(candidates, state.samples)
+        unpenalized = values - problem.penalty(candidates)[:, :, None]
+        problem.evaluator.note(xp.reshape(unpenalized, (runs, -1)))
         means = _mean_with_failures(problem, values)
         if state.value is not None:
             candidates = xp.concat([state.x[:, None, :], candidates], axis=1)
@@ -86,7 +83,7 @@ class RandomSearch:
         inside = low + (scale + 2 * margin) * rng.random(size=(count, problem.dim))
         reach = scale * 10 ** rng.uniform(-2, 1, size=(count, 1))
         around = x[:, None, :] + reach * rng.normal(size=(count, problem.dim))
-        return problem.feasible(xp.where(bounded, inside, around))
+        return problem.domain.feasible(xp.where(bounded, inside, around))
 
 
 def _mean_with_failures(problem: FullProblem, values: Array) -> Array:

@@ -48,14 +48,11 @@ class SPSA:
         if self.pairs is not None:
             object.__setattr__(self, "pairs", whole_number("pairs", self.pairs, 1, 10**7))
 
-    @property
-    def _is_guarded(self) -> bool:
-        return self.step_size == SPSA.step_size
-
     def init(self, problem: FullProblem) -> _State:
-        for column in (problem.space.unordered & (problem.space.high > 1)).nonzero()[0].tolist():
+        space = problem.domain.space
+        for column in (space.unordered & (space.high > 1)).nonzero()[0].tolist():
             raise ValueError(
-                f"spsa follows slopes, but {problem.space.label(column)} is a choice with no "
+                f"spsa follows slopes, but {space.label(column)} is a choice with no "
                 "order: use auto"
             )
         return _State(problem.x0, problem.backend.full((problem.runs, 1), 0.0), 0)
@@ -76,7 +73,7 @@ class SPSA:
         offset = width[:, None, :] * signs
         sides = centre + offset, centre - offset
         values = evaluate_pairs(problem.evaluate, *sides, problem.new_samples(pairs))
-        if problem.proximal.term is not None:
+        if problem.domain.proximal.term is not None:
             values = values[0] + problem.penalty(sides[0]), values[1] + problem.penalty(sides[1])
         change = difference(problem, *values, failure_penalty(problem, state.typical)) / narrowing
 
@@ -88,8 +85,8 @@ class SPSA:
         # Limiting the step is Spall's own advice against a rare huge difference.
         slope = backend.clip(backend.ratio(change, typical), -10.0, 10.0)
         move = gain * problem.scale * xp.mean(slope[:, :, None] * signs, axis=1)
-        x = problem.proximal.project(state.x - move)
-        if problem.ruled.any():  # an integer may stay between two lattice points
-            allowed, play = problem.project(x), 0.5 * backend.cast(problem.integer)
+        x = problem.domain.proximal.project(state.x - move)
+        if problem.domain.ruled.any():  # an integer may stay between two lattice points
+            allowed, play = problem.domain.project(x), 0.5 * backend.cast(problem.integer)
             x = backend.clip(x, allowed - play, allowed + play)
         return _State(x, typical, k + 1)

@@ -108,7 +108,7 @@ class FrontModel:
                 fresh = _improved(some, settings)
                 settings = fresh.settings
             fits.append(fresh)
-        self._settings[number] = min(fits, key=lambda fit: fit.misfit).settings
+        self._settings[number] = min(fits, key=lambda fit: fit.negative_log_posterior).settings
         return _Output(data(places), self._settings[number])
 
 

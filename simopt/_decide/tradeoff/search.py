@@ -8,7 +8,7 @@ from simopt._decide.study import Outputs, Study
 from simopt._decide.tradeoff.model import Forecast, FrontModel, Seen
 from simopt._decide.tradeoff.pareto import normalized, thinned, worthwhile
 from simopt._problem.costs import Goal
-from simopt._problem.full import FullProblem
+from simopt._problem.domain import Domain
 from simopt._problem.proximal import Proximal
 from simopt._streams.address import Role
 
@@ -30,8 +30,8 @@ class FrontSearch:
         sampler, earlier = study.sampler, study.earlier
         proximal = Proximal(None, sampler.space, sampler.backend)
         self._study, self._goals = study, goals
-        self._problem = FullProblem(sampler, goals[0], proximal, study.left, None)
-        self._chart, self._start = self._problem.chart, sampler.space.start[0]
+        self._domain = Domain(sampler, proximal)
+        self._chart, self._start = self._domain.chart, sampler.space.start[0]
         self._rng = np.random.default_rng([sampler.streams.seed, study.leg.position])
         self._model = FrontModel(self._rng)
         self._next_index = int(earlier.indices.max(initial=-1)) + 1
@@ -119,10 +119,10 @@ class FrontSearch:
 
     def _allowed(self, points: HostArray) -> HostArray:
         decoded = self._chart.decode(np.clip(points, self._chart.low, self._chart.high))
-        return np.asarray(self._chart.encode(self._problem.nearest_on_host(decoded, self._start)))
+        return np.asarray(self._chart.encode(self._domain.nearest_on_host(decoded, self._start)))
 
     def _in_users_units(self, points: HostArray) -> HostArray:
-        decoded = self._problem.nearest_on_host(self._chart.decode(points))
+        decoded = self._domain.nearest_on_host(self._chart.decode(points))
         return self._study.as_run(self._study.sampler.encoding.decode(decoded))
 
     def _try(self, points: HostArray, count: int) -> None:

@@ -28,7 +28,10 @@ class Noise(NamedTuple):
 
 
 def measure_noise(problem: FullProblem, x: Array) -> Noise:
-    """Beside `x`. Runs move in step, so the first speaks for all. This waits for a device once."""
+    """Spend a few replications beside `x`, to see how much noise common samples cancel.
+
+    Runs move in step, so the first speaks for all. This waits for a device once.
+    """
     xp, backend = problem.xp, problem.backend
     count = int(np.clip(problem.budget // _BUDGET_A_SAMPLE, *_SAMPLES))
     points = _cluster(problem, x, count // 4)
@@ -37,28 +40,28 @@ def measure_noise(problem: FullProblem, x: Array) -> Noise:
         return Noise()
     samples = xp.take(problem.new_samples(count), backend.arange(0, size * count) // size, axis=1)
     points = xp.tile(points, (1, count, 1))
-    if isinstance(problem.statistic, OfMeans):
+    if isinstance(problem.evaluator.statistic, OfMeans):
         values = problem.evaluate(points, samples)
     else:  # a risk is as smooth as its output, which shows that in far fewer samples
-        values = problem.inner_values(points, samples)[:, :, 0]
+        values = problem.evaluator.inner_values(points, samples)[:, :, 0]
     rows = backend.fetch([values[:1, :]])[0].astype(float).reshape(count, size)
     return _judged(rows[np.isfinite(rows).all(axis=1)], 100 * backend.epsilon)
 
 
 def _cluster(problem: FullProblem, x: Array, count: int) -> Array:
     """`x`, and points that differ a little in each real parameter, or else in each integer."""
-    xp, backend, chart = problem.xp, problem.backend, problem.chart
-    u = chart.encode(problem.feasible(x))[:, None, :]
+    xp, backend, chart = problem.xp, problem.backend, problem.domain.chart
+    u = chart.encode(problem.domain.feasible(x))[:, None, :]
     is_moved = ~(chart.is_choice if chart.is_discrete.all() else chart.is_discrete)
     moves = backend.reals(is_moved) * xp.maximum(chart.steps(u), _DISTANCE)
     moves = xp.where(problem.rng.random(size=(count, chart.size)) < 0.5, moves, -moves)
     low, high = chart.interior(u, 0.5)
     moves = xp.where((u + moves < low) | (u + moves > high), -moves, moves)
-    return problem.feasible(chart.decode(xp.concat([u, u + moves], axis=1)))
+    return problem.domain.feasible(chart.decode(xp.concat([u, u + moves], axis=1)))
 
 
 def _judged(rows: HostArray, rounding: float) -> Noise:
-    """A row has the values on one sample, the centre's first."""
+    """Classify the noise. Each row has one sample's values, at the centre and then around it."""
     if len(rows) < 3:
         return Noise()
     rows = rows / max(np.abs(rows).max(), 1e-300)

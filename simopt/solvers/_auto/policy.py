@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from simopt._core.arrays import Array
-from simopt._problem.full import BudgetSpent, FullProblem
+from simopt._problem.account import BudgetSpent
+from simopt._problem.full import FullProblem
 from simopt.solvers._auto.noise import measure_noise
 from simopt.solvers._auto.stage import Recommendation, Stage
 from simopt.solvers._cma.solver import CMAES
+from simopt.solvers._diagnostics import Diagnostics
 from simopt.solvers._gp.solver import MOST_COORDINATES, GaussianProcess
 from simopt.solvers._member import Member
 from simopt.solvers._normalized_steps import NormalizedSteps
@@ -22,14 +24,14 @@ _MOST_EXACT_POINTS = 700  # for `gp`, which pays for each point that has no nois
 # Shares of the budget: for `cma-es` at first, and where it goes on; for the race among a warm
 # start's points, and for that between the start and the opening's answer.
 _OPENING, _EXACT_OPENING, _LONG_OPENING = 0.1, 0.4, 0.6
-_LEADS, _HANDOVER = 0.1, 0.01
+_WARM_START, _HANDOVER = 0.1, 0.01
 # And for the last race: on real parameters, with discrete ones, and under limits.
 _LAST_RACE, _LAST_RACE_DISCRETE, _LAST_RACE_LIMITS = 0.03, 0.08, 0.6
 
 
 class _State(NamedTuple):
     x: Array
-    found_by: str | None
+    diagnostics: Diagnostics
     course: Iterator[Recommendation]
 
 
@@ -53,21 +55,21 @@ class Auto:
 
     survey: bool = True
 
-    _takes_constraints: ClassVar[bool] = True
-    _is_guarded_when_crowded: ClassVar[bool] = True
+    takes_constraints: ClassVar[bool] = True
 
     def init(self, problem: FullProblem) -> _State:
-        return _State(problem.x0, None, _course(problem, self.survey))
+        return _State(problem.x0, Diagnostics(), _course(problem, self.survey))
 
     def step(self, problem: FullProblem, state: _State) -> _State:
         if (latest := next(state.course, None)) is None:
             raise BudgetSpent(problem.budget + 1)  # the final estimate gets any that are left
-        return _State(*latest, state.course)
+        return _State(latest.x, Diagnostics(found_by=latest.found_by), state.course)
 
 
 def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
+    """Run the members in turn, and yield the recommendation after each of their steps."""
     budget, start = problem.budget, problem.x0
-    problem.require(1)
+    problem.account.require(1)
     if budget <= _SMALL_BUDGET and _suits_gp(problem):
         yield from Stage(GaussianProcess(survey=survey), problem, budget).run()
         return
@@ -77,22 +79,24 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
             Race(survey=False), problem, min(int(share * budget), MOST_REPLICATIONS), points
         )
 
-    if problem.leads is not None:
-        yield from (among_leads := race(None, _LEADS)).run()
-        start = among_leads.x
+    if problem.initial_points is not None:
+        yield from (among_initial := race(None, _WARM_START)).run()
+        start = among_initial.x
     kept = min(int(_last_race_share(problem) * budget), MOST_REPLICATIONS)
-    leads = None if problem.leads is None else [start]
-    stage = Stage(opener := CMAES(survey=survey), problem, problem.remaining - kept, leads)
+    points = None if problem.initial_points is None else [start]
+    stage = Stage(opener := CMAES(survey=survey), problem, problem.remaining - kept, points)
     yield from stage.run(_OPENING)
 
     successor, handover = _successor(problem, stage.x, survey)
     yield from stage.run(handover)
     rivals = [start] if successor is None else [start, stage.x]
     if isinstance(successor, GaussianProcess):
-        kept *= not problem.limits  # its models of them know more than a race could learn
-        tried = None if problem.limits else opener.tried(problem, stage.state)
-        leads = [*stage.finalists()[:2], start]
-        stage = Stage(successor, problem, problem.remaining - kept, leads, tried)
+        if problem.limits:
+            kept, tried = 0, None  # its models of them know more than a race could learn
+        else:
+            tried = opener.tried(problem, stage.state)
+        points = [*stage.finalists()[:2], start]
+        stage = Stage(successor, problem, problem.remaining - kept, points, tried)
     elif successor is not None:
         yield from (better := race([stage.x, start], _HANDOVER)).run(found_by=stage.member.name)
         stage = Stage(successor, problem, problem.remaining - kept, [better.x])
@@ -102,8 +106,12 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
 
 
 def _successor(problem: FullProblem, x: Array, survey: bool) -> tuple[Member | None, float]:
-    """Who takes over from `cma-es`, if any does, and at what share of its budget."""
-    chart, budget = problem.chart, problem.budget
+    """Choose the member that continues from the answer `x` of `cma-es`.
+
+    Returns that member, or None if `cma-es` goes on, and the share of its own budget that `cma-es`
+    spends first.
+    """
+    chart, budget = problem.domain.chart, problem.budget
     is_few = chart.size <= _FEW_COORDINATES and _suits_gp(problem)
     if problem.limits:
         has_lattice = chart.is_discrete.any()  # along which `probes` can hardly follow a limit
@@ -111,9 +119,9 @@ def _successor(problem: FullProblem, x: Array, survey: bool) -> tuple[Member | N
             return GaussianProcess(survey=survey), 0.0
         if chart.is_choice.any() or chart.is_discrete.all():
             return None, 1.0
-        return Probes(), _LONG_OPENING * has_lattice
+        return Probes(), _LONG_OPENING if has_lattice else 0.0
     noise, has_slopes = measure_noise(problem, x), not chart.is_choice.any()
-    if has_slopes and (noise.is_smooth or problem.proximal.term is not None):
+    if has_slopes and (noise.is_smooth or problem.domain.proximal.term is not None):
         # A sample costs `probes` two values for each parameter, so it may see too few of them.
         is_crowded = chart.size >= _MANY_COORDINATES and budget < 8 * chart.size**2
         takes_steps = is_crowded and noise.is_smooth and noise.hides_slope
@@ -123,17 +131,17 @@ def _successor(problem: FullProblem, x: Array, survey: bool) -> tuple[Member | N
         exact_share = max(_EXACT_OPENING, 1 - _MOST_EXACT_POINTS / budget)
         return GaussianProcess(survey=survey), exact_share if noise.is_absent else _LONG_OPENING
     if has_slopes and not noise.is_absent:  # `cma-es` sees a risk poorly, in few samples a point
-        return Probes(), _LONG_OPENING * problem.statistic.is_mean
+        return Probes(), _LONG_OPENING if problem.evaluator.statistic.is_mean else 0.0
     return None, 1.0
 
 
 def _suits_gp(problem: FullProblem) -> bool:
-    has_equality = not problem.leeways.all()
-    is_small = problem.chart.size <= MOST_COORDINATES and problem.runs <= _MOST_MODELLED_RUNS
-    return is_small and problem.proximal.is_plain and not has_equality
+    has_equality = not problem.evaluator.leeways.all()
+    is_small = problem.domain.chart.size <= MOST_COORDINATES and problem.runs <= _MOST_MODELLED_RUNS
+    return is_small and problem.domain.proximal.is_plain and not has_equality
 
 
 def _last_race_share(problem: FullProblem) -> float:
     if problem.limits:
         return _LAST_RACE_LIMITS
-    return _LAST_RACE_DISCRETE if problem.discrete.any() else _LAST_RACE
+    return _LAST_RACE_DISCRETE if problem.domain.discrete.any() else _LAST_RACE

@@ -31,7 +31,7 @@ class Layout(NamedTuple):
         """Hansen's population, or as many more as leave generations enough. Past a point, a wider
         generation has more replications in place of more points.
         """
-        size, least = problem.chart.size, replications_a_point(problem, _LEAST_POINTS)
+        size, least = problem.domain.chart.size, replications_a_point(problem, _LEAST_POINTS)
         points = problem.budget // least
         usual = max((points / 10) ** 0.5, min(points / 400, points**0.8 / 24))
         usual = min(max(4 + 3 * math.log(size), usual), largest := max(4, _MOST_ELEMENTS / size))
@@ -49,7 +49,7 @@ class Layout(NamedTuple):
 
 
 class Generation(NamedTuple):
-    """A row has a point's cost, and then its excess over each limit."""
+    """The points that were run. Each row has a cost, and then the excess over each limit."""
 
     z: Array  # (runs, population, size): the standard normal draws
     points: Array  # (runs, population, dim)
@@ -60,7 +60,7 @@ class Generation(NamedTuple):
 
 def inside(problem: FullProblem, u: Array, anchor: Array) -> Array:
     """`u`, `(runs, ..., size)`, within the part of the bounds that is open from `anchor`."""
-    chart, backend = problem.chart, problem.backend
+    chart, backend = problem.domain.chart, problem.backend
     low, high = chart.interior(anchor if u.ndim == 2 else anchor[:, None, :], _INTERIOR)
     within = backend.clip(u, low, high)
     return (
@@ -71,30 +71,35 @@ def inside(problem: FullProblem, u: Array, anchor: Array) -> Array:
 
 
 def has_rules(problem: FullProblem) -> bool:
-    return bool(problem.ruled.any()) or not problem.proximal.is_plain
+    return bool(problem.domain.ruled.any()) or not problem.domain.proximal.is_plain
 
 
 def repaired(problem: FullProblem, u: Array) -> Array:
     """`u` moved to where the rules hold, and into the regularizer's set."""
-    chart = problem.chart
+    chart = problem.domain.chart
     if not has_rules(problem):
         return u
-    moved = chart.encode(problem.feasible(chart.decode(u)))
+    moved = chart.encode(problem.domain.feasible(chart.decode(u)))
     return problem.xp.where(problem.backend.flags(chart.is_choice), u, moved)
 
 
 def sample_generation(
     problem: FullProblem, layout: Layout, distribution: Distribution, anchor: Array, number: int
 ) -> Generation:
-    """Every few generations some points are run twice, as in UH-CMA-ES (Hansen et al., 2009)."""
+    """Draw a generation's points and run them.
+
+    Every few generations some are run twice, to measure the noise (Hansen et al., 2009).
+    """
     xp, population = problem.xp, layout.population
     repeats = min(max(4, population // 4), layout.group_size)
     is_affordable = (population + repeats) * layout.replications <= problem.remaining
-    repeats *= number % _REPEAT_EVERY == 1 and is_affordable
-    z = problem.rng.normal(size=(population, problem.chart.size))
+    if number % _REPEAT_EVERY != 1 or not is_affordable:
+        repeats = 0
+    z = problem.rng.normal(size=(population, problem.domain.chart.size))
     samples = problem.new_samples((layout.groups + 1) * layout.replications)
     points, samples, strays = _request(problem, layout, distribution, anchor, z, samples, repeats)
-    rows, shape = problem.means(points, samples), (problem.runs, layout.groups, layout.group_size)
+    rows = problem.evaluator.means(points, samples)
+    shape = (problem.runs, layout.groups, layout.group_size)
     return Generation(
         z,
         points[:, :population, :],
@@ -115,11 +120,11 @@ def _request(
     repeats: int,
 ) -> tuple[Array, Array, Array]:
     """The points, of which the first `repeats` come again at the end; their samples; and strays."""
-    xp, chart = problem.xp, problem.chart
+    xp, chart = problem.xp, problem.domain.chart
     drawn = distribution.mean[:, None, :] + distribution.offsets(z)
     allowed = inside(problem, drawn, anchor)
     points = chart.decode(allowed)
-    points = points if problem.proximal.is_plain else problem.proximal.project(points)
+    points = points if problem.domain.proximal.is_plain else problem.domain.proximal.project(points)
     points = xp.concat([points, points[:, :repeats, :]], axis=1) if repeats else points
 
     samples = xp.reshape(samples, (problem.runs, -1, layout.replications))

@@ -116,7 +116,7 @@ def _under_limits(
     spread, scatter = gauge.spread[:, 1:], gauge.scatter[:, 1:]
     excesses = mean_of_known(levels[:, :, 0, 1:], 1)[:, 0, :]
     margins = xp.minimum(
-        _MARGIN * scatter / problem.budget**0.5, backend.reals(problem.leeways) / 2
+        _MARGIN * scatter / problem.budget**0.5, backend.reals(problem.evaluator.leeways) / 2
     )
     excesses = xp.where(xp.isnan(excesses), 0.0, excesses) + margins
     units = spread + scatter / levels.shape[1] ** 0.5

@@ -69,7 +69,7 @@ def observed(
 
 def patience(problem: FullProblem, population: int, restarts: Array) -> Array:
     """Generations without progress: Hansen's (2009) number, and more after each restart."""
-    return (10 + 30 * problem.chart.size / population) * _PATIENCE_GROWTH**restarts
+    return (10 + 30 * problem.domain.chart.size / population) * _PATIENCE_GROWTH**restarts
 
 
 def is_early(problem: FullProblem) -> bool:
@@ -87,7 +87,7 @@ def is_over(
     is_early: bool,
 ) -> Array:
     """Whether it has stalled, has converged, or can no longer catch up with an earlier one."""
-    xp, is_discrete, is_quiet = problem.xp, problem.chart.is_discrete, noise_share < _QUIET
+    xp, is_discrete, is_quiet = problem.xp, problem.domain.chart.is_discrete, noise_share < _QUIET
     has_converged = descent.spread <= _COST_TOLERANCE * xp.abs(descent.level)
     if not is_discrete.all():
         is_fine = (deviations < _STEP_TOLERANCE) | problem.backend.flags(is_discrete)

@@ -48,7 +48,8 @@ class _Search(NamedTuple):
     @classmethod
     def at(cls, problem: FullProblem, start: Array, deviation: float) -> "_Search":
         # A choice starts only a little in favour of the value that it has.
-        mean = problem.xp.where(problem.backend.flags(problem.chart.is_choice), 0.1 * start, start)
+        is_choice = problem.backend.flags(problem.domain.chart.is_choice)
+        mean = problem.xp.where(is_choice, 0.1 * start, start)
         descent = Descent.first(problem)
         return cls(Distribution.round(problem, mean, deviation), descent, start, mean, descent.age)
 
@@ -89,15 +90,14 @@ class CMAES:
     survey: bool = True
 
     name: ClassVar[str] = "cma-es"
-    _is_guarded: ClassVar[bool] = True
-    _takes_constraints: ClassVar[bool] = True
+    takes_constraints: ClassVar[bool] = True
 
     def init(self, problem: FullProblem) -> _State:
         deviation = _FIRST_DEVIATION if self.survey else _LOCAL_DEVIATION
-        if problem.leads is not None:
-            deviation = min(deviation, max(problem.leads.spacing, _LOCAL_DEVIATION))
+        if problem.initial_points is not None:
+            deviation = min(deviation, max(problem.initial_points.spacing, _LOCAL_DEVIATION))
         x0, zero = problem.x0, problem.backend.full((problem.runs, 1), 0.0)
-        search = _Search.at(problem, problem.chart.encode(x0), deviation)
+        search = _Search.at(problem, problem.domain.chart.encode(x0), deviation)
         unknown, inward = Best(x0, zero + math.inf), problem.xp.zeros_like(search.anchor)
         learned = _Learned(x0, search, Gauge.first(problem), inward, zero, unknown, unknown)
         return _State(learned, 0, Layout.of(problem))
@@ -110,7 +110,7 @@ class CMAES:
         learned = _learn(problem, state.learned, generation, tolerated)
         has_time = problem.remaining > _LEAST_GENERATIONS * layout.population * layout.replications
         if self.survey and has_time:
-            shares = problem.rng.random(size=problem.chart.size)
+            shares = problem.rng.random(size=problem.domain.chart.size)
             is_early = restarts.is_early(problem)
             learned = _restarted_if_over(problem, learned, layout.population, shares, is_early)
         latest = (generation, *state.latest)[: _REMEMBERED // layout.population]
@@ -120,8 +120,8 @@ class CMAES:
         """Under limits, points further inside; the luckiest point, the mean, and the other of
         this descent's answer and the best earlier one.
         """
-        xp, backend, chart, learned = problem.xp, problem.backend, problem.chart, state.learned
-        search = learned.search
+        xp, backend, chart = problem.xp, problem.backend, problem.domain.chart
+        learned, search = state.learned, state.learned.search
 
         def beside_average(offset: Array | float) -> Array:
             return chart.decode(inside(problem, search.average + offset, search.anchor))
@@ -141,7 +141,7 @@ class CMAES:
         xp, layout, latest = problem.xp, state.layout, state.latest
         if not latest:
             return None
-        points = problem.feasible(xp.concat([each.points for each in latest], axis=1))
+        points = problem.domain.feasible(xp.concat([each.points for each in latest], axis=1))
         rows = xp.reshape(
             xp.concat([each.rows for each in latest], axis=1), (*points.shape[:2], -1)
         )
@@ -154,7 +154,7 @@ class CMAES:
 def _learn(
     problem: FullProblem, state: _Learned, generation: Generation, tolerated: float
 ) -> _Learned:
-    """`tolerated` is the share of noise above which to widen."""
+    """Update the search from one generation. It widens if noise has more than `tolerated` share."""
     xp, old = problem.xp, state.search
     gauge, merit = merits(problem, state.gauge, generation)
     weights = weights_of(problem, merit, generation.strays, gauge.noise_share)
@@ -166,7 +166,7 @@ def _learn(
     descent, luckiest = restarts.observed(problem, old.descent, state.luckiest, generation)
     averaged = xp.where(gauge.noise_share < _AVERAGE_FROM, 0.0, old.averaged) + 1
     average = old.average + (new.mean - old.average) / (1 + _AVERAGE_DECAY * (averaged - 1))
-    x = problem.chart.decode(inside(problem, average, old.anchor))
+    x = problem.domain.chart.decode(inside(problem, average, old.anchor))
     inward = state.inward
     if problem.limits:
         outward = strains(problem, gauge, generation)[:, None, :] @ generation.z
@@ -181,8 +181,8 @@ def _learn(
 
 
 def _widened(problem: FullProblem, old: Distribution, blindness: Array) -> Distribution:
-    """On a plateau, and where noise hides the differences; but never past the ranges."""
-    xp, backend, chart = problem.xp, problem.backend, problem.chart
+    """Widen the distribution on a plateau, or where noise hides differences, up to the ranges."""
+    xp, backend, chart = problem.xp, problem.backend, problem.domain.chart
     deviations = old.deviations * xp.exp(_WIDENING * blindness)
     widest = _WIDEST
     if not chart.is_closed.all():
@@ -193,15 +193,15 @@ def _widened(problem: FullProblem, old: Distribution, blindness: Array) -> Distr
 
 
 def _confined(problem: FullProblem, old: Distribution, anchor: Array) -> tuple[Distribution, Array]:
-    """With a margin on discrete coordinates, and a mean near an allowed point; and that point."""
-    xp, backend, chart = problem.xp, problem.backend, problem.chart
+    """Keep a margin on discrete coordinates, and the mean near an allowed point, also returned."""
+    xp, backend, chart = problem.xp, problem.backend, problem.domain.chart
     steps = chart.steps(anchor)
     margin = 0.5 / -NormalDist().inv_cdf(_MUTATIONS / max(chart.size, 2) / 2)
     rounding = 4 * backend.epsilon * (xp.abs(old.mean) + backend.epsilon)
     deviations = xp.maximum(old.deviations, xp.maximum(margin * steps, rounding))
     anchor = repaired(problem, inside(problem, old.mean, anchor))
     anchor = backend.clip(anchor, backend.reals(chart.low), backend.reals(chart.high))
-    slack = xp.where(steps > 0, steps * (0.5 * has_rules(problem)), _SLACK * deviations)
+    slack = xp.where(steps > 0, steps * (0.5 if has_rules(problem) else 0.0), _SLACK * deviations)
     mean = backend.clip(old.mean, anchor - slack, anchor + slack)
     return old._replace(mean=mean, deviations=deviations), anchor
 
@@ -210,7 +210,7 @@ def _confined(problem: FullProblem, old: Distribution, anchor: Array) -> tuple[D
 def _restarted_if_over(
     problem: FullProblem, state: _Learned, population: int, shares: Array, is_early: bool
 ) -> _Learned:
-    xp, chart, search = problem.xp, problem.chart, state.search
+    xp, chart, search = problem.xp, problem.domain.chart, state.search
     patience = restarts.patience(problem, population, state.restarts)
     deviations, noise_share = search.distribution.deviations, state.gauge.noise_share
     over = restarts.is_over(

@@ -21,10 +21,10 @@ class Nested(Composite):
         rescale: bool,
         entropy: bool,
     ) -> None:
-        self._statistic = problem.statistic
+        self._statistic = problem.evaluator.statistic
         if isinstance(self._statistic, Tail):
             raise ValueError("CVaR is no smooth function of means: use the solver auto")
-        exact = problem.has_pullback or problem.has_gradient
+        exact = problem.gradients.has_pullback or problem.has_gradient
         super().__init__(
             problem, estimator or (None if exact else "sphere"), width, rescale, entropy
         )
@@ -56,8 +56,8 @@ class Nested(Composite):
         return mean if before is None else mean - self.gradient(before, batch)
 
     def _true_gradient(self, x: Array, before: Array | None, samples: Array) -> Array:
-        if self.problem.has_pullback:
-            return self.problem.pullback(x, self._slope[:, 0, :], samples)
+        if self.problem.gradients.has_pullback:
+            return self.problem.gradients.pullback(x, self._slope[:, 0, :], samples)
         return super()._true_gradient(x, before, samples)
 
     def _evaluate(self, points: Array, samples: Array) -> Array:
@@ -67,7 +67,7 @@ class Nested(Composite):
 
     def _inner_values(self, points: Array, samples: Array) -> Array:
         xp = self.problem.xp
-        g = self.problem.inner_values(points, samples)
+        g = self.problem.evaluator.inner_values(points, samples)
         if not isinstance(self._statistic, Spread):
             return g
         if self._origin is None:

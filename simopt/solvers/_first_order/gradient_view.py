@@ -9,9 +9,10 @@ from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
 from simopt._problem.regularizers import Simplex
 from simopt._streams.address import Role, term_ids
+from simopt.solvers._diagnostics import Diagnostics
 from simopt.solvers._estimators import ESTIMATORS, MAX_BASIS_DIM, WHOLE_BASIS
-from simopt.solvers._first_order.brake import Brake
 from simopt.solvers._first_order.retreat import Retreat
+from simopt.solvers._first_order.safeguard import StepSafeguard
 from simopt.solvers._pairs import difference, evaluate_pairs
 from simopt.solvers._step_width import step_width
 
@@ -32,7 +33,9 @@ class Batch(NamedTuple):
 
 
 class Composite:
-    """`estimator` is None for true gradients. One sample's gradient costs `cost` replications.
+    """Gradients and proximal steps, for one search by a first-order method.
+
+    `estimator` is None for true gradients. One sample's gradient costs `cost` replications.
 
     With `rescale`, parameters of unequal ranges are measured in units that make them equal. Points
     and gradients here are in those units, and `outer` converts a point back.
@@ -46,26 +49,26 @@ class Composite:
         rescale: bool,
         entropy: bool = False,
     ) -> None:
-        space, backend, xp = problem.space, problem.backend, problem.xp
-        for index in np.flatnonzero(problem.discrete & (space.low < space.high)).tolist():
+        space, backend, xp = problem.domain.space, problem.backend, problem.xp
+        for index in np.flatnonzero(problem.domain.discrete & (space.low < space.high)).tolist():
             raise ValueError(
                 f"this solver follows gradients, but {space.label(index)} is an integer, "
                 "a choice or in steps: use auto"
             )
-        if problem.ruled.any():
+        if problem.domain.ruled.any():
             raise ValueError("this solver can't keep to rules: use auto, or a regularizer's set")
-        if entropy and not isinstance(problem.proximal.term, Simplex):
+        if entropy and not isinstance(problem.domain.proximal.term, Simplex):
             raise ValueError("geometry='entropy' needs regularizer=simopt.Simplex()")
         if estimator in WHOLE_BASIS and problem.dim > MAX_BASIS_DIM:
             raise ValueError(f"estimator {estimator!r} takes at most {MAX_BASIS_DIM:,} parameters")
         self.problem, self.estimator, self._entropy = problem, estimator, entropy
-        self.terms = problem.terms
+        self.terms = problem.evaluator.terms
         self.cost = 1 if estimator is None else 2 * problem.dim if estimator in WHOLE_BASIS else 2
         span = space.high - space.low
         free = span > 0
         self._free = None if free.all() else backend.flags(free)
         self._unit = None
-        if rescale and problem.proximal.separable and np.isfinite(span).all() and free.any():
+        if rescale and problem.domain.proximal.separable and np.isfinite(span).all() and free.any():
             unit = np.where(free, span / np.exp(np.log(span[free]).mean()), 1)
             self._unit = None if np.allclose(unit, 1) else backend.reals(unit)
         self.x0 = self._inner(problem.x0)
@@ -74,12 +77,12 @@ class Composite:
         self.radius = self.norm(self._inner(problem.scale))
         self.width = _WIDTH * self.radius / math.sqrt(problem.dim) if width is None else width
         self._inner_share: Array | float = _INNER
-        skipping = estimator is not None and problem.skips_failures
+        skipping = estimator is not None and problem.evaluator.skips_failures
         self.retreat = Retreat(backend, self.x0) if skipping else None
         self._order, self._until_shuffle = None, 0
-        self.brake = (
-            Brake(problem, self.radius, self.outer) if Brake.is_affordable(problem) else None
-        )
+        is_guarded = StepSafeguard.is_affordable(problem)
+        self.safeguard = StepSafeguard(problem, self.radius, self.outer) if is_guarded else None
+        self.diagnostics = Diagnostics()
         self._first_slope: Array = None
 
     @property
@@ -92,10 +95,10 @@ class Composite:
         """How far the search may be expected to go; under entropy, in the logarithms of `x`."""
         if self._entropy:
             return self.problem.xp.full_like(self.radius, _LOG_REACH * self.problem.dim**0.5)
-        return self.radius if self.brake is None else self.brake.reach
+        return self.radius if self.safeguard is None else self.safeguard.reach
 
     def paced(self, size: Array | float) -> Array | float:
-        return size if self.brake is None else size * self.brake.pace
+        return size if self.safeguard is None else size * self.safeguard.pace
 
     def default_batch(self, narrower: float) -> int:
         """Samples a step: as the user asked, or `narrower` times fewer than is usual."""
@@ -114,9 +117,9 @@ class Composite:
     def draw(self, size: int, role: Role = Role.SEARCH) -> Batch:
         """Fresh samples; of a finite sum, different terms."""
         problem, xp, n = self.problem, self.problem.xp, self.terms
-        problem.require(size * self.cost)
+        problem.account.require(size * self.cost)
         if n is None or size > n or size == 1 or role is not Role.SEARCH:
-            return self.batch_of(problem.new_ids(role, size))
+            return self.batch_of(problem.evaluator.new_ids(role, size))
         # A window at a random place on a shuffled ring is a uniform subset, found in O(size).
         if self._until_shuffle <= 0:
             self._order, self._until_shuffle = xp.argsort(problem.rng.random(size=n), axis=1), 4 * n
@@ -127,19 +130,19 @@ class Composite:
     def least_used(self, size: int, uses: Array | float) -> tuple[Batch, Array]:
         """Terms of a finite sum, with ties broken at random; and `uses`, `(runs, n)`, with them."""
         problem, xp = self.problem, self.problem.xp
-        problem.require(size * self.cost)
+        problem.account.require(size * self.cost)
         order = xp.argsort(uses + problem.rng.random(size=self.terms) / 2, axis=1)
         uses = uses + problem.backend.cast(xp.argsort(order, axis=1) < size)
         return self.batch_of(term_ids(order[:, :size])), uses - xp.min(uses, axis=1, keepdims=True)
 
     def every_term(self) -> Batch:
-        self.problem.require((self.terms or 0) * self.cost)
+        self.problem.account.require((self.terms or 0) * self.cost)
         return self.batch_of(term_ids(self.problem.backend.arange(0, self.terms or 0))[None, :])
 
     def gradient(self, x: Array, batch: Batch, before: Array | None = None) -> Array:
         """The mean gradient over the batch at `x`, less that at `before` if it is given."""
         problem = self.problem
-        problem.require(batch.size * self.cost * (1 if before is None else 2))
+        problem.account.require(batch.size * self.cost * (1 if before is None else 2))
         if self.estimator is not None:
             earlier = 0.0 if before is None else self._estimate(before, batch)
             mean = self._estimate(x, batch) - earlier
@@ -151,18 +154,18 @@ class Composite:
     def step(self, x: Array, gradient: Array, size: Array | float) -> Array:
         """The Bregman step ``argmin <gradient, u> + V(u, x) / size + h(u)``."""
         moved = self._bregman(x, gradient, self.paced(size))
-        moved = moved if self.brake is None else self.brake.limited(x, moved)
+        moved = moved if self.safeguard is None else self.safeguard.limited(x, moved)
         return moved if self.retreat is None else self.retreat.limited(x, moved)
 
-    def vouch(self, x: Array, gradient: Array, size: Array | float) -> None:
-        """Tell the guard the gradient of a whole finite sum, or a running estimate of it."""
-        if self.problem.spare and self.estimator in (None, *WHOLE_BASIS):
+    def note_whole_gradient(self, x: Array, gradient: Array, size: Array | float) -> None:
+        """Note for the guard whether a whole finite sum's gradient mapping has shrunk."""
+        if self.problem.account.reserve and self.estimator in (None, *WHOLE_BASIS):
             slope = self.mapping_norm(x, gradient, size)
             self._first_slope = slope if self._first_slope is None else self._first_slope
-            self.problem.vouch_for(slope <= self._first_slope)
+            self.diagnostics = self.diagnostics._replace(has_descended=slope <= self._first_slope)
 
     def _bregman(self, x: Array, gradient: Array, size: Array | float) -> Array:
-        proximal = self.problem.proximal
+        proximal = self.problem.domain.proximal
         if self._entropy:
             return proximal.entropy_step(x, gradient, size)
         if self._unit is None:
@@ -179,13 +182,13 @@ class Composite:
 
     def inside(self, x: Array) -> Array:
         """The nearest point at which the simulator may be called."""
-        return self._inner(self.problem.project(self.outer(x)))
+        return self._inner(self.problem.domain.project(self.outer(x)))
 
     def smooth_twice(self, outer: Array | float, inner_share: Array | float) -> None:
         self.width, self._inner_share = outer, inner_share
 
     def _true_gradient(self, x: Array, before: Array | None, samples: Array) -> Array:
-        return self.problem.gradient_change(x, before, samples)
+        return self.problem.gradients.mean(x, samples, before)
 
     def _evaluate(self, points: Array, samples: Array) -> Array:
         return self.problem.evaluate(points, samples)
@@ -197,7 +200,7 @@ class Composite:
         """These samples, with fresh directions."""
         if self.estimator is None:
             return Batch(samples, None)
-        return Batch(samples, self.problem.new_ids(Role.PROBES, samples.shape[1]))
+        return Batch(samples, self.problem.evaluator.new_ids(Role.PROBES, samples.shape[1]))
 
     def _estimate(self, x: Array, batch: Batch) -> Array:
         problem, xp, backend = self.problem, self.problem.xp, self.problem.backend
@@ -212,7 +215,7 @@ class Composite:
         for first in range(0, batch.size, size):
             part = slice(first, min(first + size, batch.size))
             count = part.stop - first
-            rng = problem.rng_for(xp.reshape(batch.directions[:, part], (-1,)))  # type: ignore[index]
+            rng = problem.evaluator.rng_for(xp.reshape(batch.directions[:, part], (-1,)))  # type: ignore[index]
             inner = share if share is None else xp.reshape(xp.tile(share, (1, count)), (-1, 1, 1))
             probes = ESTIMATORS[str(self.estimator)](backend, rng, runs * count, dim, inner)
             plus, minus, weight = (xp.reshape(array, (runs, -1, dim)) for array in probes)
@@ -230,8 +233,8 @@ class Composite:
     def _within_bounds(self, plus: Array, minus: Array) -> tuple[Array, Array]:
         """Shift a pair together, since clipping one end would shrink its difference."""
         plus, minus, problem = self.outer(plus), self.outer(minus), self.problem
-        if not problem.bounded:
+        if not problem.domain.bounded:
             return plus, minus
-        first, second = (problem.project(points) - points for points in (plus, minus))
+        first, second = (problem.domain.project(points) - points for points in (plus, minus))
         shift = problem.xp.where(problem.xp.abs(first) > problem.xp.abs(second), first, second)
         return plus + shift, minus + shift

@@ -6,7 +6,8 @@ from typing import Any, ClassVar, NamedTuple
 
 from simopt._core.arrays import Array
 from simopt._core.checks import positive, whole_number
-from simopt._problem.full import BudgetSpent, FullProblem
+from simopt._problem.account import BudgetSpent
+from simopt._problem.full import FullProblem
 from simopt.solvers._estimators import ESTIMATORS
 from simopt.solvers._first_order.gradient_view import Composite
 
@@ -63,15 +64,15 @@ class FirstOrder(ABC):
                 object.__setattr__(self, name, whole_number(name, value, 1, 10**9))
 
     def step(self, problem: FullProblem, state: Any) -> Any:
-        if (brake := state.setup.view.brake) is None:
+        if (safeguard := state.setup.view.safeguard) is None:
             return self._step(problem, state)
         if not state.number:
-            brake.trusts_drift = not self._hands_errors_on
-            brake.begin(state)
+            safeguard.trusts_drift = not self._hands_errors_on
+            safeguard.begin(state)
         try:
-            return brake.after_step(self._step(problem, state))
+            return safeguard.after_step(self._step(problem, state))
         except BudgetSpent:
-            if (checked := brake.at_end(state)) is None:
+            if (checked := safeguard.at_end(state)) is None:
                 raise
             return checked
 
@@ -80,21 +81,22 @@ class FirstOrder(ABC):
         """The published step."""
 
     @property
-    def _is_guarded(self) -> bool:
-        """Steps that the user sets are taken as they are."""
+    def _sets_own_steps(self) -> bool:
+        """Whether the user left the steps to the solver. Any others are taken as they are."""
         return self._leaves_out("lipschitz", "step_size")
 
     @property
     def _rescales(self) -> bool:
-        """A constant that the user gives is in the user's units, which must then be kept."""
+        """Whether ranges may be made equal: not if the user gave a constant in their own units."""
         return self._leaves_out(*_CONSTANTS)
 
     def _leaves_out(self, *names: str) -> bool:
         return self.from_pilot or all(getattr(self, name, None) is None for name in names)
 
-    def _report(self, problem: FullProblem, **found: Array | float) -> None:
+    def _report(self, view: Composite, **found: Array | float) -> None:
         """Put in the result those of these options that the user left out."""
-        problem.constants.update({k: v for k, v in found.items() if getattr(self, k) is None})
+        found = {name: value for name, value in found.items() if getattr(self, name) is None}
+        view.diagnostics = view.diagnostics._replace(constants=found)
 
     def _view(
         self, problem: FullProblem, for_values: str = "sphere", never_exact: bool = False

@@ -33,7 +33,7 @@ def run_pilot(view: Composite) -> Pilot:
     size = min(_MOST_SAMPLES, view.affordable // (10 * (1 + 2 * _ROUNDS))) // _GROUPS
     groups, rounds = (_GROUPS, _ROUNDS) if size else (2, 1)
     size = max(1, size)
-    view.problem.require(view.cost * size * groups * (1 + 2 * rounds))
+    view.problem.account.require(view.cost * size * groups * (1 + 2 * rounds))
     backend, xp = view.problem.backend, view.problem.xp
 
     def measure(x: Array, before: Array | None) -> tuple[Array, Array, Array]:
@@ -66,7 +66,7 @@ def exact_lipschitz(view: Composite, batch: Batch) -> Array:
     """The Lipschitz constant of one batch's mean gradient, by power iteration, and a margin."""
     backend, xp = view.problem.backend, view.problem.xp
     rounds = max(1, min(_EXACT_ROUNDS, view.affordable // (10 * batch.size)))
-    view.problem.require(view.cost * batch.size * (1 + rounds))
+    view.problem.account.require(view.cost * batch.size * (1 + rounds))
     start = view.gradient(view.x0, batch)
     slope = backend.norm(start)
     direction, curvature = start, _least_curvature(view, slope)

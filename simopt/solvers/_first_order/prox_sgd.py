@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
+from simopt.solvers._diagnostics import Diagnostics
 from simopt.solvers._first_order.gradient_view import Composite
 from simopt.solvers._first_order.options import FirstOrder, Kept, keep
 from simopt.solvers._first_order.pilot import run_pilot
@@ -30,6 +31,10 @@ class _State(NamedTuple):
     point: Array
     kept: Kept
     slope: Array  # the root mean square of the latest gradients' norms
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self.setup.view.diagnostics
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,7 +89,7 @@ class ProxSGD(FirstOrder):
         first: Array | float | None = self.step_size
         if first is None and (self.schedule or self.proximal_point):
             first = self._piloted_step(view, batch)
-            self._report(problem, step_size=first, batch=batch)
+            self._report(view, step_size=first, batch=batch)
         pull = problem.backend.ratio(
             xp.abs(problem.penalty(problem.x0))[:, None], view.norm(view.x0)
         )
@@ -96,12 +101,12 @@ class ProxSGD(FirstOrder):
         share = self._share(state.setup, state.number)
         size: Array = None if first is None else first * share
         if view.estimator == "double-smoothing" and self.width is None:
-            if self._is_guarded:
+            if self._sets_own_steps:
                 view.smooth_twice(width * share**0.5, 0.1)
             else:
                 view.smooth_twice(size * size, problem.xp.minimum(size + 0 * slope, 0.5))
         if self.proximal_point:
-            moved = problem.proximal_point(x, view.draw(1).samples, view.paced(size))
+            moved = problem.gradients.proximal_point(x, view.draw(1).samples, view.paced(size))
         else:
             gradient = view.gradient(x, view.draw(batch))
             if first is None:
@@ -109,7 +114,7 @@ class ProxSGD(FirstOrder):
                 size = problem.backend.ratio(share / steps**0.5 * view.reach, divisor)
             moved = view.step(x, gradient, size)
         offered, weight = (x, share) if self.output == "paper" else (moved, 1.0)
-        kept = keep(view, state.kept, self.output, offered, weight, problem.progress)
+        kept = keep(view, state.kept, self.output, offered, weight, problem.account.progress)
         answer = view.recommended(kept.x, self.output)
         return _State(answer, state.setup, state.number + 1, moved, kept, slope)
 
@@ -127,21 +132,21 @@ class ProxSGD(FirstOrder):
     def _share(self, setup: _Setup, number: int) -> float:
         if setup.first is None:
             return max(setup.steps - number, 1) / setup.steps
-        schedule = self.schedule or ("geometric" if self._is_guarded else "constant")
+        schedule = self.schedule or ("geometric" if self._sets_own_steps else "constant")
         if schedule == "epochs":
             epoch = setup.view.terms or max(1, setup.steps * setup.batch // 30)
-            if self._is_guarded:  # a pilot's step must not fade before it has done its work
+            if self._sets_own_steps:  # a pilot's step must not fade before it has done its work
                 epoch = max(epoch, setup.steps * setup.batch // 100)
             return 1 / (1 + self.decay * (number * setup.batch // epoch))
         return float(_FINAL_SHARE ** (number / setup.steps)) if schedule == "geometric" else 1.0
 
     def _check_proximal_point(self, problem: FullProblem) -> None:
-        if problem.terms is None or not problem.has_proximal_point:
+        if problem.evaluator.terms is None or not problem.gradients.has_proximal_point:
             raise ValueError(
                 "prox-point needs a finite sum with a method proximal_point(x, index, step), such "
                 "as phase-retrieval: for values or gradients alone, use zo-prox or subgradient"
             )
-        if problem.proximal.term is not None or problem.proximal.bounded:
+        if problem.domain.proximal.term is not None or problem.domain.proximal.bounded:
             raise ValueError("prox-point has no exact step with bounds or a regularizer")
         if self.batch not in (None, 1) or self.estimator is not None:
             raise ValueError("prox-point takes one term at a time, and no estimator")

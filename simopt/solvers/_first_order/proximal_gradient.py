@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
+from simopt.solvers._diagnostics import Diagnostics
 from simopt.solvers._estimators import WHOLE_BASIS
 from simopt.solvers._first_order.gradient_view import Batch, Composite
 from simopt.solvers._first_order.options import FirstOrder, Kept, keep
@@ -32,6 +33,10 @@ class _State(NamedTuple):
     t: Array | float
     kept: Kept
     uses: Array  # of each term of a sampled sum
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self.setup.view.diagnostics
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +77,7 @@ class ProximalGradient(FirstOrder):
             raise ValueError("momentum leaves the simplex, so it can't have entropy geometry")
         view = self._view(problem, "sphere" if self.sampled else "coordinate")
         whole, terms = None, view.terms
-        is_bold = self.sampled and self._is_guarded and view.estimator is None
+        is_bold = self.sampled and self._sets_own_steps and view.estimator is None
         is_bold = is_bold and terms is not None and _LEAST_PASSES * terms <= view.affordable
         if is_bold:
             lipschitz = self.lipschitz or exact_lipschitz(view, view.every_term())
@@ -81,10 +86,10 @@ class ProximalGradient(FirstOrder):
             terms = terms or max(8, int(12 * step_width(view.affordable)))
             lipschitz = self.lipschitz or run_pilot(view).lipschitz(_batch_size(terms, 0))
         else:
-            problem.require(view.cost * (terms or 1) * (1 if self.lipschitz else 3))
+            problem.account.require(view.cost * (terms or 1) * (1 if self.lipschitz else 3))
             whole = view.every_term() if terms else view.draw(max(1, view.affordable // 50))
             lipschitz, terms = self.lipschitz or exact_lipschitz(view, whole), whole.size
-        self._report(problem, lipschitz=lipschitz)
+        self._report(view, lipschitz=lipschitz)
         setup = _Setup(view, 1 / lipschitz, terms, whole, is_bold)
         kept = Kept(view.x0, problem.backend.full((problem.runs, 1), math.inf))
         return _State(problem.x0, setup, 0, view.x0, view.x0, 1.0, kept, 0.0)
@@ -102,7 +107,7 @@ class ProximalGradient(FirstOrder):
             size = size * min(1.0, 2 * count / terms)
         gradient = view.gradient(y, batch)
         if whole and view.terms:
-            view.vouch(y, gradient, size)
+            view.note_whole_gradient(y, gradient, size)
         ahead = x = view.step(y, gradient, size)
         t = state.t
         if self.momentum:
@@ -123,7 +128,8 @@ class ProximalGradient(FirstOrder):
             kept = Kept(xp.where(better, y, state.kept.x), xp.minimum(moved, state.kept.weight))
         else:
             rule = "average" if self.output == "average" else "last"
-            kept = keep(view, state.kept, rule, x, 1.0, problem.progress if state.number else 0)
+            progress = problem.account.progress if state.number else 0
+            kept = keep(view, state.kept, rule, x, 1.0, progress)
         answer = view.recommended(kept.x, self.output)
         return _State(answer, state.setup, state.number + 1, x, ahead, t, kept, uses)
 

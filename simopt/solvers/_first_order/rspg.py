@@ -7,6 +7,7 @@ from typing import NamedTuple
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
 from simopt._streams.address import Role
+from simopt.solvers._diagnostics import Diagnostics
 from simopt.solvers._first_order.gradient_view import Composite
 from simopt.solvers._first_order.options import FirstOrder, Kept, keep
 from simopt.solvers._first_order.pilot import run_pilot
@@ -34,6 +35,10 @@ class _State(NamedTuple):
     total: Array | float  # of the gradients since the last move
     gathered: Array | float
     candidates: tuple[Kept, ...]
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self.setup.view.diagnostics
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +82,7 @@ class RSPG(FirstOrder):
         return {"variant": ("rspg", "rsg", "rspgf"), "selection": (None, "runs", "path")}
 
     def init(self, problem: FullProblem) -> _State:
-        if self.variant == "rsg" and problem.proximal.term is not None:
+        if self.variant == "rsg" and problem.domain.proximal.term is not None:
             raise ValueError("RSG has no proximal step, so it takes no regularizer: use rspg")
         free = self.variant == "rspgf"
         view = self._view(problem, "gaussian" if free else "sphere", never_exact=free)
@@ -94,8 +99,8 @@ class RSPG(FirstOrder):
         samples = view.draw(piece)
         if self.selection == "runs" and number and number % steps == 0:
             x, total, gathered, candidates = view.x0, 0.0, 0.0, (Kept(view.x0), *candidates)
-            if view.brake:
-                view.brake.begin(_State(state.x, state.setup, number, x, 0.0, 0.0, candidates))
+            if view.safeguard:
+                view.safeguard.begin(_State(state.x, state.setup, number, x, 0.0, 0.0, candidates))
         total = total + piece * view.gradient(x, samples)
         gathered = gathered + piece + xp.zeros_like(view.radius)
         full = gathered > batch - piece / 2
@@ -120,7 +125,7 @@ class RSPG(FirstOrder):
 
     def _validated(self, state: _State) -> Array:
         view, xp = state.setup.view, state.setup.view.problem.xp
-        view.problem.require(state.setup.validation * view.cost * len(state.candidates))
+        view.problem.account.require(state.setup.validation * view.cost * len(state.candidates))
         batch = view.draw(state.setup.validation, Role.SELECTION)
         best, least = state.candidates[0].x, math.inf
         for x, _ in state.candidates:
@@ -163,15 +168,14 @@ class RSPG(FirstOrder):
             is_single = self.variant == "rsg" and self.batch is None
             lipschitz = pilot.single_lipschitz if is_single else pilot.lipschitz(batch)
         if self.variant == "rspgf" and self.width is None and diameter is not None:
-            known_within = xp.minimum(view.radius, diameter) if self._is_guarded else diameter
+            known_within = xp.minimum(view.radius, diameter) if self._sets_own_steps else diameter
             view.width = known_within / math.sqrt(wide * samples)
         size = self.step_size or 1 / (2 * lipschitz)
         if self.variant == "rsg" and self.step_size is None:
             spread = sigma * math.sqrt(samples) / diameter + xp.zeros_like(view.radius)
             size = 1 / xp.maximum(spread, lipschitz)
         if pilot is not None:
-            self._report(problem, lipschitz=lipschitz, sigma=sigma, diameter=diameter)
-            if self.variant != "rsg":
-                self._report(problem, batch=batch)
+            found = {"lipschitz": lipschitz, "sigma": sigma, "diameter": diameter}
+            self._report(view, **(found if self.variant == "rsg" else found | {"batch": batch}))
         piece = batch if isinstance(batch, int) else view.default_batch(6)
         return _Setup(view, size, batch, piece, max(1, samples // piece), validation)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from simopt._core.arrays import Array, blend
 from simopt._problem.full import FullProblem
+from simopt.solvers._diagnostics import Diagnostics
 from simopt.solvers._first_order.compositional_view import Nested
 from simopt.solvers._first_order.options import FirstOrder, Kept, keep
 from simopt.solvers._first_order.pilot import run_pilot
@@ -37,6 +38,10 @@ class _State(NamedTuple):
     point: Array
     y: Array  # the running estimate of the inner mean
     kept: Kept
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self.setup.view.diagnostics
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +95,7 @@ class SCGD(FirstOrder):
             alpha = alpha * (1 + delay) ** p
         beta = self.averaging or (1.0 if given else 0.5 * (1 + delay) ** q)
         if not given:
-            self._report(problem, step_size=alpha, averaging=beta, delay=delay, batch=batch)
+            self._report(view, step_size=alpha, averaging=beta, delay=delay, batch=batch)
         return _State(
             problem.x0, _Setup(view, batch, alpha, beta, delay), 0, view.x0, y, Kept(view.x0)
         )
@@ -106,7 +111,7 @@ class SCGD(FirstOrder):
         if self.variant != "scgd":
             y = blend(y, view.inner_mean(x + (moved - x) / beta, view.draw(batch)), beta)
         rule = self.output if self.output != "paper" else "last" if p == 1 else "average"
-        kept = keep(view, state.kept, rule, moved, 1.0, problem.progress)
+        kept = keep(view, state.kept, rule, moved, 1.0, problem.account.progress)
         return _State(
             view.recommended(kept.x, self.output), state.setup, state.number + 1, moved, y, kept
         )

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
+from simopt.solvers._diagnostics import Diagnostics
 from simopt.solvers._first_order.gradient_view import Composite
 from simopt.solvers._first_order.options import FirstOrder, Kept, keep
 from simopt.solvers._first_order.pilot import run_pilot
@@ -43,6 +44,10 @@ class _State(NamedTuple):
     anchor: Array  # the point at which `estimate` holds
     estimate: Array
     kept: Kept
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self.setup.view.diagnostics
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +95,7 @@ class VarianceReduced(FirstOrder):
             raise ValueError(f"gamma must be at most 1, not {self.gamma}")
 
     def init(self, problem: FullProblem) -> _State:
-        if self.rule == "non-composite" and not problem.proximal.is_plain:
+        if self.rule == "non-composite" and not problem.domain.proximal.is_plain:
             raise ValueError("rule='non-composite' takes no regularizer: use 'adaptive'")
         view = self._view(problem)
         rule, gamma, batch_power, inner_power = _PRESETS[self.preset]
@@ -121,7 +126,7 @@ class VarianceReduced(FirstOrder):
         if given is None and self.step_size is None:
             piloted = self.lipschitz or _piloted_lipschitz(view, batch)
             unit = (_ADAPTIVE_CAUTION if rule == "adaptive" else 1) / piloted
-            self._report(problem, lipschitz=piloted)
+            self._report(view, lipschitz=piloted)
         setup = _Setup(view, None if finite else n, batch, steps, unit, rule != "svrg")
         return _State(problem.x0, setup, 0, view.x0, view.x0, 0 * view.x0, Kept(view.x0))
 
@@ -137,11 +142,11 @@ class VarianceReduced(FirstOrder):
             anchor, estimate = w, v
         eta, gamma = steps[place]
         if snapshot is None:
-            view.vouch(w, v, eta * unit)
+            view.note_whole_gradient(w, v, eta * unit)
         stepped = view.step(w, v, eta * unit)
         moved = stepped if gamma == 1 else w + gamma * (stepped - w)
         offered = w if self.output == "paper" else stepped
-        kept = keep(view, state.kept, self.output, offered, gamma, problem.progress)
+        kept = keep(view, state.kept, self.output, offered, gamma, problem.account.progress)
         return _State(
             view.recommended(kept.x, self.output),
             state.setup,

@@ -57,7 +57,7 @@ class Fit(NamedTuple):
     whitener: HostArray
     weights: HostArray
     trend_map: HostArray  # from offsets to the points of the quadratic trend's kernel
-    misfit: float
+    negative_log_posterior: float
 
 
 def squared_distances(a: HostArray, b: HostArray) -> HostArray:
@@ -92,7 +92,8 @@ class Likelihood:
 
     def __init__(self, data: Data, first: Settings, warps: bool, rotates: bool = True) -> None:
         self._counts, self._warps, self._first = data.counts, warps, first
-        size, values = data.points.shape[1], data.values - warps * data.values.min()
+        size = data.points.shape[1]
+        values = data.values - data.values.min() if warps else data.values
         self._unit = np.median(np.abs(values)) or np.abs(values).max() or 1.0
         self._heights, self._located = values / self._unit, data.points @ first.metric.T
         self._shared = (data.blocks[:, None] == data.blocks) / data.counts
@@ -104,7 +105,7 @@ class Likelihood:
         self._best: Fit
 
     def best(self, evaluations: int) -> Fit:
-        """Under the likeliest settings that so many evaluations reach from the first."""
+        """Fit the likeliest settings that so many evaluations reach from the first."""
         vector = np.concatenate([self._first.logs, np.zeros(self._free.sum())])
         if evaluations:
             logs = self._first.logs
@@ -113,19 +114,19 @@ class Likelihood:
             options = {"maxfun": evaluations, "maxiter": evaluations}
             minimize(self._scaled, vector, (), "L-BFGS-B", True, bounds=bounds, options=options)
         while self._least == np.inf:
-            self._misfit(vector)
+            self._negative_log_posterior(vector)
             vector[0] += 1  # more noise makes any matrix definite
             if vector[0] > 100:
                 raise FloatingPointError("no Gaussian process fits these values")
         return self._best
 
     def _scaled(self, vector: HostArray) -> tuple[float, HostArray]:
-        """The first step is the gradient itself, which over many points would leap to a corner."""
-        misfit, gradient = self._misfit(vector)
+        """Scale the loss down, or over many points L-BFGS's first step would leap to a corner."""
+        loss, gradient = self._negative_log_posterior(vector)
         scale = max(1, len(self._heights) / _POINTS_A_STEP)
-        return misfit / scale, gradient / scale
+        return loss / scale, gradient / scale
 
-    def _misfit(self, vector: HostArray) -> tuple[float, HostArray]:
+    def _negative_log_posterior(self, vector: HostArray) -> tuple[float, HostArray]:
         """The negative log posterior and its gradient. The best fit so far is kept."""
         logs, heights, count = vector[:5], self._heights, len(self._heights)
         stretch = np.zeros(self._free.shape)
@@ -147,12 +148,12 @@ class Likelihood:
         level = ones @ whitened / (ones @ ones)
         residuals = whitened - level * ones
         weights, variance = residuals @ whitener, max(residuals @ residuals / count, 1e-30)
-        misfit = count / 2 * np.log(variance) + np.log(root.diagonal()).sum()
+        loss = count / 2 * np.log(variance) + np.log(root.diagonal()).sum()
 
         excess = whitener.T @ whitener - np.outer(weights, weights / variance)
         shared, by_knee = excess * self._shared, 0.0
         if self._warps:
-            misfit += np.log(heights + knee).sum()
+            loss += np.log(heights + knee).sum()
             by_knee = 2 * np.sum((knee - heights * weights / variance) / (heights + knee))
         by_logs = [
             unrelated * excess.diagonal() @ (1 / self._counts),
@@ -166,17 +167,15 @@ class Likelihood:
 
         surprise, by_metric = self._metric_prior(metric)
         scores = (logs - _PRIOR_MEANS) / _PRIOR_DEVIATIONS
-        misfit += surprise + scores @ scores / 2
+        loss += surprise + scores @ scores / 2
         by_stretch += by_metric @ self._first.metric.T
         np.fill_diagonal(by_stretch, by_stretch.diagonal() * stretch.diagonal())
-        if misfit < self._least:
-            unit, self._least = 1.0 if self._warps else self._unit, misfit
+        if loss < self._least:
+            unit, self._least = 1.0 if self._warps else self._unit, loss
             scaled = (unit * values, unit * level, unit**2 * variance)
             settings = Settings(metric, logs.copy())
-            self._best = Fit(settings, *scaled, whitener, unit * weights, self._trend_map, misfit)
-        return misfit, np.concatenate(
-            [by_logs + scores / _PRIOR_DEVIATIONS, by_stretch[self._free]]
-        )
+            self._best = Fit(settings, *scaled, whitener, unit * weights, self._trend_map, loss)
+        return loss, np.concatenate([by_logs + scores / _PRIOR_DEVIATIONS, by_stretch[self._free]])
 
     def _metric_prior(self, metric: HostArray) -> tuple[float, HostArray]:
         """Lengths are log-normal around the data's own, and little turned (Lewandowski, Kurowicka

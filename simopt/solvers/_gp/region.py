@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simopt._core.arrays import HostArray
-from simopt._problem.full import FullProblem
+from simopt._domain import Domain
 
 _CANDIDATES, _PARENTS = 200, 5
 _INTERIOR = 0.05  # of the way to a bound, left by each step
@@ -16,10 +16,10 @@ _OPEN_REACH = 0.3  # along an open coordinate, besides the way already come
 class Region:
     """An ellipsoid around `centre`, in the chart's coordinates."""
 
-    def __init__(self, problem: FullProblem, start: HostArray, seed: int) -> None:
-        self._problem, self._chart, self._rng = problem, problem.chart, np.random.default_rng(seed)
+    def __init__(self, domain: Domain, start: HostArray, seed: int) -> None:
+        self._domain, self._chart, self._rng = domain, domain.chart, np.random.default_rng(seed)
         self.start = self.centre = start
-        self._needs_repair = problem.chart.is_discrete.any() or problem.ruled.any()
+        self._needs_repair = domain.chart.is_discrete.any() or domain.ruled.any()
 
     def design(self, count: int, reach: float, is_local: bool = False) -> HostArray:
         """A Latin hypercube over this share of each range, around its middle or the start."""
@@ -31,7 +31,7 @@ class Region:
         return self._allowed(points, self._chart.interior(self.start, _INTERIOR))
 
     def move(self, centre: HostArray, metric: HostArray, fitted: HostArray) -> None:
-        """It then holds half of the `fitted` points, and reaches twice as far as it moved."""
+        """Move to `centre`, with a radius that holds half of `fitted` and twice the move."""
         self._metric, self._inverse = metric.T, np.linalg.inv(metric).T
         stride, self.centre = self._length(centre - self.centre), centre
         self._radius = max(np.median(self._length(fitted - centre)), 2 * stride, 1e-12)
@@ -44,7 +44,7 @@ class Region:
         )
 
     def candidates(self) -> HostArray:
-        """At all distances from a hundredth of the radius up."""
+        """Draw points around the centre, at all distances from a hundredth of the radius up."""
         spreads = self._radius * 10 ** self._rng.uniform(-2, 0.3, _CANDIDATES)
         return self._around(np.tile(self.centre, (_CANDIDATES, 1)), spreads)
 
@@ -52,12 +52,12 @@ class Region:
         """Points on the way there from the centre, also beyond the region."""
         shares = np.geomspace(0.01, 1, _CANDIDATES // 10, endpoint=False)[:, None]
         way = self.centre + shares * (point - self.centre)
-        return self._allowed(way, self._bounds, spare=self.centre)
+        return self._allowed(way, self._bounds, fallback=self.centre)
 
     def best(
         self, worth: Callable[[HostArray], HostArray], points: HostArray, rounds: int
     ) -> HostArray:
-        """Of `points`, and of ever closer variations on the best few."""
+        """The point of most `worth`, among `points` and ever closer variations on the best few."""
         scores, count = worth(points), _CANDIDATES // 2
         for number in range(1, rounds + 1):
             best = np.argsort(-scores, kind="stable")[:_PARENTS]
@@ -74,7 +74,7 @@ class Region:
         return np.asarray(np.sqrt((mapped * mapped).sum(-1) / len(self._metric)))
 
     def _around(self, parents: HostArray, spreads: HostArray) -> HostArray:
-        """Within the region, but for single steps of discrete parameters."""
+        """Draw a point near each parent. Only a discrete parameter's step may leave the region."""
         rng, shape = self._rng, parents.shape
         moves = (rng.normal(size=shape) * spreads[:, None]) @ self._inverse
         if shape[1] > _MOST_DENSE:
@@ -86,10 +86,13 @@ class Region:
             draws = rng.random(shape) - 0.5
             jumps = np.copysign(1.1 * self._steps, draws) * (np.abs(draws) < 0.25 / shape[1])
             inside = np.where(np.abs(offsets) < 1.5 * self._steps, offsets, inside) + jumps
-        return self._allowed(self.centre + inside, self._bounds, spare=self.centre)
+        return self._allowed(self.centre + inside, self._bounds, fallback=self.centre)
 
     def _allowed(
-        self, points: HostArray, bounds: tuple[HostArray, HostArray], spare: HostArray | None = None
+        self,
+        points: HostArray,
+        bounds: tuple[HostArray, HostArray],
+        fallback: HostArray | None = None,
     ) -> HostArray:
         chart = self._chart
         points = np.where(
@@ -97,5 +100,6 @@ class Region:
         )
         if not self._needs_repair:
             return points
-        spare = None if spare is None else chart.decode(spare)
-        return np.asarray(chart.encode(self._problem.nearest_on_host(chart.decode(points), spare)))
+        fallback = None if fallback is None else chart.decode(fallback)
+        nearest = self._domain.nearest_on_host(chart.decode(points), fallback)
+        return np.asarray(chart.encode(nearest))

@@ -30,22 +30,22 @@ class Search:
     """Points are in the chart's coordinates. Those `waiting` are run first."""
 
     def __init__(
-        self, problem: FullProblem, leads: HostArray, designed: int, survey: bool, seed: int
+        self, problem: FullProblem, initial: HostArray, designed: int, survey: bool, seed: int
     ) -> None:
-        self._leeways, self._designed, self._survey = problem.leeways, designed, survey
-        self.seen = Observations(problem.chart.size, problem.limits)
-        self._region = Region(problem, leads[0], seed)
+        self._leeways, self._designed, self._survey = problem.evaluator.leeways, designed, survey
+        self.seen = Observations(problem.domain.chart.size, problem.limits)
+        self._region = Region(problem.domain, initial[0], seed)
         self._model: Surrogate
         self.waiting: HostArray
         self._begin()
-        self.waiting = np.vstack([leads, self.waiting])
+        self.waiting = np.vstack([initial, self.waiting])
 
     @property
     def centre(self) -> HostArray:
         return self._region.centre
 
     def ask(self, count: int, replications: int, sharing: int) -> HostArray:
-        """The latest `sharing` points had the samples that these will have."""
+        """Choose `count` points to run next, on the samples that the latest `sharing` had."""
         points, self.waiting = self.waiting[:count], self.waiting[count:]
         if (missing := count - len(points)) and (len(points) or not len(self._model.worked)):
             return np.vstack([points, self._design(missing)])
@@ -67,7 +67,7 @@ class Search:
             region.move(best, model.metric, seen.points[model.worked])
 
     def restart_if_over(self) -> None:
-        """Without noise: if it has stalled or converged, or can't catch up with an earlier one."""
+        """Restart a search without noise that has stalled, converged, or fallen too far behind."""
         seen, worked, size = self.seen, self._model.worked, len(self.centre)
         if not (self._survey and seen.is_exact and len(worked)):
             return
@@ -107,7 +107,7 @@ class Search:
         )
 
     def _chosen(self, count: int, replications: int, sharing: int) -> HostArray:
-        """One by one, each in the belief that those before it show what is expected of them."""
+        """Choose points one by one, assuming that the earlier ones turn out as predicted."""
         seen, model, region = self.seen, self._model, self._region
         best, is_sure = model.best_seen(_CAUTION)
         improvement = self._improvement(best, is_sure)
@@ -129,11 +129,12 @@ class Search:
         return taken[-count:]
 
     def _improvement(self, best: int, is_sure: bool) -> Worth:
-        """Times the chance of keeping the limits (Gardner et al., 2014), which alone counts until
-        some point surely does. From then on it aims as far inside them as an answer must be.
+        """The logarithm of the expected improvement, times the chance of keeping the limits
+        (Gardner et al., 2014). That chance alone counts until some point surely keeps them. From
+        then on it aims as far inside them as an answer must be.
         """
         model = self._model
-        margins = model.margins(_CAUTION * is_sure)
+        margins = model.margins(_CAUTION if is_sure else 0.0)
 
         def worth(points: HostArray) -> HostArray:
             offsets, logs = points - model.origin, np.zeros(len(points))
@@ -155,7 +156,7 @@ class Search:
         )
 
     def _new(self, worth: Worth, taken: HostArray) -> Worth:
-        """A point that is run again on the same samples is worth nothing."""
+        """Rule out the points `taken`, which would show nothing new on the same samples."""
         taken = taken - self.centre
 
         def if_new(points: HostArray) -> HostArray:

@@ -49,34 +49,34 @@ class GaussianProcess:
     survey: bool = True
 
     name: ClassVar[str] = "gp"
-    _takes_constraints: ClassVar[bool] = True
-    _is_guarded_when_crowded: ClassVar[bool] = True
+    takes_constraints: ClassVar[bool] = True
 
     def init(self, problem: FullProblem) -> _State:
         from simopt.solvers._gp.search import Search
 
-        if (size := problem.chart.size) > MOST_COORDINATES:
+        if (size := problem.domain.chart.size) > MOST_COORDINATES:
             raise ValueError(f"gp takes up to {MOST_COORDINATES} parameters, not {size:,}")
-        if not problem.proximal.is_plain:
+        if not problem.domain.proximal.is_plain:
             raise ValueError("gp takes no regularizer: use the solver auto")
         points = problem.budget // replications_a_point(problem, _LEAST_POINTS)
         designed = max(1, min(max(2 * size, 4, points // 20), points // 4, _MOST_DESIGNED))
-        leads = problem.x0[:, None, :] if problem.leads is None else problem.leads.points
-        leads = problem.chart.encode(to_host(problem.feasible(leads)).astype(float))
+        given, domain = problem.initial_points, problem.domain
+        initial = problem.x0[:, None, :] if given is None else given.points
+        initial = domain.chart.encode(to_host(domain.feasible(initial)).astype(float))
         seeds = to_host(problem.rng.integers(2**62)).tolist()
         searches = [
             Search(problem, own[: max(2, points // 4)], designed, self.survey, seed)
-            for own, seed in zip(leads, seeds, strict=True)
+            for own, seed in zip(initial, seeds, strict=True)
         ]
-        if problem.leads is not None and problem.leads.tried is not None:
-            _take_over(problem, searches, problem.leads.tried, leads.shape[1])
+        if given is not None and given.tried is not None:
+            _take_over(problem, searches, given.tried, initial.shape[1])
         return _State(problem.x0, searches, _Block(0, problem.new_samples(0), 0), 0)
 
     def step(self, problem: FullProblem, state: _State) -> _State:
-        searches, block, chart = state.searches, state.block, problem.chart
+        searches, block, chart = state.searches, state.block, problem.domain.chart
         is_exact = all(search.seen.is_exact for search in searches)
         width, replications = _batch_shape(problem, searches[0], is_exact)
-        problem.require(max(width, 1) * replications)
+        problem.account.require(max(width, 1) * replications)
         # The centre is run again, on new samples, each time that the points seen have tripled.
         told = searches[0].seen.told
         is_check = is_exact and told > 3 * state.checked
@@ -97,7 +97,8 @@ class GaussianProcess:
                 block = _Block(block.number + 1, problem.new_samples(replications), 0)
             blocks.append(block := block._replace(used=block.used + 1))
         samples = problem.xp.stack([each.samples for each in blocks], axis=1)
-        rows = to_host(problem.means(problem.backend.reals(chart.decode(points)), samples))
+        asked = problem.backend.reals(chart.decode(points))
+        rows = to_host(problem.evaluator.means(asked, samples))
 
         is_last = problem.remaining < replications
         with on_one_thread():
@@ -114,18 +115,18 @@ class GaussianProcess:
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
         centres = np.array([search.centre for search in state.searches])
-        return [problem.backend.reals(problem.chart.decode(centres))]
+        return [problem.backend.reals(problem.domain.chart.decode(centres))]
 
 
-def _take_over(problem: FullProblem, searches: list["Search"], tried: Tried, leads: int) -> None:
-    """Another solver's latest points stand in for the design."""
-    points = problem.chart.encode(to_host(tried.points).astype(float))
+def _take_over(problem: FullProblem, searches: list["Search"], tried: Tried, initial: int) -> None:
+    """Replace each design by another solver's latest points, but keep the `initial` ones."""
+    points = problem.domain.chart.encode(to_host(tried.points).astype(float))
     rows = to_host(tried.rows).astype(float)
     with on_one_thread():
         for search, own_points, own_rows in zip(searches, points, rows, strict=True):
             for point, row, block in zip(own_points, own_rows, tried.blocks, strict=True):
                 search.seen.add(point, row, -1 - block, tried.replications)
-            search.waiting = search.waiting[:leads]
+            search.waiting = search.waiting[:initial]
             search.fit()
 
 
@@ -152,7 +153,9 @@ def _asked(
     is_check: bool,
     sharing: int,
 ) -> HostArray:
-    if problem.remaining > 12 * problem.chart.size and not len(search.waiting):
+    if problem.remaining > 12 * problem.domain.chart.size and not len(search.waiting):
         search.restart_if_over()
-    new = search.ask(width - is_check, replications, sharing)
-    return np.vstack([search.centre, new]) if is_check else new
+    if is_check:
+        new = search.ask(width - 1, replications, sharing)
+        return np.vstack([search.centre, new])
+    return search.ask(width, replications, sharing)

@@ -30,7 +30,7 @@ class Surrogate:
 
     @property
     def metric(self) -> HostArray:
-        """The cost's; or under limits, one with every coordinate that some output feels."""
+        """The cost's metric; or under limits, one with every coordinate that some output feels."""
         if not len(self._leeways):
             return self._settings[0].metric
         lengths = np.array([np.linalg.norm(s.metric, axis=0) for s in self._settings[:-1]])
@@ -77,7 +77,7 @@ class Surrogate:
         return np.asarray(np.minimum(caution * least, self._leeways / 2))
 
     def best_seen(self, caution: float) -> tuple[int, bool]:
-        """Its place in `worked`, and whether it keeps the limits with that caution."""
+        """The best point's place in `worked`, and whether it keeps the limits with that caution."""
         if self._seen.is_exact:
             misses = np.maximum(self._seen.rows[self.worked, 1:], 0).sum(1)
         else:
@@ -86,14 +86,16 @@ class Surrogate:
         return best, not misses[best]
 
     def _process(self, output: int, places: HostArray, values: HostArray) -> Process:
-        """The cost is output 0. The limits take turns to have their settings fitted."""
+        """Fit one output's process: 0 is the cost, -1 failure. Limits take turns to be tuned."""
         seen, is_limit = self._seen, output > 0
         # What a sample does to an event of 0 or 1 is nothing like a normal shift.
         is_event = output < 0 or (is_limit and seen.is_event[output - 1])
         blocks = places if seen.is_exact or is_event else seen.blocks[places]
         data = Data(seen.points[places] - self.origin, values, blocks, seen.counts[places])
         turn, rest = divmod(self.fits - output, len(self._leeways)) if is_limit else (self.fits, 0)
-        evaluations = _EVALUATIONS * (not rest if self.fits else 3)
+        evaluations = 3 * _EVALUATIONS
+        if self.fits:
+            evaluations = 0 if rest else _EVALUATIONS
         fit = Likelihood(data, self._settings[output], not output).best(evaluations)
         # Surprising points can drive the settings to a poor maximum, such as one that takes the
         # noise for detail, which no gradient leads out of.
@@ -102,7 +104,7 @@ class Surrogate:
             for _ in range(2):
                 fresh = Likelihood(data, settings, not output).best(2 * _EVALUATIONS)
                 settings = fresh.settings
-            fit = min(fit, fresh, key=lambda each: each.misfit)
+            fit = min(fit, fresh, key=lambda each: each.negative_log_posterior)
         if evaluations:
             self._settings[output] = fit.settings
         return Process(data.points, fit)

@@ -37,7 +37,7 @@ class Directions:
     """
 
     def __init__(self, problem: FullProblem) -> None:
-        space, backend = problem.space, problem.backend
+        space, backend = problem.domain.space, problem.backend
         free = (space.low < space.high) & ~space.unordered
         integer, continuous = free & space.integer, free & ~space.integer
         self._problem = problem

@@ -14,9 +14,9 @@ _MEMORY = 0.7
 
 
 def unrounded(problem: FullProblem, stencil: Stencil, x: Array) -> Stencil:
-    """Left between the lattice points, around `x`, integers show a rule which should give way."""
-    backend = problem.backend
-    is_tied = backend.flags(problem.ruled & ~problem.space.unordered) & problem.integer
+    """Leave ruled integers unrounded around `x`, so that a rule moves the least decided one."""
+    backend, domain = problem.backend, problem.domain
+    is_tied = backend.flags(domain.ruled & ~domain.space.unordered) & problem.integer
     between = problem.xp.where(is_tied, backend.clip(x - stencil.centre, -0.49, 0.49), 0.0)
     return stencil._replace(
         centre=stencil.centre + between, plus=stencil.plus + between, minus=stencil.minus + between
@@ -36,7 +36,7 @@ def penalized(
     scatter = xp.where(xp.isnan(scatter), typical, scatter)
     typical = xp.where(typical > 0, _MEMORY * typical + (1 - _MEMORY) * scatter, scatter)
     play = 0.5 * backend.cast(problem.integer)  # which rounding alone explains
-    moved = xp.where(backend.flags(problem.ruled), xp.abs(points - allowed) - play, 0.0)
+    moved = xp.where(backend.flags(problem.domain.ruled), xp.abs(points - allowed) - play, 0.0)
     widths = backend.ratio(xp.maximum(moved, 0.0), xp.maximum(width, 2 * play)[:, None, :])
     penalty = _STIFFNESS * xp.maximum(typical, backend.tiny**0.5) * xp.sum(widths * widths, axis=2)
     return penalty, typical

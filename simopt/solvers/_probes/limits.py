@@ -107,7 +107,7 @@ def inward(problem: FullProblem, limits: Limits, scale: Array) -> Array:
 
 def ladder(problem: FullProblem, x: Array, inward: Array) -> list[Array]:
     """Points from `x` towards where the constraints hold, and some the other way."""
-    xp, backend, space = problem.xp, problem.backend, problem.space
+    xp, backend, space = problem.xp, problem.backend, problem.domain.space
     has_reals = bool((~space.integer & (space.low < space.high)).any())
     if has_reals:
         inward = xp.where(problem.integer, 0.0, inward)

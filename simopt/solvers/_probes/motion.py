@@ -74,12 +74,13 @@ def advance(problem: FullProblem, motion: Motion, terrain: Terrain) -> Motion:
 
 
 def advance_proximally(problem: FullProblem, motion: Motion, terrain: Terrain) -> Motion:
-    """The same under a regularizer, with the gradient mapping in place of the gradient."""
+    """As `advance` under a regularizer, with the gradient mapping in place of the gradient."""
     xp, backend, x, gradient = problem.xp, problem.backend, motion.x, terrain.gradient
+    is_separable = problem.domain.proximal.separable
 
     def shared(values: Array) -> Array:
-        """A prox that couples the parameters takes one step size for them all."""
-        return values if problem.proximal.separable else xp.mean(values, axis=1, keepdims=True)
+        """Average over the parameters if the prox couples them, and so takes one step size."""
+        return values if is_separable else xp.mean(values, axis=1, keepdims=True)
 
     def stepped(rate: Array) -> Array:
         return problem.prox(x - rate * gradient, rate)
@@ -90,7 +91,7 @@ def advance_proximally(problem: FullProblem, motion: Motion, terrain: Terrain) -
     size, unit = _sizes(problem, motion.size, mapping, terrain)
     direction = backend.clip(backend.ratio(mapping, shared(unit)), -_LONGEST, _LONGEST)
     stride, _, accord = _stride(problem, motion, terrain, direction)
-    if not problem.proximal.separable:
+    if not is_separable:
         stride = xp.exp(shared(xp.log(stride + backend.tiny))) + xp.zeros_like(stride)
     # The rate may only double: where the prox holds x still, the mapping shrinks as the rate grows.
     rate = xp.minimum(backend.ratio(shared(stride), shared(unit)) * terrain.share**0.75, 2 * rate)
@@ -110,7 +111,7 @@ def advance_proximally(problem: FullProblem, motion: Motion, terrain: Terrain) -
 
 def polish(problem: FullProblem, x: Array, gradient: Array, rate: Array) -> Array:
     """One proximal step from an average iterate, on the average gradient, to restore its zeros."""
-    rate = rate if problem.proximal.separable else rate[:, :1]
+    rate = rate if problem.domain.proximal.separable else rate[:, :1]
     # A longer step finds the zeros more surely, but would add noise to the rest.
     near, far = (problem.prox(x - step * gradient, step) for step in (rate, 4 * rate))
     return with_zeros(problem, near, far)
@@ -118,7 +119,7 @@ def polish(problem: FullProblem, x: Array, gradient: Array, rate: Array) -> Arra
 
 def with_zeros(problem: FullProblem, x: Array, pattern: Array) -> Array:
     """`x` with the zeros of `pattern`, under a regularizer that is there to make zeros."""
-    if not isinstance(problem.proximal.term, ElasticNet | GroupL1):
+    if not isinstance(problem.domain.proximal.term, ElasticNet | GroupL1):
         return x
     return problem.xp.where(pattern == 0, 0.0, x)
 
@@ -141,7 +142,7 @@ def _sizes(
 def _stride(
     problem: FullProblem, motion: Motion, terrain: Terrain, direction: Array
 ) -> tuple[Array, Array, Array]:
-    """Longer while steps agree with those before, and shorter when they turn back; and its cap."""
+    """The next stride, its cap and the next accord. It grows while steps agree, else shrinks."""
     xp, backend, trend = problem.xp, problem.backend, motion.trend
     product = direction * trend
     own = 2 * product / (direction * direction + trend * trend + 0.2)

@@ -112,21 +112,20 @@ class Probes:
     """
 
     name: ClassVar[str] = "probes"
-    _is_guarded: ClassVar[bool] = True
-    _takes_constraints: ClassVar[bool] = True
+    takes_constraints: ClassVar[bool] = True
 
     def init(self, problem: FullProblem) -> _State:
-        if problem.space.unordered.any():
+        if problem.domain.space.unordered.any():
             raise ValueError("probes can't search an unordered choice: use the solver auto")
         xp, plan, x0, scale = problem.xp, make_plan(problem), problem.x0, _scale(problem)
         zero, shear = xp.zeros_like(x0), None
-        regularized = problem.proximal.term is not None
+        regularized = problem.domain.proximal.term is not None
         if problem.dim <= _MOST_SHEARED and plan.rows == plan.directions.count and not regularized:
             identity = xp.eye(problem.dim, dtype=problem.dtype, device=problem.device)
             shear = identity + zero[:, :, None] if plan.directions.continuous > 1 else None
         stride = _FIRST_STRIDE
-        if problem.leads is not None:
-            stride = min(max(problem.leads.spacing, _LEAST_FIRST_STRIDE), stride)
+        if problem.initial_points is not None:
+            stride = min(max(problem.initial_points.spacing, _LEAST_FIRST_STRIDE), stride)
         learned = _Learned(
             x=x0,
             scale=scale,
@@ -146,8 +145,8 @@ class Probes:
         now, rows = _Schedule.at(plan, number), plan.directions.rows(number * plan.rows, plan.rows)
         probing = _probing(problem, learned, plan, now, rows, *plan.directions.draws(plan.bases))
         samples = problem.xp.take(problem.new_samples(plan.sweeps), plan.owners, axis=1)
-        allowed = problem.project(probing.points) if problem.ruled.any() else None
-        measured = problem.measure(
+        allowed = problem.domain.project(probing.points) if problem.domain.ruled.any() else None
+        measured = problem.evaluator.measure(
             probing.points if allowed is None else allowed, samples, plan.places
         )
         return _State(
@@ -166,11 +165,11 @@ class Probes:
 
 
 def _scale(problem: FullProblem) -> Array:
-    """Where a lead has come to, a wide range may be searched by its logarithm."""
-    if problem.leads is None:
+    """A typical distance at the start. Around an initial point, a wide range may shrink."""
+    if problem.initial_points is None:
         return problem.scale
-    travelled = problem.xp.abs(problem.x0 - problem.backend.reals(problem.space.start))
-    return problem.xp.minimum(problem.scale + travelled, problem.chart.ranges(problem.x0))
+    travelled = problem.xp.abs(problem.x0 - problem.backend.reals(problem.domain.space.start))
+    return problem.xp.minimum(problem.scale + travelled, problem.domain.chart.ranges(problem.x0))
 
 
 @fused
@@ -196,7 +195,7 @@ def _probing(
         stencil = with_integers(problem, stencil, x + dither, axis_reach, frame)
     else:
         stencil = continuous_stencil(problem, x, reach, shape.shear, frame)
-    if problem.ruled.any():
+    if problem.domain.ruled.any():
         stencil = unrounded(problem, stencil, x + frame.dither)
     points = points_of(problem, stencil, now.row)
     return _Probing(points, frame, stencil, shape, scale, width, reach < width)
@@ -213,7 +212,7 @@ def _learn(
     values: Array,
     excesses: Array | None,
 ) -> _Learned:
-    """From the values at the probes, or under rules at the points `allowed` in their place."""
+    """Take one step, from the values at the probes, or under rules at the points `allowed`."""
     xp, (points, frame, stencil, shape, scale, width, cramped) = problem.xp, probing
     if state.limits is not None:
         averaged = (plan.steps - plan.average_from[0]) * plan.sweeps

@@ -21,22 +21,23 @@ _MOST_MIXED = 16
 
 
 def least_replications(problem: FullProblem) -> int:
-    return 1 if problem.statistic.is_mean else 2
+    return 1 if problem.evaluator.statistic.is_mean else 2
 
 
 def winner(problem: FullProblem, points: Array, budget: int, evidence: float = 1.0) -> Array:
-    """The favourite, `(runs, d)`, unless another leads it by `evidence` standard errors."""
+    """Race `points`. The first wins, unless another leads it by `evidence` standard errors."""
     xp, least = problem.xp, least_replications(problem)
     points = points[:, : min(points.shape[1], max(2, budget // (2 * least))), :]
     sizes, end = [points.shape[1]], problem.remaining - budget
-    is_lattice = problem.chart.is_discrete.all()
+    is_lattice = problem.domain.chart.is_discrete.all()
     mixes = problem.limits and not is_lattice
     # An equality is met only between two points, one on each side of it.
-    while sizes[-1] > (_MOST_MIXED if mixes and not problem.leeways.all() else _FINALISTS):
+    is_between = mixes and not problem.evaluator.leeways.all()
+    while sizes[-1] > (_MOST_MIXED if is_between else _FINALISTS):
         sizes.append(max(_FINALISTS, math.ceil(sizes[-1] / _THINNING)))
 
     def count(number: int) -> int:
-        """The last round has a double share."""
+        """Samples for each point in this round. The last round has a double share."""
         rounds = len(sizes) - number
         return max(least, (problem.remaining - end) // sizes[number] // (rounds + (rounds > 1)))
 
@@ -70,10 +71,12 @@ def _best_mixture(problem: FullProblem, points: Array, gains: Array, bounds: Arr
     Both must agree in their discrete parameters.
     """
     xp, backend, runs, count = problem.xp, problem.backend, problem.runs, points.shape[1]
-    is_same = (points[:, :, None, :] == points[:, None, :, :]) | backend.flags(~problem.discrete)
+    is_real = backend.flags(~problem.domain.discrete)
+    is_same = (points[:, :, None, :] == points[:, None, :, :]) | is_real
     here, rises = bounds[:, :, None, :], bounds[:, None, :, :] - bounds[:, :, None, :]
     shares = xp.min(xp.where(rises > 0, backend.ratio(-here, xp.abs(rises)), 1.0), axis=3)
-    shortfall, slack = (0.98, 0.0) if problem.leeways.all() else (1.0, 1e-6)  # for an equality
+    has_equality = not problem.evaluator.leeways.all()
+    shortfall, slack = (1.0, 1e-6) if has_equality else (0.98, 0.0)
     shares = xp.where(xp.all(is_same, axis=3), backend.clip(shortfall * shares, 0.0, 1.0), 0.0)
     mixed = gains[:, :, None] + shares * (gains[:, None, :] - gains[:, :, None])
     mixed = merits(problem, mixed, here + shares[..., None] * rises - slack)

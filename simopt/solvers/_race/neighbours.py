@@ -17,8 +17,8 @@ _SUMMED = (3, 5, 8, 16, 32)
 
 def moves(problem: FullProblem) -> tuple[Array, Array]:
     """Each move's column, on the host, and its shift: up, down, or that far round a choice."""
-    space = problem.space
-    columns = np.flatnonzero(problem.discrete & (space.low < space.high))
+    space = problem.domain.space
+    columns = np.flatnonzero(problem.domain.discrete & (space.low < space.high))
     counts = np.where(space.unordered, space.high, 2)[columns].astype(np.int64)
     places = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     columns = np.repeat(columns, counts)
@@ -31,20 +31,21 @@ def neighbours(problem: FullProblem, x: Array, most: int, number: int) -> Array:
     columns, shifts = moves(problem)
     part = (number * most + np.arange(min(most, len(columns)))) % len(columns)
     is_moved = backend.flags(columns[part, None] == np.arange(problem.dim))
-    shift, unordered = backend.reals(shifts[part, None]), backend.flags(problem.space.unordered)
+    shift = backend.reals(shifts[part, None])
+    unordered = backend.flags(problem.domain.space.unordered)
     around = (x + shift) % xp.where(unordered, problem.high + 1, math.inf)
     # The rules may need another parameter to give way. A little more than a step keeps the move
     # itself, and one nudge to all the others makes it the same one for moves up and down.
-    beside = xp.where(shift > 0, problem.beside(x, 1.45), problem.beside(x, -1.45))
+    beside = xp.where(shift > 0, problem.domain.beside(x, 1.45), problem.domain.beside(x, -1.45))
     nudge = (problem.rng.random(size=(1, problem.dim)) - 0.5) * backend.cast(
         problem.integer & ~unordered
     )
     others = x + 0.5 * nudge * xp.where(shift > 0, xp.ones_like(shift), -1.0)
-    return problem.feasible(xp.where(is_moved, xp.where(unordered, around, beside), others))
+    return problem.domain.feasible(xp.where(is_moved, xp.where(unordered, around, beside), others))
 
 
 def shortlist(problem: FullProblem, rivals: Array, near: Array, budget: int) -> Array:
-    """After a heat: the leaders, and sums of moves that would lead if their effects added up."""
+    """Run a heat, and keep the leaders, and sums of moves that would lead if effects added up."""
     points, size = problem.xp.concat([rivals, near], axis=1), near.shape[1]
     if size < 3 or budget < _LEAST_HEAT:
         return points
@@ -57,7 +58,7 @@ def shortlist(problem: FullProblem, rivals: Array, near: Array, budget: int) -> 
 def _leaders_and_sums(
     problem: FullProblem, points: Array, field: Standing, size: int, count: int
 ) -> Array:
-    """The last `size` points are neighbours of the first."""
+    """Pick the shortlist from a heat, whose last `size` points are neighbours of the first."""
     xp, backend, promises = problem.xp, problem.backend, promise(problem, field)
     places = xp.argsort(-promises[:, -size:], axis=1, stable=True)
     singles = np.eye(min(size, _PAIRED[problem.limits > 0]), size)
@@ -88,4 +89,4 @@ def _leaders_and_sums(
         problem, points, leading(problem, points, promises, min(count + 1, points.shape[1]))
     )
     untried = take(problem, everything, leading(problem, everything, hopes, count + 1))[:, 1:, :]
-    return xp.concat([tried, problem.feasible(untried)], axis=1)
+    return xp.concat([tried, problem.domain.feasible(untried)], axis=1)

@@ -40,15 +40,15 @@ class Race:
     survey: bool = True
 
     name: ClassVar[str] = "race"
-    _takes_constraints: ClassVar[bool] = True
-    _is_guarded_when_crowded: ClassVar[bool] = True
+    takes_constraints: ClassVar[bool] = True
 
     def init(self, problem: FullProblem) -> _State:
-        xp, chart, count = problem.xp, problem.chart, len(moves(problem)[0])
+        xp, chart, count = problem.xp, problem.domain.chart, len(moves(problem)[0])
         least = (4 * count + 40) * (_LIMITS_COST if problem.limits else 1)
         most = _MOST_RACES[problem.limits > 0] if count else 1
         races = int(np.clip(problem.budget // least, 1, most))
-        rivals = problem.x0[:, None, :] if problem.leads is None else problem.leads.points
+        initial = problem.initial_points
+        rivals = problem.x0[:, None, :] if initial is None else initial.points
         evidence = _EVIDENCE if count or problem.limits else _EVIDENCE_ON_REALS
         if self.survey:
             count = min(problem.budget // races, MOST_REPLICATIONS) // 3
@@ -57,7 +57,7 @@ class Race:
             shares = (problem.backend.cast(strata) + 0.5) / count
             spread = chart.spread(chart.encode(rivals[:, :1, :]), shares, 1.0)
             rivals = xp.concat([rivals, chart.decode(spread)], axis=1)
-        return _State(problem.x0, problem.feasible(rivals), races, evidence)
+        return _State(problem.x0, problem.domain.feasible(rivals), races, evidence)
 
     def step(self, problem: FullProblem, state: _State) -> _State:
         if not state.races:
@@ -69,7 +69,7 @@ class Race:
             near = neighbours(problem, points[:, :1, :], most, state.races)
             points = shortlist(problem, points, near, budget)
         x = winner(problem, points, problem.remaining - end, state.evidence)
-        return _State(x, problem.feasible(x)[:, None, :], state.races - 1, _EVIDENCE)
+        return _State(x, problem.domain.feasible(x)[:, None, :], state.races - 1, _EVIDENCE)
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
         return []

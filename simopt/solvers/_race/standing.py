@@ -39,8 +39,8 @@ def sampled(problem: FullProblem, points: Array, count: int) -> Array:
 
     Without limits there is one excess all the same, which is always below zero.
     """
-    xp = problem.xp
-    values, excesses = problem.race(points, problem.new_ids(Role.SELECTION, count))
+    xp, evaluator = problem.xp, problem.evaluator
+    values, excesses = evaluator.race(points, evaluator.new_ids(Role.SELECTION, count))
     values = values[..., None]
     excesses = -xp.ones_like(values) if excesses is None else excesses[:, :, : values.shape[2], :]
     return xp.concat([values, excesses], axis=3)
@@ -64,7 +64,8 @@ def standing(problem: FullProblem, rows: Array) -> Standing:
     # A point that saw no rare event borrows some of the favourite's scatter.
     errors = xp.sqrt(xp.maximum(variances, variances[:, :1, :] / 4) / max(count - 1, 1))
     if problem.limits:
-        errors = xp.minimum(errors, backend.reals(problem.leeways) / 4 / (unit[:, 0, ...] + 1e-30))
+        leeways = backend.reals(problem.evaluator.leeways)
+        errors = xp.minimum(errors, leeways / 4 / (unit[:, 0, ...] + 1e-30))
     means = xp.where(xp.isnan(means), 2.0, means)
     return Standing(gains, gain_errors, means, errors)
 

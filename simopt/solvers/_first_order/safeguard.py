@@ -1,6 +1,7 @@
 """Keeping a pilot's steps from running away, where the curvature is not what it was at the start.
 
-A state here is a named tuple with the iterate as `point`. Its arrays have a row for each run.
+A state here is a named tuple with the iterate as `point`, and `diagnostics`. Its arrays have a row
+for each run.
 """
 
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
 from simopt.solvers._progress_check import check_progress
 
-_SHARE, _LEAST_LEFT = 0.7, 6  # of the spare replications; the rest are for the answer's check
+_SHARE, _LEAST_LEFT = 0.7, 6  # of the reserve; the rest are for the answer's check
 _MOST_CHECKS, _LEAST_SAMPLES = 8, 4
 _WORSE, _KEPT, _BETTER = -2.5, 0.5, 1.5  # gains, in standard errors
 _DRIFT = 3  # times the longest move since the last check
@@ -19,8 +20,8 @@ _CUT, _RECOVERY = 0.25, 2.0
 _LONGEST_MOVE, _AHEAD = 0.5, 4.0  # times the reach, and times the distance from the start
 
 
-class Brake:
-    """Two things shorten each run's steps, by the factor `pace`.
+class StepSafeguard:
+    """Shortens each run's steps by the factor `pace`, for two reasons.
 
     Its moves may add up to `reach`, as the root of their sum of squares; past that the steps
     shrink, much as in AdaGrad. And a few times the iterate is compared with the last good one on
@@ -45,11 +46,11 @@ class Brake:
 
     @staticmethod
     def is_affordable(problem: FullProblem) -> bool:
-        """With no check on the way, `reach` could never grow."""
+        """Whether the reserve pays for a check on the way, without which `reach` can't grow."""
         return _checks(problem)[0] > 1
 
     def begin(self, state: Any) -> None:
-        """At the start, and whenever the method goes back to it."""
+        """Start afresh from `state`: at first, and whenever the method goes back to its start."""
         self._good, self._start, self._previous = state, state.point, state.point
         self._travel = self._longest = self._gain = 0 * self._cut
         self._set_pace()
@@ -64,7 +65,7 @@ class Brake:
         move = xp.linalg.vector_norm(state.point - self._previous, axis=1, keepdims=True)
         self._travel = xp.hypot(self._travel, move)
         self._longest = xp.maximum(self._longest, move)
-        if len(self._due) > 1 and problem.progress >= self._due[-1]:
+        if len(self._due) > 1 and problem.account.progress >= self._due[-1]:
             state = self._checked(state)
         self._previous = state.point
         self._set_pace()
@@ -85,7 +86,7 @@ class Brake:
         is_worse = gain.less_errors(_WORSE) < -slack
         distance = problem.backend.norm(state.point - self._good.point)
         has_drifted = (distance > _DRIFT * self._longest) & self.trusts_drift
-        is_overruled = (problem.is_vouched_for & gain.is_partial) | has_drifted
+        is_overruled = (gain.is_partial & state.diagnostics.has_descended) | has_drifted
         is_worse = is_worse & ~is_overruled | ~xp.isfinite(gain.means)
         self._longest = 0 * self._longest
         is_kept, is_better = gain.less_errors(_KEPT) >= -slack, gain.less_errors(_BETTER) > 0
@@ -104,9 +105,11 @@ class Brake:
 
 
 def _checks(problem: FullProblem) -> tuple[int, int]:
-    """How many, and the replications for each."""
-    budget = min(int(_SHARE * problem.spare), problem.spare - _LEAST_LEFT)
-    count = min(_MOST_CHECKS, budget // (2 * min(_LEAST_SAMPLES, problem.terms or _LEAST_SAMPLES)))
+    """The number of checks, and the replications for each."""
+    reserve = problem.account.reserve
+    budget = min(int(_SHARE * reserve), reserve - _LEAST_LEFT)
+    samples = min(_LEAST_SAMPLES, problem.evaluator.terms or _LEAST_SAMPLES)
+    count = min(_MOST_CHECKS, budget // (2 * samples))
     return count, budget // max(count, 1)
 
 

@@ -1,0 +1,193 @@
+"""Costs and excesses at a solver's points, within its budget."""
+
+import copy
+import math
+from collections import Counter
+from typing import Self
+
+import numpy as np
+
+from simopt._core.arrays import Array, mean_of_known
+from simopt._fusion.fused import fused
+from simopt._problem.account import Account
+from simopt._problem.costs import Goal
+from simopt._problem.domain import Domain
+from simopt._problem.tracker import Tracker
+from simopt._sampling.sampler import Outputs, Sampler
+from simopt._streams.address import Role
+from simopt._streams.batch_rng import BatchRng, draws_for
+
+_GIVE_UP_AFTER = 100  # replications, when all of them have failed
+
+
+class Hopeless(BaseException):
+    """So many replications have all failed that the search should end."""
+
+
+class Evaluator:
+    """Gives out samples, and runs points on them. A request that doesn't fit ends the search.
+
+    Attributes:
+        statistic: How the objective is made from the outputs.
+        terms: The length of a finite sum whose mean is the objective, or None.
+        leeways: For each limit, half the way to the other side of its constraint, on the host.
+        skips_failures: Whether a failure comes back as infinity, or ends the run.
+    """
+
+    def __init__(self, sampler: Sampler, goal: Goal, domain: Domain, account: Account) -> None:
+        self.backend, self.is_traceable = sampler.backend, domain.is_traceable
+        self.statistic, self.leeways = goal.statistic, goal.leeways
+        self.terms = sampler.terms.oracle.n if sampler.terms and goal.statistic.is_mean else None
+        self.skips_failures = not sampler.job.stop_on_failure
+        self._sampler, self._goal, self._account = sampler, goal, account
+        self._proximal, self._draws = domain.proximal, draws_for(self.backend, sampler.streams.key)
+        self._issued: Counter[Role] = Counter()
+        self._tracker, self._tracked, self._fresh = Tracker(goal.statistic, self.backend), 0, 1
+        self._nothing_seen = [self.backend.full((sampler.runs,), 0.0)] * 2
+        self._seen = list(self._nothing_seen)  # changed in place, since copies share it
+
+    def charged_to(self, account: Account) -> Self:
+        """The same evaluator, with its samples and its history, on another account."""
+        other = copy.copy(self)
+        other._account = account
+        return other
+
+    @property
+    def may_have_failed(self) -> bool:
+        """Whether any replication so far may have come back as infinity."""
+        return self._sampler.failures.possible
+
+    @property
+    def samples_searched(self) -> int:
+        """About how many different samples the search has seen."""
+        if self.terms is None:
+            return self._issued[Role.SEARCH]
+        return min(self.terms, self._account.budget)
+
+    @property
+    def samples_used(self) -> int:
+        """The most ids that any role has given out."""
+        return max([1, *self._issued.values()])
+
+    def new_ids(self, role: Role, count: int) -> Array:
+        """Ids not used before, ``(runs, count)``, from the streams of this role."""
+        first, sampler = self._issued[role], self._sampler
+        self._issued[role] += count
+        return sampler.streams.ids(self.backend, role, sampler.runs, first, count)
+
+    def rng_for(self, ids: Array) -> BatchRng:
+        """Draws that are the same whenever these ids, ``(B,)``, come again."""
+        return BatchRng(self._draws, ids)
+
+    def measure(
+        self, points: Array, samples: Array | None, places: Array | None = None
+    ) -> tuple[Array, Array | None]:
+        """Samples of `f` as in `Problem.evaluate`, and with limits each one's excess over each.
+
+        `places`, ``(m,)``, says at which of fewer `points` each replication is.
+        """
+        outputs = self._outputs(points, samples, places)
+        return self._values(outputs), self._excesses(outputs)
+
+    def inner_values(self, points: Array, samples: Array) -> Array:
+        """The `k` outputs that the objective uses, ``(runs, m, k)``, with NaN for a failure."""
+        return self._goal.stacked(self._outputs(points, samples))
+
+    def means(self, points: Array, samples: Array) -> Array:
+        """`f + h` and then the excess over each limit, ``(runs, k, 1 + limits)``, at `k` points
+        however far apart, each on its own samples, which broadcast to ``(runs, k, n)``.
+
+        A point at which most replications fail has the cost infinity.
+        """
+        self._account.require(points.shape[1] * samples.shape[2])
+        if self.backend.is_host:
+            self.give_up_if_hopeless()
+        outputs = self._sampler.sample_each(points, samples)
+        values = self._tracker.pseudo_values(self._goal.stacked(outputs))
+        self._seen[:], rows = self._means(self._seen, points, values, self._excesses(outputs))
+        return rows
+
+    def race(self, candidates: Array, samples: Array) -> tuple[Array, Array | None]:
+        """Pseudo-values of `f + h`, ``(runs, k, n)``, for `k` points however far apart, on common
+        samples; and with limits, each sample's excess over each, ``(runs, k, n, limits)``.
+        """
+        xp, count = self.backend.xp, samples.shape[1]
+        self._account.require(candidates.shape[1] * count)
+        blocks = list(
+            self._sampler.sample_blocks(candidates, lambda i, m: samples[:, i : i + m], count)
+        )
+        names = [name for name in blocks[0] if all(name in block for block in blocks)]
+        outputs = {name: xp.concat([block[name] for block in blocks], axis=2) for name in names}
+        values = self.statistic.pseudo_values(self._goal.stacked(outputs))
+        values = values + self._proximal.value(candidates)[:, :, None]
+        return xp.where(xp.isfinite(values), values, math.inf), self._excesses(outputs)
+
+    def note(self, values: Array) -> Array:
+        """Add values, ``(runs, m)``, to the history's trace, and turn failures into infinity."""
+        self._seen[:], values = self._noted(self._seen, values)
+        return values
+
+    def take_mean_seen(self) -> Array:
+        """The mean of the values noted since the last call; NaN without any."""
+        total, count = self._seen
+        self._seen[:] = self._nothing_seen
+        return total / self.backend.xp.where(count > 0, count, math.nan)
+
+    def give_up_if_hopeless(self) -> None:
+        """Wait for the device, and end the search if so far every replication has failed."""
+        failures, spent = self._sampler.failures, self._account.spent_in_search
+        failures.check()
+        is_enough = spent >= min(_GIVE_UP_AFTER, self._account.budget // 3)
+        if failures.first is not None and is_enough and np.all(failures.on_host() == spent):
+            raise Hopeless
+
+    def _outputs(
+        self, points: Array, samples: Array | None, places: Array | None = None
+    ) -> Outputs:
+        runs, dim = self._sampler.runs, self._sampler.space.dim
+        if points.ndim != 3 or (points.shape[0], points.shape[2]) != (runs, dim):
+            raise ValueError(
+                f"points must have shape (runs, m, dim) = ({runs}, m, {dim}), "
+                f"not {tuple(points.shape)}"
+            )
+        count = points.shape[1] if places is None else places.shape[0]
+        self._account.require(count)
+        samples = self.new_ids(Role.SEARCH, count) if samples is None else samples
+        ids = self.backend.xp.broadcast_to(samples, (runs, count))
+        if self.backend.is_host:
+            self.give_up_if_hopeless()
+        return self._sampler.sample(self.backend.cast(points), ids, places=places)
+
+    def _values(self, outputs: Outputs) -> Array:
+        y, issued = self._goal.stacked(outputs), self._issued[Role.SEARCH]
+        if self.statistic.is_mean:
+            return self.note(y[:, :, 0])
+        # A batch that is used again must be treated as it was before, or the two won't subtract.
+        self._fresh, self._tracked = issued - self._tracked or self._fresh, issued
+        return self.note(self._tracker.linearize(y, min(self._fresh, y.shape[1])))
+
+    def _excesses(self, outputs: Outputs) -> Array | None:
+        return self._goal.excesses(outputs) if self._goal.sides else None
+
+    @fused
+    def _means(
+        self, seen: list[Array], points: Array, values: Array, excesses: Array | None
+    ) -> tuple[list[Array], Array]:
+        xp, columns = self.backend.xp, values[..., None]
+        columns = columns if excesses is None else xp.concat([columns, excesses], axis=3)
+        means, costs = columns[:, :, 0, :], values[:, :, 0]
+        if values.shape[2] > 1:
+            means = mean_of_known(columns, 2)[:, :, 0, :]
+            has_failed = xp.mean(self.backend.cast(xp.isnan(values)), axis=2) > 0.5
+            costs = xp.where(has_failed, math.inf, means[:, :, 0])
+        seen, costs = self._noted(seen, costs)
+        costs = costs if self._proximal.term is None else costs + self._proximal.value(points)
+        return seen, xp.concat([costs[:, :, None], means[:, :, 1:]], axis=2)
+
+    @fused
+    def _noted(self, seen: list[Array], values: Array) -> tuple[list[Array], Array]:
+        xp = self.backend.xp
+        worked = xp.isfinite(values)
+        total = seen[0] + xp.sum(xp.where(worked, values, 0.0), axis=1)
+        count = seen[1] + xp.sum(self.backend.cast(worked), axis=1)
+        return [total, count], xp.where(worked, values, math.inf)
