@@ -12,9 +12,9 @@ from simopt._sampling.parameter_outputs import ParameterOutputs
 from simopt._simulators.outputs import UNNAMED, Needed
 from simopt._space.kinds import Choice, is_plain, labels_of
 from simopt._space.space import Space
-from simopt._warm_start.header import columns_for, squeezed
-from simopt._warm_start.numerals import Numerals
-from simopt._warm_start.table import Table, read_table
+from simopt._tables.header import columns_for, squeezed
+from simopt._tables.numerals import Numerals
+from simopt._tables.table import Table, read_table
 
 _VALUE_TITLES = ("value", "objective", "fun", "y")
 _BOOKKEEPING = re.compile(

@@ -1,4 +1,4 @@
-"""`warm_start=`, from its source to the leads and a sentence about them."""
+"""`warm_start=`, from its source to the initial points and a sentence about them."""
 
 import os
 from typing import Any
@@ -11,14 +11,17 @@ from simopt._core.errors import warn
 from simopt._problem.costs import Goal
 from simopt._problem.proximal import Proximal
 from simopt._space.space import Space
-from simopt._warm_start.leads import find_leads
+from simopt._warm_start.initial_points import initial_points
 from simopt._warm_start.observations import read_observations
 
 
 def read_warm_start(
     source: Any, space: Space, goal: Goal, region: Any, regularizer: Any, backend: Backend
 ) -> dict[str, Any]:
-    """The `leads`, their `rows` and `spacing`, and a `note`, in JSON's own types for a journal."""
+    """Read earlier runs and choose initial points, in the form in which a journal stores them.
+
+    The keys are `leads` (the points), `rows` (how many were used), `spacing` and `note`.
+    """
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else type(source).__name__
     try:
         if goal.needs_backend:
@@ -28,7 +31,8 @@ def read_warm_start(
         raise ValueError(f"can't use the warm start {name}: {error}") from None
     used = len(seen.points)
     note = f"The warm start used {used:,} of {seen.total:,} rows"
-    note += f", with {seen.guess!r} as the result" * (seen.guess is not None)
+    if seen.guess is not None:
+        note += f", with {seen.guess!r} as the result"
     note += f", and left out {'; '.join(seen.left_out)}." if seen.left_out else "."
     if 2 * used < seen.total or not used:
         warn(note)
@@ -40,6 +44,8 @@ def read_warm_start(
         def penalty(points: HostArray) -> HostArray:
             return np.asarray(to_host(proximal.value(backend.reals(points))))
 
-        leads, spacing = find_leads(seen, space, goal, backend, penalty if regularizer else None)
-    leads = space.clip(space.grid.nearest(leads)) if region is None else region.on_host(leads)
-    return {"leads": leads.tolist(), "rows": used, "spacing": spacing, "note": note}
+        points, spacing = initial_points(
+            seen, space, goal, backend, penalty if regularizer else None
+        )
+    points = space.clip(space.grid.nearest(points)) if region is None else region.on_host(points)
+    return {"leads": points.tolist(), "rows": used, "spacing": spacing, "note": note}

@@ -60,7 +60,7 @@ class _Fit:
 
         _, sizes, axes = np.linalg.svd(z, full_matrices=False)
         flat = axes[sizes < 1e-3 * sizes[0]]
-        limits = [{"type": "eq", "fun": lambda point: flat @ point}] * bool(len(flat))
+        limits = [{"type": "eq", "fun": lambda point: flat @ point}] if len(flat) else []
         if self._weights.shape[1] > 1:
             limits.append({"type": "ineq", "fun": lambda point: -fitted(point)[1:]})
         box = list(zip(z.min(axis=0), z.max(axis=0), strict=True))

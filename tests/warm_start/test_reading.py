@@ -11,7 +11,7 @@ import simopt
 from simopt import Choice, Int
 from simopt._simulators.outputs import Needed
 from simopt._space.declaration import make_space
-from simopt._warm_start import table
+from simopt._tables import table
 from simopt._warm_start.observations import read_observations
 
 SPACE = make_space(None, {"s": Int(0, 9), "größe": (0, 5000), "rule": Choice(["FIFO", "Früh"])})

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from simopt._warm_start.numerals import Numerals
-from simopt._warm_start.table import Table
+from simopt._tables.numerals import Numerals
+from simopt._tables.table import Table
 
 BLANK = object()
 # As spreadsheets write them in several languages.

@@ -11,10 +11,10 @@ import numpy as np
 from simopt._core.errors import warn
 from simopt._decide.decision import listed
 from simopt._decide.select.cells import BLANK, as_switch, is_blank, values_in
-from simopt._warm_start.header import columns_for, squeezed
-from simopt._warm_start.numerals import Numerals
+from simopt._tables.header import columns_for, squeezed
+from simopt._tables.numerals import Numerals
+from simopt._tables.table import Table, read_table
 from simopt._warm_start.observations import located
-from simopt._warm_start.table import Table, read_table
 
 _NAME_TITLES = ["name", "design", "plan", "label", "scenario", "option", "alternative", "id"]
 _TOTALS = ("total", "totals", "grandtotal", "sum")

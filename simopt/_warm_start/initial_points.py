@@ -1,4 +1,4 @@
-"""The points that earlier runs speak for.
+"""Choosing initial points for a search from earlier runs.
 
 The best single row is mostly luck, so neighbourhoods of every size compete, each judged by its
 mean less what luck could have given it.
@@ -17,10 +17,10 @@ from simopt._space.space import Space
 from simopt._warm_start.observations import Observations
 from simopt._warm_start.surface import lowest_fitted
 
-_MOST_CENTRES, _MOST_NEIGHBOURS, _MOST_LEADS = 256, 1024, 6
+_MOST_CENTRES, _MOST_NEIGHBOURS, _MOST_POINTS = 256, 1024, 6
 _OTHER_CHOICE = 1e6  # the squared distance to one, in ranges: beyond any point with the same
 _CAUTION = 2.0  # standard errors
-_APART = 0.15  # of the ranges, for a lead to count as another place
+_APART = 0.15  # of the ranges, for a point to count as another place
 
 
 class _Neighbourhoods(NamedTuple):
@@ -31,15 +31,16 @@ class _Neighbourhoods(NamedTuple):
     misses: HostArray
 
 
-def find_leads(
+def initial_points(
     seen: Observations, space: Space, goal: Goal, backend: Backend, penalty: Any
 ) -> tuple[HostArray, float]:
-    """The best first, in the user's units but not yet rounded, and their spacing.
+    """Return the most promising points, best first, and the spacing of the rows around the best.
 
+    The points are in the user's units, but not yet rounded. The spacing is in ranges.
     `penalty` is the regularizer, if there is one.
     """
     encoding = Encoding(space)
-    # Any order of the same rows gives the same leads.
+    # Any order of the same rows gives the same points.
     order = np.lexsort([*seen.points.T, *seen.outputs.values()])
     order = np.random.default_rng(0).permutation(order)
     codes = encoding.encode(seen.points[order])
@@ -76,16 +77,16 @@ def find_leads(
     levels = [judged(int(size)) for size in sorted(sizes) if size >= least]
     middles, scores, misses = (np.concatenate(parts) for parts in zip(*levels, strict=True))
     ranked = np.lexsort((np.nan_to_num(scores, nan=np.inf), misses))
-    leads = _varied(middles[ranked], ranked // len(centres), per_span, space)
-    distances = _distances(codes, leads[0], per_span, space)
+    points = _varied(middles[ranked], ranked // len(centres), per_span, space)
+    distances = _distances(codes, points[0], per_span, space)
     if goal.statistic.is_mean and penalty is None:
         rows = np.argsort(distances, kind="stable")[: np.sum(distances < _OTHER_CHOICE)]
         values = np.column_stack([costs, *excesses.T[: len(goal.sides)]])
         if (lowest := lowest_fitted(codes[rows], values[rows], float(noise))) is not None:
-            leads = np.vstack([lowest, leads])
+            points = np.vstack([lowest, points])
     around = np.unique(distances[distances > 0])[: 2 * space.dim]
     spacing = np.sqrt(np.median(around) / space.dim) if len(around) else 1.0
-    return space.inside(encoding.decode(leads)), float(spacing)
+    return space.inside(encoding.decode(points)), float(spacing)
 
 
 def _centres(codes: HostArray, costs: HostArray) -> tuple[HostArray, HostArray]:
@@ -126,9 +127,9 @@ def _noise(values: HostArray) -> HostArray:
 
 def _varied(ranked: HostArray, levels: HostArray, per_span: HostArray, space: Space) -> HostArray:
     """The best; then in turn the best of the smallest neighbourhoods, and the best far away."""
-    leads, distances = [ranked[0]], np.full(len(ranked), math.inf)
-    for turn in range(1, _MOST_LEADS):
-        distances = np.minimum(distances, _distances(ranked, leads[-1], per_span, space))
+    points, distances = [ranked[0]], np.full(len(ranked), math.inf)
+    for turn in range(1, _MOST_POINTS):
+        distances = np.minimum(distances, _distances(ranked, points[-1], per_span, space))
         is_wanted = (distances > 0) & (levels < turn) if turn % 2 else distances > _APART**2
-        leads += list(ranked[is_wanted][:1])
-    return np.array(leads)
+        points += list(ranked[is_wanted][:1])
+    return np.array(points)

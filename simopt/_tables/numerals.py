@@ -10,7 +10,7 @@ import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt._simulators.outputs import read_number
-from simopt._warm_start.table import Table
+from simopt._tables.table import Table
 
 _ORNAMENTS = re.compile("[\\s'\u2019$\u00a3\u00a5\u20ac]")
 _NUMERAL = re.compile(r"[+-]?[\d.,]*\d[.,]?(e[+-]?\d+)?")

@@ -1,0 +1,1 @@
+"""Reading a table that a user gives, for a warm start or as designs."""
