@@ -76,9 +76,7 @@ def _lines(file: str | os.PathLike[str]) -> Iterator[tuple[int, str]]:
         unpack = next((how for mark, how in _PACKINGS.items() if head.startswith(mark)), None)
         try:
             stream = raw if unpack is None else unpack(raw)
-            with io.TextIOWrapper(
-                stream, encoding_of(stream.peek(4)[:4]), errors="replace"
-            ) as text:
+            with io.TextIOWrapper(stream, encoding_of(stream.peek(4096)), errors="replace") as text:
                 while line := text.readline(MAX_LINE):
                     number += 1
                     if len(line) == MAX_LINE:

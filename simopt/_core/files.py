@@ -1,6 +1,5 @@
 """Writing users' files, and decoding theirs."""
 
-import codecs
 import csv
 import os
 import secrets
@@ -9,26 +8,34 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TextIO
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
-# A word processor's minus, a byte-order mark, and DOS's end of file.
-_TYPED = str.maketrans({"\u2212": "-", "\ufeff": " ", "\x1a": " "})
+_UNICODE = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"]
+_UNICODE += ["utf-32", "utf-32-le", "utf-32-be"]
+# A word processor's minus, a byte-order mark, DOS's end of file, and padding.
+_TYPED = str.maketrans({"\u2212": "-", "\ufeff": " ", "\x1a": " ", "\0": None})
 HELD: set[str] = set()  # the full paths of this process's open journals
 
 
-def encoding_of(head: bytes) -> str:
-    """From a file's first four bytes. Numbers are ASCII, so a legacy code page needs no guess."""
-    unmarked = {(False, True): "utf-16-le", (True, False): "utf-16-be"}
-    guess = unmarked.get((head[:1] == b"\0", head[1:2] == b"\0"), "utf-8")
-    return next((name for mark, name in _MARKS.items() if head.startswith(mark)), guess)
+def encoding_of(data: bytes, code_pages: Sequence[str] = ()) -> str:
+    """Detect which form of Unicode, or which of these code pages, a user's bytes are in.
+
+    Bytes that don't tell are in the first code page, or in UTF-8 if there is none.
+    """
+    import chardet  # slow to load
+
+    found = chardet.detect(
+        data,
+        max_bytes=len(data) + 1,
+        include_encodings=[*_UNICODE, *code_pages],
+        compat_names=False,
+        no_match_encoding=None,
+    )["encoding"]
+    return found if found and found != "ascii" else next(iter(code_pages), "utf-8")
 
 
 def tidied(text: str) -> str:
-    return text if text.isascii() and "\x1a" not in text else text.translate(_TYPED)
+    """Replace the stray characters that would keep a number from being read."""
+    is_clean = text.isascii() and "\x1a" not in text and "\0" not in text
+    return text if is_clean else text.translate(_TYPED)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """`warm_start=`, from its source to the initial points and a sentence about them."""
 
-import os
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from simopt._core.errors import warn
 from simopt._problem.costs import Goal
 from simopt._problem.proximal import Proximal
 from simopt._space.space import Space
+from simopt._tables.sources import naming_source
 from simopt._warm_start.initial_points import initial_points
 from simopt._warm_start.observations import read_observations
 
@@ -22,19 +22,16 @@ def read_warm_start(
 
     The keys are `leads` (the points), `rows` (how many were used), `spacing` and `note`.
     """
-    name = os.fspath(source) if isinstance(source, str | os.PathLike) else type(source).__name__
-    try:
+    with naming_source("can't use the warm start", source):
         if goal.needs_backend:
             raise ValueError("a Compositional oracle has no results of single runs to compare")
         seen = read_observations(source, space, goal.needed, region)
-    except (ValueError, OSError) as error:
-        raise ValueError(f"can't use the warm start {name}: {error}") from None
     used = len(seen.points)
     note = f"The warm start used {used:,} of {seen.total:,} rows"
     if seen.guess is not None:
         note += f", with {seen.guess!r} as the result"
     note += f", and left out {'; '.join(seen.left_out)}." if seen.left_out else "."
-    if 2 * used < seen.total or not used:
+    if 2 * used < seen.total - seen.superseded or not used:
         warn(note)
     if not used:
         return {"leads": [], "note": note}

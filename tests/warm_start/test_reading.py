@@ -11,7 +11,7 @@ import simopt
 from simopt import Choice, Int
 from simopt._simulators.outputs import Needed
 from simopt._space.declaration import make_space
-from simopt._tables import table
+from simopt._tables import sources
 from simopt._warm_start.observations import read_observations
 
 SPACE = make_space(None, {"s": Int(0, 9), "größe": (0, 5000), "rule": Choice(["FIFO", "Früh"])})
@@ -118,7 +118,7 @@ def test_an_unnamed_result_is_not_guessed(read):
 
 @pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_ROWS", "MAX_CELLS"])
 def test_a_source_past_a_limit_is_refused_before_any_call(tmp_path, monkeypatch, limit):
-    monkeypatch.setattr(table, limit, 1)
+    monkeypatch.setattr(sources, limit, 1)
     (tmp_path / "old.csv").write_text("a,value\n1,2\n3,4")
     with pytest.raises(ValueError, match=r"can't use the warm start .*old\.csv: .*limit"):
         simopt.minimize(lambda a: 1 / 0, bounds={"a": (0, 9)}, warm_start=tmp_path / "old.csv")

@@ -195,8 +195,9 @@ def _swing(field: Field) -> tuple[float, tuple[float, float]]:
         return np.nan, (np.nan, np.nan)
 
     def largest(tail: float | None) -> list[float]:
-        gaps = [np.array(field.gaps(place, tail=tail))[:, working] for place in working.tolist()]
-        return list(np.fmax.reduce(np.hstack(gaps), axis=1).tolist())
+        # One level at a time, since all pairs of thousands of choices would fill the memory.
+        gaps = (np.array(field.gaps(place, tail=tail))[:, working] for place in working.tolist())
+        return list(np.fmax.reduce([np.fmax.reduce(each, axis=1) for each in gaps]).tolist())
 
     # Any pair may wrongly lift the lower end, but the upper fails only if the true pair's does.
     swing, low, *_ = largest(None)

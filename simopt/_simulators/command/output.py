@@ -18,10 +18,9 @@ _MOST_OPENINGS = 200
 
 def tail(file: Path) -> str:
     with file.open("rb") as stream:
-        encoding = encoding_of(stream.read(4))
         stream.seek(max(0, file.stat().st_size - MAX_RESULT_BYTES) // 4 * 4)
-        text = stream.read(MAX_RESULT_BYTES + 4).decode(encoding, errors="replace")
-    return _COLOURS.sub("", tidied(text))
+        data = stream.read(MAX_RESULT_BYTES + 4)
+    return _COLOURS.sub("", tidied(data.decode(encoding_of(data), errors="replace")))
 
 
 def read_result(text: str) -> Any:
