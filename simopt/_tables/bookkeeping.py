@@ -43,7 +43,7 @@ def marked_parameters(table: Table) -> list[int]:
 def is_log(table: Table, column: int) -> bool:
     """Say whether a column tells when a run took place, how long it took, or how it ended."""
     first = next((row[column] for row in table.rows if not is_blank(row[column])), "")
-    return bool(_MOMENT.search(str(first))) or _completed(table, column).any()
+    return bool(_MOMENT.search(str(first)) or _completed(table, column).any())
 
 
 def _completed(table: Table, column: int) -> HostArray:
@@ -57,7 +57,7 @@ def _completed(table: Table, column: int) -> HostArray:
 def unfinished(table: Table, others: list[int]) -> HostArray:
     """Find the rows whose status, in one of the columns `others`, is not that they completed."""
     statuses = [own for column in others if (own := _completed(table, column)).any()]
-    return ~np.all([np.ones(len(table.rows), dtype=bool), *statuses], axis=0)
+    return np.asarray(~np.all([np.ones(len(table.rows), dtype=bool), *statuses], axis=0))
 
 
 def before_last_step(table: Table, others: list[int], points: HostArray) -> HostArray:

@@ -125,6 +125,6 @@ def array_in(cell: str) -> list[Any] | None:
     with suppress(ValueError, RecursionError):
         kind = int if all(re.fullmatch(r"[+-]?\d+", entry) for entry in entries) else float
         text = _ENTRY.sub(lambda entry: json.dumps(kind(entry[0])), re.sub("[; ]", ",", text))
-        outer = json.loads(f"[{text}]")
-        return outer[0] if len(outer) == 1 else outer
+        outer: list[Any] = json.loads(f"[{text}]")
+        return list(outer[0]) if len(outer) == 1 else outer
     return None

@@ -1,5 +1,7 @@
 """Tables that release 8d6833d read rightly still read the same. Only public names are used."""
 
+# ruff: noqa: RUF001 (other alphabets are the point)
+
 import pytest
 
 import simopt

@@ -116,7 +116,8 @@ def _layout(
     if not columns:
         raise table.lacks(absent, "" if absent else "a parameter")
     takes_text = [key for key in absent if isinstance(defaults[key], str)]
-    if takes_text and not titled and naming not in (None, *counters) and (title := header[naming]):
+    title = "" if naming is None or naming in counters else header[naming]
+    if takes_text and title and not titled:
         warn(f"the column {title!r} is taken as the designs' names, not as {listed(takes_text)}")
     # A log of runs has results too, so a spare column matters only if it may be a misspelt one.
     if unused and (marked or absent or not counters):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simopt._core.arrays import HostArray
-from simopt._domain import Domain
+from simopt._problem.domain import Domain
 
 _CANDIDATES, _PARENTS = 200, 5
 _INTERIOR = 0.05  # of the way to a bound, left by each step
