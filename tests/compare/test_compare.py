@@ -166,7 +166,7 @@ def test_gradients_are_marked_and_infeasible_answers_do_not_win():
     assert "fista *" in repr(c)
 
     class Cheat(Resampler):
-        _takes_constraints = True
+        takes_constraints = True
 
         def step(self, problem, state):
             return State(0 * super().step(problem, state).x)

@@ -146,7 +146,7 @@ def test_evaluate_says_when_a_few_values_make_up_the_spread():
 class Jump:
     """Looks around its start, and then recommends a given point."""
 
-    _takes_constraints = True
+    takes_constraints = True
 
     def __init__(self, *point):
         self.point = point
