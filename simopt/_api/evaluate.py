@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -19,8 +19,11 @@ from simopt._execution.options import Workers
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import Objective
 from simopt._sampling.sampler import open_sampler
+from simopt._search.evidence import Block
+from simopt._search.final.repeat_check import UNREPEATABLE, repeats
 from simopt._search.final.summary import IDENTICAL, Summary
 from simopt._simulators.dispatch import Simulator
+from simopt._simulators.own_generators import may_be_unseeded
 from simopt._space.declaration import point_space
 from simopt._statistics.intervals import Estimates
 from simopt._streams.address import Role
@@ -97,21 +100,22 @@ def evaluate(
         else Goal(simulator, objective, None, 1.0)
     )
     kept: dict[str, Array] = {}
+    first: tuple[Block, Array] | None = None
     with ExitStack() as stack:
         call = {"call": "evaluate", "dtype": arrays.precision}
         streams, log = stack.enter_context(given.open_journal(space, call))
         if log is not None:
             log.retry_failures(given.retries)
-        sampler = stack.enter_context(
-            open_sampler(simulator, space, arrays, streams, goal.needed, given.execution, 1, n, log)
-        )
+        opened = partial(open_sampler, simulator, space, arrays, streams, goal.needed)
+        sampler = stack.enter_context(opened(given.execution, 1, n, log))
         goal.bind(sampler)
         summary = Summary(goal, sampler)
         ids = partial(streams.ids, arrays, Role.EVALUATION, 1)
-        done = 0
+        done, is_resumed = 0, log is not None and log.is_replaying
         for block in sampler.sample_blocks(sampler.start[:, None, :], ids, n):
             sampler.failures.check()
             block = dict(zip(block, arrays.fetch(list(block.values())), strict=True))
+            first = first or (block, ids(0, next(iter(block.values())).shape[2]))
             if goal.needed.is_any:
                 parts = {name: values[..., None] for name, values in block.items()}
             else:
@@ -125,6 +129,11 @@ def evaluate(
         found = summary.objective()
     if summary.is_constant[0]:
         warn(IDENTICAL)
+    elif first and n > 1 and not is_resumed and may_be_unseeded(simulator, space):
+        # Apart from the journal, and only on suspicion, so that other models get exactly n calls.
+        with opened(replace(given.execution, on_error="skip", progress=False), 1, 1) as again:
+            if not repeats(again, *first):
+                warn(UNREPEATABLE)
     for sentence in summary.gaps(0):
         warn(sentence)
     outputs = summary.outputs()

@@ -108,7 +108,7 @@ def estimate_answer(
         if earlier.singles:
             add(earlier.singles)
         if checks_repeat:
-            check.run(both[:, :1, :], most - (sampler.count - began))
+            check.run(both, most - (sampler.count - began))
         for block in blocks(both[:, :1, :], most - (sampler.count - began)):
             add(block)
     except KeyboardInterrupt:

@@ -17,7 +17,7 @@ UNREPEATABLE = (
 
 
 class RepeatCheck:
-    """One repeat of a final sample. Outputs such as 0 or 1 may agree by chance, so get a few."""
+    """One repeat of a sample. Outputs such as 0 or 1 may agree by chance, so get a few."""
 
     def __init__(self, sampler: Sampler) -> None:
         self._sampler, self.passed = sampler, True
@@ -25,14 +25,19 @@ class RepeatCheck:
         self.waiting: dict[str, Array] = {}  # on the device, to be fetched with something else
 
     def offer(self, block: Block, ids: Array) -> None:
-        """Only the outputs in use are compared: another may well be a running time."""
+        """Keep the first block. Only outputs in use are compared: another may be a running time."""
         if not self._seen:
-            self._seen = {
-                name: block[name][:, 0] for name in self._sampler.job.needed.names or block
-            }
-            self._ids = ids
+            used = {name: block[name] for name in self._sampler.job.needed.names or block}
+            # Where the outputs never vary, as a wait with ample staff, a repeat would show nothing.
+            varies = [
+                any(np.any(values[:, place] != values[:, place, :1]) for values in used.values())
+                for place in range(next(iter(used.values())).shape[1])
+            ]
+            self._place, self._ids = int(np.argmax(varies)), ids
+            self._seen = {name: values[:, self._place] for name, values in used.items()}
 
-    def run(self, answer: Array, left: int) -> None:
+    def run(self, points: Array, left: int) -> None:
+        """Repeat at one of the offered block's `points`, `(runs, k, dim)`."""
         if not self._seen:
             return
         backend, xp = self._sampler.backend, self._sampler.backend.xp
@@ -44,7 +49,8 @@ class RepeatCheck:
         )
         rarest = np.argsort(np.where(ties > 0, ties, np.inf), axis=1, kind="stable")[:, :count]
         ids = xp.take_along_axis(self._ids, backend.indices(rarest), axis=1)
-        again = self._sampler.sample_each(answer, ids[:, None, :], every_output=True)
+        point = points[:, self._place : self._place + 1, :]
+        again = self._sampler.sample_each(point, ids[:, None, :], every_output=True)
         self._rarest = rarest
         self.waiting = {name: again[name] for name in self._seen if name in again}
 
@@ -57,3 +63,12 @@ class RepeatCheck:
             allowed = max(rounding, 1e-6 * np.ptp(known) if known.size else 0)
             self.passed &= not np.any(np.abs(values[:, 0] - before) > allowed)
         self.passed, self.waiting = self.passed or self._sampler.oracle.is_seeded_by_call, {}
+
+
+def repeats(sampler: Sampler, block: Block, ids: Array) -> bool:
+    """Make the whole check at once, on a block of replications at the sampler's start."""
+    check = RepeatCheck(sampler)
+    check.offer(block, ids)
+    check.run(sampler.start[:, None, :], _SPARE * _MOST_REPEATS)
+    check.compare(sampler.backend.fetch(list(check.waiting.values())))
+    return check.passed
