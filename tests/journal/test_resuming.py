@@ -274,3 +274,11 @@ def test_the_database_alone_holds_all_but_the_last_seconds(tmp_path):
     assert subprocess.run([sys.executable, "-c", KILLED], cwd=tmp_path).returncode == -9
     alone = shutil.copy(tmp_path / "run.db", tmp_path / "alone.db")
     assert simopt.export_journal(alone, tmp_path / "alone.csv") == 99
+
+
+def test_a_time_limit_that_fits_does_not_disturb_the_replay_of_a_final_estimate(run):
+    options = {"budget": 300, "solver": "cma-es", "time_limit": "1h"}
+    unbroken, _ = run(**options, journal=None)
+    run(stop_at=280, **options)
+    resumed, calls = run(**options)
+    assert (whole(resumed), len(calls)) == (whole(unbroken), 20)
