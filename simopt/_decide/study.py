@@ -104,7 +104,7 @@ class Study:
     def ending(
         self, success: bool, sentences: Sequence[str], read: Sequence[Any]
     ) -> dict[str, Any]:
-        """The fields of a `Decision`. `read` has the `Readings` behind it."""
+        """The fields of a `Decision`. `read` has the `PointEstimates` behind it."""
         if read and all(each.is_constant() for each in read):
             warn(IDENTICAL)
         sampler, failures = self.sampler, int(self.sampler.failures.in_all()[0])

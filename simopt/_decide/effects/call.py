@@ -15,8 +15,8 @@ from simopt._decide.common_samples import CommonSamples
 from simopt._decide.decision import listed
 from simopt._decide.effects.levels import Levels
 from simopt._decide.effects.result import Effects
-from simopt._decide.field import Field
-from simopt._decide.readings import least_count
+from simopt._decide.point_estimates import least_count
+from simopt._decide.ranking import Ranking
 from simopt._decide.study import Study, checked_budget, conduct, sign_of
 from simopt._execution.options import Workers
 from simopt._problem.costs import Goal
@@ -89,12 +89,12 @@ def effects(
         samples = CommonSamples(study, Role.SELECTION)
         curves = _sampled(samples, levels, goal)
         count = int(min(samples.counts[rows].min() for _, rows in curves.values()))
-        fields = {c: Field(samples, rows, goal, most=count) for c, (_, rows) in curves.items()}
-        table = [_row(levels, c, curves[c][0], field) for c, field in fields.items()]
+        rankings = {c: Ranking(samples, rows, goal, most=count) for c, (_, rows) in curves.items()}
+        table = [_row(levels, c, curves[c][0], ranking) for c, ranking in rankings.items()]
         table.sort(key=lambda row: -np.nan_to_num(row["effect"], nan=-1))
-        at_point = Field(samples, samples.rows_for(space.start), goal, most=count)
+        at_point = Ranking(samples, samples.rows_for(space.start), goal, most=count)
         sentences = list(_sentences(table, at_point))
-        read = [field.readings for field in fields.values()]
+        read = [ranking.estimates for ranking in rankings.values()]
         return Effects(
             table=table,
             _space=space,
@@ -155,7 +155,7 @@ def _sampled(
             filled(values, count // part)
         for _ in range(refinements):
             more = {
-                column: levels.refined(column, own, Field(samples, rows, goal, most=count))
+                column: levels.refined(column, own, Ranking(samples, rows, goal, most=count))
                 for column, (own, rows) in curves.items()
             }
             if 1 + sum(len(own) - 1 for own in more.values()) <= budget // count:
@@ -164,39 +164,39 @@ def _sampled(
     return curves
 
 
-def _row(levels: Levels, column: int, values: HostArray, field: Field) -> dict[str, Any]:
-    sign, here = field.goal.sign, int(np.argmin(np.abs(values - levels.point[column])))
+def _row(levels: Levels, column: int, values: HostArray, ranking: Ranking) -> dict[str, Any]:
+    sign, here = ranking.goal.sign, int(np.argmin(np.abs(values - levels.point[column])))
     costs, changes, shown = (
-        field.costs,
-        field.gaps(here, tail=field.own_tail),
+        ranking.costs,
+        ranking.gaps(here, tail=ranking.own_tail),
         levels.shown(column, values),
     )
-    curve = [{"value": value, "verdict": field.verdicts[i]} for i, value in enumerate(shown)]
+    curve = [{"value": value, "verdict": ranking.verdicts[i]} for i, value in enumerate(shown)]
     for place, level in enumerate(curve):
         level["objective"], level["ci"] = costs.at(place, sign)
         level["change"], level["change_ci"] = changes.at(place, sign)
-    (effect, interval), ranges = _swing(field), levels.ranges(column, values, field)
+    (effect, interval), ranges = _swing(ranking), levels.ranges(column, values, ranking)
     return {
         "name": levels.space.column_name(column),
         "value": shown[here],
         "effect": effect,
         "effect_ci": interval,
-        "best": None if field.best is None else shown[field.best],
+        "best": None if ranking.best is None else shown[ranking.best],
         "range": ranges[0] if ranges else None,
         "other_ranges": ranges[1:],
         "curve": curve,
     }
 
 
-def _swing(field: Field) -> tuple[float, tuple[float, float]]:
+def _swing(ranking: Ranking) -> tuple[float, tuple[float, float]]:
     """The highest mean less the lowest, which is the largest of all gaps."""
-    working = np.flatnonzero(field.works)
+    working = np.flatnonzero(ranking.works)
     if len(working) < 2:
         return np.nan, (np.nan, np.nan)
 
     def largest(tail: float | None) -> list[float]:
         # One level at a time, since all pairs of thousands of choices would fill the memory.
-        gaps = (np.array(field.gaps(place, tail=tail))[:, working] for place in working.tolist())
+        gaps = (np.array(ranking.gaps(place, tail=tail))[:, working] for place in working.tolist())
         return list(np.fmax.reduce([np.fmax.reduce(each, axis=1) for each in gaps]).tolist())
 
     # Any pair may wrongly lift the lower end, but the upper fails only if the true pair's does.
@@ -204,7 +204,7 @@ def _swing(field: Field) -> tuple[float, tuple[float, float]]:
     return swing, (low, largest(RISK / 2)[2])
 
 
-def _sentences(table: list[dict[str, Any]], at_point: Field) -> Iterator[str]:
+def _sentences(table: list[dict[str, Any]], at_point: Ranking) -> Iterator[str]:
     if not at_point.works[0]:
         yield "The simulator fails at the point itself."
         return

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simopt._core.arrays import HostArray
-from simopt._decide.field import Field
+from simopt._decide.ranking import Ranking
 from simopt._space.space import Space
 
 if TYPE_CHECKING:  # rules load SciPy
@@ -51,36 +51,38 @@ class Levels:
             values = values[values != inner[np.argmin(np.abs(inner - own))]]
         return values
 
-    def refined(self, column: int, values: HostArray, field: Field) -> HostArray:
+    def refined(self, column: int, values: HostArray, ranking: Ranking) -> HostArray:
         """With one more beyond each end of the best stretch."""
-        if field.best is None or self.space.unordered[column]:
+        if ranking.best is None or self.space.unordered[column]:
             return values
-        first, last = _stretch(field, field.best)
+        first, last = _stretch(ranking, ranking.best)
         pairs = [values[i : i + 2] for i in (first - 1, last) if 0 <= i < len(values) - 1]
         more = [self._between(column, *pair) for pair in pairs]
         return self._allowed(column, np.append(values, more))
 
-    def ranges(self, column: int, values: HostArray, field: Field) -> list[Any]:
+    def ranges(self, column: int, values: HostArray, ranking: Ranking) -> list[Any]:
         """Each stretch of values that may be best, as `(low, high)`, first that of the best.
 
         For an unordered choice there is one, which is a list of the values.
         """
-        if field.best is None:
+        if ranking.best is None:
             return []
         if self.space.unordered[column]:
-            return [self.shown(column, values[field.is_contender])]
-        places = [field.best, *np.flatnonzero(field.is_contender).tolist()]
-        end = partial(self._end, column, values, field)
+            return [self.shown(column, values[ranking.is_contender])]
+        places = [ranking.best, *np.flatnonzero(ranking.is_contender).tolist()]
+        end = partial(self._end, column, values, ranking)
         return [
             tuple(self.shown(column, np.array([end(first, -1), end(last, 1)])))
-            for first, last in dict.fromkeys(_stretch(field, place) for place in places)
+            for first, last in dict.fromkeys(_stretch(ranking, place) for place in places)
         ]
 
-    def _end(self, column: int, values: HostArray, field: Field, place: int, side: int) -> float:
+    def _end(
+        self, column: int, values: HostArray, ranking: Ranking, place: int, side: int
+    ) -> float:
         """The best may lie between two values tried: up to half the way to a worse one, and all
         the way to one that breaks a limit.
         """
-        verdict = field.verdicts[place + side] if 0 <= place + side < len(values) else "failed"
+        verdict = ranking.verdicts[place + side] if 0 <= place + side < len(values) else "failed"
         if verdict == "failed":
             return float(values[place])
         beyond, step = values[place + side], side * self.space.step[column]
@@ -119,8 +121,8 @@ class Levels:
         return np.unique(np.append(values, own))
 
 
-def _stretch(field: Field, place: int) -> tuple[int, int]:
+def _stretch(ranking: Ranking, place: int) -> tuple[int, int]:
     """The first and the last place of the unbroken run of contenders around this one."""
-    out = np.flatnonzero(~field.is_contender)
-    first, last = out[out < place].max(initial=-1), out[out > place].min(initial=len(field.rows))
+    out = np.flatnonzero(~ranking.is_contender)
+    first, last = out[out < place].max(initial=-1), out[out > place].min(initial=len(ranking.rows))
     return int(first) + 1, int(last) - 1

@@ -10,8 +10,8 @@ from simopt._api.call_text import origin_of
 from simopt._api.options import Options
 from simopt._decide.common_samples import CommonSamples
 from simopt._decide.decision import listed
-from simopt._decide.field import Field
-from simopt._decide.readings import least_count
+from simopt._decide.point_estimates import least_count
+from simopt._decide.ranking import Ranking
 from simopt._decide.select.designs import design_space, named_designs
 from simopt._decide.select.race import race
 from simopt._decide.select.result import Selection
@@ -73,18 +73,18 @@ def select(
 
     def work(study: Study) -> Selection:
         samples = CommonSamples(study, Role.SELECTION)
-        field = race(samples, samples.rows_for(points), goal)
-        names, best = list(named), field.best
-        rows = _rows(field, names, [params_at(space.as_declared, point) for point in points])
+        ranking = race(samples, samples.rows_for(points), goal)
+        names, best = list(named), ranking.best
+        rows = _rows(ranking, names, [params_at(space.as_declared, point) for point in points])
         order = sorted(range(len(rows)), key=lambda i: _rank(rows[i], goal.sign))
-        is_usable = best is not None and bool(field.is_eligible[best])
+        is_usable = best is not None and bool(ranking.is_eligible[best])
         return Selection(
             best=None if best is None else names[best],
-            contenders=[names[place] for place in order if field.is_contender[place]],
+            contenders=[names[place] for place in order if ranking.is_contender[place]],
             table=[rows[place] for place in order],
             _shown=[records_of(space.as_declared, points[place : place + 1])[0] for place in order],
             _origin=origin_of(select, given, study.sampler.streams.seed, [goal]),
-            **study.ending(is_usable, list(_sentences(field, names)), [field.readings]),
+            **study.ending(is_usable, list(_sentences(ranking, names)), [ranking.estimates]),
         )
 
     # A design's name is no part of the problem, so it may be changed.
@@ -92,38 +92,41 @@ def select(
     return conduct(work, given, budget, space, given.choose_backend(None), [goal], identity)
 
 
-def _rows(field: Field, names: list[Any], params: list[Any]) -> list[dict[str, Any]]:
-    sign = field.goal.sign
-    gaps = Estimates.unknown(len(names)) if field.best is None else field.gaps(field.best)
-    costs, outputs = _anchored(field, None), {n: _anchored(field, n) for n in field.readings.names}
-    outputs |= field.limited
+def _rows(ranking: Ranking, names: list[Any], params: list[Any]) -> list[dict[str, Any]]:
+    sign = ranking.goal.sign
+    gaps = Estimates.unknown(len(names)) if ranking.best is None else ranking.gaps(ranking.best)
+    costs, outputs = (
+        _anchored(ranking, None),
+        {n: _anchored(ranking, n) for n in ranking.estimates.names},
+    )
+    outputs |= ranking.limited
     rows = []
     for place, name in enumerate(names):
         estimates = {output: each.at(place) for output, each in outputs.items()}
-        row = {"name": name, "verdict": field.verdicts[place], "params": params[place]}
+        row = {"name": name, "verdict": ranking.verdicts[place], "params": params[place]}
         row["objective"], row["ci"] = costs.at(place, sign)
         row["difference"], row["difference_ci"] = gaps.at(place, sign)
         row["outputs"] = {output: mean for output, (mean, _) in estimates.items()}
         row["intervals"] = {output: ends for output, (_, ends) in estimates.items()}
-        row["constraints"], row["replications"] = field.checks(place), int(field.counts[place])
-        row["failures"] = round(field.failing.mean[place] * field.counts[place])
+        row["constraints"], row["replications"] = ranking.checks(place), int(ranking.counts[place])
+        row["failures"] = round(ranking.failing.mean[place] * ranking.counts[place])
         rows.append(row)
     return rows
 
 
-def _anchored(field: Field, name: str | None) -> Estimates:
+def _anchored(ranking: Ranking, name: str | None) -> Estimates:
     """An output or the costs; where that is narrower, as the best's mean plus the gap to it.
 
     Common noise would otherwise make a loser with few samples look better than the best.
     """
-    readings, best = field.readings, field.best
-    own = field.costs if name is None else readings.output(name, field.own_tail)
-    if best is None or readings.is_probability(name):
+    estimates, best = ranking.estimates, ranking.best
+    own = ranking.costs if name is None else estimates.output(name, ranking.own_tail)
+    if best is None or estimates.is_probability(name):
         return own
-    gaps = readings.gaps(best, field.tail, name)
+    gaps = estimates.gaps(best, ranking.tail, name)
     sums = Estimates(*(gap + each[best] for gap, each in zip(gaps, own, strict=True)))
     narrower = own.unless(sums.high - sums.low < own.high - own.low, sums)
-    return readings.bounded(narrower, name)
+    return estimates.bounded(narrower, name)
 
 
 def _rank(row: dict[str, Any], sign: float) -> tuple[int, float]:
@@ -131,24 +134,24 @@ def _rank(row: dict[str, Any], sign: float) -> tuple[int, float]:
     return _ORDER.index(row["verdict"]), np.nan_to_num(sign * gap, nan=np.inf)
 
 
-def _sentences(field: Field, names: list[Any]) -> Iterator[str]:
-    best, is_open = field.best, len(set(field.rows[field.is_contender].tolist())) > 1
-    if best is None and field.works.any():
+def _sentences(ranking: Ranking, names: list[Any]) -> Iterator[str]:
+    best, is_open = ranking.best, len(set(ranking.rows[ranking.is_contender].tolist())) > 1
+    if best is None and ranking.works.any():
         yield "Every design that works breaks a limit."
     elif best is None:
         yield "The simulator fails on every design."
-    elif not field.is_eligible[best]:
+    elif not ranking.is_eligible[best]:
         yield "No design seems to keep the limits; the one called best comes nearest."
     else:
         yield (
             "More budget may tell the contenders apart."
             if is_open
-            else _CLEAR.format(field.counts[best])
+            else _CLEAR.format(ranking.counts[best])
         )
-        if unsure := [c.output for c in field.checks(best) if c.verdict == "undecided"]:
+        if unsure := [c.output for c in ranking.checks(best) if c.verdict == "undecided"]:
             yield f"Whether {names[best]!r} keeps the limit on {listed(unsure)} is undecided."
             yield from ["If it does not, another contender may be the best."] * is_open
-        if share := field.failing.mean[best]:
+        if share := ranking.failing.mean[best]:
             yield f"{names[best]!r} failed in {share:.1%} of its replications."
-        if is_open and field.counts[best] < least_count(field.goal):
-            yield f"This objective needs at least {least_count(field.goal)} replications a design."
+        if is_open and ranking.counts[best] < least_count(ranking.goal):
+            yield f"This objective needs at least {least_count(ranking.goal)} replications a design."

@@ -12,8 +12,8 @@ from simopt._api.optimize import Rule, rules_for_journal
 from simopt._api.options import Options
 from simopt._core.checks import as_list
 from simopt._decide.common_samples import CommonSamples
-from simopt._decide.field import Field
-from simopt._decide.readings import least_count
+from simopt._decide.point_estimates import least_count
+from simopt._decide.ranking import Ranking
 from simopt._decide.study import Study, checked_budget, conduct
 from simopt._decide.tradeoff.result import FrontPoint, Tradeoff
 from simopt._decide.tradeoff.search import FrontSearch
@@ -94,21 +94,21 @@ def tradeoff(
     def work(study: Study) -> Tradeoff:
         origin = origin_of(tradeoff, given, study.sampler.streams.seed, goals)
         titles, search = [title for title, _ in origin.aims], FrontSearch(study, goals)
-        points, fields, kept = [], [], []
+        points, rankings, kept = [], [], []
         with study.interruptible():
-            fields = _estimated(study, search, goals, least)
-            kept = _on_the_front(*fields) if fields else []
-            points = _points(fields, titles, kept, space) if kept else []
+            rankings = _estimated(study, search, goals, least)
+            kept = _on_the_front(*rankings) if rankings else []
+            points = _points(rankings, titles, kept, space) if kept else []
         if study.interrupted and search.has_worked:
             points = _forecast(search, origin.aims, space)
         points.sort(key=lambda point: point.outputs[titles[0]])
-        sentences = [] if study.interrupted else list(_sentences(fields, kept))
-        is_usable = bool(kept) and bool(fields[0].is_eligible[kept].any())
+        sentences = [] if study.interrupted else list(_sentences(rankings, kept))
+        is_usable = bool(kept) and bool(rankings[0].is_eligible[kept].any())
         return Tradeoff(
             points=points,
             _space=space.as_declared,
             _origin=origin,
-            **study.ending(is_usable, sentences, [field.readings for field in fields[:1]]),
+            **study.ending(is_usable, sentences, [ranking.estimates for ranking in rankings[:1]]),
         )
 
     identity = {
@@ -134,8 +134,8 @@ def _signs(objectives: Any, maximize: Any) -> list[float]:
     return [-1.0 if objective in as_list(maximize) else 1.0 for objective in objectives]
 
 
-def _estimated(study: Study, search: FrontSearch, goals: list[Goal], least: int) -> list[Field]:
-    """Search, and run the points found on fresh samples, which each objective's field holds.
+def _estimated(study: Study, search: FrontSearch, goals: list[Goal], least: int) -> list[Ranking]:
+    """Search, and run the points found on fresh samples, which each objective's ranking holds.
 
     If a journal leaves too little for that, the rest goes to the points that it ended with.
     """
@@ -160,7 +160,7 @@ def _estimated(study: Study, search: FrontSearch, goals: list[Goal], least: int)
     rows = np.unique(samples.rows_for(points))
     samples.fill_within_budget(rows, study.leg.budget)
     rows = rows[samples.counts[rows] > 0]
-    return [Field(samples, rows, goal, is_each_alone=True) for goal in goals]
+    return [Ranking(samples, rows, goal, is_each_alone=True) for goal in goals]
 
 
 def _forecast(
@@ -180,13 +180,13 @@ def _forecast(
     ]
 
 
-def _on_the_front(first: Field, second: Field) -> list[int]:
+def _on_the_front(first: Ranking, second: Ranking) -> list[int]:
     """Less any that seems past a limit, or that another matches in both and surely beats in one."""
     is_kept = first.is_eligible if first.is_eligible.any() else ~first.is_infeasible
     is_kept = is_kept & first.works & second.works
-    ties = [4 * field.readings.rounding(field.costs.mean) for field in (first, second)]
+    ties = [4 * ranking.estimates.rounding(ranking.costs.mean) for ranking in (first, second)]
     for rival in np.flatnonzero(is_kept & first.is_eligible).tolist():
-        gaps = [field.gaps(rival, RISK / len(is_kept) ** 2) for field in (first, second)]
+        gaps = [ranking.gaps(rival, RISK / len(is_kept) ** 2) for ranking in (first, second)]
         # A tie may only mean that no event has shown at either.
         is_matched = np.all(
             [(gap.mean > 0) | (gap.low >= -tie) for gap, tie in zip(gaps, ties, strict=True)],
@@ -197,18 +197,18 @@ def _on_the_front(first: Field, second: Field) -> list[int]:
 
 
 def _points(
-    fields: list[Field], titles: list[str], places: list[int], space: Space
+    rankings: list[Ranking], titles: list[str], places: list[int], space: Space
 ) -> list[FrontPoint]:
-    first, readings = fields[0], fields[0].readings
-    columns = {title: (f.costs, f.goal.sign) for title, f in zip(titles, fields, strict=True)}
-    others = [name for name in readings.names if name not in columns]
-    columns |= {name: (readings.output(name, first.tail), 1.0) for name in others}
+    first, estimates = rankings[0], rankings[0].estimates
+    columns = {title: (f.costs, f.goal.sign) for title, f in zip(titles, rankings, strict=True)}
+    others = [name for name in estimates.names if name not in columns]
+    columns |= {name: (estimates.output(name, first.tail), 1.0) for name in others}
 
     def point(place: int) -> FrontPoint:
         estimates = {name: each.at(place, sign) for name, (each, sign) in columns.items()}
         return FrontPoint(
-            x=readings.points[place],
-            params=params_at(space.as_declared, readings.points[place]),
+            x=estimates.points[place],
+            params=params_at(space.as_declared, estimates.points[place]),
             outputs={name: mean for name, (mean, _) in estimates.items()},
             intervals={name: ends for name, (_, ends) in estimates.items()},
             constraints=first.checks(place),
@@ -217,14 +217,14 @@ def _points(
     return list(map(point, places))
 
 
-def _sentences(fields: list[Field], kept: list[int]) -> Iterator[str]:
-    if not fields or not fields[0].works.any():
+def _sentences(rankings: list[Ranking], kept: list[int]) -> Iterator[str]:
+    if not rankings or not rankings[0].works.any():
         yield "The simulator fails at every point, so there is no front."
     elif not kept:
         yield "No point was found that keeps the limits."
-    elif not fields[0].is_eligible[kept].any():
+    elif not rankings[0].is_eligible[kept].any():
         yield "No point seems to keep the limits; these come nearest."
     else:
-        yield f"Each point was estimated on {fields[0].counts.min():,} fresh replications."
-        if undecided := int(np.sum(~fields[0].is_safe[kept])):
+        yield f"Each point was estimated on {rankings[0].counts.min():,} fresh replications."
+        if undecided := int(np.sum(~rankings[0].is_safe[kept])):
             yield f"At {undecided} of the {len(kept)}, whether a limit is kept is undecided."

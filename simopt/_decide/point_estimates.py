@@ -38,7 +38,7 @@ class Tier(NamedTuple):
         return self.costs if name is None else self.outputs[name]
 
 
-class Readings:
+class PointEstimates:
     """A point's place is that of its row in `rows`. Each interval's end has the chance `tail`."""
 
     def __init__(

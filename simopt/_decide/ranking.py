@@ -6,7 +6,7 @@ import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt._decide.common_samples import CommonSamples
-from simopt._decide.readings import Readings
+from simopt._decide.point_estimates import PointEstimates
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import Constraint
 from simopt._results.result import ConstraintResult
@@ -16,7 +16,7 @@ _MOST_FAILING = 0.5
 _RIVALS = 6  # those with the best means, against which each point is tested
 
 
-class Field:
+class Ranking:
     """Its verdicts hold together with a chance of 95%, by Bonferroni's inequality.
 
     Attributes:
@@ -37,19 +37,19 @@ class Field:
         is_each_alone: bool = False,
     ) -> None:
         """Only the first `most` samples are read. With `is_each_alone`, each claim has its 95%."""
-        self.readings, size = Readings(samples, rows, goal, most), len(rows)
-        self.rows, self.goal, self.counts = rows, goal, self.readings.counts
+        self.estimates, size = PointEstimates(samples, rows, goal, most), len(rows)
+        self.rows, self.goal, self.counts = rows, goal, self.estimates.counts
         self.tail = RISK / looks / max(2, size * (size - 1 + len(goal.sides)))
         self.own_tail = RISK / looks / (2 * size)
         if is_each_alone:
             self.tail = self.own_tail = RISK / 2
-        self.costs = self.readings.costs(self.own_tail)
-        self.failing = self.readings.failures(self.tail)
+        self.costs = self.estimates.costs(self.own_tail)
+        self.failing = self.estimates.failures(self.tail)
         self.has_failed, self.is_infeasible = self.failing.low > _MOST_FAILING, np.zeros(size, bool)
         self.works = (self.failing.mean <= _MOST_FAILING) & np.isfinite(self.costs.mean)
         self.is_eligible, self.is_safe = self.works.copy(), self.works.copy()
         self.limited = {
-            each.output: self.readings.output(each.output, self.tail) for each in goal.constraints
+            each.output: self.estimates.output(each.output, self.tail) for each in goal.constraints
         }
         self._checks = [self._checked(constraint) for constraint in goal.constraints]
         for check in self._checks:
@@ -57,7 +57,7 @@ class Field:
             self.is_safe &= check.verdict == "holds"
         for name, direction, limit in goal.sides:
             excess = direction * (self.limited[name].mean - limit)
-            self.is_eligible &= excess <= self.readings.rounding(limit)
+            self.is_eligible &= excess <= self.estimates.rounding(limit)
 
     @cached_property
     def is_contender(self) -> HostArray:
@@ -67,13 +67,13 @@ class Field:
         no say.
         """
         is_out = self.has_failed | self.is_infeasible
-        for tier in self.readings.tiers:
-            early = self.readings.means(tier, self.own_tail)
+        for tier in self.estimates.tiers:
+            early = self.estimates.means(tier, self.own_tail)
             excesses = self.costs.mean[tier.places] - early.high
-            is_belied = excesses > self.readings.rounding(early.mean)
+            is_belied = excesses > self.estimates.rounding(early.mean)
             order = np.argsort(early.mean, kind="stable")
             for rival in order[(self.is_safe[tier.places] & ~is_belied)[order]][:_RIVALS]:
-                is_beaten = self.readings.paired(tier, tier.is_own, rival, self.tail).low > 0
+                is_beaten = self.estimates.paired(tier, tier.is_own, rival, self.tail).low > 0
                 is_out[tier.places[tier.is_own]] |= is_beaten
         return np.asarray(~is_out)
 
@@ -110,11 +110,11 @@ class Field:
         return worst
 
     def gaps(self, place: int, tail: float | None = None) -> Estimates:
-        return self.readings.gaps(place, tail or self.tail)
+        return self.estimates.gaps(place, tail or self.tail)
 
     def checks(self, place: int) -> tuple[ConstraintResult, ...]:
         return tuple(check._at(place) for check in self._checks)
 
     def _checked(self, constraint: Constraint) -> ConstraintResult:
         found = self.limited[constraint.output]
-        return ConstraintResult._of(constraint, found, self.readings.rounding(found.mean))
+        return ConstraintResult._of(constraint, found, self.estimates.rounding(found.mean))
