@@ -87,8 +87,8 @@ def _written(value: Any, name: str, depth: int) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{inner(k)}: {inner(v, k)}" for k, v in value.items()) + "}"
     if type(value) in (list, tuple):
-        items = ", ".join(map(inner, value))
-        return f"[{items}]" if isinstance(value, list) else f"({items}{',' * (len(value) == 1)})"
+        items, comma = ", ".join(map(inner, value)), "," if len(value) == 1 else ""
+        return f"[{items}]" if isinstance(value, list) else f"({items}{comma})"
     if isinstance(value, np.generic):
         return inner(value.item())
     if isinstance(value, np.ndarray) or is_device_array(value):

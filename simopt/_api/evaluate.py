@@ -25,7 +25,7 @@ from simopt._search.final.summary import IDENTICAL, Summary
 from simopt._simulators.dispatch import Simulator
 from simopt._simulators.own_generators import may_be_unseeded
 from simopt._space.declaration import point_space
-from simopt._statistics.intervals import Estimates
+from simopt._statistics.intervals import CAUTION, Estimates
 from simopt._streams.address import Role
 
 MAX_KEPT_SAMPLES = 10**9
@@ -153,7 +153,7 @@ def evaluate(
         failures=n - int(summary.count[0]),
         seed=streams.seed,
         intervals={name: each.at(0)[1] for name, each in outputs.items()},
-        message=_caution([name for name, each in doubted.items() if each.doubt[0] and n > 1]),
+        message=_caution([name for name, each in doubted.items() if each.needs_caution[0]]),
     )
 
 
@@ -162,4 +162,4 @@ def _caution(names: list[str]) -> str:
     if not names:
         return ""
     which = "" if names == [""] else f" of {', '.join(map(repr, names))}"
-    return f"The samples can't support the interval{which}, so it may be too narrow: raise n."
+    return f"{CAUTION.format(which)} Raise n."

@@ -108,7 +108,7 @@ class Study:
         if read and all(each.is_constant() for each in read):
             warn(IDENTICAL)
         sampler, failures = self.sampler, int(self.sampler.failures.in_all()[0])
-        said = ["Interrupted: this is what was known so far."] * self.interrupted
+        said = ["Interrupted: this is what was known so far."] if self.interrupted else []
         said += sentences
         for name in dict.fromkeys(name for each in read for name in each.missing()):
             said.append(f"Some replications gave no finite {name!r}, and its means leave them out.")

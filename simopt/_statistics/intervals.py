@@ -11,6 +11,7 @@ from simopt._core.arrays import HostArray
 from simopt._statistics.moments import Moments
 
 RISK = 0.05
+CAUTION = "The samples can't support the interval{}, so it may be too narrow."
 _LEAST_COUNT = 4
 _LEAST_EVENTS = 3
 _LEAST_JUDGED = 12  # samples; fewer look lopsided too often under normal noise
@@ -47,6 +48,11 @@ class Estimates(NamedTuple):
     @property
     def ends(self) -> HostArray:
         return np.stack([self.low, self.high], axis=-1)
+
+    @property
+    def needs_caution(self) -> HostArray:
+        """Whether each interval is doubtful, and has ends that could mislead."""
+        return np.asarray((self.doubt > 0) & np.isfinite(self.ends).all(axis=-1))
 
     def put(self, places: HostArray, others: "Estimates") -> None:
         for own, other in zip(self, others, strict=True):

@@ -143,6 +143,20 @@ def test_evaluate_says_when_a_few_values_make_up_the_spread():
     assert any(e.message for e in found)
 
 
+def test_decisions_carry_the_caution_too():
+    def model(level, rng):
+        return level + rng.normal() + 100.0 * (rng.random() < 0.02)
+
+    point, bounds = {"level": 1.0}, {"level": (0, 2)}
+    found = [
+        simopt.select(model, {"a": point, "b": {"level": 1.5}}, budget=200, seed=seed)
+        for seed in range(6)
+    ]
+    found += [simopt.effects(model, point, bounds, budget=400, seed=seed) for seed in range(6)]
+    for kind in (found[:6], found[6:]):
+        assert any("may be too narrow" in each.message for each in kind)
+
+
 class Jump:
     """Looks around its start, and then recommends a given point."""
 

@@ -24,7 +24,7 @@ from simopt._problem.objectives import Constraint, Objective
 from simopt._simulators.dispatch import Simulator
 from simopt._space.declaration import is_given, make_space, point_space
 from simopt._space.space import Space
-from simopt._statistics.intervals import RISK
+from simopt._statistics.intervals import CAUTION, RISK
 from simopt._streams.address import Role
 
 MAX_ENTRIES = 1000
@@ -213,6 +213,8 @@ def _sentences(table: list[dict[str, Any]], at_point: Ranking) -> Iterator[str]:
         yield f"The point itself breaks the limit on {listed(broken)}."
     elif unsure := [c.output for c in at_point.checks(0) if c.verdict == "undecided"]:
         yield f"The point may break the limit on {listed(unsure)}, so safer values may be best."
+    if at_point.costs.needs_caution[0]:
+        yield CAUTION.format(" at the point")
     if stuck := [row["name"] for row in table if len(row["curve"]) == 1]:
         yield f"The rules allow no change of {listed(stuck)} alone."
     if better := [

@@ -21,7 +21,7 @@ from simopt._problem.costs import Goal
 from simopt._problem.objectives import Constraint, Objective
 from simopt._simulators.dispatch import Simulator
 from simopt._space.params import params_at, records_of
-from simopt._statistics.intervals import Estimates
+from simopt._statistics.intervals import CAUTION, Estimates
 from simopt._streams.address import Role
 
 _CLEAR = "The choice is clear, barring events too rare to show in {:,} replications."
@@ -150,8 +150,11 @@ def _sentences(ranking: Ranking, names: list[Any]) -> Iterator[str]:
         )
         if unsure := [c.output for c in ranking.checks(best) if c.verdict == "undecided"]:
             yield f"Whether {names[best]!r} keeps the limit on {listed(unsure)} is undecided."
-            yield from ["If it does not, another contender may be the best."] * is_open
+            if is_open:
+                yield "If it does not, another contender may be the best."
+        if ranking.costs.needs_caution[best]:
+            yield CAUTION.format(f" of {names[best]!r}")
         if share := ranking.failing.mean[best]:
             yield f"{names[best]!r} failed in {share:.1%} of its replications."
-        if is_open and ranking.counts[best] < least_count(ranking.goal):
-            yield f"This objective needs at least {least_count(ranking.goal)} replications a design."
+        if is_open and ranking.counts[best] < (least := least_count(ranking.goal)):
+            yield f"This objective needs at least {least} replications a design."

@@ -24,7 +24,7 @@ from simopt._simulators.dispatch import Simulator
 from simopt._space.declaration import is_given, make_space
 from simopt._space.params import params_at
 from simopt._space.space import Space
-from simopt._statistics.intervals import RISK
+from simopt._statistics.intervals import CAUTION, RISK
 from simopt._streams.address import Role
 
 MAX_COORDINATES = 200
@@ -205,12 +205,12 @@ def _points(
     columns |= {name: (estimates.output(name, first.tail), 1.0) for name in others}
 
     def point(place: int) -> FrontPoint:
-        estimates = {name: each.at(place, sign) for name, (each, sign) in columns.items()}
+        found = {name: each.at(place, sign) for name, (each, sign) in columns.items()}
         return FrontPoint(
             x=estimates.points[place],
             params=params_at(space.as_declared, estimates.points[place]),
-            outputs={name: mean for name, (mean, _) in estimates.items()},
-            intervals={name: ends for name, (_, ends) in estimates.items()},
+            outputs={name: mean for name, (mean, _) in found.items()},
+            intervals={name: ends for name, (_, ends) in found.items()},
             constraints=first.checks(place),
         )
 
@@ -228,3 +228,5 @@ def _sentences(rankings: list[Ranking], kept: list[int]) -> Iterator[str]:
         yield f"Each point was estimated on {rankings[0].counts.min():,} fresh replications."
         if undecided := int(np.sum(~rankings[0].is_safe[kept])):
             yield f"At {undecided} of the {len(kept)}, whether a limit is kept is undecided."
+        if doubted := np.any([each.costs.needs_caution[kept] for each in rankings], axis=0).sum():
+            yield CAUTION.format(f" at {doubted} of the {len(kept)}")

@@ -16,7 +16,7 @@ from simopt._sampling.sampler import Sampler
 from simopt._search.final.estimate import FinalEstimate
 from simopt._search.final.summary import Summary
 from simopt._search.loop import Search
-from simopt._statistics.intervals import Estimates
+from simopt._statistics.intervals import CAUTION, Estimates
 
 _SENTENCES = {
     Reason.BUDGET: "The budget is spent.",
@@ -83,6 +83,7 @@ def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstima
     gain = final.improvement.unless(keeps_start, Estimates.zeros(sampler.runs))
     reasons = _reasons(search, final, ~_works(final.answer, found), answer.is_broken)
     success = np.array([reason not in _UNUSABLE and not final.out_of_time for reason in reasons])
+    needs_caution = answer.objective.needs_caution
     verdicts = [check.verdict for check in answer.checks]
     start_is_broken, found_is_broken = start.is_broken, found.is_broken
 
@@ -99,8 +100,8 @@ def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstima
             yield from _against_start(gain.low[run], gain.high[run], start_is_broken[run])
         if final.identical[run]:
             yield "No replication differed, so the interval may be too narrow if events are rare."
-        elif answer.objective.doubt[run] and np.isfinite(answer.objective.ends[run]).all():
-            yield "The samples can't support the interval, so it may be too narrow."
+        elif needs_caution[run]:
+            yield CAUTION.format("")
         for check, verdict in zip(answer.checks, verdicts, strict=True):
             if success[run] and verdict[run] == "undecided":
                 why = ", and its interval may be too narrow" if check._is_doubtful[run] else ""
