@@ -39,10 +39,11 @@ def origin_of(
         value = seed if name == "seed" else given.arguments[name]
         if not _is_default(value, parameter.default) and name not in _NO_PART_OF_THE_ANSWER:
             is_positional = parameter.default is parameter.empty and len(arguments) < 2
-            arguments.append(f"{name}=" * (not is_positional) + _source(value, name, _DEEPEST))
+            text = _source(value, name, _DEEPEST)
+            arguments.append(text if is_positional else f"{name}={text}")
     called = function.__name__
     if isinstance(simulator, Supplied):
-        called, arguments[:1] = "AskTell", ["maximize=True"] * (called == "maximize")
+        called, arguments[:1] = "AskTell", (["maximize=True"] if called == "maximize" else [])
     call = f"simopt.{called}(\n" + "".join(f"    {each},\n" for each in arguments) + ")"
     rules = [
         rule if isinstance(rule, str) else _source(rule, "a function", 1)
@@ -96,7 +97,7 @@ def _written(value: Any, name: str, depth: int) -> str:
             return name
         library, host = type(value).__module__.partition(".")[0], to_host(value)
         library = "jax.numpy" if library.startswith("jax") else library
-        kind = f", dtype={library}.{host.dtype.name}" * (host.dtype.kind in "iuf")
+        kind = f", dtype={library}.{host.dtype.name}" if host.dtype.kind in "iuf" else ""
         return f"{library}.asarray({inner(host.tolist())}{kind})"
     if isinstance(value, Command):
         return f"simopt.{value!r}"
@@ -124,7 +125,9 @@ def _constructed(value: Any, source: Callable[[Any, str], str]) -> str | None:
         own = getattr(value, field.name)
         is_shown = field.init and not _is_default(own, field.default)
         is_named |= bool(field.kw_only) or not is_shown
-        arguments += [f"{field.name}=" * is_named + source(own, field.name)] * is_shown
+        if is_shown:
+            text = source(own, field.name)
+            arguments.append(f"{field.name}={text}" if is_named else text)
     home = "simopt.solvers" if kind.__module__.startswith("simopt.solvers") else "simopt"
     return f"{home}.{kind.__name__}({', '.join(arguments)})"
 

@@ -33,9 +33,8 @@ def print_json(value: Any, file: TextIO | None = None) -> None:
 def public_fields(result: Any) -> dict[str, Any]:
     """Those of a dataclass, and a constraint's verdict."""
     names = [field.name for field in dataclasses.fields(result) if not field.name.startswith("_")]
-    return {
-        name: getattr(result, name) for name in names + ["verdict"] * hasattr(result, "verdict")
-    }
+    names += ["verdict"] if hasattr(result, "verdict") else []
+    return {name: getattr(result, name) for name in names}
 
 
 def _plain(value: Any) -> Any:

@@ -47,7 +47,8 @@ class Destination:
         if self._plot is not None:
             result.plot(self._plot)
         if self._report is not None:
-            words = ["simopt", *sys.argv[1:], *["--seed", str(result.seed)] * (not self._has_seed)]
+            seed = [] if self._has_seed else ["--seed", str(result.seed)]
+            words = ["simopt", *sys.argv[1:], *seed]
             origin = result._origin._replace(call=shlex.join(words))
             dataclasses.replace(result, _origin=origin).report(self._report)
 

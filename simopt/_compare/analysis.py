@@ -103,10 +103,8 @@ def overall(contests: list[Contest], pairs: list[Pair]) -> Contest | None:
         return None
     titles = [each.title for each in shared]
     gaps = {solver: np.mean([each.gaps[solver] for each in shared], axis=0) for solver in solvers}
-    left_out = [each.title for each in contests if each not in shared]
-    notes = [f"Left out, as not every solver has a gap there: {', '.join(left_out)}."] * bool(
-        left_out
-    )
+    left_out = ", ".join(each.title for each in contests if each not in shared)
+    notes = [f"Left out, as not every solver has a gap there: {left_out}."] if left_out else []
     used = [pair for pair in pairs if pair.scenario in titles and pair.status == "ok"]
     return _ranked(f"all {len(shared)} scenarios", shared[0].shares, gaps, True, used, notes)
 

@@ -20,7 +20,7 @@ def ranking_table(contest: Contest) -> tuple[list[str], list[list[str]]]:
     rows = [
         [
             str(standing.rank),
-            standing.solver + " *" * standing.saw_gradients,
+            f"{standing.solver} *" if standing.saw_gradients else standing.solver,
             figure(standing.gap, contest.has_gap),
             interval(standing.ci, contest.has_gap),
             figure(standing.area, contest.has_gap),
@@ -33,7 +33,8 @@ def ranking_table(contest: Contest) -> tuple[list[str], list[list[str]]]:
 
 
 def notes(contest: Contest) -> list[str]:
-    return [*contest.notes] + [GRADIENT_NOTE] * any(s.saw_gradients for s in contest.ranking)
+    is_starred = any(standing.saw_gradients for standing in contest.ranking)
+    return [*contest.notes, GRADIENT_NOTE] if is_starred else [*contest.notes]
 
 
 def as_text(contests: list[Contest]) -> str:

@@ -27,7 +27,9 @@ def positive(name: str, value: Any) -> None:
 
 def as_list(given: Any) -> list[Any]:
     """An argument that takes one thing, several, or None."""
-    return list(given) if isinstance(given, list | tuple) else [given] * (given is not None)
+    if isinstance(given, list | tuple):
+        return list(given)
+    return [] if given is None else [given]
 
 
 def warn_if_thousands(name: str, text: str) -> None:

@@ -64,7 +64,7 @@ def point_text(point: Any, number_text: Callable[[float], str] = "{:.6g}".format
             if room <= 0 and items:
                 items.append(f"... {len(value) - len(items):,} more")
                 break
-            items.append(f"{key}=" * isinstance(value, dict) + text(item))
+            items.append(f"{key}={text(item)}" if isinstance(value, dict) else text(item))
         return ", ".join(items) if isinstance(value, dict) else f"[{', '.join(items)}]"
 
     return text(point)
@@ -86,3 +86,11 @@ def table_text(
         ).rstrip()
         for line in lines
     )
+
+
+def listed(names: Sequence[Any], most: int = 8) -> str:
+    """Join the first few names as a sentence would, as in ``a, b and 3 more``."""
+    shown = [str(name) for name in names[:most]]
+    if len(names) > most:
+        shown.append(f"{len(names) - most:,} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

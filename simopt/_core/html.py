@@ -62,7 +62,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], kind: str = "wra
 
     def cell(text: str) -> str:
         first, _, second = text.partition("\n")
-        return escape(first) + f" <small>{escape(second)}</small>" * bool(second)
+        return escape(first) + (f" <small>{escape(second)}</small>" if second else "")
 
     def line(cells: Sequence[str], tag: str) -> str:
         return "<tr>" + "".join(f"<{tag}>{cell(text)}</{tag}>" for text in cells) + "</tr>"
@@ -72,7 +72,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], kind: str = "wra
 
 
 def folded(summary: str, part: str, is_open: bool = False) -> str:
-    return f"<details{' open' * is_open}><summary>{escape(summary)}</summary>{part}</details>"
+    tag = "details open" if is_open else "details"
+    return f"<{tag}><summary>{escape(summary)}</summary>{part}</details>"
 
 
 @contextmanager

@@ -49,14 +49,9 @@ class Decision:
     def __repr__(self) -> str:
         header, rows = self._cells()
         verdict = "success" if self.success else "no success"
-        return "\n".join(
-            [
-                self._headline(),
-                *[table_text(header, rows)] * bool(rows),
-                f"{self.nfev:,} replications, seed {self.seed}; 95% intervals in brackets",
-                f"{verdict}: {self.message}",
-            ]
-        )
+        lines = [self._headline(), table_text(header, rows)] if rows else [self._headline()]
+        lines.append(f"{self.nfev:,} replications, seed {self.seed}; 95% intervals in brackets")
+        return "\n".join([*lines, f"{verdict}: {self.message}"])
 
     def _sections(self) -> list[str]:
         from simopt._core import html
@@ -81,9 +76,3 @@ class Decision:
 
     def _panels(self) -> list["Panel"]:
         raise NotImplementedError
-
-
-def listed(names: Sequence[Any], most: int = 8) -> str:
-    shown = [str(name) for name in names[:most]]
-    shown += [f"{len(names) - most:,} more"] * (len(names) > most)
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

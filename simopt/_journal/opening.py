@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from simopt._core.errors import warn
+from simopt._core.formatting import listed
 from simopt._core.version import __version__
 from simopt._journal.database import Database
 from simopt._journal.fingerprints import fingerprint, matches, matches_name, matches_source
@@ -71,7 +72,7 @@ def open_journal(
         watch = partial(_note_scratch, database, describe, parts)
         journal = Journal(database, space, watch)
         if doubts and not is_new:
-            named = ", ".join(doubts[:_MOST_NAMED]) + " and more" * (len(doubts) > _MOST_NAMED)
+            named = listed(doubts, _MOST_NAMED)
             journal.notes.append(
                 f"The simulator may have changed since journal {path} began ({named}); "
                 "its records stand, so for another model name a new file."
@@ -119,7 +120,7 @@ def _differences(
         same[key] = isinstance(saved.get(key), str) and matches(saved[key], value)
     if database.version == 1:
         same["simulator"] = matches_name(saved["simulator"], simulator)
-        faults, doubts = [], ["its code"] * (not matches_source(saved["source"], simulator))
+        faults, doubts = [], [] if matches_source(saved["source"], simulator) else ["its code"]
     else:
         faults, doubts = (
             [
@@ -169,11 +170,12 @@ def _note_scratch(
 ) -> None:
     """What the simulator itself changes, such as a counter or a log, says nothing of the model."""
     after = describe()
+    never_scratch = ("the code of", "the program", *([] if files else ["the file"]))
     moved = {
         label
         for group in after
         for label in changed(before[group], after[group])
-        if not label.startswith(("the code of", "the program", *["the file"] * (not files)))
+        if not label.startswith(never_scratch)
     }
     if not moved <= set(database.run["scratch"]):
         database.set(scratch=sorted(moved.union(database.run["scratch"])))

@@ -180,9 +180,8 @@ def _constraints(given: Any) -> tuple[Constraint, ...]:
     constraints = tuple(as_list(given))
     for constraint in constraints:
         if not isinstance(constraint, Constraint):
-            advice = "; a fact about the parameters goes in rules=" * (
-                isinstance(constraint, str) or callable(constraint)
-            )
+            is_rule = isinstance(constraint, str) or callable(constraint)
+            advice = "; a fact about the parameters goes in rules=" if is_rule else ""
             raise TypeError(
                 f"constraints must be simopt.Constraint objects, not {constraint!r}{advice}"
             )

@@ -28,7 +28,9 @@ def write_report(path: str | os.PathLike[str], results: Sequence[Any]) -> None:
     check_report_file(path := Path(path).expanduser())
     parts = []
     for number, result in enumerate(results):
-        parts += [html.heading(result._title, 1)] * (number > 0) + result._sections()
+        if number > 0:
+            parts.append(html.heading(result._title, 1))
+        parts += result._sections()
     parts += [html.heading("How to read this page"), html.paragraph(_READING)]
     parts.append(html.heading("How to repeat it"))
     parts.append(html.paragraph(f"With the same model, and simopt {__version__}:"))
@@ -54,7 +56,7 @@ def outcome(success: bool, message: str) -> str:
 
 def limits_sentences(origin: Origin) -> list[str]:
     texts = [f"The average of {c.output} must be {wanted(c)}." for c in origin.limits]
-    return [html.paragraph(" ".join(texts))] * bool(texts) + rules_sentence(origin)
+    return ([html.paragraph(" ".join(texts))] if texts else []) + rules_sentence(origin)
 
 
 def wanted(check: Constraint) -> str:
@@ -64,4 +66,4 @@ def wanted(check: Constraint) -> str:
 
 def rules_sentence(origin: Origin) -> list[str]:
     text = f"Only settings that keep these rules were tried: {'; '.join(origin.rules)}."
-    return [html.paragraph(text)] * bool(origin.rules)
+    return [html.paragraph(text)] if origin.rules else []

@@ -213,11 +213,12 @@ class Result:
         rows += [("constraint", str(constraint)) for constraint in self.constraints]
         values, gradients = np.ravel(self.nfev)[0], np.ravel(self.njev)[0]
         spent = f"{values:,} values and {gradients:,} gradients" if gradients else f"{values:,}"
-        rows.append(("replications", f"{spent}{' a run' * (self.x.ndim > 1)}, seed {self.seed}"))
+        each, averaged = (" a run", " (medians)") if self.x.ndim > 1 else ("", "")
+        rows.append(("replications", f"{spent}{each}, seed {self.seed}"))
         rows += [("found by", self.found_by)] if self.found_by else []
         if self.constants:
             typical = {name: np.median(value).item() for name, value in self.constants.items()}
-            rows.append(("pilot chose", point_text(typical) + " (medians)" * (self.x.ndim > 1)))
+            rows.append(("pilot chose", point_text(typical) + averaged))
         if self.x.ndim == 1:
             rows.append(("success" if self.success else "no success", self.message))
         return "\n".join(f"{label:<13}{text}" for label, text in rows)
@@ -231,10 +232,12 @@ class Result:
         rows = [
             ("x" if self._space.names is None else "params", point),
             ("objective", estimate_text(self.fun, self.ci)),
-            ("improvement", improvement + " on the start" * known),
+            ("improvement", f"{improvement} on the start" if known else improvement),
             ("start", start),
         ]
-        return rows + [("mean outputs", point_text(self.outputs))] * (len(self.outputs) > 1)
+        if len(self.outputs) > 1:
+            rows.append(("mean outputs", point_text(self.outputs)))
+        return rows
 
     def _rows_for_many_runs(self) -> list[tuple[str, str]]:
         rows = [("runs", f"{len(self.fun):,}, of which {self.success.sum():,} succeeded")]

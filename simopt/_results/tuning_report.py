@@ -31,7 +31,7 @@ def tuning_sections(result: Result) -> list[str]:
         parts += [html.heading("The settings"), _settings(result), *rules_sentence(result._origin)]
         parts += [html.heading("What they give"), *_outputs(result), *_limits(result)]
     spent = np.ravel(result.nfev)[0] + np.ravel(result.njev)[0]
-    each = " a run" * (result.x.ndim > 1)
+    each = " a run" if result.x.ndim > 1 else ""
     lead = f"The search and the last check took {spent:,} replications{each}."
     return [
         *parts,
@@ -104,9 +104,8 @@ def _settings(result: Result) -> str:
 def _allowed(space: Space, parameter: Parameter) -> str:
     if (choice := space.choices.get(parameter.first)) is not None:
         labels = labels_of(choice)
-        return ", ".join(map(value_text, labels[:_MOST_ROWS])) + ", ..." * (
-            len(labels) > _MOST_ROWS
-        )
+        shown = ", ".join(map(value_text, labels[:_MOST_ROWS]))
+        return f"{shown}, ..." if len(labels) > _MOST_ROWS else shown
     low, high = space.low[parameter.columns].min(), space.high[parameter.columns].max()
     if np.isfinite([low, high]).all():
         return f"{low:g} to {high:g}"
@@ -143,7 +142,7 @@ def _limits(result: Result) -> list[str]:
         for check in result.constraints
     ]
     header = ["limit on the average", "verdict", "at the answer"]
-    return [html.heading("The limits"), html.table(header, rows)] * bool(rows)
+    return [html.heading("The limits"), html.table(header, rows)] if rows else []
 
 
 def _many_runs(result: Result) -> list[str]:
@@ -155,12 +154,12 @@ def _many_runs(result: Result) -> list[str]:
             point_text(point),
             estimate_cell(result.fun[run], result.ci[run]),
             estimate_cell(result.improvement[run], result.improvement_ci[run]),
-            "No success. " * (not result.success[run]) + result.message[run],
+            result.message[run] if result.success[run] else f"No success. {result.message[run]}",
         ]
         for run, point in enumerate(points)
     ]
     lead = f"Of {runs:,} independent searches, {result.success.sum():,} succeeded."
-    lead += f" The table shows the first {_MOST_ROWS}." * (runs > _MOST_ROWS)
+    lead += f" The table shows the first {_MOST_ROWS}." if runs > _MOST_ROWS else ""
     return [
         html.paragraph(lead, "answer"),
         *limits_sentences(result._origin),

@@ -14,6 +14,7 @@ import numpy as np
 
 from simopt._core.arrays import Array, namespace, to_host
 from simopt._core.errors import Outcome, ReplicationFailed, SimulatorError
+from simopt._core.formatting import listed
 
 UNNAMED = ""
 _MOST_LISTED = 40
@@ -38,22 +39,21 @@ class Needed:
         is_unclear = not self.names and self.otherwise == "only" and len(given) > 1
         if given and not is_missing and not is_unclear:
             return
-        listed = ", ".join(map(repr, list(given)[:_MOST_LISTED])) or "an empty dict"
-        listed = "one unnamed number" if UNNAMED in given else listed
-        listed += " and more" * (len(given) > _MOST_LISTED)
+        shown = listed(list(map(repr, given)), _MOST_LISTED) or "an empty dict"
+        shown = "one unnamed number" if UNNAMED in given else shown
         for name in self.names:
             if name not in given:
-                raise SimulatorError(
-                    f"there is no output {name!r}: the simulator returned {listed}"
-                )
-        raise SimulatorError(f"the simulator returned {listed}; name one as the objective")
+                raise SimulatorError(f"there is no output {name!r}: the simulator returned {shown}")
+        raise SimulatorError(f"the simulator returned {shown}; name one as the objective")
 
     def unless_failed(self, outputs: dict[str, float]) -> Outcome:
         if self.is_any and any(map(math.isfinite, outputs.values())):
             return outputs
         for name in self.names or outputs:
             if not math.isfinite(outputs[name]):
-                return ReplicationFailed(f"returned {outputs[name]}" + f" as {name!r}" * bool(name))
+                return ReplicationFailed(
+                    f"returned {outputs[name]}" + (f" as {name!r}" if name else "")
+                )
         return outputs
 
 

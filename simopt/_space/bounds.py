@@ -79,9 +79,8 @@ def read_column(label: str, entry: Any) -> Column:
         return Column(low, high, integer, float(integer), bool(entry.log))
     is_number = isinstance(step, numbers.Real) and 0 < step < math.inf
     if not is_number or (integer and step % 1):
-        raise ValueError(
-            f"{label}: step must be a positive {'whole ' * integer}number, not {step!r}"
-        )
+        kind = "whole number" if integer else "number"
+        raise ValueError(f"{label}: step must be a positive {kind}, not {step!r}")
     if math.isfinite(high - low):
         if 0 < high - low < step * (1 - 1e-9):
             raise ValueError(f"{label}: the step of {entry!r} is longer than its range")
@@ -120,7 +119,9 @@ def _ends(label: str, ends: list[Any], entry: Any) -> tuple[float, float]:
     if math.isnan(low) or math.isnan(high):
         raise ValueError(f"{label}: a bound is NaN; use None to leave a side open")
     if low > high:
-        advice = "; for two values, write Choice([True, False])" * isinstance(ends[0], bool)
+        advice = (
+            "; for two values, write Choice([True, False])" if isinstance(ends[0], bool) else ""
+        )
         raise ValueError(f"{label}: low ({low:g}) is above high ({high:g}){advice}")
     if low == math.inf or high == -math.inf:
         raise ValueError(f"{label}: no finite value lies between {low:g} and {high:g}")

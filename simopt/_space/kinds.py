@@ -23,7 +23,7 @@ Shape = int | tuple[int, ...] | None
 class _Kind:
     def __repr__(self: Any) -> str:
         shown = [
-            f"{field.name}=" * bool(field.kw_only) + repr(getattr(self, field.name))
+            (f"{field.name}=" if field.kw_only else "") + repr(getattr(self, field.name))
             for field in fields(self)
             if not field.kw_only or getattr(self, field.name) is not field.default
         ]
@@ -134,7 +134,8 @@ class Choice(_Kind):
             found = []
             for index, pair in enumerate(zip(self.values, self._labels, strict=True)):
                 with suppress(Exception):  # arrays and tables have no one answer to ==
-                    found += [index] * bool(matches(*pair))
+                    if matches(*pair):
+                        found.append(index)
             if len(found) == 1:
                 return found[0]
         return None

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from simopt._core.formatting import listed
 from simopt._tables.titles import PREFIX, SPELLINGS
 
 _MOST_LISTED = 12
@@ -82,5 +83,4 @@ def unquoted(cell: str) -> str:
 
 def quoted(names: Sequence[str]) -> str:
     """List the first few names for a message."""
-    shown = ", ".join([repr(name[:60]) for name in names if name][:_MOST_LISTED])
-    return f"{shown} and more" if len(names) > _MOST_LISTED else shown
+    return listed([repr(name[:60]) for name in names if name], _MOST_LISTED)

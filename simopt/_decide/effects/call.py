@@ -11,8 +11,8 @@ from simopt._api.optimize import Rule, rules_for_journal
 from simopt._api.options import Options
 from simopt._core.arrays import HostArray
 from simopt._core.checks import as_list
+from simopt._core.formatting import listed
 from simopt._decide.common_samples import CommonSamples
-from simopt._decide.decision import listed
 from simopt._decide.effects.levels import Levels
 from simopt._decide.effects.result import Effects
 from simopt._decide.point_estimates import least_count

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from simopt._core.formatting import estimate_cell, short_text, value_text
-from simopt._decide.decision import Cells, Decision, listed
+from simopt._core.formatting import estimate_cell, listed, short_text, value_text
+from simopt._decide.decision import Cells, Decision
 from simopt._space.kinds import label_of
 from simopt._space.space import Space
 
@@ -40,7 +40,7 @@ class Effects(Decision):
         text = f"The {title} depends most on {clear[0]}"
         text += f", and then on {listed(clear[1:])}." if clear[1:] else "."
         unclear = [row["name"] for row in self.table if row["name"] not in clear]
-        return text + f" No effect of {listed(unclear)} could be shown." * bool(unclear)
+        return text + (f" No effect of {listed(unclear)} could be shown." if unclear else "")
 
     def _cells(self) -> Cells:
         rows = [

@@ -8,8 +8,8 @@ import numpy as np
 
 from simopt._api.call_text import origin_of
 from simopt._api.options import Options
+from simopt._core.formatting import listed
 from simopt._decide.common_samples import CommonSamples
-from simopt._decide.decision import listed
 from simopt._decide.point_estimates import least_count
 from simopt._decide.ranking import Ranking
 from simopt._decide.select.designs import design_space, named_designs

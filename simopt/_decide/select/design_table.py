@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simopt._core.errors import warn
-from simopt._decide.decision import listed
+from simopt._core.formatting import listed
 from simopt._decide.select.cells import BLANK, values_in
 from simopt._tables import bookkeeping
 from simopt._tables.numerals import Numerals, holds_numbers

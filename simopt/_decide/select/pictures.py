@@ -38,7 +38,9 @@ def selection_panels(
         keep_in_view(axes.set_xlim, means, reaches)
         name_rows(axes, [row["name"] for row in rows])
         label = f"{title}, less that of the best" if has_best else title
-        set_label(axes.set_xlabel, label + f" (the first {len(rows)})" * (len(table) > len(rows)))
+        set_label(
+            axes.set_xlabel, label + (f" (the first {len(rows)})" if len(table) > len(rows) else "")
+        )
         axes.figure.legend(frameon=False, ncols=3, loc="outside upper center")
 
     return [Panel(f"Each design's {title}, with its interval", draw, 1.5 + 0.28 * len(rows))]

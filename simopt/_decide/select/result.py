@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from simopt._core.formatting import estimate_cell, point_text
-from simopt._decide.decision import Cells, Decision, listed
+from simopt._core.formatting import estimate_cell, listed, point_text
+from simopt._decide.decision import Cells, Decision
 
 if TYPE_CHECKING:
     from simopt._core.figures import Panel
@@ -50,7 +50,7 @@ class Selection(Decision):
         if self.best is None:
             return "No design can be chosen."
         wanted = f"the {'lowest' if sign > 0 else 'highest'} {title}"
-        wanted += " within the limits" * bool(self._origin.limits)
+        wanted += " within the limits" if self._origin.limits else ""
         if len(self.contenders) == 1 and self.success:
             return f"The design with {wanted} is {self.best!r}."
         others = f", but it can't yet be told from {listed([*map(repr, self.contenders[1:])])}"
@@ -65,10 +65,11 @@ class Selection(Decision):
                 _IN_WORDS[row["verdict"]],
                 estimate_cell(row["objective"], row["ci"]),
                 estimate_cell(row["difference"], row["difference_ci"], row["objective"])
-                * (row["verdict"] != "best" and self.best is not None),
+                if row["verdict"] != "best" and self.best is not None
+                else "",
                 *(estimate_cell(row["outputs"][name], row["intervals"][name]) for name in others),
                 f"{row['replications']:,}"
-                + f"\n({row['failures']:,} failed)" * bool(row["failures"]),
+                + (f"\n({row['failures']:,} failed)" if row["failures"] else ""),
             ]
             for row in self.table
         ]

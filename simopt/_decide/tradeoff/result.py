@@ -60,12 +60,12 @@ class Tradeoff(Decision):
         a, b, c, d = (short_text(end.outputs[name]) for name in self._titles for end in ends)
         if len(self.points) == 1:
             return f"One setting was found best in both: {first} is {a}, and {second} is {c}."
-        return (
+        text = (
             f"Across the {len(self.points)} best compromises found, {first} goes from {a} to {b} "
             f"as {second} goes from {c} to {d}."
-            + f" The table has {len(self._marked)} of them."
-            * (len(self.points) > _MOST_UNFOLDED)
         )
+        is_thinned = len(self.points) > _MOST_UNFOLDED
+        return f"{text} The table has {len(self._marked)} of them." if is_thinned else text
 
     def _cells(self) -> Cells:
         header, rows = self._all_cells()
@@ -78,12 +78,12 @@ class Tradeoff(Decision):
             [
                 str(number),
                 *(estimate_cell(point.outputs[name], point.intervals[name]) for name in names),
-                *[_about_limits(point)] * bool(limited),
+                *([_about_limits(point)] if limited else []),
                 point_text(records_of(self._space, point.x[None])[0], short_text),
             ]
             for number, point in enumerate(self.points)
         ]
-        return ["point", *names, *["limits"] * bool(limited), "settings"], rows
+        return ["point", *names, *(["limits"] if limited else []), "settings"], rows
 
     def _tables(self) -> list[str]:
         from simopt._core import html

@@ -67,7 +67,7 @@ class Command:
 
     def __call__(self, x: Any = None, /, *, seed: int, **params: Any) -> Any:
         """Run one replication."""
-        launcher = Launcher(self, ["x"] * (x is not None) + list(params), None)
+        launcher = Launcher(self, (["x"] if x is not None else []) + list(params), None)
         with closing(launcher.children):
             return launcher(x, seed=seed, **params)
 

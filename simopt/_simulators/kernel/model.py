@@ -129,4 +129,4 @@ class ModelOnCpu:
         kind = getattr(builtins, name, None)
         if isinstance(kind, type) and issubclass(kind, Exception) and "Unicode" not in name:
             return kind(message)
-        return ReplicationFailed(f"raised {name}" + f" ({message})" * bool(message))
+        return ReplicationFailed(f"raised {name}" + (f" ({message})" if message else ""))

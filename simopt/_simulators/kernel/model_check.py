@@ -72,7 +72,7 @@ class CheckedModel(Oracle):
         is_due = (
             record.chunks >= 2 * self._last_chunk and time.perf_counter() > self._last_time + pause
         )
-        return failed + spread[-1:] * (is_due and seconds_each < longest)
+        return failed + spread[-1:] if is_due and seconds_each < longest else failed
 
     def _first_fault(self, points: Array, ids: Array, batch: Batch, rows: list[int]) -> str | None:
         record, began = self._record, time.perf_counter()
@@ -138,7 +138,7 @@ class CheckedModel(Oracle):
             if not is_close and not (math.isnan(value) and math.isnan(theirs)):
                 return (
                     f"it gives {value:.12g}"
-                    + f" as {name!r}" * bool(name)
+                    + (f" as {name!r}" if name else "")
                     + f", and Python {theirs:.12g}"
                 )
         return None

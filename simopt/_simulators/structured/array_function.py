@@ -38,8 +38,8 @@ class ArrayFunction:
         with globals_restored():
             for sample, *row in zip(to_host(ids).tolist(), *map(to_host, arrays), strict=True):
                 seed_globals(seed := self._rng.restart(sample))
-                source = [seed if self._takes_seed else self._rng.generator] * self.is_random
-                returned.append(self._function(*row, *source))
+                source = seed if self._takes_seed else self._rng.generator
+                returned.append(self._function(*row, *([source] if self.is_random else [])))
         return stacked(returned, shape, arrays[0])
 
     def mean(self, vectors: list[Array], ids: Array) -> Array:

@@ -27,7 +27,7 @@ class Region:
     def __init__(self, rules: list[Any], space: Space, backend: Backend) -> None:
         for rule in rules:
             if not isinstance(rule, str) and not callable(rule):
-                advice = "; give it as constraints=" * hasattr(rule, "output")
+                advice = "; give it as constraints=" if hasattr(rule, "output") else ""
                 raise ValueError(f"a rule must be a text or a function, not {rule!r}{advice}")
         self.space, self._backend, self.encoding = space, backend, Encoding(space)
         texts = [rule for rule in rules if isinstance(rule, str)]

@@ -79,13 +79,13 @@ def _refuse_conflict(mender: LinearMender, start: HostArray, held: HostArray) ->
     levels = mender.system.levels
     if texts := mender.program.conflict(levels.numbers(start[None])[0], held[levels.columns]):
         verb = "can't hold" if len(texts) == 1 else "can't all hold"
-        beside = " and with the values in x0" * bool(held[levels.columns].any())
+        beside = " and with the values in x0" if held[levels.columns].any() else ""
         raise ValueError(f"{_listed(texts)} {verb} within the bounds{beside}")
 
 
 def _listed(texts: list[str]) -> str:
     shown = [repr(text if len(text) < 100 else text[:100] + "...") for text in texts]
-    return f"the rule{'s' * (len(texts) > 1)} {' and '.join(shown)}"
+    return ("the rules " if len(texts) > 1 else "the rule ") + " and ".join(shown)
 
 
 def _titles(region: Region) -> str:
