@@ -31,6 +31,7 @@ MAX_ENTRIES = 1000
 _FEWEST_LEVELS, _MOST_LEVELS = 3, 15
 _USUAL_COUNT = 14  # samples, below which a curve has fewer levels instead
 _LEVELS_A_REFINEMENT = 5
+_MOST_PAIRED = 100  # levels, of which every pair is compared
 
 
 def effects(
@@ -193,10 +194,13 @@ def _swing(ranking: Ranking) -> tuple[float, tuple[float, float]]:
     working = np.flatnonzero(ranking.works)
     if len(working) < 2:
         return np.nan, (np.nan, np.nan)
+    lowest, costs = working, ranking.costs
+    if len(working) > _MOST_PAIRED:  # only the levels that may be the lowest
+        lowest = working[costs.low[working] <= costs.high[working].min()]
 
     def largest(tail: float | None) -> list[float]:
         # One level at a time, since all pairs of thousands of choices would fill the memory.
-        gaps = (np.array(ranking.gaps(place, tail=tail))[:, working] for place in working.tolist())
+        gaps = (np.array(ranking.gaps(place, tail=tail))[:, working] for place in lowest.tolist())
         return list(np.fmax.reduce([np.fmax.reduce(each, axis=1) for each in gaps]).tolist())
 
     # Any pair may wrongly lift the lower end, but the upper fails only if the true pair's does.
