@@ -56,6 +56,43 @@ def test_arrays_and_words(text, tmp_path):
     assert repr(read(tmp_path, text)) == repr(wanted)
 
 
+@pytest.mark.parametrize(
+    ("cell", "array"),
+    [
+        ('"(3, 4)"', [3, 4]),
+        ('"(3,)"', [3]),
+        ("3 4 5", [3, 4, 5]),
+        ("100 200", [100, 200]),
+        ('"3, 4"', [3, 4]),
+        ("[1.5 2. ]", [1.5, 2.0]),
+        ('"[[1,2],[3,4]]"', [[1, 2], [3, 4]]),
+        ('"[np.int64(3), np.int64(4)]"', [3, 4]),
+    ],
+)
+def test_a_cell_of_several_numbers_is_an_array(cell, array, tmp_path):
+    assert read(tmp_path, f"bays,rate,staff\n1,2,{cell}\n")["line 2"]["staff"] == array
+
+
+@pytest.mark.parametrize(
+    ("cells", "fault"),
+    [
+        (["(3,4)", "(4,4)"], "may be one number or several"),
+        (["1", "2", "3 4 5"], "line 4 has '3 4 5' under 'bays', which is no number"),
+        (["1", "2", "1.2.3"], "which is no number"),
+        (["1", "2", "10²"], "which is no number"),
+        (["[1,5; 2,5]"], r"write an array as \[1.5, 2.5\]"),
+    ],
+)
+def test_a_cell_that_is_not_plainly_one_number_never_becomes_one(cells, fault, tmp_path):
+    with pytest.raises(ValueError, match=fault):
+        read(tmp_path, "bays,rate\n" + "".join(f'"{cell}",2\n' for cell in cells))
+
+
+def test_a_row_that_is_taken_as_a_comment_is_reported(tmp_path):
+    with pytest.warns(simopt.SimoptWarning, match="taken as comments: 1 left out"):
+        assert list(read(tmp_path, "name,bays,rate\n# 1,3,1\nb,5,1\n")) == ["b"]
+
+
 def test_a_simulator_that_takes_any_keyword_gets_every_column(tmp_path):
     found = read(tmp_path, "Our plans\nname,a,b[0],b[1],code\nfirst,1,2,3,007\n", lambda **all: 0)
     assert found == {"first": {"a": 1, "b": [2, 3], "code": "007"}}
@@ -71,7 +108,7 @@ def test_a_misspelt_column_gets_a_warning(tmp_path):
     [
         ("", "it is empty"),
         ("name,bays,rate\n", "no row"),
-        ("name,bays\na,1\n", "no column for rate"),
+        ("name,bays\na,1\n", "no column for 'rate'"),
         ("name,bays,rate\na,1,1\na,2,1\n", "line 3 repeats the name 'a'"),
         ("name,bays,rate\na,1,1\nb,,1\n", "line 3 has no value for bays"),
         ("name,bays,rate\na,1,1\nb,2,1\nc,n/a,1\n", "line 4 has 'n/a' under 'bays'"),
@@ -88,7 +125,7 @@ def test_a_faulty_file_names_its_cause(text, message, tmp_path):
 def test_a_switch_is_read_in_other_words(tmp_path):
     found = read(tmp_path, "bays;rate;is_open\n1;1;WAHR\n1;1;FALSCH\n1;1;no\n1;1;Yes\n")
     assert [design["is_open"] for design in found.values()] == [True, False, False, True]
-    with pytest.raises(ValueError, match="line 2 has 'maybe' for is_open"):
+    with pytest.raises(ValueError, match="line 2 has 'maybe' under 'is_open'"):
         read(tmp_path, "bays,rate,is_open\n1,1,maybe\n")
 
 
