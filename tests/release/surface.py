@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 from importlib.metadata import entry_points
 
 import click
@@ -10,6 +11,9 @@ import oracles
 import simopt
 from simopt._cli import commands
 from simopt.solvers._catalogue import SOLVERS
+
+# What a solver gets has more members, for the built-in solvers alone.
+DOCUMENTED = {*dir(simopt.Problem), *re.findall(r"\w+(?=[,:])", simopt.Problem.__doc__)}
 
 
 def arguments(owner, function):
@@ -23,10 +27,10 @@ def arguments(owner, function):
         yield f"{owner} takes {p.name}{default} {where}"
 
 
-def members(owner, thing):
+def members(owner, thing, among=None):
     fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
     for name in sorted({*dir(thing), *(field.name for field in fields)}):
-        if not name.startswith("_"):
+        if not name.startswith("_") and (among is None or name in among):
             yield f"{owner}.{name}"
             method = inspect.getattr_static(thing, name, None)
             if inspect.isfunction(method := getattr(method, "__func__", method)):
@@ -79,7 +83,7 @@ def facts():
                 yield from arguments(owner, thing)
     objects, (reasons, row) = handed_out()
     for name, thing in objects.items():
-        yield from members(f"a {name}", thing)
+        yield from members(f"a {name}", thing, DOCUMENTED if name == "problem" else None)
     yield from (f"reason {reason}" for reason in reasons)
     yield from (f"results column {column}" for column in row)
     for name, entry in SOLVERS.items():
