@@ -73,8 +73,8 @@ class Backend:
             to_host(self.full((1,), 0.0))
 
     def fetch(self, arrays: Sequence[Array]) -> list[HostArray]:
-        """Copy arrays of one dtype to the host, waiting for a GPU only once."""
-        if not self.is_cuda:  # JAX would compile the joining, for each new set of shapes
+        """Copy arrays of one dtype to the host, waiting for the device only once."""
+        if self.is_host or self.is_jax:  # JAX would compile the joining, for each new set of shapes
             return list(map(to_host, arrays))
         flat = to_host(self.xp.concat([self.xp.reshape(array, (-1,)) for array in arrays]))
         parts = np.split(flat, np.cumsum([math.prod(array.shape) for array in arrays])[:-1])
