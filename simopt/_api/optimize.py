@@ -241,7 +241,7 @@ def _optimize(given: SearchOptions, sign: float) -> Result:
         )
         run = Run(task, budget)
         result = run.result(given.retry_failures)
-    if run.final is not None and run.final.identical.all():
+    if run.final is not None and run.final.identical.all() and sampler.terms is None:
         warn(IDENTICAL)
     if run.final is not None and not run.final.repeats:
         warn(UNREPEATABLE)

@@ -19,7 +19,7 @@ from simopt._statistics.rare_events import Surroundings, stand_apart
 IDENTICAL = (
     "the replications are identical, so the interval has no width. If the simulator should "
     "be random, draw from its rng, and remove any fixed seed such as random.seed(42); if its "
-    " events are rare, run more"
+    "events are rare, run more"
 )
 _LIMIT_TOLERANCE = 1e-4  # an output without noise can be brought only so close to its limit
 
