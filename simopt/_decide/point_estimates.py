@@ -96,22 +96,30 @@ class PointEstimates:
         return found
 
     def paired(
-        self, tier: Tier, is_taken: HostArray, other: int, tail: float, name: str | None = None
+        self,
+        tier: Tier,
+        is_taken: HostArray,
+        other: int | HostArray,
+        tail: float,
+        name: str | None = None,
     ) -> Estimates:
-        """Some of a tier's points less its `other`. With too few samples, there are no ends."""
+        """Estimate some of a tier's points less its `other`, or less each of a column of others.
+
+        With too few samples, there are no ends.
+        """
         values = tier.values(name)
-        own, (below, above) = (
-            values[is_taken],
-            unseen_reach(self._event_sizes(tier, name), tier.size, tail),
-        )
-        largest = np.fmax(np.fmax.reduce(abs(own), axis=1), np.fmax.reduce(abs(values[other])))
-        gaps = of_difference(Moments.of(own - values[other]), tail)
+        below, above = unseen_reach(self._event_sizes(tier, name), tier.size, tail)
+        sizes = np.fmax.reduce(abs(values), axis=1)
+        largest = np.fmax(sizes[is_taken], sizes[other])
+        gaps = of_difference(Moments.of(values[is_taken] - values[other]), tail)
         gaps = gaps.widened(below[is_taken] + above[other], above[is_taken] + below[other])
-        ends = gaps.low - self.rounding(largest), gaps.high + self.rounding(largest)
-        is_doubtful = (gaps.deviation <= self.rounding(largest)) & (tier.size < _LEAST_IDENTICAL)
+        rounding = self.rounding(largest)
+        is_doubtful = (gaps.deviation <= rounding) & (tier.size < _LEAST_IDENTICAL)
         is_doubtful |= tier.size < least_count(self.goal)
-        low, high = np.where(is_doubtful, [[-np.inf], [np.inf]], ends)
-        return gaps._replace(low=low, high=high)
+        return gaps._replace(
+            low=np.where(is_doubtful, -np.inf, gaps.low - rounding),
+            high=np.where(is_doubtful, np.inf, gaps.high + rounding),
+        )
 
     def missing(self) -> list[str]:
         """The outputs that some replications which worked gave no number for."""

@@ -14,6 +14,7 @@ from simopt._statistics.intervals import RISK, Estimates
 
 _MOST_FAILING = 0.5
 _RIVALS = 6  # those with the best means, against which each point is tested
+_MOST_AT_ONCE = 10**5  # samples; with more, the rivals take turns, to save memory
 
 
 class Ranking:
@@ -72,9 +73,10 @@ class Ranking:
             excesses = self.costs.mean[tier.places] - early.high
             is_belied = excesses > self.estimates.rounding(early.mean)
             order = np.argsort(early.mean, kind="stable")
-            for rival in order[(self.is_safe[tier.places] & ~is_belied)[order]][:_RIVALS]:
-                is_beaten = self.estimates.paired(tier, tier.is_own, rival, self.tail).low > 0
-                is_out[tier.places[tier.is_own]] |= is_beaten
+            rivals = order[(self.is_safe[tier.places] & ~is_belied)[order]][:_RIVALS, None]
+            for some in rivals if tier.costs.size > _MOST_AT_ONCE else [rivals]:
+                gaps = self.estimates.paired(tier, tier.is_own, some.reshape(-1, 1), self.tail)
+                is_out[tier.places[tier.is_own]] |= np.any(gaps.low > 0, axis=0)
         return np.asarray(~is_out)
 
     @cached_property
