@@ -37,6 +37,17 @@ def pytest_itemcollected(item):
         item.add_marker("cuda")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark as long all cases of a `sampled(k)` test but the first and each k-th after it."""
+    cases = collections.Counter()
+    for item in items:
+        if sampled := item.get_closest_marker("sampled"):
+            if cases[item.function] % sampled.args[0]:
+                item.add_marker("long")
+            cases[item.function] += 1
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     return _failed_if_skipped((yield))
