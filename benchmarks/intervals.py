@@ -1,6 +1,7 @@
 """How often the interval of `minimize` holds the truth, and how often a broken limit "holds".
 
-`python benchmarks/intervals.py [RUNS] [SOLVER]`. Each run is a call of its own.
+`python benchmarks/intervals.py [RUNS] [--singly]`. The runs advance together, unless `--singly`
+makes each a call of its own: only then does the default solver use `gp`, at seconds a run.
 """
 
 import math
@@ -14,6 +15,7 @@ from timing import print_table
 import simopt
 
 BUDGETS, FIRST_SEED, LIMIT = (100, 300, 1000), 50_000, 0.5
+IS_SINGLY = "--singly" in sys.argv
 # Each kind of noise, and its mean.
 NOISES = {
     "normal": (lambda rng: rng.normal(), 0.0),
@@ -29,19 +31,21 @@ def bowl(x):
 
 
 def searches(model, budget, runs, **options):
-    simulator, bounds = simopt.batched(model), [(0, 3)] * 2
-    for seed in range(FIRST_SEED, FIRST_SEED + runs):
-        yield simopt.minimize(simulator, bounds=bounds, budget=budget, seed=seed, **options)
+    """Yield results that have an axis of runs."""
+    options |= {"bounds": [(0, 3)] * 2, "budget": budget, "runs": 1 if IS_SINGLY else runs}
+    for seed in range(FIRST_SEED, FIRST_SEED + (runs if IS_SINGLY else 1)):
+        yield simopt.minimize(simopt.batched(model), seed=seed, **options)
 
 
-def coverage(noise, mean, budget, runs, solver):
+def coverage(noise, mean, budget, runs):
     """The shares that cover, that carry the caution and that do either."""
-    rows = []
-    for r in searches(lambda x, rng: bowl(x) + noise(rng), budget, runs, solver=solver):
-        covers = r.ci[0] <= bowl(r.x) + mean <= r.ci[1]
-        is_cautious = "may be too narrow" in r.message
-        rows.append([covers, is_cautious, covers or is_cautious])
-    return np.mean(rows, axis=0)
+    parts = []
+    for r in searches(lambda x, rng: bowl(x) + noise(rng), budget, runs):
+        truth = bowl(r.x) + mean
+        covers = (r.ci[:, 0] <= truth) & (truth <= r.ci[:, 1])
+        is_cautious = np.array(["may be too narrow" in message for message in r.message])
+        parts.append([covers, is_cautious, covers | is_cautious])
+    return np.hstack(parts).mean(axis=1)
 
 
 def widths():
@@ -57,7 +61,7 @@ def widths():
     print_table(["samples", "times Student's width", "over 1.3 times"], rows)
 
 
-def wrongly_holds(budget, runs, solver):
+def wrongly_holds(budget, runs):
     """The mean loss is three times the limit, at every point."""
 
     def model(x, rng):
@@ -65,22 +69,23 @@ def wrongly_holds(budget, runs, solver):
         return {"cost": bowl(x) + rng.normal(), "lost": lost}
 
     options = {"objective": "cost", "constraints": simopt.Constraint("lost", upper=LIMIT)}
-    found = searches(model, budget, runs, solver=solver, **options)
+    found = searches(model, budget, runs, **options)
     return np.mean([r.constraints[0].verdict == "holds" for r in found])
 
 
-def main(runs="1000", solver="auto"):
+def main(runs="1000"):
     warnings.simplefilter("ignore", simopt.SimoptWarning)
     rows = [
-        [name, f"{budget:,}", *map("{:.1%}".format, coverage(*noise, budget, int(runs), solver))]
+        [name, f"{budget:,}", *map("{:.1%}".format, coverage(*noise, budget, int(runs)))]
         for name, noise in NOISES.items()
         for budget in BUDGETS
     ]
     print_table(["noise", "budget", "covers", "has the caution", "either"], rows)
-    rows = [[f"{b:,}", f"{wrongly_holds(b, int(runs), solver):.1%}"] for b in BUDGETS]
+    rows = [[f"{b:,}", f"{wrongly_holds(b, int(runs)):.1%}"] for b in BUDGETS]
     print_table(["budget", "a broken limit holds"], rows)
-    widths()
+    if not IS_SINGLY:
+        widths()
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(*(word for word in sys.argv[1:] if word != "--singly"))
