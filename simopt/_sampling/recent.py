@@ -1,5 +1,6 @@
 """A search's latest replications, which show its final estimate what it may have missed."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from simopt._core.backend import Backend
 # A search with more replications leaves its final estimate enough to see events of 1 in 100.
 _MOST_ROWS = 4096
 _MOST_ELEMENTS = 2**23
+_PRIME = 2**24 - 3  # the largest below which float32 holds every integer
 
 
 class Sampled(NamedTuple):
@@ -59,7 +61,12 @@ class Recent:
         ]
         reals = [array for r in requests for array in (r.points, *map(r.outputs.get, names))]
         integers = [r.samples for r in requests] + [each for each in places if each is not None]
-        reals, integers = self._backend.fetch(reals), self._backend.fetch(integers)
+        # As reals, so that all arrive in one wait. Samples need only be told apart.
+        xp, ends = self._backend.xp, np.cumsum([math.prod(each.shape) for each in integers])
+        flat = xp.concat([xp.reshape(each, (-1,)) for each in integers]) % _PRIME
+        *reals, flat = self._backend.fetch([*reals, self._backend.cast(flat)])
+        parts = np.split(flat.astype(np.int64), ends[:-1])
+        integers = [part.reshape(each.shape) for part, each in zip(parts, integers, strict=True)]
         points, *outputs = (reals[i :: len(names) + 1] for i in range(len(names) + 1))
         on_host = iter(integers[len(requests) :])
         points = [
