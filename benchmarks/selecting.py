@@ -1,6 +1,10 @@
-"""How often `select` keeps and picks the best design, and how well the bands of `effects` cover."""
+"""How often `select` keeps and picks the best design, and how well the bands of `effects` cover.
+
+`python benchmarks/selecting.py [RUNS]`
+"""
 
 import math
+import sys
 
 import numpy as np
 from scipy import integrate, optimize, stats
@@ -8,7 +12,7 @@ from timing import print_table
 
 import simopt
 
-RUNS, FIRST_SEED = 1000, 10_000
+RUNS, FIRST_SEED = int(sys.argv[1]) if sys.argv[1:] else 1000, 10_000
 NOISES = {
     "normal": lambda rng, size: rng.normal(size=size),
     "exponential": lambda rng, size: rng.exponential(size=size) - 1,

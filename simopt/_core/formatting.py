@@ -88,9 +88,9 @@ def table_text(
     )
 
 
-def listed(names: Sequence[Any], most: int = 8) -> str:
+def listed(names: Sequence[Any], most: int = 8, last: str = " and ") -> str:
     """Join the first few names as a sentence would, as in ``a, b and 3 more``."""
     shown = [str(name) for name in names[:most]]
     if len(names) > most:
         shown.append(f"{len(names) - most:,} more")
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    return last.join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

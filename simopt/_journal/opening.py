@@ -72,7 +72,7 @@ def open_journal(
         watch = partial(_note_scratch, database, describe, parts)
         journal = Journal(database, space, watch)
         if doubts and not is_new:
-            named = listed(doubts, _MOST_NAMED)
+            named = listed(doubts, _MOST_NAMED, ", ")
             journal.notes.append(
                 f"The simulator may have changed since journal {path} began ({named}); "
                 "its records stand, so for another model name a new file."

@@ -39,7 +39,7 @@ class Needed:
         is_unclear = not self.names and self.otherwise == "only" and len(given) > 1
         if given and not is_missing and not is_unclear:
             return
-        shown = listed(list(map(repr, given)), _MOST_LISTED) or "an empty dict"
+        shown = listed(list(map(repr, given)), _MOST_LISTED, ", ") or "an empty dict"
         shown = "one unnamed number" if UNNAMED in given else shown
         for name in self.names:
             if name not in given:

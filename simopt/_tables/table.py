@@ -83,4 +83,4 @@ def unquoted(cell: str) -> str:
 
 def quoted(names: Sequence[str]) -> str:
     """List the first few names for a message."""
-    return listed([repr(name[:60]) for name in names if name], _MOST_LISTED)
+    return listed([repr(name[:60]) for name in names if name], _MOST_LISTED, ", ")
