@@ -39,6 +39,7 @@ def bowl(noise):
         ("smooth", {"objective": simopt.CVaR("cost", 0.9)}, 1),
     ],
 )
+@pytest.mark.sampled(3)
 def test_a_million_replications_take_at_most_20_000_launches(noise, options, first):
     before, options = counts(), {"objective": "cost", "bounds": (-9, 9), "seed": 0} | options
     r = simopt.minimize(bowl(noise), [3] * 4, budget=10**6, backend="cupy", **options)
@@ -90,6 +91,7 @@ def test_no_solver_waits_more_than_once_in_ten_steps(solver):
 
 
 @pytest.mark.parametrize("name", sorted(set(entries("scenario")) - set(KERNELS)))
+@pytest.mark.sampled(3)
 def test_no_scenario_waits_more_than_once_in_ten_steps(name):
     scenario = simopt.scenario(name, **SMALL.get(name, {}))
     assert waits_in_20_steps(scenario, solver="cma-es", budget=20_000, batch_size=8) <= 2

@@ -65,6 +65,7 @@ def test_evaluate_follows_a_jax_start_and_draws_numpys_numbers():
     ids=lambda options: options["solver"],
 )
 @pytest.mark.slow
+@pytest.mark.sampled(4)
 def test_a_search_is_numpys_and_its_steps_are_jitted(options, monkeypatch):
     monkeypatch.setattr(backends.Backend, "traces", traces := {})
     monkeypatch.setattr(backends.Backend, "forget_traces", lambda *arguments: None)
@@ -79,6 +80,7 @@ def test_a_search_is_numpys_and_its_steps_are_jitted(options, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_example_finds_the_gains_of_the_exact_cost(examples):
     example = runpy.run_path(examples / "hover.py")
     tick, price = example["TICK"], example["THRUST_PRICE"]

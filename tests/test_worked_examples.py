@@ -49,6 +49,7 @@ def depot_cost(s, S):
     return (64 + visits @ weekly) / visits.sum()
 
 
+@pytest.mark.long
 def test_an_s_S_policy():
     costs = {(s, S): depot_cost(s, S) for S in range(101) for s in range(S)}
     assert min(costs, key=costs.get) == (6, 40)
@@ -76,6 +77,7 @@ def test_an_epidemics_rates():
     assert epidemic_cost(**solved("An epidemic's rates")["r"].params) < 1.01 * best.fun
 
 
+@pytest.mark.long
 def test_a_gymnasium_policy():
     scope = solved("A Gymnasium policy")
     rewards = [scope["episode"](**scope["r"].params, seed=seed) for seed in range(100)]

@@ -120,6 +120,7 @@ def test_maximize_a_vector_simulator_and_plot(run_simopt, folder):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.sampled(2)
 def test_a_mistake_gets_one_line(run_simopt, folder, arguments, named):
     done = run_simopt("tune", *arguments.split(), cwd=folder)
     assert done.returncode != 0

@@ -72,6 +72,7 @@ def test_numbas_kernels_are_kept_too(fresh):
     ],
     ids=["cut short", "altered", "open to others"],
 )
+@pytest.mark.sampled(3)
 def test_a_file_that_cannot_be_trusted_is_made_again(fresh, spoil, tmp_path):
     fresh()
     (file,) = (tmp_path / "cache").iterdir()
@@ -80,6 +81,7 @@ def test_a_file_that_cannot_be_trusted_is_made_again(fresh, spoil, tmp_path):
 
 
 @pytest.mark.parametrize("folder", ["", "cached_model.py/cache"])
+@pytest.mark.sampled(2)
 def test_a_cache_that_is_off_or_cannot_be_written_is_done_without(
     fresh, folder, monkeypatch, tmp_path
 ):

@@ -94,5 +94,6 @@ def stream(n, rng):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [global_python, own_python, global_numpy, own_numpy, stream])
+@pytest.mark.sampled(3)
 def test_a_seed_gives_the_numbers_that_it_gives_in_python(model):
     assert_same(model, count=20 if model is not stream else 2, rtol=1e-14)

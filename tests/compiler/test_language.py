@@ -10,12 +10,14 @@ EXACT = "arithmetic control functions lists dicts texts classes garbage traps".s
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", EXACT)
+@pytest.mark.sampled(4)
 def test_compiled_python_is_python(name):
     assert_same(CORNERS[name])
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["summaries", "arrays"])
+@pytest.mark.sampled(2)
 def test_numpy_and_statistics_agree_to_the_last_digit(name):
     assert_same(CORNERS[name], count=20)
 

@@ -13,6 +13,7 @@ import simopt
 
 @pytest.mark.slow
 @pytest.mark.parametrize("file", STYLES, ids=lambda file: file.stem)
+@pytest.mark.sampled(5)
 def test_a_model_in_each_style_gives_simpys_outputs(file):
     style = imported(file)
     assert_same(style.model, style.POINT, count=6)
@@ -20,6 +21,7 @@ def test_a_model_in_each_style_gives_simpys_outputs(file):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100, 108))
+@pytest.mark.sampled(4)
 def test_a_generated_model_full_of_ties_takes_simpys_course(seed, tmp_path):
     (file := Path(tmp_path, f"generated{seed}.py")).write_text(source_of(seed))
     model = imported(file).model

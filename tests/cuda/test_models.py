@@ -13,6 +13,7 @@ from simopt._space.declaration import point_space
 
 
 @pytest.mark.parametrize("file", STYLES, ids=lambda file: file.stem)
+@pytest.mark.sampled(6)
 def test_each_style_compiles_with_no_heap(file):
     style = imported(file)
     model = compiled_model(style.model, point_space(style.POINT), Snapshot(style.model), None, True)

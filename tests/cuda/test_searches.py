@@ -27,6 +27,7 @@ GOALS = {
 
 @pytest.mark.parametrize("solver", ["probes", "cma-es"])
 @pytest.mark.parametrize("goal", GOALS.values(), ids=GOALS)
+@pytest.mark.sampled(3)
 def test_the_whole_way_is_numpys(goal, solver):
     options = {
         "bounds": (-9, 9),

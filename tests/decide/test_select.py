@@ -207,6 +207,7 @@ def test_bad_input_names_its_cause(designs, options, message):
         ([0] * 10, SKEWED | {"scales": [0.1] + [1] * 9}, 400, 200),
     ],
 )
+@pytest.mark.sampled(4)
 def test_a_best_design_is_among_the_contenders(truth, noise, budget, runs):
     model, designs = known(truth, **noise)
     found = [simopt.select(model, designs, budget=budget, seed=seed) for seed in range(runs)]
@@ -215,6 +216,7 @@ def test_a_best_design_is_among_the_contenders(truth, noise, budget, runs):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_it_picks_as_well_as_equal_sampling_does_with_twice_the_replications():
     truth = 0.25 * np.arange(20)
     model, designs = known(truth, **NORMAL)

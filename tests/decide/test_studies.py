@@ -58,11 +58,13 @@ def figures(result):
 
 
 @pytest.mark.slow
+@pytest.mark.sampled(3)
 def test_workers_change_nothing(name):
     assert repr(run(name, workers=2)) == repr(run(name))
 
 
 @pytest.mark.cuda
+@pytest.mark.sampled(5)
 def test_backends_agree(name, backend):
     @simopt.batched
     def model(bays, speed, rng):
@@ -82,6 +84,7 @@ def test_a_result_can_be_pickled(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("error", [KeyboardInterrupt, RuntimeError])
+@pytest.mark.sampled(5)
 def test_a_stopped_run_goes_on_to_the_same_result(name, error, tmp_path):
     first, second, whole = Counted(150, error), Counted(), run(name)
     with contextlib.suppress(simopt.SimulationError):
@@ -93,6 +96,7 @@ def test_a_stopped_run_goes_on_to_the_same_result(name, error, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("stop_at", "budget"), [(None, 320), (None, 215), (130, 320)])
+@pytest.mark.sampled(4)
 def test_more_budget_pays_only_for_what_is_new(name, stop_at, budget, tmp_path):
     first, second, third, path = Counted(stop_at), Counted(), Counted(), tmp_path / "run.db"
     journaled(name, first, path)
@@ -117,6 +121,7 @@ def test_a_journal_of_something_else_is_refused(name, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.sampled(3)
 def test_the_command_gives_what_the_function_does(name, run_simopt, tmp_path):
     source = "def depot(bays, speed, rng):\n    w = rng.exponential(12 / bays / speed)\n"
     source += "    return {'cost': bays + 2 * speed, 'wait': w, 'total': bays + w}\n"

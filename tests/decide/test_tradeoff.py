@@ -40,6 +40,7 @@ FRONTS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("costs", FRONTS)
+@pytest.mark.sampled(3)
 def test_it_reaches_the_known_front_and_its_intervals_cover(costs):
     @simopt.batched
     def model(x, rng):
@@ -199,6 +200,7 @@ def test_two_objectives_without_names_keep_apart_and_no_call_is_repeated():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("budget", [300, 2000])
+@pytest.mark.sampled(2)
 def test_an_open_bound_is_followed_to_the_end_of_the_front(budget):
     def model(size, rng):
         return {"miss": (size - 50) ** 2 + rng.normal()}

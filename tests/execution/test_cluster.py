@@ -46,6 +46,7 @@ def client(shared_client):
 @pytest.mark.parametrize("global_draws", [0, 9])
 @pytest.mark.slow
 @workers_may_be_slow_to_restart  # both may find no marker
+@pytest.mark.sampled(2)
 def test_killing_a_worker_in_mid_run_changes_nothing(client, tmp_path, global_draws):
     here, marker = os.getpid(), tmp_path / "killed"
 
@@ -81,6 +82,7 @@ def test_cheap_replications_are_grouped(client):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_comparisons_and_the_command_run_on_a_cluster(client, run_simopt, tmp_path):
     options = {"scenarios": "newsvendor", "solvers": ["auto", "spsa"], "runs": 3, "budget": 200}
     local, spread = (
@@ -132,6 +134,7 @@ def in_batches(gap, rng):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("form", [simopt.kernel(queue), simopt.kernel(for_numba), in_batches])
+@pytest.mark.sampled(3)
 def test_kernels_and_batches_go_in_large_chunks_and_give_the_same_answer(client, form):
     options = {"bounds": {"gap": (0.1, 9)}, "objective": "miss", "budget": 3000, "seed": 0}
     options |= {"batch_size": 200}

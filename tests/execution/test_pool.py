@@ -139,6 +139,7 @@ def stuck_near_the_optimum(tmp_path, arguments):
     ],
 )
 @pytest.mark.slow
+@pytest.mark.sampled(2)
 def test_ctrl_c_gives_the_best_so_far_and_leaves_no_process(arguments, tmp_path):
     process, family = stuck_near_the_optimum(tmp_path, arguments)
     os.killpg(process.pid, signal.SIGINT)
@@ -158,6 +159,7 @@ def test_ctrl_c_gives_the_best_so_far_and_leaves_no_process(arguments, tmp_path)
     ],
 )
 @pytest.mark.slow
+@pytest.mark.sampled(2)
 def test_nothing_outlives_a_run_that_is_killed(ending, arguments, tmp_path, monkeypatch):
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     before = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # as on a terminal, not under nohup

@@ -70,6 +70,7 @@ def test_a_rerun_repeats_nothing_and_equals_an_unbroken_run(stop_at, solver, tmp
 
 
 @pytest.mark.parametrize("form", [simopt.batched, simopt.kernel])
+@pytest.mark.sampled(2)
 def test_kernels_and_batches_are_replayed_too(form, tmp_path):
     simulator = form(lambda rate, rng: (rate - rng.normal(2, 0.3)) ** 2)
     options = {"bounds": {"rate": (0, 9)}, "budget": 50, "seed": 0, "runs": 2}

@@ -76,6 +76,7 @@ def whole(r):
 @pytest.mark.parametrize("stop_at", [3, 100, 500, 860, 900, 999])
 @pytest.mark.parametrize("change", ["release", "solver", "batch"])
 @pytest.mark.slow
+@pytest.mark.sampled(5)
 def test_another_search_spends_only_what_is_left(run, upgrade, stop_at, change):
     _, before = run(stop_at)
     if change == "release":
@@ -187,6 +188,7 @@ def misfiled(journal):
 
 
 @pytest.mark.parametrize("told", [0, 2, 40])
+@pytest.mark.sampled(2)
 def test_trials_keep_their_ids_and_points_through_an_upgrade(told, upgrade, tmp_path):
     with simopt.AskTell(journal=tmp_path / "j", **CALLS["auto"]) as search:
         tell_until(search, told)

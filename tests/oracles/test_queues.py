@@ -23,6 +23,7 @@ def within_four_errors(samples, expected):
 
 @pytest.mark.parametrize(("queue", "params"), QUEUES)
 @pytest.mark.slow
+@pytest.mark.sampled(3)
 def test_the_model_its_twin_and_the_theory_agree(queue, params):
     model = simopt.evaluate(queue.model, params, n=150, seed=0).samples
     twin = simopt.evaluate(queue.kernel, params, n=20_000, seed=0).samples
@@ -43,6 +44,7 @@ def test_the_call_centers_model_twin_and_chain_agree():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["mm1", "mmc-staffing", "tandem-line", "call-center"])
+@pytest.mark.sampled(4)
 def test_the_compiled_form_gives_the_samples_of_the_simpy_form(name):
     forms = [simopt.scenario(name, form=form) for form in ("compiled", "simpy")]
     point = {key: value // 2 for key, value in forms[0].x0.items()}

@@ -57,6 +57,7 @@ def declared(name):
         ("asc-pg", "bellman-residual"),
     ],
 )
+@pytest.mark.sampled(3)
 def test_built_in_solvers_use_only_the_documented_interface(solver, scenario):
     own, shown = (
         simopt.scenario(scenario).solve(solver=each, budget=300, seed=0)

@@ -38,6 +38,7 @@ OPTIONS = {"x0": {"x": 5.0}, "bounds": {"x": (0.2, 8)}, "budget": 6000, "seed": 
 
 
 @pytest.mark.parametrize("name", GOALS)
+@pytest.mark.sampled(2)
 def test_auto_reaches_the_optimum_and_the_interval_covers(name):
     objective, truth, best = GOALS[name]
     r = simopt.minimize(simopt.batched(risky), objective=objective, runs=400, **OPTIONS)
@@ -81,6 +82,7 @@ def test_a_chance_constraint_is_met_just_inside_its_quantile():
     [("std", "scgd"), ("ratio", "asc-pg"), ("variance", "spsa"), ("ratio", "random-search")],
 )
 @pytest.mark.slow
+@pytest.mark.sampled(3)
 def test_other_solvers_take_composed_objectives(name, solver):
     options = OPTIONS | {"budget": 40_000 if name == "ratio" else 3000}  # the ratio is far noisier
     objective, truth, best = GOALS[name]
@@ -114,6 +116,7 @@ def test_under_maximize_risk_is_the_low_side(name):
 
 
 @pytest.mark.parametrize("form", [lambda function: function, simopt.kernel, simopt.batched])
+@pytest.mark.sampled(3)
 def test_every_form_takes_risk_and_constraints_on_integers(form):
     def staffing(x, rng):
         return {"cost": x * rng.uniform(0.5, 1.5), "late": rng.normal(5, 1) > x}
@@ -127,6 +130,7 @@ def test_every_form_takes_risk_and_constraints_on_integers(form):
 
 @pytest.mark.parametrize(("lower", "expected"), [(2, [1.5, 0.5]), (-3, [0, 0])])
 @pytest.mark.slow
+@pytest.mark.sampled(2)
 def test_a_lower_limit_without_noise_binds_or_not(lower, expected):
     @simopt.batched
     def simulate(X, rng):

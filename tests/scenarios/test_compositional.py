@@ -17,6 +17,7 @@ SOLVERS = ["scgd", "accelerated-scgd", "asc-pg"]
     ],
 )
 @pytest.mark.slow
+@pytest.mark.sampled(3)
 def test_the_bellman_residual_approaches_the_linear_solve(solver, options):
     scenario = simopt.scenario("bellman-residual", **options)
     r = scenario.solve(solver=solver, budget=20_000 if "values_only" in options else 5000, seed=0)
@@ -86,6 +87,7 @@ def test_the_additive_model_finds_its_true_features():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_call_center_ends_feasible_within_3_percent_of_enumeration():
     scenario = simopt.scenario("call-center")
     r = scenario.solve(seed=0, runs=5)

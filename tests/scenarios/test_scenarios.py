@@ -65,6 +65,7 @@ def test_no_nearby_point_beats_the_reference_optimum(name):
 
 @pytest.mark.parametrize("name", CLASSICS)
 @pytest.mark.slow
+@pytest.mark.sampled(6)
 def test_auto_closes_95_percent_of_the_gap(name):
     scenario = simopt.scenario(name)
     assert scenario.budget <= (10_000 if name == "activity-network" else 5000)
@@ -76,6 +77,7 @@ def test_auto_closes_95_percent_of_the_gap(name):
 @pytest.mark.filterwarnings("ignore:the replications are identical")
 @every_scenario
 @pytest.mark.cuda
+@pytest.mark.sampled(3)
 def test_every_backend_gives_the_same_samples_and_gradients(name, backend):
     scenario, space = small(name)
     x = space.start[0] + np.where(space.integer, 0, 0.01)

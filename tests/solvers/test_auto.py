@@ -52,6 +52,7 @@ CASES = {
 @pytest.mark.filterwarnings("ignore:.*log=True")
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.slow
+@pytest.mark.sampled(3)
 def test_it_closes_98_percent_of_the_gap(case):
     mean, noise, x0, bounds, budget = CASES[case]
     simulator = simopt.batched(lambda X, rng: mean(X) + noise(X, rng))
@@ -80,6 +81,7 @@ def test_it_leaves_a_start_at_which_everything_fails():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_choice_that_only_eases_a_limit_is_taken():
     """At the limit, the choices need 15, 10 and 13 desks."""
 
@@ -100,6 +102,7 @@ def test_a_choice_that_only_eases_a_limit_is_taken():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_an_integer_with_two_values_can_change_under_a_constraint():
     r = simopt.minimize(
         simopt.batched(lambda n, speed, rng: {"wait": 10 / (n * speed) + rng.normal(0, 0.02)}),
@@ -141,6 +144,7 @@ def test_each_member_runs_by_name(member):
 
 @pytest.mark.parametrize("budget", [100, 6000])
 @pytest.mark.parametrize(("survey", "well"), [(True, -2), (False, 4.5)])
+@pytest.mark.sampled(2)
 def test_only_a_survey_leaves_the_starts_well_for_a_deeper_one(survey, well, budget):
     def two_wells(X):
         return np.minimum((X[:, 0] - 4.5) ** 2, (X[:, 0] + 2) ** 2 - 8)
@@ -150,6 +154,7 @@ def test_only_a_survey_leaves_the_starts_well_for_a_deeper_one(survey, well, bud
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_noise_that_is_the_same_at_every_point_never_costs_gp_its_model():
     """Such data fit so well that the likeliest settings lie at the edge of what can be computed."""
     simulator = simopt.batched(lambda X, rng: bowl(X - 2) + 0.3 * rng.normal())
@@ -158,6 +163,7 @@ def test_noise_that_is_the_same_at_every_point_never_costs_gp_its_model():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_gp_does_not_take_the_noise_in_a_share_of_events_for_detail():
     """Near points on the same samples count the same events, which looks like no noise at all."""
 

@@ -48,6 +48,7 @@ def assert_agrees_with_numpy(backend, simulator, *arguments, **options):
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.slow
 @pytest.mark.cuda
+@pytest.mark.sampled(5)
 def test_short_runs_agree_with_numpy(solver, backend):
     if solver == "prox-point":
         phase = simopt.scenario("phase-retrieval", d=3, m=9)
@@ -63,6 +64,7 @@ def skip_gp_on_cuda(backend):
 
 
 @pytest.mark.parametrize("solver", ["auto", "spsa", "random-search"])
+@pytest.mark.sampled(5)
 def test_integers_and_open_bounds_agree_with_numpy(solver, backend):
     if solver == "auto":
         skip_gp_on_cuda(backend)
@@ -87,6 +89,7 @@ def two_outputs(X, rng):
 )
 @pytest.mark.slow
 @pytest.mark.cuda
+@pytest.mark.sampled(5)
 def test_regularizers_risks_and_constraints_agree_with_numpy(goal, backend):
     assert_agrees_with_numpy(backend, two_outputs, [3, 2], **goal)
 
@@ -146,6 +149,7 @@ def after_each_step(counts, kind, steps, simulator=bowl, **options):
 
 @every_solver
 @pytest.mark.slow
+@pytest.mark.sampled(4)
 def test_the_host_waits_at_most_once_in_ten_steps(solver, counts):
     steps = len(after_each_step(counts, "waits", 70, solver=solver, budget=60_000))
     assert steps == 70
@@ -171,6 +175,7 @@ def test_linear_rules_on_real_parameters_add_no_wait(solver, counts):
 )
 @pytest.mark.slow
 @pytest.mark.cuda
+@pytest.mark.sampled(5)
 def test_rules_agree_with_numpy(bounds, rule, backend):
     assert_agrees_with_numpy(backend, bowl, [3, 3], bounds, rules=rule, solver="spsa", budget=24)
 
@@ -179,6 +184,7 @@ def test_rules_agree_with_numpy(bounds, rule, backend):
     ("solver", "budget"), [("auto", 40), ("auto", 400), ("cma-es", 400), ("race", 400)]
 )
 @pytest.mark.slow
+@pytest.mark.sampled(5)
 def test_races_of_choices_and_tied_integers_agree_with_numpy(solver, budget, backend):
     """`gp` magnifies a last bit, in which libraries and processors may differ. So `auto` gets no
     log scale, and the values have so few bits that their sums are exact in any order.
@@ -206,6 +212,7 @@ def test_races_of_choices_and_tied_integers_agree_with_numpy(solver, budget, bac
 
 @every_solver
 @pytest.mark.slow
+@pytest.mark.sampled(4)
 def test_array_calls_do_not_depend_on_runs_or_batch_size(solver, counts):
     def calls(**options):
         return np.diff(after_each_step(counts, "calls", 4, solver=solver, **options)).tolist()

@@ -30,6 +30,7 @@ WITHOUT_A_PROX = {"random-search", "spsa", "gp", "cma-es", "race"}
 
 @pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"prox-point", *WITHOUT_A_PROX}))
 @pytest.mark.slow
+@pytest.mark.sampled(4)
 def test_from_values_alone_it_closes_98_percent_on_a_noisy_lasso(solver):
     """RSG, which takes no regularizer and one sample a step, gets a smaller problem and aim."""
     weight, budget, aim = (0, 3000, 0.5) if "rsg" in solver else (WEIGHT, 40_000, 0.02)
@@ -77,6 +78,7 @@ def test_a_width_below_the_rounding_of_x_is_raised():
 
 @pytest.mark.parametrize("name", ["phase-retrieval", "blind-deconvolution"])
 @pytest.mark.slow
+@pytest.mark.sampled(2)
 def test_signals_are_recovered_from_values_alone(name):
     scenario = simopt.scenario(name, values_only=True)
     r = scenario.solve(solver="zo-prox", runs=10, seed=0)

@@ -28,6 +28,7 @@ def bowl(centre, weights=1.0):
 
 
 @pytest.mark.parametrize("solver", [*PILOTED, "zo-prox", "prox-spiderboost"])
+@pytest.mark.sampled(3)
 def test_a_step_from_a_flat_start_does_not_fly_off_a_wall(solver):
     r = simopt.minimize(wall, [-6.0], solver=solver, budget=3000, runs=10, seed=0)
     left = (np.exp(r.x) - r.x - 1) / 5
@@ -43,6 +44,7 @@ def test_the_same_step_given_by_the_user_is_not_guarded():
 
 
 @pytest.mark.parametrize("solver", ["fista", "rspg", "subgradient", "zo-prox", "rsg"])
+@pytest.mark.sampled(2)
 def test_an_optimum_a_thousand_scales_away_is_still_reached(solver):
     r = simopt.minimize(bowl(1000), [0.0, 0.0], solver=solver, budget=5000, seed=0)
     np.testing.assert_allclose(r.x, 1000, rtol=0.05)
@@ -144,6 +146,7 @@ def test_the_pilots_constants_are_the_problems_own():
 
 
 @pytest.mark.parametrize("solver", PILOTED)
+@pytest.mark.sampled(3)
 def test_the_constants_can_be_used_again_with_no_pilot(solver):
     """The ranges differ a thousandfold, so a constant in the wrong units would stall or fly off."""
     centre = np.array([0.3, 300])

@@ -27,6 +27,7 @@ def test_it_finds_the_bottom_of_a_bowl(solver):
     assert np.median(np.sum((r.x - 0.3) ** 2, axis=1)) < 0.02 * 0.72
 
 
+@pytest.mark.sampled(3)
 def test_a_solver_object_can_be_used_twice(solver):
     configured = find_solver(solver)
     first, second = (tune(bowl, configured, x0=[1.0, 1.0]) for _ in range(2))
@@ -35,6 +36,7 @@ def test_a_solver_object_can_be_used_twice(solver):
 
 @pytest.mark.parametrize("form", [lambda function: function, simopt.batched])
 @pytest.mark.slow
+@pytest.mark.sampled(3)
 def test_changing_x_in_place_harms_nothing(solver, form):
     def vandal(x, rng):
         value = bowl(x, rng)
@@ -49,6 +51,7 @@ def test_changing_x_in_place_harms_nothing(solver, form):
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.slow
+@pytest.mark.sampled(3)
 def test_no_call_is_outside_the_bounds(solver, dtype):
     low, high = np.array([0.1, -0.7]), np.array([0.7, -0.1])
 
@@ -65,6 +68,7 @@ def test_no_call_is_outside_the_bounds(solver, dtype):
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 @pytest.mark.parametrize("other", [(0, 1), (0.3, 0.3)])
 @pytest.mark.slow
+@pytest.mark.sampled(3)
 def test_a_fixed_parameter_is_passed_exactly(solver, other, dtype):
     def simulate(fixed, count, free, rng):
         assert (fixed, count) == (0.1, 3)
@@ -75,6 +79,7 @@ def test_a_fixed_parameter_is_passed_exactly(solver, other, dtype):
     assert r.params == {"fixed": 0.1, "count": 3, "free": pytest.approx(0.3, abs=0.1)}
 
 
+@pytest.mark.sampled(3)
 def test_very_different_ranges_are_as_good_as_a_unit_box(solver):
     low, span = np.array([0, 500]), np.array([1e-3, 19_500])
     unit = tune(bowl, solver, bounds=[(0, 1)] * 2)
@@ -84,6 +89,7 @@ def test_very_different_ranges_are_as_good_as_a_unit_box(solver):
 
 @pytest.mark.parametrize("bounds", [None, (0, None), (None, 2)])
 @pytest.mark.slow
+@pytest.mark.sampled(4)
 def test_open_bounds_in_one_dimension(solver, bounds):
     r = tune(bowl, solver, x0=[1], bounds=[bounds], budget=1500)
     assert r.x[0] == pytest.approx(0.3, abs=0.07)
@@ -91,6 +97,7 @@ def test_open_bounds_in_one_dimension(solver, bounds):
 
 @pytest.mark.parametrize(("factor", "offset"), [(1e-18, 0), (1e6, 0), (1, 1e6)])
 @pytest.mark.slow
+@pytest.mark.sampled(4)
 def test_the_objectives_units_do_not_matter(solver, factor, offset):
     usual = tune(bowl, solver, bounds=[(0, 1)] * 2)
     other = tune(lambda x, rng: factor * bowl(x, rng) + offset, solver, bounds=[(0, 1)] * 2)
@@ -131,6 +138,7 @@ def test_a_small_budget_is_kept_or_refused(solver, budget):
 
 @pytest.mark.parametrize("failure", [lambda: math.nan, lambda: -math.inf, lambda: 1 / 0])
 @pytest.mark.slow
+@pytest.mark.sampled(4)
 def test_skipped_failures_are_counted_and_steered_away_from(solver, failure):
     failed = []
 

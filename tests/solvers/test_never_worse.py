@@ -41,6 +41,7 @@ def loss(scenario, solver, budget):
 )
 @pytest.mark.filterwarnings("ignore:the replications are identical")
 @pytest.mark.slow
+@pytest.mark.sampled(11)
 def test_no_solver_ends_worse_than_its_start(name, hides_gradients):
     scenario, losses = scenario_of(name, hides_gradients), {}
     has_twin = can_hide_gradients(name) and not hides_gradients
@@ -55,6 +56,7 @@ def test_no_solver_ends_worse_than_its_start(name, hides_gradients):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_auto_does_not_wander_off_among_many_parameters_on_a_small_budget():
     assert loss(scenario_of("scad-least-squares", True), "auto", 150) <= 0
 

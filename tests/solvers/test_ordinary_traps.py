@@ -43,11 +43,13 @@ def fewest_operators(most, budget):
     )
 
 
+@pytest.mark.long
 def test_a_waiting_limit_gets_no_operator_too_many():
     r = fewest_operators(30, 1000)
     assert np.sum(r.success & (r.params["operators"] == 14)) >= 9
 
 
+@pytest.mark.long
 def test_a_small_budget_does_not_call_too_few_operators_a_success():
     r = fewest_operators(20, 100)
     assert np.sum(r.success & (r.params["operators"] < 14)) <= 1
@@ -76,6 +78,7 @@ def test_staff_is_traded_for_speed_along_a_limit():
 
 
 @pytest.mark.parametrize("size", [1, 5])
+@pytest.mark.sampled(2)
 def test_an_easy_limit_is_truly_kept(size):
     def model(X, rng):
         return {"cost": np.sum((X - 1) ** 2, 1) + rng.normal(), "g": X[:, 0] + rng.normal(0, 0.1)}
@@ -106,6 +109,7 @@ def test_an_equality_on_an_output_is_met(start):
     [(10, 6, 3000), (30, 6, 10_000)],
 )
 @pytest.mark.filterwarnings("ignore:the replications are identical")
+@pytest.mark.sampled(2)
 def test_integers_mix_with_badly_scaled_reals(size, decades, budget):
     def cost(X):
         best = np.resize([3, -2, 5, 1, -4, 2, -3, 4, -5, -1], size)
@@ -115,6 +119,7 @@ def test_integers_mix_with_badly_scaled_reals(size, decades, budget):
     assert np.sum(cost(r.x) < 1) >= 9
 
 
+@pytest.mark.long
 def test_a_curved_valley_is_followed_under_noise_that_no_seed_cancels():
     def valley(X):
         return (1 - X[:, 0]) ** 2 + 100 * (X[:, 1] - X[:, 0] ** 2) ** 2
@@ -134,6 +139,7 @@ def test_a_curved_valley_is_followed_under_noise_that_no_seed_cancels():
     ],
     ids=["the best is on the edge", "the start is forbidden"],
 )
+@pytest.mark.long
 def test_a_huge_penalty_only_marks_a_place_as_forbidden(start, best, is_forbidden, least):
     def cost(X):
         return np.where(is_forbidden(X), 1e10, 10 * np.sum((X - best) ** 2, axis=1))
@@ -143,6 +149,7 @@ def test_a_huge_penalty_only_marks_a_place_as_forbidden(start, best, is_forbidde
 
 
 @pytest.mark.parametrize(("most", "start"), [(10_000, [100]), (10**6, None)])
+@pytest.mark.sampled(2)
 def test_a_generous_bound_on_an_integer_does_no_harm(most, start):
     r = ten_runs(lambda X, rng: 1600 / X[:, 0] + X[:, 0] + rng.normal(), start, [Int(1, most)])
     assert np.sum(r.x == 40) >= 9
@@ -152,6 +159,7 @@ def parabola_in_the_logarithm(rate, rng):
     return (np.log10(rate) + 4) ** 2 + rng.normal(0, 0.1)
 
 
+@pytest.mark.long
 def test_a_rate_is_found_among_nine_decades_on_a_log_scale():
     r = ten_runs(parabola_in_the_logarithm, bounds={"rate": Real(1e-6, 1e3, log=True)})
     assert np.sum(np.abs(np.log10(r.params["rate"]) + 4) < 0.05) >= 9
@@ -172,6 +180,7 @@ def epidemic(contact, recovery, rng):
     return np.array(curve)
 
 
+@pytest.mark.long
 def test_two_rates_are_calibrated_on_log_scales():
     observed = epidemic(1e-4, 0.2, np.random.default_rng(1))
     r = simopt.minimize(

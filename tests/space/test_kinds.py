@@ -108,6 +108,7 @@ def test_a_flag_written_as_a_range_warns_and_stays_real(bound):
         ({"bounds": Real(0, 5, shape=(2, 3))}, (2, 3)),
     ],
 )
+@pytest.mark.sampled(3)
 def test_other_spellings_of_an_array(options, shape):
     def bowl(x, rng):
         assert x.shape == shape

@@ -103,7 +103,9 @@ def check(problem, solver, **options):
 
 
 @pytest.mark.filterwarnings("ignore:no point but the start")
-@pytest.mark.parametrize("solver", [name for name in KEEP_RULES + MEMBERS if name != "gp"])
+@pytest.mark.parametrize(
+    "solver", [pytest.param("auto", marks=pytest.mark.long), *KEEP_RULES[1:], *MEMBERS[1:]]
+)
 @settings(max_examples=25)
 @given(problem=problems(), options=st.sampled_from([{}, {}, {"dtype": "float32"}]))
 @pytest.mark.slow
