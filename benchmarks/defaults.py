@@ -36,7 +36,7 @@ def gaps_left(budget):
                 r = scenario.solve(solver=solver, budget=budget, runs=10, seed=SEED)
             except Refusal:
                 continue
-            gaps = scenario.mean(r.x) - least, scenario.mean(r.history.x[0, 0]) - least
+            gaps = [scenario.mean(x) - least for x in (r.history._solver_end, r.history.x[0, 0])]
             yield np.mean(gaps[0] / gaps[1]), f"`{solver}` on {name}"
 
 

@@ -55,8 +55,8 @@ class Instance:
         given = f"{solver}:output=paper:lipschitz={lipschitz}:sigma={sigma}:diameter={diameter}"
         share = 1 - VALIDATION_SHARE * solver.startswith("2-")
         budgets = [_budget_for(samples / share) for samples in BUDGETS]
-        answers = [scenario.solve(solver=given, budget=b, runs=runs, seed=SEED).x for b in budgets]
-        return [scenario.quality(x) for x in answers]
+        results = [scenario.solve(solver=given, budget=b, runs=runs, seed=SEED) for b in budgets]
+        return [scenario.quality(r.history._solver_end) for r in results]
 
 
 def _budget_for(search):

@@ -27,11 +27,11 @@ def scenario_of(name, hides_gradients):
 
 
 def loss(scenario, solver, budget):
-    """Against the start, in the mean of 10 runs."""
+    """Against the start, in the mean of 10 runs, before the final estimate can step in."""
     r = scenario.solve(solver=solver, budget=budget, runs=10, seed=0)
     assert "diverged" not in r.reason
     return (-1) ** scenario.maximize * (
-        scenario.mean(r.x) - scenario.mean(r.history.x[0, 0])
+        scenario.mean(r.history._solver_end) - scenario.mean(r.history.x[0, 0])
     ).mean()
 
 
