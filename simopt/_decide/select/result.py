@@ -53,8 +53,10 @@ class Selection(Decision):
         wanted += " within the limits" if self._origin.limits else ""
         if len(self.contenders) == 1 and self.success:
             return f"The design with {wanted} is {self.best!r}."
+        if len(self.contenders) < 2:
+            return f"For {wanted}, {self.best!r} leads."
         others = f", but it can't yet be told from {listed([*map(repr, self.contenders[1:])])}"
-        return f"For {wanted}, {self.best!r} leads{others * (len(self.contenders) > 1)}."
+        return f"For {wanted}, {self.best!r} leads{others}."
 
     def _cells(self) -> Cells:
         title = self._aim[0]
