@@ -20,6 +20,7 @@ def test_the_simpy_example_is_tuned_unchanged(run_simopt, examples):
     assert cost(**answer) < 1.01 * min(grid)
 
 
+@pytest.mark.slow
 def test_compiling_the_simpy_example_changes_nothing_in_its_result(run_simopt, examples):
     options = ["--param", "nurses=int:1:10", "--param", "slot=5:30", "--seed", 0, "--json"]
     options += ["--budget", 200, "--solver", "random-search"]

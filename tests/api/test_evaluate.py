@@ -19,6 +19,7 @@ def test_two_points_get_common_random_numbers():
     np.testing.assert_allclose(high.samples - low.samples, 2)
 
 
+@pytest.mark.slow
 def test_an_output_that_only_some_replications_give_is_named():
     def model(x, rng):
         return {"cost": x[0] + (u := rng.random())} | ({"overtime": 10.0} if u < 0.3 else {})

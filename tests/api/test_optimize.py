@@ -61,6 +61,7 @@ def test_a_drawn_seed_repeats_the_run():
     assert simopt.minimize(bowl, [3.0], budget=30, seed=first.seed).ci == first.ci
 
 
+@pytest.mark.slow
 def test_runs_add_a_leading_axis_and_each_equals_a_single_run():
     r = simopt.minimize(clinic, bounds=CLINIC, budget=50, seed=5, runs=3)
     assert (r.x.shape, r.ci.shape, r.history.x.shape[::2]) == ((3, 2), (3, 2), (3, 2))
@@ -73,6 +74,7 @@ def test_runs_add_a_leading_axis_and_each_equals_a_single_run():
     assert len(set(r.fun)) == 3
 
 
+@pytest.mark.slow
 def test_each_run_may_have_its_own_start():
     def two_wells(x, rng):
         return (x[0] ** 2 - 1) ** 2 + rng.normal()
@@ -81,6 +83,7 @@ def test_each_run_may_have_its_own_start():
     np.testing.assert_allclose(r.x[:, 0], [-1, 1], atol=0.05)
 
 
+@pytest.mark.slow
 def test_the_final_estimate_uses_samples_that_the_search_never_saw():
     draws, searched = [], []
 

@@ -53,6 +53,7 @@ def test_json_stays_valid_with_prints_neighbours_spaces_and_workers(run_simopt, 
     assert "running" in outside.stderr
 
 
+@pytest.mark.slow
 def test_risk_and_constraints(run_simopt, folder):
     goal = ["--objective", "cost", "--risk", "cvar:0.9", "--constraint", "late <= 0.16"]
     arguments = ["model.py:day", "--param", "rate=0:20", "--budget", 4000, "--seed", 0, "--json"]
@@ -63,6 +64,7 @@ def test_risk_and_constraints(run_simopt, folder):
     assert result["constraints"][0]["verdict"] in ("holds", "undecided")
 
 
+@pytest.mark.slow
 def test_every_kind_of_parameter_with_rules_and_settings(run_simopt, folder):
     arguments = (
         "--param rule=choice:FIFO,LIFO --param staff[3]=int:1:9 --param lot=int:0:2000:25 "
@@ -75,18 +77,21 @@ def test_every_kind_of_parameter_with_rules_and_settings(run_simopt, folder):
     assert result["history"]["x"][0][:4] == [0, 4, 4, 1]
 
 
+@pytest.mark.slow
 def test_rules_name_the_entries_of_a_vector(run_simopt, folder):
     arguments = "--param a=0:9 --param b=0:9 --rule a<=b/4 --maximize --seed 0 --json"
     done = run_simopt("tune", "model.py:profit", *arguments.split(), cwd=folder)
     assert json.loads(done.stdout)["params"] == pytest.approx({"a": 0, "b": 0}, abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_file_named_like_a_standard_module_reaches_workers(run_simopt, folder):
     (folder / "time.py").write_text(MODEL)
     done = run_simopt("tune", folder / "time.py:cost", *PARAMS, "--json", "--workers", 2)
     assert json.loads(done.stdout)["params"]["count"] == 3
 
 
+@pytest.mark.slow
 def test_maximize_a_vector_simulator_and_plot(run_simopt, folder):
     params = ["--param", "a$_$=0:", "--param", "b=1:2", "--start", "a$_$=5", "--seed", 0]
     done = run_simopt("tune", "model:profit", *params, "--maximize", "--plot", "p.svg", cwd=folder)
@@ -128,6 +133,7 @@ def test_a_mistake_gets_one_line(run_simopt, folder, arguments, named):
     assert named in done.stderr
 
 
+@pytest.mark.slow
 def test_a_simulator_error_shows_the_users_own_frames(run_simopt, folder):
     done = run_simopt("tune", "model.py:broken", "--param", "rate=0:1", cwd=folder)
     assert done.returncode == 1
@@ -136,6 +142,7 @@ def test_a_simulator_error_shows_the_users_own_frames(run_simopt, folder):
     assert "seed=" in done.stderr.splitlines()[-1]
 
 
+@pytest.mark.slow
 def test_no_success_is_a_nonzero_exit_with_valid_json(run_simopt, folder):
     arguments = ["model.py:broken", "--param", "rate=0:1", "--on-error", "skip", "--json"]
     done = run_simopt("tune", *arguments, cwd=folder)
@@ -144,6 +151,7 @@ def test_no_success_is_a_nonzero_exit_with_valid_json(run_simopt, folder):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar():
     import pty
     import subprocess
@@ -161,6 +169,7 @@ def test_a_terminal_gets_a_progress_bar():
     assert b"left" in shown
 
 
+@pytest.mark.slow
 def test_list_names_solvers_and_scenarios_beside_a_scenarios_file(run_simopt, folder):
     done = run_simopt("list", cwd=folder, as_module=True)
     names = {line.split()[0] for line in done.stdout.splitlines() if line}

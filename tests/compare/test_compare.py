@@ -91,6 +91,7 @@ def test_sampled_scores_are_unbiased_and_common_to_solvers():
     ]
 
 
+@pytest.mark.slow
 def test_a_solver_differs_from_itself_5_percent_of_the_time():
     """Runs are independent, so one wide comparison is 200 comparisons of 30 runs."""
     c = simopt.compare(EXACT, ["auto", "auto:seed=1"], runs=6000, budget=60)
@@ -130,6 +131,7 @@ def test_a_gap_past_the_cap_is_given_in_full():
     assert "in 4 of 4 runs, which count as 200%; without that cap it leaves 400% of" in repr(c)
 
 
+@pytest.mark.slow
 def test_the_report_draws_and_explains_each_kind_of_trouble(tmp_path):
     scenarios = {"=cmd|<script>$^$": SAMPLED, "solved": dataclasses.replace(EXACT, x0=[1.0, 1.0])}
     solvers = {

@@ -48,6 +48,7 @@ def fresh(tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_a_model_is_compiled_once_until_anything_that_it_reads_changes(fresh):
     assert [fresh(), fresh()] == [(11, 1), (11, 0)]
     assert fresh(MODEL.replace("+ g.extra", "- 1 + g.extra")) == (10, 1)
@@ -57,6 +58,7 @@ def test_a_model_is_compiled_once_until_anything_that_it_reads_changes(fresh):
     assert fresh() == (11, 0)
 
 
+@pytest.mark.slow
 def test_numbas_kernels_are_kept_too(fresh):
     kernel = "import cached_settings\ndef model(n, rng):\n    return n + cached_settings.RATE\n"
     found = [fresh(kernel, f"RATE = {rate}") for rate in (2.0, 2.0, 3.0)]
@@ -73,6 +75,7 @@ def test_numbas_kernels_are_kept_too(fresh):
     ids=["cut short", "altered", "open to others"],
 )
 @pytest.mark.sampled(3)
+@pytest.mark.slow
 def test_a_file_that_cannot_be_trusted_is_made_again(fresh, spoil, tmp_path):
     fresh()
     (file,) = (tmp_path / "cache").iterdir()
@@ -82,6 +85,7 @@ def test_a_file_that_cannot_be_trusted_is_made_again(fresh, spoil, tmp_path):
 
 @pytest.mark.parametrize("folder", ["", "cached_model.py/cache"])
 @pytest.mark.sampled(2)
+@pytest.mark.slow
 def test_a_cache_that_is_off_or_cannot_be_written_is_done_without(
     fresh, folder, monkeypatch, tmp_path
 ):
@@ -97,6 +101,7 @@ def test_a_file_that_was_edited_since_its_import_is_refused(fresh, tmp_path):
         fresh(change=edit)
 
 
+@pytest.mark.slow
 def test_pythons_own_state_is_no_part_of_a_model(fresh):
     model = MODEL.replace("import random,", "import sys, random,")
     model = model.replace("    return simpy", "    if g.extra: sys.modules\n    return simpy")

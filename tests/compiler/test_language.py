@@ -22,6 +22,7 @@ def test_numpy_and_statistics_agree_to_the_last_digit(name):
     assert_same(CORNERS[name], count=20)
 
 
+@pytest.mark.slow
 def test_each_kind_of_parameter_arrives_as_in_python():
     def by_name(rule, size, staff, gain, rate, prices, seed):
         total = rule(size) + len(range(staff[2])) + gain[1, 0] * staff.sum() + gain.shape[1]

@@ -72,6 +72,7 @@ def test_what_cannot_be_reached_is_not_refused():
     assert run(model).mean == pytest.approx(3.5, abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_failure_has_pythons_own_error_and_replays():
     def model(n):
         env = simpy.Environment()

@@ -30,6 +30,7 @@ def test_a_generated_model_full_of_ties_takes_simpys_course(seed, tmp_path):
     assert len({row["trace"] for row in real if isinstance(row, dict)}) >= 5
 
 
+@pytest.mark.slow
 def test_a_compiled_queue_waits_as_long_as_erlang_says(examples):
     servers, load = 3, 0.5
     offered, queue = servers * load, imported(examples / "simpy_styles" / "mmc.py")

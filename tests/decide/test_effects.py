@@ -22,6 +22,7 @@ def rough(idle, bowl, slope, faint, rng):
     return mean(idle, bowl, slope, faint) + noise.sum(axis=1) / 8
 
 
+@pytest.mark.slow
 def test_a_known_function_is_ranked_rightly_and_its_bands_cover():
     covered = []
     for seed in range(25):

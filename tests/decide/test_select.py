@@ -80,6 +80,7 @@ def test_with_no_design_within_the_limits_there_is_no_best(tmp_path):
     assert "breaks a limit" in (tmp_path / "none.html").read_text()
 
 
+@pytest.mark.slow
 def test_an_event_that_has_not_been_seen_does_not_make_a_design_safe():
     def model(cheap, rng):
         return {"cost": -cheap + rng.normal(), "down": rng.random() < 0.05 * cheap}
@@ -93,6 +94,7 @@ def test_an_event_that_has_not_been_seen_does_not_make_a_design_safe():
         assert "dear" in s.contenders
 
 
+@pytest.mark.slow
 def test_a_rare_disaster_takes_back_what_its_design_had_won():
     def model(kind, rng):
         is_struck = rng.random() < 0.01
@@ -225,6 +227,7 @@ def test_it_picks_as_well_as_equal_sampling_does_with_twice_the_replications():
     assert np.mean(right) > np.mean(averages.argmin(axis=1) == 0)
 
 
+@pytest.mark.slow
 def test_intervals_allow_for_shortages_that_few_samples_show():
     def stock(level, rng):
         return {"short": max(rng.exponential(1) - level, 0), "ratio": math.inf * (level > 6)}

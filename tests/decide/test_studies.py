@@ -65,6 +65,7 @@ def test_workers_change_nothing(name):
 
 @pytest.mark.cuda
 @pytest.mark.sampled(5)
+@pytest.mark.slow
 def test_backends_agree(name, backend):
     @simopt.batched
     def model(bays, speed, rng):

@@ -71,6 +71,7 @@ def desk(clerks, rng, speed=1.0):
 CLERKS = {"clerks": simopt.Int(1, 6)}
 
 
+@pytest.mark.slow
 def test_the_estimates_are_from_samples_that_the_search_never_saw():
     seen = []
 
@@ -87,6 +88,7 @@ def test_the_estimates_are_from_samples_that_the_search_never_saw():
     )
 
 
+@pytest.mark.slow
 def test_maximizing_turns_the_front():
     options = {"bounds": CLERKS, "objectives": ["served", "cost"], "budget": 300, "seed": 0}
     t = simopt.tradeoff(desk, maximize="served", **options)
@@ -120,6 +122,7 @@ def test_limits_rules_and_failures_cut_the_front():
     assert max(point.params["speed"] for point in t.points) <= 2.5
 
 
+@pytest.mark.slow
 def test_a_mean_can_be_traded_against_a_risk():
     def model(share, rng):
         return {"gain": rng.normal(share, 3 * share)}
@@ -168,6 +171,7 @@ def test_the_front_is_what_a_search_of_all_pairs_finds(pairs):
     assert [pairs[place] for place in undominated(np.array(pairs))] == sorted(wanted)
 
 
+@pytest.mark.slow
 def test_a_shortage_that_has_not_shown_is_not_taken_for_none():
     def stock(level, rng):
         return {"short": max(rng.exponential(1) - level, 0)}  # whose mean is exp(-level)

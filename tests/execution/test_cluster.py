@@ -68,6 +68,7 @@ def test_killing_a_worker_in_mid_run_changes_nothing(client, tmp_path, global_dr
 
 
 @workers_may_be_slow_to_restart
+@pytest.mark.slow
 def test_a_replication_that_kills_every_worker_is_one_failure(client):
     def fatal(x, seed):
         return os.kill(os.getpid(), signal.SIGKILL)
@@ -98,6 +99,7 @@ def test_comparisons_and_the_command_run_on_a_cluster(client, run_simopt, tmp_pa
 
 
 @workers_may_be_slow_to_restart
+@pytest.mark.slow
 def test_only_the_replication_that_kills_its_worker_is_a_failure(client):
     seeds = simopt.evaluate(lambda x, seed: seed, [0.0], 10, seed=0).samples.tolist()
 
@@ -210,6 +212,7 @@ def test_batches_survive_a_lost_worker_and_are_journaled(client, tmp_path):
         np.testing.assert_array_equal(spread.samples, samples)
 
 
+@pytest.mark.slow
 def test_failures_in_a_batch_are_those_of_a_local_run(client):
     @simopt.batched
     def simulate(X, rng):
@@ -251,6 +254,7 @@ def test_ctrl_c_frees_the_workers_of_an_endless_kernel(client):
     assert mean(1.0) == before
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_its_last_worker_late_in_a_batch_is_named(client, monkeypatch):
     answers = iter([client.nthreads()] * 3)
     monkeypatch.setattr(client, "nthreads", lambda: next(answers, {}))

@@ -20,6 +20,8 @@ def test_a_count_of_workers_is_warned_of_for_a_batched_simulator():
     assert e.mean == simopt.evaluate(bowl, [1.0], seed=0, workers=1).mean
 
 
+@pytest.mark.slow
+@pytest.mark.sampled(3)
 def test_an_executor_gets_the_batches_on_any_backend(backend):
     threads = set()
 

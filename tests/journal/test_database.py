@@ -57,6 +57,7 @@ class Counted:
 
 
 @pytest.mark.parametrize(("stop_at", "solver"), [(0, "probes"), (57, "auto"), (115, "probes")])
+@pytest.mark.sampled(2)
 def test_a_rerun_repeats_nothing_and_equals_an_unbroken_run(stop_at, solver, tmp_path):
     options = OPTIONS | {"on_error": "skip", "journal": tmp_path / "run.db", "solver": solver}
     assert simopt.minimize(Counted(stop_at), **options).reason == "interrupted"
@@ -71,6 +72,7 @@ def test_a_rerun_repeats_nothing_and_equals_an_unbroken_run(stop_at, solver, tmp
 
 @pytest.mark.parametrize("form", [simopt.batched, simopt.kernel])
 @pytest.mark.sampled(2)
+@pytest.mark.slow
 def test_kernels_and_batches_are_replayed_too(form, tmp_path):
     simulator = form(lambda rate, rng: (rate - rng.normal(2, 0.3)) ** 2)
     options = {"bounds": {"rate": (0, 9)}, "budget": 50, "seed": 0, "runs": 2}
@@ -85,6 +87,7 @@ def test_kernels_and_batches_are_replayed_too(form, tmp_path):
     np.testing.assert_array_equal(resumed.ci, simopt.minimize(simulator, **options).ci)
 
 
+@pytest.mark.slow
 def test_a_failure_that_ended_a_run_is_tried_again(tmp_path):
     calls = []
 
@@ -197,6 +200,7 @@ def test_the_csv_has_a_column_for_each_parameter_and_output(tmp_path):
     assert table.error.str.contains("too busy").sum() == table.cost.isna().sum() == r.failures > 0
 
 
+@pytest.mark.slow
 def test_ask_and_tell_in_any_order_and_across_a_restart_equals_minimize(tmp_path):
     def work(search, most):
         told = 0

@@ -101,6 +101,7 @@ def test_a_finished_run_gives_its_answer_with_no_call(run, upgrade, change, runs
     assert ("raise the budget" in np.ravel(again.message)[0]) == bool(change)
 
 
+@pytest.mark.slow
 def test_a_larger_budget_goes_on_with_fresh_samples_and_then_replays(run):
     _, before = run(budget=400)
     spent = []
@@ -114,6 +115,7 @@ def test_a_larger_budget_goes_on_with_fresh_samples_and_then_replays(run):
     assert (whole(again), calls) == (whole(r), [])
 
 
+@pytest.mark.slow
 def test_a_later_leg_that_is_interrupted_resumes_exactly(run, tmp_path):
     run(budget=400)
     unbroken, _ = run(journal=shutil.copy(tmp_path / "j", tmp_path / "copy"))
@@ -189,6 +191,7 @@ def misfiled(journal):
 
 @pytest.mark.parametrize("told", [0, 2, 40])
 @pytest.mark.sampled(2)
+@pytest.mark.slow
 def test_trials_keep_their_ids_and_points_through_an_upgrade(told, upgrade, tmp_path):
     with simopt.AskTell(journal=tmp_path / "j", **CALLS["auto"]) as search:
         tell_until(search, told)
@@ -237,6 +240,7 @@ def test_an_outage_that_ended_the_run_is_retried_unasked(run):
     assert (whole(r), len(calls)) == (whole(run(on_error="skip", journal=None)[0]), 600)
 
 
+@pytest.mark.slow
 def test_skipped_failures_stand_until_they_are_retried(run):
     first, _ = run(fails=lambda number: 300 < number <= 600, on_error="skip")
     assert (first.failures, run(on_error="skip")[1]) == (300, [])

@@ -58,6 +58,7 @@ def declared(name):
     ],
 )
 @pytest.mark.sampled(3)
+@pytest.mark.slow
 def test_built_in_solvers_use_only_the_documented_interface(solver, scenario):
     own, shown = (
         simopt.scenario(scenario).solve(solver=each, budget=300, seed=0)

@@ -39,6 +39,7 @@ OPTIONS = {"x0": {"x": 5.0}, "bounds": {"x": (0.2, 8)}, "budget": 6000, "seed": 
 
 @pytest.mark.parametrize("name", GOALS)
 @pytest.mark.sampled(2)
+@pytest.mark.slow
 def test_auto_reaches_the_optimum_and_the_interval_covers(name):
     objective, truth, best = GOALS[name]
     r = simopt.minimize(simopt.batched(risky), objective=objective, runs=400, **OPTIONS)
@@ -64,6 +65,7 @@ def test_a_rare_events_interval_covers():
     assert covered(r.ci, 0.02 + r.x[:, 0]) > 0.92
 
 
+@pytest.mark.slow
 def test_a_chance_constraint_is_met_just_inside_its_quantile():
     limit = Constraint("late", upper=0.05)
     r = simopt.minimize(
@@ -117,6 +119,7 @@ def test_under_maximize_risk_is_the_low_side(name):
 
 @pytest.mark.parametrize("form", [lambda function: function, simopt.kernel, simopt.batched])
 @pytest.mark.sampled(3)
+@pytest.mark.slow
 def test_every_form_takes_risk_and_constraints_on_integers(form):
     def staffing(x, rng):
         return {"cost": x * rng.uniform(0.5, 1.5), "late": rng.normal(5, 1) > x}
@@ -158,6 +161,7 @@ def test_a_limits_verdict_follows_its_interval(upper, verdict):
     assert {"give more budget" in text for text in r.message[said]} == {verdict == "undecided"}
 
 
+@pytest.mark.slow
 def test_an_infeasible_answer_is_never_success():
     impossible = Constraint("late", upper=0.05)
     options = OPTIONS | {"bounds": {"x": (0, 5)}, "budget": 1000}

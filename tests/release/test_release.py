@@ -105,6 +105,7 @@ def test_a_released_selection_pays_only_for_what_it_lacks(stage, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*can't be checked")
+@pytest.mark.slow
 def test_a_released_comparison_of_objects_runs_nothing_again(released, tmp_path, monkeypatch):
     folder = shutil.copytree(released / "comparison", tmp_path / "comparison")
     monkeypatch.setattr(simopt.Scenario, "solve", None)

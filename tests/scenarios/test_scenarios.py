@@ -34,6 +34,7 @@ def evaluate(scenario, space, x, n, **options):
 
 @pytest.mark.filterwarnings("ignore:the replications are identical")
 @every_scenario
+@pytest.mark.slow
 def test_the_stated_mean_is_the_simulators(name):
     scenario, space = small(name)
     for x in [space.start[0]] + ([] if scenario.optimum is None else [scenario.optimum]):

@@ -9,6 +9,7 @@ import simopt
 
 @pytest.mark.parametrize("slope", [0.0, 1.0], ids=["flat", "heavy-noise"])
 @pytest.mark.parametrize("solver", ["auto", "spsa", "random-search"])
+@pytest.mark.slow
 def test_intervals_cover_the_truth_at_least_95_percent_of_the_time(solver, slope):
     def truth(x):
         return slope * np.sum(x**2, axis=-1)

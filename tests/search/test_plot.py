@@ -8,6 +8,7 @@ def bowl(x, rng):
     return float(np.sum((x - rng.normal(1, 0.3, size=len(x))) ** 2))
 
 
+@pytest.mark.slow
 def test_the_plot_shows_the_history(tmp_path):
     r = simopt.minimize(bowl, [3.0], runs=3, budget=60, seed=0)
     figure = r.plot(tmp_path / "search.png")
@@ -21,6 +22,7 @@ def test_an_array_is_shown_at_the_start_and_the_answer(tmp_path):
     np.testing.assert_array_equal([line.get_ydata() for line in lines], [[3] * 12, r.x])
 
 
+@pytest.mark.slow
 def test_choices_log_scales_and_constraints_are_shown_as_such(tmp_path):
     r = simopt.minimize(
         lambda rule, rate, rng: {"cost": len(rule) - rate, "load": rate + rng.random()},

@@ -24,6 +24,8 @@ def test_an_estimate_is_rounded_to_its_interval(estimate, text):
 
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
+@pytest.mark.slow
+@pytest.mark.sampled(2)
 def test_noise_that_cancels_leaves_no_digits_behind(dtype):
     def simulator(d, rng):
         return (d - 14) ** 2 + rng.random()

@@ -23,6 +23,8 @@ def own_generator_models():
 
 
 @pytest.mark.parametrize("name", own_generator_models())
+@pytest.mark.slow
+@pytest.mark.sampled(3)
 def test_a_simulator_that_does_not_repeat_gets_one_warning(name):
     with pytest.warns(simopt.SimoptWarning, match=r"two results.*seed=seed") as caught:
         r = simopt.minimize(own_generator_models()[name], **OPTIONS)

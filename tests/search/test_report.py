@@ -41,6 +41,7 @@ def shop(stock, price, rng, rule="A"):
 BOUNDS = {"stock": simopt.Int(0, 80), "price": simopt.Real(1, 25, log=True)}
 
 
+@pytest.mark.slow
 def test_it_has_the_answer_against_the_start_and_the_limits(tmp_path):
     options = {"objective": "profit", "constraints": simopt.Constraint("short", upper=0.3)}
     options |= {"rules": "price <= stock", "budget": 300, "seed": 0, "journal": tmp_path / "run.db"}

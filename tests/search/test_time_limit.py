@@ -45,6 +45,7 @@ PACES = {
 
 @pytest.mark.parametrize("pace", PACES)
 @pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.slow
 def test_the_call_ends_in_time_with_a_settled_answer_and_an_interval(time, pace, batched):
     r = simopt.minimize(taking(time, PACES[pace], batched), **OPTIONS)
     assert 60 < time.seconds <= 100
@@ -55,6 +56,7 @@ def test_the_call_ends_in_time_with_a_settled_answer_and_an_interval(time, pace,
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("a_call", "a_row"), [(2.0, 0.0), (0.02, 0.0), (0.0, 0.002)])
+@pytest.mark.sampled(2)
 def test_work_that_a_device_has_only_queued_is_not_taken_as_done(time, monkeypatch, a_call, a_row):
     device, arrays = SimpleNamespace(busy_until=0.0, calls=0, waits=0), type(strict.asarray(0))
     export = arrays.__dlpack__
@@ -107,6 +109,7 @@ def test_a_limit_too_short_for_an_estimate_is_no_success(time):
     assert "too little time" in r.message
 
 
+@pytest.mark.slow
 def test_the_same_call_again_spends_more_of_the_budget(time, tmp_path):
     model, options = taking(time, lambda now: 0.25), OPTIONS | {"budget": 500}
     spent = [simopt.minimize(model, journal=tmp_path / "j", **options).nfev for _ in range(3)]

@@ -118,17 +118,22 @@ FEWEST = {"objective": "operators", "constraints": Constraint("wait", upper=3.1)
 
 
 @pytest.mark.parametrize("bound", [Int(1, 30), Choice([1, 4, 7, 12, 30], ordered=True)])
+@pytest.mark.slow
+@pytest.mark.sampled(2)
 def test_a_parameter_may_be_the_objective(bound):
     r = simopt.minimize(desk, bounds={"operators": bound}, on_error="skip", **FEWEST)
     assert (r.params, r.fun, r.ci, r.success) == ({"operators": 7}, 7, (7, 7), True)
 
 
+@pytest.mark.slow
+@pytest.mark.long
 def test_a_journal_goes_on_with_a_parameter_as_the_objective(tmp_path):
     options = FEWEST | {"bounds": {"operators": Int(2, 30)}, "journal": tmp_path / "run.db"}
     assert [simopt.minimize(desk, budget=b, **options).fun for b in (500, 520, 900)] == [7] * 3
 
 
 @pytest.mark.cuda
+@pytest.mark.sampled(3)
 def test_an_array_counts_as_its_sum(backend):
     simulator = simopt.batched(lambda staff, rng: {"wait": rng.random()})
     cost = simopt.Composition(lambda m: 10 * m["staff"] + m["wait"])

@@ -80,6 +80,7 @@ def test_every_way_of_drawing_is_uniform_and_reproducible(simulator):
     assert first.mean == pytest.approx(0.5, abs=4 / np.sqrt(12 * 300))
 
 
+@pytest.mark.slow
 def test_global_draws_that_begin_late_are_reproducible_too():
     def rarely(x, rng):
         return random.random() + np.random.rand() if rng.random() < 0.0005 else 0.0
@@ -129,6 +130,7 @@ def test_identical_replications_are_optimized_with_one_warning(simulator):
     assert r.x[0] == pytest.approx(1, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_integers_in_a_vector_arrive_as_int_and_it_stays_an_array():
     def simulate(x, rng):
         count, rate = x
@@ -154,6 +156,7 @@ def test_a_signature_that_does_not_fit_is_refused(simulator, bounds, named):
         simopt.minimize(simulator, bounds=bounds)
 
 
+@pytest.mark.slow
 def test_workers_executors_and_closures_give_identical_results():
     def with_target(target):
         return lambda x, rng: bowl(x - target, rng) + random.random() * x[0]

@@ -65,6 +65,7 @@ def skip_gp_on_cuda(backend):
 
 @pytest.mark.parametrize("solver", ["auto", "spsa", "random-search"])
 @pytest.mark.sampled(5)
+@pytest.mark.slow
 def test_integers_and_open_bounds_agree_with_numpy(solver, backend):
     if solver == "auto":
         skip_gp_on_cuda(backend)
@@ -102,6 +103,7 @@ def test_the_backend_device_and_type_follow_x0(backend):
 
 
 @pytest.mark.cuda
+@pytest.mark.sampled(3)
 def test_a_plain_simulator_gets_numpy_and_the_same_samples(backend):
     def plain(x, rng):
         assert type(x) is np.ndarray
@@ -157,6 +159,7 @@ def test_the_host_waits_at_most_once_in_ten_steps(solver, counts):
 
 
 @pytest.mark.parametrize("solver", ["auto", "spsa", "random-search"])
+@pytest.mark.sampled(2)
 def test_linear_rules_on_real_parameters_add_no_wait(solver, counts):
     options = {"solver": solver, "budget": 2000, "bounds": (0, 9)}
     rules = ["sum(x) == 6", "x[0] <= 2 * x[1]"]

@@ -160,6 +160,7 @@ def test_the_constants_can_be_used_again_with_no_pilot(solver):
     np.testing.assert_allclose(r.x, centre, rtol=0.15)
 
 
+@pytest.mark.slow
 def test_a_journal_and_the_command_keep_the_constants(tmp_path, run_simopt):
     def tuned(budget):
         options = ["--solver", "rspg", "--seed", 0, "--journal", "run.db", "--budget", budget]

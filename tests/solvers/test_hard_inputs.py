@@ -22,6 +22,7 @@ def tune(simulator, solver, **options):
     return simopt.minimize(simulator, solver=solver, **{"seed": 0, "budget": 600} | options)
 
 
+@pytest.mark.slow
 def test_it_finds_the_bottom_of_a_bowl(solver):
     r = tune(simopt.batched(bowl), solver, x0=[0.9, 0.9], bounds=(0, 1), budget=3000, runs=10)
     assert np.median(np.sum((r.x - 0.3) ** 2, axis=1)) < 0.02 * 0.72

@@ -61,6 +61,7 @@ def test_auto_does_not_wander_off_among_many_parameters_on_a_small_budget():
     assert loss(scenario_of("scad-least-squares", True), "auto", 150) <= 0
 
 
+@pytest.mark.slow
 def test_zo_prox_gains_on_the_largest_phase_retrieval():
     scenario = simopt.scenario("phase-retrieval", d=40, m=120)
     assert loss(scenario, "zo-prox", 10_000) < -0.2 * scenario.mean(scenario.x0)

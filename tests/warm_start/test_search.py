@@ -122,6 +122,7 @@ def test_a_journal_its_export_and_a_frame_are_the_same_start(tmp_path, run_simop
         assert r.history.x[0].tolist() == own["history"]["x"][0]
 
 
+@pytest.mark.slow
 def test_a_journal_resumes_from_the_warm_start_that_it_began_with(tmp_path):
     options = {"bounds": BOUNDS, "budget": 300, "seed": 0}
     unbroken = simopt.minimize(simulator, warm_start=earlier(well), **options)

@@ -14,6 +14,7 @@ def square(value):
     return value * value
 
 
+@pytest.mark.slow
 def test_named_integers_helpers_closures_and_outputs_compile():
     target = 2.0
 
@@ -60,6 +61,7 @@ def test_source_edited_since_the_import_is_not_used(tmp_path):
     assert without_dicts(function) == (function.__code__, ())
 
 
+@pytest.mark.slow
 def test_threads_do_not_change_results():
     @simopt.kernel
     def simulate(x, rng):
@@ -73,6 +75,7 @@ def test_threads_do_not_change_results():
     assert one.mean == pytest.approx(1001, abs=3)
 
 
+@pytest.mark.slow
 def test_an_integer_in_a_vector_can_size_an_array():
     simulate = simopt.kernel(lambda x, rng: np.ones(x[0]).sum() + x[1] * rng.random())
     assert 3 < simopt.evaluate(simulate, [3, 0.5], n=5).mean < 3.5
@@ -107,6 +110,7 @@ def test_a_wrong_return_is_named(function, named):
         simopt.evaluate(simopt.kernel(function), [0.0, 0.0], on_error="skip")
 
 
+@pytest.mark.slow
 def test_an_index_out_of_range_is_a_failure_that_replays():
     simulate = simopt.kernel(lambda x, rng: x[rng.integers(3)])
     with pytest.raises(simopt.SimulationError, match="IndexError") as caught:

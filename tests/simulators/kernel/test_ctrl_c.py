@@ -12,6 +12,8 @@ from simopt._core.stopping import flag_raised
 
 
 @pytest.mark.parametrize("model", [endless.yielding, endless.never_yielding, endless.for_numba])
+@pytest.mark.slow
+@pytest.mark.sampled(2)
 def test_it_ends_after_many_quick_chunks(model):
     def select(last_gap):
         designs = [{"gap": gap} for gap in [*range(2, 14), last_gap]]
@@ -24,6 +26,7 @@ def test_it_ends_after_many_quick_chunks(model):
     assert select(1) == before
 
 
+@pytest.mark.slow
 def test_stopping_one_run_changes_nothing_in_another():
     @simopt.kernel
     def simulate(x, rng):

@@ -26,12 +26,14 @@ def desk_for_numba_alone(x, rng):
     return free[0] + np.arcsinh(rng.random())
 
 
+@pytest.mark.slow
 def test_a_list_that_begins_with_ints_keeps_fractions():
     fractions = simopt.evaluate(simopt.kernel(desk), [1.5], 8, seed=0).samples
     wholes = simopt.evaluate(simopt.kernel(desk), [1.0], 8, seed=0).samples
     np.testing.assert_allclose(fractions - wholes, 0.5)
 
 
+@pytest.mark.slow
 def test_a_list_in_which_numba_cuts_fractions_is_refused_with_its_line():
     kernel = simopt.kernel(desk_for_numba_alone)
     with pytest.warns(simopt.SimoptWarning, match=r"may differ.*free\[0\] = np.floor"):
@@ -49,6 +51,7 @@ def test_any_other_difference_is_refused():
         simopt.evaluate(kernel, [0.0], 8, seed=0)
 
 
+@pytest.mark.slow
 def test_a_chaotic_kernel_is_not_refused_for_its_rounding():
     @simopt.kernel
     def chaotic(x, rng):
@@ -64,6 +67,7 @@ def margin():
     return TABLE[0] + site.PRICE
 
 
+@pytest.mark.slow
 def test_a_changed_global_compiles_again_and_nothing_else_does(monkeypatch):
     kernel = simopt.kernel(lambda x, rng: DEMAND + margin() + rng.random() / 1000)
 
@@ -80,6 +84,7 @@ def test_a_changed_global_compiles_again_and_nothing_else_does(monkeypatch):
     assert mean_and_code()[0] == 161
 
 
+@pytest.mark.slow
 def test_python_gets_the_draws_of_a_batch():
     def draws(rng):
         return [

@@ -92,6 +92,7 @@ def test_integers_with_a_total_reach_the_enumerated_best():
     assert (r.params["share"] == best).all(axis=1).sum() >= 9
 
 
+@pytest.mark.slow
 def test_an_optimum_on_a_predicates_edge_is_found():
     r = simopt.maximize(
         lambda a, b, rng: 3 * a + 4 * b + rng.normal(),
