@@ -78,9 +78,9 @@ def run_search(task: SearchTask, leg: SearchLeg, trace: Trace) -> Search:
     """
     sampler, goal, solver = task.sampler, task.goal, task.guarded_solver
     if goal.sides and not getattr(task.solver, "takes_constraints", False):
-        raise Refusal(
-            f"{type(task.solver).__name__} can't keep to constraints: use the solver auto"
-        )
+        kind = type(task.solver)
+        own = "" if kind.__module__.startswith("simopt.") else ", or set its takes_constraints"
+        raise Refusal(f"{kind.__name__} can't keep to constraints: use the solver auto{own}")
     if isinstance(solver, Guarded) and leg.is_guarded and not goal.sides:
         terms = sampler.terms.oracle.n if sampler.terms and goal.statistic.is_mean else None
         if reserve := solver.reserve(leg.search, sampler.space.dim, terms):
