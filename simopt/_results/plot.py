@@ -134,9 +134,9 @@ def _draw_objective(axes: Any, history: History, ci: Any, line: dict[str, Any]) 
     if lines:
         lines[0].set_label("seen in the search")
     axes.plot(np.zeros(len(traces)), traces[:, 0], "s", color="0.3", label="start")
-    half = np.nan_to_num(intervals[:, 1] - answers, posinf=0)
+    reach = np.nan_to_num(np.abs(intervals.T - answers), posinf=0)
     ends = np.full(len(traces), spent[-1])
-    axes.errorbar(ends, answers, half, fmt="o", color=ORANGE, capsize=4, label="answer, 95% CI")
+    axes.errorbar(ends, answers, reach, fmt="o", color=ORANGE, capsize=4, label="answer, 95% CI")
     axes.set_ylabel("objective")
     _count_along(axes, "replications")
     axes.legend(

@@ -16,6 +16,13 @@ def test_the_plot_shows_the_history(tmp_path):
     assert (tmp_path / "search.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_answers_bar_has_both_ends_of_a_lopsided_interval(tmp_path):
+    r = simopt.minimize(lambda x, rng: x[0] ** 2 + rng.lognormal(), [3.0], solver="spsa", seed=0)
+    (bar,) = r.plot(tmp_path / "search.png").axes[0].containers[0].lines[2]
+    assert r.ci[1] - r.fun > 1.2 * (r.fun - r.ci[0])
+    np.testing.assert_allclose(bar.get_segments()[0][:, 1], r.ci)
+
+
 def test_an_array_is_shown_at_the_start_and_the_answer(tmp_path):
     r = simopt.minimize(bowl, [3.0] * 12, budget=60, seed=0)
     lines = r.plot(tmp_path / "search.png").axes[1].lines
