@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,7 +14,7 @@ from simopt._api.options import Options
 from simopt._core.arrays import Array
 from simopt._core.checks import whole_number
 from simopt._core.errors import warn
-from simopt._core.formatting import estimate_text, table_text
+from simopt._core.formatting import estimate_text, listed, table_text
 from simopt._execution.options import Workers
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import Objective
@@ -153,13 +153,20 @@ def evaluate(
         failures=n - int(summary.count[0]),
         seed=streams.seed,
         intervals={name: each.at(0)[1] for name, each in outputs.items()},
-        message=_caution([name for name, each in doubted.items() if each.needs_caution[0]]),
+        message=" ".join(_cautions(doubted)),
     )
 
 
-def _caution(names: list[str]) -> str:
-    """About the outputs whose intervals are doubtful; the objective has the name ""."""
-    if not names:
-        return ""
-    which = "" if names == [""] else f" of {', '.join(map(repr, names))}"
-    return f"{CAUTION.format(which)} Raise n."
+def _cautions(outputs: dict[str, Estimates]) -> Iterator[str]:
+    """Say which intervals may be too narrow. The objective has the name ""."""
+
+    def which(names: list[str]) -> str:
+        return "" if names == [""] else f" of {listed(list(map(repr, names)))}"
+
+    if doubtful := [name for name, each in outputs.items() if each.needs_caution[0]]:
+        yield f"{CAUTION.format(which(doubtful))} Raise n."
+    if constant := [name for name, each in outputs.items() if each.low[0] == each.high[0]]:
+        yield (
+            f"No value{which(constant)} differed, "
+            "so the interval may be too narrow if events are rare."
+        )

@@ -78,9 +78,14 @@ def _broken_at_start(result: Result) -> list[str]:
     return [check.output for check in known if is_broken(check)]
 
 
+def _verdict(check: Any) -> str:
+    is_unsupported = check.verdict == "undecided" and check._is_doubtful
+    return "in need of more samples" if is_unsupported else _VERDICTS[check.verdict]
+
+
 def _doubts(result: Result) -> str:
     return "".join(
-        f" The limit on {check.output} is {_VERDICTS[check.verdict]}."
+        f" The limit on {check.output} is {_verdict(check)}."
         for check in result.constraints
         if check.verdict != "holds"
     )
@@ -136,7 +141,7 @@ def _limits(result: Result) -> list[str]:
     rows = [
         [
             f"{check.output} {wanted(check)}",
-            _VERDICTS[check.verdict],
+            _verdict(check),
             estimate_cell(check.mean, check.ci),
         ]
         for check in result.constraints

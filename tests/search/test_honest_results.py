@@ -139,6 +139,7 @@ def test_evaluate_says_when_a_few_values_make_up_the_spread():
     found = [simopt.evaluate(model, [0.0], 100, seed=seed) for seed in range(8)]
     for e in found:
         assert ("'lost', so it may be too narrow" in repr(e)) == (0 < e.outputs["lost"] <= 1)
+        assert ("No value of 'lost' differed" in e.message) == (e.outputs["lost"] == 0)
         assert "'steady'" not in e.message
     assert any(e.message for e in found)
 
@@ -214,3 +215,11 @@ def test_the_start_is_judged_by_the_limits_too(start, end, answer, said, tmp_pat
     assert said in r.message
     assert said in page
     assert "That is worse" not in page
+
+
+def test_a_report_does_not_call_a_distant_limit_close_when_samples_are_lacking(tmp_path):
+    model = simopt.batched(lambda x, rng: {"cost": bowl(x) + rng.normal(), "late": 0 * x[:, 0]})
+    options = {"objective": "cost", "constraints": simopt.Constraint("late", upper=0.9), "seed": 0}
+    r = simopt.minimize(model, bounds=BOUNDS, budget=300, solver="cma-es", **options)
+    r.report(tmp_path / "r.html")
+    assert "The limit on late is in need of more samples" in (tmp_path / "r.html").read_text()
