@@ -24,12 +24,13 @@ from simopt._problem.proximal import Proximal
 from simopt._problem.regularizers import Regularizer
 from simopt._results.result import Result, Step
 from simopt._sampling.sampler import open_sampler
-from simopt._search.final.repeat_check import UNREPEATABLE
+from simopt._search.final.repeat_check import LOOKS_UNSEEDED, UNREPEATABLE
 from simopt._search.final.summary import IDENTICAL
 from simopt._search.final.verdict import as_returned
 from simopt._search.loop import SearchTask
 from simopt._search.run import Run
 from simopt._simulators.dispatch import Simulator
+from simopt._simulators.own_generators import may_be_unseeded
 from simopt._space.advice import suggest_log_scales
 from simopt._space.declaration import is_given, make_space
 from simopt._streams.address import MAX_RUNS, MAX_SAMPLES
@@ -241,10 +242,14 @@ def _optimize(given: SearchOptions, sign: float) -> Result:
         )
         run = Run(task, budget)
         result = run.result(given.retry_failures)
-    if run.final is not None and run.final.identical.all() and sampler.terms is None:
-        warn(IDENTICAL)
-    if run.final is not None and not run.final.repeats:
-        warn(UNREPEATABLE)
+    if (final := run.final) is not None:
+        if final.identical.all() and sampler.terms is None:
+            warn(IDENTICAL)
+        is_untested = final.is_repeat_blind and final.answer.tried > 1 and not final.identical.any()
+        if not final.repeats:
+            warn(UNREPEATABLE)
+        elif is_untested and may_be_unseeded(simulator, space):
+            warn(LOOKS_UNSEEDED)
     suggest_log_scales(space, result.history.x[result.success, -1])
     notes = [*([warm["note"]] if warm else []), *(journal.notes if journal else [])]
     origin = origin_of(minimize if sign > 0 else maximize, given, result.seed, [goal])

@@ -66,6 +66,18 @@ def test_an_answer_without_noise_does_not_hide_a_generator():
         assert simopt.minimize(wait, solver="random-search", **OPTIONS).fun == 0
 
 
+def test_nor_does_it_when_the_start_has_no_noise_either():
+    def unseeded(x):
+        return max(0, 0.3 - x[0]) * np.random.default_rng().exponential()
+
+    def seeded(x, seed):
+        return max(0, 0.3 - x[0]) * np.random.default_rng(seed).exponential()
+
+    with pytest.warns(simopt.SimoptWarning, match="gets no seed from simopt"):
+        simopt.minimize(unseeded, solver="random-search", **OPTIONS)
+    assert simopt.minimize(seeded, solver="random-search", **OPTIONS).fun == 0
+
+
 def test_an_output_that_is_not_used_need_not_repeat():
     calls, clock = [], itertools.count()
 

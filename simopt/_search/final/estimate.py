@@ -37,6 +37,7 @@ class FinalEstimate:
         improvement: The start's cost less the answer's, regularizer included.
         out_of_time: Whether time ran out before there was an estimate to trust.
         repeats: Whether a replication that was run again gave the same.
+        is_repeat_blind: Whether that shows nothing, since its outputs never varied.
         identical: The runs in which no replication differed from another at the same point.
     """
 
@@ -46,6 +47,7 @@ class FinalEstimate:
     interrupted: bool
     out_of_time: bool
     repeats: bool
+    is_repeat_blind: bool
     identical: HostArray
 
 
@@ -136,6 +138,7 @@ def estimate_answer(
         interrupted,
         out_of_time=is_cut and (exact or answer.tried < 2),
         repeats=check.passed,
+        is_repeat_blind=check.is_blind,
         identical=answer.is_constant & (start.is_constant | (start.count < 2)) & ~varies,
     )
 

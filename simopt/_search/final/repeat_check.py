@@ -8,11 +8,18 @@ from simopt._search.evidence import Block
 
 _MOST_REPEATS = 5
 _SPARE = 10  # replications that the estimate must have left for each repeat past the first
+_REMEDY = (
+    "Add an argument named seed (for a program, {seed}) and pass it to every generator, as in "
+    "Model(seed=seed) or default_rng(seed), or draw only from rng; and keep no state between "
+    "replications"
+)
 UNREPEATABLE = (
     "the simulator gave two results for the same parameters and seed, so this run can't be "
-    "repeated, and its points share no random numbers. Add an argument named seed (for a "
-    "program, {seed}) and pass it to every generator, as in Model(seed=seed) or "
-    "default_rng(seed), or draw only from rng; and keep no state between replications"
+    f"repeated, and its points share no random numbers. {_REMEDY}"
+)
+LOOKS_UNSEEDED = (
+    "the simulator seems to use a generator that gets no seed from simopt, and the answer has too "
+    f"little noise to test that. If so, this run can't be repeated. {_REMEDY}"
 )
 
 
@@ -21,6 +28,7 @@ class RepeatCheck:
 
     def __init__(self, sampler: Sampler) -> None:
         self._sampler, self.passed = sampler, True
+        self.is_blind = False  # whether the outputs never varied, so that any repeat would pass
         self._seen: Block = {}
         self.waiting: dict[str, Array] = {}  # on the device, to be fetched with something else
 
@@ -33,7 +41,7 @@ class RepeatCheck:
                 any(np.any(values[:, place] != values[:, place, :1]) for values in used.values())
                 for place in range(next(iter(used.values())).shape[1])
             ]
-            self._place, self._ids = int(np.argmax(varies)), ids
+            self._place, self._ids, self.is_blind = int(np.argmax(varies)), ids, not any(varies)
             self._seen = {name: values[:, self._place] for name, values in used.items()}
 
     def run(self, points: Array, left: int) -> None:
