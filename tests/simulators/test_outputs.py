@@ -105,7 +105,9 @@ def test_with_no_objective_every_output_is_estimated():
     assert np.diff(e.intervals["u"])[0] == pytest.approx(2 * 1.96 / (12 * 2000) ** 0.5, rel=0.05)
     np.testing.assert_allclose(np.nanmean(e.samples, axis=0), list(e.outputs.values()))
     assert (e.failures, math.isnan(e.mean)) == (0, True)
-    assert [line.split()[0] for line in repr(e).splitlines()] == ["output", "size", "u", "rare"]
+    *table, caution = repr(e).splitlines()
+    assert [line.split()[0] for line in table] == ["output", "size", "u", "rare"]
+    assert caution.startswith("No value of 'size' differed")
 
 
 def desk(operators, rng):
