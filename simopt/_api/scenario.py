@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 from simopt._api.names import configure, load_named, split_options
 from simopt._api.optimize import maximize, minimize
@@ -11,7 +11,10 @@ from simopt._problem.objectives import Objective
 from simopt._results.result import Result
 from simopt._simulators.dispatch import Simulator
 
-_PASSED_ON = ("x0", "bounds", "budget", "regularizer", "objective", "constraints", "rules", "fixed")
+_PASSED_ON = (
+    *("x0", "bounds", "budget", "regularizer", "objective", "constraints", "rules", "fixed"),
+    "on_error",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -19,6 +22,7 @@ class Scenario:
     """A simulator with a start, bounds and a budget, and what is known of its answer.
 
     Attributes:
+        on_error: ``"skip"`` for a simulator that is meant to fail at times.
         mean: The objective without noise, regularizer included, at points ``(..., d)`` in NumPy.
         quality: Other measures of such points, by name, such as an accuracy.
         find_optimum: Works out the reference optimum, as a vector. Solvers see none of these.
@@ -34,6 +38,7 @@ class Scenario:
     constraints: Any = None
     rules: Any = None
     fixed: Any = None
+    on_error: Literal["raise", "skip"] = "raise"
     description: str = ""
     mean: Callable[[Any], Any] | None = None
     quality: Callable[[Any], dict[str, Any]] | None = None

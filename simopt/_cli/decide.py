@@ -118,6 +118,7 @@ def _decide(
     if problem.regularizer is not None:
         raise click.UsageError(f"{function.__name__} takes no scenario that has a regularizer")
     stated = {"constraints": problem.constraints, "fixed": problem.fixed}
+    stated["on_error"] = options["on_error"] or problem.on_error
     with connected(options | stated) as given:
         result = function(problem.simulator, **given)
     destination.send(result, public_fields(result))

@@ -68,9 +68,8 @@ execution_options = options_of(
     click.option(
         "--on-error",
         type=click.Choice(["raise", "skip"]),
-        default="raise",
-        show_default=True,
-        help="Stop at a failed replication, or count it and steer away.",
+        help="Stop at a failed replication, or count it and steer away.  "
+        "[default: raise, or as a scenario says]",
     ),
     click.option("--backend", metavar="NAME", help="numpy, cupy, torch or jax.  [default: numpy]"),
     click.option("--device", help="A GPU's number, for cupy."),

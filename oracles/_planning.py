@@ -1,0 +1,82 @@
+"""Plain functions, with closed forms: where to build, what to stock, and how to fire a kiln."""
+
+import math
+import random
+from typing import Any
+
+import numpy as np
+
+from oracles._known import KnownModel
+
+CARRIER = 1.0  # the price of a load from no depot, as a distance
+
+
+def depot_sites(distances: list[list[float]], loads: list[float], rents: list[float]) -> KnownModel:
+    """Each town is supplied from the nearest depot that is open. Its orders vary widely."""
+
+    def simulate(opened: Any) -> dict[str, float]:
+        cost, season = 0.0, random.gammavariate(8, 1 / 8)
+        for town, ways in enumerate(distances):
+            nearest = min([CARRIER] + [way for site, way in enumerate(ways) if opened[site]])
+            cost += nearest * loads[town] * season * random.lognormvariate(-0.5, 1)
+        return {"cost": cost + sum(rent * opened[site] for site, rent in enumerate(rents))}
+
+    def means(x: Any) -> dict[str, Any]:
+        ways = np.where(x[..., None, :] > 0.5, distances, CARRIER).min(axis=-1)
+        return {"cost": np.minimum(ways, CARRIER) @ loads + x @ rents}
+
+    return KnownModel(simulate, means)
+
+
+VARIATION = 0.15  # of demand, about its level for the kind of day
+
+
+def surge_stock(
+    usual: list[float], surges: list[float], penalties: list[float], chance: float
+) -> KnownModel:
+    """A unit of stock costs 1, and one that is short a penalty. Demand surges on a rare day."""
+
+    def simulate(stock: Any) -> dict[str, float]:
+        levels, cost = surges if random.random() < chance else usual, 0.0
+        for item, level in enumerate(levels):
+            demand = random.gauss(level, VARIATION * level)
+            cost += stock[item] + penalties[item] * max(demand - stock[item], 0.0)
+        return {"cost": cost}
+
+    def means(x: Any) -> dict[str, Any]:
+        from scipy.special import ndtr
+
+        def short(levels: Any) -> Any:
+            z = (x - levels) / (VARIATION * levels)
+            density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+            return VARIATION * levels * (density - z * ndtr(-z))
+
+        shortages = chance * short(np.array(surges)) + (1 - chance) * short(np.array(usual))
+        return {"cost": x.sum(axis=-1) + shortages @ penalties}
+
+    return KnownModel(simulate, means)
+
+
+def kiln(needed: float, fuel: float, labour: float) -> KnownModel:
+    """The cost of a tray of pots, with those spoilt by the wrong amount of heat.
+
+    The model gives NaN more often the hotter the kiln is, and always if it is also very full.
+    """
+
+    def running_cost(heat: Any, hours: Any, trays: Any) -> Any:
+        return (fuel * heat**3 * hours + labour * (1 + hours)) / trays
+
+    def simulate(heat: float, hours: float, trays: int) -> dict[str, float]:
+        if random.random() < 0.35 * (heat - 0.6) or heat * trays > 14:
+            return {"cost": math.nan}
+        dose = math.log(heat**2 * hours / (needed * trays**0.5))
+        spoilt = 3 * random.gauss(dose, 0.04 * trays) ** 2
+        return {"cost": running_cost(heat, hours, trays) * random.gammavariate(9, 1 / 9) + spoilt}
+
+    def means(x: Any) -> dict[str, Any]:
+        heat, hours, trays = np.moveaxis(x, -1, 0)
+        dose = np.log(heat**2 * hours / (needed * trays**0.5))
+        cost = running_cost(heat, hours, trays) + 3 * (dose**2 + (0.04 * trays) ** 2)
+        return {"cost": np.where(heat * trays > 14, math.inf, cost)}
+
+    return KnownModel(simulate, means)
