@@ -9,8 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from contest.peers import PEERS
-
 _FILE = Path(__file__).with_name("peer_scores.csv")
 
 
@@ -29,24 +27,24 @@ def _write(scores):
     draft.replace(_FILE)
 
 
-def run_peers(tasks, runs, names):
+def run_peers(tasks, runs, peers):
     """Make the runs that are missing, the first of every task before any second."""
     scores = read_scores()
     for run in range(runs):
         for task in (task for task in tasks if task.sample is not None):
-            for peer in names:
+            for peer in peers:
                 if len(scores.get((task.name, peer), ())) == run:
-                    score = _score(task, peer, run)
+                    score = _score(task, peer, peers[peer], run)
                     if score is not None:
                         scores.setdefault((task.name, peer), []).append(score)
                         _write(scores)
 
 
-def _score(task, peer, run):
+def _score(task, name, peer, run):
     try:
         with contextlib.redirect_stdout(io.StringIO()):
-            x = PEERS[peer](task, run)
+            x = peer(task, run)
     except Exception as error:
-        print(f"{peer} raised on {task.name}: {error!r}", file=sys.stderr)
+        print(f"{name} raised on {task.name}: {error!r}", file=sys.stderr)
         return math.nan
     return None if x is None else task.score(run, task.allowed(np.ravel(x)))

@@ -14,6 +14,7 @@ from simopt._simulators.dispatch import make_oracle
 from simopt._simulators.oracle import Job
 from simopt._simulators.outputs import Needed
 from simopt._space.declaration import make_space
+from simopt._space.rules.start import ruled
 
 _SIMULATIONS = [
     "mm1",
@@ -41,25 +42,32 @@ SET_ASIDE = _WITH_GRADIENTS[5:]
 _MOST_BUDGET = 10_000
 
 
-def _task(name, group, scenario, budget):
+def task_of(name, group, scenario, budget):
     space, sign = make_space(scenario.x0, scenario.bounds), -1 if scenario.maximize else 1
     proximal = Proximal(scenario.regularizer, space, Backend())
     limits = scenario.constraints or []
-    names = (scenario.objective, *(limit.output for limit in limits)) if limits else ()
+    is_named = isinstance(scenario.objective, str)
+    names = (scenario.objective, *(limit.output for limit in limits)) if is_named else ()
+    region = ruled(scenario.rules, space, True, Backend())[1] if scenario.rules else None
+
+    def allowed(X):
+        return proximal.project(X) if region is None else region.on_host(X)
 
     @functools.cache
     def oracle():
-        job = Job(space, Backend(), 1, Needed(names), True, None, lambda n: None)
+        job = Job(
+            space, Backend(), 1, Needed(names), scenario.on_error == "raise", None, lambda n: None
+        )
         return make_oracle(scenario.simulator, job)
 
     def sample(run, X, seeds):
-        X = proximal.project(X)
+        X = allowed(X)
         outputs = oracle().run(X, np.asarray(seeds)).outputs
         costs = sign * outputs[scenario.objective or ""] + proximal.value(X)
         return np.column_stack([costs, *(outputs[c.output] - c.upper for c in limits)])
 
     def score(run, x):
-        x = proximal.project(x)
+        x = allowed(x[None])[0]
         if any(scenario.quality(x)[limit.output] > limit.upper for limit in limits):
             return math.inf
         return sign * float(scenario.mean(x))
@@ -87,9 +95,9 @@ def _task(name, group, scenario, budget):
 def tasks():
     for name in _SIMULATIONS + _WITH_GRADIENTS:
         scenario = simopt.scenario(name + ":values_only=true" * (name in _WITH_GRADIENTS))
-        yield _task(name, "scenarios", scenario, min(scenario.budget, _MOST_BUDGET))
+        yield task_of(name, "scenarios", scenario, min(scenario.budget, _MOST_BUDGET))
 
 
 def hard_tasks():
     for name, scenario in PROBLEMS.items():
-        yield _task(name, "hard", scenario, scenario.budget)
+        yield task_of(name, "hard", scenario, scenario.budget)
