@@ -3,11 +3,11 @@
 import copy
 import math
 from collections import Counter
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from simopt._core.arrays import Array, mean_of_known
+from simopt._core.arrays import Array, HostArray, mean_of_known
 from simopt._fusion.fused import fused
 from simopt._problem.account import Account
 from simopt._problem.costs import Goal
@@ -22,6 +22,17 @@ _GIVE_UP_AFTER = 100  # replications, when all of them have failed
 
 class Hopeless(BaseException):
     """So many replications have all failed that the search should end."""
+
+
+class Tried(NamedTuple):
+    """One request, on the host: `k` points, and their rows as `replications` gives them.
+
+    Points with the same number in `blocks`, ``(runs, k)``, shared their samples.
+    """
+
+    points: HostArray
+    blocks: HostArray
+    rows: HostArray
 
 
 class Evaluator:
@@ -107,6 +118,40 @@ class Evaluator:
         self._seen[:], rows = self._means(self._seen, points, values, self._excesses(outputs))
         return rows
 
+    def replications(self, points: Array, samples: Array) -> Array:
+        """As `means`, but before averaging: ``(runs, k, n, 1 + limits)``, with a cost that isn't
+        finite for a failure. An objective that is no plain mean gives its pseudo-values.
+        """
+        self._account.require(points.shape[1] * samples.shape[2])
+        rows = self._rows(self._sampler.sample_each(points, samples))
+        self.note(self.backend.xp.reshape(rows[..., 0], (rows.shape[0], -1)))
+        return rows
+
+    def tried(self, most: int) -> list[Tried]:
+        """The latest requests of this search, by any member, up to `most` points. The newest come
+        first. This waits for a device once.
+        """
+        sampler, xp, arrays = self._sampler, self.backend.xp, []
+        latest = sampler.recent.latest(self._account.spent_in_search) if sampler.recent else []
+        for points, samples, outputs in latest:
+            shape = (*points.shape[:2], samples.shape[1] // points.shape[1])
+            if most > 0 and (shape[2] > 1 or self.statistic.is_mean):
+                rows = self._rows(
+                    {n: xp.reshape(v, (*shape, *v.shape[2:])) for n, v in outputs.items()}
+                )
+                firsts = xp.reshape(samples, shape)[:, :most, 0]
+                blocks = xp.argmax(
+                    self.backend.cast(firsts[:, :, None] == firsts[:, None, :]), axis=2
+                )
+                arrays += [
+                    sampler.encoding.encode(points[:, :most, :]),
+                    self.backend.cast(blocks),
+                    rows[:, :most, ...],
+                ]
+                most -= shape[1]
+        fetched = [each.astype(float) for each in self.backend.fetch(arrays)] if arrays else []
+        return [Tried(*fetched[i : i + 3]) for i in range(0, len(fetched), 3)]
+
     def race(self, candidates: Array, samples: Array) -> tuple[Array, Array | None]:
         """Pseudo-values of `f + h`, ``(runs, k, n)``, for `k` points however far apart, on common
         samples; and with limits, each sample's excess over each, ``(runs, k, n, limits)``.
@@ -157,6 +202,11 @@ class Evaluator:
         if self.backend.is_host:
             self.give_up_if_hopeless()
         return self._sampler.sample(self.backend.cast(points), ids, places=places)
+
+    def _rows(self, outputs: Outputs) -> Array:
+        values = self._tracker.pseudo_values(self._goal.stacked(outputs))[..., None]
+        excesses = self._excesses(outputs)
+        return values if excesses is None else self.backend.xp.concat([values, excesses], axis=3)
 
     def _values(self, outputs: Outputs) -> Array:
         y, issued = self._goal.stacked(outputs), self._issued[Role.SEARCH]

@@ -4,7 +4,7 @@ import copy
 import math
 from typing import NamedTuple, Self
 
-from simopt._core.arrays import Array, HostArray
+from simopt._core.arrays import Array
 from simopt._problem.account import Account
 from simopt._problem.costs import Goal
 from simopt._problem.domain import Domain
@@ -16,18 +16,6 @@ from simopt._sampling.sampler import Sampler
 from simopt._streams.address import Role
 
 
-class Tried(NamedTuple):
-    """Points, `(runs, n, dim)`, and the rows that `Evaluator.means` gave for them.
-
-    Each had `replications` samples, the same for those with the same number in `blocks`.
-    """
-
-    points: Array
-    rows: Array
-    blocks: HostArray
-    replications: int
-
-
 class InitialPoints(NamedTuple):
     """Where to start, the best first: from a warm start, or from the solver that hands over.
 
@@ -36,7 +24,6 @@ class InitialPoints(NamedTuple):
 
     points: Array
     spacing: float
-    tried: Tried | None = None  # lately, by the solver that hands over
 
 
 class FullProblem(Problem):

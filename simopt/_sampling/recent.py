@@ -49,6 +49,11 @@ class Recent:
         while self._rows > self.room:
             self._rows -= self._requests.popleft()[0].samples.shape[1]
 
+    def latest(self, rows: int) -> list[Sampled]:
+        """The requests within the last `rows`, the newest first, as they were added."""
+        requests = [request for request, _ in reversed(self._requests)]
+        return requests[: np.sum(np.cumsum([each.samples.shape[1] for each in requests]) <= rows)]
+
     def fetch(self) -> Sampled | None:
         """All of them on the host, with the outputs that are numbers and that each request had."""
         if not self._rows:

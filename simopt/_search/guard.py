@@ -8,6 +8,7 @@ from simopt.solvers import SPSA, Auto, RandomSearch
 from simopt.solvers._cma.solver import CMAES
 from simopt.solvers._first_order.options import FirstOrder
 from simopt.solvers._gp.solver import GaussianProcess
+from simopt.solvers._kriging.solver import Kriging
 from simopt.solvers._normalized_steps import NormalizedSteps
 from simopt.solvers._probes.solver import Probes
 from simopt.solvers._race.solver import MOST_REPLICATIONS, Race
@@ -47,7 +48,7 @@ class Guarded:
 def with_default_guard(solver: Solver) -> Solver:
     """Guard a built-in solver, unless the user has set its steps. Any other is left as it is."""
     match solver:
-        case Auto() | GaussianProcess() | Race():
+        case Auto() | GaussianProcess() | Kriging() | Race():
             return Guarded(solver, keeps_start=True)
         case CMAES() | Probes() | NormalizedSteps() | RandomSearch(replications=None):
             return Guarded(solver)

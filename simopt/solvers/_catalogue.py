@@ -13,6 +13,7 @@ from simopt.solvers._first_order.rspg import RSPG
 from simopt.solvers._first_order.scgd import SCGD
 from simopt.solvers._first_order.variance_reduced import VarianceReduced
 from simopt.solvers._gp.solver import GaussianProcess
+from simopt.solvers._kriging.solver import Kriging
 from simopt.solvers._normalized_steps import NormalizedSteps
 from simopt.solvers._probes.solver import Probes
 from simopt.solvers._race.solver import Race
@@ -39,6 +40,7 @@ _fista = partial(ProximalGradient, momentum=True)
 SOLVERS = {
     "auto": Entry(Auto, "The default: values only, no tuning, every kind of parameter"),
     "gp": Entry(GaussianProcess, "Member of auto: a trust region on Gaussian processes"),
+    "kriging": Entry(Kriging, "Member of auto: a model of each output's mean, in wide rounds"),
     "cma-es": Entry(CMAES, "Member of auto: an evolution strategy, with restarts"),
     "probes": Entry(Probes, "Member of auto: a local search by mirrored probes"),
     "normalized-steps": Entry(NormalizedSteps, "Member of auto: small steps, for many parameters"),

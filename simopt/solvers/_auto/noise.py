@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simopt._core.arrays import Array, HostArray
+from simopt._core.arrays import Array, HostArray, to_host
 from simopt._problem.full import FullProblem
 from simopt._problem.objective_formulas import OfMeans
+from simopt.solvers._member import replications_a_point
 
 _SAMPLES, _BUDGET_A_SAMPLE = (4, 20), 250
 _DISTANCE = 0.01  # of each range
 _CANCELLED = 0.3  # the most of the noise's deviation that may be left in a difference
+_FIRST_PAIRS, _MOST_PAIRS, _BUDGET_A_PAIR, _REACH = 3, 64, 50, 0.8
+_BUDGET_A_TAIL_SAMPLE, _MOST_TAIL_SAMPLES, _SKEWED = 16, 500, 1.5
 
 
 class Noise(NamedTuple):
@@ -46,6 +49,37 @@ def measure_noise(problem: FullProblem, x: Array) -> Noise:
         values = problem.evaluator.inner_values(points, samples)[:, :, 0]
     rows = backend.fetch([values[:1, :]])[0].astype(float).reshape(count, size)
     return _judged(rows[np.isfinite(rows).all(axis=1)], 100 * backend.epsilon)
+
+
+def has_noise(problem: FullProblem) -> bool:
+    """Whether any output in use differs between two samples at one point.
+
+    The points are spread over the ranges, since a wait is often zero at a generous start. Most
+    simulators show noise at the first few.
+    """
+    xp, chart, least = problem.xp, problem.domain.chart, replications_a_point(problem, 60)
+    for count in (_FIRST_PAIRS, min(problem.budget // (_BUDGET_A_PAIR * least), _MOST_PAIRS)):
+        if not 0 < 2 * least * count <= problem.remaining:
+            break
+        shares = problem.rng.random(size=(count, chart.size))
+        points = chart.decode(chart.spread(chart.encode(problem.x0)[:, None, :], shares, _REACH))
+        samples = xp.reshape(problem.new_samples(2 * count * least), (problem.runs, count, -1))
+        rows = to_host(problem.evaluator.replications(problem.domain.feasible(points), samples))[0]
+        if np.any(np.isfinite(rows[:, 1:] + rows[:, :1]) & (rows[:, 1:] != rows[:, :1])):
+            return True
+    return False
+
+
+def is_skewed(problem: FullProblem, x: Array) -> bool:
+    """Whether the costs at `x` have a long tail, as they do if a rare day is very dear."""
+    count = min(problem.budget // _BUDGET_A_TAIL_SAMPLE, _MOST_TAIL_SAMPLES, problem.remaining)
+    samples = problem.new_samples(count)[:, None, :]
+    points = problem.domain.feasible(x)[:, None, :]
+    costs = to_host(problem.evaluator.replications(points, samples))[0, 0, :, 0].astype(float)
+    if len(np.unique(costs := costs[np.isfinite(costs)])) < 2:
+        return False
+    offsets = (costs - costs.mean()) / np.ptp(costs)
+    return bool(abs(np.mean(offsets**3)) > _SKEWED * offsets.std() ** 3)
 
 
 def _cluster(problem: FullProblem, x: Array, count: int) -> Array:

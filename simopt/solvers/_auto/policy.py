@@ -1,17 +1,19 @@
 """The default solver, which decides how to share the budget among other solvers."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from simopt._core.arrays import Array
+from simopt._core.arrays import Array, to_host
 from simopt._problem.account import BudgetSpent
 from simopt._problem.full import FullProblem
-from simopt.solvers._auto.noise import measure_noise
+from simopt.solvers._auto.noise import Noise, has_noise, is_skewed, measure_noise
 from simopt.solvers._auto.stage import Recommendation, Stage
 from simopt.solvers._cma.solver import CMAES
 from simopt.solvers._diagnostics import Diagnostics
 from simopt.solvers._gp.solver import MOST_COORDINATES, GaussianProcess
+from simopt.solvers._kriging import solver as kriging
+from simopt.solvers._kriging.solver import Kriging
 from simopt.solvers._member import Member
 from simopt.solvers._normalized_steps import NormalizedSteps
 from simopt.solvers._probes.solver import Probes
@@ -19,6 +21,7 @@ from simopt.solvers._race.solver import MOST_REPLICATIONS, Race
 
 _SMALL_BUDGET, _MODERATE_BUDGET, _MODERATE_BUDGET_LATTICE = 350, 5000, 50_000
 _FEW_COORDINATES, _MANY_COORDINATES = 12, 20
+_LEAST_KRIGED, _BLIND, _LOOKS = 120, 0.4, (0.1, 0.2, 0.3, 0.4)
 _MOST_MODELLED_RUNS = 64  # each has its own Gaussian processes, on the host
 _MOST_EXACT_POINTS = 700  # for `gp`, which pays for each point that has no noise
 # Shares of the budget: for `cma-es` at first, and where it goes on; for the race among a warm
@@ -70,6 +73,10 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
     """Run the members in turn, and yield the recommendation after each of their steps."""
     budget, start = problem.budget, problem.x0
     problem.account.require(1)
+    is_kriged = _needs_kriging(problem)
+    if is_kriged and budget <= _MODERATE_BUDGET:
+        yield from Stage(Kriging(survey=survey), problem, budget).run()
+        return
     if budget <= _SMALL_BUDGET and _suits_gp(problem):
         yield from Stage(GaussianProcess(survey=survey), problem, budget).run()
         return
@@ -84,19 +91,23 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
         start = among_initial.x
     kept = min(int(_last_race_share(problem) * budget), MOST_REPLICATIONS)
     points = None if problem.initial_points is None else [start]
-    stage = Stage(opener := CMAES(survey=survey), problem, problem.remaining - kept, points)
+    stage = Stage(CMAES(survey=survey), problem, problem.remaining - kept, points)
     yield from stage.run(_OPENING)
+    noise = Noise() if problem.limits or is_kriged else measure_noise(problem, stage.x)
+    if not is_kriged and not problem.limits and not noise.is_absent and _suits_kriging(problem):
+        is_kriged = yield from _until_noise_decides(problem, stage, noise)
+    if is_kriged:
+        yield from stage.run(1 - kriging.MOST_REPLICATIONS / budget)
+        yield from Stage(Kriging(survey=survey), problem, budget, [*stage.finalists(), start]).run()
+        return
 
-    successor, handover = _successor(problem, stage.x, survey)
+    successor, handover = _successor(problem, noise, survey)
     yield from stage.run(handover)
     rivals = [start] if successor is None else [start, stage.x]
     if isinstance(successor, GaussianProcess):
         if problem.limits:
-            kept, tried = 0, None  # its models of them know more than a race could learn
-        else:
-            tried = opener.tried(problem, stage.state)
-        points = [*stage.finalists()[:2], start]
-        stage = Stage(successor, problem, problem.remaining - kept, points, tried)
+            kept = 0  # its models of them know more than a race could learn
+        stage = Stage(successor, problem, problem.remaining - kept, [*stage.finalists()[:2], start])
     elif successor is not None:
         yield from (better := race([stage.x, start], _HANDOVER)).run(found_by=stage.member.name)
         stage = Stage(successor, problem, problem.remaining - kept, [better.x])
@@ -105,7 +116,35 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
         yield from race(stage.finalists() + rivals, 1.0).run(found_by=stage.member.name)
 
 
-def _successor(problem: FullProblem, x: Array, survey: bool) -> tuple[Member | None, float]:
+def _needs_kriging(problem: FullProblem) -> bool:
+    """Whether the problem is one for `kriging`, whatever the opening shows."""
+    chart, is_small = problem.domain.chart, problem.budget <= _SMALL_BUDGET
+    if not _suits_kriging(problem):
+        return False
+    if chart.is_choice.any() and not is_small:
+        return True
+    return bool(problem.limits or (is_small and chart.is_discrete.any())) and has_noise(problem)
+
+
+def _until_noise_decides(
+    problem: FullProblem, opening: Stage, noise: Noise
+) -> Generator[Recommendation, None, bool]:
+    """Let `cma-es` earn more budget while it can tell its points apart. Returns whether `kriging`
+    should go on from there, since it is the noise that stands between the search and the answer.
+    """
+    has_lattice = problem.domain.chart.is_discrete.any()
+    if not has_lattice and problem.evaluator.statistic.is_mean and is_skewed(problem, opening.x):
+        return True
+    if noise.is_smooth or (problem.budget > _MODERATE_BUDGET and not has_lattice):
+        return bool(has_lattice)
+    for share in _LOOKS:
+        yield from opening.run(share)
+        if to_host(opening.state.learned.gauge.noise_share)[0, 0] > _BLIND:
+            return True
+    return False
+
+
+def _successor(problem: FullProblem, noise: Noise, survey: bool) -> tuple[Member | None, float]:
     """Choose the member that continues from the answer `x` of `cma-es`.
 
     Returns that member, or None if `cma-es` goes on, and the share of its own budget that `cma-es`
@@ -120,7 +159,7 @@ def _successor(problem: FullProblem, x: Array, survey: bool) -> tuple[Member | N
         if chart.is_choice.any() or chart.is_discrete.all():
             return None, 1.0
         return Probes(), _LONG_OPENING if has_lattice else 0.0
-    noise, has_slopes = measure_noise(problem, x), not chart.is_choice.any()
+    has_slopes = not chart.is_choice.any()
     if has_slopes and (noise.is_smooth or problem.domain.proximal.term is not None):
         # A sample costs `probes` two values for each parameter, so it may see too few of them.
         is_crowded = chart.size >= _MANY_COORDINATES and budget < 8 * chart.size**2
@@ -133,6 +172,11 @@ def _successor(problem: FullProblem, x: Array, survey: bool) -> tuple[Member | N
     if has_slopes and not noise.is_absent:  # `cma-es` sees a risk poorly, in few samples a point
         return Probes(), _LONG_OPENING if problem.evaluator.statistic.is_mean else 0.0
     return None, 1.0
+
+
+def _suits_kriging(problem: FullProblem) -> bool:
+    is_affordable = problem.budget >= _LEAST_KRIGED and problem.runs <= _MOST_MODELLED_RUNS
+    return is_affordable and kriging.obstacle(problem) is None
 
 
 def _suits_gp(problem: FullProblem) -> bool:

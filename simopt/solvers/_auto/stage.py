@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from simopt._core.arrays import Array
 from simopt._problem.account import BudgetSpent
-from simopt._problem.full import FullProblem, InitialPoints, Tried
+from simopt._problem.full import FullProblem, InitialPoints
 from simopt.solvers._member import Member
 
 _SPACING = 0.05  # of each range
@@ -20,7 +20,7 @@ class Stage:
     """A member with `budget` of the replications that are left.
 
     It starts from `points`, the best first, if any are given, and looks as far around them as it
-    would around a warm start. With them may come what the member before it `tried`.
+    would around a warm start.
     """
 
     def __init__(
@@ -29,10 +29,9 @@ class Stage:
         problem: FullProblem,
         budget: int,
         points: list[Array] | None = None,
-        tried: Tried | None = None,
     ) -> None:
         spacing = _SPACING if problem.initial_points is None else problem.initial_points.spacing
-        given = InitialPoints(problem.xp.stack(points, axis=1), spacing, tried) if points else None
+        given = InitialPoints(problem.xp.stack(points, axis=1), spacing) if points else None
         self.member, self._problem = member, problem.part(budget, given)
         self.state = member.init(self._problem)
 

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
-
 from simopt._core.arrays import Array
 from simopt._fusion.fused import fused
-from simopt._problem.full import FullProblem, Tried
+from simopt._problem.full import FullProblem
 from simopt.solvers._cma import restarts
 from simopt.solvers._cma.distribution import Distribution, updated
 from simopt.solvers._cma.generation import (
@@ -32,7 +30,6 @@ _MUTATIONS = 0.1  # the least expected number of discrete parameters that a draw
 _SLACK = 1.5  # deviations by which the mean may pass a bound, so that it can rest on one
 _AVERAGE_FROM, _AVERAGE_DECAY = 0.2, 0.4  # a share of noise; and the smaller, the later it weighs
 _RESTART_REACH, _LEAST_GENERATIONS = 0.7, 15
-_REMEMBERED = 80  # points
 _LADDER = (0.5, 2.0)  # deviations towards the inside of the limits
 
 
@@ -68,7 +65,6 @@ class _State(NamedTuple):
     learned: _Learned
     number: int
     layout: Layout
-    latest: tuple[Generation, ...] = ()
 
     @property
     def x(self) -> Array:
@@ -113,8 +109,7 @@ class CMAES:
             shares = problem.rng.random(size=problem.domain.chart.size)
             is_early = restarts.is_early(problem)
             learned = _restarted_if_over(problem, learned, layout.population, shares, is_early)
-        latest = (generation, *state.latest)[: _REMEMBERED // layout.population]
-        return _State(learned, state.number + 1, layout, latest)
+        return _State(learned, state.number + 1, layout)
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
         """Under limits, points further inside; the luckiest point, the mean, and the other of
@@ -135,19 +130,6 @@ class CMAES:
         is_earlier = learned.earlier.cost < search.descent.level
         other = xp.where(is_earlier, beside_average(0.0), learned.earlier.x)
         return [*ladder, learned.luckiest.x, chart.decode(search.anchor), other]
-
-    def tried(self, problem: FullProblem, state: _State) -> Tried | None:
-        """The latest generations, the newest first."""
-        xp, layout, latest = problem.xp, state.layout, state.latest
-        if not latest:
-            return None
-        points = problem.domain.feasible(xp.concat([each.points for each in latest], axis=1))
-        rows = xp.reshape(
-            xp.concat([each.rows for each in latest], axis=1), (*points.shape[:2], -1)
-        )
-        return Tried(
-            points, rows, np.arange(points.shape[1]) // layout.group_size, layout.replications
-        )
 
 
 @fused

@@ -48,14 +48,14 @@ class Observations:
             self.points[places[np.lexsort((rows[:, 0], misses, np.isinf(rows[:, 0])))[0]]]
         )
 
-    def failures(self, places: HostArray) -> HostArray:
-        """Also of values so far above the rest that they can only mark a forbidden place."""
-        costs = self.rows[places, 0]
-        known = np.sort(costs[np.isfinite(costs)])
-        lower, upper = known[2:-1], known[3:]
-        spreads = np.maximum(lower - known[:1], known[-1:] - upper)
-        is_wall = (upper - lower > _WALL * spreads) & (lower > known[:1])
-        return np.asarray((costs > lower[is_wall].min(initial=np.inf)) | np.isinf(costs))
+
+def is_forbidden(costs: HostArray) -> HostArray:
+    """Which costs are infinite, or so far above the rest that they can only mark a place as bad."""
+    known = np.sort(costs[np.isfinite(costs)])
+    lower, upper = known[2:-1], known[3:]
+    spreads = np.maximum(lower - known[:1], known[-1:] - upper)
+    is_wall = (upper - lower > _WALL * spreads) & (lower > known[:1])
+    return np.asarray((costs > lower[is_wall].min(initial=np.inf)) | np.isinf(costs))
 
 
 def _counts_events(means: HostArray, count: int) -> bool:

@@ -28,7 +28,7 @@ class Region:
         points = self.start + reach * (shares - 0.5)
         if not is_local:
             points = self._chart.spread(self.start, shares, reach)
-        return self._allowed(points, self._chart.interior(self.start, _INTERIOR))
+        return self.allowed(points, self._chart.interior(self.start, _INTERIOR))
 
     def move(self, centre: HostArray, metric: HostArray, fitted: HostArray) -> None:
         """Move to `centre`, with a radius that holds half of `fitted` and twice the move."""
@@ -52,7 +52,7 @@ class Region:
         """Points on the way there from the centre, also beyond the region."""
         shares = np.geomspace(0.01, 1, _CANDIDATES // 10, endpoint=False)[:, None]
         way = self.centre + shares * (point - self.centre)
-        return self._allowed(way, self._bounds, fallback=self.centre)
+        return self.allowed(way, self._bounds, fallback=self.centre)
 
     def best(
         self, worth: Callable[[HostArray], HostArray], points: HostArray, rounds: int
@@ -86,9 +86,9 @@ class Region:
             draws = rng.random(shape) - 0.5
             jumps = np.copysign(1.1 * self._steps, draws) * (np.abs(draws) < 0.25 / shape[1])
             inside = np.where(np.abs(offsets) < 1.5 * self._steps, offsets, inside) + jumps
-        return self._allowed(self.centre + inside, self._bounds, fallback=self.centre)
+        return self.allowed(self.centre + inside, self._bounds, fallback=self.centre)
 
-    def _allowed(
+    def allowed(
         self,
         points: HostArray,
         bounds: tuple[HostArray, HostArray],

@@ -7,7 +7,8 @@ import numpy as np
 
 from simopt._core.arrays import Array, HostArray, to_host
 from simopt._core.threads import on_one_thread
-from simopt._problem.full import FullProblem, Tried
+from simopt._problem.evaluator import Tried
+from simopt._problem.full import FullProblem
 from simopt.solvers._member import replications_a_point
 
 if TYPE_CHECKING:  # it loads SciPy
@@ -16,6 +17,7 @@ if TYPE_CHECKING:  # it loads SciPy
 MOST_COORDINATES = 100
 _LEAST_POINTS, _MOST_DESIGNED = 30, 40
 _SINGLES, _MOST_POINTS = 80, 160  # under noise: with the fewest replications each, and in all
+_TAKEN = 80  # of the points that other members tried
 _LATE_POINTS = 10  # that share what is left, if noise shows only after all of those
 _FITS = (85, 110)  # in a search with noise, and in one without
 _SHARING = (5, 2)  # points on the same samples: without limits, and with them
@@ -68,8 +70,8 @@ class GaussianProcess:
             Search(problem, own[: max(2, points // 4)], designed, self.survey, seed)
             for own, seed in zip(initial, seeds, strict=True)
         ]
-        if given is not None and given.tried is not None:
-            _take_over(problem, searches, given.tried, initial.shape[1])
+        if given is not None and not problem.limits and (tried := problem.evaluator.tried(_TAKEN)):
+            _take_over(problem, searches, tried, initial.shape[1])
         return _State(problem.x0, searches, _Block(0, problem.new_samples(0), 0), 0)
 
     def step(self, problem: FullProblem, state: _State) -> _State:
@@ -118,14 +120,19 @@ class GaussianProcess:
         return [problem.backend.reals(problem.domain.chart.decode(centres))]
 
 
-def _take_over(problem: FullProblem, searches: list["Search"], tried: Tried, initial: int) -> None:
+def _take_over(
+    problem: FullProblem, searches: list["Search"], tried: list[Tried], initial: int
+) -> None:
     """Replace each design by another solver's latest points, but keep the `initial` ones."""
-    points = problem.domain.chart.encode(to_host(tried.points).astype(float))
-    rows = to_host(tried.rows).astype(float)
     with on_one_thread():
-        for search, own_points, own_rows in zip(searches, points, rows, strict=True):
-            for point, row, block in zip(own_points, own_rows, tried.blocks, strict=True):
-                search.seen.add(point, row, -1 - block, tried.replications)
+        for run, search in enumerate(searches):
+            for number, (points, blocks, rows) in enumerate(tried):
+                for point, block, own in zip(
+                    problem.domain.chart.encode(points[run]), blocks[run], rows[run], strict=True
+                ):
+                    worked = own[np.isfinite(own[:, 0])]
+                    row = worked.mean(axis=0) if 2 * len(worked) >= len(own) else np.full(1, np.inf)
+                    search.seen.add(point, row, -1 - block - number * _TAKEN, len(own))
             search.waiting = search.waiting[:initial]
             search.fit()
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt.solvers._gp.likelihood import Data, Likelihood, Settings
-from simopt.solvers._gp.observations import Observations
+from simopt.solvers._gp.observations import Observations, is_forbidden
 from simopt.solvers._gp.process import Process
 
 _MOST_FITTED = 150
@@ -47,7 +47,7 @@ class Surrogate:
             most = min(most, _EXACT_POINTS_A_COORDINATE * (len(origin) + 1))
         distances = np.linalg.norm((seen.points[places] - origin) @ self.metric.T, axis=1)
         places = places[np.argsort(distances, kind="stable")]
-        has_failed = seen.failures(places)
+        has_failed = is_forbidden(seen.rows[places, 0])
         near, marks = places[:most], has_failed[:most] - 0.5
         self.failing = self._process(-1, near, marks) if marks.max() > 0 else None
         self.worked = worked = places[~has_failed][:most]

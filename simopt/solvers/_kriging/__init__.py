@@ -1,0 +1,1 @@
+"""Stochastic kriging: a model of each output's mean, which chooses wide rounds of replications."""

@@ -1,0 +1,151 @@
+"""The solver `kriging`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from simopt._core.arrays import Array, HostArray, to_host
+from simopt._core.threads import on_one_thread
+from simopt._problem.full import FullProblem
+from simopt.solvers._member import replications_a_point
+from simopt.solvers._step_width import WIDEST_STEP
+
+if TYPE_CHECKING:  # it loads SciPy
+    from simopt.solvers._kriging.search import Search
+
+MOST_COORDINATES = 16
+_ROUNDS, _LEAST_ROUNDS, _SLOTS = 32, 20, (6, 14)
+_GROWTH = 1.5  # the power of its number by which a round grows
+MOST_REPLICATIONS = 12 * WIDEST_STEP  # that so many rounds can spend
+_TAKEN = 80  # of the points that other members tried
+_PROBING_SHARE, _MOST_PROBED = (0.025, 0.15), 16  # of what is left, as planned and at most; samples
+
+
+class _State(NamedTuple):
+    x: Array
+    searches: list["Search"]
+    slots: int
+    rounds: int = 0  # that are done
+    probings: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kriging:
+    """A model of each output's mean (Ankenman, Nelson and Staum, 2010), from which the objective
+    and the limits follow (Astudillo and Frazier, 2019).
+
+    In each of a few dozen rounds, it holds its answer against the neighbours on the lattice and
+    the other values of each choice, with their real parameters tuned again, as Industrial Strength
+    COMPASS does (Xu, Nelson and Hong, 2010). It then runs the points that best settle which is
+    better. The models are fitted on the host, for each run in turn.
+
+    Args:
+        survey: Whether to look over the whole range of each parameter, or only near the start.
+
+    >>> import simopt
+    >>> f = lambda n, rng: {"wait": rng.exponential(12 / n)}
+    >>> goal = {"objective": "n", "constraints": simopt.Constraint("wait", upper=2.7)}
+    >>> simopt.minimize(f, bounds={"n": simopt.Int(1, 9)}, solver="kriging", seed=0, **goal).params
+    {'n': 5}
+    """
+
+    survey: bool = True
+
+    name: ClassVar[str] = "kriging"
+    takes_constraints: ClassVar[bool] = True
+
+    def init(self, problem: FullProblem) -> _State:
+        from simopt.solvers._kriging.search import Search
+
+        if (refusal := obstacle(problem)) is not None:
+            raise ValueError(f"kriging takes {refusal}: use the solver auto")
+        given, domain = problem.initial_points, problem.domain
+        affordable = problem.budget // _least_replications(problem)
+        slots = np.clip(min(domain.chart.size + 5, affordable // _LEAST_ROUNDS), *_SLOTS).item()
+        initial = problem.x0[:, None, :] if given is None else given.points
+        initial = domain.chart.encode(to_host(domain.feasible(initial)).astype(float))
+        seeds = to_host(problem.rng.integers(2**62)).tolist()
+        searches = [
+            Search(problem, own, self.survey, seed)
+            for own, seed in zip(initial, seeds, strict=True)
+        ]
+        for tried in problem.evaluator.tried(_TAKEN):
+            with on_one_thread():
+                for run, search in enumerate(searches):
+                    search.take_over(tried, run)
+        return _State(problem.x0, searches, slots)
+
+    def step(self, problem: FullProblem, state: _State) -> _State:
+        searches = state.searches
+        if state.rounds == _ROUNDS:
+            return state
+        # Settings may only seem idle at the start, so each branch's best is probed again.
+        if state.rounds == state.probings * _ROUNDS // 2 and _probed(problem, searches):
+            return state._replace(probings=state.probings + 1)
+        count, is_last = _replications(problem, state.slots, state.rounds)
+        with on_one_thread():
+            asked = [search.ask(state.slots, count) for search in searches]
+        points, blocks = map(np.array, zip(*asked, strict=True))
+        rows = _run(problem, points, blocks, count)
+        with on_one_thread():
+            for run, search in enumerate(searches):
+                search.tell(points[run], blocks[run], rows[run], is_last)
+        best = problem.domain.chart.decode(np.array([search.best for search in searches]))
+        return state._replace(x=problem.backend.reals(best), rounds=state.rounds + 1)
+
+    def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
+        return []
+
+
+def obstacle(problem: FullProblem) -> str | None:
+    """Why it can't take this problem, if so."""
+    if (size := problem.domain.chart.size) > MOST_COORDINATES:
+        return f"up to {MOST_COORDINATES} parameters and values of choices, not {size:,}"
+    if not problem.domain.proximal.is_plain:
+        return "no regularizer"
+    return None if problem.evaluator.leeways.all() else "no equality constraint"
+
+
+def _least_replications(problem: FullProblem) -> int:
+    """In a slot. Two show its noise."""
+    return max(2, replications_a_point(problem, 60))
+
+
+def _replications(problem: FullProblem, slots: int, done: int) -> tuple[int, bool]:
+    """For each slot of the next round, and whether that is the last."""
+    least, each = _least_replications(problem), problem.remaining // slots
+    problem.account.require(least * slots)
+    least = min(max(least, (problem.batch_size or 0) // slots), each)
+    rounds = min(_ROUNDS - done, each // least)
+    weights = np.arange(done + 3, done + 3 + rounds) ** _GROWTH
+    planned = least + round((each - least * rounds) * weights[0] / weights.sum())
+    return min(planned, max(least, WIDEST_STEP // slots)), rounds == 1
+
+
+def _probed(problem: FullProblem, searches: list["Search"]) -> bool:
+    """Find the settings that each value of a choice ignores, if there is budget for that."""
+    needed = searches[0].idle.probes_needed * replications_a_point(problem, 60)
+    if not 0 < needed <= _PROBING_SHARE[1] * problem.remaining:
+        return False
+    copies = int(np.clip(_PROBING_SHARE[0] * problem.remaining / needed, 1, _MOST_PROBED))
+    with on_one_thread():
+        points = np.array([search.probes() for search in searches])
+    blocks = np.zeros(points.shape[:2], int)
+    rows = _run(problem, points, blocks, copies * needed // points.shape[1])
+    for run, search in enumerate(searches):
+        search.idle.learn(points[run], rows[run])
+    return True
+
+
+def _run(problem: FullProblem, points: HostArray, blocks: HostArray, count: int) -> HostArray:
+    """Run each point on the `count` new samples of its block, and wait for the outputs."""
+    xp, backend = problem.xp, problem.backend
+    firsts = backend.indices(blocks * count)[:, :, None]
+    columns = xp.reshape(firsts + backend.arange(0, count), (problem.runs, -1))
+    samples = xp.take_along_axis(
+        problem.new_samples((int(blocks.max()) + 1) * count), columns, axis=1
+    )
+    asked = backend.reals(problem.domain.chart.decode(points))
+    rows = problem.evaluator.replications(asked, xp.reshape(samples, (*blocks.shape, count)))
+    return np.asarray(to_host(rows), float)
