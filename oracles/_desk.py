@@ -1,7 +1,7 @@
 """A desk with a queue and several servers, as a part of SimPy models, and its exact means."""
 
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ class Desk:
 
 def arrivals(
     env: simpy.Environment, rate: float, hours: float, admit: Callable[[Any], None], given: Any
-) -> Iterator[simpy.Event]:
+) -> Generator[simpy.Event, None]:
     """A Poisson process, which calls ``admit(given)`` for each arrival until closing time."""
     while True:
         yield env.timeout(random.expovariate(rate))

@@ -39,7 +39,7 @@ def shift_roster(seed: int = 0, form: str = "compiled") -> Scenario:
 
 def staff_and_pace(seed: int = 0, form: str = "compiled") -> Scenario:
     rng = generator(seed)
-    loads, wages, prices = rng.uniform([[4], [1], [1.5]], [[9], [2], [3]], (3, 2)).tolist()
+    loads, wages, prices = rng.uniform([[4.0], [1.0], [1.5]], [[9], [2], [3]], (3, 2)).tolist()
     return enumerated(
         models.staff_and_pace(loads, wages, prices, long_wait=0.25),
         form,

@@ -52,7 +52,8 @@ class Recent:
     def latest(self, rows: int) -> list[Sampled]:
         """The requests within the last `rows`, the newest first, as they were added."""
         requests = [request for request, _ in reversed(self._requests)]
-        return requests[: np.sum(np.cumsum([each.samples.shape[1] for each in requests]) <= rows)]
+        totals = np.cumsum([each.samples.shape[1] for each in requests])
+        return requests[: np.count_nonzero(totals <= rows)]
 
     def fetch(self) -> Sampled | None:
         """All of them on the host, with the outputs that are numbers and that each request had."""

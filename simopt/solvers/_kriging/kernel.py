@@ -53,18 +53,18 @@ class Frame:
 
 
 def keys_of(points: HostArray) -> HostArray:
-    """A number for each point, which tells it from others since no two weights are in proportion."""
+    """A number that tells each point from others, since no two weights are in proportion."""
     return np.asarray(np.sum(points * np.exp(np.sqrt(np.arange(points.shape[1])) / np.pi), axis=1))
 
 
 def branching(chart: Chart) -> HostArray:
     """The values of choices, if they are few enough for each to have a process of its own."""
-    return chart.is_choice & (chart.is_choice.sum() <= _MOST_BRANCHES)
+    return np.asarray(chart.is_choice & (chart.is_choice.sum() <= _MOST_BRANCHES))
 
 
 class Kernel:
-    """The sum of a function of each coordinate, a quadratic, a joint function, one for each value of
-    a choice, and a constant for each setting of the discrete parameters.
+    """The sum of a function of each coordinate, a quadratic, a joint function, one for each value
+    of a choice, and a constant for each setting of the discrete parameters.
 
     The hyperparameters are logarithms. A value of a choice has its own lengths, so it can ignore
     the settings of other values.

@@ -110,7 +110,8 @@ class MeanModel:
             return np.zeros((len(belief.means),) * 2)
         heights = np.maximum(self._link.heights(belief.means), 0)
         deviations = self._noise.deviations(heights) * self._link.slopes(heights)
-        return np.outer(deviations, deviations) * self._noise.correlations(belief.at.points)
+        correlations = self._noise.correlations(belief.at.points)
+        return np.asarray(np.outer(deviations, deviations) * correlations)
 
     def _tune(self, evaluations: int) -> None:
         """Tune the hyperparameters, and take one step of Newton's method for the fitted means."""

@@ -82,7 +82,8 @@ class Noise:
         mates /= np.maximum(mates.sum(axis=2, keepdims=True), 1)
 
         def scales(powers: HostArray) -> HostArray:
-            return mates @ (self._variances[:, :, None] * np.exp(-logs[:, :, None] * powers))
+            shares = self._variances[:, :, None] * np.exp(-logs[:, :, None] * powers)
+            return np.asarray(mates @ shares)
 
         stakes = weights * scales(np.array([former]))[:, :, 0]
         stakes *= stakes.sum() / np.sum(stakes**2 / np.maximum(weights, 1))
@@ -98,7 +99,7 @@ class Noise:
         tally, freedoms = self._tally, self._tally.overlaps - 1
         is_pair = np.triu(freedoms > 0, 1)
         if not is_pair.any():
-            return np.eye(len(self._shapes))[0]
+            return np.eye(1, len(self._shapes)).ravel()
         squares = self._variances / self._deviations**2
         cross = tally.products / np.maximum(freedoms, 1) / _outer(self._deviations)
         halves = np.maximum((squares[:, :, None] + squares[:, None, :]) / 2 - cross, 0)[is_pair]

@@ -58,10 +58,10 @@ class Tally(NamedTuple):
     def then(self, later: "Tally") -> "Tally":
         slots = max(self.places.shape[1], later.places.shape[1])
         return Tally(
-            *map(np.concatenate, zip(self._padded(slots), later._padded(slots), strict=True))
+            *map(np.concatenate, zip(self.padded(slots), later.padded(slots), strict=True))
         )
 
-    def _padded(self, slots: int) -> "Tally":
+    def padded(self, slots: int) -> "Tally":
         more = slots - self.places.shape[1]
         return (
             Tally(*(np.pad(a, [(0, 0)] + [(0, more)] * (a.ndim - 1)) for a in self))
@@ -122,8 +122,8 @@ class Rounds:
         """`rows` is `(k, n, 1 + limits)`. Slots with the same block shared their samples."""
         places, failed = np.array(list(map(self._place, points))), ~np.isfinite(rows).all(axis=2)
         if not (self.tallies and self.tallies[0].counts.any()):
-            sizes = np.median(np.abs(rows[~failed]), axis=0) if not failed.all() else rows[0, 0] > 0
-            self.units = np.append(np.ldexp(1.0, np.frexp(1.0 * sizes)[1] - 1), 1.0)
+            sizes = np.ones(rows.shape[2]) if failed.all() else np.median(np.abs(rows[~failed]), 0)
+            self.units = np.append(np.ldexp(1.0, np.frexp(sizes)[1] - 1), 1.0)
         values = np.moveaxis(rows / self.units[:-1], 2, 0).clip(-_HUGE, _HUGE)
         outputs = [*np.where(failed, np.nan, values), failed - 0.5]
         for first in range(0, len(points), _MOST_SLOTS):
