@@ -18,6 +18,7 @@ from simopt._cli.problem import (
 )
 from simopt._cli.results import Destination, result_options
 from simopt._core.arrays import to_host
+from simopt._results.alternatives import rows_of
 from simopt._space.params import records_of
 
 _STARTED = time.monotonic()
@@ -60,5 +61,6 @@ def tune(maximize: bool, objective: str | None, risk: str | None, **options: Any
         result = problem.solve(**given)
     result = dataclasses.replace(result, _space=result._space.as_declared)
     params = records_of(result._space, to_host(result.x)[None])[0] if result.params else None
-    destination.send(result, {"params": params} | public_fields(result))
+    rows = rows_of(result._space, result._alternatives, 0, result.history.x, in_json=True)
+    destination.send(result, {"params": params} | public_fields(result) | {"alternatives": rows})
     return 130 if result.reason == "interrupted" else int(not result.success)

@@ -10,6 +10,7 @@ import numpy as np
 from simopt._core.arrays import Array, HostArray, to_host
 from simopt._core.formatting import estimate_text, point_text
 from simopt._problem.objectives import Constraint
+from simopt._results.alternatives import Alternative, rows_of
 from simopt._results.history import History
 from simopt._results.origin import Origin
 from simopt._space.batches import Batches
@@ -173,11 +174,24 @@ class Result:
     # interval.
     _compared: dict[str, Any] = field(default_factory=dict)
     _origin: Origin = field(default_factory=Origin)
+    _alternatives: tuple[Alternative, ...] = ()
 
     @property
     def params(self) -> dict[str, Any] | None:
         """The answer by name, with integers as int; None if the parameters have no names."""
         return _named(self._space, self.x)
+
+    @property
+    def alternatives(self) -> list[Any]:
+        """The settings that the answer was last held against, on fresh common samples.
+
+        Each is a dict like a row of the table of `select`, with its `difference` from the answer.
+        """
+        paths = self.history.x if self.x.ndim > 1 else self.history.x[None]
+        tables = [
+            rows_of(self._space, self._alternatives, run, path) for run, path in enumerate(paths)
+        ]
+        return tables if self.x.ndim > 1 else tables[0]
 
     def plot(self, file: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the search: to `file`, or else as a pyplot figure for ``plt.show()``."""

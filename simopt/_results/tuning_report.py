@@ -9,6 +9,7 @@ import numpy as np
 from simopt._core import html
 from simopt._core.arrays import to_host
 from simopt._core.formatting import estimate_cell, estimate_text, point_text, value_text
+from simopt._results.alternatives import VERDICTS
 from simopt._results.report import limits_sentences, outcome, rules_sentence, wanted
 from simopt._space.kinds import labels_of
 from simopt._space.params import records_of
@@ -30,6 +31,7 @@ def tuning_sections(result: Result) -> list[str]:
         ]
         parts += [html.heading("The settings"), _settings(result), *rules_sentence(result._origin)]
         parts += [html.heading("What they give"), *_outputs(result), *_limits(result)]
+        parts += _alternatives(result)
     spent = np.ravel(result.nfev)[0] + np.ravel(result.njev)[0]
     each = " a run" if result.x.ndim > 1 else ""
     lead = f"The search and the last check took {spent:,} replications{each}."
@@ -148,6 +150,33 @@ def _limits(result: Result) -> list[str]:
     ]
     header = ["limit on the average", "verdict", "at the answer"]
     return [html.heading("The limits"), html.table(header, rows)] if rows else []
+
+
+def _alternatives(result: Result) -> list[str]:
+    """The start alone needs no table, since it stands beside the answer in the others."""
+    table, title = result.alternatives, result._origin.aim(result.outputs)[0]
+    if len(table) < 2:
+        return []
+    limited = list(dict.fromkeys(check.output for check in result.constraints))
+    rows = [
+        [
+            row["name"],
+            VERDICTS[row["verdict"]],
+            estimate_cell(row["difference"], row["difference_ci"], row["objective"]),
+            *(estimate_cell(row["outputs"][n], row["intervals"][n]) for n in limited),
+            f"{row['replications']:,}",
+        ]
+        for row in table
+    ]
+    header = ["setting", "verdict", f"{title}, less the answer's", *limited, "replications"]
+    return [
+        html.heading("What else was considered"),
+        html.paragraph(
+            "After the search, the answer and these settings met the same new random events. Each "
+            "is named by the counts and choices in which it differs from the answer."
+        ),
+        html.table(header, rows),
+    ]
 
 
 def _many_runs(result: Result) -> list[str]:

@@ -21,6 +21,7 @@ from simopt._search.closing import held_against_start
 from simopt._search.guard import Guarded, with_default_guard
 from simopt._search.leg import SearchLeg
 from simopt._search.trace import Trace
+from simopt.solvers._auto.closing import Field
 from simopt.solvers._diagnostics import Diagnostics, diagnostics_of
 
 _CHECK_EVERY = 40  # steps between waits for a device
@@ -37,6 +38,7 @@ class Search:
         path, penalties: Their points and then `x`, in the user's units; the regularizer at each.
         is_cut: Whether time ended it before its plan.
         constants: A pilot's, for each run.
+        field: For the closing check, if there is to be one.
     """
 
     x: Array
@@ -51,6 +53,7 @@ class Search:
     is_cut: bool
     found_by: str | None
     constants: dict[str, HostArray]
+    field: Field | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,11 +116,13 @@ def _search(task: SearchTask, problem: FullProblem, leg: SearchLeg, trace: Trace
     reason = _once_the_card_is_done(sampler.backend, reason)
     lost, is_cut = sampler.out_of_range(x), reason is Reason.TIME_LIMIT
     answer = xp.where(lost[:, None], start, problem.domain.feasible(x))
+    field = None
     if reason in (Reason.BUDGET, Reason.FINISHED):
         if not leg.race and problem.remaining < problem.account.reserve:
             reason = Reason.BUDGET  # too little is left for a step, so the estimate gets it
         try:
             answer = held_against_start(problem, leg, start, answer, diagnostics)
+            field = diagnostics.field and diagnostics.field(answer)
         except KeyboardInterrupt:
             reason = Reason.INTERRUPTED
         except (OutOfTime, BudgetSpent):
@@ -144,6 +149,7 @@ def _search(task: SearchTask, problem: FullProblem, leg: SearchLeg, trace: Trace
         is_cut,
         diagnostics.found_by,
         {name: v[:, 0] for name, v in zip(diagnostics.constants, constants, strict=True)},
+        field,
     )
 
 

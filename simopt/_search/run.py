@@ -17,6 +17,7 @@ from simopt._sampling.recent import Recent
 from simopt._search.budget import BudgetSplit, too_small
 from simopt._search.evidence import Evidence
 from simopt._search.final.estimate import Earlier, FinalEstimate, estimate_answer
+from simopt._search.final.rivals import held_against_rivals
 from simopt._search.final.verdict import make_result
 from simopt._search.leg import SearchLeg
 from simopt._search.loop import Search, SearchTask, run_search
@@ -176,6 +177,7 @@ class Run:
             warn_if_narrow(sampler, sampler.count - leg.spent, search.steps, self.budget)
         if leg.hurried and search.reason in _SETTLED:
             search = dataclasses.replace(search, reason=Reason.TIME_LIMIT)
+        search, rivals = held_against_rivals(sampler, self.goal, search)
         earlier, split = self._earlier_samples(leg, search), self._split
         if search.reason is Reason.TIME_LIMIT or (
             search.reason is Reason.CALLBACK and leg.resizes_after_callback
@@ -192,7 +194,7 @@ class Run:
         self.final = estimate_answer(
             sampler, self.goal, search, split, left, earlier, leg.checks_repeat
         )
-        result = make_result(sampler, self.goal, search, self.final)
+        result = make_result(sampler, self.goal, search, self.final, rivals)
         if journal is not None and not journal.sealed and not self.final.interrupted:
             ending = {"ending": search.reason, "budget": self.budget}
             journal.save_result(ending | {"result": to_stored(result)})

@@ -1,6 +1,6 @@
 """What a built-in solver's state says about the search, besides its recommendation."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from simopt._core.arrays import Array
@@ -14,11 +14,13 @@ class Diagnostics(NamedTuple):
         constants: The options that a pilot set, each `(runs, 1)` or a number.
         has_descended: Whether the gradient mapping of a whole finite sum is no larger than at the
             start, `(runs, 1)`. That outweighs a check on some of its terms.
+        field: Gives the rivals that the closing check should hold an answer against, if any.
     """
 
     found_by: str | None = None
     constants: Mapping[str, Array | float] = {}
     has_descended: Array | bool = False
+    field: Callable[[Array], Any] | None = None
 
 
 def diagnostics_of(state: Any) -> Diagnostics:

@@ -19,13 +19,13 @@ from simopt._decide.study import Study, checked_budget, conduct, sign_of
 from simopt._execution.options import Workers
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import Constraint, Objective
+from simopt._results.alternatives import VERDICTS
 from simopt._simulators.dispatch import Simulator
 from simopt._space.params import params_at, records_of
 from simopt._statistics.intervals import CAUTION, Estimates
 from simopt._streams.address import Role
 
 _CLEAR = "The choice is clear, barring events too rare to show in {:,} replications."
-_ORDER = ["best", "contender", "worse", "infeasible", "failed"]
 
 
 def select(
@@ -131,7 +131,7 @@ def _anchored(ranking: Ranking, name: str | None) -> Estimates:
 
 def _rank(row: dict[str, Any], sign: float) -> tuple[int, float]:
     gap = row["objective"] if np.isnan(row["difference"]) else row["difference"]
-    return _ORDER.index(row["verdict"]), np.nan_to_num(sign * gap, nan=np.inf)
+    return list(VERDICTS).index(row["verdict"]), np.nan_to_num(sign * gap, nan=np.inf)
 
 
 def _sentences(ranking: Ranking, names: list[Any]) -> Iterator[str]:

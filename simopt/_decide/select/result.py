@@ -5,17 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from simopt._core.formatting import estimate_cell, listed, point_text
 from simopt._decide.decision import Cells, Decision
+from simopt._results.alternatives import VERDICTS
 
 if TYPE_CHECKING:
     from simopt._core.figures import Panel
-
-_IN_WORDS = {
-    "best": "best",
-    "contender": "may be best",
-    "worse": "clearly worse",
-    "infeasible": "breaks a limit",
-    "failed": "fails to run",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,7 +57,7 @@ class Selection(Decision):
         rows = [
             [
                 str(row["name"]),
-                _IN_WORDS[row["verdict"]],
+                VERDICTS[row["verdict"]],
                 estimate_cell(row["objective"], row["ci"]),
                 estimate_cell(row["difference"], row["difference_ci"], row["objective"])
                 if row["verdict"] != "best" and self.best is not None
@@ -103,4 +96,4 @@ class Selection(Decision):
     def _panels(self) -> list["Panel"]:
         from simopt._decide.select.pictures import selection_panels
 
-        return selection_panels(self.table, self._aim[0], _IN_WORDS)
+        return selection_panels(self.table, self._aim[0], VERDICTS)

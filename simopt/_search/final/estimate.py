@@ -14,10 +14,11 @@ from simopt._results.result import Reason
 from simopt._sampling.sampler import Sampler
 from simopt._search.budget import MOST_KEPT, BudgetSplit
 from simopt._search.evidence import Block
+from simopt._search.final.point import gain_on
 from simopt._search.final.repeat_check import RepeatCheck
 from simopt._search.final.summary import Summary, finite_or_nan
 from simopt._search.loop import Search
-from simopt._statistics.intervals import RISK, Estimates, of_difference, unseen_reach
+from simopt._statistics.intervals import Estimates
 from simopt._statistics.moments import Moments
 from simopt._streams.address import Role, term_ids
 
@@ -134,22 +135,13 @@ def estimate_answer(
     return FinalEstimate(
         answer,
         start,
-        _improvement(gains, answer, start),
+        gain_on(start, answer, gains),
         interrupted,
         out_of_time=is_cut and (exact or answer.tried < 2),
         repeats=check.passed,
         is_repeat_blind=check.is_blind,
         identical=answer.is_constant & (start.is_constant | (start.count < 2)) & ~varies,
     )
-
-
-def _improvement(gains: Moments, answer: Summary, start: Summary) -> Estimates:
-    """A point that is dearer on most days may be ready for a rare event, which the pairs lack."""
-    found = of_difference(gains)
-    if answer.is_exact:
-        return found.exact()
-    sizes = answer.event_sizes[::-1] + start.event_sizes
-    return found.widened(*unseen_reach(sizes, gains.count, RISK / 2))
 
 
 def _sizes(

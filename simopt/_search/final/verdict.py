@@ -4,18 +4,23 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from simopt._core.arrays import HostArray
+from simopt._core.formatting import listed
 from simopt._problem.costs import Goal
+from simopt._results.alternatives import Alternative, name_of
 from simopt._results.history import History
-from simopt._results.result import ConstraintResult, Reason, Result
+from simopt._results.result import Reason, Result
 from simopt._sampling.sampler import Sampler
+from simopt._search.final.bounds import about_bounds, on_bounds
 from simopt._search.final.estimate import FinalEstimate
-from simopt._search.final.summary import Summary
+from simopt._search.final.point import Point
+from simopt._search.final.rivals import alternative
 from simopt._search.loop import Search
+from simopt._space.space import Space
 from simopt._statistics.intervals import CAUTION, Estimates
 
 _SENTENCES = {
@@ -28,64 +33,41 @@ _SENTENCES = {
     Reason.DIVERGED: "The search diverged, so this is the start; try bounds, or a smaller step.",
     Reason.INFEASIBLE: "The answer breaks a constraint; try a feasible start, or a larger budget.",
 }
+_MOST_NAMED = 3
 _UNUSABLE = (Reason.INTERRUPTED, Reason.FAILED, Reason.DIVERGED, Reason.INFEASIBLE)
 
 
-class _Point(NamedTuple):
-    """What the final samples say of the answer or of the start, in each run."""
-
-    objective: Estimates
-    outputs: dict[str, Estimates]
-    checks: list[ConstraintResult]
-
-    @classmethod
-    def of(cls, summary: Summary, goal: Goal, penalty: HostArray) -> "_Point":
-        checks = [summary.check(constraint) for constraint in goal.constraints]
-        return cls(summary.objective(penalty), summary.outputs(), checks)
-
-    @property
-    def is_broken(self) -> HostArray:
-        return self._has("broken")
-
-    @property
-    def is_safe(self) -> HostArray:
-        return ~self._has("broken") & ~self._has("undecided")
-
-    def _has(self, verdict: str) -> HostArray:
-        found = np.zeros(len(self.objective.mean), bool)
-        for check in self.checks:
-            found |= check.verdict == verdict
-        return found
-
-    def output(self, name: str) -> Estimates:
-        return self.outputs.get(name) or Estimates.unknown(len(self.objective.mean))
-
-    def unless(self, flags: HostArray, other: "_Point") -> "_Point":
-        """This point, but the `other` in the flagged runs."""
-        pairs = zip(self.checks, other.checks, strict=True)
-        return _Point(
-            self.objective.unless(flags, other.objective),
-            {name: own.unless(flags, other.output(name)) for name, own in self.outputs.items()},
-            [own._unless(flags, others) for own, others in pairs],
-        )
-
-
-def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstimate) -> Result:
+def make_result(
+    sampler: Sampler, goal: Goal, search: Search, final: FinalEstimate, rivals: list[Alternative]
+) -> Result:
     """With an axis of runs. Where a feasible start is surely better, that is the answer."""
     runs, failures = range(sampler.runs), sampler.failures.in_all()
-    found = _Point.of(final.answer, goal, search.penalties[:, -1])
-    start = _Point.of(final.start, goal, search.penalties[:, 0])
+    found = Point.of(final.answer, goal, search.penalties[:, -1])
+    start = Point.of(final.start, goal, search.penalties[:, 0])
     has_moved = np.any(search.path[:, -1] != search.path[:, 0], axis=1)
     is_worse = (final.improvement.high < 0) | found.is_broken
-    keeps_start = is_worse & has_moved & start.is_safe & _works(final.start, start)
-    keeps_start &= _works(final.answer, found)
+    keeps_start = is_worse & has_moved & start.is_safe & start.works & found.works
     answer = found.unless(keeps_start, start)
     gain = final.improvement.unless(keeps_start, Estimates.zeros(sampler.runs))
-    reasons = _reasons(search, final, ~_works(final.answer, found), answer.is_broken)
+    reasons = _reasons(search, final, ~found.works, answer.is_broken)
     success = np.array([reason not in _UNUSABLE and not final.out_of_time for reason in reasons])
     needs_caution = answer.objective.needs_caution
     verdicts = [check.verdict for check in answer.checks]
     start_is_broken, found_is_broken = start.is_broken, found.is_broken
+    history, space = _history(sampler, goal, search, start, answer, keeps_start), sampler.job.space
+    starts, answers = history.x[:, 0], history.x[:, -1]
+    rivals = [
+        replace(each, verdict=np.where(keeps_start | _is_at(space, each, starts), "", each.verdict))
+        for each in rivals
+    ]
+    other = alternative(
+        goal,
+        np.where(keeps_start[:, None], search.path[:, -1], search.path[:, 0]),
+        start.unless(keeps_start, found),
+        final.improvement.unless(keeps_start, final.improvement.signed(-1.0)),
+        has_moved & (final.start.tried > 0),
+    )
+    is_on_bound = on_bounds(sampler.encoding, answers, starts)
 
     def sentences(run: int) -> Iterator[str]:
         yield _SENTENCES[reasons[run]]
@@ -98,6 +80,12 @@ def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstima
             yield f"The search ended at a point that {fault}, so this is the start."
         elif success[run]:
             yield from _against_start(gain.low[run], gain.high[run], start_is_broken[run])
+            close = [each.x[run] for each in rivals if each.verdict[run] == "contender"]
+            if names := [name_of(space, x, starts[run], answers[run]) for x in close]:
+                others = listed(names, _MOST_NAMED, ", or from ")
+                yield f"The closing check can't tell the answer from {others}."
+        if success[run]:
+            yield from about_bounds(space, is_on_bound[run])
         if final.identical[run]:
             yield "No replication differed, so the interval may be too narrow if events are rare."
         elif needs_caution[run]:
@@ -125,11 +113,12 @@ def make_result(sampler: Sampler, goal: Goal, search: Search, final: FinalEstima
         outputs={name: each.mean for name, each in answer.outputs.items()},
         constraints=tuple(answer.checks),
         seed=sampler.streams.seed,
-        history=_history(sampler, goal, search, start, answer, keeps_start),
-        _space=sampler.job.space,
+        history=history,
+        _space=space,
         found_by=search.found_by,
         constants=search.constants,
         _compared=_compared(start, answer),
+        _alternatives=(*rivals, other),
     )
 
 
@@ -153,12 +142,6 @@ def as_returned(result: Result, notes: list[str], keep_runs_axis: bool) -> Resul
 def _only(values: HostArray) -> Any:
     value = values.tolist()[0]
     return tuple(value) if isinstance(value, list) else value
-
-
-def _works(summary: Summary, point: _Point) -> HostArray:
-    """Whether at least half the replications did, and gave an estimate."""
-    has_worked = (summary.count > 0) & (2 * summary.count >= summary.tried)
-    return np.asarray(has_worked & np.isfinite(point.objective.mean))
 
 
 def _reasons(
@@ -186,6 +169,10 @@ def _against_start(low: float, high: float, start_is_broken: bool) -> Iterator[s
         yield "The answer is not clearly better than the start."
 
 
+def _is_at(space: Space, rival: Alternative, points: HostArray) -> HostArray:
+    return np.asarray(np.all(space.clip(rival.x) == points, axis=1))
+
+
 def about_failures(sampler: Sampler, failures: int) -> Iterator[str]:
     if failures:
         yield f"{failures:,} of {sampler.count:,} replications failed and were left out."
@@ -193,7 +180,7 @@ def about_failures(sampler: Sampler, failures: int) -> Iterator[str]:
         yield f"First, {sampler.failures.first}"
 
 
-def _compared(start: _Point, answer: _Point) -> dict[str, HostArray]:
+def _compared(start: Point, answer: Point) -> dict[str, HostArray]:
     pairs = {name: (start.output(name), own) for name, own in answer.outputs.items()}
     pairs[""] = (start.objective, answer.objective)
     return {
@@ -206,8 +193,8 @@ def _history(
     sampler: Sampler,
     goal: Goal,
     search: Search,
-    start: _Point,
-    answer: _Point,
+    start: Point,
+    answer: Point,
     keeps_start: HostArray,
 ) -> History:
     seen = goal.sign * (search.seen[:, 1:] + search.penalties[:, 1:-1])

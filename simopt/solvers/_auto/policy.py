@@ -2,11 +2,13 @@
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 from simopt._core.arrays import Array, to_host
 from simopt._problem.account import BudgetSpent
 from simopt._problem.full import FullProblem
+from simopt.solvers._auto.closing import Field, closing_budget, field_of
 from simopt.solvers._auto.noise import Noise, has_noise, is_skewed, measure_noise
 from simopt.solvers._auto.stage import Recommendation, Stage
 from simopt.solvers._cma.solver import CMAES
@@ -53,7 +55,7 @@ class Auto:
     >>> f = lambda n, rng: (n - rng.normal(7, 1)) ** 2
     >>> r = simopt.minimize(f, bounds={"n": simopt.Int(0, 50)}, budget=200, seed=0)
     >>> r.params, r.found_by
-    ({'n': 7}, 'gp')
+    ({'n': 7}, 'kriging')
     """
 
     survey: bool = True
@@ -61,12 +63,21 @@ class Auto:
     takes_constraints: ClassVar[bool] = True
 
     def init(self, problem: FullProblem) -> _State:
-        return _State(problem.x0, Diagnostics(), _course(problem, self.survey))
+        searched = problem.part(problem.budget - closing_budget(problem))
+        return _State(problem.x0, Diagnostics(), _course(searched, self.survey))
 
     def step(self, problem: FullProblem, state: _State) -> _State:
         if (latest := next(state.course, None)) is None:
             raise BudgetSpent(problem.budget + 1)  # the final estimate gets any that are left
-        return _State(latest.x, Diagnostics(found_by=latest.found_by), state.course)
+        diagnostics = Diagnostics(latest.found_by, field=partial(_field, problem, latest.stage))
+        return _State(latest.x, diagnostics, state.course)
+
+
+def _field(problem: FullProblem, last: Stage, answer: Array) -> Field | None:
+    budget = closing_budget(problem)
+    if not 0 < budget <= problem.remaining:
+        return None
+    return field_of(problem, answer, last.finalists(), budget)
 
 
 def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:

@@ -14,6 +14,7 @@ _SPACING = 0.05  # of each range
 class Recommendation(NamedTuple):
     x: Array
     found_by: str
+    stage: "Stage"
 
 
 class Stage:
@@ -53,4 +54,4 @@ class Stage:
                     raise
             if left == problem.remaining:
                 return
-            yield Recommendation(self.x, found_by or self.member.name)
+            yield Recommendation(self.x, found_by or self.member.name, self)

@@ -115,7 +115,8 @@ class Rounds:
     """
 
     def __init__(self, size: int) -> None:
-        self.points, self.units = np.zeros((0, size)), np.zeros(0)
+        self.points = np.zeros((0, size))
+        self.units: HostArray = np.zeros(0)
         self.tallies: list[Tally] = []
 
     def add(self, points: HostArray, blocks: HostArray, rows: HostArray) -> None:
@@ -125,7 +126,7 @@ class Rounds:
             sizes = np.ones(rows.shape[2]) if failed.all() else np.median(np.abs(rows[~failed]), 0)
             self.units = np.append(np.ldexp(1.0, np.frexp(sizes)[1] - 1), 1.0)
         values = np.moveaxis(rows / self.units[:-1], 2, 0).clip(-_HUGE, _HUGE)
-        outputs = [*np.where(failed, np.nan, values), failed - 0.5]
+        outputs = np.vstack([np.where(failed, np.nan, values), failed[None] - 0.5])
         for first in range(0, len(points), _MOST_SLOTS):
             part = slice(first, first + _MOST_SLOTS)
             new = [Tally.of(places[part], blocks[part], each[part]) for each in outputs]

@@ -8,7 +8,7 @@ from simopt._problem.full import FullProblem
 from simopt.solvers._kriging.beliefs import Beliefs
 from simopt.solvers._kriging.candidates import Candidates
 from simopt.solvers._kriging.design import most_informative, questions
-from simopt.solvers._kriging.kernel import keys_of
+from simopt.solvers._kriging.kernel import Located, keys_of
 from simopt.solvers._kriging.rounds import Rounds
 
 _DESIGNED = (3, 2)  # rounds: from nothing, and after other members
@@ -28,6 +28,7 @@ class Search:
         self._candidates = Candidates(problem.domain, initial[0], survey, seed)
         self._is_handed_over = problem.initial_points is not None
         self._waiting, self._asked = initial, 0
+        self._has_reals = not self._chart.is_discrete.all()
         self.idle = self._candidates.idle
 
     def take_over(self, tried: Tried, run: int) -> None:
@@ -68,6 +69,22 @@ class Search:
         elif len(self._beliefs.seen):
             self.best = self._beliefs.seen[0]
 
+    def runners_up(self, count: int) -> HostArray:
+        """The most hopeful of the best's neighbours, with their real parameters tuned.
+
+        The best's own setting is among them, and the best fills the places that are left.
+        """
+        beliefs, points = self._beliefs, self.best[None]
+        if beliefs.models:
+            near, hopeful = self._candidates.neighbours(self.best), self._rivals()[0]
+            is_near = np.isin(beliefs.frame.locate(hopeful).keys, beliefs.frame.locate(near).keys)
+            points = np.vstack([points, hopeful[is_near], near])
+            points = points[_firsts(beliefs.frame.locate(points).keys)[: 1 + count]]
+        for number in range(_LAST_REFINEMENTS * (len(points) > 1 and self._has_reals)):
+            at = self._refined(points, number)[0]
+            points = at.points[_firsts(at.keys)]
+        return np.vstack([points, np.tile(self.best, (count, 1))])[: 1 + count]
+
     def _first_design(self, count: int) -> HostArray:
         """The initial points and a spread over the ranges; half of it near a start that is good."""
         candidates = self._candidates
@@ -80,12 +97,16 @@ class Search:
         """Take the best setting of the discrete parameters, each with its real ones tuned."""
         beliefs = self._beliefs
         at, self._is_sure = beliefs.ranked(_distinct(np.vstack([self.best, beliefs.seen])))
-        for number in range(0 if self._chart.is_discrete.all() else refinements):
+        for number in range(refinements * self._has_reals):
             parents = at.points[_firsts(at.keys, 2)[: 8 if number < 3 else 3]]
-            decades = (-2.5 - number / 4, -0.8 - number / 4)
-            children = self._candidates.retuned(parents, _DRAWS, beliefs.frame.spans, decades)
-            at, self._is_sure = beliefs.ranked(np.vstack([parents, children]))
+            at, self._is_sure = self._refined(parents, number)
         self.best, self._leaders = at.points[0], at.points[_firsts(at.keys)[:4]]
+
+    def _refined(self, parents: HostArray, number: int) -> tuple[Located, bool]:
+        """Rank them among draws of their real parameters, the closer the higher the `number`."""
+        beliefs, decades = self._beliefs, (-2.5 - number / 4, -0.8 - number / 4)
+        children = self._candidates.retuned(parents, _DRAWS, beliefs.frame.spans, decades)
+        return beliefs.ranked(np.vstack([parents, children]))
 
     def _branch_leaders(self) -> HostArray:
         """The best point seen with each value of a choice."""

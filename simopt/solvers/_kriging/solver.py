@@ -18,6 +18,7 @@ MOST_COORDINATES = 16
 _ROUNDS, _LEAST_ROUNDS, _SLOTS = 32, 20, (6, 14)
 _GROWTH = 1.5  # the power of its number by which a round grows
 MOST_REPLICATIONS = 12 * WIDEST_STEP  # that so many rounds can spend
+_RUNNERS_UP = 6
 _TAKEN = 80  # of the points that other members tried
 _PROBING_SHARE, _MOST_PROBED = (0.025, 0.15), 16  # of what is left, as planned and at most; samples
 
@@ -95,7 +96,9 @@ class Kriging:
         return state._replace(x=problem.backend.reals(best), rounds=state.rounds + 1)
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
-        return []
+        with on_one_thread():
+            points = np.array([search.runners_up(_RUNNERS_UP) for search in state.searches])
+        return list(map(problem.backend.reals, problem.domain.chart.decode(points).swapaxes(0, 1)))
 
 
 def obstacle(problem: FullProblem) -> str | None:

@@ -11,7 +11,7 @@ from simopt.solvers._race.elimination import winner
 from simopt.solvers._race.neighbours import moves, neighbours, shortlist
 
 MOST_REPLICATIONS = 2**15  # in one race
-_MOST_ELEMENTS = 2**20
+_MOST_ELEMENTS, _MOST_MET = 2**20, 7
 _MOST_RACES = (8, 3)  # without limits, and with them
 _LIMITS_COST = 6  # times the replications: a level needs far more than a difference does
 # Standard errors by which the favourite must be beaten. One that comes from a search over real
@@ -24,6 +24,7 @@ class _State(NamedTuple):
     rivals: Array  # (runs, k, dim), the favourite first
     races: int  # still to run
     evidence: float
+    met: tuple[Array, ...] = ()  # the leaders of the last race's heat
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +70,8 @@ class Race:
             near = neighbours(problem, points[:, :1, :], most, state.races)
             points = shortlist(problem, points, near, budget)
         x = winner(problem, points, problem.remaining - end, state.evidence)
-        return _State(x, problem.domain.feasible(x)[:, None, :], state.races - 1, _EVIDENCE)
+        met = tuple(points[:, place, :] for place in range(min(points.shape[1], _MOST_MET)))
+        return _State(x, problem.domain.feasible(x)[:, None, :], state.races - 1, _EVIDENCE, met)
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
-        return []
+        return list(state.met)

@@ -1,0 +1,84 @@
+"""The settings that an answer was held against."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simopt._core.arrays import HostArray
+from simopt._core.formatting import listed, point_text
+from simopt._space.params import cells_of, params_at, records_of
+from simopt._space.space import Space
+
+VERDICTS = {
+    "best": "best",
+    "contender": "may be best",
+    "worse": "clearly worse",
+    "infeasible": "breaks a limit",
+    "failed": "fails to run",
+}
+_MOST_NAMED = 4  # parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    """One for each run, but for those whose `verdict` is empty.
+
+    `objective`, `difference` and each output are `(runs, 3)`: a mean, and the ends of its interval.
+    """
+
+    x: HostArray
+    verdict: HostArray
+    objective: HostArray
+    difference: HostArray
+    outputs: dict[str, HostArray]
+    constraints: tuple[Any, ...]
+    replications: HostArray
+    failures: HostArray
+
+
+def rows_of(
+    space: Space,
+    alternatives: Sequence[Alternative],
+    run: int,
+    path: HostArray,
+    in_json: bool = False,
+) -> list[dict[str, Any]]:
+    """As in the table of `select`, with those that may be best first. The run's `path` goes from
+    its start to its answer.
+    """
+    shown = [each for each in alternatives if each.verdict[run]]
+    shown.sort(key=lambda each: list(VERDICTS).index(each.verdict[run]))
+    return [
+        {
+            "name": name_of(space, each.x[run], path[0], path[-1]),
+            "verdict": str(each.verdict[run]),
+            "params": records_of(space, each.x)[run] if in_json else params_at(space, each.x[run]),
+            "objective": each.objective[run, 0].item(),
+            "ci": tuple(each.objective[run, 1:].tolist()),
+            "difference": each.difference[run, 0].item(),
+            "difference_ci": tuple(each.difference[run, 1:].tolist()),
+            "outputs": {name: v[run, 0].item() for name, v in each.outputs.items()},
+            "intervals": {name: tuple(v[run, 1:].tolist()) for name, v in each.outputs.items()},
+            "constraints": tuple(check._at(run) for check in each.constraints),  # noqa: SLF001
+            "replications": each.replications[run].item(),
+            "failures": each.failures[run].item(),
+        }
+        for each in shown
+    ]
+
+
+def name_of(space: Space, x: HostArray, start: HostArray, answer: HostArray) -> str:
+    """The discrete parameters in which it differs from the answer, as in ``nurses=4``."""
+    x, start, answer = space.clip(np.stack([x, start, answer]))
+    if np.array_equal(x, start):
+        return "the start"
+    columns = np.flatnonzero((x != answer) & (space.step > 0)).tolist()
+    if np.array_equal(answer, start) and not columns:
+        return "the end of the search"
+    record = records_of(space, x[None])[0]
+    named = record if space.names else {"x": record}
+    values = [value for name, own in named.items() for _, value in cells_of(name, own)]
+    changes = [f"{space.column_name(c)}={point_text(values[c])}" for c in columns]
+    return listed(changes, _MOST_NAMED, " with ")
