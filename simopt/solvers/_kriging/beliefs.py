@@ -62,7 +62,7 @@ class Beliefs:
         for output, (tally, kept) in enumerate(outputs):
             at, own = self.frame.locate(points[kept]), tally.at(kept, len(points))
             if (formula := Formula.of(own, at, self._rounding)) is None:
-                self._processes[output].fit(own, at, kept)
+                self._processes[output].fit(own, self.frame, at, kept)
             self.models.append(formula or self._processes[output])
             if output and (own.is_exact or own.lowest.min() == 0):
                 self._settled[output] = _verdicts(own, points[kept])

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 from simopt._core.arrays import HostArray
 from simopt._problem.chart import Chart
-from simopt.solvers._kriging.kernel import Kernel, Located
+from simopt.solvers._kriging.kernel import Frame, Kernel, Located
 from simopt.solvers._kriging.noise import Noise
 from simopt.solvers._kriging.rounds import Tally
 
@@ -17,6 +17,7 @@ _FIRST_EVALUATIONS, _EVALUATIONS = 25, 4  # of the likelihood
 _KNEE_VARIANCE, _LEAST_KNEE, _LEAST_KNEE_AT_A_LIMIT = 6.0, -6.0, -1.5
 _MOST_CHANGE, _MOST_SURPRISE = 2.5, 3.5  # of a hyperparameter: in one fit; in prior deviations
 _LEAST_SIGNAL = 0.3  # in standard errors
+_LUCK = 2.0  # standard errors
 _JITTER = 1e-9
 
 
@@ -69,12 +70,14 @@ class MeanModel:
         self._prior_deviations = np.sqrt(covariance.diagonal())
         self._prior_precision = np.linalg.inv(covariance)
         self._size, self._is_limit, self._power = chart.size, is_limit, 1.0
+        self._noise: Noise | None = None
         self._fitted: dict[int, float] = {}  # the mean at each point's place, from the last fit
 
-    def fit(self, tally: Tally, at: Located, places: HostArray) -> None:
+    def fit(self, tally: Tally, frame: Frame, at: Located, places: HostArray) -> None:
         """Fit the points `at`, going on from the last fit. `places` tell which points they are."""
-        self._at, self._floor = at, tally.lowest.min()
         plain = tally.by_point(len(places))
+        expected = self._expected(tally, at.points, plain)
+        self._frame, self._at, self._floor = frame, at, tally.lowest.min()
         self._data = self._heights = plain - self._floor
         self._typical = np.median(self._data[self._data > 0]) if self._data.any() else 1.0
         self._least_knee = _LEAST_KNEE
@@ -82,7 +85,7 @@ class MeanModel:
             self._typical, self._least_knee = -self._floor, _LEAST_KNEE_AT_A_LIMIT
         self._noise, self._errors = None, np.zeros((len(places),) * 2)
         if not tally.is_exact:
-            means = np.array(list(map(self._fitted.get, places.tolist(), plain)))
+            means = np.array(list(map(self._fitted.get, places.tolist(), expected)))
             self._heights = np.maximum(means - self._floor, 0)
             self._noise = Noise(tally, at.points, self._heights, self._typical, self._power)
             self._power = self._noise.power
@@ -112,6 +115,18 @@ class MeanModel:
         deviations = self._noise.deviations(heights) * self._link.slopes(heights)
         correlations = self._noise.correlations(belief.at.points)
         return np.asarray(np.outer(deviations, deviations) * correlations)
+
+    def _expected(self, tally: Tally, points: HostArray, plain: HostArray) -> HostArray:
+        """The plain means, but a low one is raised towards the last fit, as far as luck explains.
+
+        A point that missed a rare costly day would otherwise seem both cheap and free of noise.
+        """
+        if self._noise is None:
+            return plain
+        heights = np.maximum(self._link.heights(self.predict(self._frame.locate(points)).means), 0)
+        counts = np.bincount(tally.places.ravel(), tally.counts.ravel(), len(points))
+        luck = _LUCK * self._noise.deviations(heights) / np.sqrt(counts)
+        return np.asarray(np.clip(heights + self._floor, plain, plain + luck))
 
     def _tune(self, evaluations: int) -> None:
         """Tune the hyperparameters, and take one step of Newton's method for the fitted means."""

@@ -121,7 +121,8 @@ class Rounds:
 
     def add(self, points: HostArray, blocks: HostArray, rows: HostArray) -> None:
         """`rows` is `(k, n, 1 + limits)`. Slots with the same block shared their samples."""
-        places, failed = np.array(list(map(self._place, points))), ~np.isfinite(rows).all(axis=2)
+        places = np.array(list(map(self._place, points)))
+        failed = np.asarray(~np.isfinite(rows).all(axis=2))
         if not (self.tallies and self.tallies[0].counts.any()):
             sizes = np.ones(rows.shape[2]) if failed.all() else np.median(np.abs(rows[~failed]), 0)
             self.units = np.append(np.ldexp(1.0, np.frexp(sizes)[1] - 1), 1.0)
