@@ -69,6 +69,11 @@ class Evaluator:
         return self._sampler.failures.possible
 
     @property
+    def patience(self) -> int:
+        """How many replications may all fail before the search ends."""
+        return min(_GIVE_UP_AFTER, self._account.budget // 3)
+
+    @property
     def samples_searched(self) -> int:
         """About how many different samples the search has seen."""
         if self.terms is None:
@@ -178,12 +183,15 @@ class Evaluator:
         self._seen[:] = self._nothing_seen
         return total / self.backend.xp.where(count > 0, count, math.nan)
 
-    def give_up_if_hopeless(self) -> None:
-        """Wait for the device, and end the search if so far every replication has failed."""
+    def has_only_failed(self) -> bool:
+        """Wait for the device, and say whether so far every replication has failed."""
         failures, spent = self._sampler.failures, self._account.spent_in_search
         failures.check()
-        is_enough = spent >= min(_GIVE_UP_AFTER, self._account.budget // 3)
-        if failures.first is not None and is_enough and np.all(failures.on_host() == spent):
+        return failures.first is not None and bool(np.all(failures.on_host() == spent))
+
+    def give_up_if_hopeless(self) -> None:
+        """End the search if so many have."""
+        if self.has_only_failed() and self._account.spent_in_search >= self.patience:
             raise Hopeless
 
     def _outputs(

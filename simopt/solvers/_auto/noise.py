@@ -13,7 +13,7 @@ _SAMPLES, _BUDGET_A_SAMPLE = (4, 20), 250
 _DISTANCE = 0.01  # of each range
 _CANCELLED = 0.3  # the most of the noise's deviation that may be left in a difference
 _FIRST_PAIRS, _MOST_PAIRS, _BUDGET_A_PAIR, _REACH = 3, 64, 50, 0.8
-_BUDGET_A_TAIL_SAMPLE, _MOST_TAIL_SAMPLES, _SKEWED = 16, 500, 1.5
+_BUDGET_A_TAIL_SAMPLE, _MOST_TAIL_SAMPLES, _SKEWED = 24, 250, 1.5
 
 
 class Noise(NamedTuple):
@@ -23,21 +23,32 @@ class Noise(NamedTuple):
         is_absent: The simulator has none, or the same at every point.
         is_smooth: Some is left, but little: each sample is a smooth function.
         hides_slope: The samples' slopes differ by more than their mean is steep.
+        is_skewed: The costs have a long tail, as they do if a rare day is very dear.
     """
 
     is_absent: bool = False
     is_smooth: bool = False
     hides_slope: bool = True
+    is_skewed: bool = False
 
 
-def measure_noise(problem: FullProblem, x: Array) -> Noise:
+def measure_noise(problem: FullProblem, x: Array, minds_tail: bool) -> Noise:
     """Spend a few replications beside `x`, to see how much noise common samples cancel.
 
-    Runs move in step, so the first speaks for all. This waits for a device once.
+    One who `minds_tail` pays for enough to see a rare day, unless there is no noise anywhere. Runs
+    move in step, so the first speaks for all. This waits for a device a few times.
     """
-    xp, backend = problem.xp, problem.backend
     count = int(np.clip(problem.budget // _BUDGET_A_SAMPLE, *_SAMPLES))
-    points = _cluster(problem, x, count // 4)
+    noise = _seen(problem, _cluster(problem, x, count // 4), count)
+    if not minds_tail or (noise.is_absent and not has_noise(problem)):
+        return noise._replace(is_skewed=False)
+    count = min(problem.budget // _BUDGET_A_TAIL_SAMPLE, _MOST_TAIL_SAMPLES)
+    longer = _seen(problem, _cluster(problem, x, 1), count)
+    return longer if noise.is_absent else noise._replace(is_skewed=longer.is_skewed)
+
+
+def _seen(problem: FullProblem, points: Array, count: int) -> Noise:
+    xp, backend = problem.xp, problem.backend
     size = points.shape[1]
     if 2 * size * count > problem.remaining:
         return Noise()
@@ -70,18 +81,6 @@ def has_noise(problem: FullProblem) -> bool:
     return False
 
 
-def is_skewed(problem: FullProblem, x: Array) -> bool:
-    """Whether the costs at `x` have a long tail, as they do if a rare day is very dear."""
-    count = min(problem.budget // _BUDGET_A_TAIL_SAMPLE, _MOST_TAIL_SAMPLES, problem.remaining)
-    samples = problem.new_samples(count)[:, None, :]
-    points = problem.domain.feasible(x)[:, None, :]
-    costs = to_host(problem.evaluator.replications(points, samples))[0, 0, :, 0].astype(float)
-    if len(np.unique(costs := costs[np.isfinite(costs)])) < 2:
-        return False
-    offsets = (costs - costs.mean()) / np.ptp(costs)
-    return bool(abs(np.mean(offsets**3)) > _SKEWED * offsets.std() ** 3)
-
-
 def _cluster(problem: FullProblem, x: Array, count: int) -> Array:
     """`x`, and points that differ a little in each real parameter, or else in each integer."""
     xp, backend, chart = problem.xp, problem.backend, problem.domain.chart
@@ -102,6 +101,7 @@ def _judged(rows: HostArray, rounding: float) -> Noise:
     changes = rows[:, 1:] - rows[:, :1]
     whole, left = np.sqrt(2 * rows.var(axis=0).mean()), np.sqrt(changes.var(axis=0).mean())
     slope = np.sqrt(np.mean(changes.mean(axis=0) ** 2))
-    return Noise(
-        bool(left < rounding), bool(rounding <= left <= _CANCELLED * whole), bool(left > slope)
-    )
+    offsets = rows - rows.mean(axis=0)
+    is_skewed = left >= rounding and abs(np.mean(offsets**3)) > _SKEWED * offsets.std() ** 3
+    is_smooth = rounding <= left <= _CANCELLED * whole
+    return Noise(*map(bool, (left < rounding, is_smooth, left > slope, is_skewed)))

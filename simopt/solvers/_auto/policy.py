@@ -1,25 +1,28 @@
 """The default solver, which decides how to share the budget among other solvers."""
 
+import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import ClassVar, NamedTuple
 
 from simopt._core.arrays import Array, to_host
 from simopt._problem.account import BudgetSpent
 from simopt._problem.full import FullProblem
 from simopt.solvers._auto.closing import Field, closing_budget, field_of
-from simopt.solvers._auto.noise import Noise, has_noise, is_skewed, measure_noise
+from simopt.solvers._auto.noise import Noise, has_noise, measure_noise
 from simopt.solvers._auto.stage import Recommendation, Stage
 from simopt.solvers._cma.solver import CMAES
 from simopt.solvers._diagnostics import Diagnostics
 from simopt.solvers._gp.solver import MOST_COORDINATES, GaussianProcess
 from simopt.solvers._kriging import solver as kriging
 from simopt.solvers._kriging.solver import Kriging
-from simopt.solvers._member import Member
+from simopt.solvers._member import Member, replications_a_point
 from simopt.solvers._normalized_steps import NormalizedSteps
 from simopt.solvers._probes.solver import Probes
-from simopt.solvers._race.solver import MOST_REPLICATIONS, Race
+from simopt.solvers._race.solver import MOST_REPLICATIONS, Race, hypercube
+from simopt.solvers._race.standing import take
 
 _SMALL_BUDGET, _MODERATE_BUDGET, _MODERATE_BUDGET_LATTICE = 350, 5000, 50_000
 _FEW_COORDINATES, _MANY_COORDINATES = 12, 20
@@ -82,31 +85,38 @@ def _field(problem: FullProblem, last: Stage, answer: Array) -> Field | None:
 
 def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
     """Run the members in turn, and yield the recommendation after each of their steps."""
-    budget, start = problem.budget, problem.x0
+    budget, start, chart = problem.budget, problem.x0, problem.domain.chart
     problem.account.require(1)
-    is_kriged = _needs_kriging(problem)
+    is_small, may_krige = budget <= _SMALL_BUDGET, _suits_kriging(problem)
+    has_lattice = bool(chart.is_discrete.any())
+    is_asked = (problem.limits and (may_krige or has_lattice)) or (
+        is_small and may_krige and has_lattice
+    )
+    is_exact = bool(is_asked) and not has_noise(problem)
+    has_choice = chart.is_choice.any() and not is_small
+    is_kriged = may_krige and (has_choice or (is_asked and not is_exact))
     if is_kriged and budget <= _MODERATE_BUDGET:
         yield from Stage(Kriging(survey=survey), problem, budget).run()
         return
-    if budget <= _SMALL_BUDGET and _suits_gp(problem):
+    if is_small and _suits_gp(problem):
         yield from Stage(GaussianProcess(survey=survey), problem, budget).run()
         return
 
-    def race(points: list[Array] | None, share: float) -> Stage:
-        return Stage(
-            Race(survey=False), problem, min(int(share * budget), MOST_REPLICATIONS), points
-        )
+    def race(points: list[Array] | None, share: float, is_exact: bool = False) -> Stage:
+        member = Race(survey=False, is_exact=is_exact)
+        return Stage(member, problem, min(int(share * budget), MOST_REPLICATIONS), points)
 
     if problem.initial_points is not None:
         yield from (among_initial := race(None, _WARM_START)).run()
         start = among_initial.x
     kept = min(int(_last_race_share(problem) * budget), MOST_REPLICATIONS)
-    points = None if problem.initial_points is None else [start]
-    stage = Stage(CMAES(survey=survey), problem, problem.remaining - kept, points)
-    yield from stage.run(_OPENING)
-    noise = Noise() if problem.limits or is_kriged else measure_noise(problem, stage.x)
-    if not is_kriged and not problem.limits and not noise.is_absent and _suits_kriging(problem):
-        is_kriged = yield from _until_noise_decides(problem, stage, noise)
+    stage = yield from _opening(problem, survey, start, kept)
+    noise = Noise()
+    if not problem.limits and not is_kriged:
+        minds_tail = may_krige and not has_lattice and problem.evaluator.statistic.is_mean
+        noise = measure_noise(problem, stage.x, minds_tail)
+        if may_krige and not noise.is_absent:
+            is_kriged = noise.is_skewed or (yield from _until_blind(problem, stage, noise))
     if is_kriged:
         yield from stage.run(1 - kriging.MOST_REPLICATIONS / budget)
         yield from Stage(Kriging(survey=survey), problem, budget, [*stage.finalists(), start]).run()
@@ -124,28 +134,37 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
         stage = Stage(successor, problem, problem.remaining - kept, [better.x])
     yield from stage.run()
     if kept:
-        yield from race(stage.finalists() + rivals, 1.0).run(found_by=stage.member.name)
+        yield from race(stage.finalists() + rivals, 1.0, is_exact).run(found_by=stage.member.name)
 
 
-def _needs_kriging(problem: FullProblem) -> bool:
-    """Whether the problem is one for `kriging`, whatever the opening shows."""
-    chart, is_small = problem.domain.chart, problem.budget <= _SMALL_BUDGET
-    if not _suits_kriging(problem):
-        return False
-    if chart.is_choice.any() and not is_small:
-        return True
-    return bool(problem.limits or (is_small and chart.is_discrete.any())) and has_noise(problem)
+def _opening(
+    problem: FullProblem, survey: bool, start: Array, kept: int
+) -> Generator[Recommendation, None, Stage]:
+    """Run `cma-es`. If its whole first generation fails, it moves to a point that works."""
+    evaluator, points = problem.evaluator, None if problem.initial_points is None else [start]
+    stage = Stage(CMAES(survey=survey), problem, problem.remaining - kept, points)
+    first = list(islice(stage.run(), 1))
+    if survey and evaluator.may_have_failed and evaluator.has_only_failed():
+        each = replications_a_point(problem, 60)
+        points = hypercube(problem, start[:, None, :], max(1, evaluator.patience // each))
+        points = problem.domain.feasible(points)
+        rows = evaluator.replications(points, problem.new_samples(each)[:, None, :])
+        costs = problem.xp.where(problem.xp.isfinite(rows[:, :, 0, 0]), rows[:, :, 0, 0], math.inf)
+        best = take(problem, points, problem.xp.argmin(costs, axis=1, keepdims=True))[:, 0, :]
+        if not evaluator.has_only_failed():
+            stage = Stage(CMAES(), problem, problem.remaining - kept, [best])
+    yield from first
+    yield from stage.run(_OPENING)
+    return stage
 
 
-def _until_noise_decides(
+def _until_blind(
     problem: FullProblem, opening: Stage, noise: Noise
 ) -> Generator[Recommendation, None, bool]:
     """Let `cma-es` earn more budget while it can tell its points apart. Returns whether `kriging`
     should go on from there, since it is the noise that stands between the search and the answer.
     """
     has_lattice = problem.domain.chart.is_discrete.any()
-    if not has_lattice and problem.evaluator.statistic.is_mean and is_skewed(problem, opening.x):
-        return True
     if noise.is_smooth or (problem.budget > _MODERATE_BUDGET and not has_lattice):
         return bool(has_lattice)
     for share in _LOOKS:

@@ -25,8 +25,8 @@ def moves(problem: FullProblem) -> tuple[Array, Array]:
     return columns, np.where(space.unordered[columns], places + 1, 1 - 2 * places)
 
 
-def neighbours(problem: FullProblem, x: Array, most: int, number: int) -> Array:
-    """One step from `x`, `(runs, 1, d)`, in each discrete parameter; if too many, the next part."""
+def neighbours(problem: FullProblem, x: Array, most: int, number: int, stride: int = 1) -> Array:
+    """A `stride` from `x`, `(runs, 1, d)`, in each discrete parameter; if too many, one part."""
     xp, backend = problem.xp, problem.backend
     columns, shifts = moves(problem)
     part = (number * most + np.arange(min(most, len(columns)))) % len(columns)
@@ -36,7 +36,8 @@ def neighbours(problem: FullProblem, x: Array, most: int, number: int) -> Array:
     around = (x + shift) % xp.where(unordered, problem.high + 1, math.inf)
     # The rules may need another parameter to give way. A little more than a step keeps the move
     # itself, and one nudge to all the others makes it the same one for moves up and down.
-    beside = xp.where(shift > 0, problem.domain.beside(x, 1.45), problem.domain.beside(x, -1.45))
+    up, down = (problem.domain.beside(x, way * (stride + 0.45)) for way in (1, -1))
+    beside = xp.where(shift > 0, up, down)
     nudge = (problem.rng.random(size=(1, problem.dim)) - 0.5) * backend.cast(
         problem.integer & ~unordered
     )

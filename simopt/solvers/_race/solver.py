@@ -13,6 +13,7 @@ from simopt.solvers._race.neighbours import moves, neighbours, shortlist
 MOST_REPLICATIONS = 2**15  # in one race
 _MOST_ELEMENTS, _MOST_MET = 2**20, 7
 _MOST_RACES = (8, 3)  # without limits, and with them
+_MOST_EXACT_RACES, _STRIDES = 24, (1, 1, 3, 1, 9)
 _LIMITS_COST = 6  # times the replications: a level needs far more than a difference does
 # Standard errors by which the favourite must be beaten. One that comes from a search over real
 # parameters without limits has more samples behind it than a race can match.
@@ -36,9 +37,11 @@ class Race:
 
     Args:
         survey: Whether the first race has a Latin hypercube over the ranges in it.
+        is_exact: Whether there is no noise. It then runs many short races, some with long steps.
     """
 
     survey: bool = True
+    is_exact: bool = False
 
     name: ClassVar[str] = "race"
     takes_constraints: ClassVar[bool] = True
@@ -47,6 +50,8 @@ class Race:
         xp, chart, count = problem.xp, problem.domain.chart, len(moves(problem)[0])
         least = (4 * count + 40) * (_LIMITS_COST if problem.limits else 1)
         most = _MOST_RACES[problem.limits > 0] if count else 1
+        if self.is_exact and count:
+            least, most = 2 * count + 20, _MOST_EXACT_RACES
         races = int(np.clip(problem.budget // least, 1, most))
         initial = problem.initial_points
         rivals = problem.x0[:, None, :] if initial is None else initial.points
@@ -54,10 +59,7 @@ class Race:
         if self.survey:
             count = min(problem.budget // races, MOST_REPLICATIONS) // 3
             count, evidence = max(1, min(count, _MOST_ELEMENTS // chart.size)), 0.0
-            strata = xp.argsort(problem.rng.random(size=(count, chart.size)), axis=1)
-            shares = (problem.backend.cast(strata) + 0.5) / count
-            spread = chart.spread(chart.encode(rivals[:, :1, :]), shares, 1.0)
-            rivals = xp.concat([rivals, chart.decode(spread)], axis=1)
+            rivals = xp.concat([rivals, hypercube(problem, rivals[:, :1, :], count)], axis=1)
         return _State(problem.x0, problem.domain.feasible(rivals), races, evidence)
 
     def step(self, problem: FullProblem, state: _State) -> _State:
@@ -67,7 +69,8 @@ class Race:
         end, points = problem.remaining - budget, state.rivals
         most = min(budget // 2 - points.shape[1], _MOST_ELEMENTS // problem.dim)
         if most > 0 and len(moves(problem)[0]):
-            near = neighbours(problem, points[:, :1, :], most, state.races)
+            stride = _STRIDES[(state.races - 1) % len(_STRIDES)] if self.is_exact else 1
+            near = neighbours(problem, points[:, :1, :], most, state.races, stride)
             points = shortlist(problem, points, near, budget)
         x = winner(problem, points, problem.remaining - end, state.evidence)
         met = tuple(points[:, place, :] for place in range(min(points.shape[1], _MOST_MET)))
@@ -75,3 +78,11 @@ class Race:
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
         return list(state.met)
+
+
+def hypercube(problem: FullProblem, centre: Array, count: int) -> Array:
+    """A Latin one over the ranges. An open range lies around the `centre`, `(runs, 1, dim)`."""
+    chart = problem.domain.chart
+    strata = problem.xp.argsort(problem.rng.random(size=(count, chart.size)), axis=1)
+    shares = (problem.backend.cast(strata) + 0.5) / count
+    return chart.decode(chart.spread(chart.encode(centre), shares, 1.0))
