@@ -206,7 +206,9 @@ def _successor(problem: FullProblem, noise: Noise, survey: bool) -> tuple[Member
 
 def _suits_kriging(problem: FullProblem) -> bool:
     is_affordable = problem.budget >= _LEAST_KRIGED and problem.runs <= _MOST_MODELLED_RUNS
-    return is_affordable and kriging.obstacle(problem) is None
+    # On real parameters alone, `probes` follows an equality more closely.
+    is_apt = problem.evaluator.leeways.all() or problem.domain.discrete.any()
+    return bool(is_affordable and is_apt) and kriging.obstacle(problem) is None
 
 
 def _suits_gp(problem: FullProblem) -> bool:

@@ -1,5 +1,6 @@
 """The models of all of one run's outputs, and what they say of a point as an answer."""
 
+from simopt.solvers._kriging.equalities import onto_equalities
 from typing import NamedTuple
 
 import numpy as np
@@ -68,9 +69,17 @@ class Beliefs:
                 self._settled[output] = _verdicts(own, points[kept])
 
     def outlook(self, points: HostArray) -> Outlook:
+        """The points are first moved to where they meet any equalities."""
+        sides = np.flatnonzero(self._leeways == 0)  # two for each
+        if len(sides):
+            models = [self.models[1 + side] for side in sides[::2]]
+            points, met = onto_equalities(self._chart, self.frame, models, points)
         at = self.frame.locate(points)
         beliefs = [model.predict(at) for model in self.models]
-        scores = [self._scores(output, beliefs[output]) for output in range(1, len(beliefs))]
+        scores = [
+            met.clip(-1e4, 8) if output - 1 in sides else self._scores(output, beliefs[output])
+            for output in range(1, len(beliefs))
+        ]
         return Outlook(at, beliefs, np.reshape(scores, (-1, len(points))))
 
     def ranked(self, points: HostArray) -> tuple[Located, bool]:

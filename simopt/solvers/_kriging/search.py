@@ -133,7 +133,7 @@ class Search:
             parents = points[order[_firsts(keys[order], 2)[: 2 * _PARENTS]]]
             children = _distinct(candidates.around(parents, _DRAWS, spans, decades))
             more, at = beliefs.hopes(children, to_beat)
-            points, hopes = np.vstack([points, children]), np.append(hopes, more)
+            points, hopes = np.vstack([points, at.points]), np.append(hopes, more)
             keys = np.append(keys, at.keys)
         others = _firsts(keys_of(points))[1:]
         if not len(order := others[np.argsort(-hopes[others], kind="stable")]):

@@ -107,7 +107,10 @@ def obstacle(problem: FullProblem) -> str | None:
         return f"up to {MOST_COORDINATES} parameters and values of choices, not {size:,}"
     if not problem.domain.proximal.is_plain:
         return "no regularizer"
-    return None if problem.evaluator.leeways.all() else "no equality constraint"
+    can_give_way = not problem.domain.discrete.all() and not problem.domain.ruled.any()
+    if not problem.evaluator.leeways.all() and not can_give_way:
+        return "an equality constraint only with a real parameter, and no rules"
+    return None
 
 
 def _least_replications(problem: FullProblem) -> int:
