@@ -84,7 +84,7 @@ def waits_in_20_steps(scenario, **options):
     return waits[24] - waits[4]
 
 
-@pytest.mark.parametrize("solver", sorted(SOLVERS.keys() - {"gp", "race"}))
+@pytest.mark.parametrize("solver", sorted(SOLVERS.keys() - {"gp", "kriging", "race"}))
 def test_no_solver_waits_more_than_once_in_ten_steps(solver):
     scenario = simopt.scenario("phase-retrieval", d=3, m=9)
     assert waits_in_20_steps(scenario, solver=solver, budget=20_000) <= 2

@@ -135,7 +135,9 @@ def test_the_result_names_the_member_that_found_the_answer(noise, size, budget, 
     assert f"found by     {member}" in repr(r)
 
 
-@pytest.mark.parametrize("member", ["gp", "cma-es", "probes", "normalized-steps", "race"])
+@pytest.mark.parametrize(
+    "member", ["gp", "kriging", "cma-es", "probes", "normalized-steps", "race"]
+)
 def test_each_member_runs_by_name(member):
     r = one_run(bowl, tilting_noise, 2, 60 if member == "gp" else 1000, solver=member)
     assert bowl(r.x[None]) < 0.05 * 18

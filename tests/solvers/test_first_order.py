@@ -25,7 +25,7 @@ def gap_left(x, weight):
     return (at - least) / (first - least)
 
 
-WITHOUT_A_PROX = {"random-search", "spsa", "gp", "cma-es", "race"}
+WITHOUT_A_PROX = {"random-search", "spsa", "gp", "kriging", "cma-es", "race"}
 
 
 @pytest.mark.parametrize("solver", sorted(set(SOLVERS) - {"prox-point", *WITHOUT_A_PROX}))

@@ -11,7 +11,17 @@ from simopt._core.errors import Refusal
 from simopt.solvers._catalogue import SOLVERS
 
 BUDGET = 1000  # the hard case, in which the pilot and the guard have few samples
-VALUES_ONLY = {"auto", "gp", "cma-es", "probes", "normalized-steps", "race", "spsa", "zo-prox"}
+VALUES_ONLY = {
+    "auto",
+    "gp",
+    "kriging",
+    "cma-es",
+    "probes",
+    "normalized-steps",
+    "race",
+    "spsa",
+    "zo-prox",
+}
 VALUES_ONLY |= {"random-search", "rspgf", "2-rspgf", "2-rspgf-v"}
 SMALL = {"neural-network": {"hidden": 4}}
 

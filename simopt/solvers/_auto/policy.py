@@ -21,7 +21,7 @@ from simopt.solvers._kriging.solver import Kriging
 from simopt.solvers._member import Member, replications_a_point
 from simopt.solvers._normalized_steps import NormalizedSteps
 from simopt.solvers._probes.solver import Probes
-from simopt.solvers._race.solver import MOST_REPLICATIONS, Race, hypercube
+from simopt.solvers._race.solver import MOST_REPLICATIONS, ExactRace, Race, hypercube
 from simopt.solvers._race.standing import take
 
 _SMALL_BUDGET, _MODERATE_BUDGET, _MODERATE_BUDGET_LATTICE = 350, 5000, 50_000
@@ -103,7 +103,7 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
         return
 
     def race(points: list[Array] | None, share: float, is_exact: bool = False) -> Stage:
-        member = Race(survey=False, is_exact=is_exact)
+        member = (ExactRace if is_exact else Race)(survey=False)
         return Stage(member, problem, min(int(share * budget), MOST_REPLICATIONS), points)
 
     if problem.initial_points is not None:

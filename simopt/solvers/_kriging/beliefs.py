@@ -1,6 +1,5 @@
 """The models of all of one run's outputs, and what they say of a point as an answer."""
 
-from simopt.solvers._kriging.equalities import onto_equalities
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from simopt._core.arrays import HostArray
 from simopt._problem.full import FullProblem
 from simopt.solvers._gp.acquisition import log_improvement
 from simopt.solvers._gp.observations import is_forbidden
+from simopt.solvers._kriging.equalities import onto_equalities
 from simopt.solvers._kriging.kernel import Frame, Located, keys_of
 from simopt.solvers._kriging.model import Belief, Formula, MeanModel
 from simopt.solvers._kriging.rounds import Rounds, Tally

@@ -37,14 +37,13 @@ class Race:
 
     Args:
         survey: Whether the first race has a Latin hypercube over the ranges in it.
-        is_exact: Whether there is no noise. It then runs many short races, some with long steps.
     """
 
     survey: bool = True
-    is_exact: bool = False
 
     name: ClassVar[str] = "race"
     takes_constraints: ClassVar[bool] = True
+    is_exact: ClassVar[bool] = False
 
     def init(self, problem: FullProblem) -> _State:
         xp, chart, count = problem.xp, problem.domain.chart, len(moves(problem)[0])
@@ -78,6 +77,12 @@ class Race:
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
         return list(state.met)
+
+
+class ExactRace(Race):
+    """Without noise, it runs many short races. Some take long steps, which cross a plateau."""
+
+    is_exact = True
 
 
 def hypercube(problem: FullProblem, centre: Array, count: int) -> Array:

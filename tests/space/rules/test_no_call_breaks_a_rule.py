@@ -14,7 +14,7 @@ from simopt._core.errors import Refusal
 from simopt.solvers._catalogue import SOLVERS
 
 KEEP_RULES = ["auto", "spsa", "random-search"]
-MEMBERS = ["gp", "cma-es", "probes", "normalized-steps", "race"]
+MEMBERS = ["gp", "kriging", "cma-es", "probes", "normalized-steps", "race"]
 SIGNS = {
     "<": operator.lt,
     "<=": operator.le,
