@@ -9,6 +9,7 @@ import simopt
 from contest.hard_problems import PROBLEMS
 from contest.task import Task
 from simopt._core.backend import Backend
+from simopt._core.checks import as_list
 from simopt._problem.proximal import Proximal
 from simopt._simulators.dispatch import make_oracle
 from simopt._simulators.oracle import Job
@@ -48,7 +49,7 @@ def task_of(name, group, scenario, budget):
     limits = scenario.constraints or []
     is_named = isinstance(scenario.objective, str)
     names = (scenario.objective, *(limit.output for limit in limits)) if is_named else ()
-    region = ruled(scenario.rules, space, True, Backend())[1] if scenario.rules else None
+    region = ruled(as_list(scenario.rules), space, True, Backend())[1] if scenario.rules else None
 
     def allowed(X):
         return proximal.project(X) if region is None else region.on_host(X)
