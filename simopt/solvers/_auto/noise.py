@@ -52,13 +52,13 @@ def _seen(problem: FullProblem, points: Array, count: int) -> Noise:
     size = points.shape[1]
     if 2 * size * count > problem.remaining:
         return Noise()
-    samples = xp.take(problem.new_samples(count), backend.arange(0, size * count) // size, axis=1)
-    points = xp.tile(points, (1, count, 1))
+    samples = problem.new_samples(count)
     if isinstance(problem.evaluator.statistic, OfMeans):
-        values = problem.evaluate(points, samples)
+        values = problem.evaluator.replications(points, samples[:, None, :])[..., 0]
     else:  # a risk is as smooth as its output, which shows that in far fewer samples
-        values = problem.evaluator.inner_values(points, samples)[:, :, 0]
-    rows = backend.fetch([values[:1, :]])[0].astype(float).reshape(count, size)
+        points = xp.take(points, backend.arange(0, size * count) // count, axis=1)
+        values = problem.evaluator.inner_values(points, xp.tile(samples, (1, size)))[:, :, 0]
+    rows = backend.fetch([values[:1, ...]])[0].astype(float).reshape(size, count).T
     return _judged(rows[np.isfinite(rows).all(axis=1)], 100 * backend.epsilon)
 
 

@@ -24,7 +24,7 @@ from simopt.solvers._probes.solver import Probes
 from simopt.solvers._race.solver import MOST_REPLICATIONS, ExactRace, Race, hypercube
 from simopt.solvers._race.standing import take
 
-_SMALL_BUDGET, _MODERATE_BUDGET, _MODERATE_BUDGET_LATTICE = 350, 5000, 50_000
+_SMALL_BUDGET, _MODERATE_BUDGET = 350, 5000
 _FEW_COORDINATES, _MANY_COORDINATES = 12, 20
 _LEAST_KRIGED, _BLIND, _LOOKS = 120, 0.4, (0.1, 0.2, 0.3, 0.4)
 _MOST_MODELLED_RUNS = 64  # each has its own Gaussian processes, on the host
@@ -33,8 +33,8 @@ _MOST_EXACT_POINTS = 700  # for `gp`, which pays for each point that has no nois
 # start's points, and for that between the start and the opening's answer.
 _OPENING, _EXACT_OPENING, _LONG_OPENING = 0.1, 0.4, 0.6
 _WARM_START, _HANDOVER = 0.1, 0.01
-# And for the last race: on real parameters, with discrete ones, and under limits.
-_LAST_RACE, _LAST_RACE_DISCRETE, _LAST_RACE_LIMITS = 0.03, 0.08, 0.6
+# And for the last race: without limits, and under them.
+_LAST_RACE, _LAST_RACE_LIMITS = 0.03, 0.6
 
 
 class _State(NamedTuple):
@@ -109,14 +109,17 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
     if problem.initial_points is not None:
         yield from (among_initial := race(None, _WARM_START)).run()
         start = among_initial.x
-    kept = min(int(_last_race_share(problem) * budget), MOST_REPLICATIONS)
+    kept = min(
+        int((_LAST_RACE_LIMITS if problem.limits else _LAST_RACE) * budget), MOST_REPLICATIONS
+    )
     stage = yield from _opening(problem, survey, start, kept)
     noise = Noise()
     if not problem.limits and not is_kriged:
         minds_tail = may_krige and not has_lattice and problem.evaluator.statistic.is_mean
         noise = measure_noise(problem, stage.x, minds_tail)
-        if may_krige and not noise.is_absent:
-            is_kriged = noise.is_skewed or (yield from _until_blind(problem, stage, noise))
+        is_kriged = noise.is_skewed
+        if may_krige and has_lattice and not noise.is_absent:
+            is_kriged = noise.is_smooth or (yield from _until_blind(stage))
     if is_kriged:
         yield from stage.run(1 - kriging.MOST_REPLICATIONS / budget)
         yield from Stage(Kriging(survey=survey), problem, budget, [*stage.finalists(), start]).run()
@@ -158,15 +161,10 @@ def _opening(
     return stage
 
 
-def _until_blind(
-    problem: FullProblem, opening: Stage, noise: Noise
-) -> Generator[Recommendation, None, bool]:
+def _until_blind(opening: Stage) -> Generator[Recommendation, None, bool]:
     """Let `cma-es` earn more budget while it can tell its points apart. Returns whether `kriging`
     should go on from there, since it is the noise that stands between the search and the answer.
     """
-    has_lattice = problem.domain.chart.is_discrete.any()
-    if noise.is_smooth or (problem.budget > _MODERATE_BUDGET and not has_lattice):
-        return bool(has_lattice)
     for share in _LOOKS:
         yield from opening.run(share)
         if to_host(opening.state.learned.gauge.noise_share)[0, 0] > _BLIND:
@@ -184,7 +182,7 @@ def _successor(problem: FullProblem, noise: Noise, survey: bool) -> tuple[Member
     is_few = chart.size <= _FEW_COORDINATES and _suits_gp(problem)
     if problem.limits:
         has_lattice = chart.is_discrete.any()  # along which `probes` can hardly follow a limit
-        if is_few and budget <= (_MODERATE_BUDGET_LATTICE if has_lattice else _MODERATE_BUDGET):
+        if is_few and budget <= _MODERATE_BUDGET:
             return GaussianProcess(survey=survey), 0.0
         if chart.is_choice.any() or chart.is_discrete.all():
             return None, 1.0
@@ -215,9 +213,3 @@ def _suits_gp(problem: FullProblem) -> bool:
     has_equality = not problem.evaluator.leeways.all()
     is_small = problem.domain.chart.size <= MOST_COORDINATES and problem.runs <= _MOST_MODELLED_RUNS
     return is_small and problem.domain.proximal.is_plain and not has_equality
-
-
-def _last_race_share(problem: FullProblem) -> float:
-    if problem.limits:
-        return _LAST_RACE_LIMITS
-    return _LAST_RACE_DISCRETE if problem.domain.discrete.any() else _LAST_RACE
