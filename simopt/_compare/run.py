@@ -48,7 +48,7 @@ def compare(
     device: Any = None,
     dtype: Any = None,
     workers: Workers = None,
-    on_error: Literal["raise", "skip"] | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
     timeout: float | None = None,
     progress: bool | None = None,
 ) -> Comparison:
@@ -64,7 +64,7 @@ def compare(
         out: A folder for the results and the report. Pairs already there are not run again.
         workers: As in `minimize`. An executor or a Dask client takes a plain simulator's
             replications, and for other simulators whole pairs.
-        on_error: In place of each scenario's own.
+        on_error: ``"skip"`` for all. A scenario that is meant to fail at times skips anyway.
 
     >>> import simopt
     >>> c = simopt.compare("activity-network", ["auto", "random-search"], runs=5, budget=2000)
@@ -78,14 +78,12 @@ def compare(
         samples=whole_number("samples", samples, 2, 10**6),
         dtype=(arrays := choose_backend(backend, device, dtype, None)).precision,
     )
-    workers = Execution(
-        workers, "raise" if on_error is None else on_error, progress, timeout
-    ).workers
+    workers = Execution(workers, on_error, progress, timeout).workers
     problems, methods = _labelled(scenarios, "scenario"), _labelled(solvers, "solver")
     tasks = _tasks(problems, methods, settings)
     _warn_of_unused_options(tasks, arrays, workers, timeout)
     options = {"backend": backend, "device": device}
-    if on_error is not None:
+    if on_error == "skip":
         options["on_error"] = on_error
     folder = None if out is None else Folder(Path(out))
     if folder is not None:
