@@ -27,9 +27,8 @@ def evaluate(scenario, space, x, n, **options):
     objective = scenario.objective
     if isinstance(objective, simopt.MeanVariance):
         objective = None
-    return simopt.evaluate(
-        scenario.simulator, params_at(space, x), n, seed=0, objective=objective, **options
-    )
+    options |= {"seed": 0, "objective": objective, "on_error": scenario.on_error}
+    return simopt.evaluate(scenario.simulator, params_at(space, x), n, **options)
 
 
 @pytest.mark.filterwarnings("ignore:the replications are identical")
