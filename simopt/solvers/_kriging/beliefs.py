@@ -10,6 +10,7 @@ from simopt._problem.full import FullProblem
 from simopt.solvers._gp.acquisition import log_improvement
 from simopt.solvers._gp.observations import is_forbidden
 from simopt.solvers._kriging.equalities import onto_equalities
+from simopt.solvers._kriging.focus import Box
 from simopt.solvers._kriging.kernel import Frame, Located, keys_of
 from simopt.solvers._kriging.model import Belief, Formula, MeanModel
 from simopt.solvers._kriging.rounds import Rounds, Tally
@@ -45,11 +46,13 @@ class Beliefs:
         self.models: list[MeanModel | Formula] = []
         self.seen = np.zeros((0, self._chart.size))
 
-    def fit(self, rounds: Rounds, centre: HostArray) -> None:
-        """Model the points nearest the centre, whatever their choices."""
+    def fit(self, rounds: Rounds, centre: HostArray, box: Box) -> None:
+        """Model the points in the box that are nearest the centre, whatever their choices."""
         points, (*tallies, failures) = rounds.points, rounds.tallies
         distances = np.linalg.norm((points - centre) * ~self._chart.is_choice, axis=1)
         nearest = np.argsort(distances, kind="stable")
+        is_inside = (points >= box[0]) & (points <= box[1]) | self._chart.is_discrete
+        nearest = nearest[is_inside.all(axis=1)[nearest]]
         is_out = is_forbidden(tallies[0].lowest_by_point(len(points)))
         worked = nearest[~is_out[nearest]][:_MOST_MODELLED]
         self.seen, self.models, self._units = points[worked], [], rounds.units

@@ -14,17 +14,21 @@ Decades = tuple[float, float]
 
 
 class Candidates:
-    """In the chart's coordinates. All keep the bounds and the rules."""
+    """In the chart's coordinates. All keep the rules, and lie in the `box`."""
 
     def __init__(self, domain: Domain, start: HostArray, survey: bool, seed: int) -> None:
         self._chart, self._rng, self._survey = domain.chart, np.random.default_rng(seed), survey
         self._region, self.idle = Region(domain, start, seed + 1), IdleSettings(domain.chart, start)
+        self.box = domain.chart.low, domain.chart.high
 
     def design(self, count: int) -> HostArray:
-        """A Latin hypercube: over the ranges in a survey, and otherwise near the start."""
+        """A Latin hypercube: over the box in a survey, and otherwise near the start."""
         reach = _REACH if self._survey else _LOCAL_REACH
         points = self._region.design(count, reach, not self._survey)
-        return self.allowed(points, self._region.start) if len(self.idle.branches) else points
+        (low, high), chart = self.box, self._chart
+        shrunk = low + (high - low) * (points - chart.low) / (chart.high - chart.low)
+        points = np.where(high - low < reach * (chart.high - chart.low), shrunk, points)
+        return self.allowed(points, self._region.start)
 
     def probes(self, bases: HostArray) -> HostArray:
         """For finding the idle settings: from one base point, or from one for each branch."""
@@ -64,7 +68,8 @@ class Candidates:
 
     def allowed(self, points: HostArray, anchors: HostArray) -> HostArray:
         """The nearest points that may be run. An anchor stands in for one that is hard to mend."""
-        bounds = self._chart.interior(anchors, _INTERIOR)
+        low, high = self._chart.interior(anchors, _INTERIOR)
+        bounds = np.maximum(low, self.box[0]), np.minimum(high, self.box[1])
         return self._region.allowed(self.idle.at_rest(points), bounds, anchors)
 
     def _moves(self, count: int, spans: HostArray, decades: Decades) -> HostArray:

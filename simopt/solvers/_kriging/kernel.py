@@ -43,6 +43,10 @@ class Frame:
         self.spans = np.where(high > low, high - low, 1.0)
         self._is_discrete, self._branching = chart.is_discrete, branching(chart)
 
+    def zoomed(self, at: Located) -> HostArray:
+        """The real coordinates as shares of the box, and the others of their ranges."""
+        return np.where(self._is_discrete, at.points, at.scaled)
+
     def locate(self, points: HostArray) -> Located:
         scaled = (points - self._middle) / self.spans
         angles = np.pi * (0.8 * np.clip(scaled, -0.625, 0.625) + 0.5)

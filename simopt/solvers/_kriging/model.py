@@ -87,7 +87,9 @@ class MeanModel:
         if not tally.is_exact:
             means = np.array(list(map(self._fitted.get, places.tolist(), expected)))
             self._heights = np.maximum(means - self._floor, 0)
-            self._noise = Noise(tally, at.points, self._heights, self._typical, self._power)
+            self._noise = Noise(
+                tally, self._frame.zoomed(at), self._heights, self._typical, self._power
+            )
             self._power = self._noise.power
             self._data, self._errors = self._noise.pooled(len(places), self._floor)
             self._tune(0)
@@ -113,7 +115,7 @@ class MeanModel:
             return np.zeros((len(belief.means),) * 2)
         heights = np.maximum(self._link.heights(belief.means), 0)
         deviations = self._noise.deviations(heights) * self._link.slopes(heights)
-        correlations = self._noise.correlations(belief.at.points)
+        correlations = self._noise.correlations(self._frame.zoomed(belief.at))
         return np.asarray(np.outer(deviations, deviations) * correlations)
 
     def _expected(self, tally: Tally, points: HostArray, plain: HostArray) -> HostArray:

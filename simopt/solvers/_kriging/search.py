@@ -8,6 +8,7 @@ from simopt._problem.full import FullProblem
 from simopt.solvers._kriging.beliefs import Beliefs
 from simopt.solvers._kriging.candidates import Candidates
 from simopt.solvers._kriging.design import most_informative, questions
+from simopt.solvers._kriging.focus import focus
 from simopt.solvers._kriging.kernel import Located, keys_of
 from simopt.solvers._kriging.rounds import Rounds
 
@@ -63,7 +64,8 @@ class Search:
     def tell(self, points: HostArray, blocks: HostArray, rows: HostArray, is_last: bool) -> None:
         self._rounds.add(points, blocks, rows)
         if is_last or not len(self._waiting):
-            self._beliefs.fit(self._rounds, self.best)
+            box = self._candidates.box = focus(self._chart, self._rounds, self.best)
+            self._beliefs.fit(self._rounds, self.best, box)
         if self._beliefs.models:
             self._choose(_LAST_REFINEMENTS if is_last else 1)
         elif len(self._beliefs.seen):
