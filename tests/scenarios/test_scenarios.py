@@ -1,4 +1,5 @@
 import functools
+import re
 import subprocess
 import sys
 
@@ -45,6 +46,11 @@ def test_the_stated_mean_is_the_simulators(name):
         assert estimate == pytest.approx(scenario.mean(x), abs=1.5 * (e.ci[1] - e.ci[0]) + 1e-3)
 
 
+def keeps_total(scenario, space, x):
+    name, total = re.fullmatch(r"sum\((\w+)\) == (\d+)", scenario.rules).groups()
+    return np.sum(params_at(space, x)[name]) == pytest.approx(int(total))
+
+
 @every_scenario
 def test_no_nearby_point_beats_the_reference_optimum(name):
     scenario, space = small(name)
@@ -53,7 +59,12 @@ def test_no_nearby_point_beats_the_reference_optimum(name):
         assert name in ("sparse-classification", "neural-network")
         return
     moves = np.diag(np.where(space.integer, 1, 0.02 * np.abs(best) + 1e-3))[:12]
+    if scenario.rules:  # each fixes a total, which a move from one parameter to the next keeps
+        moves = np.concatenate([moves, moves - np.roll(moves, 1, axis=1)])
     nearby = space.clip(best + np.concatenate([moves, -moves]))
+    if scenario.rules:
+        nearby = nearby[[keeps_total(scenario, space, x) for x in nearby]]
+        assert len(nearby)
     if scenario.regularizer:
         nearby = scenario.regularizer.prox(nearby, 0.0)
     if scenario.constraints:

@@ -183,19 +183,22 @@ def test_gp_does_not_take_the_noise_in_a_share_of_events_for_detail():
     assert late.min() > 0.07
 
 
-def test_cma_es_hands_over_its_latest_points_with_the_values_that_they_had():
+def test_the_latest_points_are_there_for_the_next_member_with_the_values_that_they_had():
     class Checked(CMAES):
         def step(self, problem, state):
             state = super().step(problem, state)
-            handed.append(self.tried(problem, state))
+            handed.append(problem.evaluator.tried(80))
             return state
 
     handed = []
     simulator = simopt.batched(lambda X, rng: bowl(X) + rng.normal())
     simopt.minimize(simulator, [4.0] * 3, (-5, 5), budget=400, runs=2, seed=0, solver=Checked())
-    points, rows, groups, _ = handed[-1]
-    assert len(handed[0].points[0]) < len(points[0]) <= 80
-    noise = rows[..., 0] - np.sum((points - 1) ** 2, axis=2)
-    for group in set(groups):  # the points of one group share their samples
-        np.testing.assert_allclose(np.ptp(noise[:, groups == group], axis=1), 0, atol=1e-9)
-    assert np.ptp(noise, axis=1).min() > 0.1
+    first, last = (sum(tried.points.shape[1] for tried in handed[step]) for step in (0, -1))
+    assert first < last <= 80
+    shared = []
+    for points, blocks, rows in handed[-1]:
+        noise = rows[0, :, :, 0] - bowl(points[0])[:, None]
+        for block in set(blocks[0]):  # the points of one block share their samples
+            np.testing.assert_allclose(np.ptp(noise[blocks[0] == block], axis=0), 0, atol=1e-9)
+            shared.append(noise[blocks[0] == block][0, 0])
+    assert np.ptp(shared) > 0.1

@@ -1,0 +1,48 @@
+"""The member `kriging`, on the values and ranges that strain a Gaussian process."""
+
+import numpy as np
+import pytest
+
+import simopt
+from simopt import Int
+
+BOUNDS = {"n": Int(0, 9), "x": (0, 10)}
+AWKWARD = {
+    "tiny": lambda f, rng: 1e-150 * (f + rng.normal()),
+    "huge": lambda f, rng: 1e150 * (f + rng.normal()),
+    "far from zero": lambda f, rng: 1e9 + f + rng.normal(),
+    "exact": lambda f, rng: f,
+    "zero or one": lambda f, rng: float(rng.random() < f / (f + 3)),
+    "skewed": lambda f, rng: (1 + f) * rng.lognormal(),
+    "a penalty": lambda f, rng: 1e30 if f > 30 else f + rng.normal(),
+    "failing": lambda f, rng: np.nan if f > 30 else f + rng.normal(),
+}
+
+
+@pytest.mark.filterwarnings("ignore:the replications are identical")
+@pytest.mark.parametrize("case", AWKWARD)
+@pytest.mark.slow
+@pytest.mark.sampled(2)
+def test_it_finds_the_bottom_of_a_bowl(case):
+    def simulator(n, x, rng):
+        return AWKWARD[case]((n - 3) ** 2 + (x - 7) ** 2, rng)
+
+    r = simopt.minimize(
+        simulator, bounds=BOUNDS, solver="kriging", on_error="skip", budget=1000, seed=0
+    )
+    assert r.params == {"n": 3, "x": pytest.approx(7, abs=0.5)}
+
+
+def test_a_flat_model_gives_no_improvement():
+    r = simopt.minimize(
+        lambda n, x, rng: rng.normal(), bounds=BOUNDS, solver="kriging", budget=200, seed=0
+    )
+    assert r.improvement == 0
+
+
+@pytest.mark.parametrize(
+    ("bounds", "reason"), [([(0, None)], "both bounds"), ([(0, 1)] * 17, "up to 16 parameters")]
+)
+def test_it_says_why_it_cannot_take_a_problem(bounds, reason):
+    with pytest.raises(ValueError, match=reason):
+        simopt.minimize(lambda x, rng: rng.normal(), [0.5] * len(bounds), bounds, solver="kriging")
