@@ -13,7 +13,7 @@ _SAMPLES, _BUDGET_A_SAMPLE = (4, 20), 250
 _DISTANCE = 0.01  # of each range
 _CANCELLED = 0.3  # the most of the noise's deviation that may be left in a difference
 _FIRST_PAIRS, _MOST_PAIRS, _BUDGET_A_PAIR, _REACH = 3, 64, 50, 0.8
-_BUDGET_A_TAIL_SAMPLE, _MOST_TAIL_SAMPLES, _SKEWED = 24, 250, 1.5
+_BUDGET_A_TAIL_SAMPLE, _MOST_TAIL_SAMPLES, _SKEWED = 24, 250, 1.0
 
 
 class Noise(NamedTuple):

@@ -47,9 +47,10 @@ class _State(NamedTuple):
 class Auto:
     """The default: needs only values and no tuning, for every kind of parameter.
 
-    A small budget goes to `gp`. With a larger one `cma-es` opens, a few replications show what
-    kind of noise there is, and the member that suits it goes on from there. Last, `race` holds
-    the answer against the other finalists, the start and its neighbours on the lattice.
+    Counts and choices under noise, noisy limits and rare costly days go to `kriging`, and other
+    small budgets to `gp`. Otherwise `cma-es` opens, a few replications show what kind of noise
+    there is, and the member that suits it goes on from there. A closing check holds the answer
+    against its neighbours on the lattice.
 
     Args:
         survey: Whether to look over the whole range of each parameter, or only near the start.

@@ -52,7 +52,7 @@ class Beliefs:
         distances = np.linalg.norm((points - centre) * ~self._chart.is_choice, axis=1)
         nearest = np.argsort(distances, kind="stable")
         is_inside = (points >= box[0]) & (points <= box[1]) | self._chart.is_discrete
-        nearest = nearest[is_inside.all(axis=1)[nearest]]
+        nearest = nearest[is_inside[nearest].all(axis=1)]
         is_out = is_forbidden(tallies[0].lowest_by_point(len(points)))
         worked = nearest[~is_out[nearest]][:_MOST_MODELLED]
         self.seen, self.models, self._units = points[worked], [], rounds.units
