@@ -19,14 +19,18 @@ from timing import print_table
 from contest import report
 from contest.__main__ import chosen_tasks
 from contest.kept import read_scores
+from contest.ladder import TUNED_ON, Rung
 from contest.mechanisms import TRIALS
 
 _FLOOR = 1e-3  # added to each gap, or the last digits of a few exact answers would decide
+_RUNGS = (1000, 10_000)
 
 
 @functools.cache
 def _tasks(pattern):
-    return chosen_tasks(pattern, set_aside=False)
+    rungs = [Rung(name, budget) for budget in _RUNGS for name in TUNED_ON]
+    chosen = [rung for rung in rungs if re.search(pattern, f"{rung.group}: {rung.name}")]
+    return chosen_tasks(pattern, set_aside=False) + chosen
 
 
 def _scores(trial, settings, seed, place):

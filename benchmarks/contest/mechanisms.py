@@ -49,10 +49,23 @@ _GP = {
     "a slow approach to bounds": {"_gp.region._INTERIOR": 0.0},
 }
 _GP_LIMITS = {"a least doubt": {"_gp.surrogate._LEAST_DOUBT": 0.0}}
+_KRIGING = {
+    "closing in on the points with hope": {"_kriging.focus._HOPELESS": _NEVER},
+    "runs on the slopes": {"_kriging.search._SLOPES": 0},
+    "doubt of the model": {"_kriging.beliefs._DOUBTS": ((1.0, 0.0), (1.0, -3.0))},
+    "allowing for a lucky point": {"_kriging.model._LUCK": 0.0},
+    "growing rounds": {"_kriging.solver._GROWTH": 0.0},
+    "finding idle settings": {"_kriging.solver._PROBING_SHARE": (0.0, 0.0)},
+}
 _POLICY = {
-    "a last race": {"_auto.policy._LAST_RACE": 0.0, "_auto.policy._LAST_RACE_DISCRETE": 0.0},
-    "a longer race on a lattice": {"_auto.policy._LAST_RACE_DISCRETE": 0.03},
+    "a last race": {"_auto.policy._LAST_RACE": 0.0},
     "more evidence on reals": {"_race.solver._EVIDENCE_ON_REALS": 1.0},
+}
+_ROUTES = {
+    "kriging": {"_auto.policy._LEAST_KRIGED": _NEVER},
+    "kriging once cma-es is blind": {"_auto.policy._BLIND": _NEVER},
+    "kriging for a long tail": {"_auto.noise._SKEWED": _NEVER},
+    "the closing check": {"_auto.closing._SHARE": 0.0},
 }
 
 _COCO, _LANDSCAPES = ".*f(7|11|13|17)$", ".*(sizes|swell|wells|bend)$"
@@ -64,5 +77,7 @@ TRIALS = [
     ),
     Trial("gp", "gp", 3, f"noisy 100:({_COCO}|{_LANDSCAPES})|families 150:", _GP),
     Trial("gp under limits", "gp", 6, "limits", _GP_LIMITS),
+    Trial("kriging", "kriging", 5, "^ladder", _KRIGING),
     Trial("auto", "auto", 6, "scenarios|families 1500", _POLICY),
+    Trial("auto on the ladder", "auto", 5, "^ladder", _ROUTES),
 ]
