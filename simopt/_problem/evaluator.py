@@ -144,14 +144,15 @@ class Evaluator:
                 rows = self._rows(
                     {n: xp.reshape(v, (*shape, *v.shape[2:])) for n, v in outputs.items()}
                 )
-                firsts = xp.reshape(samples, shape)[:, :most, 0]
+                kept = min(most, shape[1])
+                firsts = xp.reshape(samples, shape)[:, :kept, 0]
                 blocks = xp.argmax(
                     self.backend.cast(firsts[:, :, None] == firsts[:, None, :]), axis=2
                 )
                 arrays += [
-                    sampler.encoding.encode(points[:, :most, :]),
+                    sampler.encoding.encode(points[:, :kept, :]),
                     self.backend.cast(blocks),
-                    rows[:, :most, ...],
+                    rows[:, :kept, ...],
                 ]
                 most -= shape[1]
         fetched = [each.astype(float) for each in self.backend.fetch(arrays)] if arrays else []

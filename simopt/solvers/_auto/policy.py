@@ -148,7 +148,7 @@ def _opening(
     evaluator, points = problem.evaluator, None if problem.initial_points is None else [start]
     stage = Stage(CMAES(survey=survey), problem, problem.remaining - kept, points)
     first = list(islice(stage.run(), 1))
-    if survey and evaluator.may_have_failed and evaluator.has_only_failed():
+    if survey and evaluator.skips_failures and evaluator.has_only_failed():
         each = replications_a_point(problem, 60)
         points = hypercube(problem, start[:, None, :], max(1, evaluator.patience // each))
         points = problem.domain.feasible(points)

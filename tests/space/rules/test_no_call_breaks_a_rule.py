@@ -110,9 +110,10 @@ def check(problem, solver, **options):
 @given(problem=problems(), options=st.sampled_from([{}, {}, {"dtype": "float32"}]))
 @pytest.mark.slow
 def test_no_call_is_outside_the_space_or_the_rules(solver, problem, options):
-    """At this budget, `auto` is `gp`."""
+    """At this budget, `auto` is `gp` or `kriging`. Some solvers refuse some of the spaces."""
     assert check(problem, solver, budget=120, **options) or solver in (
         "spsa",
+        "kriging",
         "probes",
         "normalized-steps",
     )
