@@ -101,7 +101,10 @@ def _judged(rows: HostArray, rounding: float) -> Noise:
     changes = rows[:, 1:] - rows[:, :1]
     whole, left = np.sqrt(2 * rows.var(axis=0).mean()), np.sqrt(changes.var(axis=0).mean())
     slope = np.sqrt(np.mean(changes.mean(axis=0) ** 2))
-    offsets = rows - rows.mean(axis=0)
-    is_skewed = left >= rounding and abs(np.mean(offsets**3)) > _SKEWED * offsets.std() ** 3
+    # Where common samples cancel much of the noise, a search meets only the tail of what is left.
+    met = changes if left < 2 * _CANCELLED * whole else rows
+    offsets = met - met.mean(axis=0)
+    skew = np.abs(np.mean(offsets**3, axis=0)).mean()
+    is_skewed = left >= rounding and skew > _SKEWED * offsets.std() ** 3
     is_smooth = rounding <= left <= _CANCELLED * whole
     return Noise(*map(bool, (left < rounding, is_smooth, left > slope, is_skewed)))
