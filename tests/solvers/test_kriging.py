@@ -33,6 +33,17 @@ def test_it_finds_the_bottom_of_a_bowl(case):
     assert r.params == {"n": 3, "x": pytest.approx(7, abs=0.5)}
 
 
+@pytest.mark.slow
+def test_an_answer_at_the_edge_of_a_cliff_is_one_that_runs():
+    @simopt.batched
+    def cliff(X, rng):
+        return np.where(X[:, 0] < 0.5, np.nan, (X[:, 0] - rng.normal(0.3, 0.05)) ** 2)
+
+    options = {"solver": "kriging", "on_error": "skip", "budget": 600, "runs": 8, "seed": 0}
+    r = simopt.minimize(cliff, [0.9], (0, 1), **options)
+    assert 0.5 <= r.x.min() <= r.x.max() < 0.52
+
+
 def test_a_flat_model_gives_no_improvement():
     r = simopt.minimize(
         lambda n, x, rng: rng.normal(), bounds=BOUNDS, solver="kriging", budget=200, seed=0

@@ -56,6 +56,7 @@ class Beliefs:
         is_out = is_forbidden(tallies[0].lowest_by_point(len(points)))
         worked = nearest[~is_out[nearest]][:_MOST_MODELLED]
         self.seen, self.models, self._units = points[worked], [], rounds.units
+        self._points, self._is_out = points, is_out
         if len(worked) < 2:
             return
         outputs = [(tally, worked) for tally in tallies]
@@ -108,6 +109,11 @@ class Beliefs:
         """Whether no point seen clearly differs from the best, as on a plateau."""
         leads, deviations = self._leads(self.models[0].predict(self.frame.locate(self.seen)), best)
         return len(self.models) == 1 and bool(np.all(np.abs(leads) < 3 * deviations))
+
+    def is_near_a_cliff(self, point: HostArray) -> bool:
+        """Whether one of the closest points can't be run. No model can say where that begins."""
+        distances = np.linalg.norm(self._points - point, axis=1)
+        return bool(self._is_out[np.argsort(distances)[: 2 * (len(point) + 1)]].any())
 
     def _leads(self, cost: Belief, best: HostArray) -> tuple[HostArray, HostArray]:
         """By how much each cost is below the best's, and the deviation of that."""

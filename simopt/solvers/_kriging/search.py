@@ -102,6 +102,8 @@ class Search:
         for number in range(refinements * self._has_reals):
             parents = at.points[_firsts(at.keys, 2)[: 8 if number < 3 else 3]]
             at, self._is_sure = self._refined(parents, number)
+        if beliefs.is_near_a_cliff(at.points[0]):
+            at, self._is_sure = beliefs.ranked(beliefs.seen)
         self.best, self._leaders = at.points[0], at.points[_firsts(at.keys)[:4]]
 
     def _refined(self, parents: HostArray, number: int) -> tuple[Located, bool]:
