@@ -1,7 +1,6 @@
 """Plain functions, with closed forms: where to build, what to stock, and how to fire a kiln."""
 
 import math
-import random
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,11 @@ CARRIER = 1.0  # the price of a load from no depot, as a distance
 def depot_sites(distances: list[list[float]], loads: list[float], rents: list[float]) -> KnownModel:
     """Each town is supplied from the nearest depot that is open. Its orders vary widely."""
 
-    def simulate(opened: Any) -> dict[str, float]:
-        cost, season = 0.0, random.gammavariate(8, 1 / 8)
+    def simulate(opened: Any, rng: Any) -> dict[str, float]:
+        cost, season = 0.0, rng.gamma(8, 1 / 8)
         for town, ways in enumerate(distances):
             nearest = min([CARRIER] + [way for site, way in enumerate(ways) if opened[site]])
-            cost += nearest * loads[town] * season * random.lognormvariate(-0.5, 1)
+            cost += nearest * loads[town] * season * rng.lognormal(-0.5, 1)
         return {"cost": cost + sum(rent * opened[site] for site, rent in enumerate(rents))}
 
     def means(x: Any) -> dict[str, Any]:
@@ -36,10 +35,10 @@ def surge_stock(
 ) -> KnownModel:
     """A unit of stock costs 1, and one that is short a penalty. Demand surges on a rare day."""
 
-    def simulate(stock: Any) -> dict[str, float]:
-        levels, cost = surges if random.random() < chance else usual, 0.0
+    def simulate(stock: Any, rng: Any) -> dict[str, float]:
+        levels, cost = surges if rng.random() < chance else usual, 0.0
         for item, level in enumerate(levels):
-            demand = random.gauss(level, VARIATION * level)
+            demand = rng.normal(level, VARIATION * level)
             cost += stock[item] + penalties[item] * max(demand - stock[item], 0.0)
         return {"cost": cost}
 
@@ -66,12 +65,12 @@ def kiln(needed: float, fuel: float, labour: float) -> KnownModel:
     def running_cost(heat: Any, hours: Any, trays: Any) -> Any:
         return (fuel * heat**3 * hours + labour * (1 + hours)) / trays
 
-    def simulate(heat: float, hours: float, trays: int) -> dict[str, float]:
-        if random.random() < 0.35 * (heat - 0.6) or heat * trays > 14:
+    def simulate(heat: float, hours: float, trays: int, rng: Any) -> dict[str, float]:
+        if rng.random() < 0.35 * (heat - 0.6) or heat * trays > 14:
             return {"cost": math.nan}
         dose = math.log(heat**2 * hours / (needed * trays**0.5))
-        spoilt = 3 * random.gauss(dose, 0.04 * trays) ** 2
-        return {"cost": running_cost(heat, hours, trays) * random.gammavariate(9, 1 / 9) + spoilt}
+        spoilt = 3 * rng.normal(dose, 0.04 * trays) ** 2
+        return {"cost": running_cost(heat, hours, trays) * rng.gamma(9, 1 / 9) + spoilt}
 
     def means(x: Any) -> dict[str, Any]:
         heat, hours, trays = np.moveaxis(x, -1, 0)
