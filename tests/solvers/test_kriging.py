@@ -44,6 +44,25 @@ def test_an_answer_at_the_edge_of_a_cliff_is_one_that_runs():
     assert 0.5 <= r.x.min() <= r.x.max() < 0.52
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("budget", "least"), [(10_000, 0.8), (100_000, 0.94)])
+@pytest.mark.sampled(2)
+def test_it_comes_close_to_a_skewed_limit_whose_noise_is_all_shared(budget, least):
+    def wait(capacity, is_busy):
+        return np.where(is_busy, np.exp(8 - 0.9 * capacity), np.exp(6 - capacity))
+
+    @simopt.batched
+    def desk(n, pace, rng):
+        today = wait(n * pace, rng.random() < 0.1) * rng.lognormal(-0.32, 0.8)
+        return {"cost": n + 4 * pace**2, "wait": today}
+
+    goal = {"objective": "cost", "constraints": simopt.Constraint("wait", upper=0.5)}
+    bounds = {"n": Int(1, 20), "pace": (0.5, 2)}
+    capacity = simopt.minimize(desk, bounds=bounds, budget=budget, runs=8, seed=0, **goal).x.prod(1)
+    shares = (0.1 * wait(capacity, True) + 0.9 * wait(capacity, False)) / 0.5
+    assert least < shares.min() <= shares.max() <= 1
+
+
 def test_a_flat_model_gives_no_improvement():
     r = simopt.minimize(
         lambda n, x, rng: rng.normal(), bounds=BOUNDS, solver="kriging", budget=200, seed=0

@@ -91,7 +91,7 @@ class MeanModel:
                 tally, self._frame.zoomed(at), self._heights, self._typical, self._power
             )
             self._power = self._noise.power
-            self._data, self._errors = self._noise.pooled(len(places), self._floor)
+            self._data, self._errors = self._noise.pooled(len(places), self._floor, self._is_limit)
             self._tune(0)
         self._tune(_EVALUATIONS if self._fitted else _FIRST_EVALUATIONS)
         self._fitted |= zip(places.tolist(), self._heights + self._floor, strict=True)

@@ -11,6 +11,8 @@ _MOST_WEIGHT = 10  # degrees of freedom, so that no one slot decides a pooled fi
 _SAMPLES_A_KURTOSIS = 10  # from which a block's own covariance counts as much as the pooled one
 _POWERS, _POWER_PRIOR = np.linspace(0, 3, 31), 1.0
 _LEAST_UNSHARED = 1e-8
+# Noise that seems wholly shared could be cancelled out of a level, if its size were known exactly.
+_UNSHARED_AT_A_LIMIT = 0.03
 
 
 class Noise:
@@ -49,17 +51,22 @@ class Noise:
         """Between these points, on one sample."""
         return self._correlations(_shapes(_squares(points)))
 
-    def pooled(self, points: int, origin: float) -> tuple[HostArray, HostArray]:
-        """Each point's mean above `origin` by generalized least squares, and their covariance."""
+    def pooled(self, points: int, origin: float, is_limit: bool) -> tuple[HostArray, HostArray]:
+        """Each point's mean above `origin` by generalized least squares, and their covariance.
+
+        The bias from a block's own scatter cancels in a difference, but not in a limit's level.
+        There it must stay below the error of all the slots together.
+        """
         tally, counts, deviations = self._tally, self._tally.counts, self._deviations
         sizes = np.maximum(counts, 1)
-        own = (counts / (counts + _SAMPLES_A_KURTOSIS * self._kurtosis())) ** 0.5
+        needed = max(_SAMPLES_A_KURTOSIS, int(np.sum(counts > 0)) * is_limit) * self._kurtosis()
+        own = (counts / (counts + needed)) ** 0.5
         rest = deviations * (1 - own**2) ** 0.5 / sizes
         covariances = _outer(rest) * tally.overlaps * self._correlations(self._shapes)
         covariances += _outer(own / sizes) * tally.products
         is_used, slots = counts > 0, np.arange(counts.shape[1])
         covariances[:, slots, slots] *= 1 + _LEAST_UNSHARED
-        covariances[:, slots, slots] += ~is_used
+        covariances[:, slots, slots] += ~is_used + is_limit * _UNSHARED_AT_A_LIMIT * rest**2 * sizes
         precisions = np.linalg.inv(covariances) * _outer(is_used)
         cells = tally.places[:, :, None] * points + tally.places[:, None, :]
         precision = np.bincount(cells.ravel(), precisions.ravel(), points**2).reshape(points, -1)
