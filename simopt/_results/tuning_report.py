@@ -173,7 +173,8 @@ def _alternatives(result: Result) -> list[str]:
         html.heading("What else was considered"),
         html.paragraph(
             "After the search, the answer and these settings met the same new random events. Each "
-            "is named by the counts and choices in which it differs from the answer."
+            "is named by the counts and choices in which it differs from the answer; any other "
+            "settings may have been tuned again to suit those."
         ),
         html.table(header, rows),
     ]

@@ -192,3 +192,5 @@ def test_the_tutorials_clinic(budget, most, examples, monkeypatch):
     )
     assert (r.params["nurses"], r.params["doctors"]) == (3, 3)
     assert r.fun < most
+    verdicts = {row["name"]: row["verdict"] for row in r.alternatives}
+    assert (verdicts["nurses=4"], verdicts["doctors=2"]) == ("worse", "infeasible")

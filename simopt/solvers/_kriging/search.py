@@ -80,11 +80,15 @@ class Search:
         if beliefs.models:
             near, hopeful = self._candidates.neighbours(self.best), self._rivals()[0]
             is_near = np.isin(beliefs.frame.locate(hopeful).keys, beliefs.frame.locate(near).keys)
-            points = np.vstack([points, hopeful[is_near], near])
-            points = points[_firsts(beliefs.frame.locate(points).keys)[: 1 + count]]
-        for number in range(_LAST_REFINEMENTS * (len(points) > 1 and self._has_reals)):
-            at = self._refined(points, number)[0]
-            points = at.points[_firsts(at.keys)]
+            at = beliefs.frame.locate(np.vstack([points, hopeful[is_near], near, beliefs.seen]))
+            firsts = _firsts(at.keys[: len(at.keys) - len(beliefs.seen)])[: 1 + count]
+            points = at.points[firsts]
+            if len(points) > 1 and self._has_reals:
+                # The most hopeful point of a setting may be far from its best.
+                at = beliefs.ranked(at.points[np.isin(at.keys, at.keys[firsts])])[0]
+                for number in range(_LAST_REFINEMENTS):
+                    at = self._refined(at.points[_firsts(at.keys)], number)[0]
+                points = at.points[_firsts(at.keys)]
         return np.vstack([points, np.tile(self.best, (count, 1))])[: 1 + count]
 
     def _first_design(self, count: int) -> HostArray:
