@@ -78,18 +78,27 @@ class Search:
         """
         beliefs, points = self._beliefs, self.best[None]
         if beliefs.models:
-            near, hopeful = self._candidates.neighbours(self.best), self._rivals()[0]
-            is_near = np.isin(beliefs.frame.locate(hopeful).keys, beliefs.frame.locate(near).keys)
-            at = beliefs.frame.locate(np.vstack([points, hopeful[is_near], near, beliefs.seen]))
-            firsts = _firsts(at.keys[: len(at.keys) - len(beliefs.seen)])[: 1 + count]
-            points = at.points[firsts]
-            if len(points) > 1 and self._has_reals:
-                # The most hopeful point of a setting may be far from its best.
-                at = beliefs.ranked(at.points[np.isin(at.keys, at.keys[firsts])])[0]
-                for number in range(_LAST_REFINEMENTS):
-                    at = self._refined(at.points[_firsts(at.keys)], number)[0]
-                points = at.points[_firsts(at.keys)]
+            locate, near = beliefs.frame.locate, self._candidates.neighbours(self.best)
+            hopeful = self._rivals()[0]
+            is_near = np.isin(locate(hopeful).keys, locate(near).keys)
+            at = locate(np.vstack([points, hopeful[is_near], near]))
+            settings = at.keys[_firsts(at.keys)[: 1 + count]]
+            if len(settings) > 1 and self._has_reals:
+                # A setting that can't keep the limits is shown with the best's real parameters.
+                tuned = self._tuned(np.vstack([at.points, beliefs.seen]), settings)
+                at = locate(np.vstack([tuned, points, near]))
+            firsts = _firsts(at.keys)
+            points = at.points[firsts[np.isin(at.keys[firsts], settings)]]
         return np.vstack([points, np.tile(self.best, (count, 1))])[: 1 + count]
+
+    def _tuned(self, known: HostArray, settings: HostArray) -> HostArray:
+        """The best point of each of these settings, if it seems to keep the limits."""
+        beliefs = self._beliefs
+        at = beliefs.ranked(known[np.isin(beliefs.frame.locate(known).keys, settings)])[0]
+        for number in range(_LAST_REFINEMENTS):
+            at = self._refined(at.points[_firsts(at.keys)], number)[0]
+        at, _, scores = beliefs.outlook(at.points[_firsts(at.keys)])
+        return np.asarray(at.points[(scores > 0).all(axis=0)])
 
     def _first_design(self, count: int) -> HostArray:
         """The initial points and a spread over the ranges; half of it near a start that is good."""
