@@ -47,10 +47,9 @@ class _State(NamedTuple):
 class Auto:
     """The default: needs only values and no tuning, for every kind of parameter.
 
-    Counts and choices under noise, noisy limits and rare costly days go to `kriging`, and other
-    small budgets to `gp`. Otherwise `cma-es` opens, a few replications show what kind of noise
-    there is, and the member that suits it goes on from there. A closing check holds the answer
-    against its neighbours on the lattice.
+    Choices and noisy limits go to `kriging`, and other small budgets to `gp`. Otherwise `cma-es`
+    opens, a few replications show what kind of noise there is, and the member that suits it goes
+    on from there. A closing check holds the answer against its neighbours on the lattice.
 
     Args:
         survey: Whether to look over the whole range of each parameter, or only near the start.
@@ -59,7 +58,7 @@ class Auto:
     >>> f = lambda n, rng: (n - rng.normal(7, 1)) ** 2
     >>> r = simopt.minimize(f, bounds={"n": simopt.Int(0, 50)}, budget=200, seed=0)
     >>> r.params, r.found_by
-    ({'n': 7}, 'kriging')
+    ({'n': 7}, 'gp')
     """
 
     survey: bool = True
@@ -88,18 +87,13 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
     """Run the members in turn, and yield the recommendation after each of their steps."""
     budget, start, chart = problem.budget, problem.x0, problem.domain.chart
     problem.account.require(1)
-    is_small, may_krige = budget <= _SMALL_BUDGET, _suits_kriging(problem)
-    has_lattice = bool(chart.is_discrete.any())
-    is_asked = (problem.limits and (may_krige or has_lattice)) or (
-        is_small and may_krige and has_lattice
-    )
-    is_exact = bool(is_asked) and not has_noise(problem)
-    has_choice = chart.is_choice.any() and not is_small
-    is_kriged = may_krige and (has_choice or (is_asked and not is_exact))
+    may_krige, has_lattice = _suits_kriging(problem), bool(chart.is_discrete.any())
+    is_exact = bool(problem.limits and (may_krige or has_lattice)) and not has_noise(problem)
+    is_kriged = may_krige and (chart.is_choice.any() or (problem.limits > 0 and not is_exact))
     if is_kriged and budget <= _MODERATE_BUDGET:
         yield from Stage(Kriging(survey=survey), problem, budget).run()
         return
-    if is_small and _suits_gp(problem):
+    if budget <= _SMALL_BUDGET and _suits_gp(problem):
         yield from Stage(GaussianProcess(survey=survey), problem, budget).run()
         return
 
