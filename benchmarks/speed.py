@@ -77,7 +77,7 @@ def calls():
         )
         / 10_000
     )
-    for budget in (10**3, 10**4, 10**5):
+    for budget in (10**3, 2 * 10**4, 10**5):
         ours = (
             best_seconds(
                 lambda b=budget: simopt.minimize(
