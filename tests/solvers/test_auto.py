@@ -72,6 +72,12 @@ def test_it_stays_off_a_bound_where_the_model_blows_up():
     np.testing.assert_allclose(r.x, 0.05, rtol=0.2)
 
 
+@pytest.mark.slow
+def test_nothing_overflows_when_only_rounding_is_left_to_tell_points_apart():
+    r = simopt.minimize(lambda x, rng: x[0] ** 2 + rng.random(), [1.0, 1.0], budget=20_000, seed=0)
+    assert abs(r.x[0]) < 1e-6
+
+
 def test_it_leaves_a_start_at_which_everything_fails():
     simulator = simopt.batched(
         lambda X, rng: np.where(X[:, 0] > 3.5, np.nan, bowl(X) + tilting_noise(X, rng))

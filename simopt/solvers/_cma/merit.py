@@ -23,6 +23,7 @@ _LAGRANGIAN = AugmentedLagrangian(
     fading=(9.0, 1e9),
     rests_when_far=False,
 )
+_SQUARABLE = 1e18  # in float32 too
 
 
 class Gauge(NamedTuple):
@@ -139,6 +140,7 @@ def _noise_share(
     xp, backend, count = problem.xp, problem.backend, changes.shape[1]
     changes = backend.ratio(changes - mean_of_known(changes, 1), gauge.spread[:, None, :])
     changes = xp.sum(changes * slopes[:, None, :], axis=2, keepdims=True)
-    noise = _root_mean_square(problem, changes) ** 2 * (count / (count - 1) / 2)
-    seen = xp.minimum(backend.ratio(noise, _root_mean_square(problem, merit[..., None]) ** 2), 2.0)
+    sizes = (_root_mean_square(problem, each) for each in (changes, merit[..., None]))
+    noise, whole = (xp.minimum(size, _SQUARABLE) ** 2 for size in sizes)
+    seen = xp.minimum(backend.ratio(noise * (count / (count - 1) / 2), whole), 2.0)
     return xp.minimum(_NOISE_MEMORY * gauge.noise_share + (1 - _NOISE_MEMORY) * seen, 1.0)
