@@ -4,6 +4,7 @@ import math
 import operator
 from fractions import Fraction
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -71,6 +72,14 @@ def problems(draw):
     return drawn, rules, checks, radius if has_predicate else math.inf
 
 
+def held_as_equalities(checks, names):
+    """Whether each rule is an equality, or one that the equalities hold at its very limit."""
+    rows = [[weights.get(name, 0) for name in names] + [limit] for weights, _, limit in checks]
+    equalities = [row for row, (_, sign, _) in zip(rows, checks, strict=True) if sign == "=="]
+    rank = np.linalg.matrix_rank(equalities) if equalities else 0
+    return [np.linalg.matrix_rank([*equalities, row]) == rank for row in rows]
+
+
 def check(problem, solver, **options):
     drawn, rules, checks, radius = problem
     calls = []
@@ -91,14 +100,15 @@ def check(problem, solver, **options):
         assert not calls
         return False
     rounding = 1e-5 if "dtype" in options else 1e-11
+    are_equalities = held_as_equalities(checks, drawn)
     for params in [*calls, r.params]:
         assert all(drawn[name][2](value) for name, value in params.items())
         assert math.hypot(params["p0"], params["p1"]) < radius
-        for weights, sign, limit in checks:
+        for (weights, sign, limit), is_equality in zip(checks, are_equalities, strict=True):
             terms = [w * params[name] for name, w in weights.items()]
             has_tenths = any(getattr(bounds[name], "step", None) == 0.1 for name in weights)
             is_on_limit = abs(sum(terms) - limit) <= rounding * (100 + sum(map(abs, terms)))
-            assert SIGNS[sign](sum(terms), limit) or (is_on_limit and (sign == "==" or has_tenths))
+            assert SIGNS[sign](sum(terms), limit) or (is_on_limit and (is_equality or has_tenths))
     return True
 
 
