@@ -13,7 +13,7 @@ from simopt._space.rules.region import Region
 from simopt._space.space import Space
 
 _TYPED_ERROR = 1e-6  # by which a start that was typed in may miss a sum
-_INSET = 0.1
+_INSET, _TIGHT = 0.1, 1e-3  # of a row's range
 _BATCH, _MOST_DRAWS, _ENOUGH_LANDMARKS = 256, 2**15, 64
 _MOST_ELEMENTS = 2**23
 
@@ -96,11 +96,25 @@ def _allow_for_no_room(mender: LinearMender, region: Region) -> None:
     """Inequalities may add up to an equality, which then holds only up to rounding."""
     system = mender.system
     numbers = system.levels.numbers(_draws(region, region.space.start[0], 16, 0))
-    before = system.kept(system.nearest(numbers), numbers).all(axis=1)
-    if not before.all():
-        system.allow_rounding(~system.is_strict)
-        if system.kept(system.nearest(numbers), numbers).all(axis=1).sum() <= before.sum():
-            system.allow_rounding(system.is_equality)
+
+    def kept_with(rounded: HostArray) -> int:
+        system.allow_rounding(rounded)
+        return int(system.kept(system.nearest(numbers), numbers).all(axis=1).sum())
+
+    if (before := kept_with(system.is_equality)) == len(numbers):
+        return
+    rounded = system.is_equality.copy()
+    if (most := kept_with(~system.is_strict)) > before:
+        # The others keep their margins. Only a row that is always at its limit may have no room.
+        rooms = system.limit - system.nearest(numbers) @ system.matrix.T
+        is_tight = rooms.max(axis=0) <= _TIGHT * np.abs(system.matrix * system.unit).sum(axis=1)
+        rounded |= is_tight & ~system.is_strict
+        if kept_with(rounded) < most:
+            rounded = ~system.is_strict
+        for row in np.flatnonzero(rounded & ~system.is_equality).tolist():
+            rounded[row] = False
+            rounded[row] = kept_with(rounded) < most
+    system.allow_rounding(rounded)
 
 
 def _predicate_start(

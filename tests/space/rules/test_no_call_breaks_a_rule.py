@@ -135,3 +135,11 @@ def test_no_call_is_outside_the_space_or_the_rules(solver, problem, options):
 @given(problem=problems())
 def test_the_other_solvers_refuse_rules_before_any_call(solver, problem):
     assert not check(problem, solver, budget=500)
+
+
+def test_an_inequality_with_no_room_leaves_the_others_exact():
+    share = ((0, 1), 0.0625, lambda v: 0 <= v <= 1)
+    total, tilted = {"p0": 3, "p1": 3}, {"p0": 3, "p1": 1}
+    checks = [(total, ">=", 0.375), (tilted, ">=", 0.25), (total, "==", 0.375)]
+    rules = [f"{w['p0']} * p0 + {w['p1']} * p1 {sign} {limit}" for w, sign, limit in checks]
+    assert check(({"p0": share, "p1": share}, rules, checks, math.inf), "spsa", budget=120)
