@@ -23,7 +23,7 @@ def focus(chart: Chart, rounds: Rounds, centre: HostArray) -> Box:
     """
     costs, size = rounds.tallies[0], len(rounds.points)
     count = _NEAREST_A_COORDINATE * (chart.size + 1)
-    counts = np.bincount(costs.places.ravel(), costs.counts.ravel(), size)
+    counts = costs.counts_by_point(size)
     judged = np.flatnonzero(counts)
     if chart.is_choice.any() or len(judged) < 2 * count:  # each choice has a valley of its own
         return _box_around(chart, np.vstack([centre, rounds.points]), None)

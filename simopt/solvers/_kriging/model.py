@@ -126,7 +126,7 @@ class MeanModel:
         if self._noise is None:
             return plain
         heights = np.maximum(self._link.heights(self.predict(self._frame.locate(points)).means), 0)
-        counts = np.bincount(tally.places.ravel(), tally.counts.ravel(), len(points))
+        counts = tally.counts_by_point(len(points))
         luck = _LUCK * self._noise.deviations(heights) / np.sqrt(counts)
         return np.asarray(np.clip(heights + self._floor, plain, plain + luck))
 

@@ -97,8 +97,12 @@ class Tally(NamedTuple):
         places, counts = self.places.ravel(), self.counts.ravel()
         lowest = self.lowest_by_point(points)  # so that a constant comes back exactly
         heights = np.where(counts > 0, self.means.ravel() - lowest[places], 0.0)
-        totals = np.bincount(places, counts, points)
+        totals = self.counts_by_point(points)
         return np.asarray(lowest + np.bincount(places, counts * heights, points) / totals)
+
+    def counts_by_point(self, points: int) -> HostArray:
+        """How many replications of each point have worked."""
+        return np.bincount(self.places.ravel(), self.counts.ravel(), points)
 
     def lowest_by_point(self, points: int) -> HostArray:
         """Infinite for a point that never worked."""
