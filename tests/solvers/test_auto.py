@@ -201,10 +201,12 @@ def test_the_latest_points_are_there_for_the_next_member_with_the_values_that_th
     simopt.minimize(simulator, [4.0] * 3, (-5, 5), budget=400, runs=2, seed=0, solver=Checked())
     first, last = (sum(tried.points.shape[1] for tried in handed[step]) for step in (0, -1))
     assert first < last <= 80
-    shared = []
-    for points, blocks, rows in handed[-1]:
-        noise = rows[0, :, :, 0] - bowl(points[0])[:, None]
-        for block in set(blocks[0]):  # the points of one block share their samples
-            np.testing.assert_allclose(np.ptp(noise[blocks[0] == block], axis=0), 0, atol=1e-9)
-            shared.append(noise[blocks[0] == block][0, 0])
-    assert np.ptp(shared) > 0.1
+    for run in range(2):
+        shared = []
+        for points, blocks, rows in handed[-1]:
+            noise = rows[run, :, :, 0] - bowl(points[run])[:, None]
+            for block in set(blocks[run]):  # the points of one block share their samples
+                own = noise[blocks[run] == block]
+                np.testing.assert_allclose(np.ptp(own, axis=0), 0, atol=1e-9)
+                shared.append(own[0, 0])
+        assert np.ptp(shared) > 0.1
