@@ -1,4 +1,4 @@
-"""Plain functions, with closed forms: where to build, what to stock, and how to fire a kiln."""
+"""Plain functions, with closed forms: what to build, fund and stock, and how to fire a kiln."""
 
 import math
 from typing import Any
@@ -27,6 +27,41 @@ def depot_sites(distances: list[list[float]], loads: list[float], rents: list[fl
     return KnownModel(simulate, means)
 
 
+OVERRUN, MARKETS, OVERLAP = 3.0, 3, 0.15  # the price of a unit past the funds; a sale's loss
+
+
+def project_funding(outlays: list[float], returns: list[float], funds: float) -> KnownModel:
+    """Outlays and returns are uncertain. The projects take the markets in turn, and each loses a
+    share of its return to every other one in its market.
+    """
+
+    def simulate(funded: Any, rng: Any) -> dict[str, float]:
+        spent, earned = 0.0, 0.0
+        for project, outlay in enumerate(outlays):
+            if funded[project]:
+                sellers = sum(funded[k] for k in range(project % MARKETS, len(outlays), MARKETS))
+                spent += rng.normal(outlay, outlay / 5)
+                usual = returns[project] * (1 - OVERLAP) ** (sellers - 1)
+                earned += usual * rng.lognormal(-0.125, 0.5)
+        return {"profit": earned - spent - OVERRUN * max(spent - funds, 0.0)}
+
+    def means(x: Any) -> dict[str, Any]:
+        markets = np.arange(len(outlays)) % MARKETS
+        earned = (x * (1 - OVERLAP) ** (x @ (markets[:, None] == markets) - 1)) @ returns
+        spent, spread = x @ outlays, np.sqrt(x @ np.square(outlays) + 1e-12) / 5
+        return {"profit": earned - spent - OVERRUN * _normal_excess(spent, spread, funds)}
+
+    return KnownModel(simulate, means)
+
+
+def _normal_excess(mean: Any, deviation: Any, level: Any) -> Any:
+    """The mean of what a normal variable has above `level`."""
+    from scipy.special import ndtr
+
+    z = (level - mean) / deviation
+    return deviation * (np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi) - z * ndtr(-z))
+
+
 VARIATION = 0.15  # of demand, about its level for the kind of day
 
 
@@ -43,12 +78,8 @@ def surge_stock(
         return {"cost": cost}
 
     def means(x: Any) -> dict[str, Any]:
-        from scipy.special import ndtr
-
         def short(levels: Any) -> Any:
-            z = (x - levels) / (VARIATION * levels)
-            density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-            return VARIATION * levels * (density - z * ndtr(-z))
+            return _normal_excess(levels, VARIATION * levels, x)
 
         shortages = chance * short(np.array(surges)) + (1 - chance) * short(np.array(usual))
         return {"cost": x.sum(axis=-1) + shortages @ penalties}

@@ -112,3 +112,61 @@ def maintenance_policy(wear: float, breakdown: float, visit: float, rent: float)
         return {"cost": np.reshape(total + chances @ levels / WORN_OUT, np.shape(x)[:-1])}
 
     return KnownModel(simulate, means)
+
+
+INSPECTION_POLICIES, LOTS, REJECTION = ("sample", "clean run", "gauge"), 20, 150.0
+FAULTY = (0.02, 0.2)  # the share of the parts, in a good lot and in a bad one
+
+
+def lot_inspection(bad: float, harm: float, fee: float) -> KnownModel:
+    """A lot is accepted if at most `allowed` of `size` parts are faulty; or once `run` parts in a
+    row are sound, unless three are faulty first; or if a gauge, which takes a `fee` for each of
+    its `readings`, finds it nearer to good than to bad. Testing a part costs 1.
+
+    The share `bad` of the lots are bad, and accepting a lot costs `harm` times its faulty share.
+    """
+
+    def simulate(
+        policy: str, size: int, allowed: int, run: int, readings: int, rng: Any
+    ) -> dict[str, float]:
+        cost = 0.0
+        for _ in range(LOTS):
+            share, faults = FAULTY[1] if rng.random() < bad else FAULTY[0], 0
+            if policy == "sample":
+                for _part in range(size):
+                    faults += rng.random() < share
+                is_accepted, cost = faults <= allowed, cost + size
+            elif policy == "clean run":
+                sound = 0
+                while sound < run and faults < 3:
+                    is_faulty, cost = rng.random() < share, cost + 1
+                    sound, faults = 0 if is_faulty else sound + 1, faults + is_faulty
+                is_accepted = faults < 3
+            else:
+                is_accepted = rng.normal(share, 0.2 / readings**0.5) < sum(FAULTY) / 2
+                cost += fee * readings
+            cost += harm * share if is_accepted else REJECTION
+        return {"cost": cost / LOTS}
+
+    def means(x: Any) -> dict[str, Any]:
+        from scipy.special import bdtr, ndtr
+
+        policy, size, allowed, run, readings = np.moveaxis(
+            np.round(x[..., None]).astype(int), -2, 0
+        )
+        shares = np.array(FAULTY)
+        broken = 1 - (1 - shares) ** run  # the chance that a fault ends a run
+        accepted = np.choose(
+            policy,
+            [
+                bdtr(np.minimum(allowed, size), size, shares),
+                1 - broken**3,
+                ndtr((shares.mean() - shares) * readings**0.5 / 0.2),
+            ],
+        )
+        tested = broken / shares * (1 + broken + broken**2)
+        costs = np.choose(policy, [size, tested, fee * readings])
+        costs += accepted * harm * shares + (1 - accepted) * REJECTION
+        return {"cost": costs @ [1 - bad, bad]}
+
+    return KnownModel(simulate, means)

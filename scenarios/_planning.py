@@ -128,3 +128,41 @@ def kiln(seed: int = 0, form: str = "compiled") -> Scenario:
         bounds={"heat": (0.6, 2.4), "hours": (0.5, 8.0), "trays": Int(1, 12)},
         on_error="skip",
     )
+
+
+def lot_inspection(seed: int = 0, form: str = "compiled") -> Scenario:
+    constants = generator(seed).uniform([0.05, 3000, 0.8], [0.15, 5000, 2.5]).tolist()
+    return enumerated(
+        _policies.lot_inspection(*constants),
+        form,
+        lambda: np.vstack(
+            [
+                grid([0], range(1, 61), range(9), [1], [1]),
+                grid([1], [1], [0], range(1, 41), [1]),
+                grid([2], [1], [0], [1], range(1, 31)),
+            ]
+        ),
+        description="One of three ways to inspect lots, of which a few are bad",
+        x0={"policy": "sample", "size": 50, "allowed": 1, "run": 35, "readings": 2},
+        bounds={
+            "policy": Choice(_policies.INSPECTION_POLICIES),
+            "size": Int(1, 60),
+            "allowed": Int(0, 8),
+            "run": Int(1, 40),
+            "readings": Int(1, 30),
+        },
+    )
+
+
+def project_funding(seed: int = 0, form: str = "compiled") -> Scenario:
+    outlays, yields = generator(seed).uniform([[2.0], [1.3]], [[8.0], [2.3]], (2, 11))
+    return enumerated(
+        _planning.project_funding(outlays.tolist(), (outlays * yields).tolist(), outlays.sum() / 2),
+        form,
+        lambda: grid(*[range(2)] * 11),
+        description="Which of eleven projects to fund, where spending past the funds is dear",
+        x0={"funded": [0] * 11},
+        bounds={"funded": Int(0, 1, shape=11)},
+        objective="profit",
+        maximize=True,
+    )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from oracles import _capacity
 from oracles import _staffing as models
 from scenarios._common import generator
 from scenarios._enumerated import enumerated, grid
@@ -85,4 +86,31 @@ def help_desk(seed: int = 0, form: str = "compiled") -> Scenario:
         x0={"agents": 17, "experts": 10, "self_service": 0.1},
         bounds={"agents": Int(1, 20), "experts": Int(1, 12), "self_service": (0.0, 0.8)},
         limits={"wait": 0.08},
+    )
+
+
+def ward_beds(seed: int = 0, form: str = "compiled") -> Scenario:
+    loads, prices = generator(seed).uniform([[3], [1]], [[10], [3]], (2, 4)).tolist()
+    return enumerated(
+        _capacity.ward_beds(loads, prices),
+        form,
+        lambda: grid(*[range(2, 25)] * 4),
+        description="The cheapest beds in four wards, with two limits on patients turned away",
+        x0={"beds": [20] * 4},
+        bounds={"beds": Int(2, 24, shape=4)},
+        limits={"medical": 0.05, "surgical": 0.02},
+    )
+
+
+def charging_hub(seed: int = 0, form: str = "compiled") -> Scenario:
+    load, price, margin = generator(seed).uniform([7, 0.5, 4], [11, 0.9, 8]).tolist()
+    return enumerated(
+        _capacity.charging_hub(load, price, margin),
+        form,
+        lambda: grid(range(6, 17), range(9), np.linspace(0.8, 1.5, 71)),  # where the best lie
+        directions=np.eye(3)[2:],
+        description="Chargers, their power and waiting bays, under a limit on waiting",
+        x0={"chargers": 16, "bays": 2, "power": 1.8},
+        bounds={"chargers": Int(2, 20), "bays": Int(0, 12), "power": (0.6, 2.4)},
+        limits={"wait": 0.05},
     )

@@ -23,8 +23,9 @@ from contest.task import Task
 TUNED_ON = (
     *("station-crews", "staff-and-pace", "routing-shares", "line-buffers", "spares-and-crews"),
     *("stock-policy", "surge-stock", "kiln"),
+    *("shift-roster", "help-desk", "maintenance-policy", "depot-sites"),
 )
-SET_ASIDE = ("shift-roster", "help-desk", "maintenance-policy", "depot-sites")
+SET_ASIDE = ("ward-beds", "charging-hub", "lot-inspection", "project-funding")
 BUDGETS = "300,1000,3000,10000,100000,1000000"
 _INSTANCES = 5
 _AS_GOOD = 0.001  # of the gap
