@@ -1,5 +1,6 @@
 import importlib
 import linecache
+import subprocess
 import sys
 import warnings
 
@@ -63,6 +64,38 @@ def test_numbas_kernels_are_kept_too(fresh):
     kernel = "import cached_settings\ndef model(n, rng):\n    return n + cached_settings.RATE\n"
     found = [fresh(kernel, f"RATE = {rate}") for rate in (2.0, 2.0, 3.0)]
     assert found == [(3, 1), (3, 0), (4, 1)]
+
+
+INSTANCES = """
+import sys, simopt
+{imports}
+
+def instance(price):
+    def paid(n):
+        return price * n
+
+    def model(n, rng):
+        return paid({count}) + 1e-9 * rng.random()
+
+    return simopt.kernel(model)
+
+for price in sys.argv[1:]:
+    print(round(simopt.evaluate(instance(float(price)), dict(n=1), 4).mean))
+"""
+
+
+@pytest.mark.parametrize(
+    ("imports", "count"), [("", "n"), ("import simpy", "simpy.Environment(n).now")]
+)
+@pytest.mark.slow
+def test_kernels_from_different_processes_keep_their_own_constants(
+    imports, count, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("SIMOPT_CACHE", str(tmp_path / "cache"))
+    (script := tmp_path / "instances.py").write_text(INSTANCES.format(imports=imports, count=count))
+    for prices in (["2"], ["3"], ["2", "3"], ["4", "3"]):
+        printed = subprocess.check_output([sys.executable, script, *prices], text=True)
+        assert printed.split() == prices
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,9 @@
 """Compiling a kernel into a loop over rows, for the CPU."""
 
+import itertools
 import pickle
 import random
+import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,7 +13,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.core import cgutils, ir, rewrites
+from numba.core import bytecode, cgutils, ir, rewrites
 from numba.extending import intrinsic
 
 from simopt._compiler.built import write_parts
@@ -42,6 +44,8 @@ class CompiledKernel:
 
 
 def compile_for_cpu(function: Callable[..., Any], space: Space) -> CompiledKernel:
+    # Numba's symbols are numbered from 1 in each process, so two cached kernels would clash.
+    bytecode.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))
     source = KernelSource(function, _jit, poll=_poll)
     calls, refusals = Calls(function, source, space), []
     for expression in calls.expressions:
