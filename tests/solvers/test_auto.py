@@ -131,7 +131,7 @@ def one_run(mean, noise, size, budget, **options):
     [
         (tilting_noise, 2, 60, "gp"),
         (tilting_noise, 2, 2000, "probes"),
-        (lambda X, rng: rng.normal(), 15, 2000, "cma-es"),
+        (lambda X, rng: rng.normal(), 25, 2000, "cma-es"),
         (lambda X, rng: 300 * tilting_noise(X, rng), 40, 4000, "normalized-steps"),
     ],
 )
@@ -139,6 +139,16 @@ def test_the_result_names_the_member_that_found_the_answer(noise, size, budget, 
     r = one_run(bowl, noise, size, budget)
     assert r.found_by == member
     assert f"found by     {member}" in repr(r)
+
+
+@pytest.mark.slow
+def test_noise_that_a_small_move_seldom_changes_is_not_taken_for_none():
+    def counted(servers, share, rng):
+        return (servers - 3) ** 2 + abs(sum(rng.random() < share for _ in range(4)) - 2)
+
+    bounds = {"servers": simopt.Int(1, 9), "share": (0, 1)}
+    results = [simopt.minimize(counted, bounds=bounds, budget=600, seed=s) for s in range(3)]
+    assert {r.found_by for r in results} == {"kriging"}
 
 
 @pytest.mark.parametrize(

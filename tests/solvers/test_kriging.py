@@ -63,6 +63,23 @@ def test_it_comes_close_to_a_skewed_limit_whose_noise_is_all_shared(budget, leas
     assert least < shares.min() <= shares.max() <= 1
 
 
+@pytest.mark.slow
+def test_a_large_budget_is_not_spent_on_points_that_a_few_replications_rule_out():
+    waits = []
+
+    @simopt.batched
+    def desks(staff, pace, rng):
+        waits.append(np.sum(1 / (1 + np.exp(staff * pace - [7, 9])), axis=1))
+        cost = np.sum(staff + 2 * pace**2, axis=1)
+        return {"cost": cost, "wait": waits[-1] * rng.exponential()}
+
+    bounds = {"staff": Int(1, 12, shape=2), "pace": simopt.Real(0.8, 2, shape=2)}
+    goal = {"objective": "cost", "constraints": simopt.Constraint("wait", upper=0.05)}
+    for seed in range(3):
+        simopt.minimize(desks, bounds=bounds, solver="kriging", budget=50_000, seed=seed, **goal)
+    assert np.mean(np.concatenate(waits) > 5 * 0.05) < 0.1
+
+
 def test_a_flat_model_gives_no_improvement():
     r = simopt.minimize(
         lambda n, x, rng: rng.normal(), bounds=BOUNDS, solver="kriging", budget=200, seed=0

@@ -107,4 +107,6 @@ def _judged(rows: HostArray, rounding: float) -> Noise:
     skew = np.abs(np.mean(offsets**3, axis=0)).mean()
     is_skewed = left >= rounding and skew > _SKEWED * offsets.std() ** 3
     is_smooth = rounding <= left <= _CANCELLED * whole
-    return Noise(*map(bool, (left < rounding, is_smooth, left > slope, is_skewed)))
+    # Close points that gave just the same values may differ only on a few samples, as in routing.
+    is_absent = left < rounding and (slope > 0 or whole < rounding)
+    return Noise(*map(bool, (is_absent, is_smooth, left > slope, is_skewed)))

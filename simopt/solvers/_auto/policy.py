@@ -7,7 +7,7 @@ from functools import partial
 from itertools import islice
 from typing import ClassVar, NamedTuple
 
-from simopt._core.arrays import Array, to_host
+from simopt._core.arrays import Array
 from simopt._problem.account import BudgetSpent
 from simopt._problem.full import FullProblem
 from simopt.solvers._auto.closing import Field, closing_budget, field_of
@@ -16,8 +16,8 @@ from simopt.solvers._auto.stage import Recommendation, Stage
 from simopt.solvers._cma.solver import CMAES
 from simopt.solvers._diagnostics import Diagnostics
 from simopt.solvers._gp.solver import MOST_COORDINATES, GaussianProcess
-from simopt.solvers._kriging import solver as kriging
-from simopt.solvers._kriging.solver import Kriging
+from simopt.solvers._kriging import schedule
+from simopt.solvers._kriging.solver import Kriging, obstacle
 from simopt.solvers._member import Member, replications_a_point
 from simopt.solvers._normalized_steps import NormalizedSteps
 from simopt.solvers._probes.solver import Probes
@@ -25,8 +25,7 @@ from simopt.solvers._race.solver import MOST_REPLICATIONS, ExactRace, Race, hype
 from simopt.solvers._race.standing import take
 
 _SMALL_BUDGET, _MODERATE_BUDGET = 350, 5000
-_FEW_COORDINATES, _MANY_COORDINATES = 12, 20
-_LEAST_KRIGED, _BLIND, _LOOKS = 120, 0.4, (0.1, 0.2, 0.3, 0.4)
+_MANY_COORDINATES = 20
 _MOST_MODELLED_RUNS = 64  # each has its own Gaussian processes, on the host
 _MOST_EXACT_POINTS = 700  # for `gp`, which pays for each point that has no noise
 # Shares of the budget: for `cma-es` at first, and where it goes on; for the race among a warm
@@ -112,11 +111,9 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
     if not problem.limits and not is_kriged:
         minds_tail = may_krige and not has_lattice and problem.evaluator.statistic.is_mean
         noise = measure_noise(problem, stage.x, minds_tail)
-        is_kriged = noise.is_skewed
-        if may_krige and has_lattice and not noise.is_absent:
-            is_kriged = noise.is_smooth or (yield from _until_blind(stage))
+        is_kriged = noise.is_skewed or (may_krige and has_lattice and not noise.is_absent)
     if is_kriged:
-        yield from stage.run(1 - kriging.MOST_REPLICATIONS / budget)
+        yield from stage.run(1 - schedule.MOST_REPLICATIONS / budget)
         yield from Stage(Kriging(survey=survey), problem, budget, [*stage.finalists(), start]).run()
         return
 
@@ -156,17 +153,6 @@ def _opening(
     return stage
 
 
-def _until_blind(opening: Stage) -> Generator[Recommendation, None, bool]:
-    """Let `cma-es` earn more budget while it can tell its points apart. Returns whether `kriging`
-    should go on from there, since it is the noise that stands between the search and the answer.
-    """
-    for share in _LOOKS:
-        yield from opening.run(share)
-        if to_host(opening.state.learned.gauge.noise_share)[0, 0] > _BLIND:
-            return True
-    return False
-
-
 def _successor(problem: FullProblem, noise: Noise, survey: bool) -> tuple[Member | None, float]:
     """Choose the member that continues from the answer `x` of `cma-es`.
 
@@ -174,7 +160,7 @@ def _successor(problem: FullProblem, noise: Noise, survey: bool) -> tuple[Member
     spends first.
     """
     chart, budget = problem.domain.chart, problem.budget
-    is_few = chart.size <= _FEW_COORDINATES and _suits_gp(problem)
+    is_few = chart.size < _MANY_COORDINATES and _suits_gp(problem)
     if problem.limits:
         has_lattice = chart.is_discrete.any()  # along which `probes` can hardly follow a limit
         if is_few and budget <= _MODERATE_BUDGET:
@@ -198,10 +184,10 @@ def _successor(problem: FullProblem, noise: Noise, survey: bool) -> tuple[Member
 
 
 def _suits_kriging(problem: FullProblem) -> bool:
-    is_affordable = problem.budget >= _LEAST_KRIGED and problem.runs <= _MOST_MODELLED_RUNS
+    is_affordable = problem.budget >= schedule.LEAST_BUDGET and problem.runs <= _MOST_MODELLED_RUNS
     # On real parameters alone, `probes` follows an equality more closely.
     is_apt = problem.evaluator.leeways.all() or problem.domain.discrete.any()
-    return bool(is_affordable and is_apt) and kriging.obstacle(problem) is None
+    return bool(is_affordable and is_apt) and obstacle(problem) is None
 
 
 def _suits_gp(problem: FullProblem) -> bool:

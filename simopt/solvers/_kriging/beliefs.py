@@ -10,13 +10,13 @@ from simopt._problem.full import FullProblem
 from simopt.solvers._gp.acquisition import log_improvement
 from simopt.solvers._gp.observations import is_forbidden
 from simopt.solvers._kriging.equalities import onto_equalities
-from simopt.solvers._kriging.focus import Box
+from simopt.solvers._kriging.focus import Box, thinned
 from simopt.solvers._kriging.kernel import Frame, Located, keys_of
 from simopt.solvers._kriging.model import Belief, Formula, MeanModel
 from simopt.solvers._kriging.rounds import Rounds, Tally
 
-_MOST_MODELLED = 160  # points
 _RISK = 0.3  # of breaking a limit, times the root of the budget
+_UNSCOUTED = 4.0  # the power of its share of the evidence asked for, to which a hope is cut
 _AVERSION = 0.5  # deviations that are added to an answer's cost
 # A model is often too sure. These are factors on its deviations, each with the log of its weight.
 _DOUBTS = ((1.0, 0.0), (2.5, -3.0))
@@ -47,14 +47,14 @@ class Beliefs:
         self.seen = np.zeros((0, self._chart.size))
 
     def fit(self, rounds: Rounds, centre: HostArray, box: Box) -> None:
-        """Model the points in the box that are nearest the centre, whatever their choices."""
+        """Model the points in the box, or as many of them as is affordable."""
         points, (*tallies, failures) = rounds.points, rounds.tallies
         distances = np.linalg.norm((points - centre) * ~self._chart.is_choice, axis=1)
         nearest = np.argsort(distances, kind="stable")
         is_inside = (points >= box[0]) & (points <= box[1]) | self._chart.is_discrete
         nearest = nearest[is_inside[nearest].all(axis=1)]
         is_out = is_forbidden(tallies[0].lowest_by_point(len(points)))
-        worked = nearest[~is_out[nearest]][:_MOST_MODELLED]
+        worked = thinned(rounds, nearest[~is_out[nearest]], centre)
         self.seen, self.models, self._units = points[worked], [], rounds.units
         self._points, self._is_out = points, is_out
         if len(worked) < 2:
@@ -62,7 +62,7 @@ class Beliefs:
         outputs = [(tally, worked) for tally in tallies]
         failures = failures.with_constant(is_out, 0.5)
         if np.any(failures.means[failures.counts > 0] > -0.5):
-            outputs.append((failures, nearest[:_MOST_MODELLED]))
+            outputs.append((failures, thinned(rounds, nearest, centre)))
         self.frame, self._settled = Frame(self._chart, points[worked]), {}
         for output, (tally, kept) in enumerate(outputs):
             at, own = self.frame.locate(points[kept]), tally.at(kept, len(points))
@@ -93,17 +93,21 @@ class Beliefs:
         order = np.lexsort((cost.means + _AVERSION * np.sqrt(cost.variances), misses))
         return at.take(order), not misses[order[0]]
 
-    def hopes(self, points: HostArray, best: HostArray | None) -> tuple[HostArray, Located]:
+    def hopes(
+        self, points: HostArray, best: HostArray | None, least_evidence: float
+    ) -> tuple[HostArray, Located]:
         """The logarithm of each point's chance of keeping the limits, times its expected gain on
-        the `best` if there is one.
+        the `best` if there is one. It is less where the models lack `least_evidence`.
         """
-        at, (cost, *_), scores = self.outlook(points)
+        at, beliefs, scores = self.outlook(points)
         hopes = [weight + log_ndtr(scores / factor).sum(axis=0) for factor, weight in _DOUBTS]
         if best is not None:
-            leads, deviations = self._leads(cost, best)
+            leads, deviations = self._leads(beliefs[0], best)
             for own, (factor, _) in zip(hopes, _DOUBTS, strict=True):
                 own += log_improvement(leads, factor * deviations)
-        return np.logaddexp(*hopes), at
+        evidence = np.min([m.evidence(b) for m, b in zip(self.models, beliefs, strict=True)], 0)
+        shares = np.minimum((evidence + 1e-9) / (least_evidence + 1e-9), 1)
+        return np.logaddexp(*hopes) + _UNSCOUTED * np.log(shares), at
 
     def is_featureless(self, best: HostArray) -> bool:
         """Whether no point seen clearly differs from the best, as on a plateau."""

@@ -1,15 +1,18 @@
-"""The part of the ranges that is still worth a model."""
+"""The part of the ranges, and the points in it, that are still worth a model."""
 
 import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt._problem.chart import Chart
+from simopt.solvers._gp.likelihood import squared_distances
 from simopt.solvers._kriging.rounds import Rounds
 
 _NEAREST_A_COORDINATE = 6
 _HOPELESS = 3.0  # times the height of the good points' mean
 _MARGIN = 0.5  # of the box, on each side
 _INTERIOR = 0.5  # of the way to a bound, left by each round
+_MOST_MODELLED, _SPREAD = 160, 56  # points: in all, and of those to cover the box
+_CLOSE = 0.1  # of a range
 
 Box = tuple[HostArray, HostArray]
 
@@ -36,6 +39,25 @@ def focus(chart: Chart, rounds: Rounds, centre: HostArray) -> Box:
     hopeful = means <= floor + _HOPELESS * height
     hopeful[good] = True
     return _box_around(chart, np.vstack([centre, points[hopeful]]), _MARGIN)
+
+
+def thinned(rounds: Rounds, places: HostArray, centre: HostArray) -> HostArray:
+    """The `places` of the points with most replications near the centre, and of a spread of others.
+
+    Without that spread a model forgets the regions that it has ruled out, and tries them again.
+    """
+    if len(places) <= _MOST_MODELLED:
+        return places
+    offsets = rounds.points[places] - centre
+    counts = rounds.tallies[-1].counts_by_point(len(rounds.points))[places]
+    order = np.argsort((np.sum(offsets**2, axis=1) + _CLOSE**2) / counts, kind="stable")
+    is_kept = np.isin(np.arange(len(places)), order[: _MOST_MODELLED - _SPREAD])
+    squares = squared_distances(offsets, offsets)
+    to_kept = squares[is_kept].min(axis=0)
+    for _ in range(_SPREAD):
+        furthest = np.argmax(np.where(is_kept, -1, to_kept))
+        is_kept[furthest], to_kept = True, np.minimum(to_kept, squares[furthest])
+    return np.asarray(places[is_kept])
 
 
 def _box_around(chart: Chart, points: HostArray, margin: float | None) -> Box:

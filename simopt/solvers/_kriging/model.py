@@ -88,10 +88,15 @@ class MeanModel:
             means = np.array(list(map(self._fitted.get, places.tolist(), expected)))
             self._heights = np.maximum(means - self._floor, 0)
             self._noise = Noise(
-                tally, self._frame.zoomed(at), self._heights, self._typical, self._power
+                tally,
+                self._frame.zoomed(at),
+                self._heights,
+                self._typical,
+                self._power,
+                self._is_limit,
             )
             self._power = self._noise.power
-            self._data, self._errors = self._noise.pooled(len(places), self._floor, self._is_limit)
+            self._data, self._errors = self._noise.pooled(len(places), self._floor)
             self._tune(0)
         self._tune(_EVALUATIONS if self._fitted else _FIRST_EVALUATIONS)
         self._fitted |= zip(places.tolist(), self._heights + self._floor, strict=True)
@@ -113,10 +118,19 @@ class MeanModel:
         """The covariances of one common sample at these points, on the model's scale."""
         if self._noise is None:
             return np.zeros((len(belief.means),) * 2)
-        heights = np.maximum(self._link.heights(belief.means), 0)
-        deviations = self._noise.deviations(heights) * self._link.slopes(heights)
+        deviations = self._deviations(belief, self._noise)
         correlations = self._noise.correlations(self._frame.zoomed(belief.at))
         return np.asarray(np.outer(deviations, deviations) * correlations)
+
+    def evidence(self, belief: Belief) -> HostArray:
+        """How many replications at each point would say as much as the model knows of it."""
+        if self._noise is None:
+            return np.full(len(belief.means), np.inf)
+        return np.asarray(self._deviations(belief, self._noise) ** 2 / belief.variances)
+
+    def _deviations(self, belief: Belief, noise: Noise) -> HostArray:
+        heights = np.maximum(self._link.heights(belief.means), 0)
+        return np.asarray(noise.deviations(heights) * self._link.slopes(heights))
 
     def _expected(self, tally: Tally, points: HostArray, plain: HostArray) -> HostArray:
         """The plain means, but a low one is raised towards the last fit, as far as luck explains.
@@ -213,6 +227,9 @@ class Formula:
 
     def noise(self, belief: Belief) -> HostArray:
         return self.covariances(belief, belief)
+
+    def evidence(self, belief: Belief) -> HostArray:
+        return np.full(len(belief.means), np.inf)
 
     @staticmethod
     def _terms(at: Located) -> HostArray:

@@ -10,6 +10,7 @@ from simopt.solvers._kriging.rounds import Tally
 _MOST_WEIGHT = 10  # degrees of freedom, so that no one slot decides a pooled figure
 _SAMPLES_A_KURTOSIS = 10  # from which a block's own covariance counts as much as the pooled one
 _POWERS, _POWER_PRIOR = np.linspace(0, 3, 31), 1.0
+_QUIETEST_COSTS = 0.25  # the share of the replications below whose heights noise falls no further
 _LEAST_UNSHARED = 1e-8
 # Noise that seems wholly shared could be cancelled out of a level, if its size were known exactly.
 _UNSHARED_AT_A_LIMIT = 0.03
@@ -23,10 +24,16 @@ class Noise:
     """
 
     def __init__(
-        self, tally: Tally, points: HostArray, heights: HostArray, typical: float, power: float
+        self,
+        tally: Tally,
+        points: HostArray,
+        heights: HostArray,
+        typical: float,
+        power: float,
+        is_limit: bool,
     ) -> None:
         """`heights` are the fitted means at `points`, and `power` is that of the last fit."""
-        self._tally, self._shift = tally, 0.1 * typical
+        self._tally, self._shift, self._is_limit = tally, 0.1 * typical, is_limit
         freedoms = np.maximum(tally.counts - 1, 0)
         self._variances = tally.products.diagonal(axis1=1, axis2=2) / np.maximum(freedoms, 1)
         self._weights = np.minimum(freedoms, _MOST_WEIGHT)
@@ -51,14 +58,14 @@ class Noise:
         """Between these points, on one sample."""
         return self._correlations(_shapes(_squares(points)))
 
-    def pooled(self, points: int, origin: float, is_limit: bool) -> tuple[HostArray, HostArray]:
+    def pooled(self, points: int, origin: float) -> tuple[HostArray, HostArray]:
         """Each point's mean above `origin` by generalized least squares, and their covariance.
 
         The bias from a block's own scatter cancels in a difference, but not in a limit's level.
         There it must stay below the error of all the slots together.
         """
         tally, counts, deviations = self._tally, self._tally.counts, self._deviations
-        sizes = np.maximum(counts, 1)
+        sizes, is_limit = np.maximum(counts, 1), self._is_limit
         needed = max(_SAMPLES_A_KURTOSIS, int(np.sum(counts > 0)) * is_limit) * self._kurtosis()
         own = (counts / (counts + needed)) ** 0.5
         rest = deviations * (1 - own**2) ** 0.5 / sizes
@@ -83,7 +90,10 @@ class Noise:
         which passes for a steep power. A block counts by its share of the variance.
         """
         weights = self._weights
-        self._ends = logs[weights > 0].min(), logs[weights > 0].max()
+        known, counts = logs[weights > 0], self._tally.counts[weights > 0]
+        # A cost that is low by luck would otherwise seem sure as well, and become the answer.
+        share = 0.0 if self._is_limit else _QUIETEST_COSTS
+        self._ends = np.quantile(known, share, weights=counts, method="inverted_cdf"), known.max()
         logs = np.clip(logs, *self._ends) - self._ends[1]
         mates = (self._tally.overlaps > 0) * weights[:, None, :]
         mates /= np.maximum(mates.sum(axis=2, keepdims=True), 1)

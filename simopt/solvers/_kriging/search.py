@@ -11,6 +11,7 @@ from simopt.solvers._kriging.design import most_informative, questions
 from simopt.solvers._kriging.focus import focus
 from simopt.solvers._kriging.kernel import Located, keys_of
 from simopt.solvers._kriging.rounds import Rounds
+from simopt.solvers._kriging.schedule import Round
 
 _DESIGNED = (3, 2)  # rounds: from nothing, and after other members
 _SHARING, _MANY_SAMPLES = 3, 30  # points on a block with fewer samples, which may miss a rare day
@@ -41,14 +42,15 @@ class Search:
             self._branch_leaders() if self._beliefs.models else self.best[None]
         )
 
-    def ask(self, slots: int, replications: int) -> tuple[HostArray, HostArray]:
+    def ask(self, planned: Round) -> tuple[HostArray, HostArray]:
         """The points of the next round, and the block of samples for each."""
         beliefs, candidates = self._beliefs, self._candidates
+        slots, replications, least_evidence, _ = planned
         if not self._asked:
             self._waiting = self._first_design(slots * _DESIGNED[len(self._rounds.points) > 30])
         self._asked += 1
         is_blind = len(self._waiting) or not beliefs.models or beliefs.is_featureless(self.best)
-        if is_blind or not len((rivals := self._rivals())[0]):
+        if is_blind or not len((rivals := self._rivals(least_evidence))[0]):
             points, self._waiting = self._waiting[:slots], self._waiting[slots:]
             points = np.vstack([points, candidates.design(slots - len(points))])
             return points, _blocks_for(points)
@@ -132,7 +134,7 @@ class Search:
         points = self._beliefs.ranked(self._beliefs.seen)[0].points
         return np.asarray(points[np.argmax(points[:, self.idle.branches], axis=0)])
 
-    def _rivals(self) -> tuple[HostArray, HostArray]:
+    def _rivals(self, least_evidence: float = 0.0) -> tuple[HostArray, HostArray]:
         """The points that are most likely to beat the best, and their hopes.
 
         They come from its neighbours, from the points seen, and from draws that close in on the
@@ -143,13 +145,13 @@ class Search:
         new = [self.best, beliefs.seen, candidates.neighbours(self.best)]
         new += [candidates.design(_SURVEYED), candidates.around(parents, _DRAWS, spans, (-2, -0.3))]
         to_beat = self.best if self._is_sure else None
-        hopes, at = beliefs.hopes(_distinct(np.vstack(new)), to_beat)
+        hopes, at = beliefs.hopes(_distinct(np.vstack(new)), to_beat, least_evidence)
         points, keys = at.points, at.keys
         for decades in ((-2, -0.6), (-2.5, -1)):
             order = np.argsort(-hopes, kind="stable")
             parents = points[order[_firsts(keys[order], 2)[: 2 * _PARENTS]]]
             children = _distinct(candidates.around(parents, _DRAWS, spans, decades))
-            more, at = beliefs.hopes(children, to_beat)
+            more, at = beliefs.hopes(children, to_beat, least_evidence)
             points, hopes = np.vstack([points, at.points]), np.append(hopes, more)
             keys = np.append(keys, at.keys)
         others = _firsts(keys_of(points))[1:]

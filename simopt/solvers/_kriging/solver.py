@@ -8,16 +8,13 @@ import numpy as np
 from simopt._core.arrays import Array, HostArray, to_host
 from simopt._core.threads import on_one_thread
 from simopt._problem.full import FullProblem
+from simopt.solvers._kriging.schedule import ROUNDS, next_round
 from simopt.solvers._member import replications_a_point
-from simopt.solvers._step_width import WIDEST_STEP
 
 if TYPE_CHECKING:  # it loads SciPy
     from simopt.solvers._kriging.search import Search
 
 MOST_COORDINATES = 16
-_ROUNDS, _LEAST_ROUNDS, _SLOTS = 32, 20, (6, 14)
-_GROWTH = 1.5  # the power of its number by which a round grows
-MOST_REPLICATIONS = 12 * WIDEST_STEP  # that so many rounds can spend
 _RUNNERS_UP = 6
 _TAKEN = 80  # of the points that other members tried
 _PROBING_SHARE, _MOST_PROBED = (0.025, 0.15), 16  # of what is left, as planned and at most; samples
@@ -26,7 +23,6 @@ _PROBING_SHARE, _MOST_PROBED = (0.025, 0.15), 16  # of what is left, as planned 
 class _State(NamedTuple):
     x: Array
     searches: list["Search"]
-    slots: int
     rounds: int = 0  # that are done
     probings: int = 0
 
@@ -62,8 +58,6 @@ class Kriging:
         if (refusal := obstacle(problem)) is not None:
             raise ValueError(f"kriging takes {refusal}: use the solver auto")
         given, domain = problem.initial_points, problem.domain
-        affordable = problem.budget // _least_replications(problem)
-        slots = np.clip(min(domain.chart.size + 5, affordable // _LEAST_ROUNDS), *_SLOTS).item()
         initial = problem.x0[:, None, :] if given is None else given.points
         initial = domain.chart.encode(to_host(domain.feasible(initial)).astype(float))
         seeds = to_host(problem.rng.integers(2**62)).tolist()
@@ -75,23 +69,23 @@ class Kriging:
             with on_one_thread():
                 for run, search in enumerate(searches):
                     search.take_over(tried, run)
-        return _State(problem.x0, searches, slots)
+        return _State(problem.x0, searches)
 
     def step(self, problem: FullProblem, state: _State) -> _State:
         searches = state.searches
-        if state.rounds == _ROUNDS:
+        if state.rounds == ROUNDS:
             return state
         # Settings may only seem idle at the start, so each branch's best is probed again.
-        if state.rounds == state.probings * _ROUNDS // 2 and _probed(problem, searches):
+        if state.rounds == state.probings * ROUNDS // 2 and _probed(problem, searches):
             return state._replace(probings=state.probings + 1)
-        count, is_last = _replications(problem, state.slots, state.rounds)
+        planned = next_round(problem, state.rounds)
         with on_one_thread():
-            asked = [search.ask(state.slots, count) for search in searches]
+            asked = [search.ask(planned) for search in searches]
         points, blocks = map(np.array, zip(*asked, strict=True))
-        rows = _run(problem, points, blocks, count)
+        rows = _run(problem, points, blocks, planned.replications)
         with on_one_thread():
             for run, search in enumerate(searches):
-                search.tell(points[run], blocks[run], rows[run], is_last)
+                search.tell(points[run], blocks[run], rows[run], planned.is_last)
         best = problem.domain.chart.decode(np.array([search.best for search in searches]))
         return state._replace(x=problem.backend.reals(best), rounds=state.rounds + 1)
 
@@ -113,22 +107,6 @@ def obstacle(problem: FullProblem) -> str | None:
     if not problem.evaluator.leeways.all() and not can_give_way:
         return "an equality constraint only with a real parameter, and no rules"
     return None
-
-
-def _least_replications(problem: FullProblem) -> int:
-    """In a slot. Two show its noise."""
-    return max(2, replications_a_point(problem, 60))
-
-
-def _replications(problem: FullProblem, slots: int, done: int) -> tuple[int, bool]:
-    """For each slot of the next round, and whether that is the last."""
-    least, each = _least_replications(problem), problem.remaining // slots
-    problem.account.require(least * slots)
-    least = min(max(least, (problem.batch_size or 0) // slots), each)
-    rounds = min(_ROUNDS - done, each // least)
-    weights = np.arange(done + 3, done + 3 + rounds) ** _GROWTH
-    planned = least + round((each - least * rounds) * weights[0] / weights.sum())
-    return min(planned, max(least, WIDEST_STEP // slots)), rounds == 1
 
 
 def _probed(problem: FullProblem, searches: list["Search"]) -> bool:
