@@ -7,6 +7,7 @@ Tune on the default part only. Every look at the part set aside makes it less of
 """
 
 import argparse
+import itertools
 import re
 import warnings
 
@@ -26,11 +27,10 @@ _SUITES = (
 )
 
 
-def chosen_tasks(pattern, set_aside):
+def chosen_tasks(pattern, set_aside, others=()):
     return [
         task
-        for suite in _SUITES
-        for task in suite()
+        for task in itertools.chain(*(suite() for suite in _SUITES), others)
         if task.is_set_aside == set_aside and re.search(pattern, f"{task.group}: {task.name}")
     ]
 

@@ -29,8 +29,7 @@ _RUNGS = (1000, 10_000)
 @functools.cache
 def _tasks(pattern):
     rungs = [Rung(name, budget) for budget in _RUNGS for name in TUNED_ON]
-    chosen = [rung for rung in rungs if re.search(pattern, f"{rung.group}: {rung.name}")]
-    return chosen_tasks(pattern, set_aside=False) + chosen
+    return chosen_tasks(pattern, set_aside=False, others=rungs)
 
 
 def _scores(trial, settings, seed, place):

@@ -54,16 +54,25 @@ _KRIGING = {
     "runs on the slopes": {"_kriging.search._SLOPES": 0},
     "doubt of the model": {"_kriging.beliefs._DOUBTS": ((1.0, 0.0), (1.0, -3.0))},
     "allowing for a lucky point": {"_kriging.model._LUCK": 0.0},
-    "growing rounds": {"_kriging.solver._GROWTH": 0.0},
+    "growing rounds": {"_kriging.schedule._GROWTH": 0.0},
+    "scouting": {"_kriging.schedule._SCOUTED_ROUNDS": 0, "_kriging.beliefs._UNSCOUTED": 0.0},
+    "a spread of points in the model": {"_kriging.focus._SPREAD": 0},
+    "a least noise for low costs": {"_kriging.noise._QUIETEST_COSTS": 0.0},
     "finding idle settings": {"_kriging.solver._PROBING_SHARE": (0.0, 0.0)},
 }
 _POLICY = {
     "a last race": {"_auto.policy._LAST_RACE": 0.0},
+    "a race before probes": {"_auto.policy._HANDOVER": 0.0},
     "more evidence on reals": {"_race.solver._EVIDENCE_ON_REALS": 1.0},
 }
+_SMALL = {"gp alone": {"_auto.policy._SMALL_BUDGET": 0}}
+_MODERATE = {
+    "gp after cma-es": {"_auto.policy._MODERATE_BUDGET": 0},
+    "a longer opening under rough noise": {"_auto.policy._LONG_OPENING": 0.0},
+    "a longer opening without noise": {"_auto.policy._EXACT_OPENING": 0.0},
+}
 _ROUTES = {
-    "kriging": {"_auto.policy._LEAST_KRIGED": _NEVER},
-    "kriging once cma-es is blind": {"_auto.policy._BLIND": _NEVER},
+    "kriging": {"_kriging.schedule.LEAST_BUDGET": _NEVER},
     "kriging for a long tail": {"_auto.noise._SKEWED": _NEVER},
     "the closing check": {"_auto.closing._SHARE": 0.0},
 }
@@ -79,5 +88,7 @@ TRIALS = [
     Trial("gp under limits", "gp", 6, "limits", _GP_LIMITS),
     Trial("kriging", "kriging", 5, "^ladder", _KRIGING),
     Trial("auto", "auto", 6, "scenarios|families 1500", _POLICY),
+    Trial("auto at 100", "auto", 3, f"(noisy|exact) 100:({_COCO}|{_LANDSCAPES})", _SMALL),
+    Trial("auto at 1,000", "auto", 3, f"^(?!mix).* 1000:({_COCO}|{_LANDSCAPES})", _MODERATE),
     Trial("auto on the ladder", "auto", 5, "^ladder", _ROUTES),
 ]
