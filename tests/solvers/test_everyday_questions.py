@@ -106,7 +106,7 @@ def test_more_failures_at_the_optimum_do_not_bring_back_the_start():
         dies_out = rng.random() * contacts < 1
         return math.nan if dies_out else (contacts - rng.normal(2.6, 0.3)) ** 2
 
-    for seed in range(5):
+    for seed in range(20):
         r = simopt.minimize(
             epidemic, bounds={"contacts": (1.1, 8)}, on_error="skip", budget=1000, seed=seed
         )

@@ -17,7 +17,8 @@ class Standing(NamedTuple):
     """Means over common samples, each followed by its standard error.
 
     Gains are on the favourite, `(runs, k)`, and excesses are `(runs, k, limits)`. Both are scaled
-    to at most 1, but that failing more often than the favourite outweighs any gain.
+    to at most 1, but that failing more often than the favourite outweighs any gain. Failing less
+    often counts only against a favourite that clearly fails more often than not.
     """
 
     gains: Array
@@ -53,7 +54,9 @@ def standing(problem: FullProblem, rows: Array) -> Standing:
     paired = paired_gains(backend, costs, costs[:, :1, :])
     largest, failures = xp.max(paired.largest, axis=1, keepdims=True), paired.extra_failures
     gains, gain_errors = (backend.ratio(each, largest) for each in (paired.means, paired.errors))
-    gains = gains - xp.where(xp.abs(failures) > count**-0.5 / 2, 100 * failures, 0.0)
+    failing = xp.mean(backend.cast(~xp.isfinite(costs[:, :1, :])), axis=2)
+    counts = (failures > 0) | (failing >= min(0.5 + count**-0.5, 1))
+    gains = gains - xp.where(counts & (xp.abs(failures) > count**-0.5 / 2), 100 * failures, 0.0)
 
     excesses = rows[..., 1:]
     unit = xp.max(xp.where(xp.isnan(excesses), 0.0, xp.abs(excesses)), axis=(1, 2), keepdims=True)
