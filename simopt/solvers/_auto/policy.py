@@ -29,11 +29,9 @@ _MANY_COORDINATES = 20
 _MOST_MODELLED_RUNS = 64  # each has its own Gaussian processes, on the host
 _MOST_EXACT_POINTS = 700  # for `gp`, which pays for each point that has no noise
 # Shares of the budget: for `cma-es` at first, and where it goes on; for the race among a warm
-# start's points, and for that between the start and the opening's answer.
+# start's points; and for the last race, without limits and under them.
 _OPENING, _EXACT_OPENING, _LONG_OPENING = 0.1, 0.4, 0.6
-_WARM_START, _HANDOVER = 0.1, 0.01
-# And for the last race: without limits, and under them.
-_LAST_RACE, _LAST_RACE_LIMITS = 0.03, 0.6
+_WARM_START, _LAST_RACE, _LAST_RACE_LIMITS = 0.1, 0.03, 0.6
 
 
 class _State(NamedTuple):
@@ -125,8 +123,7 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
             kept = 0  # its models of them know more than a race could learn
         stage = Stage(successor, problem, problem.remaining - kept, [*stage.finalists()[:2], start])
     elif successor is not None:
-        yield from (better := race([stage.x, start], _HANDOVER)).run(found_by=stage.member.name)
-        stage = Stage(successor, problem, problem.remaining - kept, [better.x])
+        stage = Stage(successor, problem, problem.remaining - kept, [stage.x])
     yield from stage.run()
     if kept:
         yield from race(stage.finalists() + rivals, 1.0, is_exact).run(found_by=stage.member.name)
@@ -143,7 +140,8 @@ def _opening(
         each = replications_a_point(problem, 60)
         points = hypercube(problem, start[:, None, :], max(1, evaluator.patience // each))
         points = problem.domain.feasible(points)
-        rows = evaluator.replications(points, problem.new_samples(each)[:, None, :])
+        samples = problem.new_samples(points.shape[1] * each)  # a common one might fail everywhere
+        rows = evaluator.replications(points, problem.xp.reshape(samples, (problem.runs, -1, each)))
         costs = problem.xp.where(problem.xp.isfinite(rows[:, :, 0, 0]), rows[:, :, 0, 0], math.inf)
         best = take(problem, points, problem.xp.argmin(costs, axis=1, keepdims=True))[:, 0, :]
         if not evaluator.has_only_failed():
