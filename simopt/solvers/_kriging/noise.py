@@ -11,9 +11,11 @@ _MOST_WEIGHT = 10  # degrees of freedom, so that no one slot decides a pooled fi
 _SAMPLES_A_KURTOSIS = 10  # from which a block's own covariance counts as much as the pooled one
 _POWERS, _POWER_PRIOR = np.linspace(0, 3, 31), 1.0
 _QUIETEST_COSTS = 0.25  # the share of the replications below whose heights noise falls no further
+_LOUDEST_AT_A_LIMIT = 0.75  # the quantile of the blocks' variances past which none counts more
 _LEAST_UNSHARED = 1e-8
 # Noise that seems wholly shared could be cancelled out of a level, if its size were known exactly.
-_UNSHARED_AT_A_LIMIT = 0.03
+# For a cost, only the part of its size that differs within a block is in doubt.
+_UNSHARED_AT_A_LIMIT, _UNSHARED = 0.03, 0.5
 
 
 class Noise:
@@ -73,7 +75,10 @@ class Noise:
         covariances += _outer(own / sizes) * tally.products
         is_used, slots = counts > 0, np.arange(counts.shape[1])
         covariances[:, slots, slots] *= 1 + _LEAST_UNSHARED
-        covariances[:, slots, slots] += ~is_used + is_limit * _UNSHARED_AT_A_LIMIT * rest**2 * sizes
+        mates = tally.overlaps > 0
+        usual = (mates @ rest[:, :, None])[:, :, 0] / np.maximum(mates.sum(axis=2), 1)
+        doubts = _UNSHARED_AT_A_LIMIT * rest**2 if is_limit else _UNSHARED * (rest - usual) ** 2
+        covariances[:, slots, slots] += ~is_used + doubts * sizes
         precisions = np.linalg.inv(covariances) * _outer(is_used)
         cells = tally.places[:, :, None] * points + tally.places[:, None, :]
         precision = np.bincount(cells.ravel(), precisions.ravel(), points**2).reshape(points, -1)
@@ -87,7 +92,8 @@ class Noise:
         """By the likelihood of gamma distributions, with a free scale for each block.
 
         Across blocks, a rare costly day would raise the fitted mean and the variance together,
-        which passes for a steep power. A block counts by its share of the variance.
+        which passes for a steep power. A block counts by its share of the variance; but at a limit,
+        one wild block would then hide how quiet the points well inside it are.
         """
         weights = self._weights
         known, counts = logs[weights > 0], self._tally.counts[weights > 0]
@@ -102,7 +108,9 @@ class Noise:
             shares = self._variances[:, :, None] * np.exp(-logs[:, :, None] * powers)
             return np.asarray(mates @ shares)
 
-        stakes = weights * scales(np.array([former]))[:, :, 0]
+        levels = scales(np.array([former]))[:, :, 0]
+        loudest = np.quantile(levels[levels > 0], _LOUDEST_AT_A_LIMIT if self._is_limit else 1.0)
+        stakes = weights * np.minimum(levels, loudest)
         stakes *= stakes.sum() / np.sum(stakes**2 / np.maximum(weights, 1))
         losses = np.log(scales(_POWERS) + 1e-300) + logs[:, :, None] * _POWERS
         best = _POWERS[
