@@ -15,7 +15,7 @@ from simopt.solvers._kriging.kernel import Frame, Located, keys_of
 from simopt.solvers._kriging.model import Belief, Formula, MeanModel
 from simopt.solvers._kriging.rounds import Rounds, Tally
 
-_RISK = 0.3  # of breaking a limit, times the root of the budget
+_RISK = 0.15  # of breaking a limit, times the root of the budget
 _UNSCOUTED = 4.0  # the power of its share of the evidence asked for, to which a hope is cut
 _AVERSION = 0.5  # deviations that are added to an answer's cost
 # A model is often too sure. These are factors on its deviations, each with the log of its weight.
