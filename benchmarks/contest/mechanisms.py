@@ -51,18 +51,18 @@ _GP = {
 _GP_LIMITS = {"a least doubt": {"_gp.surrogate._LEAST_DOUBT": 0.0}}
 _KRIGING = {
     "closing in on the points with hope": {"_kriging.focus._HOPELESS": _NEVER},
-    "runs on the slopes": {"_kriging.search._SLOPES": 0},
     "doubt of the model": {"_kriging.beliefs._DOUBTS": ((1.0, 0.0), (1.0, -3.0))},
     "allowing for a lucky point": {"_kriging.model._LUCK": 0.0},
     "growing rounds": {"_kriging.schedule._GROWTH": 0.0},
     "scouting": {"_kriging.schedule._SCOUTED_ROUNDS": 0, "_kriging.beliefs._UNSCOUTED": 0.0},
     "a spread of points in the model": {"_kriging.focus._SPREAD": 0},
     "a least noise for low costs": {"_kriging.noise._QUIETEST_COSTS": 0.0},
+    "a cap on a wild block": {"_kriging.noise._LOUDEST_AT_A_LIMIT": 1.0},
+    "doubt of the noise's size": {"_kriging.noise._UNSHARED": 0.0},
     "finding idle settings": {"_kriging.solver._PROBING_SHARE": (0.0, 0.0)},
 }
 _POLICY = {
     "a last race": {"_auto.policy._LAST_RACE": 0.0},
-    "a race before probes": {"_auto.policy._HANDOVER": 0.0},
     "more evidence on reals": {"_race.solver._EVIDENCE_ON_REALS": 1.0},
 }
 _SMALL = {"gp alone": {"_auto.policy._SMALL_BUDGET": 0}}

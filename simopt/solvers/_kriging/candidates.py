@@ -36,14 +36,14 @@ class Candidates:
         bases = self.allowed(bases + 2 * np.eye(chart.size)[self.idle.branches], bases)
         return self._region.allowed(self.idle.probes(bases), (chart.low, chart.high))
 
-    def neighbours(self, centre: HostArray) -> HostArray:
+    def neighbours(self, centre: HostArray, in_pairs: bool = True) -> HostArray:
         """A step in each discrete parameter, each other value of a choice, and any two of those."""
         chart = self._chart
         steps = np.diag(np.where(chart.is_choice, 2.0, chart.steps(centre)))
         singles = np.vstack(
             [steps[chart.is_discrete], -steps[chart.is_discrete & ~chart.is_choice]]
         )
-        first, second = np.triu_indices(len(singles), 1)
+        first, second = np.triu_indices(len(singles) if in_pairs else 0, 1)
         return self.allowed(centre + np.vstack([singles, singles[first] + singles[second]]), centre)
 
     def around(

@@ -15,10 +15,11 @@ from simopt.solvers._kriging.schedule import Round
 
 _DESIGNED = (3, 2)  # rounds: from nothing, and after other members
 _SHARING, _MANY_SAMPLES = 3, 30  # points on a block with fewer samples, which may miss a rare day
-_DRAWS, _SURVEYED, _PARENTS, _SLOPES = 200, 40, 12, 30
+_DRAWS, _SURVEYED, _PARENTS = 200, 40, 12
 _RIVALS, _RIVALS_A_SETTING = 60, 5  # in all, and with the same discrete parameters
 _FADING = 0.1  # in each round, of the log of the hope that any value of a choice is granted
 _LAST_REFINEMENTS = 6
+_SUREST_RIVALS = 2  # of the runners-up, which come before any single step
 
 
 class Search:
@@ -55,9 +56,7 @@ class Search:
             points = np.vstack([points, candidates.design(slots - len(points))])
             return points, _blocks_for(points)
         points, hopes = rivals
-        # The slopes around a minimum say more of its place than its bottom does.
-        slopes = candidates.around(points[:_PARENTS], _SLOPES, beliefs.frame.spans, (-1.3, -0.6))
-        offered = beliefs.outlook(_distinct(np.vstack([self.best, points, slopes])))
+        offered = beliefs.outlook(_distinct(np.vstack([self.best, points])))
         asked = questions(beliefs.models, offered, hopes, self._is_sure, replications)
         sharing = _SHARING if replications < _MANY_SAMPLES else slots
         places, blocks = most_informative(asked, slots, sharing)
@@ -82,8 +81,13 @@ class Search:
         if beliefs.models:
             locate, near = beliefs.frame.locate, self._candidates.neighbours(self.best)
             hopeful = self._rivals()[0]
-            is_near = np.isin(locate(hopeful).keys, locate(near).keys)
-            at = locate(np.vstack([points, hopeful[is_near], near]))
+            hopeful = hopeful[np.isin(locate(hopeful).keys, locate(near).keys)]
+            # Users ask about one more or one fewer, so those get places if they are few.
+            steps = _distinct(self._candidates.neighbours(self.best, in_pairs=False))
+            first = np.vstack([points, hopeful])
+            first = first[_firsts(locate(first).keys)[: 1 + _SUREST_RIVALS]]
+            steps = steps if len(steps) + _SUREST_RIVALS <= count else steps[:0]
+            at = locate(np.vstack([first, steps, hopeful, near]))
             settings = at.keys[_firsts(at.keys)[: 1 + count]]
             if len(settings) > 1 and self._has_reals:
                 # A setting that can't keep the limits is shown with the best's real parameters.
