@@ -9,7 +9,7 @@ from simopt.solvers._member import replications_a_point
 from simopt.solvers._step_width import WIDEST_STEP
 
 ROUNDS, _LEAST_ROUNDS, _SLOTS = 32, 20, (6, 14)
-LEAST_BUDGET = _LEAST_ROUNDS * _SLOTS[0]  # below which it has too few rounds to beat `gp`
+LEAST_BUDGET = _LEAST_ROUNDS * _SLOTS[0]  # with less, it does no better than `gp`
 MOST_REPLICATIONS = 9 * WIDEST_STEP  # that so many rounds can spend
 _GROWTH = 1.5  # the power of its number by which a round grows
 _SCOUTING, _SCOUTED_ROUNDS = 0.125, 28  # a scouting round's share of a full one; until when
