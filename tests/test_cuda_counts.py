@@ -93,7 +93,10 @@ def test_no_solver_waits_more_than_once_in_ten_steps(solver):
 
 @pytest.mark.parametrize("name", sorted(set(entries("scenario")) - {*KERNELS, *RULED}))
 @pytest.mark.sampled(3)
-def test_no_scenario_waits_more_than_once_in_ten_steps(name):
+def test_no_scenario_waits_more_than_once_in_ten_steps(name, monkeypatch):
+    # A kernel's checks against Python wait ever more seldom, at steps that the clock decides.
+    monkeypatch.setattr("simopt._simulators.kernel.python_check._SECONDS", 0.0)
+    monkeypatch.setattr("simopt._simulators.kernel.model_check._PAUSE", 1e100)
     scenario = simopt.scenario(name, **SMALL.get(name, {}))
     assert waits_in_20_steps(scenario, solver="cma-es", budget=20_000, batch_size=8) <= 2
     if not callable(scenario.simulator):  # it has gradients too
