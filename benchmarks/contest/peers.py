@@ -26,7 +26,7 @@ def _oracle(task, run):
 def _box(task):
     """With room for each integer's ends to be reached by rounding."""
     space = task.space
-    reach, margin = _OPEN_SIDE * space.scale()[0], 0.49 * space.integer
+    reach, margin = _OPEN_SIDE * space.scale[0], 0.49 * space.integer
     low = np.where(np.isfinite(space.low), space.low, task.start - reach)
     return low - margin, np.where(np.isfinite(space.high), space.high, task.start + reach) + margin
 
@@ -63,7 +63,7 @@ def pycma(task, run):
     space, replicate, dim = task.space, _oracle(task, run), task.space.dim
     x0, scale, low, high, integer = (
         np.resize(v, max(2, dim))
-        for v in (task.start, space.scale()[0], space.low, space.high, space.integer)
+        for v in (task.start, space.scale[0], space.low, space.high, space.integer)
     )
     options = {"CMA_stds": scale, "bounds": [low, high], "verbose": -9}
     options["integer_variables"] = np.flatnonzero(integer).tolist()

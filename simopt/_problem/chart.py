@@ -23,7 +23,7 @@ class Chart:
     """
 
     def __init__(self, space: Space, encoding: Encoding) -> None:
-        self._encoding, scale = encoding, space.scale().mean(axis=0)
+        self._encoding, scale = encoding, space.scale.mean(axis=0)
         counts = np.where(space.unordered, space.high + 1, 1).astype(np.int64)
         counts *= (space.low < space.high) | (np.arange(space.dim) == scale.argmax())
         owner, first = np.repeat(np.arange(space.dim), counts), np.cumsum(counts) - counts

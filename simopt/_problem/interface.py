@@ -45,7 +45,7 @@ class Problem(ABC):
         self.runs, self.dim, self.budget, self.batch_size = runs, space.dim, budget, batch_size
         self.x0 = self.xp.astype(sampler.start, self.dtype, copy=True)
         self.low, self.high, self.integer = proximal.low, proximal.high, sampler.integer
-        self.scale = backend.reals(np.broadcast_to(space.scale(), (runs, space.dim)))
+        self.scale = backend.reals(np.broadcast_to(space.scale, (runs, space.dim)))
         ids = sampler.streams.ids(backend, Role.DIRECTIONS, runs, 0, 1)[:, 0]
         self.rng = BatchRng(draws_for(backend, sampler.streams.key), ids)
         self.has_gradient = sampler.gradient_source is not None and goal.statistic.is_mean

@@ -72,7 +72,7 @@ class Sampler:
         backend, space = job.backend, self.space
         low, high = space.bounds_in(backend.precision)
         with np.errstate(over="ignore"):
-            far = _FAR * np.maximum((space.scale() + np.abs(space.start)).max(axis=0), 1)
+            far = _FAR * np.maximum((space.scale + np.abs(space.start)).max(axis=0), 1)
         far = np.minimum(far, np.finfo(backend.precision).max)
         self.bounded = bool(np.isfinite([low, high]).any())
         self._far = backend.reals(far)

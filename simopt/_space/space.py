@@ -11,6 +11,7 @@ import numpy as np
 from simopt._core.arrays import HostArray
 from simopt._space.grid import Grid
 from simopt._space.kinds import Choice
+from simopt._space.scale import sizes_of
 
 
 class Parameter(NamedTuple):
@@ -35,6 +36,7 @@ class Space:
         integer, step: Whether a column holds an int, and the distance between its values, or zero.
         choices: By column.
         fixed: The simulator's other keywords.
+        given_scale: The typical distances that the user gave, with NaN for the rest; or None.
     """
 
     parameters: tuple[Parameter, ...]
@@ -47,6 +49,7 @@ class Space:
     start: HostArray
     choices: dict[int, Choice] = field(default_factory=dict)
     fixed: dict[str, Any] = field(default_factory=dict)
+    given_scale: HostArray | None = None
 
     @property
     def dim(self) -> int:
@@ -121,14 +124,23 @@ class Space:
         allowed = np.where(self.integer, 0, slack) * np.maximum(np.abs(nearest), self.step)
         return np.asarray(np.abs(points - nearest) <= allowed)
 
+    @cached_property
     def scale(self) -> HostArray:
-        """A typical distance for each parameter: its range, or else the size of its start."""
-        size = np.abs(self.start)
-        for bound in (self.low, self.high):
-            size = np.maximum(size, np.where(np.isfinite(bound), np.abs(self.start - bound), 0))
+        """A typical distance for each column of each start: as given, or else its range, or else
+        the size of its start.
+        """
+        is_open = np.isinf(self.low) & np.isinf(self.high)
+        size = sizes_of(self.start, is_open, [p.columns for p in self.parameters if p.shape])
+        if not is_open.all():
+            for bound in (self.low, self.high):
+                size = np.maximum(size, np.where(np.isfinite(bound), np.abs(self.start - bound), 0))
         size = np.maximum(np.where(size > 0, size, 1.0), 10 * self.step)
         span = self.high - self.low
-        return np.where(np.isfinite(span), span, size)
+        size = np.where(np.isfinite(span), span, size)
+        if self.given_scale is None:
+            return size
+        given = np.minimum(np.maximum(self.given_scale, self.step), span)
+        return np.where(np.isnan(given), size, given)
 
     def bounds_in(self, precision: str) -> tuple[HostArray, HostArray]:
         """The bounds, rounded inwards so that no rounding error lands outside."""

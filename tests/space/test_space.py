@@ -69,3 +69,15 @@ def test_spellings_of_bounds_agree(bounds):
 def test_the_default_start_is_inside_the_bounds():
     bounds = {"a": (2, 4), "b": (0, None), "c": (None, -10), "d": None, "e": Int(1, 4), "f": (0, 9)}
     assert make_space({"f": 1}, bounds).start.tolist() == [[3, 1, -20, 0, 2, 1]]
+
+
+def test_the_entries_of_an_array_share_a_scale():
+    weights = np.random.default_rng(0).normal(0, 0.1, (20, 10))
+    space = make_space({"w": weights, "b": np.zeros(10), "rate": 0.003, "shift": 0.0}, None)
+    size = np.sqrt(np.mean(weights**2))
+    np.testing.assert_allclose(space.scale[0], [size] * 210 + [0.003, 1])
+
+
+@pytest.mark.parametrize("start", [np.logspace(-3, 3, 12), np.r_[np.ones(11), 1e4], [0.1, 1, 2]])
+def test_entries_that_are_few_or_decades_apart_keep_their_own_scales(start):
+    np.testing.assert_allclose(make_space(start, None).scale[0], start)

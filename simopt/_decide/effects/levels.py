@@ -25,7 +25,7 @@ class Levels:
         self.columns = np.flatnonzero(space.low < space.high).tolist()
         if not self.columns:
             raise ValueError("no parameter has room to move: widen the bounds")
-        reach = _OPEN_REACH * space.scale()[0]
+        reach = _OPEN_REACH * space.scale[0]
         is_closed = np.isfinite(space.high - space.low)
         ends = np.where(
             is_closed, [space.low, space.high], [self.point - reach, self.point + reach]

@@ -44,7 +44,7 @@ class System:
         self.matrix: HostArray = matrix[:, columns].toarray()
         self.levels = levels = Levels(space, columns.astype(np.int64))
         self.spacing = np.array([self._tightened(row) for row in range(len(self.limit))])
-        self.unit = space.scale().max(axis=0)[columns]
+        self.unit = space.scale.max(axis=0)[columns]
         self.unit[levels.listed] = (levels.high - levels.low)[levels.listed]
         is_log = space.log[columns]
         decades = np.log(np.where(is_log, levels.high / np.where(is_log, levels.low, 1), 1))

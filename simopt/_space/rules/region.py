@@ -41,7 +41,7 @@ class Region:
         for predicate in self.predicates:
             self.ruled |= predicate.reads
         self.set_landmarks(space.start)
-        scale = self.encoding.searched.scale().max(axis=0)
+        scale = self.encoding.searched.scale.max(axis=0)
         self.per_scale = self.ruled / np.where(scale > 0, scale, np.inf)
 
     def set_landmarks(self, points: HostArray) -> None:

@@ -154,7 +154,7 @@ def _draws(region: Region, start: HostArray, count: int, batch: int) -> HostArra
     order, or drawn in towards the start, zero or a corner.
     """
     space, rng = region.encoding.searched, np.random.default_rng(batch)
-    centre, scale = region.encoding.encode(start), space.scale()[0]
+    centre, scale = region.encoding.encode(start), space.scale[0]
     reach = scale * 10 ** rng.uniform(0, min(batch / 4, 6), (count, 1))
     low = np.where(np.isfinite(space.low), space.low - space.integer / 2, centre - reach)
     high = np.where(np.isfinite(space.high), space.high + space.integer / 2, centre + reach)
