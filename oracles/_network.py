@@ -2,9 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from oracles._design import design_of, taken
+from oracles._layers import Layers
 from simopt import FiniteSum
 from simopt._toolkit import Array, Resident, namespace
 
@@ -16,8 +15,7 @@ class Network(FiniteSum):
         super().__init__(matrix.shape[0])
         self._design, self._classes = design_of(matrix), Resident(classes)
         inputs = matrix.shape[1]
-        self.shapes = [(inputs, hidden), (1, hidden), (hidden, outputs), (1, outputs)]
-        self._ends = np.cumsum([0] + [rows * columns for rows, columns in self.shapes]).tolist()
+        self.layers = Layers([inputs, hidden, outputs])
         self._term_size = inputs + 2 * hidden
 
     def scores(self, x: Array, index: Array) -> Array:
@@ -32,16 +30,12 @@ class Network(FiniteSum):
         xp, (inputs, hidden, scores) = namespace(x), self._forward(x, index)
         chances = xp.exp(scores) / xp.sum(xp.exp(scores), axis=2, keepdims=True)
         outer = (chances - self._one_hot(x, index)) / index.shape[1]
-        inner = xp.where(hidden > 0, outer @ self._layers(x)[2].mT, 0.0)
+        inner = xp.where(hidden > 0, outer @ self.layers.split(x)[2].mT, 0.0)
         parts = [inputs.mT @ inner, xp.sum(inner, axis=1), hidden.mT @ outer, xp.sum(outer, axis=1)]
         return xp.concat([xp.reshape(part, (x.shape[0], -1)) for part in parts], axis=1)
 
-    def _layers(self, x: Array) -> list[Array]:
-        places = zip(self._ends, self._ends[1:], self.shapes, strict=False)
-        return [namespace(x).reshape(x[:, a:b], (x.shape[0], *shape)) for a, b, shape in places]
-
     def _forward(self, x: Array, index: Array) -> tuple[Array, Array, Array]:
-        xp, (first, first_bias, second, second_bias) = namespace(x), self._layers(x)
+        xp, (first, first_bias, second, second_bias) = namespace(x), self.layers.split(x)
         inputs = self._design.rows(index, x)
         hidden = xp.maximum(inputs @ first + first_bias, 0.0)
         scores = hidden @ second + second_bias
@@ -49,5 +43,5 @@ class Network(FiniteSum):
 
     def _one_hot(self, x: Array, index: Array) -> Array:
         xp = namespace(x)
-        labels = xp.arange(self.shapes[-1][1], dtype=xp.int64, device=x.device)
+        labels = xp.arange(self.layers.shapes[-1][1], dtype=xp.int64, device=x.device)
         return xp.astype(taken(self._classes, index, x)[:, :, None] == labels, x.dtype)

@@ -100,9 +100,8 @@ def neural_network(
     hidden = size("hidden", hidden)
     outputs = size("the number of classes", classes.max() + 1, _MOST_CLASSES)
     oracle = Network(train.features, classes, hidden, outputs)
-    size("the number of weights", sum(a * b for a, b in oracle.shapes), 10**7)
+    size("the number of weights", oracle.layers.size, 10**7)
     judge, rng = Network(held_out.features, test_classes, hidden, outputs), generator(seed)
-    layers = [rng.normal(size=a * b) * (np.sqrt(2 / a) if a > 1 else 0) for a, b in oracle.shapes]
     regularizer = L1(1 / oracle.n if weight is None else weight)
 
     def accuracy(x: Any) -> Any:
@@ -112,7 +111,7 @@ def neural_network(
     return Scenario(
         description="A ReLU network with one hidden layer, under L1",
         simulator=oracle.values_only() if values_only else oracle,
-        x0=np.concatenate(layers),
+        x0=oracle.layers.drawn(rng, 2.0),
         regularizer=regularizer,
         budget=_EPOCHS * oracle.n,
         mean=exact_mean(oracle, regularizer),
