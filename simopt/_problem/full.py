@@ -2,9 +2,12 @@
 
 import copy
 import math
+from dataclasses import replace
 from typing import NamedTuple, Self
 
-from simopt._core.arrays import Array
+import numpy as np
+
+from simopt._core.arrays import Array, HostArray
 from simopt._problem.account import Account
 from simopt._problem.costs import Goal
 from simopt._problem.domain import Domain
@@ -64,6 +67,16 @@ class FullProblem(Problem):
         if initial is not None:
             part.initial_points, part.x0 = initial, initial.points[:, 0, :]
         return part
+
+    def with_scale(self, scale: HostArray) -> Self:
+        """The same problem with these typical distances, but where they are NaN."""
+        other, proximal = copy.copy(self), copy.copy(self.domain.proximal)
+        given = proximal.space.given_scale
+        given = scale if given is None else np.where(np.isnan(scale), given, scale)
+        proximal.space = replace(proximal.space, given_scale=given)
+        other.domain = Domain(self._sampler, proximal)
+        other.scale = self.backend.reals(np.broadcast_to(proximal.space.scale, self.x0.shape))
+        return other
 
     def warm_start(self, initial: InitialPoints) -> None:
         """Start every run from points that are on the host, and in the user's units."""

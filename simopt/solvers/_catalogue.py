@@ -7,6 +7,7 @@ from typing import NamedTuple
 from simopt._problem.interface import Solver
 from simopt.solvers._auto.policy import Auto
 from simopt.solvers._cma.solver import CMAES
+from simopt.solvers._es.solver import EvolutionStrategy
 from simopt.solvers._first_order.prox_sgd import ProxSGD
 from simopt.solvers._first_order.proximal_gradient import ProximalGradient
 from simopt.solvers._first_order.rspg import RSPG
@@ -41,8 +42,9 @@ SOLVERS = {
     "auto": Entry(Auto, "The default: values only, no tuning, every kind of parameter"),
     "gp": Entry(GaussianProcess, "Member of auto: a trust region on Gaussian processes"),
     "kriging": Entry(Kriging, "Member of auto: a model of each output's mean, in wide rounds"),
-    "cma-es": Entry(CMAES, "Member of auto: an evolution strategy, with restarts"),
+    "cma-es": Entry(CMAES, "Member of auto: covariance matrix adaptation, with restarts"),
     "probes": Entry(Probes, "Member of auto: a local search by mirrored probes"),
+    "es": Entry(EvolutionStrategy, "Member of auto: an evolution strategy for many parameters"),
     "normalized-steps": Entry(NormalizedSteps, "Member of auto: small steps, for many parameters"),
     "race": Entry(Race, "Member of auto: races with elimination, between neighbours"),
     "spsa": Entry(SPSA, "Baseline: simultaneous perturbation"),

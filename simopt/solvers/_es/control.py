@@ -1,0 +1,106 @@
+"""How `es` adapts its width and its stride, and how much each probe counts."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simopt._core.arrays import Array, HostArray
+from simopt._fusion.fused import fused
+from simopt._problem.full import FullProblem
+from simopt.solvers._es.probing import PAIR
+from simopt.solvers._pairs import difference, failure_penalty
+
+# The first width and stride as shares of the pilot's reach; and at most, in units, the width and
+# the distance that all the steps would cover at random.
+_WIDTH_PER_REACH, _STRIDE_PER_REACH, _FIRST_WIDTH, _WANDER = 0.7, 0.08, 0.3, 2.0
+_WIDTH_PER_TRAVEL, _STRIDE_PER_WIDTH = 0.3, 0.5
+_BEND = 2.0  # the curvature's part of a probe's change that is aimed at, against the rest
+_WIDTH_RATE, _STRIDE_RATE = 0.1, 0.05
+_OUTLIER = 2.5  # typical changes
+
+
+class Control(NamedTuple):
+    """Each is `(runs, 1)`. Lengths are in units, along each parameter."""
+
+    width: Array
+    first_width: Array
+    stride: Array  # the move for one probe with a typical change, before the decay
+    typical: Array  # the running size of a probe's change
+    typical_gain: Array  # the same for going on along the trail, against going back
+
+
+class Schedule(NamedTuple):
+    """The share of the budget that is left, of the stride to take, and of `typical` to renew."""
+
+    left: float
+    decay: float
+    renewal: float
+
+
+def first_control(problem: FullProblem, reach: HostArray, moves: int) -> Control:
+    """`moves` counts a mirrored pair as four, since its two probes move as one."""
+    width = np.minimum(_WIDTH_PER_REACH * reach, _FIRST_WIDTH)
+    stride = np.minimum(_STRIDE_PER_REACH * reach, _WANDER * math.sqrt(3 / moves))
+    width, stride, zero = (problem.backend.reals(v[:, None]) for v in (width, stride, 0 * width))
+    return Control(width, width, stride, zero, zero)
+
+
+@fused
+def adapted(
+    problem: FullProblem, old: Control, now: Schedule, values: Array, others: Array, travel: Array
+) -> tuple[Control, Array, Array]:
+    """Learn from one step's `values` and `others`, as in `Probed`.
+
+    The others are the centre, a point ahead on the trail and one behind. `travel` is the root mean
+    square of the way so far. Also returns the directions' weights, and the step over the gradient.
+    """
+    xp, backend, (runs, members, groups) = problem.xp, problem.backend, values.shape
+    probes, checked, penalty = (
+        members * groups,
+        others.shape[2],
+        failure_penalty(problem, old.typical),
+    )
+    changes = _centred(problem, values, penalty)
+    typical = _renewed(problem, old.typical, xp.reshape(changes, (runs, -1)), now.renewal)
+    stride = xp.minimum(old.stride, _STRIDE_PER_WIDTH * min(1, math.sqrt(8 / probes)) * old.width)
+    # The cap is on the move itself, so that in the end a rare costly sample has its full weight.
+    weights = backend.ratio(now.decay * changes, typical[:, :, None])
+    weights = stride[:, :, None] * backend.clip(weights, -_OUTLIER, _OUTLIER)
+    weights = weights[:, :1, :] - weights[:, 1:, :] if members == PAIR else weights
+    informative = probes if members == PAIR else probes - groups
+    rate = backend.ratio(now.decay * informative * stride * old.width, typical)
+    new = old._replace(typical=typical, stride=stride)
+    if checked:
+        level = xp.mean(values[:, :, :checked], axis=1)
+        bend = backend.ratio(difference(problem, level, others[:, 0, :], penalty), _BEND * typical)
+        bend = xp.mean(backend.clip(bend, -4.0, 4.0), axis=1, keepdims=True)
+        growth = _WIDTH_RATE * math.sqrt(min(checked, 4)) * backend.clip(1 - bend, -3.0, 1.0)
+        widest = xp.maximum(old.first_width, _WIDTH_PER_TRAVEL * travel)
+        width = backend.clip(old.width * xp.exp(growth), 100 * backend.epsilon, widest)
+
+        penalty = failure_penalty(problem, old.typical_gain)
+        gains = difference(problem, others[:, 2, :], others[:, 1, :], penalty)
+        typical_gain = _renewed(problem, old.typical_gain, gains, 0.2)
+        gain = backend.clip(backend.ratio(gains, typical_gain), -2.0, 2.0)
+        growth = now.left * _STRIDE_RATE * math.sqrt(min(checked, 9))
+        stride = stride * xp.exp(growth * xp.mean(gain, axis=1, keepdims=True))
+        new = new._replace(width=width, stride=stride, typical_gain=typical_gain)
+    return new, xp.reshape(weights, (runs, 1, -1)), rate
+
+
+def _centred(problem: FullProblem, values: Array, penalty: Array) -> Array:
+    """Each less its group's mean. A failure counts as `penalty` above the worst that worked."""
+    xp = problem.xp
+    if problem.evaluator.may_have_failed or not problem.evaluator.statistic.is_mean:
+        has_failed = xp.isinf(values)
+        worst = xp.max(xp.where(has_failed, -math.inf, values), axis=1, keepdims=True)
+        values = difference(problem, values, worst, penalty[:, :, None])
+    return values - xp.mean(values, axis=1, keepdims=True)
+
+
+def _renewed(problem: FullProblem, typical: Array, seen: Array, share: float) -> Array:
+    """A running deviation, from the mean size of what is `seen`. One wild step can't swell it."""
+    xp = problem.xp
+    size = math.sqrt(math.pi / 2) * xp.mean(xp.abs(seen), axis=1, keepdims=True)
+    return xp.where(typical > 0, typical + share * (xp.minimum(size, 4 * typical) - typical), size)

@@ -1,0 +1,137 @@
+"""How far from its start a simulator stays straight, from a few pairs of probes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simopt._core.arrays import Array, HostArray
+from simopt._problem.full import FullProblem
+from simopt._space.scale import sizes_of
+from simopt.solvers._es.probing import PAIR, Layout, Prober
+
+_PAIRS, _BUDGET_A_PAIR, _MOST_SHARE = (3, 16), 150, 0.15
+_TRIAL, _MOST_TRIALS = 0.3, 6  # in units
+_TOO_WIDE, _NUDGE = 4.0, 1e-4
+_LENGTHENING, _STRAIGHT, _NOISY = 5.0, 0.2, 2.0
+_OF_A_RANGE = (0.02, 0.2)
+
+
+class Bend(NamedTuple):
+    """What a move of some width does to the cost. Each field has an entry for each run.
+
+    Attributes:
+        slope: The root mean square of the part that changes sign with the move.
+        mean, scatter: The mean and the deviation of the part that doesn't.
+        noise: The root mean square of the change under a far smaller move, if that was tried.
+        pairs: How many worked.
+    """
+
+    slope: HostArray
+    mean: HostArray
+    scatter: HostArray
+    noise: HostArray
+    pairs: HostArray
+
+
+def units(problem: FullProblem) -> HostArray:
+    """The distance to move each parameter at first, `(runs, dim)` or `(1, dim)`.
+
+    It is the scale, but for two cases in which that says little. Bounds are often far wider than
+    the way to go, and a start of zeros has no size at all.
+    """
+    space = problem.domain.space
+    span, is_default = space.high - space.low, _is_default(problem)
+    is_closed, scale = np.isfinite(span), space.scale
+    if is_closed.any():
+        sizes = sizes_of(space.start, is_closed, [p.columns for p in space.parameters if p.shape])
+        least, most = (share * np.where(is_closed, span, 0) for share in _OF_A_RANGE)
+        within = np.where(sizes > 0, np.clip(sizes, least, most), most)
+        scale = np.where(is_closed & is_default, within, scale)
+    is_blank = ~is_closed & is_default & (space.start == 0) & (scale == 1)
+    return np.where(is_blank, _blank_unit(problem), scale) if is_blank.any() else scale
+
+
+def reach(problem: FullProblem, prober: Prober, unit: Array) -> tuple[HostArray, HostArray]:
+    """The width, in `unit`s, at which curvature changes the cost as much as the slope does.
+
+    Also returns the scatter of curvature's part at that width, as a share of the slope's.
+    """
+    trial = np.full(problem.runs, _TRIAL)
+    reaches, roughness, is_sought = trial, np.full(problem.runs, np.inf), trial > 0
+    for _ in range(_MOST_TRIALS):
+        if not is_sought.any() or not _is_affordable(problem):
+            break
+        bend = _measured(problem, prober, problem.backend.reals(trial[:, None]) * unit)
+        with np.errstate(all="ignore"):
+            ratio = np.hypot(bend.mean, bend.scatter / np.sqrt(bend.pairs)) / bend.slope
+            # Where nothing changes there is no end in sight, and where all fail it is near.
+            ratio = np.where(bend.pairs > 0, np.nan_to_num(ratio, nan=0, posinf=np.inf), np.inf)
+            reaches = np.where(is_sought, trial / np.minimum(ratio, 10.0), reaches)
+            roughness = np.where(is_sought, bend.scatter / bend.slope / trial, roughness)
+        is_sought &= ratio > _TOO_WIDE
+        trial = np.where(is_sought, reaches, trial)
+    return reaches, roughness
+
+
+def lengthened(problem: FullProblem) -> FullProblem:
+    """The problem with longer scales, if its start is merely near zero.
+
+    A small start may be the parameter's real size, or just a way to break a tie. Its scale grows,
+    up to that of a start at zero, for as long as the cost shows no curvature over it. Runs move in
+    step, so the first speaks for all.
+    """
+    space, longest = problem.domain.space, _blank_unit(problem)
+    is_open = np.isinf(space.low) & np.isinf(space.high) & _is_default(problem)
+    is_small = is_open & (space.scale[0] * _LENGTHENING < longest)
+    if not is_small.any() or not _is_affordable(problem):
+        return problem
+    prober, scale = Prober(problem), np.where(is_small, space.scale[0], 0.0)
+    while np.any(is_small & (scale < longest)) and _is_affordable(problem):
+        widths = problem.backend.reals(np.broadcast_to(scale / 2, problem.x0.shape))
+        slope, mean, scatter, noise, pairs = (
+            own[0] for own in _measured(problem, prober, widths, minds_noise=True)
+        )
+        if not pairs or np.hypot(mean, scatter) > max(_STRAIGHT * slope, _NOISY * noise):
+            break
+        scale = np.minimum(scale * _LENGTHENING**1.5, longest)
+    return problem.with_scale(np.where(is_small, scale, np.nan))
+
+
+def _is_default(problem: FullProblem) -> HostArray | np.bool_:
+    given = problem.domain.space.given_scale
+    return np.True_ if given is None else np.isnan(given)
+
+
+def _blank_unit(problem: FullProblem) -> float:
+    """A network of `d` weights has layers of about `√d` inputs, and so weights near `d^(-1/4)`."""
+    return float(min(1.0, 2 * problem.dim**-0.25))
+
+
+def _pairs(problem: FullProblem) -> int:
+    return int(np.clip(problem.budget // _BUDGET_A_PAIR, *_PAIRS))
+
+
+def _is_affordable(problem: FullProblem) -> bool:
+    return problem.remaining - 3 * _pairs(problem) >= (1 - _MOST_SHARE) * problem.budget
+
+
+def _measured(
+    problem: FullProblem, prober: Prober, widths: Array, minds_noise: bool = False
+) -> Bend:
+    x, count = problem.x0, _pairs(problem)
+    count = max(2, count // 2) if minds_noise else count
+    others = [x, x + _NUDGE * widths] if minds_noise else [x]
+    probed = prober.run(x, widths, Layout(count, PAIR, count), others)
+    rows = np.concatenate(
+        problem.backend.fetch([probed.values, probed.others]), axis=1, dtype=float
+    )
+    works = np.isfinite(rows).all(axis=1)
+    rows, pairs = np.where(works[:, None, :], rows, 0.0), works.sum(axis=1)
+    plus, minus, centre, nudged = (rows[:, place] for place in (0, 1, 2, -1))
+    odd, even, shift = (plus - minus) / 2, (plus + minus) / 2 - centre, nudged - centre
+    mean = even.sum(axis=1) / np.maximum(pairs, 1)
+    slope, scatter, noise = (
+        np.hypot.reduce(part * works, axis=1) / np.sqrt(np.maximum(pairs, 1))
+        for part in (odd, even - mean[:, None], shift)
+    )
+    return Bend(slope, mean, scatter, noise, pairs)
