@@ -25,7 +25,7 @@ def sizes_of(start: HostArray, is_open: HostArray, arrays: list[slice]) -> HostA
             own = row[columns][is_open[columns]]
             if not own.any():
                 zeros[columns] = is_open[columns]
-            elif len(own) >= _LEAST_SHARING and (size := _shared(own[own > 0])):
+            elif len(own) >= _LEAST_SHARING and (size := _shared(own)):
                 row[columns][is_open[columns]], shared[columns] = size, is_open[columns]
         if shared.any() and zeros.any():
             row[zeros] = np.median(row[shared])
@@ -33,8 +33,9 @@ def sizes_of(start: HostArray, is_open: HostArray, arrays: list[slice]) -> HostA
 
 
 def _shared(sizes: HostArray) -> float | None:
-    looked_at = sizes[:: 1 + len(sizes) // _MOST_LOOKED_AT]
+    """The root mean square, if those that aren't zero are alike."""
+    nonzero, largest = sizes[sizes > 0], sizes.max()
+    looked_at = nonzero[:: 1 + len(nonzero) // _MOST_LOOKED_AT]
     low, median, high = np.quantile(looked_at, [0.25, 0.5, 0.75])
-    largest = sizes.max()
     size = float(largest * np.sqrt(np.mean((sizes / largest) ** 2)))
     return size if high <= _QUARTILE_RATIO * low and size <= _RMS_RATIO * median else None

@@ -125,7 +125,7 @@ def _measured(
     rows = np.concatenate(
         problem.backend.fetch([probed.values, probed.others]), axis=1, dtype=float
     )
-    works = np.isfinite(rows).all(axis=1)
+    works = np.asarray(np.isfinite(rows).all(axis=1))
     rows, pairs = np.where(works[:, None, :], rows, 0.0), works.sum(axis=1)
     plus, minus, centre, nudged = (rows[:, place] for place in (0, 1, 2, -1))
     odd, even, shift = (plus - minus) / 2, (plus + minus) / 2 - centre, nudged - centre
