@@ -33,6 +33,7 @@ from simopt._simulators.dispatch import Simulator
 from simopt._simulators.own_generators import may_be_unseeded
 from simopt._space.advice import suggest_log_scales
 from simopt._space.declaration import is_given, make_space
+from simopt._space.given_scale import with_scale
 from simopt._streams.address import MAX_RUNS, MAX_SAMPLES
 
 Rule = str | Callable[..., Any]
@@ -56,6 +57,7 @@ class SearchOptions(Options):
     time_limit: float | str | timedelta | None
     rules: Rule | Sequence[Rule] | None
     warm_start: Any
+    scale: Any
 
 
 def minimize(
@@ -85,6 +87,7 @@ def minimize(
     rules: Rule | Sequence[Rule] | None = None,
     fixed: Mapping[str, Any] | None = None,
     warm_start: Any = None,
+    scale: Any = None,
 ) -> Result:
     """Minimize the mean of a noisy simulator.
 
@@ -121,6 +124,9 @@ def minimize(
         fixed: Keywords for the simulator that aren't tuned.
         warm_start: Earlier runs, which cost nothing and show where to start: a journal, a CSV file
             or a DataFrame, with a column for each parameter and for each output in use.
+        scale: A typical distance to move, in the parameters' own units: a number, a vector, or a
+            dict by name, which may leave some out. By default, a parameter's range, or else the
+            size of its start.
 
     >>> import simopt
     >>> def miss(x, rng):
@@ -159,6 +165,7 @@ def maximize(
     rules: Rule | Sequence[Rule] | None = None,
     fixed: Mapping[str, Any] | None = None,
     warm_start: Any = None,
+    scale: Any = None,
 ) -> Result:
     """Maximize the mean of a noisy simulator. The arguments are those of `minimize`."""
     return _optimize(SearchOptions.among(locals()), -1.0)
@@ -199,6 +206,7 @@ def _optimize(given: SearchOptions, sign: float) -> Result:
         from simopt._space.rules.start import ruled
 
         space, region = ruled(rules, space, is_given(space, given.x0), arrays)
+    space = with_scale(space, given.scale)  # only now, so that a journal's start doesn't move
     goal = Goal(simulator, given.objective, given.constraints, sign)
     execution = given.execution
     call: dict[str, Any] = {

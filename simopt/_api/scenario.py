@@ -13,7 +13,7 @@ from simopt._simulators.dispatch import Simulator
 
 _PASSED_ON = (
     *("x0", "bounds", "budget", "regularizer", "objective", "constraints", "rules", "fixed"),
-    "on_error",
+    *("scale", "on_error"),
 )
 
 
@@ -38,6 +38,7 @@ class Scenario:
     constraints: Any = None
     rules: Any = None
     fixed: Any = None
+    scale: Any = None
     on_error: Literal["raise", "skip"] = "raise"
     description: str = ""
     mean: Callable[[Any], Any] | None = None

@@ -134,4 +134,7 @@ def _amended(
     tuned = {name: v for name, v in found.bounds.items() if name not in fixed} | bounds
     x0 = {name: v for name, v in (found.x0 or {}).items() if name not in bounds | fixed}
     x0 |= parse_start(start, tuned, start_flag)
-    return dataclasses.replace(found, x0=x0, bounds=tuned, fixed=fixed)
+    scale = found.scale
+    if isinstance(scale, Mapping):
+        scale = {name: v for name, v in scale.items() if name not in bounds | fixed}
+    return dataclasses.replace(found, x0=x0, bounds=tuned, fixed=fixed, scale=scale)

@@ -8,7 +8,7 @@ import click
 
 from simopt._cli.options import Count, Duration, connected, execution_options
 from simopt._cli.output import public_fields
-from simopt._cli.params import parse_objective
+from simopt._cli.params import parse_objective, parse_scale
 from simopt._cli.problem import (
     objective_options,
     parameter_options,
@@ -29,6 +29,12 @@ _EXIT, _DRAWING = 0.4, 1.2  # seconds, about
 @simulator_options
 @parameter_options
 @click.option("--start", multiple=True, metavar="NAME=VALUE", help="Start here, not mid-range.")
+@click.option(
+    "--scale",
+    multiple=True,
+    metavar="[NAME=]NUMBER",
+    help="A typical distance to move: for all parameters, or repeat for each.",
+)
 @objective_options
 @run_options
 @click.option("--time-limit", type=Duration(), help="For the whole run, as in 90s or 2h.")
@@ -50,6 +56,7 @@ def tune(maximize: bool, objective: str | None, risk: str | None, **options: Any
     simopt tune --command './sim {slot} {seed}' --param slot=5:30 --workers 2
     """
     options["objective"] = parse_objective(objective, risk)
+    options["scale"] = parse_scale(options["scale"]) if options["scale"] else None
     destination = Destination(options)
     problem = stated_problem(options)
     problem = dataclasses.replace(problem, maximize=problem.maximize or maximize)

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from simopt._core.arrays import Array, Resident, namespace
+from simopt._core.arrays import Array, HostArray, Resident, namespace
 from simopt._space.space import Space
 
 
@@ -41,7 +41,17 @@ class Encoding:
             integer=integer,
             step=integer * 1.0,
             log=np.zeros_like(integer),
+            given_scale=self._given_scale(),
         )
+
+    def _given_scale(self) -> HostArray | None:
+        """In steps; or on a log scale, the ratio by which such a move raises the start."""
+        space = self.space
+        if space.given_scale is None:
+            return None
+        distance = np.maximum(space.given_scale, space.step)
+        counted = distance / np.where(space.step > 0, space.step, 1)
+        return np.where(space.log, np.log1p(distance / self._unit.host), counted)
 
     def encode(self, values: Array) -> Array:
         if self.is_identity:

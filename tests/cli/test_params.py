@@ -1,7 +1,8 @@
+import click
 import pytest
 
 from simopt import Choice, Int, Real
-from simopt._cli.params import parse_bounds, parse_fixed
+from simopt._cli.params import parse_bounds, parse_fixed, parse_scale
 
 
 @pytest.mark.parametrize(
@@ -24,3 +25,11 @@ def test_a_program_gets_what_was_typed():
     typed = parse_fixed(texts, keeps_text=True)
     assert [f"{value}" for value in typed.values()] == ["1.10", "true", "12", "north", "12"]
     assert typed["a"] == 1.1  # for rules
+
+
+def test_forms_of_scale():
+    assert parse_scale(["1e-2"]) == 0.01
+    assert parse_scale(["rate=2", "w=[1, 3]"]) == {"rate": 2, "w": [1, 3]}
+    for texts in (["0,5"], ["rate=far"], ["1", "rate=2"]):
+        with pytest.raises(click.UsageError, match="--scale"):
+            parse_scale(texts)

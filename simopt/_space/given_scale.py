@@ -1,0 +1,66 @@
+"""Reading the argument `scale=`."""
+
+import dataclasses
+import math
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from simopt._core.arrays import HostArray, to_host
+from simopt._core.formatting import listed
+from simopt._space.space import Parameter, Space
+
+
+def with_scale(space: Space, scale: Any) -> Space:
+    """Return the space with the typical distances that the user gave."""
+    if scale is None:
+        return space
+    if isinstance(scale, Mapping):
+        given = np.full(space.dim, math.nan)
+        for name, value in scale.items():
+            parameter = _named(space, name)
+            given[parameter.columns] = _entries(space, parameter, value, f"scale for {name!r}")
+    else:
+        whole = Parameter("x", 0, (space.dim,)) if space.by_name else space.arguments[0]
+        given = np.broadcast_to(_entries(space, whole, scale, "scale"), space.dim)
+    if space.choices:
+        given = np.where(np.isin(np.arange(space.dim), list(space.choices)), math.nan, given)
+    return dataclasses.replace(space, given_scale=given)
+
+
+def _named(space: Space, name: Any) -> Parameter:
+    for parameter in space.parameters:
+        if parameter.name == name:
+            return parameter
+    known = listed([parameter.name for parameter in space.parameters])
+    raise ValueError(f"scale names {name!r}, but the parameters are {known}")
+
+
+def _entries(space: Space, parameter: Parameter, value: Any, what: str) -> HostArray:
+    """One number for all the columns of the parameter, or one for each; NaN stands for None."""
+    try:
+        array = np.asarray(to_host(value))
+        is_text = array.dtype.kind in "USbc"
+        distances = array.astype(np.float64).ravel()
+    except (TypeError, ValueError):
+        is_text = True
+    if is_text:
+        raise ValueError(f"{what} must hold only numbers, not {reprlib.repr(value)}")
+    size = math.prod(parameter.shape)
+    if array.shape not in ((), parameter.shape, (size,)):
+        wanted = f"a number or have shape {parameter.shape}" if parameter.shape else "one number"
+        raise ValueError(f"{what} must be {wanted}, but has shape {array.shape}")
+    is_given = np.not_equal(array, np.array(None)).ravel() if array.dtype == object else True
+    for index in np.flatnonzero(is_given & ~((distances > 0) & (distances < math.inf)))[:1]:
+        what = f"scale for {space.label(parameter.first + index)}" if array.shape else what
+        raise ValueError(f"{what} must be positive and finite, not {distances[index]:g}")
+    choices = [c for c in space.choices if parameter.first <= c < parameter.columns.stop]
+    for column in choices if array.shape or len(choices) == size else ():
+        if not np.isnan(distances[column - parameter.first if array.shape else 0]):
+            raise ValueError(
+                f"{space.label(column)} is a choice, so it has no scale: leave it out of scale=, "
+                "or put None in its place"
+            )
+    return distances
