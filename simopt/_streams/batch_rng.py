@@ -2,16 +2,22 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from simopt._core.arrays import Array, is_device_array
+from simopt._core.arrays import Array, HostArray, is_device_array, to_host
 from simopt._core.backend import Backend
+from simopt._core.checks import whole_number
+from simopt._streams import binomial, picks
 from simopt._streams.portable import PortableDraws
 
 Size: TypeAlias = int | Sequence[int] | None
+
+_MOST_TRIALS = 10**12
+# By how much probabilities may miss a sum of 1: as in kernels, and as NumPy allows float32.
+_SLACK = {"float64": 1e-6, "float32": 3.5e-4}
 
 
 def draws_for(backend: Backend, key: int) -> PortableDraws:
@@ -97,6 +103,173 @@ class BatchRng:
         if span <= 0 if type(span) is int else self._backend.is_host and np.any(span <= 0):
             raise ValueError("rng.integers needs low < high")
         return low + self._shaped(self._draws.integers, span, self._shape(size, span))
+
+    def weibull(self, a: Any, size: Size = None) -> Array:
+        xp, a = self._backend.xp, self._checked(a, lambda a: a >= 0, "weibull needs a >= 0")
+        drawn = self._standard(self._draws.exponentials, self._shape(size, a))
+        with np.errstate(over="ignore"):  # a tiny shape gives infinity, as in NumPy
+            return xp.where(a > 0, drawn ** (1 / xp.maximum(a, self._backend.tiny)), 0.0)
+
+    def beta(self, a: Any, b: Any, size: Size = None) -> Array:
+        xp, need = self._backend.xp, "beta needs finite a > 0 and b > 0"
+        a, b = (self._checked(v, lambda v: (v > 0) & np.isfinite(v), need) for v in (a, b))
+        # As in a kernel, each of two gammas is one of a shape larger by 1, times a power of a
+        # uniform. They stay in logarithms, since a small shape's gamma is too small for a float.
+        shape = (*self._shape(size, a, b), 2, 2)
+        shapes = xp.stack(xp.broadcast_arrays(a, b), axis=-1)
+        first = self._position
+        gammas = self._shaped(self._draws.gammas, shapes[..., None] + 1, shape)[..., 0]
+        self._position = first
+        powers = self._standard(self._draws.exponentials, shape)[..., 1]
+        logs = xp.log(gammas) - powers / xp.maximum(shapes, 100 * self._backend.tiny)
+        lead = logs[..., 0] - logs[..., 1]
+        odds = xp.exp(-xp.abs(lead))
+        return xp.where(lead > 0, 1.0, odds) / (1 + odds)
+
+    def binomial(self, n: Any, p: Any, size: Size = None) -> Array:
+        n, need = self._trials(n, "binomial"), "binomial needs 0 <= p <= 1"
+        success = self._checked(p, lambda p: (p >= 0) & (p <= 1), need)
+        # In float32, a number close to 1 would lose its distance from it.
+        failure = self._backend.reals(1 - p) if isinstance(p, float) else 1 - success
+        uniform = self._uniforms_for_counts(self._shape(size, n, success))
+        arrays = self._backend.xp.broadcast_arrays(uniform, n, success, failure)
+        return self._draws.binomials(*arrays)
+
+    def multinomial(self, n: Any, pvals: Any, size: Size = None) -> Array:
+        """Counts of shape ``(B, *size, k)``. `pvals` is ``(k,)``, or ``(B, k)`` for each row's own.
+
+        As in NumPy, the last outcome takes whatever probability the others leave.
+        """
+        xp, slack, n = (
+            self._backend.xp,
+            _SLACK[self._backend.precision],
+            self._trials(n, "multinomial"),
+        )
+        need = "multinomial needs pvals from 0 to 1, with a sum of at most 1 before the last"
+        pvals = self._checked(
+            self._probabilities(pvals, "multinomial", "pvals"),
+            lambda p: (
+                (p >= 0).all()
+                and p.max(initial=0) <= 1 + slack
+                and (p[..., :-1].sum(axis=-1) <= 1 + slack).all()
+            ),
+            need,
+        )
+        left = xp.maximum(1 - xp.sum(pvals[..., :-1], axis=-1, keepdims=True), 0.0)
+        # What only rounding leaves is not to be given to an outcome that can't happen.
+        last = xp.where(xp.abs(left - pvals[..., -1:]) <= slack, pvals[..., -1:], left)
+        pvals = xp.concat([pvals[..., :-1], last], axis=-1)
+        if pvals.ndim == 2:
+            ones = [1] * (len(self._shape(size, n)) - 1)
+            pvals = xp.reshape(pvals, (pvals.shape[0], *ones, pvals.shape[1]))
+        shape = self._shape(size, n, pvals[..., 0])
+        return picks.shared_out(
+            self._draws,
+            xp.broadcast_to(n, shape),
+            pvals,
+            lambda count: self._uniforms_for_counts((*shape, count)),
+        )
+
+    def choice(self, a: Any, size: Size = None, replace: bool = True, p: Any = None) -> Array:
+        """Items of `a` along its first axis, or numbers below it. All rows choose from the same.
+
+        `p` is ``(k,)``, or ``(B, k)`` for each row's own.
+        """
+        xp, shape = self._backend.xp, self._shape(size)
+        items, count = self._population(a)
+        flat = (shape[0], wanted := math.prod(shape[1:]))
+        if count < (least := min(wanted, 1) if replace else wanted):
+            how = "" if replace else " without replacement"
+            raise ValueError(f"rng.choice can't take {wanted:,} of {count:,} items{how}")
+        if p is not None:
+            chosen = self._by_weight(self._weights(p, count, least), flat, replace)
+        elif replace:
+            chosen = self._shaped(self._draws.integers, count, flat)
+        elif count > picks.MOST_DISTINCT:
+            raise ValueError(
+                f"rng.choice takes at most {picks.MOST_DISTINCT:,} items if not replace"
+            )
+        else:
+            spans = count - self._backend.arange(0, wanted)
+            chosen = picks.distinct(self._backend, self._shaped(self._draws.integers, spans, flat))
+        if items is None:
+            return xp.reshape(chosen, shape)
+        taken = xp.take(items, xp.reshape(chosen, (-1,)), axis=0)
+        return xp.reshape(taken, (*shape, *items.shape[1:]))
+
+    def _population(self, a: Any) -> tuple[Array | None, int]:
+        """The items on the device, unless `a` is only a count; and how many there are."""
+        backend, items = self._backend, a if is_device_array(a) else np.asarray(a)
+        if not items.ndim:
+            return None, whole_number(
+                "rng.choice's a, unless an array,", to_host(items).item(), 0, 2**62
+            )
+        if isinstance(items, np.ndarray) and items.dtype.kind == "f":
+            items = items.astype(backend.precision, copy=False)
+        if isinstance(items, np.ndarray) and not backend.is_host:
+            if items.dtype.kind not in "biuf":
+                raise ValueError("rng.choice needs numbers in a, since a device holds nothing else")
+            move = {"f": backend.reals, "b": backend.flags}.get(items.dtype.kind, backend.indices)
+            items = move(items)
+        return items, items.shape[0]
+
+    def _weights(self, p: Any, count: int, least: int) -> Array:
+        """The `p` of `choice` as `(1, count)` or `(B, count)`, of which `least` must be above 0."""
+        p, slack = self._probabilities(p, "choice", "p"), _SLACK[self._backend.precision]
+        if p.ndim > 2 or p.shape[-1] != count:
+            raise ValueError(
+                f"rng.choice needs a p for each item, of shape ({count},) or (B, {count}), "
+                f"not {tuple(p.shape)}"
+            )
+        if isinstance(p, np.ndarray) and least > 1 and (np.count_nonzero(p, axis=-1) < least).any():
+            raise ValueError(f"rng.choice needs {least:,} items with p > 0, if not replace")
+        p = self._checked(
+            p,
+            lambda p: (p >= 0).all() and (abs(p.sum(axis=-1) - 1) <= slack).all(),
+            "choice needs p >= 0, with a sum of 1",
+        )
+        return self._backend.xp.reshape(p, (-1, count))
+
+    def _by_weight(self, p: Array, shape: tuple[int, int], replace: bool) -> Array:
+        xp, (rows, wanted) = self._backend.xp, shape
+        if replace or wanted <= 1:
+            return picks.weighted(self._backend, p, self.random(wanted))
+        # The first to ring of clocks with these rates (Efraimidis and Spirakis, 2006).
+        times = self._standard(self._draws.exponentials, (rows, p.shape[1]))
+        return xp.astype(xp.argsort(-p / times, axis=1)[:, :wanted], xp.int64)
+
+    def _probabilities(self, p: Any, method: str, name: str) -> Array:
+        """`p` as an array, wherever it is, with a last axis of outcomes."""
+        p, rows = p if is_device_array(p) else np.asarray(p, dtype=float), self._ids.shape[0]
+        if not p.ndim or not p.shape[-1] or (p.ndim == 2 and p.shape[0] not in (1, rows)):
+            raise ValueError(
+                f"rng.{method} needs {name} of shape (k,), or (B, k) with a row for each of the "
+                f"batch's {rows:,}, not {tuple(p.shape)}"
+            )
+        self._widest = max(self._widest, p.shape[-1] if p.ndim > 1 else 1)
+        return p
+
+    def _trials(self, n: Any, method: str) -> Array:
+        if is_device_array(n):
+            return self._whole(n)
+        n = np.asarray(n, dtype=float)
+        if not ((n >= 0) & (n <= _MOST_TRIALS) & (n == np.floor(n))).all():
+            raise ValueError(f"rng.{method} needs a whole number n from 0 to {_MOST_TRIALS:,}")
+        return self._backend.indices(n)
+
+    def _checked(self, value: Any, is_valid: Callable[[HostArray], Any], need: str) -> Array:
+        """As a floating array. One on a device goes unchecked: looking would wait for it."""
+        if is_device_array(value):
+            return self._backend.cast(value)
+        value = np.asarray(value, dtype=float)
+        if not np.all(is_valid(value)):
+            raise ValueError(f"rng.{need}")
+        return self._backend.cast(value) if self._backend.is_host else self._backend.reals(value)
+
+    def _uniforms_for_counts(self, shape: tuple[int, ...]) -> Array:
+        if not self._backend.is_host:  # so that chunks leave room for each draw's terms
+            self._widest = max(self._widest, math.prod(shape[1:]) * binomial.TERMS)
+        return self._standard(self._draws.uniforms, shape)
 
     def _standard(self, draw: Any, shape: tuple[int, ...]) -> Array:
         count = math.prod(shape[1:])

@@ -9,7 +9,7 @@ import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt._core.jit import compiled
-from simopt._streams import scalar
+from simopt._streams import binomial, scalar
 from simopt._streams.portable import PortableDraws
 from simopt._streams.scalar import Word, inlined
 
@@ -44,6 +44,45 @@ def _log(x: float) -> Any:
     even = 1 / 5 + w * (1 / 9 + w * (1 / 13 + w * (1 / 17 + w * (1 / 21))))
     series = z * odd + w * even
     return exponent * math.log(2) + 2 * (s + s * series)
+
+
+@inlined
+def _small_binomial(uniform: float, n: int, p: float) -> int:
+    if uniform <= 1 - n * p:  # which is at most the mass of zero
+        return 0
+    if n < 256:  # squaring is quicker than a logarithm, and loses few digits here
+        mass, square = 1.0, 1 - p
+        for bit in range(8):
+            mass, square = mass * (square if n >> bit & 1 else 1.0), square * square
+    else:
+        mass = math.exp(n * math.log1p(-p))
+    count, below, odds, most = 0, mass, p / (1 - p), min(n, binomial.TERMS - 1)
+    while uniform > below and count < most:
+        mass *= odds * (n - count) / (count + 1)
+        count, below = count + 1, below + mass
+    return count
+
+
+@inlined
+def _relative_tail(k: int, n: int, odds: float) -> float:
+    """P(X > k) / P(X = k)."""
+    mass, total = 1.0, 0.0
+    while mass > 1e-17 * total and k < n:
+        mass *= odds * (n - k) / (k + 1)
+        k, total = k + 1, total + mass
+    return total
+
+
+@inlined
+def _large_binomial(uniform: float, n: int, p: float) -> int:
+    """As `binomial.quantiles`, but the tails are summed, and only if the expansion is in doubt."""
+    z, spread = scalar.normal_quantile(uniform), math.sqrt(n * p * (1 - p))
+    guess = n * p + binomial.above_mean(z, p, spread)
+    k = min(max(int(guess + 0.5), 1), n)
+    if abs(guess - k) * spread**3 > 0.02 * (1 + abs(z) ** 5):
+        return k if guess > k else k - 1
+    short, reached = _relative_tail(n - k, n, (1 - p) / p), 1 + _relative_tail(k, n, p / (1 - p))
+    return k if uniform * reached > (1 - uniform) * short else k - 1
 
 
 scalar.tell_numba()
@@ -114,6 +153,18 @@ def _to_poissons(values: Any, key: Word, ids: HostArray, start: int, mean: Any) 
         values[row, j] = scalar.poisson(key, ids[row], position, values[row, j], mean[row, j])
 
 
+@compiled
+def _fill_binomials(out: HostArray, uniform: Any, n: HostArray, success: Any, failure: Any) -> None:
+    for i in range(len(out)):
+        count, is_likely = 0, success[i] > failure[i]
+        if n[i] > 0 and success[i] > 0 and failure[i] > 0:
+            u = 1 - uniform[i] if is_likely else uniform[i]
+            p = min(success[i], failure[i]) / (success[i] + failure[i])
+            is_small = n[i] * p < binomial.SUMMED_BELOW
+            count = _small_binomial(u, n[i], p) if is_small else _large_binomial(u, n[i], p)
+        out[i] = n[i] - count if is_likely else count
+
+
 class HostDraws(PortableDraws):
     def uniforms(self, ids: HostArray, start: int, count: int) -> Any:
         return self.backend.cast(self._doubles(ids, start, count))
@@ -138,6 +189,16 @@ class HostDraws(PortableDraws):
         values = self._doubles(ids, start, mean.shape[1])
         _to_poissons(values, *self._address(ids), start, np.array(mean, np.float64, order="C"))
         return values.astype(np.int64)
+
+    def binomials(
+        self, uniform: HostArray, n: HostArray, success: HostArray, failure: HostArray
+    ) -> Any:
+        counts = np.empty(n.shape, np.int64)
+        u, yes, no = (
+            np.array(a, np.float64, order="C").ravel() for a in (uniform, success, failure)
+        )
+        _fill_binomials(counts.reshape(-1), u, n.flatten(), yes, no)
+        return counts
 
     def _address(self, ids: HostArray) -> tuple[Word, HostArray]:
         return np.uint64(self.key), ids.astype(np.uint64)

@@ -33,3 +33,4 @@ class JaxDraws(PortableDraws):
     integers = _jitted(PortableDraws.integers, takes_count=False)
     gammas = _jitted(PortableDraws.gammas, takes_count=False)
     poissons = _jitted(PortableDraws.poissons, takes_count=False)
+    binomials = _jitted(PortableDraws.binomials, takes_count=False)

@@ -4,6 +4,7 @@ import math
 
 from simopt._core.arrays import Array
 from simopt._core.backend import Backend
+from simopt._streams import binomial
 from simopt._streams import constants as c
 
 
@@ -76,6 +77,14 @@ class PortableDraws:
         small = self._poisson_by_inversion(uniform, xp.minimum(mean, limit))
         large = self._poisson_by_rejection(ids, start, xp.maximum(mean, limit))
         return xp.where(mean < limit, small, xp.astype(large, xp.int64))
+
+    def binomials(self, uniform: Array, n: Array, success: Array, failure: Array) -> Array:
+        """The quantiles at `uniform`, given the weights of the two outcomes. All have one shape."""
+        backend, xp, is_likely = self.backend, self.backend.xp, success > failure
+        rare = backend.ratio(xp.minimum(success, failure), success + failure)
+        uniform = xp.where(is_likely, 1 - uniform, uniform)
+        count = binomial.quantiles(backend, uniform, self._normal_quantile(uniform), n, rare)
+        return xp.where(is_likely, n - count, count)
 
     def _poisson_by_inversion(self, uniform: Array, mean: Array) -> Array:
         xp = self.backend.xp
