@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 Array: TypeAlias = Any
 HostArray: TypeAlias = NDArray[Any]
 
+# The binary digits of each floating type, and the exponent below which it has fewer.
+_DIGITS = {"float32": (24, -125), "float16": (11, -13), "bfloat16": (8, -125)}
+
 
 def namespace(x: Array) -> Any:
     """As `array_namespace`, but NumPy itself for NumPy: its wrappers cost more than small calls."""
@@ -35,6 +38,17 @@ def to_host(value: Any) -> Any:
         return value.get()
     value = value.detach() if hasattr(value, "detach") else value  # PyTorch's, from its graph
     return np.from_dlpack(value, device="cpu", copy=True)
+
+
+def rounded_inwards(low: HostArray, high: HostArray, dtype: str) -> tuple[HostArray, HostArray]:
+    """The outermost numbers of `dtype` between these ends; where it has none, the ends."""
+    if dtype not in _DIGITS:
+        return low, high
+    digits, least = _DIGITS[dtype]
+    up, down = (np.ldexp(1.0, np.maximum(np.frexp(end)[1], least) - digits) for end in (low, high))
+    inner_low, inner_high = np.ceil(low / up) * up, np.floor(high / down) * down
+    is_empty = inner_low > inner_high
+    return np.where(is_empty, low, inner_low), np.where(is_empty, low, inner_high)
 
 
 def sign(x: Array) -> Array:

@@ -30,8 +30,9 @@ def make_space(x0: Any, bounds: Any, runs: int | None = None, fixed: Any = None)
         parts, by_name = {"x": _vector_part(x0, bounds, runs)}, False
     space = _laid_out(parts, by_name)
     space = dataclasses.replace(space, fixed=_checked_fixed(fixed, space))
-    given = _given_start(space, x0, runs)
-    start = np.where(is_given(space, x0), given, _default_start(space))
+    start, given = _given_start(space, x0, runs), is_given(space, x0)
+    if not given.all():
+        start = np.where(given, start, _default_start(space))
     _check_start(space, start, single=getattr(x0, "dtype", None) == np.float32)
     return dataclasses.replace(space, start=space.clip(start))
 
@@ -128,9 +129,8 @@ def _laid_out(parts: dict[str, Declared], by_name: bool) -> Space:
         dim = parameters[-1].columns.stop
     if not 1 <= dim <= MAX_PARAMETERS:
         raise ValueError(f"there must be 1 to {MAX_PARAMETERS:,} parameters, not {dim:,}")
-    low, high, step = np.zeros((3, dim))
-    integer, log = np.zeros((2, dim), dtype=bool)
-    space = Space(tuple(parameters), by_name, low, high, integer, step, log, np.empty((0, dim)))
+    outline = Space(tuple(parameters), by_name, *[np.empty(0)] * 6)  # enough to name a column
+    reads, widths, choices = [], [], {}
     for parameter, (entries, _) in zip(parameters, parts.values(), strict=True):
         first, stop = parameter.first, parameter.columns.stop
         if first == stop:
@@ -138,11 +138,20 @@ def _laid_out(parts: dict[str, Declared], by_name: bool) -> Space:
         distinct = entries[:1] if all(entry is entries[0] for entry in entries) else entries
         width = (stop - first) // len(distinct)
         for column, entry in zip(range(first, stop, width), distinct, strict=True):
-            read, own = read_column(space.label(column), entry), slice(column, column + width)
-            low[own], high[own], integer[own], step[own], log[own] = read[:5]
+            reads.append(read := read_column(outline.label(column), entry))
+            widths.append(width)
             if read.choice is not None:
-                space.choices.update(dict.fromkeys(range(own.start, own.stop), read.choice))
-    return space
+                choices.update(dict.fromkeys(range(column, column + width), read.choice))
+
+    def spread(field: str, dtype: type) -> HostArray:
+        values: HostArray = np.array([getattr(read, field) for read in reads], dtype)
+        is_uniform = values.tobytes() == values[0].tobytes() * len(values)
+        return np.broadcast_to(values[0], dim) if is_uniform else np.repeat(values, widths)
+
+    low, high, step = (spread(field, float) for field in ("low", "high", "step"))
+    integer, log = spread("integer", bool), spread("log", bool)
+    start = np.empty((0, dim))
+    return Space(tuple(parameters), by_name, low, high, integer, step, log, start, choices)
 
 
 def _checked_fixed(fixed: Any, space: Space) -> dict[str, Any]:
@@ -225,17 +234,17 @@ def _default_start(space: Space) -> HostArray:
 def _check_start(space: Space, start: HostArray, single: bool) -> None:
     # A float32 start can miss a bound such as 0.1 only because float32 has no such number.
     error = float(np.finfo(np.float32).eps) if single else 0.0
-    size = np.abs(np.where(np.isfinite(start), start, 0))
-    slack = size * np.where(space.integer | (space.step == 0), error, max(error, 1e-12))
-    is_outside = (start + slack < space.low) | (start - slack > space.high)
-    faults = {
-        "is not a finite number": ~np.isfinite(start),
-        "is no index of its values; in a vector, a choice is its index": (
-            is_outside & np.isin(np.arange(space.dim), list(space.choices))
-        ),
-        "is outside its bounds ({low:g}, {high:g})": is_outside,
-        "is not a whole number": space.integer & (start != np.round(start)),
-    }
+    faults = {"is not a finite number": ~np.isfinite(start)}
+    if space.has_bounds:
+        size = np.abs(np.where(np.isfinite(start), start, 0))
+        slack = size * np.where(space.integer | (space.step == 0), error, max(error, 1e-12))
+        is_outside = (start + slack < space.low) | (start - slack > space.high)
+        faults["is no index of its values; in a vector, a choice is its index"] = (
+            is_outside & space.mask(space.choices)
+        )
+        faults["is outside its bounds ({low:g}, {high:g})"] = is_outside
+    if space.integer.any():
+        faults["is not a whole number"] = space.integer & (start != np.round(start))
     if space.has_steps and np.isfinite(start).all():
         faults["is not on its steps of {step:g}"] = ~space.admits(start, max(error, 1e-9))
     for fault, found in faults.items():

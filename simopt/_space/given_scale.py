@@ -26,7 +26,7 @@ def with_scale(space: Space, scale: Any) -> Space:
         whole = Parameter("x", 0, (space.dim,)) if space.by_name else space.arguments[0]
         given = np.broadcast_to(_entries(space, whole, scale, "scale"), space.dim)
     if space.choices:
-        given = np.where(np.isin(np.arange(space.dim), list(space.choices)), math.nan, given)
+        given = np.where(space.mask(space.choices), math.nan, given)
     return dataclasses.replace(space, given_scale=given)
 
 

@@ -2,13 +2,14 @@
 
 import bisect
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simopt._core.arrays import HostArray
+from simopt._core.arrays import HostArray, rounded_inwards
 from simopt._space.grid import Grid
 from simopt._space.kinds import Choice
 from simopt._space.scale import sizes_of
@@ -29,6 +30,8 @@ class Parameter(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Space:
     """Each array has an entry for each column of the vector, in which a choice is its index.
+
+    One whose entries are all alike may be a read-only view of a single number.
 
     Attributes:
         by_name: Whether the simulator takes keywords. If not, it takes the vector.
@@ -86,15 +89,24 @@ class Space:
         return Grid(self.low, self.high, self.step)
 
     @cached_property
+    def has_bounds(self) -> bool:
+        return bool(np.isfinite(_compact(self.low)).any() or np.isfinite(_compact(self.high)).any())
+
+    @cached_property
     def has_steps(self) -> bool:
         """Other than the steps of one that any integer takes."""
-        return bool((self.step != self.integer).any())
+        return bool((_compact(self.step) != _compact(self.integer)).any())
 
     @cached_property
     def unordered(self) -> HostArray:
         """The choices whose index says nothing of what is near."""
-        columns = [column for column, choice in self.choices.items() if not choice.ordered]
-        return np.isin(np.arange(self.dim), columns)
+        return self.mask([column for column, choice in self.choices.items() if not choice.ordered])
+
+    def mask(self, columns: Iterable[int]) -> HostArray:
+        """True in just these columns."""
+        mask = np.zeros(self.dim, dtype=bool)
+        mask[list(columns)] = True
+        return mask
 
     def owner(self, column: int) -> Parameter:
         return self.parameters[bisect.bisect(self.parameters, column, key=lambda p: p.first) - 1]
@@ -111,7 +123,10 @@ class Space:
 
     def inside(self, points: HostArray) -> HostArray:
         """As float64, and within the bounds."""
-        return np.minimum(np.maximum(points, self.low), self.high)
+        if not self.has_bounds:
+            return np.array(points, dtype=np.float64)
+        points = np.maximum(points, self.low)
+        return np.minimum(points, self.high, out=points)
 
     def clip(self, points: HostArray) -> HostArray:
         """Points as float64, undoing what float32 did to a fixed parameter or to a step."""
@@ -129,33 +144,42 @@ class Space:
         """A typical distance for each column of each start: as given, or else its range, or else
         the size of its start.
         """
+        if self.given_scale is None:
+            return self._default_scale()
+        given, step, low, high = map(_compact, (self.given_scale, self.step, self.low, self.high))
+        given = np.minimum(np.maximum(given, step), high - low)
+        if np.isnan(given).any():
+            return np.where(np.isnan(given), self._default_scale(), given)
+        return np.broadcast_to(given, self.start.shape)
+
+    def _default_scale(self) -> HostArray:
         is_open = np.isinf(self.low) & np.isinf(self.high)
         size = sizes_of(self.start, is_open, [p.columns for p in self.parameters if p.shape])
-        if not is_open.all():
-            for bound in (self.low, self.high):
-                size = np.maximum(size, np.where(np.isfinite(bound), np.abs(self.start - bound), 0))
-        size = np.maximum(np.where(size > 0, size, 1.0), 10 * self.step)
-        span = self.high - self.low
-        size = np.where(np.isfinite(span), span, size)
-        if self.given_scale is None:
-            return size
-        given = np.minimum(np.maximum(self.given_scale, self.step), span)
-        return np.where(np.isnan(given), size, given)
+        step, low, high = map(_compact, (self.step, self.low, self.high))
+        for bound in (low, high) if self.has_bounds else ():
+            size = np.maximum(size, np.where(np.isfinite(bound), np.abs(self.start - bound), 0))
+        size = np.maximum(np.where(size > 0, size, 1.0), 10 * step)
+        return np.where(np.isfinite(high - low), high - low, size) if self.has_bounds else size
 
     def bounds_in(self, precision: str) -> tuple[HostArray, HostArray]:
         """The bounds, rounded inwards so that no rounding error lands outside."""
-        largest = np.finfo(precision).max
+        integer, low, high = map(_compact, (self.integer, self.low, self.high))
         whole_limit = 2.0 ** (np.finfo(precision).nmant + 1)
-        limit = np.where(self.integer, whole_limit, largest)
-        for values in (self.low, self.high, *self.start):
-            for index in np.flatnonzero(np.isfinite(values) & (np.abs(values) > limit)).tolist():
+        limit = np.where(integer, whole_limit, np.finfo(precision).max)
+        for values in (low, high, *self.start):
+            is_past = np.isfinite(values) & ((values > limit) | (values < -limit))
+            for index in np.flatnonzero(is_past)[:1].tolist():
+                value, most = (np.broadcast_to(v, self.dim)[index] for v in (values, limit))
                 raise ValueError(
-                    f"{self.label(index)}: {values[index]:g} is too large for {precision}, "
-                    f"which holds this parameter up to {limit[index]:g}"
+                    f"{self.label(index)}: {value:g} is too large for {precision}, "
+                    f"which holds this parameter up to {most:g}"
                 )
-        low = np.where(self.integer, np.maximum(self.low, -limit), self.low).astype(precision)
-        high = np.where(self.integer, np.minimum(self.high, limit), self.high).astype(precision)
-        inner_low = np.where(low < self.low, np.nextafter(low, largest), low)
-        inner_high = np.where(high > self.high, np.nextafter(high, -largest), high)
-        empty = inner_low > inner_high
-        return np.where(empty, low, inner_low), np.where(empty, low, inner_high)
+        low = np.where(integer, np.maximum(low, -limit), low)
+        high = np.where(integer, np.minimum(high, limit), high)
+        low, high = (end.astype(precision) for end in rounded_inwards(low, high, precision))
+        return np.broadcast_to(low, self.dim), np.broadcast_to(high, self.dim)
+
+
+def _compact(values: HostArray) -> HostArray:
+    """The one number behind a view that repeats it, and any other vector as it is."""
+    return values[:1] if values.strides == (0,) else values
