@@ -23,6 +23,7 @@ from simopt._search.evidence import Block
 from simopt._search.final.repeat_check import UNREPEATABLE, repeats
 from simopt._search.final.summary import IDENTICAL, Summary
 from simopt._simulators.dispatch import Simulator
+from simopt._simulators.forms import Batched
 from simopt._simulators.own_generators import may_be_unseeded
 from simopt._space.declaration import point_space
 from simopt._statistics.intervals import CAUTION, Estimates
@@ -92,8 +93,7 @@ def evaluate(
     """
     given = Options.among(locals())
     n = whole_number("n", n, 1, MAX_KEPT_SAMPLES)
-    space = point_space(x, fixed)
-    arrays = given.choose_backend(x)
+    space, arrays = given.place(point_space(x, fixed, isinstance(simulator, Batched)))
     goal = (
         Goal.of_any_outputs(simulator)
         if objective is None

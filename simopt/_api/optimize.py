@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from datetime import timedelta
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -34,6 +35,8 @@ from simopt._simulators.own_generators import may_be_unseeded
 from simopt._space.advice import suggest_log_scales
 from simopt._space.declaration import is_given, make_space
 from simopt._space.given_scale import with_scale
+from simopt._space.placing import like_start
+from simopt._space.space import Space
 from simopt._streams.address import MAX_RUNS, MAX_SAMPLES
 
 Rule = str | Callable[..., Any]
@@ -96,6 +99,7 @@ def minimize(
             With named parameters it takes those as keywords in place of `x`. Or an oracle with
             more structure: `StochasticGradient`, `FiniteSum` or `Compositional`.
         x0: The start: a vector, a dict, or with `runs` one row a run. By default, mid-range.
+            A value in a dict may be a tree of arrays. Arrays keep their library, dtype and device.
         bounds: For each parameter ``(low, high)``, with ``None`` for an open side, or an `Int`, a
             `Real` or a `Choice`: a list, or a dict that names the parameters.
         budget: Replications for each run, the final estimate included.
@@ -107,7 +111,7 @@ def minimize(
             `CVaR` or `Composition`.
         constraints: A `Constraint` on an output's mean, or several.
         runs: Makes this many independent runs in lock-step, and adds a leading axis to the result.
-        backend, device, dtype: Where and how arrays are held; by default as `x0` is.
+        backend, device, dtype: Where and how the search holds its arrays; by default as `x0` does.
         workers: A count of processes (threads for a kernel), an executor, or a Dask client.
             A batched simulator, or a kernel on a GPU, takes only the last two.
         batch_size: About how many replications a step asks for, to keep many workers busy.
@@ -182,8 +186,8 @@ def _optimize(given: SearchOptions, sign: float) -> Result:
     space = make_space(given.x0, given.bounds, runs, given.fixed)
     if width * space.dim > MAX_STATE_ELEMENTS:
         raise ValueError(f"runs times parameters must be at most {MAX_STATE_ELEMENTS:,}")
-    if given.callback is not None and not callable(given.callback):
-        raise TypeError(f"callback must be a function, not {given.callback!r}")
+    if (callback := given.callback) is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, not {callback!r}")
     if batch_size is not None:
         batch_size = whole_number("batch_size", batch_size, 1, MAX_STATE_ELEMENTS)
         widest = max(1, MAX_STEP_ELEMENTS // (width * space.dim))
@@ -200,7 +204,7 @@ def _optimize(given: SearchOptions, sign: float) -> Result:
             "add its term to the simulator's output"
         )
     method = find_solver(given.solver)
-    arrays = given.choose_backend(given.x0)
+    space, arrays = given.place(space)
     region = None
     if rules:
         from simopt._space.rules.start import ruled
@@ -244,7 +248,7 @@ def _optimize(given: SearchOptions, sign: float) -> Result:
             proximal=proximal,
             solver=method,
             batch_size=batch_size,
-            callback=given.callback,
+            callback=None if callback is None else partial(_call_back, callback, space),
             keep_runs_axis=runs is not None,
             initial_points=initial,
         )
@@ -262,7 +266,12 @@ def _optimize(given: SearchOptions, sign: float) -> Result:
     notes = [*([warm["note"]] if warm else []), *(journal.notes if journal else [])]
     origin = origin_of(minimize if sign > 0 else maximize, given, result.seed, [goal])
     result = dataclasses.replace(result, _origin=origin)
-    return as_returned(result, notes, runs is not None)
+    result = as_returned(result, notes, runs is not None)
+    return dataclasses.replace(result, x=like_start(space, result.x))
+
+
+def _call_back(callback: Callable[[Step], Any], space: Space, step: Step) -> Any:
+    return callback(dataclasses.replace(step, x=like_start(space, step.x)))
 
 
 def rules_for_journal(rules: list[Rule]) -> list[Rule] | None:

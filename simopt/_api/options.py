@@ -2,15 +2,18 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, fields
+from contextlib import AbstractContextManager, suppress
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
 from typing import Any, Literal, Self
 
-from simopt._core.backend import Backend, choose_backend
+from simopt._core.backend import Backend
 from simopt._execution.options import Execution, Workers
+from simopt._journal.database import read_run
 from simopt._journal.journal import Journal
 from simopt._journal.opening import open_journal
 from simopt._simulators.dispatch import Simulator
+from simopt._space.placing import placed
 from simopt._space.space import Space
 from simopt._streams.address import Streams
 
@@ -48,8 +51,19 @@ class Options:
         """Whether to run a journal's failures again; without skipping, each would end the call."""
         return self.retry_failures or self.on_error == "raise"
 
-    def choose_backend(self, start: Any) -> Backend:
-        return choose_backend(self.backend, self.device, self.dtype, start)
+    def place(self, space: Space) -> tuple[Space, Backend]:
+        """Choose where the search works, and settle the space's types to suit."""
+        start = space.start_type
+        if start and start.dtype == "float32" and self._journal_dtype() == "float64":
+            start = replace(start, dtype="float64")  # as releases searched named float32 arrays
+        return placed(replace(space, start_type=start), self.backend, self.device, self.dtype)
+
+    def _journal_dtype(self) -> Any:
+        if not isinstance(self.journal, str | os.PathLike):
+            return None
+        with suppress(OSError, ValueError):  # opening it will say what is wrong
+            return read_run(Path(self.journal))[1].get("dtype")
+        return None
 
     def open_journal(
         self, space: Space, identity: dict[str, Any]

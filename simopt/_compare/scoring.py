@@ -9,12 +9,12 @@ import numpy as np
 
 from simopt._api.scenario import Scenario
 from simopt._core.arrays import HostArray, mean_of_known, to_host
-from simopt._core.backend import choose_backend
 from simopt._execution.options import Execution
 from simopt._problem.costs import Goal
 from simopt._problem.proximal import Proximal
 from simopt._sampling.sampler import Sampler, open_sampler
 from simopt._space.declaration import make_space
+from simopt._space.placing import placed
 from simopt._statistics.intervals import of_difference
 from simopt._statistics.moments import Moments
 from simopt._streams.address import Role, Streams
@@ -30,8 +30,9 @@ class Scorer:
     ) -> None:
         self._scenario, self._samples, self._options = scenario, samples, options
         self._streams = Streams(seed)
-        x0 = to_host(scenario.x0)
-        space = make_space(x0, scenario.bounds, runs, scenario.fixed)
+        space = make_space(scenario.x0, scenario.bounds, runs, scenario.fixed)
+        keywords = map(options.get, ("backend", "device", "dtype"))
+        space, self._backend = placed(space, *keywords)
         self._space = dataclasses.replace(space, start=space.start[:1])
         self._judges_limits = bool(scenario.constraints) and (
             scenario.quality is None or "feasible" not in scenario.quality(self._space.start)
@@ -69,11 +70,8 @@ class Scorer:
         scenario, options = self._scenario, self._options
         sign = -1.0 if scenario.maximize else 1.0
         goal = Goal(scenario.simulator, scenario.objective, scenario.constraints, sign)
-        backend = choose_backend(
-            options.get("backend"), options.get("device"), options["dtype"], None
-        )
         execution = Execution(workers, "skip", False, options.get("timeout"))
-        where = (scenario.simulator, self._space, backend, self._streams)
+        where = (scenario.simulator, self._space, self._backend, self._streams)
         with open_sampler(*where, goal.needed, execution, 1, 0) as sampler:
             goal.bind(sampler)
             yield goal, sampler

@@ -31,13 +31,35 @@ def is_device_array(value: Any) -> bool:
 
 
 def to_host(value: Any) -> Any:
-    """Copy a device array to NumPy, waiting for its device. Other values pass through."""
+    """Copy a device array to NumPy, waiting for its device. Other values pass through.
+
+    NumPy has no bfloat16, so that comes as float32.
+    """
     if not is_device_array(value):
         return value
     if type(value).__module__.partition(".")[0] == "cupy":
         return value.get()
-    value = value.detach() if hasattr(value, "detach") else value  # PyTorch's, from its graph
+    value = detached(value)
+    if dtype_name(value.dtype) == "bfloat16":
+        value = namespace(value).astype(value, namespace(value).float32)
     return np.from_dlpack(value, device="cpu", copy=True)
+
+
+def detached(array: Array) -> Array:
+    """A tensor of PyTorch's apart from its graph, and any other array as it is."""
+    return array.detach() if hasattr(array, "detach") else array
+
+
+def dtype_name(dtype: Any) -> str:
+    """'float32', from any library's spelling of it."""
+    if isinstance(dtype, type):
+        return np.dtype(dtype).name
+    return str(dtype).rpartition(".")[2]
+
+
+def compact(values: HostArray) -> HostArray:
+    """The one number behind a view that repeats it, and any other vector as it is."""
+    return values[:1] if values.strides == (0,) else values
 
 
 def rounded_inwards(low: HostArray, high: HostArray, dtype: str) -> tuple[HostArray, HostArray]:

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.arrays import Array, HostArray, is_device_array, to_host
+from simopt._core.array_type import ArrayType
+from simopt._core.arrays import Array, HostArray, dtype_name, to_host
 from simopt._core.errors import BackendError
 
 _PRECISIONS = ("float64", "float32")
@@ -127,14 +128,15 @@ def _is_cupy(xp: Any) -> bool:
     return bool(xp.__name__ == "array_api_compat.cupy")
 
 
-def choose_backend(backend: Any, device: Any, dtype: Any, x0: Any) -> Backend:
-    """Resolve the three keywords, with the array `x0` filling in those left out."""
-    xp = _namespace(backend, x0)
+def choose_backend(backend: Any, device: Any, dtype: Any, x0: ArrayType | None) -> Backend:
+    """Resolve the three keywords, with the type of the start filling in those left out."""
+    x0 = x0 or ArrayType()
+    xp = _inherited(x0, device) if backend is None else _namespace(backend)
     if xp is np:
         if device not in (None, "cpu"):
             raise ValueError(f"the NumPy backend has only the device 'cpu', not {device!r}")
         return Backend(np, "cpu", _precision(_PRECISIONS, dtype, x0))
-    if device is None and is_device_array(x0) and _namespace(None, x0) is xp:
+    if device is None and x0.library == xp.__name__:
         device = x0.device
     if _is_cupy(xp):
         from simopt._core.cuda import check_compiler, find_device
@@ -165,13 +167,19 @@ def _jax_device(name: str) -> Any:
         raise ValueError(f"JAX has no device {name!r}, but it has {jax.devices()}") from None
 
 
-def _namespace(backend: Any, x0: Any) -> Any:
-    if backend is np or backend == "numpy" or (backend is None and not is_device_array(x0)):
+def _inherited(x0: ArrayType, device: Any) -> Any:
+    """The start's library, unless that is JAX without the 64-bit types that the streams need."""
+    xp = importlib.import_module(x0.library or "numpy")
+    if x0.library == "jax.numpy" and device is None:
+        return xp if "int64" in xp.__array_namespace_info__().dtypes() else np
+    return xp
+
+
+def _namespace(backend: Any) -> Any:
+    if backend is np or backend == "numpy":
         return np
     from array_api_compat import array_namespace, is_numpy_namespace
 
-    if backend is None:
-        return array_namespace(x0)
     backend = "jax" if getattr(backend, "__name__", None) == "jax" else backend
     if getattr(backend, "__name__", backend) in ("cupy", "array_api_compat.cupy"):
         from simopt._core.cuda import require_cupy
@@ -192,17 +200,9 @@ def _namespace(backend: Any, x0: Any) -> Any:
     return np if is_numpy_namespace(backend) else array_namespace(backend.asarray(0))
 
 
-def _dtype_name(dtype: Any) -> str:
-    """'float32', from any library's spelling of it."""
-    if isinstance(dtype, type):
-        return np.dtype(dtype).name
-    return str(dtype).rpartition(".")[2]
-
-
-def _precision(offered: tuple[str, ...], dtype: Any, x0: Any) -> str:
+def _precision(offered: tuple[str, ...], dtype: Any, x0: ArrayType) -> str:
     if dtype is None:
-        inherited = _dtype_name(getattr(x0, "dtype", None))
-        return inherited if inherited in offered else offered[0]
-    if _dtype_name(dtype) not in offered:
+        return x0.dtype if x0.dtype in offered else offered[0]
+    if dtype_name(dtype) not in offered:
         raise ValueError(f"dtype must be {' or '.join(offered)} on this device, not {dtype!r}")
-    return _dtype_name(dtype)
+    return dtype_name(dtype)

@@ -39,7 +39,7 @@ def open_journal(
             streams = Streams(int(database.run["seed"]))
         problem = {
             "seed": str(streams.seed),
-            "names": space.names,
+            "names": [each.name for each in space.parameters] if space.by_name else None,
             "bounds": [list(map(str, ends)) for ends in zip(space.low, space.high, strict=True)],
             "integer": space.integer.tolist(),
             "x0": space.start.tolist(),

@@ -115,7 +115,7 @@ def _named(space: Space, x: Array) -> dict[str, Any] | None:
     x = to_host(x)
     if x.ndim == 1:
         return dict(params_at(space, x))
-    return dict(Batches(space).at(space.clip(x)))
+    return dict(Batches(replace(space, batch_types=space.types)).at(space.clip(x)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,7 +241,8 @@ class Result:
         x = to_host(self.x)
         point, start = map(point_text, records_of(self._space, np.stack([x, self.history.x[0]])))
         known = not np.isnan(self.improvement)
-        rounding = np.finfo(x.dtype).eps * np.nan_to_num(np.abs(self.history.fun[[0, -1]])).max()
+        rounding = np.finfo(np.promote_types(x.dtype, np.float32)).eps
+        rounding *= np.nan_to_num(np.abs(self.history.fun[[0, -1]])).max()
         improvement = estimate_text(self.improvement, self.improvement_ci, rounding)
         rows = [
             ("x" if self._space.names is None else "params", point),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.arrays import Array, is_device_array
+from simopt._core.arrays import Array, detached, is_device_array, to_host
 from simopt._core.cuda import gainful_elements
 from simopt._simulators.oracle import Batch, Job, Oracle, joined
 from simopt._simulators.outputs import read_outputs
@@ -104,7 +104,7 @@ class BatchedOracle(Oracle):
         backend, xp = self._job.backend, self._job.backend.xp
         if not is_device_array(value) or backend.is_host:
             try:
-                value = np.asarray(value)
+                value = np.asarray(to_host(value))
             except (ValueError, TypeError):  # a ragged list, or one of device scalars
                 return None
             if value.dtype.kind not in "biuf":
@@ -112,6 +112,7 @@ class BatchedOracle(Oracle):
             value = value if backend.is_host else backend.reals(value)
         elif xp.isdtype(value.dtype, "complex floating"):
             return None
+        value = detached(value)
         if self._job.vector and value.ndim in (1, 2) and value.shape[0] == rows:
             return xp.astype(xp.reshape(value, (rows, -1)), backend.dtype, copy=True)
         if tuple(value.shape) not in ((rows,), (rows, 1)):

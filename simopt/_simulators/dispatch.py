@@ -56,6 +56,10 @@ def make_oracle(simulator: Any, job: Job) -> Oracle:
         raise ValueError(
             "timeout needs a plain simulator or a Command, whose replications run apart"
         )
+    if isinstance(simulator, (Kernel, Command, *STRUCTURED)):  # which have types of their own
+        job.space.refuse_trees(f"a {type(simulator).__name__}")
+        space = dataclasses.replace(job.space, types={}, batch_types={})
+        job = dataclasses.replace(job, space=space)
     if isinstance(simulator, STRUCTURED):
         return _structured(simulator, job)
     if isinstance(simulator, Supplied):

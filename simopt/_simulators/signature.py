@@ -51,7 +51,9 @@ def read_convention(function: Callable[..., Any], space: Space, form: str = "pla
     ]
     shown = [str(p) if p.kind in _VARIADIC else text for p, text in zip(bare, shown, strict=True)]
     title = f"{getattr(function, '__name__', 'the simulator')}({', '.join(shown)})"
-    _check_accepted(bare, (*(space.names or ()), *space.fixed), title)
+    advice = "; to pass it all of x0 as one tree, write x0={'params': tree}"
+    _check_accepted(bare, space.names or (), title, advice if space.trees or space.types else "")
+    _check_accepted(bare, tuple(space.fixed), title)
     if space.names is None:
         convention = _for_vector(_after_fixing(bare, space.fixed, title), title)
     else:
@@ -80,13 +82,13 @@ def takes_vector(simulator: Any, names: Iterable[str] = ()) -> bool:
 
 
 def _check_accepted(
-    parameters: list[inspect.Parameter], names: tuple[str, ...], title: str
+    parameters: list[inspect.Parameter], names: tuple[str, ...], title: str, advice: str = ""
 ) -> None:
     if not any(p.kind is _Kind.VAR_KEYWORD for p in parameters):
         accepted = [p.name for p in parameters if p.kind in _BY_KEYWORD]
         for name in names:
             if name not in accepted:
-                raise ValueError(f"{title} has no parameter {name!r}")
+                raise ValueError(f"{title} has no parameter {name!r}{advice}")
 
 
 def _after_fixing(

@@ -27,8 +27,15 @@ class Batches:
             self._tables[parameter] = {k: Resident(c._array * 1.0) for k, c in choices.items()}
 
     def at(self, points: Array) -> Any:
-        values = {parameter.name: self.of(parameter, points) for parameter in self._tables}
-        return values if self._space.by_name else next(iter(values.values()))
+        space = self._space
+        values = {parameter.name: self._typed(parameter, points) for parameter in self._tables}
+        return space.keywords(values) if space.by_name else next(iter(values.values()))
+
+    def _typed(self, parameter: Parameter, points: Array) -> Array:
+        if (own := self._space.batch_types.get(parameter.name)) is None:
+            return self.of(parameter, points)
+        block = points[:, parameter.columns]
+        return own.holding(namespace(points).reshape(block, (-1, *parameter.shape)))
 
     def of(self, parameter: Parameter, points: Array) -> Array:
         xp, tables, shape = namespace(points), self._tables[parameter], (-1, *parameter.shape)

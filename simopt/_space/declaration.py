@@ -8,11 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.arrays import HostArray, to_host
+from simopt._core.array_type import ArrayType
+from simopt._core.arrays import HostArray, is_device_array, to_host
 from simopt._space.bounds import MAX_PARAMETERS, Declared, declared, read_column
 from simopt._space.kinds import Choice, Int
+from simopt._space.leaves import holds_weights, with_leaves
 from simopt._space.params import columns_from
+from simopt._space.placing import with_types
 from simopt._space.space import Parameter, Space
+from simopt._space.trees import Tree, is_tree, refuse_module
 
 
 class InOrder(dict[str, Any]):
@@ -20,30 +24,37 @@ class InOrder(dict[str, Any]):
 
 
 def make_space(x0: Any, bounds: Any, runs: int | None = None, fixed: Any = None) -> Space:
-    x0 = to_host(x0)
     if x0 is None and bounds is None:
         raise ValueError("give x0, bounds or both, so that the parameters are known")
+    refuse_module("x0", x0)
+    trees: dict[str, Tree] = {}
     if isinstance(bounds, Mapping) or isinstance(x0, Mapping):
-        parts = _named_parts(x0, bounds, runs)
-        by_name = not isinstance(bounds, InOrder)
+        parts, by_name = _named_parts(x0, bounds), not isinstance(bounds, InOrder)
+        if isinstance(x0, Mapping):
+            x0, parts, trees = with_leaves(x0, parts)
+        parts = {name: _shaped(name, part, x0, runs) for name, part in parts.items()}
     else:
         parts, by_name = {"x": _vector_part(x0, bounds, runs)}, False
-    space = _laid_out(parts, by_name)
-    space = dataclasses.replace(space, fixed=_checked_fixed(fixed, space))
+    space = dataclasses.replace(_laid_out(parts, by_name), trees=trees)
+    space = with_types(dataclasses.replace(space, fixed=_checked_fixed(fixed, space)), x0)
     start, given = _given_start(space, x0, runs), is_given(space, x0)
     if not given.all():
         start = np.where(given, start, _default_start(space))
-    _check_start(space, start, single=getattr(x0, "dtype", None) == np.float32)
+    types = [ArrayType.of(x0), *space.types.values()]
+    _check_start(space, start, single=any(each.dtype == "float32" for each in types))
     return dataclasses.replace(space, start=space.clip(start))
 
 
-def point_space(x: Any, fixed: Any = None) -> Space:
+def point_space(x: Any, fixed: Any = None, is_batched: bool = False) -> Space:
     """The space of one point. What is given as an int is an integer, and what is no number or
-    array of numbers is passed on as it is.
+    array of numbers is passed on as it is. So is a tree, unless its arrays need an axis of rows.
     """
 
-    def kind(value: Any) -> Any:
-        value = to_host(value)
+    def kind(given: Any) -> Any:
+        if is_tree(given):
+            is_opened = is_batched and isinstance(x, Mapping) and holds_weights(given)
+            return None if is_opened else Choice([given])
+        value = to_host(given)
         if isinstance(x, Mapping) and isinstance(value, float) and math.isinf(value):
             return Choice([value])
         if isinstance(value, numbers.Number | np.bool_):
@@ -51,7 +62,7 @@ def point_space(x: Any, fixed: Any = None) -> Space:
         array = _as_array(value) if isinstance(value, list | np.ndarray) else np.array(None)
         if array.dtype.kind in "iuf" and array.size:
             return Int(shape=array.shape) if array.dtype.kind != "f" else None
-        return Choice([value])
+        return Choice([given])
 
     if isinstance(x, Mapping):
         return make_space(x, {name: kind(value) for name, value in x.items()}, fixed=fixed)
@@ -67,13 +78,14 @@ def is_given(space: Space, x0: Any) -> HostArray:
     if not isinstance(x0, Mapping):
         return np.full(space.dim, x0 is not None)
     sizes = [math.prod(parameter.shape) for parameter in space.parameters]
-    return np.repeat([parameter.name in x0 for parameter in space.parameters], sizes)
+    given = {leaf for name in x0 if name in space.trees for leaf in space.trees[name].leaves}
+    return np.repeat([p.name in x0 or p.name in given for p in space.parameters], sizes)
 
 
 def _as_array(value: Any) -> HostArray:
     try:
         return np.asarray(to_host(value))
-    except ValueError:  # it is ragged
+    except (TypeError, ValueError, RuntimeError):  # it is ragged, or a list of tensors
         return np.array(None)
 
 
@@ -95,7 +107,7 @@ def _vector_part(x0: Any, bounds: Any, runs: int | None) -> Declared:
     return Declared(entries, given if is_matrix else shape or given or (1,))
 
 
-def _named_parts(x0: Any, bounds: Any, runs: int | None) -> dict[str, Declared]:
+def _named_parts(x0: Any, bounds: Any) -> dict[str, Declared]:
     if not isinstance(bounds, Mapping):
         entries, shape = declared("bounds", bounds)
         entries = entries if shape and len(entries) == shape[0] else entries * len(x0)
@@ -109,17 +121,25 @@ def _named_parts(x0: Any, bounds: Any, runs: int | None) -> dict[str, Declared]:
         entries, shape = declared(f"parameter {name!r}", bound)
         if len(entries) == 2 and all(entry is None for entry in entries):
             entries, shape = [None], None  # two open ends, not two open parameters
-        if shape is None:
-            is_choice = isinstance(entries[0], Choice)
-            shape = () if is_choice else _own_shape(starts.get(name), runs)
         parts[name] = Declared(entries, shape)
     for name in starts:
         if name not in parts:
             raise ValueError(
                 f"x0 names {name!r}, but the parameters are {', '.join(parts)}; "
+                "to tune it without bounds, give it None there; "
                 "to pass a value that isn't tuned, use fixed="
             )
     return parts
+
+
+def _shaped(name: str, part: Declared, x0: Any, runs: int | None) -> Declared:
+    """Where the bounds give no shape, the start does."""
+    if part.shape is not None or isinstance(part.entries[0], Choice):
+        return part
+    start = x0.get(name) if isinstance(x0, Mapping) else None
+    # A module's weights have no axis of runs, even if a layer happens to be that wide.
+    is_weights = is_device_array(start) and ("." in name or getattr(start, "requires_grad", False))
+    return Declared(part.entries, _own_shape(start, None if is_weights else runs))
 
 
 def _laid_out(parts: dict[str, Declared], by_name: bool) -> Space:
@@ -129,7 +149,8 @@ def _laid_out(parts: dict[str, Declared], by_name: bool) -> Space:
         dim = parameters[-1].columns.stop
     if not 1 <= dim <= MAX_PARAMETERS:
         raise ValueError(f"there must be 1 to {MAX_PARAMETERS:,} parameters, not {dim:,}")
-    outline = Space(tuple(parameters), by_name, *[np.empty(0)] * 6)  # enough to name a column
+    none = np.empty(0)  # so far, the space can only name its columns
+    outline = Space(tuple(parameters), by_name, none, none, none, none, none, none)
     reads, widths, choices = [], [], {}
     for parameter, (entries, _) in zip(parameters, parts.values(), strict=True):
         first, stop = parameter.first, parameter.columns.stop
@@ -188,7 +209,9 @@ def _vector_start(space: Space, x0: Any, runs: int | None) -> HostArray:
         x0, shape = [_index_or_number(space, *pair) for pair in enumerate(x0)], (space.dim,)
     try:
         start = np.array(to_host(x0), dtype=np.float64)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, RuntimeError) as error:
+        if is_tree(x0):
+            raise ValueError("x0 is a tree, so it needs a name, as in x0={'net': tree}") from None
         raise ValueError(f"x0 must hold only numbers ({error})") from None
     if len(shape) == 1 or (shape == whole and not space.by_name):
         start = start.reshape(1, -1)

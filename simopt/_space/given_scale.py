@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from simopt._core.arrays import HostArray, to_host
 from simopt._core.formatting import listed
 from simopt._space.space import Parameter, Space
+from simopt._space.trees import is_tree, taken_apart
 
 
 def with_scale(space: Space, scale: Any) -> Space:
@@ -19,8 +20,7 @@ def with_scale(space: Space, scale: Any) -> Space:
         return space
     if isinstance(scale, Mapping):
         given = np.full(space.dim, math.nan)
-        for name, value in scale.items():
-            parameter = _named(space, name)
+        for parameter, name, value in _assigned(space, "", scale):
             given[parameter.columns] = _entries(space, parameter, value, f"scale for {name!r}")
     else:
         whole = Parameter("x", 0, (space.dim,)) if space.by_name else space.arguments[0]
@@ -30,12 +30,28 @@ def with_scale(space: Space, scale: Any) -> Space:
     return dataclasses.replace(space, given_scale=given)
 
 
-def _named(space: Space, name: Any) -> Parameter:
-    for parameter in space.parameters:
-        if parameter.name == name:
-            return parameter
-    known = listed([parameter.name for parameter in space.parameters])
-    raise ValueError(f"scale names {name!r}, but the parameters are {known}")
+def _assigned(space: Space, name: str, value: Any) -> Iterator[tuple[Parameter, str, Any]]:
+    """Each parameter that a value is for, and its name there. Later ones overrule earlier ones.
+
+    A name stands for all whose paths begin with it, as ``net`` does for ``net.hidden.w``.
+    """
+    exact = [p for p in space.parameters if p.name == name]
+    below = [p for p in space.parameters if p.name.startswith(f"{name}.") or not name]
+    if not exact and not below:
+        known = listed([parameter.name for parameter in space.parameters])
+        raise ValueError(f"scale names {name!r}, but the parameters are {known}")
+    if exact or not (isinstance(value, Mapping | list | tuple) or is_tree(value)):
+        yield from ((parameter, name, value) for parameter in exact or below)
+        return
+    if isinstance(value, Mapping | list | tuple):
+        keys = value if isinstance(value, Mapping) else getattr(value, "_fields", range(len(value)))
+        paths = [f"{name}.{key}" if name else str(key) for key in keys]
+        items = list(value.values() if isinstance(value, Mapping) else value)
+    else:
+        tree, items = taken_apart(name, value)
+        paths = list(tree.leaves)
+    for path, item in sorted(zip(paths, items, strict=True), key=lambda pair: len(pair[0])):
+        yield from _assigned(space, path, item)
 
 
 def _entries(space: Space, parameter: Parameter, value: Any, what: str) -> HostArray:

@@ -6,18 +6,34 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.arrays import HostArray, to_host
+from simopt._core.arrays import Array, HostArray, compact, namespace, to_host
 from simopt._space.kinds import Choice
 from simopt._space.mixed_vector import MixedVector
 from simopt._space.space import Parameter, Space
+from simopt._space.trees import taken_apart
+
+MOST_LISTED = 50_000  # numbers of one point; more take too long, and too much room, as a list
 
 
-def arguments_at(space: Space, points: HostArray) -> Any:
-    """What a plain simulator gets for each row: a dict of keywords, or `x`. All are copies."""
-    if space.names is None:
-        return values_of(space, space.arguments[0], points, is_x=True)
-    columns = [values_of(space, parameter, points) for parameter in space.parameters]
-    return [dict(zip(space.names, row, strict=True)) for row in zip(*columns, strict=True)]
+def arguments_at(space: Space, points: Array) -> Any:
+    """What a plain simulator gets for each row: a dict of keywords, or `x`. All are copies.
+
+    The points are on the host, unless each argument has a type of its own.
+    """
+
+    def column(parameter: Parameter) -> Any:
+        if (own := space.types.get(parameter.name)) is None:
+            return values_of(space, parameter, points, is_x=not space.by_name)
+        reshape, rows = namespace(points).reshape, range(points.shape[0])
+        return [own.holding(reshape(points[r, parameter.columns], parameter.shape)) for r in rows]
+
+    columns = list(map(column, space.arguments))
+    return list(map(space.keywords, _by_name(space, columns))) if space.by_name else columns[0]
+
+
+def _by_name(space: Space, columns: list[Any]) -> list[dict[str, Any]]:
+    names = [parameter.name for parameter in space.parameters]
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def values_of(space: Space, parameter: Parameter, points: HostArray, is_x: bool = False) -> Any:
@@ -29,13 +45,13 @@ def values_of(space: Space, parameter: Parameter, points: HostArray, is_x: bool 
             return column.tolist()
         counts, choice = column.astype(np.int64).tolist(), space.choices.get(first)
         return counts if choice is None else [choice.values[index] for index in counts]
-    block, integer = points[:, parameter.columns].copy(), space.integer[parameter.columns]
+    block, integer = points[:, parameter.columns].astype(float), space.integer[parameter.columns]
     choices = choices_in(space, parameter)
     if is_one_choice(choices, parameter) and not is_x:
         block = choices[0]._array[block.astype(np.int64)]
     elif not all(choice._is_numeric for choice in choices.values()):
         block = _objects(space, parameter, points, "values")
-    elif integer.any():
+    elif compact(integer).any():
         for offset, choice in choices.items():
             block[:, offset] = choice._array[block[:, offset].astype(np.int64)]
         integer = whole_columns(space, parameter)
@@ -76,24 +92,29 @@ def _objects(space: Space, parameter: Parameter, points: HostArray, listing: str
 
 
 def params_at(space: Space, point: HostArray) -> Any:
-    """One point as users write it: a dict of what the simulator gets, or a list."""
+    """One point as users write it: a dict of what the simulator gets, or a list.
+
+    A tensor stays one, and a vector that is too long for a list stays an array.
+    """
     point = space.clip(point)[None]
-    if space.by_name:
+    is_tensor = any(own.is_tensor for own in space.types.values())
+    if space.by_name or is_tensor or space.dim > MOST_LISTED:
         return arguments_at(space, point)[0]
     whole = space.arguments[0]
     return _objects(space, whole, point, "values").reshape(whole.shape).tolist()
 
 
 def records_of(space: Space, points: HostArray) -> list[Any]:
-    """The same for each row in JSON's own types, with lists for arrays and labels for choices."""
+    """The same for each row in JSON's own types, with lists for arrays and labels for choices.
+
+    Each leaf of a tree stands under its own name.
+    """
     points = space.clip(points)
     columns = [
         _objects(space, parameter, points, "_labels").reshape(-1, *parameter.shape).tolist()
         for parameter in space.arguments
     ]
-    if space.names is None:
-        return list(columns[0])
-    return [dict(zip(space.names, row, strict=True)) for row in zip(*columns, strict=True)]
+    return _by_name(space, columns) if space.by_name else list(columns[0])
 
 
 def cells_of(name: str, value: Any, index: tuple[int, ...] = ()) -> Iterator[tuple[str, Any]]:
@@ -107,14 +128,24 @@ def cells_of(name: str, value: Any, index: tuple[int, ...] = ()) -> Iterator[tup
 
 def points_from(space: Space, records: list[Any]) -> HostArray:
     """The rows of points given in either of those two ways."""
-    for record in records if space.by_name else ():
-        if not isinstance(record, Mapping) or not set(record) >= set(space.names or ()):
-            raise ValueError(f"params must have a value for each of {', '.join(space.names or ())}")
+    if space.by_name:
+        records = [_by_parameter(space, record) for record in records]
     blocks = [
         _stacked(space, parameter, [r[parameter.name] if space.by_name else r for r in records])
         for parameter in space.arguments
     ]
     return np.hstack(blocks)
+
+
+def _by_parameter(space: Space, record: Any) -> dict[str, Any]:
+    values = dict(record) if isinstance(record, Mapping) else {}
+    for name in space.trees.keys() & values.keys():
+        tree, leaves = taken_apart(name, values[name])
+        values.update(zip(tree.leaves, leaves, strict=True))
+    if not all(parameter.name in values for parameter in space.parameters):
+        names = ", ".join(parameter.name for parameter in space.parameters)
+        raise ValueError(f"params must have a value for each of {names}")
+    return values
 
 
 def columns_from(
@@ -142,12 +173,13 @@ def _stacked(space: Space, parameter: Parameter, values: list[Any]) -> HostArray
         choices_in(space, parameter),
     )
     size = math.prod(shape)
-    values = list(map(to_host, values))
+    if shape or not choices:  # a choice's own value may be a tensor
+        values = list(map(to_host, values))
     if choices:
         values = [_with_indices(label, choices, _flat(value, shape)) for value in values]
     try:
         block = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, RuntimeError) as error:
         raise ValueError(f"{label} must hold only numbers ({error})") from None
     if (
         values

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simopt._core.arrays import HostArray, rounded_inwards
+from simopt._core.array_type import ArrayType
+from simopt._core.arrays import HostArray, compact, rounded_inwards
 from simopt._space.grid import Grid
 from simopt._space.kinds import Choice
 from simopt._space.scale import sizes_of
+from simopt._space.trees import Tree
 
 
 class Parameter(NamedTuple):
@@ -40,6 +42,10 @@ class Space:
         choices: By column.
         fixed: The simulator's other keywords.
         given_scale: The typical distances that the user gave, with NaN for the rest; or None.
+        trees: By keyword. Each leaf is a parameter of its own.
+        types, batch_types: By name, the types of the arrays that go back to the user as they came;
+            and the same for a batched simulator. The others are NumPy's, or the backend's.
+        start_type: What a search inherits from the start.
     """
 
     parameters: tuple[Parameter, ...]
@@ -53,6 +59,10 @@ class Space:
     choices: dict[int, Choice] = field(default_factory=dict)
     fixed: dict[str, Any] = field(default_factory=dict)
     given_scale: HostArray | None = None
+    trees: dict[str, Tree] = field(default_factory=dict)
+    types: dict[str, ArrayType] = field(default_factory=dict)
+    batch_types: dict[str, ArrayType] = field(default_factory=dict)
+    start_type: ArrayType | None = None
 
     @property
     def dim(self) -> int:
@@ -60,7 +70,23 @@ class Space:
 
     @cached_property
     def names(self) -> tuple[str, ...] | None:
-        return tuple(parameter.name for parameter in self.parameters) if self.by_name else None
+        """The simulator's keywords, of which a whole tree is one."""
+        owners = {leaf: name for name, tree in self.trees.items() for leaf in tree.leaves}
+        names = dict.fromkeys(owners.get(each.name, each.name) for each in self.parameters)
+        return tuple(names) if self.by_name else None
+
+    def keywords(self, values: dict[str, Any]) -> dict[str, Any]:
+        """From a value for each parameter to one for each of `names`."""
+        if not self.trees:
+            return values
+        built = {name: tree.built_from(values) for name, tree in self.trees.items()}
+        return {name: built[name] if name in built else values[name] for name in self.names or ()}
+
+    def refuse_trees(self, who: str) -> None:
+        for name in self.trees:
+            raise ValueError(
+                f"{who} can't take a tree, such as {name!r}: give each of its arrays its own name"
+            )
 
     @cached_property
     def arguments(self) -> tuple[Parameter, ...]:
@@ -90,12 +116,12 @@ class Space:
 
     @cached_property
     def has_bounds(self) -> bool:
-        return bool(np.isfinite(_compact(self.low)).any() or np.isfinite(_compact(self.high)).any())
+        return bool(np.isfinite(compact(self.low)).any() or np.isfinite(compact(self.high)).any())
 
     @cached_property
     def has_steps(self) -> bool:
         """Other than the steps of one that any integer takes."""
-        return bool((_compact(self.step) != _compact(self.integer)).any())
+        return bool((compact(self.step) != compact(self.integer)).any())
 
     @cached_property
     def unordered(self) -> HostArray:
@@ -146,7 +172,7 @@ class Space:
         """
         if self.given_scale is None:
             return self._default_scale()
-        given, step, low, high = map(_compact, (self.given_scale, self.step, self.low, self.high))
+        given, step, low, high = map(compact, (self.given_scale, self.step, self.low, self.high))
         given = np.minimum(np.maximum(given, step), high - low)
         if np.isnan(given).any():
             return np.where(np.isnan(given), self._default_scale(), given)
@@ -155,7 +181,7 @@ class Space:
     def _default_scale(self) -> HostArray:
         is_open = np.isinf(self.low) & np.isinf(self.high)
         size = sizes_of(self.start, is_open, [p.columns for p in self.parameters if p.shape])
-        step, low, high = map(_compact, (self.step, self.low, self.high))
+        step, low, high = map(compact, (self.step, self.low, self.high))
         for bound in (low, high) if self.has_bounds else ():
             size = np.maximum(size, np.where(np.isfinite(bound), np.abs(self.start - bound), 0))
         size = np.maximum(np.where(size > 0, size, 1.0), 10 * step)
@@ -163,7 +189,7 @@ class Space:
 
     def bounds_in(self, precision: str) -> tuple[HostArray, HostArray]:
         """The bounds, rounded inwards so that no rounding error lands outside."""
-        integer, low, high = map(_compact, (self.integer, self.low, self.high))
+        integer, low, high = map(compact, (self.integer, self.low, self.high))
         whole_limit = 2.0 ** (np.finfo(precision).nmant + 1)
         limit = np.where(integer, whole_limit, np.finfo(precision).max)
         for values in (low, high, *self.start):
@@ -178,8 +204,3 @@ class Space:
         high = np.where(integer, np.minimum(high, limit), high)
         low, high = (end.astype(precision) for end in rounded_inwards(low, high, precision))
         return np.broadcast_to(low, self.dim), np.broadcast_to(high, self.dim)
-
-
-def _compact(values: HostArray) -> HostArray:
-    """The one number behind a view that repeats it, and any other vector as it is."""
-    return values[:1] if values.strides == (0,) else values

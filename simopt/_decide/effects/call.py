@@ -73,7 +73,7 @@ def effects(
     [('slot', 64), ('lamps', 5)]
     """
     given = Options.among(locals())
-    space, arrays = _space_around(x, bounds, fixed), given.choose_backend(x)
+    space, arrays = given.place(_space_around(x, bounds, fixed))
     region = None
     if rules:
         from simopt._space.rules.start import ruled

@@ -89,7 +89,7 @@ def select(
 
     # A design's name is no part of the problem, so it may be changed.
     identity = {"call": "select", "designs": points, "objective": objective}
-    return conduct(work, given, budget, space, given.choose_backend(None), [goal], identity)
+    return conduct(work, given, budget, *given.place(space), [goal], identity)
 
 
 def _rows(ranking: Ranking, names: list[Any], params: list[Any]) -> list[dict[str, Any]]:

@@ -72,7 +72,7 @@ def tradeoff(
     [1, 2, 3, 4]
     """
     given = Options.among(locals())
-    space, arrays = make_space(x0, bounds, None, fixed), given.choose_backend(x0)
+    space, arrays = given.place(make_space(x0, bounds, None, fixed))
     if (size := np.where(space.unordered, space.high + 1, 1).sum()) > MAX_COORDINATES:
         raise ValueError(
             f"tradeoff takes at most {MAX_COORDINATES} parameters, of which each value of a "

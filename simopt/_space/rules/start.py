@@ -20,6 +20,7 @@ _MOST_ELEMENTS = 2**23
 
 def ruled(rules: Any, space: Space, is_given: HostArray, backend: Backend) -> tuple[Space, Region]:
     """The space with a start that keeps the rules. It differs only where `x0` gave none."""
+    space.refuse_trees("rules")
     region = Region(rules, space, backend)
     held = is_given | ~region.ruled
     if held.all():
