@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.arrays import HostArray
+from simopt._core.arrays import Array, HostArray, to_host
 from simopt._core.errors import Outcome, ReplicationFailed
 from simopt._execution.children import Children
 from simopt._execution.options import as_executor, is_dask
@@ -18,7 +18,7 @@ from simopt._simulators.outputs import UNNAMED, Needed, read_number, read_output
 from simopt._simulators.recorded import RowOracle
 from simopt._simulators.signature import Convention, read_convention
 from simopt._space.kinds import is_plain
-from simopt._space.params import arguments_at
+from simopt._space.params import arguments_at, can_pass_on
 from simopt._space.space import Space
 from simopt._streams.plain_rng import PlainRng, drawn_since, globals_restored, seed_globals
 
@@ -109,6 +109,13 @@ class PlainOracle(RowOracle):
         self._untouched, self._last_seed = 0, 0
         is_watched = job.journal is not None or job.clock.is_limited
         self._may_skip = not is_watched and bool(self._replicator.convention.sources)
+        self._is_direct = can_pass_on(job.space, job.backend.xp) and (
+            job.backend.is_host or job.journal is None
+        )
+
+    def fetched(self, points: Array, ids: Array) -> tuple[Array, ...]:
+        """If they can, the points stay as they are, so that a call's own copy is the only one."""
+        return (points, to_host(ids)) if self._is_direct else super().fetched(points, ids)
 
     def replicate(
         self, points: HostArray, ids: HostArray, positions: HostArray, deliver: Deliver

@@ -24,9 +24,13 @@ class RowOracle(Oracle):
         """Deliver each row's outcome, in any order; start no more once `deliver` says False."""
         raise NotImplementedError
 
+    def fetched(self, points: Array, ids: Array) -> tuple[Array, ...]:
+        """The batch as `replicate` needs it."""
+        return self.job.on_host(points, ids)
+
     def run(self, points: Array, ids: Array) -> Batch:
         job, journal = self.job, self.job.journal
-        points, ids = job.on_host(points, ids)
+        points, ids = self.fetched(points, ids)
         first = self._position if journal is None else journal.position
         self._position = first + len(ids)
         outcomes: list[Outcome | None] = [None] * len(ids)
@@ -39,7 +43,8 @@ class RowOracle(Oracle):
                 job.clock.forget_pace()
         self.finished = len(ids) - len(rows)
         if len(rows):
-            self.fill(points[rows], ids[rows], first + rows, rows.tolist(), outcomes)
+            points = points if len(rows) == len(ids) else points[rows]
+            self.fill(points, ids[rows], first + rows, rows.tolist(), outcomes)
         batch = self._batch(outcomes)
         if self.finished < len(ids) and not (batch.errors and job.stop_on_failure):
             job.clock.check()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from simopt._core.array_type import NARROW_FLOATS
 from simopt._core.arrays import Array, HostArray, compact, namespace, to_host
 from simopt._space.kinds import Choice
 from simopt._space.mixed_vector import MixedVector
@@ -18,7 +19,7 @@ MOST_LISTED = 50_000  # numbers of one point; more take too long, and too much r
 def arguments_at(space: Space, points: Array) -> Any:
     """What a plain simulator gets for each row: a dict of keywords, or `x`. All are copies.
 
-    The points are on the host, unless each argument has a type of its own.
+    The points come from `Space.clip`, unless `can_pass_on` says that they needn't.
     """
 
     def column(parameter: Parameter) -> Any:
@@ -29,6 +30,14 @@ def arguments_at(space: Space, points: Array) -> Any:
 
     columns = list(map(column, space.arguments))
     return list(map(space.keywords, _by_name(space, columns))) if space.by_name else columns[0]
+
+
+def can_pass_on(space: Space, xp: Any) -> bool:
+    """Whether `arguments_at` takes points of the library `xp` just as a search has them."""
+    types = [space.types.get(parameter.name) for parameter in space.arguments]
+    keep_bounds = not space.has_bounds or all(own and own.dtype in NARROW_FLOATS for own in types)
+    are_at_home = xp is np or all(own and own.library == xp.__name__ for own in types)
+    return keep_bounds and are_at_home and not space.has_steps
 
 
 def _by_name(space: Space, columns: list[Any]) -> list[dict[str, Any]]:
