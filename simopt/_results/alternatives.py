@@ -1,7 +1,7 @@
 """The settings that an answer was held against."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -77,8 +77,8 @@ def name_of(space: Space, x: HostArray, start: HostArray, answer: HostArray) -> 
     columns = np.flatnonzero((x != answer) & (space.step > 0)).tolist()
     if np.array_equal(answer, start) and not columns:
         return "the end of the search"
-    record = records_of(space, x[None])[0]
-    named = record if space.names else {"x": record}
-    values = [value for name, own in named.items() for _, value in cells_of(name, own)]
-    changes = [f"{space.column_name(c)}={point_text(values[c])}" for c in columns]
+    owners = tuple(dict.fromkeys(map(space.owner, columns)))
+    record = records_of(replace(space, parameters=owners, by_name=True), x[None]) if owners else []
+    values = dict(cell for own in record for pair in own.items() for cell in cells_of(*pair))
+    changes = [f"{name}={point_text(values[name])}" for name in map(space.column_name, columns)]
     return listed(changes, _MOST_NAMED, " with ")

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from simopt._core.arrays import HostArray
 from simopt._core.figures import BLUE, ORANGE, Panel
 from simopt._results.history import History
+from simopt._results.large_points import Block, blocks_of, others
 from simopt._space.kinds import labels_of
 from simopt._space.space import Parameter, Space
 
@@ -57,11 +58,14 @@ def search_panels(
         axes.set_ylabel(parameter.name, parse_math=False)
         scale_for(axes, space, parameter.columns)
 
+    blocks = blocks_of(space)
+    draw_distances = partial(_draw_distances, blocks, history.nfev, paths)
     return [
         Panel("The objective during the search", draw_objective, 3.4),
+        *([Panel("The distance from the start", draw_distances, 2.6)] if blocks else []),
         *(
             Panel(f"{each.name} during the search", partial(draw_parameter, each), 1.9, False)
-            for each in _shown(space)
+            for each in (others(space, blocks)[:_MOST_PANELS] if blocks else _shown(space))
         ),
         *(Panel(str(each), partial(_draw_constraint, each), 1.1) for each in constraints),
     ]
@@ -87,6 +91,19 @@ def _draw_entries(axes: Any, paths: HostArray, line: dict[str, Any]) -> None:
     axes.plot(paths[:, 0].T, "s:" if is_short else ":", color="0.5", markersize=3)
     axes.plot(paths[:, -1].T, "o-" if is_short else "-", **line | {"color": ORANGE}, markersize=4)
     axes.set_xlabel("entry, at the start (dotted) and the answer")
+
+
+def _draw_distances(blocks: list[Block], spent: HostArray, paths: HostArray, axes: Any) -> None:
+    """How far each block of the first run has moved; or each array, if there are few."""
+    arrays = [Block(each.name, (each,)) for block in blocks for each in block.parameters]
+    for number, block in enumerate(arrays if len(arrays) <= len(_COLOURS) else blocks):
+        moved = [block.moved(point, paths[0, 0]) for point in paths[0]]
+        axes.plot(
+            spent, moved, label=block.name[-_LONGEST_LABEL:], **line_style(number, len(spent))
+        )
+    axes.set_ylabel("root mean square move" + (", run 0" if len(paths) > 1 else ""))
+    _count_along(axes, "replications")
+    axes.legend(frameon=False, fontsize=8, ncols=2)
 
 
 def scale_for(axes: Any, space: Space, own: slice) -> None:

@@ -12,9 +12,10 @@ from simopt._core.formatting import estimate_text, point_text
 from simopt._problem.objectives import Constraint
 from simopt._results.alternatives import Alternative, rows_of
 from simopt._results.history import History
+from simopt._results.large_points import blocks_of, listed_part
 from simopt._results.origin import Origin
 from simopt._space.batches import Batches
-from simopt._space.params import params_at, records_of
+from simopt._space.params import params_at
 from simopt._space.space import Space
 from simopt._statistics.intervals import Estimates
 
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from simopt._core.figures import Panel
 
 _SAID = {"holds": "holds", "undecided": "is undecided", "broken": "is broken"}
+_LABEL_WIDTH = 13
+_NEXT_LINE = "\n" + " " * _LABEL_WIDTH
 
 
 class Reason(StrEnum):
@@ -235,20 +238,25 @@ class Result:
             rows.append(("pilot chose", point_text(typical) + averaged))
         if self.x.ndim == 1:
             rows.append(("success" if self.success else "no success", self.message))
-        return "\n".join(f"{label:<13}{text}" for label, text in rows)
+        return "\n".join(f"{label:<{_LABEL_WIDTH}}{text}" for label, text in rows)
 
     def _rows_for_one_run(self) -> list[tuple[str, str]]:
-        x = to_host(self.x)
-        point, start = map(point_text, records_of(self._space, np.stack([x, self.history.x[0]])))
+        x, x0, space = to_host(self.x), self.history.x[0], self._space
+        blocks = blocks_of(space)
+        point, start = ([point_text(listed_part(space, blocks, each))] for each in (x, x0))
+        for block in blocks:
+            name = f"{block.name}: " if space.by_name else ""
+            point += [name + block.contents(space), f"  {block.change(x, x0)}"]
+            start.append(name + block.values(x0))
         known = not np.isnan(self.improvement)
         rounding = np.finfo(np.promote_types(x.dtype, np.float32)).eps
         rounding *= np.nan_to_num(np.abs(self.history.fun[[0, -1]])).max()
         improvement = estimate_text(self.improvement, self.improvement_ci, rounding)
         rows = [
-            ("x" if self._space.names is None else "params", point),
+            ("x" if self._space.names is None else "params", _NEXT_LINE.join(filter(None, point))),
             ("objective", estimate_text(self.fun, self.ci)),
             ("improvement", f"{improvement} on the start" if known else improvement),
-            ("start", start),
+            ("start", _NEXT_LINE.join(filter(None, start))),
         ]
         if len(self.outputs) > 1:
             rows.append(("mean outputs", point_text(self.outputs)))

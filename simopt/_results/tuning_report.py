@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from simopt._core import html
-from simopt._core.arrays import to_host
+from simopt._core.arrays import HostArray, to_host
 from simopt._core.formatting import estimate_cell, estimate_text, point_text, value_text
 from simopt._results.alternatives import VERDICTS
+from simopt._results.large_points import blocks_of, listed_part, others
 from simopt._results.report import limits_sentences, outcome, rules_sentence, wanted
 from simopt._space.kinds import labels_of
-from simopt._space.params import records_of
 from simopt._space.space import Parameter, Space
 
 Result: TypeAlias = Any  # its module imports this one
@@ -94,10 +94,11 @@ def _doubts(result: Result) -> str:
 
 
 def _settings(result: Result) -> str:
-    space = result._space
-    start, answer = records_of(space, np.stack([result.history.x[0], to_host(result.x)]))
-    if space.by_name:
-        rows = [(p, start[p.name], answer[p.name]) for p in space.parameters]
+    space, x0, x = result._space, result.history.x[0], to_host(result.x)
+    blocks = blocks_of(space)
+    start, answer = (listed_part(space, blocks, point) for point in (x0, x))
+    if space.by_name or blocks:
+        rows = [(p, start[p.name], answer[p.name]) for p in others(space, blocks)]
     elif space.dim <= _MOST_ROWS:
         entries = (np.array(each, dtype=object).ravel() for each in (start, answer))
         own = (Parameter(space.column_name(column), column) for column in range(space.dim))
@@ -105,6 +106,10 @@ def _settings(result: Result) -> str:
     else:
         rows = [(space.arguments[0], start, answer)]
     cells = [[p.name, value_text(a), value_text(b), _allowed(space, p)] for p, a, b in rows]
+    for block in blocks:
+        whole = Parameter(block.name, block.columns.start, (len(x[block.columns]),))
+        name = f"{block.name}\n({block.contents(space)})"
+        cells.append([name, block.values(x0), block.change(x, x0), _allowed(space, whole)])
     return html.table(["setting", "start", "answer", "allowed"], cells)
 
 
@@ -182,16 +187,21 @@ def _alternatives(result: Result) -> list[str]:
 
 def _many_runs(result: Result) -> list[str]:
     title, runs = result._origin.aim(result.outputs)[0], len(result.fun)
-    points = records_of(result._space, to_host(result.x)[:_MOST_ROWS])
+    space, blocks = result._space, blocks_of(result._space)
+
+    def answer(x: HostArray, start: HostArray) -> str:
+        lines = [f"{block.name}: {block.change(x, start)}" for block in blocks]
+        return "\n".join(filter(None, [point_text(listed_part(space, blocks, x)), *lines]))
+
     rows = [
         [
             str(run),
-            point_text(point),
+            answer(point, result.history.x[run, 0]),
             estimate_cell(result.fun[run], result.ci[run]),
             estimate_cell(result.improvement[run], result.improvement_ci[run]),
             result.message[run] if result.success[run] else f"No success. {result.message[run]}",
         ]
-        for run, point in enumerate(points)
+        for run, point in enumerate(to_host(result.x)[:_MOST_ROWS])
     ]
     lead = f"Of {runs:,} independent searches, {result.success.sum():,} succeeded."
     lead += f" The table shows the first {_MOST_ROWS}." if runs > _MOST_ROWS else ""

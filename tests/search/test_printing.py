@@ -41,5 +41,6 @@ def test_arrays_are_whole_and_choices_named():
 
 
 def test_only_a_huge_point_is_cut():
-    r = simopt.minimize(lambda x, rng: rng.random(), np.zeros(1200), budget=30)
-    assert rows(r)["start"].endswith("0, ... 200 more]")
+    bounds = {f"w{number}": simopt.Real(0, 0, shape=4) for number in range(300)}
+    r = simopt.minimize(lambda rng, **w: rng.random(), bounds=bounds, budget=30, solver="spsa")
+    assert rows(r)["start"].endswith("w249=[0, 0, 0, 0], ... 50 more")
