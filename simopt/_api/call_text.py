@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from simopt._api.options import Options
-from simopt._core.arrays import is_device_array, to_host
+from simopt._core.arrays import dtype_name, is_device_array, to_host
 from simopt._core.checks import as_list
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import title_of
@@ -59,7 +59,8 @@ def origin_of(
 
 def _source(value: Any, name: str, depth: int) -> str:
     try:
-        return _written(value, name, depth) if depth and not _is_large(value) else name
+        is_short = depth and not _is_large(value) and _in_arrays(value, depth) <= _MOST_ENTRIES
+        return _written(value, name, depth) if is_short else name
     except Exception:  # no odd argument may cost a finished run its result
         return name
 
@@ -72,6 +73,16 @@ def _is_large(value: Any) -> bool:
             count *= len(value)
             value = next(iter(value.values() if isinstance(value, Mapping) else value))
     return count > _MOST_ENTRIES
+
+
+def _in_arrays(value: Any, depth: int) -> int:
+    """The entries of an array; or of all those in a tree, but for any too large to be written."""
+    if isinstance(value, np.ndarray) or is_device_array(value):
+        return math.prod(value.shape)
+    if not depth or not isinstance(value, Mapping | list | tuple) or _is_large(value):
+        return 0
+    items = value.values() if isinstance(value, Mapping) else value
+    return sum(n for item in items if (n := _in_arrays(item, depth - 1)) <= _MOST_ENTRIES)
 
 
 def _written(value: Any, name: str, depth: int) -> str:
@@ -93,12 +104,10 @@ def _written(value: Any, name: str, depth: int) -> str:
     if isinstance(value, np.generic):
         return inner(value.item())
     if isinstance(value, np.ndarray) or is_device_array(value):
-        if math.prod(value.shape) > _MOST_ENTRIES:
-            return name
         library, host = type(value).__module__.partition(".")[0], to_host(value)
         library = "jax.numpy" if library.startswith("jax") else library
-        kind = f", dtype={library}.{host.dtype.name}" if host.dtype.kind in "iuf" else ""
-        return f"{library}.asarray({inner(host.tolist())}{kind})"
+        kind = f", dtype={library}.{dtype_name(value.dtype)}" if host.dtype.kind in "iuf" else ""
+        return f"{library}.asarray({_source(host.tolist(), name, _DEEPEST)}{kind})"
     if isinstance(value, Command):
         return f"simopt.{value!r}"
     if isinstance(value, Kernel | Batched):

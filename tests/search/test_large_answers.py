@@ -38,6 +38,13 @@ def test_a_large_tree_is_summarised(start):
     assert lines[6].strip() == "net: root mean square 2, from 2 to 2"
 
 
+def test_the_call_shows_small_arrays_at_any_depth_and_many_by_name():
+    deep = {"params": {"layer": {"w": np.ones((1, 2), "float32")}}}
+    x0 = {"deep": deep, "wide": [{"w": np.ones(900)}] * 2}
+    r = simopt.minimize(lambda deep, wide, rng: rng.random(), x0, **QUICK)
+    assert "numpy.asarray([[1.0, 1.0]], dtype=numpy.float32)}}}, 'wide': wide}" in r._origin.call
+
+
 def test_a_long_vector_is_summarised():
     r = simopt.minimize(lambda x, rng: rng.random(), np.zeros((3, 20_000)), **QUICK)
     assert repr(r).startswith("x            shape (3, 20000), float64\n")
