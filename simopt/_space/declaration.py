@@ -51,7 +51,8 @@ def point_space(x: Any, fixed: Any = None, is_batched: bool = False) -> Space:
     """
 
     def kind(given: Any) -> Any:
-        if is_tree(given):
+        may_pass_for_array = isinstance(given, list) or is_device_array(given)
+        if (is_batched or may_pass_for_array) and is_tree(given):
             is_opened = is_batched and isinstance(x, Mapping) and holds_weights(given)
             return None if is_opened else Choice([given])
         value = to_host(given)

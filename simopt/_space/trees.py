@@ -9,6 +9,8 @@ import numpy as np
 
 from simopt._core.arrays import is_device_array
 
+_MOST_AXES = 64  # NumPy's limit
+
 
 class Tree(NamedTuple):
     """The names of a tree's leaves, in the order in which `structure.unflatten` takes them."""
@@ -41,9 +43,12 @@ def is_tree(value: Any) -> bool:
     """Whether it is a container of arrays or numbers that doesn't stand for one array."""
     if value is None or isinstance(value, numbers.Number | str | np.ndarray | np.generic):
         return False
-    if isinstance(value, Sequence) and _is_one_array(value):
+    try:
+        if isinstance(value, Sequence) and _is_one_array(value):
+            return False
+        return taken_apart("", value)[0].leaves != ("",)
+    except (RecursionError, ValueError):  # it holds itself, or JAX can't sort its keys
         return False
-    return taken_apart("", value)[0].leaves != ("",)
 
 
 def is_array(value: Any) -> bool:
@@ -73,8 +78,9 @@ def _is_listed(value: Any) -> bool:
 def _is_one_array(items: Sequence[Any]) -> bool:
     """Lists of numbers are, and so are NumPy's arrays of one shape in a plain list or tuple."""
     first: Any = items
-    while isinstance(first, Sequence) and not isinstance(first, str) and first:
-        first = first[0]
+    for _ in range(_MOST_AXES):
+        if isinstance(first, Sequence) and not isinstance(first, str) and first:
+            first = first[0]
     has_axes = is_array(first) and first.ndim > 0
     if has_axes and (is_device_array(first) or hasattr(items, "_fields")):
         return False

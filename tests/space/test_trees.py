@@ -137,6 +137,10 @@ def test_evaluate_still_passes_a_dict_on_as_it_is():
     config, seen = {"w": np.ones(2), "site": "north"}, []
     simopt.evaluate(lambda config, rng: seen.append(config) or rng.random(), {"config": config}, 2)
     assert seen[0] is config
+    config["itself"] = config
+    batched = simopt.batched(lambda config, rng: seen.append(config[0]) or rng.random())
+    simopt.evaluate(batched, {"config": config}, 2)
+    assert seen[-1] is config
 
 
 @pytest.mark.parametrize(
