@@ -49,7 +49,7 @@ class ArrayType:
         """Copy `values`, of any library, into a new array of this type."""
         own = namespace(values)
         xp = own if self.library is None else importlib.import_module(self.library)
-        if self.ends is not None:
+        if self.ends is not None and dtype_name(values.dtype) != self.dtype:
             low, high = (end.like(values) for end in self.ends)
             values = own.minimum(own.maximum(values, low), high)
         if xp is np:
