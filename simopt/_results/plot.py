@@ -17,7 +17,7 @@ from simopt._space.kinds import labels_of
 from simopt._space.space import Parameter, Space
 
 _MOST_COLUMNS, _MOST_PANELS = 8, 24
-_MOST_LABELS, _LONGEST_LABEL = 8, 24
+_MOST_LABELS, _LONGEST_LABEL, _LONGEST_PATH = 8, 24, 36
 _MOST_RUNS = 30
 _MOST_MARKERS = 50
 _COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
@@ -96,14 +96,16 @@ def _draw_entries(axes: Any, paths: HostArray, line: dict[str, Any]) -> None:
 def _draw_distances(blocks: list[Block], spent: HostArray, paths: HostArray, axes: Any) -> None:
     """How far each block of the first run has moved; or each array, if there are few."""
     arrays = [Block(each.name, (each,)) for block in blocks for each in block.parameters]
-    for number, block in enumerate(arrays if len(arrays) <= len(_COLOURS) else blocks):
+    shown = arrays if len(arrays) <= len(_COLOURS) else blocks
+    for number, block in enumerate(shown):
         moved = [block.moved(point, paths[0, 0]) for point in paths[0]]
-        axes.plot(
-            spent, moved, label=block.name[-_LONGEST_LABEL:], **line_style(number, len(spent))
-        )
+        axes.plot(spent, moved, **line_style(number, len(spent)))
     axes.set_ylabel("root mean square move" + (", run 0" if len(paths) > 1 else ""))
     _count_along(axes, "replications")
-    axes.legend(frameon=False, fontsize=8, ncols=2)
+    names = [block.name for block in shown]
+    names = [f"...{n[-_LONGEST_PATH:]}" if len(n) > _LONGEST_PATH else n for n in names]
+    for text in axes.legend(axes.lines, names, frameon=False, fontsize=8, ncols=2).get_texts():
+        text.set_parse_math(False)
 
 
 def scale_for(axes: Any, space: Space, own: slice) -> None:
