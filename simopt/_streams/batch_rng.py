@@ -140,25 +140,7 @@ class BatchRng:
 
         As in NumPy, the last outcome takes whatever probability the others leave.
         """
-        xp, slack, n = (
-            self._backend.xp,
-            _SLACK[self._backend.precision],
-            self._trials(n, "multinomial"),
-        )
-        need = "multinomial needs pvals from 0 to 1, with a sum of at most 1 before the last"
-        pvals = self._checked(
-            self._probabilities(pvals, "multinomial", "pvals"),
-            lambda p: (
-                (p >= 0).all()
-                and p.max(initial=0) <= 1 + slack
-                and (p[..., :-1].sum(axis=-1) <= 1 + slack).all()
-            ),
-            need,
-        )
-        left = xp.maximum(1 - xp.sum(pvals[..., :-1], axis=-1, keepdims=True), 0.0)
-        # What only rounding leaves is not to be given to an outcome that can't happen.
-        last = xp.where(xp.abs(left - pvals[..., -1:]) <= slack, pvals[..., -1:], left)
-        pvals = xp.concat([pvals[..., :-1], last], axis=-1)
+        xp, n, pvals = self._backend.xp, self._trials(n, "multinomial"), self._completed(pvals)
         if pvals.ndim == 2:
             ones = [1] * (len(self._shape(size, n)) - 1)
             pvals = xp.reshape(pvals, (pvals.shape[0], *ones, pvals.shape[1]))
@@ -197,13 +179,27 @@ class BatchRng:
         taken = xp.take(items, xp.reshape(chosen, (-1,)), axis=0)
         return xp.reshape(taken, (*shape, *items.shape[1:]))
 
+    def _completed(self, pvals: Any) -> Array:
+        """The `pvals` of `multinomial`, with what the others leave as the last."""
+        xp, slack = self._backend.xp, _SLACK[self._backend.precision]
+
+        def is_valid(p: HostArray) -> Any:
+            is_within = (p >= 0).all() and (p[..., -1] <= 1 + slack).all()
+            return is_within and (p[..., :-1].sum(axis=-1) <= 1 + slack).all()
+
+        need = "multinomial needs pvals from 0 to 1, with a sum of at most 1 before the last"
+        pvals = self._checked(self._probabilities(pvals, "multinomial", "pvals"), is_valid, need)
+        others, last = pvals[..., :-1], pvals[..., -1:]
+        left = xp.maximum(1 - xp.sum(others, axis=-1, keepdims=True), 0.0)
+        # What only rounding leaves is not to be given to an outcome that can't happen.
+        return xp.concat([others, xp.where(xp.abs(left - last) <= slack, last, left)], axis=-1)
+
     def _population(self, a: Any) -> tuple[Array | None, int]:
         """The items on the device, unless `a` is only a count; and how many there are."""
         backend, items = self._backend, a if is_device_array(a) else np.asarray(a)
         if not items.ndim:
-            return None, whole_number(
-                "rng.choice's a, unless an array,", to_host(items).item(), 0, 2**62
-            )
+            name = "rng.choice's a, unless it is an array,"
+            return None, whole_number(name, to_host(items).item(), 0, 2**62)
         if isinstance(items, np.ndarray) and items.dtype.kind == "f":
             items = items.astype(backend.precision, copy=False)
         if isinstance(items, np.ndarray) and not backend.is_host:

@@ -1,5 +1,6 @@
 import itertools
 
+import cuda_emulator
 import numba
 import numpy as np
 import pytest
@@ -7,11 +8,12 @@ from scipy import stats
 
 from simopt._core.arrays import to_host
 from simopt._core.backend import Backend
+from simopt._streams import samplers
 from simopt._streams.batch_rng import BatchRng, draws_for
 from simopt._streams.host import HostDraws
 from simopt._streams.kernel_rng import restart
 from simopt._streams.portable import PortableDraws
-from simopt._streams.samplers import KEY, SAMPLE, STATE_WORDS, chosen_indices
+from simopt._streams.samplers import KEY, SAMPLE, STATE_WORDS
 
 TRUTHS = [
     stats.uniform(),
@@ -61,6 +63,12 @@ def one_of_each(rng):
         rng.integers(6),
         rng.integers(-3, 3, endpoint=True),
         rng.integers(2**40),
+    )
+
+
+def derived(rng):
+    """Those that a batch makes from the others."""
+    return (
         rng.weibull(1.7),
         rng.beta(2.0, 5.0),
         rng.beta(0.2, 0.9),
@@ -68,7 +76,7 @@ def one_of_each(rng):
         rng.binomial(40, 0.7),
         rng.binomial(10**5, 0.2),
         rng.choice(7),
-        rng.choice(np.arange(3), p=np.array([0.25, 0.5, 0.25])),
+        rng.choice(3, p=[0.25, 0.5, 0.25]),
     )
 
 
@@ -89,7 +97,8 @@ def p_value(values, truth):
     ("draws", "precision"), [(HostDraws, "float64"), (PortableDraws, "float32")]
 )
 def test_each_distribution_matches_scipy(draws, precision):
-    columns = one_of_each(batch_rng(50_000, draws, precision))
+    rng = batch_rng(50_000, draws, precision)
+    columns = one_of_each(rng) + derived(rng)
     p_values = [p_value(*pair) for pair in zip(columns, TRUTHS, strict=True)]
     assert min(p_values) > 0.01 / len(TRUTHS), p_values
 
@@ -108,15 +117,17 @@ def kernels_own(rng):
     items = np.arange(4)
     rng.shuffle(items)
     return (
-        *(rng.beta(0.2, 0.4), rng.standard_exponential()),
-        *(rng.binomial(40, 0.9), rng.binomial(10**6, 0.2), items[1]),
+        *(rng.weibull(1.7), rng.beta(2.0, 5.0), rng.beta(0.2, 0.4), rng.standard_exponential()),
+        *(rng.binomial(12, 0.3), rng.binomial(40, 0.9), rng.binomial(10**6, 0.2), items[1]),
+        *(rng.choice(7), rng.choice(np.arange(3), p=np.array([0.25, 0.5, 0.25]))),
     )
 
 
 @pytest.mark.slow
-def test_the_draws_that_kernels_make_their_own_way_match_scipy():
-    truths = [stats.beta(0.2, 0.4), stats.expon()]
-    truths += [stats.binom(40, 0.9), stats.binom(10**6, 0.2), stats.randint(0, 4)]
+def test_a_kernels_own_samplers_match_scipy():
+    truths = [stats.weibull_min(1.7), stats.beta(2, 5), stats.beta(0.2, 0.4), stats.expon()]
+    truths += [stats.binom(12, 0.3), stats.binom(40, 0.9), stats.binom(10**6, 0.2)]
+    truths += [stats.randint(0, 4), stats.randint(0, 7), stats.binom(2, 0.5)]
     in_kernel = numba.njit(kernels_own)
     draw_row = numba.njit(lambda state, row: in_kernel(restart(state, np.uint64(3), row)))
     state = np.zeros(STATE_WORDS, np.uint64)
@@ -144,14 +155,12 @@ def test_kernel_draws_take_size_and_array_parameters():
     @numba.njit
     def draw(state):
         rng = restart(state, np.uint64(3), np.uint64(0))
-        whole, scaled = rng.integers(2, 9, size=(2, 3)), rng.exponential(np.array([1.0, 10.0]))
-        return whole, scaled, rng.beta(0.5, 2.0, size=3)
+        return rng.integers(2, 9, size=(2, 3)), rng.exponential(np.array([1.0, 10.0]))
 
-    whole, scaled, shares = draw(np.zeros(STATE_WORDS, np.uint64))
+    whole, scaled = draw(np.zeros(STATE_WORDS, np.uint64))
     rng = batch_rng(1)
     np.testing.assert_array_equal(whole, rng.integers(2, 9, size=(2, 3))[0])
     np.testing.assert_allclose(scaled, rng.exponential([1.0, 10.0], size=2)[0])
-    np.testing.assert_allclose(shares, rng.beta(0.5, 2.0, size=3)[0])
 
 
 def test_shapes_have_the_batch_first():
@@ -185,11 +194,16 @@ def test_impossible_parameters_are_refused(draw):
         draw(batch_rng(2))
 
 
+def also_on_a_gpu(test):
+    """These draws are made of many of CuPy's kernels, each of which the emulator must translate."""
+    return pytest.mark.cuda(pytest.mark.long(test) if cuda_emulator.is_on() else test)
+
+
 def rng_on(backend, ids):
     return BatchRng(draws_for(backend.arrays, 3), backend.arrays.indices(ids))
 
 
-@pytest.mark.cuda
+@also_on_a_gpu
 def test_binomials_are_scipys_quantiles(backend):
     arrays, cases = backend.arrays, np.random.default_rng(0)
     n = (10 ** cases.uniform(0, 9, 6000)).astype(np.int64)
@@ -208,7 +222,7 @@ def test_binomials_are_scipys_quantiles(backend):
     assert np.all((counts >= 0) & (counts <= n))
 
 
-@pytest.mark.cuda
+@also_on_a_gpu
 def test_huge_binomials_keep_their_last_digits(backend):
     rng = rng_on(backend, range(3000))
     even, sure = to_host(rng.binomial(1e9, 0.5)), to_host(rng.binomial(10**9, 1 - 2e-9))
@@ -217,7 +231,7 @@ def test_huge_binomials_keep_their_last_digits(backend):
     assert p_value(10**9 - sure, stats.poisson(2)) > 0.001
 
 
-@pytest.mark.cuda
+@also_on_a_gpu
 def test_tiny_shapes_give_the_limiting_distributions(backend):
     rng = rng_on(backend, range(3000))
     for tiny in (1e-4, 1e-30):
@@ -229,7 +243,7 @@ def test_tiny_shapes_give_the_limiting_distributions(backend):
     assert not to_host(rng.weibull(0)).any()
 
 
-@pytest.mark.cuda
+@also_on_a_gpu
 def test_multinomial_counts_follow_each_rows_probabilities(backend):
     both = np.array([[0.1, 0, 0.3, 0.2, 0.1, 0.3, 0], [0, 0.7, 0, 0.1, 0.1, 0.05, 0.05]])
     pvals, rng = np.tile(both, (1000, 1)), rng_on(backend, range(2000))
@@ -243,7 +257,7 @@ def test_multinomial_counts_follow_each_rows_probabilities(backend):
     np.testing.assert_array_equal(to_host(rng.multinomial(5, [0, 0, 0.2]))[0], [0, 0, 5])
 
 
-@pytest.mark.cuda
+@also_on_a_gpu
 @pytest.mark.parametrize("p", [None, [0.4, 0.3, 0, 0.2, 0.1]])
 def test_each_order_without_replacement_has_its_probability(backend, p):
     drawn = to_host(rng_on(backend, range(6000)).choice(5, size=3, replace=False, p=p))
@@ -255,13 +269,25 @@ def test_each_order_without_replacement_has_its_probability(backend, p):
     assert stats.chisquare(counts, 6000 * chances).pvalue > 0.001
 
 
-@pytest.mark.cuda
-def test_minibatches_are_those_of_a_kernel(backend):
-    drawn = to_host(rng_on(backend, range(3)).choice(50, size=(2, 21), replace=False))
-    for row, own in enumerate(drawn):
+@also_on_a_gpu
+def test_derived_draws_are_those_of_a_kernel(backend):
+    def in_kernel(row):
         state = np.zeros(STATE_WORDS, np.uint64)
         state[KEY], state[SAMPLE] = 3, row
-        assert own.ravel().tolist() == chosen_indices(state, 50, 42, False, None)
+        return [
+            *(samplers.weibull(state, 1.7, 0, 0) for _ in range(2)),
+            *(samplers.beta(state, 0.5, 2.0, 0) for _ in range(2)),
+            *(samplers.binomial(state, n, 0.7, 0) for n in (12, 400)),
+            *samplers.chosen_indices(state, 3, 2, True, [0.3, 0.2, 0.5]),
+            *samplers.chosen_indices(state, 7, 2, True, None),
+            *samplers.chosen_indices(state, 50, 42, False, None),
+        ]
+
+    rng = rng_on(backend, range(10))
+    drawn = [rng.weibull(1.7, 2), rng.beta(0.5, 2.0, 2), rng.binomial([12, 400], 0.7, 2)]
+    drawn += [rng.choice(3, 2, p=[0.3, 0.2, 0.5]), rng.choice(7, 2), rng.choice(50, 42, False)]
+    expected = [in_kernel(row) for row in range(10)]
+    np.testing.assert_allclose(np.hstack(list(map(to_host, drawn))), expected, backend.rounding)
 
 
 def counts_and_picks(rng, p):
@@ -276,7 +302,7 @@ def counts_and_picks(rng, p):
     )
 
 
-@pytest.mark.cuda
+@also_on_a_gpu
 def test_every_backend_counts_and_picks_alike_without_waiting(backend, counts):
     p = np.random.default_rng(0).dirichlet(np.ones(3), 40)
     drawn = counts_and_picks(rng_on(backend, range(40)), backend.arrays.reals(p))
