@@ -6,9 +6,15 @@ import weakref
 from collections.abc import Callable
 from typing import Any, Self
 
+import numpy as np
+
 from simopt._api import optimize
-from simopt._api.handed_out import HandedOut, Request, Trial
+from simopt._api.handed_out import HandedOut, Request
+from simopt._api.told import read_columns, read_ids
+from simopt._api.trials import Trial, Trials, trial_params
+from simopt._core.arrays import Array, to_host
 from simopt._core.checks import whole_number
+from simopt._core.errors import Outcome
 from simopt._results.result import Result
 from simopt._simulators.forms import Supplied
 from simopt._simulators.oracle import Job, Oracle
@@ -50,7 +56,8 @@ class AskTell:
         self._stop = weakref.finalize(self, _stop, thread, self._resume)
         self._request: Request | None = None
         self._result: Result | None = None
-        self._asked: set[int] = set()
+        self._oracle: HandedOut
+        self._has_runs = options.get("runs") is not None
         self._wait()
 
     @property
@@ -58,11 +65,25 @@ class AskTell:
         return self._request is None
 
     @property
-    def pending(self) -> list[Trial]:
+    def pending(self) -> Trials:
         """The trials of this step that have no result yet, whether or not they were asked for."""
-        if self._request is not None and not self._request.trials:
-            self._go_on()
-        return [trial for _, trial in self._request.issued().values()] if self._request else []
+        request = self._current()
+        return Trials(rows=self._oracle.no_rows()) if request is None else request.pending()
+
+    @property
+    def best(self) -> Any:
+        """The recommendation so far: as `Trial.params` is, or without names as `Result.x` is.
+
+        With `runs`, named parameters come as a list, with one entry for each run.
+        """
+        if self._result is not None:
+            x = self._result.x
+        else:
+            x = self._oracle.best() if self._has_runs else self._oracle.best()[0, :]
+        if not (space := self._oracle.job.space).by_name:
+            return x
+        each = [trial_params(space, point) for point in np.atleast_2d(to_host(x))]
+        return each if self._has_runs else each[0]
 
     @property
     def result(self) -> Result:
@@ -71,35 +92,29 @@ class AskTell:
             raise RuntimeError("there is no result until the search is done, or closed")
         return self._result
 
-    def ask(self, most: int | None = None) -> list[Trial]:
-        """Trials not handed out before. None are left when the step waits for its results."""
-        most = None if most is None else whole_number("most", most, 1, 10**12)
-        trials = [trial for trial in self.pending if trial.id not in self._asked][:most]
-        self._asked.update(trial.id for trial in trials)
-        return trials
+    def ask(self, most: int | None = None) -> Trials:
+        """Trials not handed out before. None are left when the step waits for its results.
 
-    def tell(self, trial: Trial | int, value: Any, *, params: Any = None) -> None:
+        The list also has the arrays `ids`, `x` and `seeds`, with a row for each trial.
+        """
+        most = None if most is None else whole_number("most", most, 1, 10**12)
+        request = self._current()
+        return Trials(rows=self._oracle.no_rows()) if request is None else request.hand_out(most)
+
+    def tell(self, trial: Trial | int | Array, value: Any, *, params: Any = None) -> None:
         """Give a trial's output, in any order: NaN or an exception if it failed.
+
+        Or give many ids, with an array of outputs, a dict of such arrays, or a list of what each
+        trial gave. If any part of the call is wrong, all of it is refused.
 
         `params` is the point that it ran at. It is checked, and needed only when an error asks.
         """
-        number, request = trial.id if isinstance(trial, Trial) else trial, self._request
-        params = trial.params if isinstance(trial, Trial) else params
-        if request is None or not (number in request.trials or request.oracle.is_untied(number)):
-            raise ValueError(f"trial {number} is not pending: it was told already, or never issued")
-        failed = isinstance(value, BaseException)
-        outcome = value if failed else checked_outputs(value, request.oracle.job.needed)
-        if number not in request.trials:
-            request.oracle.record_untied(number, params, outcome)
-            return
-        row, issued = request.issued()[number]
-        is_other_seed = isinstance(trial, Trial) and trial.seed != issued.seed
-        if is_other_seed or not (params is None or request.oracle.is_same(params, issued.params)):
-            raise ValueError(f"trial {number} belongs to another search: it is at {issued.params}")
-        request.deliver(row, outcome)
-        del request.trials[number]
-        if not request.trials:
-            self._go_on()
+        if isinstance(trial, list | tuple | range) or len(getattr(trial, "shape", ())):
+            if params is not None:
+                raise ValueError("params= is for one trial, and can't go with many ids")
+            self._tell_many(trial, value)
+        else:
+            self._tell_one(trial, value, params)
 
     def close(self) -> None:
         """End the search and release the journal."""
@@ -113,25 +128,97 @@ class AskTell:
     def __exit__(self, *error: object) -> None:
         self.close()
 
+    def _tell_one(self, trial: Any, value: Any, params: Any) -> None:
+        number = trial.id if isinstance(trial, Trial) else trial
+        number = to_host(number).item() if hasattr(number, "ndim") else number
+        request, oracle = self._request, self._oracle
+        row = None if request is None else request.open_row(number)
+        if request is None or (row is None and not oracle.is_untied(number)):
+            raise _not_pending(number)
+        outcome = self._outcome(value)
+        if row is None:
+            oracle.record_untied(
+                number, trial.params if isinstance(trial, Trial) else params, outcome
+            )
+            return
+        self._check_same(trial, params, request.issued[row])
+        request.take({row: outcome})
+        self._current()
+
+    def _tell_many(self, trials: Any, values: Any) -> None:
+        is_listed = isinstance(trials, list | tuple)
+        ids = read_ids([getattr(trial, "id", trial) for trial in trials] if is_listed else trials)
+        is_by_trial = type(values) in (list, tuple)  # a namedtuple holds named arrays
+        if is_by_trial and len(values) != len(ids):
+            raise ValueError(f"there are {len(ids):,} ids, but {len(values):,} values")
+        if not len(ids):
+            if not is_by_trial:
+                read_columns(values, 0, self._oracle.job.needed, self._oracle.job.backend)
+            return
+        if (request := self._request) is None:
+            raise _not_pending(ids[0])
+        rows = request.open_rows(ids)
+        if rows.min() < 0:
+            number = int(ids[np.argmin(rows)])
+            if self._oracle.is_untied(number):
+                raise ValueError(f"trial {number} is from an earlier release, so tell it alone")
+            raise _not_pending(number)
+        if (times := np.bincount(rows)).max() > 1:
+            raise ValueError(f"trial {request.rows.ids[np.argmax(times)]} is among the ids twice")
+        for trial, row in zip(trials, rows.tolist(), strict=True) if is_listed else ():
+            self._check_same(trial, None, request.issued[row])
+        if is_by_trial:
+            request.take(dict(zip(rows.tolist(), map(self._outcome, values), strict=True)))
+        else:
+            request.take_arrays(rows, values)
+        self._current()
+
+    def _outcome(self, value: Any) -> Outcome:
+        is_failure = isinstance(value, BaseException)
+        return value if is_failure else checked_outputs(value, self._oracle.job.needed)
+
+    def _check_same(self, trial: Any, params: Any, issued: Trial) -> None:
+        if trial is issued:
+            return
+        params = trial.params if isinstance(trial, Trial) else params
+        is_other_seed = isinstance(trial, Trial) and trial.seed != issued.seed
+        if is_other_seed or not (params is None or self._oracle.is_same(params, issued.params)):
+            raise ValueError(
+                f"trial {issued.id} belongs to another search: it is at {issued.params}"
+            )
+
+    def _current(self) -> Request | None:
+        """The request that waits for results, once the search has gone past one that has all."""
+        if self._request is not None and not self._request.left:
+            self._go_on()
+        return self._request
+
     def _go_on(self) -> None:
         self._resume.put(True)
         self._wait()
 
     def _wait(self) -> None:
-        self._request, self._asked, event = None, set(), self._events.get()
+        self._request, event = None, self._events.get()
+        if isinstance(event, HandedOut):  # which comes first, and once
+            self._oracle, event = event, self._events.get()
         if isinstance(event, BaseException):
             raise event
         if isinstance(event, Result):
-            self._result = event
+            self._result, self._oracle.recommendation = event, None  # which holds the whole search
         else:
             self._request = event
+
+
+def _not_pending(number: Any) -> ValueError:
+    return ValueError(f"trial {number} is not pending: it was told already, or never issued")
 
 
 def _search(
     solve: Callable[..., Result], options: dict[str, Any], events: Any, resume: Any
 ) -> None:
     def make(job: Job) -> Oracle:
-        return HandedOut(job, options.get("solver", "auto"), events, resume)
+        events.put(oracle := HandedOut(job, options.get("solver", "auto"), events, resume))
+        return oracle
 
     try:
         events.put(solve(Supplied(make, "ask and tell"), **options))

@@ -74,6 +74,12 @@ class SearchTask:
         return with_default_guard(self.solver)
 
 
+class Watcher:
+    """An oracle that is told how to work out the recommendation so far, in the user's units."""
+
+    recommendation: Callable[[], Array] | None = None
+
+
 def run_search(task: SearchTask, leg: SearchLeg, trace: Trace) -> Search:
     """Step until something ends the search. Raises `BudgetSpent` if not even one request fits.
 
@@ -131,6 +137,7 @@ def _search(task: SearchTask, problem: FullProblem, leg: SearchLeg, trace: Trace
     is_unsettled = sampler.count - began < min(leg.spent, leg.search / 2)
     if is_unsettled and reason in (Reason.TIME_LIMIT, Reason.INTERRUPTED):
         answer = start  # a solver's first steps lead away from a good point
+    _show(sampler, problem, answer)
     counts, points, means = zip(*trace.entries, strict=True)
     path, seen = xp.stack([*points, answer], axis=1), xp.stack(means, axis=1)
     on_device = [sampler.values_at(path), seen, problem.penalty(path), sampler.backend.cast(lost)]
@@ -159,6 +166,7 @@ def _stepped(
     """Step the solver from `x`. Returns where and why it ended, its steps and its diagnostics."""
     solver, callback, sampler = task.guarded_solver, task.callback, task.sampler
     reason, steps, began, state = None, 0, sampler.count, None
+    _show(sampler, problem, x)
     try:
         problem.account.require(0 if leg.search or not leg.spent else 1)
         state = _first_state(solver, problem)
@@ -168,6 +176,7 @@ def _stepped(
             x = _recommendation(task.solver, problem, state)
             steps += 1
             trace.record(problem, x)
+            _show(sampler, problem, x)
             due = steps % _CHECK_EVERY == 0
             if due or sampler.backend.is_host:
                 problem.evaluator.give_up_if_hopeless()
@@ -191,6 +200,11 @@ def _stepped(
             raise
         reason = Reason.BUDGET
     return x, reason, steps, diagnostics_of(state)
+
+
+def _show(sampler: Sampler, problem: FullProblem, x: Array) -> None:
+    if isinstance(sampler.oracle, Watcher):
+        sampler.oracle.recommendation = lambda: sampler.values_at(problem.domain.feasible(x))
 
 
 def _once_the_card_is_done(backend: Backend, reason: Reason) -> Reason:

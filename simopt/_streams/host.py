@@ -16,7 +16,10 @@ from simopt._streams.scalar import Word, inlined
 _ONE = np.uint64(0x3FF << 52)
 _FRACTION = np.uint64(2**52 - 1)
 _ROOT_HALF = np.float64(math.sqrt(0.5)).view(np.uint64)
-_12, _52 = np.uint64(12), np.uint64(52)
+_12, _32, _52, _LOW = map(np.uint64, (12, 32, 52, 2**32 - 1))
+# Philox4x64, which is NumPy's Philox and so a plain simulator's.
+_M0, _M1 = map(np.uint64, (0xD2E7470EE14C6C93, 0xCA5A826395121157))
+_STEP0, _STEP1 = map(np.uint64, (0x9E3779B97F4A7C15, 0xBB67AE8584CAA73B))
 _CACHED, _WORTH_A_THREAD = 2**15, 2**18  # draws
 # Which fraction bits a uniform keeps, and the bit that then puts it in the middle of its cell.
 _CELLS = {
@@ -83,6 +86,14 @@ def _large_binomial(uniform: float, n: int, p: float) -> int:
         return k if guess > k else k - 1
     short, reached = _relative_tail(n - k, n, (1 - p) / p), 1 + _relative_tail(k, n, p / (1 - p))
     return k if uniform * reached > (1 - uniform) * short else k - 1
+
+
+@inlined
+def _high_product(a: Word, b: Word) -> Word:
+    """The upper 64 bits of the 128."""
+    middle = (a >> _32) * (b & _LOW) + ((a & _LOW) * (b & _LOW) >> _32)
+    carried = (a & _LOW) * (b >> _32) + (middle & _LOW)
+    return (a >> _32) * (b >> _32) + (middle >> _32) + (carried >> _32)
 
 
 scalar.tell_numba()
@@ -163,6 +174,28 @@ def _fill_binomials(out: HostArray, uniform: Any, n: HostArray, success: Any, fa
             is_small = n[i] * p < binomial.SUMMED_BELOW
             count = _small_binomial(u, n[i], p) if is_small else _large_binomial(u, n[i], p)
         out[i] = n[i] - count if is_likely else count
+
+
+@compiled
+def _fill_seeds(out: HostArray, key: Word, ids: HostArray) -> None:
+    for i in range(len(ids)):
+        c0, c1, c2, c3, k0, k1 = np.uint64(1), np.uint64(0), np.uint64(0), np.uint64(1), key, ids[i]
+        for _ in range(10):
+            c0, c1, c2, c3 = (
+                _high_product(_M1, c2) ^ c1 ^ k0,
+                _M1 * c2,
+                _high_product(_M0, c0) ^ c3 ^ k1,
+                _M0 * c0,
+            )
+            k0, k1 = k0 + _STEP0, k1 + _STEP1
+        out[i] = c0 % np.uint64(2**31 - 2) + np.uint64(1)
+
+
+def int_seeds(key: int, ids: HostArray) -> HostArray:
+    """The seed that `PlainRng.restart` gives for each of these samples."""
+    seeds = np.empty(len(ids), np.int64)
+    _fill_seeds(seeds, np.uint64(key), ids.astype(np.uint64))
+    return seeds
 
 
 class HostDraws(PortableDraws):
