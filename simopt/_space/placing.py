@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simopt._core.array_type import NARROW_FLOATS, ArrayType
-from simopt._core.arrays import Array, Resident, compact, namespace, rounded_inwards
+from simopt._core.arrays import Array, HostArray, Resident, compact, namespace, rounded_inwards
 from simopt._core.backend import Backend, choose_backend
 from simopt._space.space import Parameter, Space
 from simopt._space.trees import is_array
@@ -50,6 +50,22 @@ def placed(space: Space, backend: Any, device: Any, dtype: Any) -> tuple[Space, 
 
     batch_types = {name: in_batches(own) for name, own in space.types.items()}
     return dataclasses.replace(space, batch_types=batch_types), arrays
+
+
+def unrounded(space: Space, columns: HostArray, precision: str) -> Space:
+    """Hand over the arrays with any of these columns as the search has them, not narrower."""
+    names = {p.name for p in space.arguments if columns[p.columns].any()}
+
+    def widened(types: dict[str, ArrayType]) -> dict[str, ArrayType]:
+        return types | {
+            name: dataclasses.replace(own, dtype=precision, ends=None)
+            for name, own in types.items()
+            if name in names and own.dtype in NARROW_FLOATS and own.dtype != precision
+        }
+
+    return dataclasses.replace(
+        space, types=widened(space.types), batch_types=widened(space.batch_types)
+    )
 
 
 def like_start(space: Space, x: Array) -> Array:

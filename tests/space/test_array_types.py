@@ -131,6 +131,15 @@ def test_numbers_beside_a_float32_array_stay_exact():
     assert seen[0] == ("float32", 0.1, 10**9 + 1)
 
 
+def test_rounding_breaks_no_rule():
+    def shares(w, rng):
+        assert abs(w.sum(dtype=float) - 1) < 1e-6
+        return w[0] + rng.random()
+
+    r = simopt.minimize(shares, {"w": np.full(4, 0.25, "float16")}, rules="sum(w) == 1", **QUICK)
+    assert r.params["w"].dtype == "float32"
+
+
 def test_a_vector_still_gives_out_its_integers():
     start, bounds = np.array([2, 0.5], "float32"), [simopt.Int(1, 5), (0, 1)]
     r = simopt.minimize(lambda x, rng: len(range(x[0])) + rng.random(), start, bounds, **QUICK)

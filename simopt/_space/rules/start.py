@@ -8,6 +8,7 @@ import numpy as np
 from simopt._core.arrays import HostArray
 from simopt._core.backend import Backend
 from simopt._core.errors import warn
+from simopt._space.placing import unrounded
 from simopt._space.rules.mending import LinearMender
 from simopt._space.rules.region import Region
 from simopt._space.space import Space
@@ -42,6 +43,7 @@ def ruled(rules: Any, space: Space, is_given: HostArray, backend: Backend) -> tu
                 "not move; write an equality as text, as in 'sum(x) == 1'"
             )
     region.set_landmarks(np.concatenate([starts, landmarks]))
+    space = unrounded(space, region.ruled, backend.precision)
     return dataclasses.replace(space, start=starts), region
 
 
