@@ -11,7 +11,7 @@ QUICK = {"solver": "spsa", "budget": 60, "seed": 0}
 
 
 def kind(array):
-    return array_namespace(array), device(array), array.dtype
+    return array_namespace(array), str(device(array)), array.dtype
 
 
 def flat(x):
