@@ -5,6 +5,7 @@ import numpy as np
 from simopt._core.arrays import HostArray
 
 _LEAST_SHARING = 8  # entries; fewer are more often separate quantities than a block of weights
+_LEAST_NONZERO = 0.25  # a sparser start says which entries matter
 _MOST_LOOKED_AT = 4096
 # Sizes are alike up to these ratios: of their quartiles, which is 3.6 for normal draws, and of
 # their root mean square to their median, which is 1.5.
@@ -25,7 +26,7 @@ def sizes_of(start: HostArray, is_open: HostArray, arrays: list[slice]) -> HostA
             own = row[columns][is_open[columns]]
             if not own.any():
                 zeros[columns] = is_open[columns]
-            elif len(own) >= _LEAST_SHARING and (size := _shared(own)):
+            elif size := _shared(own):
                 row[columns][is_open[columns]], shared[columns] = size, is_open[columns]
         if shared.any() and zeros.any():
             row[zeros] = np.median(row[shared])
@@ -33,8 +34,10 @@ def sizes_of(start: HostArray, is_open: HostArray, arrays: list[slice]) -> HostA
 
 
 def _shared(sizes: HostArray) -> float | None:
-    """The root mean square, if those that aren't zero are alike."""
+    """The root mean square, if there are enough that aren't zero, and those are alike."""
     nonzero, largest = sizes[sizes > 0], sizes.max()
+    if len(sizes) < _LEAST_SHARING or len(nonzero) < _LEAST_NONZERO * len(sizes):
+        return None
     looked_at = nonzero[:: 1 + len(nonzero) // _MOST_LOOKED_AT]
     low, median, high = np.quantile(looked_at, [0.25, 0.5, 0.75])
     size = float(largest * np.sqrt(np.mean((sizes / largest) ** 2)))
