@@ -9,7 +9,7 @@ from simopt.solvers._cma.solver import CMAES
 from simopt.solvers._first_order.options import FirstOrder
 from simopt.solvers._gp.solver import GaussianProcess
 from simopt.solvers._kriging.solver import Kriging
-from simopt.solvers._normalized_steps import NormalizedSteps
+from simopt.solvers._es.solver import EvolutionStrategy
 from simopt.solvers._probes.solver import Probes
 from simopt.solvers._race.solver import MOST_REPLICATIONS, Race
 
@@ -50,7 +50,7 @@ def with_default_guard(solver: Solver) -> Solver:
     match solver:
         case Auto() | GaussianProcess() | Kriging() | Race():
             return Guarded(solver, keeps_start=True)
-        case CMAES() | Probes() | NormalizedSteps() | RandomSearch(replications=None):
+        case CMAES() | Probes() | EvolutionStrategy() | RandomSearch(replications=None):
             return Guarded(solver)
         case SPSA(step_size=SPSA.step_size) | FirstOrder(_sets_own_steps=True):
             return Guarded(solver)

@@ -15,7 +15,6 @@ from simopt.solvers._first_order.scgd import SCGD
 from simopt.solvers._first_order.variance_reduced import VarianceReduced
 from simopt.solvers._gp.solver import GaussianProcess
 from simopt.solvers._kriging.solver import Kriging
-from simopt.solvers._normalized_steps import NormalizedSteps
 from simopt.solvers._probes.solver import Probes
 from simopt.solvers._race.solver import Race
 from simopt.solvers._random_search import RandomSearch
@@ -45,7 +44,7 @@ SOLVERS = {
     "cma-es": Entry(CMAES, "Member of auto: covariance matrix adaptation, with restarts"),
     "probes": Entry(Probes, "Member of auto: a local search by mirrored probes"),
     "es": Entry(EvolutionStrategy, "Member of auto: an evolution strategy for many parameters"),
-    "normalized-steps": Entry(NormalizedSteps, "Member of auto: small steps, for many parameters"),
+    "normalized-steps": Entry(partial(EvolutionStrategy, mirrored=False), "... with no mirrors"),
     "race": Entry(Race, "Member of auto: races with elimination, between neighbours"),
     "spsa": Entry(SPSA, "Baseline: simultaneous perturbation"),
     "random-search": Entry(RandomSearch, "Baseline: the best of random points"),

@@ -7,6 +7,8 @@ from functools import partial
 from itertools import islice
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from simopt._core.arrays import Array
 from simopt._problem.account import BudgetSpent
 from simopt._problem.full import FullProblem
@@ -19,13 +21,15 @@ from simopt.solvers._gp.solver import MOST_COORDINATES, GaussianProcess
 from simopt.solvers._kriging import schedule
 from simopt.solvers._kriging.solver import Kriging, obstacle
 from simopt.solvers._member import Member, replications_a_point
-from simopt.solvers._normalized_steps import NormalizedSteps
+from simopt.solvers._es.pilot import lengthened
+from simopt.solvers._es.solver import EvolutionStrategy
 from simopt.solvers._probes.solver import Probes
 from simopt.solvers._race.solver import MOST_REPLICATIONS, ExactRace, Race, hypercube
 from simopt.solvers._race.standing import take
 
 _SMALL_BUDGET, _MODERATE_BUDGET = 350, 5000
 _MANY_COORDINATES = 20
+_CROWD, _CROWDED = 25, 8
 _MOST_MODELLED_RUNS = 64  # each has its own Gaussian processes, on the host
 _MOST_EXACT_POINTS = 700  # for `gp`, which pays for each point that has no noise
 # Shares of the budget: for `cma-es` at first, and where it goes on; for the race among a warm
@@ -82,8 +86,12 @@ def _field(problem: FullProblem, last: Stage, answer: Array) -> Field | None:
 
 def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
     """Run the members in turn, and yield the recommendation after each of their steps."""
-    budget, start, chart = problem.budget, problem.x0, problem.domain.chart
     problem.account.require(1)
+    problem = lengthened(problem)
+    if _suits_es(problem):
+        yield from Stage(EvolutionStrategy(), problem, problem.remaining).run()
+        return
+    budget, start, chart = problem.budget, problem.x0, problem.domain.chart
     may_krige, has_lattice = _suits_kriging(problem), bool(chart.is_discrete.any())
     is_exact = bool(problem.limits and (may_krige or has_lattice)) and not has_noise(problem)
     is_kriged = may_krige and (chart.is_choice.any() or (problem.limits > 0 and not is_exact))
@@ -168,10 +176,7 @@ def _successor(problem: FullProblem, noise: Noise, survey: bool) -> tuple[Member
         return Probes(), _LONG_OPENING if has_lattice else 0.0
     has_slopes = not chart.is_choice.any()
     if has_slopes and (noise.is_smooth or problem.domain.proximal.term is not None):
-        # A sample costs `probes` two values for each parameter, so it may see too few of them.
-        is_crowded = chart.size >= _MANY_COORDINATES and budget < 8 * chart.size**2
-        takes_steps = is_crowded and noise.is_smooth and noise.hides_slope
-        return NormalizedSteps() if takes_steps and not chart.is_discrete.any() else Probes(), 0.0
+        return Probes(), 0.0
     if is_few and budget <= _MODERATE_BUDGET:
         # `cma-es` sees a trend beneath ripples, where `gp` would settle in the first dip.
         exact_share = max(_EXACT_OPENING, 1 - _MOST_EXACT_POINTS / budget)
@@ -179,6 +184,17 @@ def _successor(problem: FullProblem, noise: Noise, survey: bool) -> tuple[Member
     if has_slopes and not noise.is_absent:  # `cma-es` sees a risk poorly, in few samples a point
         return Probes(), _LONG_OPENING if problem.evaluator.statistic.is_mean else 0.0
     return None, 1.0
+
+
+def _suits_es(problem: FullProblem) -> bool:
+    """Whether the budget is too small to learn a shape in so many real parameters."""
+    space, budget = problem.domain.space, problem.budget
+    size = int(np.count_nonzero(space.low < space.high))
+    if size < _CROWD or problem.limits or problem.domain.discrete.any():
+        return False
+    if not size**2 < budget < _CROWDED * size**2:
+        return budget <= size**2
+    return not measure_noise(problem, problem.x0, minds_tail=False).is_absent
 
 
 def _suits_kriging(problem: FullProblem) -> bool:
