@@ -17,6 +17,7 @@ from simopt._streams.plain_rng import PlainRng
 
 # Libraries refuse a large seed by its name, as an overflow, or by showing it or their limit.
 _MAY_BLAME_SEED = re.compile(r"(?i)seed|random.?state|overflow|2(\*\*|\^)\d\d|(?<![.\d])\d{10}")
+_MOST_LISTED = 1000  # parameters
 
 
 class Failures:
@@ -108,7 +109,9 @@ class Failures:
             sample_id = int(to_host(sample)[0])
             seed = self._streams.replay_seed(sample_id)
             space, point = self._job.space, to_host(point)
-            shown = [str(records_of(space, point[None])[0]), ", fixed=..." if space.fixed else ""]
+            is_typed = space.trees or space.types or space.dim > _MOST_LISTED
+            text = "error.params" if is_typed else str(records_of(space, point[None])[0])
+            shown = [text, ", fixed=..." if space.fixed else ""]
             remark = ""
             if error is not None and takes_seed(self._simulator, space):
                 remark = _seed_remark(PlainRng(self._job.key).restart(sample_id), cause)

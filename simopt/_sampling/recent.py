@@ -12,6 +12,7 @@ from simopt._core.backend import Backend
 # A search with more replications leaves its final estimate enough to see events of 1 in 100.
 _MOST_ROWS = 4096
 _MOST_ELEMENTS = 2**23
+_MOST_PARAMETERS = 2**16  # past which the few rows that would fit show nothing
 _PRIME = 2**24 - 3  # the largest below which float32 holds every integer
 
 
@@ -37,6 +38,8 @@ class Recent:
     def __init__(self, backend: Backend, runs: int, dim: int) -> None:
         self._backend, self._runs = backend, runs
         self.room = min(_MOST_ROWS, _MOST_ELEMENTS // (runs * (dim + 2)))
+        if dim > _MOST_PARAMETERS:
+            self.room = 0
         self._requests: deque[tuple[Sampled, Array | None]] = deque()
         self._rows = 0
 

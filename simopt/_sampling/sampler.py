@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from simopt._core.arrays import Array
+from simopt._core.arrays import Array, compact
 from simopt._core.backend import Backend
 from simopt._core.clock import Backlog, Clock, OutOfTime
 from simopt._core.progress import progress_bar
@@ -33,6 +33,8 @@ if TYPE_CHECKING:  # rules load SciPy
     from simopt._space.rules.region import Region
 
 _FAR = 1e12  # scales from the start, past which a search has diverged
+_LONG = 2**12  # elements
+_MOST_COUNTED = 2**15  # of a point's elements against a block, which repeats it a chunk at a time
 
 Outputs: TypeAlias = dict[str, Array]
 
@@ -70,17 +72,15 @@ class Sampler:
         self.pullbacks = None if vjp is None else Pullbacks(vjp, job)
 
         backend, space = job.backend, self.space
-        low, high = space.bounds_in(backend.precision)
-        with np.errstate(over="ignore"):
-            far = _FAR * np.maximum((space.scale + np.abs(space.start)).max(axis=0), 1)
-        far = np.minimum(far, np.finfo(backend.precision).max)
-        self.bounded = bool(np.isfinite([low, high]).any())
-        self._far = backend.reals(far)
-        self._low = backend.reals(np.maximum(low, -far))
-        self._high = backend.reals(np.minimum(high, far))
+        low, high = map(compact, space.bounds_in(backend.precision))
+        size = max(float(space.scale.max()), float(np.abs(space.start).max()), 1.0)
+        self._far = min(_FAR * size, float(np.finfo(backend.precision).max))
+        self.bounded = space.has_bounds
+        self._low = backend.reals(np.maximum(low, -self._far))
+        self._high = backend.reals(np.minimum(high, self._far))
         self.integer = backend.flags(space.integer)
         self._any_integer = bool(space.integer.any())
-        self._ends = [backend.reals(end) for end in job.space.bounds_in(backend.precision)]
+        self._ends = [backend.reals(compact(end)) for end in job.space.bounds_in(backend.precision)]
         start = backend.clip(backend.reals(space.start), self._low, self._high)
         self.start = backend.xp.broadcast_to(start, (runs, space.dim))
 
@@ -118,6 +118,9 @@ class Sampler:
         return xp.where(self.integer, xp.round(points), points) if self._any_integer else points
 
     def _inside(self, points: Array) -> Array:
+        is_long = self.backend.is_host and not self.bounded and points.size > _LONG
+        if is_long and -self._far < points.min() and points.max() < self._far:
+            return points.copy()  # looking is several times as quick as clipping
         points = self.backend.clip(points, self._low, self._high)
         return self.backend.xp.where(self.backend.xp.isnan(points), self.start[0, :], points)
 
@@ -192,7 +195,7 @@ class Sampler:
         """
         backend, xp, (runs, k, dim) = self.backend, self.backend.xp, points.shape
         terms = self.terms if self.terms and self.terms.oracle._own_values else None
-        size = backend.chunk_elements // (runs * k * (terms.term_size if terms else dim))
+        size = backend.chunk_elements // (runs * k * (terms.term_size if terms else min(dim, _MOST_COUNTED)))
         size = max(1, min(size, 2**13 if backend.is_host else 2**20))
         # Workers get many blocks at once, unless that would change the order of a journal's rows.
         # The blocks come out as ever, so that sums are the same.

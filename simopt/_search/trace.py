@@ -18,7 +18,8 @@ class Trace:
         self.sampler = sampler
         self.entries = [(0, sampler.start, sampler.backend.full((sampler.runs,), math.nan))]
         room = _MOST_HISTORY_ELEMENTS // (sampler.runs * sampler.space.dim)
-        self._most = max(20, min(_MOST_CHECKPOINTS, room))
+        least = min(20, max(3, _MOST_HISTORY_ELEMENTS // sampler.space.dim))
+        self._most = max(least, min(_MOST_CHECKPOINTS, room))
 
     def load(self, journal: Journal, before: int) -> None:
         """Take the checkpoints of the earlier legs from the journal."""
