@@ -14,10 +14,10 @@ from simopt._journal.database import Database
 from simopt._journal.fingerprints import fingerprint, matches, matches_name, matches_source
 from simopt._journal.identity import changed, model_parts, simulator_name
 from simopt._journal.journal import Journal
-from simopt._space.params import MOST_LISTED
 from simopt._space.space import Space
 from simopt._streams.address import Streams
 
+_MANY_PARAMETERS = 50_000
 _MOST_NAMED = 4
 _LATER = ("shapes", "steps", "log", "choices", "fixed", "rules")  # which a journal may lack
 
@@ -35,10 +35,10 @@ def open_journal(
     if path is None:
         yield streams, None
         return
-    if space.dim > MOST_LISTED and not os.path.exists(path):  # one that has begun may go on
-        raise ValueError(
-            f"a journal holds each replication's point, so it takes at most {MOST_LISTED:,} "
-            f"parameters, not {space.dim:,}; leave it out, and save step.params in a callback"
+    if space.dim > _MANY_PARAMETERS:
+        warn(
+            f"a journal holds each replication's point, which for {space.dim:,} parameters takes "
+            f"about {space.dim * 30e-6:.2g} MB; saving step.params in a callback costs far less"
         )
     with closing(Database(path)) as database:
         if seed is None and database.run:

@@ -195,7 +195,9 @@ class Sampler:
         """
         backend, xp, (runs, k, dim) = self.backend, self.backend.xp, points.shape
         terms = self.terms if self.terms and self.terms.oracle._own_values else None
-        size = backend.chunk_elements // (runs * k * (terms.term_size if terms else min(dim, _MOST_COUNTED)))
+        size = backend.chunk_elements // (
+            runs * k * (terms.term_size if terms else min(dim, _MOST_COUNTED))
+        )
         size = max(1, min(size, 2**13 if backend.is_host else 2**20))
         # Workers get many blocks at once, unless that would change the order of a journal's rows.
         # The blocks come out as ever, so that sums are the same.

@@ -6,10 +6,10 @@ from typing import Any
 from simopt._problem.interface import Problem, Solver
 from simopt.solvers import SPSA, Auto, RandomSearch
 from simopt.solvers._cma.solver import CMAES
+from simopt.solvers._es.solver import EvolutionStrategy
 from simopt.solvers._first_order.options import FirstOrder
 from simopt.solvers._gp.solver import GaussianProcess
 from simopt.solvers._kriging.solver import Kriging
-from simopt.solvers._es.solver import EvolutionStrategy
 from simopt.solvers._probes.solver import Probes
 from simopt.solvers._race.solver import MOST_REPLICATIONS, Race
 

@@ -13,8 +13,6 @@ from simopt._space.mixed_vector import MixedVector
 from simopt._space.space import Parameter, Space
 from simopt._space.trees import taken_apart
 
-MOST_LISTED = 50_000  # numbers of one point; more take too long, and too much room, as a list
-
 
 def arguments_at(space: Space, points: Array) -> Any:
     """What a plain simulator gets for each row: a dict of keywords, or `x`. All are copies.
@@ -103,11 +101,11 @@ def _objects(space: Space, parameter: Parameter, points: HostArray, listing: str
 def params_at(space: Space, point: HostArray) -> Any:
     """One point as users write it: a dict of what the simulator gets, or a list.
 
-    A tensor stays one, and a vector that is too long for a list stays an array.
+    A tensor stays one.
     """
     point = space.clip(point)[None]
     is_tensor = any(own.is_tensor for own in space.types.values())
-    if space.by_name or is_tensor or space.dim > MOST_LISTED:
+    if space.by_name or is_tensor:
         return arguments_at(space, point)[0]
     whole = space.arguments[0]
     return _objects(space, whole, point, "values").reshape(whole.shape).tolist()

@@ -10,7 +10,6 @@ from simopt._core.arrays import HostArray
 from simopt._sampling.parameter_outputs import ParameterOutputs
 from simopt._simulators.outputs import UNNAMED, Needed
 from simopt._space.kinds import Choice, is_plain, labels_of
-from simopt._space.params import MOST_LISTED
 from simopt._space.space import Space
 from simopt._tables import bookkeeping
 from simopt._tables.numerals import Numerals, entries_in
@@ -34,11 +33,6 @@ class Observations(NamedTuple):
 
 
 def read_observations(source: Any, space: Space, needed: Needed, region: Any) -> Observations:
-    if space.dim > MOST_LISTED:
-        raise ValueError(
-            f"a warm start takes at most {MOST_LISTED:,} parameters, not {space.dim:,}; "
-            "give the best earlier point as x0"
-        )
     entries = list(map(space.column_name, range(space.dim)))
     names = [*entries, *(p.name for p in space.parameters if p.shape), *needed.names]
     labels = [str(label) for c in set(map(labels_of, space.choices.values())) for label in c]

@@ -62,11 +62,9 @@ def test_the_report_lists_no_weights(start, runs, tmp_path):
     assert "2, 2, 2" not in text
 
 
-@pytest.mark.parametrize("option", ["journal", "warm_start"])
-def test_a_table_of_huge_points_is_refused_at_once(option, tmp_path):
-    with pytest.raises(ValueError, match="at most 50,000 parameters, not 50,001"):
-        simopt.minimize(lambda x: 0, np.zeros(50_001), **{option: tmp_path / "run.db"})
-    assert not list(tmp_path.iterdir())
+def test_a_journal_of_huge_points_says_what_it_will_cost(tmp_path):
+    with pytest.raises(simopt.SimoptWarning, match=r"50,001 parameters takes about 1\.5 MB"):
+        simopt.minimize(lambda x: 0, np.zeros(50_001), journal=tmp_path / "run.db")
 
 
 def test_the_space_holds_only_its_start_and_a_plain_call_makes_one_copy():

@@ -17,12 +17,12 @@ from simopt.solvers._auto.noise import Noise, has_noise, measure_noise
 from simopt.solvers._auto.stage import Recommendation, Stage
 from simopt.solvers._cma.solver import CMAES
 from simopt.solvers._diagnostics import Diagnostics
+from simopt.solvers._es.pilot import lengthened
+from simopt.solvers._es.solver import EvolutionStrategy
 from simopt.solvers._gp.solver import MOST_COORDINATES, GaussianProcess
 from simopt.solvers._kriging import schedule
 from simopt.solvers._kriging.solver import Kriging, obstacle
 from simopt.solvers._member import Member, replications_a_point
-from simopt.solvers._es.pilot import lengthened
-from simopt.solvers._es.solver import EvolutionStrategy
 from simopt.solvers._probes.solver import Probes
 from simopt.solvers._race.solver import MOST_REPLICATIONS, ExactRace, Race, hypercube
 from simopt.solvers._race.standing import take
