@@ -16,6 +16,8 @@ class Chart:
     """Each free parameter has a range of about 1, and each value of an unordered choice has a
     coordinate of its own, of which the largest wins. Arrays may be on the host or on a device.
 
+    A parameter that was given a scale far shorter than its range counts as open, within its bounds.
+
     Attributes:
         size: The number of coordinates.
         is_choice, is_discrete, is_closed: For each coordinate, on the host.
@@ -40,12 +42,18 @@ class Chart:
         shift = np.where(is_log & ~is_wide, _KNEE * scale - low, 0.0)
         self._is_log, self._shift, self._has_log = Resident(is_log), Resident(shift), is_log.any()
         span = self._warped(high) - self._warped(low) + (space.integer[owner] & ~is_log)
-        span = np.where(np.isfinite(span), span, _OPEN_RANGE * np.where(is_log, 1.0, scale))
+        is_closed = np.isfinite(span)
+        own = np.where(is_closed, span, _OPEN_RANGE * np.where(is_log, 1.0, scale))
+        if space.given_scale is not None:
+            start = space.start.mean(axis=0)[owner]
+            given = _OPEN_RANGE * (self._warped(start + scale) - self._warped(start))
+            is_given = ~np.isnan(space.given_scale[owner]) & ~self.is_choice & (given < span)
+            own, is_closed = np.where(is_given, given, own), is_closed & ~is_given
+        span, self.is_closed = own, is_closed
         self._span = Resident(np.where(span > 0, span, 1.0))
 
         self.low = np.where(self.is_choice, 0, self._warped(low) / self._span.host)
         self.high = np.where(self.is_choice, 1, self._warped(high) / self._span.host)
-        self.is_closed = np.isfinite(self.high - self.low)
         middle = np.where(self.is_closed, [self.low, self.high], 0).mean(axis=0)
         self._middle, self._is_closed = Resident(middle), Resident(self.is_closed)
         self._ends = [

@@ -30,7 +30,7 @@ class Proximal:
         self.is_built_in = all(type(part).__module__ == Regularizer.__module__ for part in parts)
         self._backend = backend
         self.low, self.high = map(backend.reals, self.space.bounds_in(backend.precision))
-        self.bounded = bool(np.isfinite([self.space.low, self.space.high]).any())
+        self.bounded = self.space.has_bounds
         if self.term is not None and not self.separable:
             _check_joint(self.term, self.space)
 
@@ -83,6 +83,8 @@ def _parts(regularizer: Any, dim: int) -> list[Regularizer]:
 
 
 def _within_boxes(space: Space, parts: list[Regularizer]) -> Space:
+    if not parts:
+        return space
     low, high = space.low, space.high
     for part in parts:
         low, high = np.maximum(low, part._box[0]), np.minimum(high, part._box[1])

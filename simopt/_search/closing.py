@@ -45,7 +45,7 @@ def _checked(problem: FullProblem, start: Array, x: Array, diagnostics: Diagnost
     Part of the way often gains where the whole does not, since the harm of wandering grows with its
     square.
     """
-    xp, evidence, points = problem.xp, _evidence(problem), [x]
+    xp, evidence, points = problem.xp, min(_evidence(problem), diagnostics.most_evidence), [x]
     if evidence > 0:
         points.append(problem.domain.feasible(start + _PART_WAY * (x - start)))
     gains = check_progress(problem, start, points, problem.account.reserve)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from simopt._problem.interface import Problem, Solver
+from simopt._space.space import Space
 from simopt.solvers import SPSA, Auto, RandomSearch
 from simopt.solvers._cma.solver import CMAES
 from simopt.solvers._es.solver import EvolutionStrategy
@@ -14,6 +15,7 @@ from simopt.solvers._probes.solver import Probes
 from simopt.solvers._race.solver import MOST_REPLICATIONS, Race
 
 _LEAST_RESERVE, _MOST_SHARE = 6, 0.15
+_ES_SHARE = 0.04  # since it checks its own progress on the way; `auto` uses it for such a crowd
 _MOST_PASSES = 24  # over a finite sum, which make every check exact
 _MANY_PARAMETERS, _CROWDED = 64, 1 / 6  # and a budget, as a share of their number's square
 
@@ -35,12 +37,14 @@ class Guarded:
     def step(self, problem: Problem, state: Any) -> Any:
         return self.solver.step(problem, state)
 
-    def reserve(self, budget: int, dim: int, terms: int | None) -> int:
+    def reserve(self, budget: int, space: Space, terms: int | None) -> int:
         """How much of `budget` to hold back: 13% of 1,000, 6% of 10,000, under 2% of a million."""
-        is_crowded = dim > _MANY_PARAMETERS and budget < _CROWDED * dim**2
+        is_crowded = space.dim > _MANY_PARAMETERS and budget < _CROWDED * space.dim**2
         if self.keeps_start and not is_crowded:
             return 0
-        reserve = int(min(budget**0.7, _MOST_SHARE * budget, MOST_REPLICATIONS))
+        is_es = isinstance(self.solver, Auto | EvolutionStrategy) and not space.integer.any()
+        share = _ES_SHARE if is_es else _MOST_SHARE
+        reserve = int(min(budget**0.7, share * budget, MOST_REPLICATIONS))
         reserve = reserve if terms is None else min(reserve, _MOST_PASSES * terms)
         return reserve if reserve >= _LEAST_RESERVE else 0
 
@@ -50,7 +54,7 @@ def with_default_guard(solver: Solver) -> Solver:
     match solver:
         case Auto() | GaussianProcess() | Kriging() | Race():
             return Guarded(solver, keeps_start=True)
-        case CMAES() | Probes() | EvolutionStrategy() | RandomSearch(replications=None):
+        case CMAES() | EvolutionStrategy() | Probes() | RandomSearch(replications=None):
             return Guarded(solver)
         case SPSA(step_size=SPSA.step_size) | FirstOrder(_sets_own_steps=True):
             return Guarded(solver)

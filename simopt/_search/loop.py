@@ -92,7 +92,7 @@ def run_search(task: SearchTask, leg: SearchLeg, trace: Trace) -> Search:
         raise Refusal(f"{kind.__name__} can't keep to constraints: use the solver auto{own}")
     if isinstance(solver, Guarded) and leg.is_guarded and not goal.sides:
         terms = sampler.terms.oracle.n if sampler.terms and goal.statistic.is_mean else None
-        if reserve := solver.reserve(leg.search, sampler.space.dim, terms):
+        if reserve := solver.reserve(leg.search, sampler.space, terms):
             with suppress(BudgetSpent):  # the first step may need the reserve too
                 return _search(task, _problem_for(task, leg, trace, reserve), leg, trace)
     return _search(task, _problem_for(task, leg, trace, 0), leg, trace)

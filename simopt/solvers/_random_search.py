@@ -77,10 +77,13 @@ class RandomSearch:
 
     def _draw(self, problem: FullProblem, x: Array, count: int) -> Array:
         xp, rng, scale = problem.xp, problem.rng, problem.scale[:, None, :]
-        bounded = xp.isfinite(problem.high - problem.low)
+        span = problem.high - problem.low
+        bounded = span <= 2 * scale  # a shorter scale, which only a user gives, keeps it near
         margin = 0.5 * problem.backend.cast(problem.integer)  # gives the ends their full share
         low = xp.where(bounded, problem.low, 0.0) - margin
-        inside = low + (scale + 2 * margin) * rng.random(size=(count, problem.dim))
+        inside = low + (xp.where(bounded, span, 0.0) + 2 * margin) * rng.random(
+            size=(count, problem.dim)
+        )
         reach = scale * 10 ** rng.uniform(-2, 1, size=(count, 1))
         around = x[:, None, :] + reach * rng.normal(size=(count, problem.dim))
         return problem.domain.feasible(xp.where(bounded, inside, around))

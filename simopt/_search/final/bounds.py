@@ -16,6 +16,8 @@ _MOST_NAMED = 3
 def on_bounds(encoding: Encoding, answers: HostArray, starts: HostArray) -> HostArray:
     """For each run and parameter. A choice has no bounds, nor has one with only two values."""
     space = encoding.space
+    if not space.has_bounds:
+        return np.zeros(answers.shape, bool)
     with np.errstate(all="ignore"):
         low, high, answers, starts = map(encoding.encode, (space.low, space.high, answers, starts))
         distances = np.abs([answers - low, answers - high])

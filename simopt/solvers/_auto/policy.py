@@ -16,7 +16,7 @@ from simopt.solvers._auto.closing import Field, closing_budget, field_of
 from simopt.solvers._auto.noise import Noise, has_noise, measure_noise
 from simopt.solvers._auto.stage import Recommendation, Stage
 from simopt.solvers._cma.solver import CMAES
-from simopt.solvers._diagnostics import Diagnostics
+from simopt.solvers._diagnostics import Diagnostics, diagnostics_of
 from simopt.solvers._es.pilot import lengthened
 from simopt.solvers._es.solver import EvolutionStrategy
 from simopt.solvers._gp.solver import MOST_COORDINATES, GaussianProcess
@@ -73,7 +73,9 @@ class Auto:
     def step(self, problem: FullProblem, state: _State) -> _State:
         if (latest := next(state.course, None)) is None:
             raise BudgetSpent(problem.budget + 1)  # the final estimate gets any that are left
-        diagnostics = Diagnostics(latest.found_by, field=partial(_field, problem, latest.stage))
+        diagnostics = diagnostics_of(latest.stage.state)._replace(
+            found_by=latest.found_by, field=partial(_field, problem, latest.stage)
+        )
         return _State(latest.x, diagnostics, state.course)
 
 

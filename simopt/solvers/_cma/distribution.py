@@ -22,7 +22,7 @@ class Distribution(NamedTuple):
     inverse: Array | None  # of the root
 
     @classmethod
-    def round(cls, problem: FullProblem, mean: Array, deviation: float) -> "Distribution":
+    def round(cls, problem: FullProblem, mean: Array, deviation: Array) -> "Distribution":
         xp, size, zero, root = problem.xp, mean.shape[1], problem.xp.zeros_like(mean), None
         if 1 < size <= _MOST_CORRELATED:
             root = xp.eye(size, dtype=problem.dtype, device=problem.device) + zero[:, :, None]

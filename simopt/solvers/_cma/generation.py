@@ -27,11 +27,13 @@ class Layout(NamedTuple):
     replications: int
 
     @classmethod
-    def of(cls, problem: FullProblem) -> "Layout":
-        """Hansen's population, or as many more as leave generations enough. Past a point, a wider
-        generation has more replications in place of more points.
+    def of(cls, problem: FullProblem, population: int | None = None) -> "Layout":
+        """Unless one is given, Hansen's population, or as many more as leave generations enough.
+        Past a point, a wider generation has more replications in place of more points.
         """
         size, least = problem.domain.chart.size, replications_a_point(problem, _LEAST_POINTS)
+        if population is not None:
+            return cls(1, population, max(least, (problem.batch_size or 0) // population))
         points = problem.budget // least
         usual = max((points / 10) ** 0.5, min(points / 400, points**0.8 / 24))
         usual = min(max(4 + 3 * math.log(size), usual), largest := max(4, _MOST_ELEMENTS / size))

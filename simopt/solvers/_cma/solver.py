@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from simopt._core.arrays import Array
+from simopt._core.checks import positive, whole_number
 from simopt._fusion.fused import fused
 from simopt._problem.full import FullProblem
 from simopt.solvers._cma import restarts
@@ -30,6 +33,7 @@ _MUTATIONS = 0.1  # the least expected number of discrete parameters that a draw
 _SLACK = 1.5  # deviations by which the mean may pass a bound, so that it can rest on one
 _AVERAGE_FROM, _AVERAGE_DECAY = 0.2, 0.4  # a share of noise; and the smaller, the later it weighs
 _RESTART_REACH, _LEAST_GENERATIONS = 0.7, 15
+_MOST_POPULATION, _MOST_ELEMENTS = 10**6, 5 * 10**7
 _LADDER = (0.5, 2.0)  # deviations towards the inside of the limits
 
 
@@ -43,7 +47,7 @@ class _Search(NamedTuple):
     averaged: Array  # (runs, 1): how many
 
     @classmethod
-    def at(cls, problem: FullProblem, start: Array, deviation: float) -> "_Search":
+    def at(cls, problem: FullProblem, start: Array, deviation: Array) -> "_Search":
         # A choice starts only a little in favour of the value that it has.
         is_choice = problem.backend.flags(problem.domain.chart.is_choice)
         mean = problem.xp.where(is_choice, 0.1 * start, start)
@@ -59,6 +63,7 @@ class _Learned(NamedTuple):
     restarts: Array
     earlier: Best  # of the descents that are over
     luckiest: Best
+    wide: Array  # (runs, size): the deviations that a restart begins with
 
 
 class _State(NamedTuple):
@@ -81,22 +86,46 @@ class CMAES:
 
     Args:
         survey: Whether to start wide and to restart elsewhere, or to stay near the start.
+        population: The points of a generation, at least 4; by default from the budget.
+        deviation: The first standard deviation of each parameter, in its own units, up to half of
+            its range. By default it is a quarter of the range, or else half of the scale.
     """
 
     survey: bool = True
+    population: int | None = None
+    deviation: float | None = None
 
     name: ClassVar[str] = "cma-es"
     takes_constraints: ClassVar[bool] = True
 
+    def __post_init__(self) -> None:
+        if self.population is not None:
+            population = whole_number("population", self.population, 4, _MOST_POPULATION)
+            object.__setattr__(self, "population", population)
+        if self.deviation is not None:
+            positive("deviation", self.deviation)
+
     def init(self, problem: FullProblem) -> _State:
+        chart = problem.domain.chart
+        if (self.population or 0) * problem.runs * chart.size > _MOST_ELEMENTS:
+            raise ValueError(
+                f"population times runs times parameters must be at most {_MOST_ELEMENTS:,}"
+            )
         deviation = _FIRST_DEVIATION if self.survey else _LOCAL_DEVIATION
         if problem.initial_points is not None:
             deviation = min(deviation, max(problem.initial_points.spacing, _LOCAL_DEVIATION))
         x0, zero = problem.x0, problem.backend.full((problem.runs, 1), 0.0)
-        search = _Search.at(problem, problem.domain.chart.encode(x0), deviation)
+        start = chart.encode(x0)
+        first, wide = (problem.xp.full_like(start, each) for each in (deviation, _FIRST_DEVIATION))
+        if self.deviation is not None:
+            is_choice = problem.backend.flags(chart.is_choice)
+            given = chart.encode(x0 + self.deviation) - start
+            closed = problem.backend.reals(np.where(chart.is_closed, _WIDEST, math.inf))
+            first = wide = problem.xp.where(is_choice, wide, problem.xp.minimum(given, closed))
+        search = _Search.at(problem, start, first)
         unknown, inward = Best(x0, zero + math.inf), problem.xp.zeros_like(search.anchor)
-        learned = _Learned(x0, search, Gauge.first(problem), inward, zero, unknown, unknown)
-        return _State(learned, 0, Layout.of(problem))
+        learned = _Learned(x0, search, Gauge.first(problem), inward, zero, unknown, unknown, wide)
+        return _State(learned, 0, Layout.of(problem, self.population))
 
     def step(self, problem: FullProblem, state: _State) -> _State:
         layout, old = state.layout, state.learned.search
@@ -143,7 +172,7 @@ def _learn(
     new = updated(problem, old.distribution, generation.z, weights)
     is_flat = xp.all(weights.for_shape == 0, axis=1, keepdims=True)
     blindness = xp.maximum(gauge.noise_share - tolerated, 0.0) + problem.backend.cast(is_flat)
-    new, anchor = _confined(problem, _widened(problem, new, blindness), old.anchor)
+    new, anchor = _confined(problem, _widened(problem, new, blindness, state.wide), old.anchor)
 
     descent, luckiest = restarts.observed(problem, old.descent, state.luckiest, generation)
     averaged = xp.where(gauge.noise_share < _AVERAGE_FROM, 0.0, old.averaged) + 1
@@ -162,14 +191,16 @@ def _learn(
     )
 
 
-def _widened(problem: FullProblem, old: Distribution, blindness: Array) -> Distribution:
+def _widened(
+    problem: FullProblem, old: Distribution, blindness: Array, wide: Array
+) -> Distribution:
     """Widen the distribution on a plateau, or where noise hides differences, up to the ranges."""
     xp, backend, chart = problem.xp, problem.backend, problem.domain.chart
     deviations = old.deviations * xp.exp(_WIDENING * blindness)
     widest = _WIDEST
     if not chart.is_closed.all():
         travelled = xp.abs(old.mean - chart.encode(problem.x0))
-        widest += xp.where(backend.flags(chart.is_closed), 0.0, travelled)
+        widest = xp.maximum(wide, widest) + xp.where(backend.flags(chart.is_closed), 0.0, travelled)
     overshoot = xp.max(deviations / widest, axis=1, keepdims=True)
     return old._replace(deviations=deviations / xp.maximum(overshoot, 1.0))
 
@@ -211,7 +242,7 @@ def _restarted_if_over(
         return xp.where(over if going.ndim == 2 else over[:, :, None], fresh, going)
 
     return state._replace(
-        search=chosen(_Search.at(problem, start, _FIRST_DEVIATION), search),
+        search=chosen(_Search.at(problem, start, state.wide), search),
         gauge=state.gauge._replace(noise_share=xp.where(over, 0.0, noise_share)),
         restarts=state.restarts + problem.backend.cast(over),
         earlier=state.earlier.against(

@@ -15,7 +15,10 @@ from simopt.solvers._pairs import difference, failure_penalty
 # the distance that all the steps would cover at random.
 _WIDTH_PER_REACH, _STRIDE_PER_REACH, _FIRST_WIDTH, _WANDER = 0.7, 0.08, 0.3, 2.0
 _WIDTH_PER_TRAVEL, _STRIDE_PER_WIDTH = 0.3, 0.5
-_BEND = 2.0  # the curvature's part of a probe's change that is aimed at, against the rest
+_BEND, _UNMIRRORED_BEND = (
+    2.0,
+    0.7,
+)  # the curvature's part of a probe's change that is aimed at, against the rest
 _WIDTH_RATE, _STRIDE_RATE = 0.1, 0.05
 _OUTLIER = 2.5  # typical changes
 
@@ -73,7 +76,8 @@ def adapted(
     new = old._replace(typical=typical, stride=stride)
     if checked:
         level = xp.mean(values[:, :, :checked], axis=1)
-        bend = backend.ratio(difference(problem, level, others[:, 0, :], penalty), _BEND * typical)
+        aim = (_BEND if members == PAIR else _UNMIRRORED_BEND) * typical
+        bend = backend.ratio(difference(problem, level, others[:, 0, :], penalty), aim)
         bend = xp.mean(backend.clip(bend, -4.0, 4.0), axis=1, keepdims=True)
         growth = _WIDTH_RATE * math.sqrt(min(checked, 4)) * backend.clip(1 - bend, -3.0, 1.0)
         widest = xp.maximum(old.first_width, _WIDTH_PER_TRAVEL * travel)

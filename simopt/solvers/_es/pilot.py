@@ -12,6 +12,7 @@ from simopt.solvers._es.probing import PAIR, Layout, Prober
 _PAIRS, _BUDGET_A_PAIR, _MOST_SHARE = (3, 16), 150, 0.15
 _TRIAL, _MOST_TRIALS = 0.3, 6  # in units
 _TOO_WIDE, _NUDGE = 4.0, 1e-4
+_EVEN, _QUIET = 0.5, 0.01
 _LENGTHENING, _STRAIGHT, _NOISY = 5.0, 0.2, 2.0
 _OF_A_RANGE = (0.02, 0.2)
 
@@ -22,7 +23,7 @@ class Bend(NamedTuple):
     Attributes:
         slope: The root mean square of the part that changes sign with the move.
         mean, scatter: The mean and the deviation of the part that doesn't.
-        noise: The root mean square of the change under a far smaller move, if that was tried.
+        noise: The root mean square of the change under a far smaller move.
         pairs: How many worked.
     """
 
@@ -51,13 +52,14 @@ def units(problem: FullProblem) -> HostArray:
     return np.where(is_blank, _blank_unit(problem), scale) if is_blank.any() else scale
 
 
-def reach(problem: FullProblem, prober: Prober, unit: Array) -> tuple[HostArray, HostArray]:
+def reach(problem: FullProblem, prober: Prober, unit: Array) -> tuple[HostArray, bool]:
     """The width, in `unit`s, at which curvature changes the cost as much as the slope does.
 
-    Also returns the scatter of curvature's part at that width, as a share of the slope's.
+    Also returns whether mirrors are needless: common samples cancel the noise, and curvature
+    changes the cost by much the same along every direction.
     """
     trial = np.full(problem.runs, _TRIAL)
-    reaches, roughness, is_sought = trial, np.full(problem.runs, np.inf), trial > 0
+    reaches, is_sought, is_even = trial, trial > 0, trial < 0
     for _ in range(_MOST_TRIALS):
         if not is_sought.any() or not _is_affordable(problem):
             break
@@ -67,10 +69,11 @@ def reach(problem: FullProblem, prober: Prober, unit: Array) -> tuple[HostArray,
             # Where nothing changes there is no end in sight, and where all fail it is near.
             ratio = np.where(bend.pairs > 0, np.nan_to_num(ratio, nan=0, posinf=np.inf), np.inf)
             reaches = np.where(is_sought, trial / np.minimum(ratio, 10.0), reaches)
-            roughness = np.where(is_sought, bend.scatter / bend.slope / trial, roughness)
+        is_level = bend.scatter < _EVEN * np.maximum(bend.slope, bend.mean)
+        is_even = np.where(is_sought, is_level & (bend.noise < _QUIET * bend.slope), is_even)
         is_sought &= ratio > _TOO_WIDE
         trial = np.where(is_sought, reaches, trial)
-    return reaches, roughness
+    return reaches, bool(is_even.mean() > 0.5)
 
 
 def lengthened(problem: FullProblem) -> FullProblem:
@@ -88,9 +91,7 @@ def lengthened(problem: FullProblem) -> FullProblem:
     prober, scale = Prober(problem), np.where(is_small, space.scale[0], 0.0)
     while np.any(is_small & (scale < longest)) and _is_affordable(problem):
         widths = problem.backend.reals(np.broadcast_to(scale / 2, problem.x0.shape))
-        slope, mean, scatter, noise, pairs = (
-            own[0] for own in _measured(problem, prober, widths, minds_noise=True)
-        )
+        slope, mean, scatter, noise, pairs = (own[0] for own in _measured(problem, prober, widths))
         if not pairs or np.hypot(mean, scatter) > max(_STRAIGHT * slope, _NOISY * noise):
             break
         scale = np.minimum(scale * _LENGTHENING**1.5, longest)
@@ -112,15 +113,12 @@ def _pairs(problem: FullProblem) -> int:
 
 
 def _is_affordable(problem: FullProblem) -> bool:
-    return problem.remaining - 3 * _pairs(problem) >= (1 - _MOST_SHARE) * problem.budget
+    return problem.remaining - 4 * _pairs(problem) >= (1 - _MOST_SHARE) * problem.budget
 
 
-def _measured(
-    problem: FullProblem, prober: Prober, widths: Array, minds_noise: bool = False
-) -> Bend:
+def _measured(problem: FullProblem, prober: Prober, widths: Array) -> Bend:
     x, count = problem.x0, _pairs(problem)
-    count = max(2, count // 2) if minds_noise else count
-    others = [x, x + _NUDGE * widths] if minds_noise else [x]
+    others = [x, x + _NUDGE * widths]
     probed = prober.run(x, widths, Layout(count, PAIR, count), others)
     rows = np.concatenate(
         problem.backend.fetch([probed.values, probed.others]), axis=1, dtype=float

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-import numpy as np
-
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
+from simopt.solvers._diagnostics import Diagnostics
 from simopt.solvers._es import pilot
 from simopt.solvers._es.control import Control, Schedule, adapted, first_control
 from simopt.solvers._es.probing import PAIR, Layout, Prober
@@ -16,9 +15,6 @@ from simopt.solvers._step_width import WIDEST_STEP
 _STEPS, _LEAST_PROBES = 200, 8
 _GROUP = 8  # probes on one sample, where they aren't mirrored
 _PROBES_A_CHECK, _CHECKED_POINTS = 16, 3
-_SMOOTH = (
-    0.7  # the most scatter of the curvature's part, against the slope's, to do without mirrors
-)
 _DECAY, _WINDOW = 0.7, 0.1
 _AHEAD, _BEHIND = 0.3, 0.7  # in trails
 
@@ -37,6 +33,7 @@ class _State(NamedTuple):
     control: Control
     plan: _Plan
     number: int
+    diagnostics: Diagnostics = Diagnostics(most_evidence=1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,11 +71,8 @@ class EvolutionStrategy:
         xp, prober = problem.xp, Prober(problem)
         unit = problem.backend.reals(pilot.units(pilot.lengthened(problem)))
         unit = xp.broadcast_to(unit, problem.x0.shape)
-        reach, roughness = pilot.reach(problem, prober, unit)
-        mirrored = self.mirrored
-        if mirrored is None:
-            is_smooth = np.median(roughness * np.minimum(reach, 0.3)) < _SMOOTH
-            mirrored = not (is_smooth and problem.budget < problem.dim)
+        reach, is_even = pilot.reach(problem, prober, unit)
+        mirrored = not is_even if self.mirrored is None else self.mirrored
         members, budget = (PAIR if mirrored else _GROUP), max(1, problem.remaining)
         probes = max(_LEAST_PROBES, min(budget / _STEPS, WIDEST_STEP))
         if problem.batch_size is not None:
@@ -88,7 +82,7 @@ class EvolutionStrategy:
         return _State(problem.x0, xp.zeros_like(problem.x0), control, plan, 0)
 
     def step(self, problem: FullProblem, state: _State) -> _State:
-        (x, trail, control, plan, number), backend = state, problem.backend
+        (x, trail, control, plan, number, _), backend = state, problem.backend
         probes = plan.groups * plan.members
         checked = (number + 1) * probes // _PROBES_A_CHECK - number * probes // _PROBES_A_CHECK
         others = [x, x + _AHEAD * trail, x - _BEHIND * trail] if checked else []

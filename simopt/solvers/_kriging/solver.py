@@ -100,7 +100,7 @@ def obstacle(problem: FullProblem) -> str | None:
     if (size := problem.domain.chart.size) > MOST_COORDINATES:
         return f"up to {MOST_COORDINATES} parameters and values of choices, not {size:,}"
     if not problem.domain.chart.is_closed.all():  # the logarithm of a bowl leads it ever outwards
-        return "only parameters with both bounds"
+        return "only parameters with both bounds, and no scale under half of a range"
     if not problem.domain.proximal.is_plain:
         return "no regularizer"
     can_give_way = not problem.domain.discrete.all() and not problem.domain.ruled.any()
