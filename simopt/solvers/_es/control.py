@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simopt._core.arrays import Array, HostArray
+from simopt._core.arrays import Array
 from simopt._fusion.fused import fused
 from simopt._problem.full import FullProblem
+from simopt.solvers._es.pilot import Terrain
 from simopt.solvers._es.probing import PAIR
 from simopt.solvers._pairs import difference, failure_penalty
 
@@ -15,10 +16,9 @@ from simopt.solvers._pairs import difference, failure_penalty
 # the distance that all the steps would cover at random.
 _WIDTH_PER_REACH, _STRIDE_PER_REACH, _FIRST_WIDTH, _WANDER = 0.7, 0.08, 0.3, 2.0
 _WIDTH_PER_TRAVEL, _STRIDE_PER_WIDTH = 0.3, 0.5
-_BEND, _UNMIRRORED_BEND = (
-    2.0,
-    0.7,
-)  # the curvature's part of a probe's change that is aimed at, against the rest
+# The curvature's part of a probe's change that is aimed at, against the rest: where common samples
+# cancel the noise, and where only a wide probe rises above it.
+_BEND = (1.0, 2.0)
 _WIDTH_RATE, _STRIDE_RATE = 0.1, 0.05
 _OUTLIER = 2.5  # typical changes
 
@@ -28,6 +28,7 @@ class Control(NamedTuple):
 
     width: Array
     first_width: Array
+    bend: Array  # as `_BEND`
     stride: Array  # the move for one probe with a typical change, before the decay
     typical: Array  # the running size of a probe's change
     typical_gain: Array  # the same for going on along the trail, against going back
@@ -41,12 +42,12 @@ class Schedule(NamedTuple):
     renewal: float
 
 
-def first_control(problem: FullProblem, reach: HostArray, moves: int) -> Control:
+def first_control(problem: FullProblem, terrain: Terrain, moves: int) -> Control:
     """`moves` counts a mirrored pair as four, since its two probes move as one."""
-    width = np.minimum(_WIDTH_PER_REACH * reach, _FIRST_WIDTH)
-    stride = np.minimum(_STRIDE_PER_REACH * reach, _WANDER * math.sqrt(3 / moves))
-    width, stride, zero = (problem.backend.reals(v[:, None]) for v in (width, stride, 0 * width))
-    return Control(width, width, stride, zero, zero)
+    width = np.minimum(_WIDTH_PER_REACH * terrain.reach, _FIRST_WIDTH)
+    stride = np.minimum(_STRIDE_PER_REACH * terrain.reach, _WANDER * math.sqrt(3 / moves))
+    fields = (width, width, np.where(terrain.is_quiet, *_BEND), stride, 0 * width, 0 * width)
+    return Control(*(problem.backend.reals(each[:, None]) for each in fields))
 
 
 @fused
@@ -76,7 +77,7 @@ def adapted(
     new = old._replace(typical=typical, stride=stride)
     if checked:
         level = xp.mean(values[:, :, :checked], axis=1)
-        aim = (_BEND if members == PAIR else _UNMIRRORED_BEND) * typical
+        aim = old.bend * typical
         bend = backend.ratio(difference(problem, level, others[:, 0, :], penalty), aim)
         bend = xp.mean(backend.clip(bend, -4.0, 4.0), axis=1, keepdims=True)
         growth = _WIDTH_RATE * math.sqrt(min(checked, 4)) * backend.clip(1 - bend, -3.0, 1.0)

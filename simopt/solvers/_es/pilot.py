@@ -34,6 +34,20 @@ class Bend(NamedTuple):
     pairs: HostArray
 
 
+class Terrain(NamedTuple):
+    """What the pilot saw. Each field has an entry for each run.
+
+    Attributes:
+        reach: The width, in units, at which curvature changes the cost as much as the slope does.
+        is_quiet: Whether common samples cancel the noise between close points.
+        is_even: Whether curvature changes the cost by much the same along every direction.
+    """
+
+    reach: HostArray
+    is_quiet: HostArray
+    is_even: HostArray
+
+
 def units(problem: FullProblem) -> HostArray:
     """The distance to move each parameter at first, `(runs, dim)` or `(1, dim)`.
 
@@ -52,14 +66,10 @@ def units(problem: FullProblem) -> HostArray:
     return np.where(is_blank, _blank_unit(problem), scale) if is_blank.any() else scale
 
 
-def reach(problem: FullProblem, prober: Prober, unit: Array) -> tuple[HostArray, bool]:
-    """The width, in `unit`s, at which curvature changes the cost as much as the slope does.
-
-    Also returns whether mirrors are needless: common samples cancel the noise, and curvature
-    changes the cost by much the same along every direction.
-    """
+def explored(problem: FullProblem, prober: Prober, unit: Array) -> Terrain:
+    """Probe around the start, and again more narrowly where curvature swamps the slope."""
     trial = np.full(problem.runs, _TRIAL)
-    reaches, is_sought, is_even = trial, trial > 0, trial < 0
+    reaches, is_sought, is_quiet, is_even = trial, trial > 0, trial < 0, trial < 0
     for _ in range(_MOST_TRIALS):
         if not is_sought.any() or not _is_affordable(problem):
             break
@@ -70,10 +80,11 @@ def reach(problem: FullProblem, prober: Prober, unit: Array) -> tuple[HostArray,
             ratio = np.where(bend.pairs > 0, np.nan_to_num(ratio, nan=0, posinf=np.inf), np.inf)
             reaches = np.where(is_sought, trial / np.minimum(ratio, 10.0), reaches)
         is_level = bend.scatter < _EVEN * np.maximum(bend.slope, bend.mean)
-        is_even = np.where(is_sought, is_level & (bend.noise < _QUIET * bend.slope), is_even)
+        is_quiet = np.where(is_sought, bend.noise < _QUIET * bend.slope, is_quiet)
+        is_even = np.where(is_sought, is_level, is_even)
         is_sought &= ratio > _TOO_WIDE
         trial = np.where(is_sought, reaches, trial)
-    return reaches, bool(is_even.mean() > 0.5)
+    return Terrain(reaches, is_quiet, is_even)
 
 
 def lengthened(problem: FullProblem) -> FullProblem:

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from simopt._core.arrays import Array
 from simopt._problem.full import FullProblem
 from simopt.solvers._diagnostics import Diagnostics
@@ -12,7 +14,7 @@ from simopt.solvers._es.control import Control, Schedule, adapted, first_control
 from simopt.solvers._es.probing import PAIR, Layout, Prober
 from simopt.solvers._step_width import WIDEST_STEP
 
-_STEPS, _LEAST_PROBES = 200, 8
+_STEPS, _LEAST_PROBES = (100, 400), 8
 _GROUP = 8  # probes on one sample, where they aren't mirrored
 _PROBES_A_CHECK, _CHECKED_POINTS = 16, 3
 _DECAY, _WINDOW = 0.7, 0.1
@@ -71,14 +73,15 @@ class EvolutionStrategy:
         xp, prober = problem.xp, Prober(problem)
         unit = problem.backend.reals(pilot.units(pilot.lengthened(problem)))
         unit = xp.broadcast_to(unit, problem.x0.shape)
-        reach, is_even = pilot.reach(problem, prober, unit)
-        mirrored = not is_even if self.mirrored is None else self.mirrored
+        terrain, mirrored = pilot.explored(problem, prober, unit), self.mirrored
+        if mirrored is None:
+            mirrored = bool(np.mean(terrain.is_quiet & terrain.is_even) <= 0.5)
         members, budget = (PAIR if mirrored else _GROUP), max(1, problem.remaining)
-        probes = max(_LEAST_PROBES, min(budget / _STEPS, WIDEST_STEP))
+        probes = max(_LEAST_PROBES, min(budget / np.clip(budget**0.5, *_STEPS), WIDEST_STEP))
         if problem.batch_size is not None:
             probes = min(problem.batch_size, budget) / (1 + _CHECKED_POINTS / _PROBES_A_CHECK)
         plan = _Plan(prober, unit, max(1, int(probes / members)), members, budget)
-        control = first_control(problem, reach, budget * (2 if mirrored else 1))
+        control = first_control(problem, terrain, budget * (2 if mirrored else 1))
         return _State(problem.x0, xp.zeros_like(problem.x0), control, plan, 0)
 
     def step(self, problem: FullProblem, state: _State) -> _State:
