@@ -15,11 +15,11 @@ from simopt.solvers._pairs import difference, failure_penalty
 # The first width and stride as shares of the pilot's reach; and at most, in units, the width and
 # the distance that all the steps would cover at random.
 _WIDTH_PER_REACH, _STRIDE_PER_REACH, _FIRST_WIDTH, _WANDER = 0.7, 0.08, 0.3, 2.0
-_WIDTH_PER_TRAVEL, _STRIDE_PER_WIDTH = 0.3, 0.5
+_WIDTH_PER_STRIDE, _STRIDE_PER_WIDTH = 5.0, 0.5
 # The curvature's part of a probe's change that is aimed at, against the rest: where common samples
 # cancel the noise, and where only a wide probe rises above it.
-_BEND = (1.0, 2.0)
-_WIDTH_RATE, _STRIDE_RATE = 0.1, 0.05
+_BEND = (1.5, 2.0)
+_WIDTH_RATE, _STRIDE_RATE, _ACCORD_RATE, _HASTE = 0.1, 0.02, 0.25, 0.15
 _OUTLIER = 2.5  # typical changes
 
 
@@ -27,11 +27,12 @@ class Control(NamedTuple):
     """Each is `(runs, 1)`. Lengths are in units, along each parameter."""
 
     width: Array
-    first_width: Array
+    widest: Array  # while the stride is short
     bend: Array  # as `_BEND`
     stride: Array  # the move for one probe with a typical change, before the decay
     typical: Array  # the running size of a probe's change
     typical_gain: Array  # the same for going on along the trail, against going back
+    accord: Array  # the running mean of that gain, in those units
 
 
 class Schedule(NamedTuple):
@@ -46,18 +47,19 @@ def first_control(problem: FullProblem, terrain: Terrain, moves: int) -> Control
     """`moves` counts a mirrored pair as four, since its two probes move as one."""
     width = np.minimum(_WIDTH_PER_REACH * terrain.reach, _FIRST_WIDTH)
     stride = np.minimum(_STRIDE_PER_REACH * terrain.reach, _WANDER * math.sqrt(3 / moves))
-    fields = (width, width, np.where(terrain.is_quiet, *_BEND), stride, 0 * width, 0 * width)
+    widest = np.minimum(2 * width, _FIRST_WIDTH)
+    fields = (width, widest, np.where(terrain.is_quiet, *_BEND), stride, *[0 * width] * 3)
     return Control(*(problem.backend.reals(each[:, None]) for each in fields))
 
 
 @fused
 def adapted(
-    problem: FullProblem, old: Control, now: Schedule, values: Array, others: Array, travel: Array
+    problem: FullProblem, old: Control, now: Schedule, values: Array, others: Array
 ) -> tuple[Control, Array, Array]:
     """Learn from one step's `values` and `others`, as in `Probed`.
 
-    The others are the centre, a point ahead on the trail and one behind. `travel` is the root mean
-    square of the way so far. Also returns the directions' weights, and the step over the gradient.
+    The others are the centre, a point ahead on the trail and one behind. Also returns
+    the directions' weights, and the step over the gradient.
     """
     xp, backend, (runs, members, groups) = problem.xp, problem.backend, values.shape
     probes, checked, penalty = (
@@ -81,16 +83,19 @@ def adapted(
         bend = backend.ratio(difference(problem, level, others[:, 0, :], penalty), aim)
         bend = xp.mean(backend.clip(bend, -4.0, 4.0), axis=1, keepdims=True)
         growth = _WIDTH_RATE * math.sqrt(min(checked, 4)) * backend.clip(1 - bend, -3.0, 1.0)
-        widest = xp.maximum(old.first_width, _WIDTH_PER_TRAVEL * travel)
+        widest = xp.maximum(old.widest, _WIDTH_PER_STRIDE * stride)
         width = backend.clip(old.width * xp.exp(growth), 100 * backend.epsilon, widest)
 
         penalty = failure_penalty(problem, old.typical_gain)
         gains = difference(problem, others[:, 2, :], others[:, 1, :], penalty)
         typical_gain = _renewed(problem, old.typical_gain, gains, 0.2)
         gain = backend.clip(backend.ratio(gains, typical_gain), -2.0, 2.0)
-        growth = now.left * _STRIDE_RATE * math.sqrt(min(checked, 9))
-        stride = stride * xp.exp(growth * xp.mean(gain, axis=1, keepdims=True))
-        new = new._replace(width=width, stride=stride, typical_gain=typical_gain)
+        gain = xp.mean(gain, axis=1, keepdims=True)
+        # Noise moves the stride little, and a verdict that keeps coming back moves it fast.
+        accord = old.accord + _ACCORD_RATE * (gain - old.accord)
+        growth = _STRIDE_RATE * math.sqrt(min(checked, 9)) * gain + _HASTE * accord**3
+        stride = stride * xp.exp(now.left * growth)
+        new = new._replace(width=width, stride=stride, typical_gain=typical_gain, accord=accord)
     return new, xp.reshape(weights, (runs, 1, -1)), rate
 
 

@@ -13,7 +13,7 @@ _PAIRS, _BUDGET_A_PAIR, _MOST_SHARE = (3, 16), 150, 0.15
 _TRIAL, _MOST_TRIALS = 0.3, 6  # in units
 _TOO_WIDE, _NUDGE = 4.0, 1e-4
 _EVEN, _QUIET = 0.5, 0.01
-_LENGTHENING, _STRAIGHT, _NOISY = 5.0, 0.2, 2.0
+_LENGTHENING, _STRAIGHT, _MOST_STRAIGHT, _NOISY = 5.0, 0.15, 3.0, 2.5
 _OF_A_RANGE = (0.02, 0.2)
 
 
@@ -24,6 +24,7 @@ class Bend(NamedTuple):
         slope: The root mean square of the part that changes sign with the move.
         mean, scatter: The mean and the deviation of the part that doesn't.
         noise: The root mean square of the change under a far smaller move.
+        spread: The deviation of the cost at the start, from sample to sample.
         pairs: How many worked.
     """
 
@@ -31,6 +32,7 @@ class Bend(NamedTuple):
     mean: HostArray
     scatter: HostArray
     noise: HostArray
+    spread: HostArray
     pairs: HostArray
 
 
@@ -75,7 +77,7 @@ def explored(problem: FullProblem, prober: Prober, unit: Array) -> Terrain:
             break
         bend = _measured(problem, prober, problem.backend.reals(trial[:, None]) * unit)
         with np.errstate(all="ignore"):
-            ratio = np.hypot(bend.mean, bend.scatter / np.sqrt(bend.pairs)) / bend.slope
+            ratio = np.hypot(bend.mean, bend.scatter) / bend.slope
             # Where nothing changes there is no end in sight, and where all fail it is near.
             ratio = np.where(bend.pairs > 0, np.nan_to_num(ratio, nan=0, posinf=np.inf), np.inf)
             reaches = np.where(is_sought, trial / np.minimum(ratio, 10.0), reaches)
@@ -100,10 +102,14 @@ def lengthened(problem: FullProblem) -> FullProblem:
     if not is_small.any() or not _is_affordable(problem):
         return problem
     prober, scale = Prober(problem), np.where(is_small, space.scale[0], 0.0)
+    # The curvatures of many parameters add up, where their slopes mostly cancel.
+    straight = min(_STRAIGHT * np.sqrt(is_small.sum()), _MOST_STRAIGHT)
     while np.any(is_small & (scale < longest)) and _is_affordable(problem):
         widths = problem.backend.reals(np.broadcast_to(scale / 2, problem.x0.shape))
-        slope, mean, scatter, noise, pairs = (own[0] for own in _measured(problem, prober, widths))
-        if not pairs or np.hypot(mean, scatter) > max(_STRAIGHT * slope, _NOISY * noise):
+        slope, mean, scatter, _, spread, pairs = (
+            own[0] for own in _measured(problem, prober, widths)
+        )
+        if not pairs or np.hypot(mean, scatter) > max(straight * slope, _NOISY * spread):
             break
         scale = np.minimum(scale * _LENGTHENING**1.5, longest)
     return problem.with_scale(np.where(is_small, scale, np.nan))
@@ -138,9 +144,9 @@ def _measured(problem: FullProblem, prober: Prober, widths: Array) -> Bend:
     rows, pairs = np.where(works[:, None, :], rows, 0.0), works.sum(axis=1)
     plus, minus, centre, nudged = (rows[:, place] for place in (0, 1, 2, -1))
     odd, even, shift = (plus - minus) / 2, (plus + minus) / 2 - centre, nudged - centre
-    mean = even.sum(axis=1) / np.maximum(pairs, 1)
-    slope, scatter, noise = (
+    mean, level = (part.sum(axis=1) / np.maximum(pairs, 1) for part in (even, centre))
+    slope, scatter, noise, spread = (
         np.hypot.reduce(part * works, axis=1) / np.sqrt(np.maximum(pairs, 1))
-        for part in (odd, even - mean[:, None], shift)
+        for part in (odd, even - mean[:, None], shift, centre - level[:, None])
     )
-    return Bend(slope, mean, scatter, noise, pairs)
+    return Bend(slope, mean, scatter, noise, spread, pairs)

@@ -1,6 +1,5 @@
 """The solver `es`."""
 
-import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -16,7 +15,7 @@ from simopt.solvers._step_width import WIDEST_STEP
 
 _STEPS, _LEAST_PROBES = (100, 400), 8
 _GROUP = 8  # probes on one sample, where they aren't mirrored
-_PROBES_A_CHECK, _CHECKED_POINTS = 16, 3
+_PROBES_A_CHECK, _CHECKED_POINTS = (16, 32), 3
 _DECAY, _WINDOW = 0.7, 0.1
 _AHEAD, _BEHIND = 0.3, 0.7  # in trails
 
@@ -79,30 +78,27 @@ class EvolutionStrategy:
         members, budget = (PAIR if mirrored else _GROUP), max(1, problem.remaining)
         probes = max(_LEAST_PROBES, min(budget / np.clip(budget**0.5, *_STEPS), WIDEST_STEP))
         if problem.batch_size is not None:
-            probes = min(problem.batch_size, budget) / (1 + _CHECKED_POINTS / _PROBES_A_CHECK)
+            probes = min(problem.batch_size, budget) / (1 + _CHECKED_POINTS / _PROBES_A_CHECK[1])
         plan = _Plan(prober, unit, max(1, int(probes / members)), members, budget)
         control = first_control(problem, terrain, budget * (2 if mirrored else 1))
         return _State(problem.x0, xp.zeros_like(problem.x0), control, plan, 0)
 
     def step(self, problem: FullProblem, state: _State) -> _State:
-        (x, trail, control, plan, number, _), backend = state, problem.backend
+        x, trail, control, plan, number, _ = state
         probes = plan.groups * plan.members
-        checked = (number + 1) * probes // _PROBES_A_CHECK - number * probes // _PROBES_A_CHECK
+        spacing = min(max(probes, _PROBES_A_CHECK[0]), _PROBES_A_CHECK[1])
+        checked = (number + 1) * probes // spacing - number * probes // spacing
         others = [x, x + _AHEAD * trail, x - _BEHIND * trail] if checked else []
         layout = Layout(plan.groups, plan.members, checked)
         left = problem.remaining / plan.budget
         probed = plan.prober.run(x, control.width * plan.unit, layout, others)
 
-        travelled = backend.ratio(x - problem.x0, plan.unit)
-        travelled = problem.xp.linalg.vector_norm(travelled, axis=1, keepdims=True)
         now = Schedule(left, left**_DECAY, max(1 / (number + 1), min(1.0, probes / 48)))
         others = probed.others
         if checked and problem.domain.proximal.term is not None:
             ends = [x, x + _AHEAD * trail, x - _BEHIND * trail]
             others = others + problem.penalty(problem.xp.stack(ends, axis=1))[:, :, None]
-        control, weights, rate = adapted(
-            problem, control, now, probed.values, others, travelled / math.sqrt(problem.dim)
-        )
+        control, weights, rate = adapted(problem, control, now, probed.values, others)
         new = _allowed(problem, x - plan.unit * plan.prober.combined(probed, weights), rate, plan)
         share = max(probes / (_WINDOW * plan.budget), min(0.5, 2 / (number + 1)))
         trail = (1 - min(share, 0.5)) * (trail + (new - x))
