@@ -11,6 +11,8 @@ from simopt._core.checks import as_list
 from simopt._problem.regularizers import Ball, Box, GroupL1, Regularizer, Simplex
 from simopt._space.space import Space
 
+_LONG = 2**16  # parameters
+
 
 class Proximal:
     """`space` has the bounds with every box folded in. `term` is what is left, if anything."""
@@ -29,7 +31,9 @@ class Proximal:
         self.is_plain = not parts
         self.is_built_in = all(type(part).__module__ == Regularizer.__module__ for part in parts)
         self._backend = backend
-        self.low, self.high = map(backend.reals, self.space.bounds_in(backend.precision))
+        ends = self.space.bounds_in(backend.precision)
+        is_kept = backend.is_host and space.dim > _LONG  # uniform bounds are views of one number
+        self.low, self.high = ends if is_kept else map(backend.reals, ends)
         self.bounded = self.space.has_bounds
         if self.term is not None and not self.separable:
             _check_joint(self.term, self.space)

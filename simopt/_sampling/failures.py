@@ -33,7 +33,7 @@ class Failures:
         self._checked_counts = self.counts
         self.first: SimulationError | None = None
         # Whether any row has failed, then the first such row's point, sample id and value.
-        point = backend.full((1, job.space.dim), 0.0)
+        point = backend.full((1, 1 if backend.is_host else job.space.dim), 0.0)
         self._noted = [backend.flags([False]), point, backend.indices([0]), point[0, :1]]
 
     @property

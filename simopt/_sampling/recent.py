@@ -12,7 +12,8 @@ from simopt._core.backend import Backend
 # A search with more replications leaves its final estimate enough to see events of 1 in 100.
 _MOST_ROWS = 4096
 _MOST_ELEMENTS = 2**23
-_MOST_PARAMETERS = 2**16  # past which the few rows that would fit show nothing
+# Of a longer point, only so many columns are kept: enough to tell how far apart two are.
+_LONGEST_WHOLE, _KEPT_COLUMNS = 100, 32
 _PRIME = 2**24 - 3  # the largest below which float32 holds every integer
 
 
@@ -33,27 +34,35 @@ class Sampled(NamedTuple):
 
 
 class Recent:
-    """They stay on the device as they are, so keeping them costs neither a launch nor a wait."""
+    """They stay on the device, so keeping them costs no wait."""
 
     def __init__(self, backend: Backend, runs: int, dim: int) -> None:
         self._backend, self._runs = backend, runs
-        self.room = min(_MOST_ROWS, _MOST_ELEMENTS // (runs * (dim + 2)))
-        if dim > _MOST_PARAMETERS:
-            self.room = 0
+        self._stride = 1 if dim <= _LONGEST_WHOLE else dim // _KEPT_COLUMNS
+        self.room = min(_MOST_ROWS, _MOST_ELEMENTS // (runs * (dim // self._stride + 2)))
         self._requests: deque[tuple[Sampled, Array | None]] = deque()
         self._rows = 0
+
+    def thinned(self, points: Array) -> Array:
+        """The columns that are kept: all of them, unless there are very many."""
+        return points[..., :: self._stride]
 
     def add(self, request: Sampled, places: Array | None = None) -> None:
         """With `places`, `(n,)`, there are fewer points, and those say which each row is at."""
         rows = request.samples.shape[1]
         if rows <= self.room:
+            if self._stride > 1:
+                points = self._backend.xp.asarray(self.thinned(request.points), copy=True)
+                request = request._replace(points=points)
             self._requests.append((request, places))
             self._rows += rows
         while self._rows > self.room:
             self._rows -= self._requests.popleft()[0].samples.shape[1]
 
     def latest(self, rows: int) -> list[Sampled]:
-        """The requests within the last `rows`, the newest first, as they were added."""
+        """The requests within the last `rows`, the newest first; none if their points are thinned."""
+        if self._stride > 1:
+            return []
         requests = [request for request, _ in reversed(self._requests)]
         totals = np.cumsum([each.samples.shape[1] for each in requests])
         return requests[: np.count_nonzero(totals <= rows)]

@@ -18,7 +18,7 @@ class Trace:
         self.sampler = sampler
         self.entries = [(0, sampler.start, sampler.backend.full((sampler.runs,), math.nan))]
         room = _MOST_HISTORY_ELEMENTS // (sampler.runs * sampler.space.dim)
-        least = min(20, max(3, _MOST_HISTORY_ELEMENTS // sampler.space.dim))
+        least = min(20, max(2, _MOST_HISTORY_ELEMENTS // sampler.space.dim))
         self._most = max(least, min(_MOST_CHECKPOINTS, room))
 
     def load(self, journal: Journal, before: int) -> None:

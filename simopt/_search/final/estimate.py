@@ -128,10 +128,10 @@ def estimate_answer(
     if is_cut or interrupted:
         answer.is_exact = start.is_exact = False
     varies = np.zeros(runs, bool)
-    if searched:
+    if recent and searched:
         varies = searched.vary_at_a_point()
-        answer.allow_for(searched, search.path[:, -1])
-        start.allow_for(searched, search.path[:, 0])
+        answer.allow_for(searched, recent.thinned(search.path[:, -1]))
+        start.allow_for(searched, recent.thinned(search.path[:, 0]))
     return FinalEstimate(
         answer,
         start,
