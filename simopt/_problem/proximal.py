@@ -33,7 +33,7 @@ class Proximal:
         self._backend = backend
         ends = self.space.bounds_in(backend.precision)
         is_kept = backend.is_host and space.dim > _LONG  # uniform bounds are views of one number
-        self.low, self.high = ends if is_kept else map(backend.reals, ends)
+        self.low, self.high = (end if is_kept else backend.reals(end) for end in ends)
         self.bounded = self.space.has_bounds
         if self.term is not None and not self.separable:
             _check_joint(self.term, self.space)

@@ -60,7 +60,7 @@ class Recent:
             self._rows -= self._requests.popleft()[0].samples.shape[1]
 
     def latest(self, rows: int) -> list[Sampled]:
-        """The requests within the last `rows`, the newest first; none if their points are thinned."""
+        """The requests within the last `rows`, the newest first; none if they are thinned."""
         if self._stride > 1:
             return []
         requests = [request for request, _ in reversed(self._requests)]

@@ -9,7 +9,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from simopt._core.arrays import Array
+from simopt._core.arrays import Array, to_host
 from simopt._problem.account import BudgetSpent
 from simopt._problem.full import FullProblem
 from simopt.solvers._auto.closing import Field, closing_budget, field_of
@@ -29,7 +29,8 @@ from simopt.solvers._race.standing import take
 
 _SMALL_BUDGET, _MODERATE_BUDGET = 350, 5000
 _MANY_COORDINATES = 20
-_CROWD, _CROWDED = 25, 8
+_CROWD, _AMPLE = 25, 8  # parameters for `es`; and a budget, in their number's square
+_ES_OPENING, _SCALE_PER_WIDTH = 0.4, 10.0
 _MOST_MODELLED_RUNS = 64  # each has its own Gaussian processes, on the host
 _MOST_EXACT_POINTS = 700  # for `gp`, which pays for each point that has no noise
 # Shares of the budget: for `cma-es` at first, and where it goes on; for the race among a warm
@@ -126,7 +127,15 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
         return
 
     successor, handover = _successor(problem, noise, survey)
-    yield from stage.run(handover)
+    has_challenger = isinstance(successor, Probes) and _crowd(problem)
+    yield from stage.run(min(handover, _ES_OPENING) if has_challenger else handover)
+    if has_challenger:
+        # `cma-es` looks widely, which ruins a network or a circuit, so `es` has a try too.
+        budget_for_es = int(_ES_OPENING * problem.remaining)
+        yield from (challenger := Stage(EvolutionStrategy(), problem, budget_for_es)).run()
+        yield from (stage := race([stage.x, challenger.x], _LAST_RACE)).run(found_by="es")
+        if to_host(problem.xp.all(stage.x == challenger.x, axis=1)).mean() > 0.5:
+            problem = problem.with_scale(_SCALE_PER_WIDTH * challenger.state.widths())
     rivals = [start] if successor is None else [start, stage.x]
     if isinstance(successor, GaussianProcess):
         if problem.limits:
@@ -188,14 +197,17 @@ def _successor(problem: FullProblem, noise: Noise, survey: bool) -> tuple[Member
     return None, 1.0
 
 
+def _crowd(problem: FullProblem) -> int:
+    """The number of free parameters, if they are many, all real, and under no limit; else zero."""
+    size = int(np.count_nonzero(problem.domain.space.low < problem.domain.space.high))
+    return 0 if size < _CROWD or problem.limits or problem.domain.discrete.any() else size
+
+
 def _suits_es(problem: FullProblem) -> bool:
-    """Whether the budget is too small to learn a shape in so many real parameters."""
-    space, budget = problem.domain.space, problem.budget
-    size = int(np.count_nonzero(space.low < space.high))
-    if size < _CROWD or problem.limits or problem.domain.discrete.any():
-        return False
-    if not size**2 < budget < _CROWDED * size**2:
-        return budget <= size**2
+    """Whether the budget is too small to learn a crowd's shape, which noise makes far dearer."""
+    square = _crowd(problem) ** 2
+    if not square < problem.budget < _AMPLE * square:
+        return problem.budget <= square
     return not measure_noise(problem, problem.x0, minds_tail=False).is_absent
 
 

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from simopt._core.arrays import Array
+from simopt._core.arrays import Array, HostArray, to_host
 from simopt._problem.full import FullProblem
 from simopt.solvers._diagnostics import Diagnostics
 from simopt.solvers._es import pilot
@@ -35,6 +35,10 @@ class _State(NamedTuple):
     plan: _Plan
     number: int
     diagnostics: Diagnostics = Diagnostics(most_evidence=1.0)
+
+    def widths(self) -> HostArray:
+        """Of a probe along each parameter, in the median run. This waits for a device."""
+        return np.median(to_host(self.control.width * self.plan.unit), axis=0).astype(float)
 
 
 @dataclass(frozen=True, kw_only=True)
