@@ -14,13 +14,14 @@ from simopt.solvers._pairs import difference, failure_penalty
 
 # The first width and stride as shares of the pilot's reach; and at most, in units, the width and
 # the distance that all the steps would cover at random.
-_WIDTH_PER_REACH, _STRIDE_PER_REACH, _FIRST_WIDTH, _WANDER = 0.7, 0.08, 0.3, 2.0
+_WIDTH_PER_REACH, _STRIDE_PER_REACH, _FIRST_WIDTH, _WANDER = 0.7, 0.08, 0.3, 1.5
 _WIDTH_PER_STRIDE, _STRIDE_PER_WIDTH = 5.0, 0.5
 # The curvature's part of a probe's change that is aimed at, against the rest: where common samples
 # cancel the noise, and where only a wide probe rises above it.
 _BEND = (1.5, 2.0)
 _WIDTH_RATE, _STRIDE_RATE, _ACCORD_RATE, _HASTE = 0.1, 0.02, 0.25, 0.15
-_OUTLIER = 2.5  # typical changes
+_STRAIGHT = 0.2  # of the bend that is aimed at
+_OUTLIER = 2.0  # typical changes
 
 
 class Control(NamedTuple):
@@ -93,7 +94,9 @@ def adapted(
         gain = xp.mean(gain, axis=1, keepdims=True)
         # Noise moves the stride little, and a verdict that keeps coming back moves it fast.
         accord = old.accord + _ACCORD_RATE * (gain - old.accord)
-        growth = _STRIDE_RATE * math.sqrt(min(checked, 9)) * gain + _HASTE * accord**3
+        # The harm of a long stride shows late, so it hurries to grow only where all is straight.
+        haste = _HASTE * xp.where(accord > 0, xp.maximum(1 - xp.abs(bend) / _STRAIGHT, 0.0), 1.0)
+        growth = _STRIDE_RATE * math.sqrt(min(checked, 9)) * gain + haste * accord**3
         stride = stride * xp.exp(now.left * growth)
         new = new._replace(width=width, stride=stride, typical_gain=typical_gain, accord=accord)
     return new, xp.reshape(weights, (runs, 1, -1)), rate

@@ -13,7 +13,7 @@ from simopt.solvers._es.control import Control, Schedule, adapted, first_control
 from simopt.solvers._es.probing import PAIR, Layout, Prober
 from simopt.solvers._step_width import WIDEST_STEP
 
-_STEPS, _LEAST_PROBES = (100, 400), 8
+_STEPS, _LEAST_PROBES = (140, 400), 8
 _GROUP = 8  # probes on one sample, where they aren't mirrored
 _PROBES_A_CHECK, _CHECKED_POINTS = (16, 32), 3
 _DECAY, _WINDOW = 0.7, 0.1
