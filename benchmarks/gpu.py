@@ -119,6 +119,9 @@ def searches():
     clinic["bounds"] = {"nurses": simopt.Int(1, 6), "doctors": simopt.Int(2, 9), "tested": (0, 1)}
     model = simopt.kernel(runpy.run_path(EXAMPLES / "walk_in.py")["walk_in"])
     yield "the tutorial's model", functools.partial(simopt.minimize, model, **clinic)
+    ferry = runpy.run_path(EXAMPLES / "ferry.py")
+    policy = functools.partial(simopt.minimize, ferry["crossing"], {"net": ferry["NET"]})
+    yield "the ferry's policy", policy
 
 
 def whole_runs(name, solve):

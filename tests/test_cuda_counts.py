@@ -14,6 +14,10 @@ pytestmark = pytest.mark.cuda
 
 SMALL = {"neural-network": {"hidden": 4}, "scad-least-squares": {"n": 20}}
 SMALL["semi-supervised-svm"] = {"n": 20}
+SMALL |= {
+    name: {"hidden": 2} for name in ("pendulum", "drone", "warehouse", "robot-arm", "trailer")
+}
+SMALL |= {"fine-tuning": {"hidden": 2}, "circuit": {"qubits": 2, "layers": 2}}
 KERNELS = ["mmc-staffing", "tandem-line", "call-center"]  # slow to compile, and launched as mm1 is
 RULED = ["line-buffers"]  # a rule on integers is kept on the host, with a wait for each batch
 

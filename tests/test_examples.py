@@ -46,3 +46,24 @@ def test_the_three_forms_estimate_the_same_mean(examples):
 def test_the_tutorial_shows_the_model_as_it_is_in_its_file(examples):
     shown = (examples.parent / "docs" / "tutorial.md").read_text().split("```")[1]
     assert shown.removeprefix("python") in (examples / "walk_in.py").read_text()
+
+
+@pytest.mark.slow
+def test_the_ferry_learns_to_reach_its_pier(examples):
+    """At full speed and straight on, the way from 4 away alone would make a mean of 0.5."""
+    ferry = runpy.run_path(examples / "ferry.py")
+    r = simopt.minimize(ferry["crossing"], {"net": ferry["NET"]}, budget=6000, seed=0)
+    assert 0.5 < r.fun < 1 < r.improvement
+    assert r.params["net"][1]["w"].shape == (32, 32)
+
+
+@pytest.mark.cuda
+def test_the_ferry_is_tuned_alike_on_every_backend(examples, backend):
+    ferry = runpy.run_path(examples / "ferry.py")
+    ferry["crossing"].function.__globals__["TICKS"] = 3
+    options = {"x0": {"net": ferry["NET"]}, "budget": 100, "seed": 0}
+    own = simopt.minimize(ferry["crossing"], **options, **backend.options)
+    expected = simopt.minimize(ferry["crossing"], **options, dtype=backend.precision)
+    assert backend.holds(own.x)
+    assert own.fun == pytest.approx(expected.fun, rel=1e-3)
+    assert own.improvement > 0

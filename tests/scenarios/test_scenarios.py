@@ -14,8 +14,10 @@ from simopt._space.params import params_at
 
 every_scenario = pytest.mark.parametrize("name", entries("scenario"))
 CLASSICS = ["mm1", "mmc-staffing", "tandem-line", "inventory-ss", "newsvendor", "activity-network"]
+NETWORKS = ["pendulum", "drone", "warehouse", "robot-arm", "trailer", "fine-tuning"]
 SMALL = {"mm1": {"form": "batched"}, "neural-network": {"hidden": 4}}
 SMALL |= {name: {"n": 20} for name in ("scad-least-squares", "semi-supervised-svm")}
+SMALL |= {name: {"hidden": 4} for name in NETWORKS}
 
 
 @functools.cache
@@ -56,7 +58,7 @@ def test_no_nearby_point_beats_the_reference_optimum(name):
     scenario, space = small(name)
     best = scenario.optimum
     if best is None:
-        assert name in ("sparse-classification", "neural-network")
+        assert name in ("sparse-classification", "neural-network", "circuit", *NETWORKS)
         return
     moves = np.diag(np.where(space.integer, 1, 0.02 * np.abs(best) + 1e-3))[:12]
     if scenario.rules:  # each fixes a total, which a move from one parameter to the next keeps

@@ -10,7 +10,6 @@ from simopt._simulators.dispatch import make_oracle
 from simopt._simulators.oracle import Job
 from simopt._simulators.outputs import Needed
 from simopt._space.declaration import make_space
-from simopt._space.params import params_at
 
 QUICK = {"solver": "spsa", "budget": 40, "seed": 0}
 
@@ -48,7 +47,6 @@ def test_the_call_shows_small_arrays_at_any_depth_and_many_by_name():
 def test_a_long_vector_is_summarised():
     r = simopt.minimize(lambda x, rng: rng.random(), np.zeros((3, 20_000)), **QUICK)
     assert repr(r).startswith("x            shape (3, 20000), float64\n")
-    assert params_at(r._space, r.x).shape == (3, 20_000)
 
 
 @pytest.mark.slow

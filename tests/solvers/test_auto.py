@@ -132,7 +132,7 @@ def one_run(mean, noise, size, budget, **options):
         (tilting_noise, 2, 60, "gp"),
         (tilting_noise, 2, 2000, "probes"),
         (lambda X, rng: rng.normal(), 25, 2000, "cma-es"),
-        (lambda X, rng: 300 * tilting_noise(X, rng), 40, 4000, "normalized-steps"),
+        (lambda X, rng: 300 * tilting_noise(X, rng), 40, 4000, "es"),
     ],
 )
 def test_the_result_names_the_member_that_found_the_answer(noise, size, budget, member):
@@ -152,7 +152,7 @@ def test_noise_that_a_small_move_seldom_changes_is_not_taken_for_none():
 
 
 @pytest.mark.parametrize(
-    "member", ["gp", "kriging", "cma-es", "probes", "normalized-steps", "race"]
+    "member", ["gp", "kriging", "cma-es", "probes", "es", "normalized-steps", "race"]
 )
 def test_each_member_runs_by_name(member):
     r = one_run(bowl, tilting_noise, 2, 60 if member == "gp" else 1000, solver=member)

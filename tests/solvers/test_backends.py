@@ -17,7 +17,7 @@ from simopt.solvers._catalogue import SOLVERS
 FAMILIES = [
     "auto",
     "probes",
-    "normalized-steps",
+    "es",
     "spsa",
     "random-search",
     "spga",

@@ -17,13 +17,17 @@ VALUES_ONLY = {
     "kriging",
     "cma-es",
     "probes",
+    "es",
     "normalized-steps",
     "race",
     "spsa",
     "zo-prox",
 }
 VALUES_ONLY |= {"random-search", "rspgf", "2-rspgf", "2-rspgf-v"}
-SMALL = {"neural-network": {"hidden": 4}}
+SMALL = {"neural-network": {"hidden": 4}, "fine-tuning": {"hidden": 4}}
+SMALL |= {
+    name: {"hidden": 4} for name in ("pendulum", "drone", "warehouse", "robot-arm", "trailer")
+}
 
 
 def can_hide_gradients(name):

@@ -30,6 +30,8 @@ from simopt.solvers._race.standing import take
 _SMALL_BUDGET, _MODERATE_BUDGET = 350, 5000
 _MANY_COORDINATES = 20
 _CROWD, _AMPLE = 25, 8  # parameters for `es`; and a budget, in their number's square
+# On an ample budget: the share for `cma-es`, and then of the rest for `es`; and the scale that
+# `probes` takes from `es`, in its last widths.
 _ES_OPENING, _SCALE_PER_WIDTH = 0.4, 10.0
 _MOST_MODELLED_RUNS = 64  # each has its own Gaussian processes, on the host
 _MOST_EXACT_POINTS = 700  # for `gp`, which pays for each point that has no noise
@@ -49,9 +51,10 @@ class _State(NamedTuple):
 class Auto:
     """The default: needs only values and no tuning, for every kind of parameter.
 
-    Choices and noisy limits go to `kriging`, and other small budgets to `gp`. Otherwise `cma-es`
-    opens, a few replications show what kind of noise there is, and the member that suits it goes
-    on from there. A closing check holds the answer against its neighbours on the lattice.
+    Many real parameters go to `es`, choices and noisy limits to `kriging`, and other small budgets
+    to `gp`. Otherwise `cma-es` opens, a few replications show what kind of noise there is, and the
+    member that suits it goes on from there. A closing check holds the answer against its
+    neighbours on the lattice.
 
     Args:
         survey: Whether to look over the whole range of each parameter, or only near the start.
@@ -133,7 +136,7 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
         # `cma-es` looks widely, which ruins a network or a circuit, so `es` has a try too.
         budget_for_es = int(_ES_OPENING * problem.remaining)
         yield from (challenger := Stage(EvolutionStrategy(), problem, budget_for_es)).run()
-        yield from (stage := race([stage.x, challenger.x], _LAST_RACE)).run(found_by="es")
+        yield from (stage := race([stage.x, challenger.x], _LAST_RACE)).run()
         if to_host(problem.xp.all(stage.x == challenger.x, axis=1)).mean() > 0.5:
             problem = problem.with_scale(_SCALE_PER_WIDTH * challenger.state.widths())
     rivals = [start] if successor is None else [start, stage.x]

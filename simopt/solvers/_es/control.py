@@ -59,15 +59,11 @@ def adapted(
 ) -> tuple[Control, Array, Array]:
     """Learn from one step's `values` and `others`, as in `Probed`.
 
-    The others are the centre, a point ahead on the trail and one behind. Also returns
-    the directions' weights, and the step over the gradient.
+    The others are the centre, a point ahead on the trail and one behind. Also returns the
+    directions' weights, and the step over the gradient.
     """
     xp, backend, (runs, members, groups) = problem.xp, problem.backend, values.shape
-    probes, checked, penalty = (
-        members * groups,
-        others.shape[2],
-        failure_penalty(problem, old.typical),
-    )
+    probes, penalty = members * groups, failure_penalty(problem, old.typical)
     changes = _centred(problem, values, penalty)
     typical = _renewed(problem, old.typical, xp.reshape(changes, (runs, -1)), now.renewal)
     stride = xp.minimum(old.stride, _STRIDE_PER_WIDTH * min(1, math.sqrt(8 / probes)) * old.width)
@@ -78,28 +74,39 @@ def adapted(
     informative = probes if members == PAIR else probes - groups
     rate = backend.ratio(now.decay * informative * stride * old.width, typical)
     new = old._replace(typical=typical, stride=stride)
-    if checked:
+    if checked := others.shape[2]:
         level = xp.mean(values[:, :, :checked], axis=1)
-        aim = old.bend * typical
-        bend = backend.ratio(difference(problem, level, others[:, 0, :], penalty), aim)
-        bend = xp.mean(backend.clip(bend, -4.0, 4.0), axis=1, keepdims=True)
-        growth = _WIDTH_RATE * math.sqrt(min(checked, 4)) * backend.clip(1 - bend, -3.0, 1.0)
-        widest = xp.maximum(old.widest, _WIDTH_PER_STRIDE * stride)
-        width = backend.clip(old.width * xp.exp(growth), 100 * backend.epsilon, widest)
-
+        bends = difference(problem, level, others[:, 0, :], penalty)
         penalty = failure_penalty(problem, old.typical_gain)
         gains = difference(problem, others[:, 2, :], others[:, 1, :], penalty)
-        typical_gain = _renewed(problem, old.typical_gain, gains, 0.2)
-        gain = backend.clip(backend.ratio(gains, typical_gain), -2.0, 2.0)
-        gain = xp.mean(gain, axis=1, keepdims=True)
-        # Noise moves the stride little, and a verdict that keeps coming back moves it fast.
-        accord = old.accord + _ACCORD_RATE * (gain - old.accord)
-        # The harm of a long stride shows late, so it hurries to grow only where all is straight.
-        haste = _HASTE * xp.where(accord > 0, xp.maximum(1 - xp.abs(bend) / _STRAIGHT, 0.0), 1.0)
-        growth = _STRIDE_RATE * math.sqrt(min(checked, 9)) * gain + haste * accord**3
-        stride = stride * xp.exp(now.left * growth)
-        new = new._replace(width=width, stride=stride, typical_gain=typical_gain, accord=accord)
+        new = _checked(problem, new, now.left, bends, gains)
     return new, xp.reshape(weights, (runs, 1, -1)), rate
+
+
+def _checked(
+    problem: FullProblem, old: Control, left: float, bends: Array, gains: Array
+) -> Control:
+    """Adapt the width to what probes cost above the centre, and the stride to the trail's gains."""
+    xp, backend, count = problem.xp, problem.backend, bends.shape[1]
+
+    def mean_in(values: Array, unit: Array, most: float) -> Array:
+        clipped = backend.clip(backend.ratio(values, unit), -most, most)
+        return xp.mean(clipped, axis=1, keepdims=True)
+
+    bend = mean_in(bends, old.bend * old.typical, 4.0)
+    growth = _WIDTH_RATE * math.sqrt(min(count, 4)) * xp.minimum(1 - bend, 1.0)
+    widest = xp.maximum(old.widest, _WIDTH_PER_STRIDE * old.stride)
+    width = backend.clip(old.width * xp.exp(growth), 100 * backend.epsilon, widest)
+
+    typical_gain = _renewed(problem, old.typical_gain, gains, 0.2)
+    gain = mean_in(gains, typical_gain, 2.0)
+    # Noise moves the stride little, and a verdict that keeps coming back moves it fast. The harm
+    # of a long stride shows late, though, so it hurries to grow only where the cost is straight.
+    accord = old.accord + _ACCORD_RATE * (gain - old.accord)
+    haste = _HASTE * xp.where(accord > 0, xp.maximum(1 - xp.abs(bend) / _STRAIGHT, 0.0), 1.0)
+    growth = _STRIDE_RATE * math.sqrt(min(count, 9)) * gain + haste * accord**3
+    stride = old.stride * xp.exp(left * growth)
+    return old._replace(width=width, stride=stride, typical_gain=typical_gain, accord=accord)
 
 
 def _centred(problem: FullProblem, values: Array, penalty: Array) -> Array:

@@ -15,9 +15,12 @@ from simopt.solvers._step_width import WIDEST_STEP
 
 _STEPS, _LEAST_PROBES = (140, 400), 8
 _GROUP = 8  # probes on one sample, where they aren't mirrored
-_PROBES_A_CHECK, _CHECKED_POINTS = (16, 32), 3
-_DECAY, _WINDOW = 0.7, 0.1
-_AHEAD, _BEHIND = 0.3, 0.7  # in trails
+_PROBES_A_CHECK, _CHECKED_POINTS = {PAIR: 32, _GROUP: 64}, 3
+_REMEMBERED = 48  # probes, from which their typical change is judged
+_DECAY = 0.7  # the power of the share of the budget that is left
+_WINDOW = 0.1  # the share of the budget that the trail remembers
+# In trails. The check looks further back than ahead, since the decay will undo some of the harm.
+_AHEAD, _BEHIND = 0.3, 0.7
 
 
 class _Plan(NamedTuple):
@@ -53,7 +56,7 @@ class EvolutionStrategy:
     Args:
         mirrored: Whether probes come in opposite pairs. If not, eight share a sample and are held
             against their mean, which gives nearly twice the directions. By default they are
-            mirrored, unless the parameters outnumber the budget and the pilot finds no need.
+            mirrored, unless the pilot finds that neither noise nor curvature calls for it.
 
     >>> import numpy as np, simopt
     >>> bowl = simopt.batched(lambda X, rng: np.sum((X - rng.normal(1, 1, 200)) ** 2, axis=1))
@@ -72,7 +75,7 @@ class EvolutionStrategy:
 
     def init(self, problem: FullProblem) -> _State:
         if problem.domain.discrete.any():
-            raise ValueError("es takes only real parameters: use the solver auto")
+            raise ValueError("this solver takes only real parameters: use the solver auto")
         xp, prober = problem.xp, Prober(problem)
         unit = problem.backend.reals(pilot.units(pilot.lengthened(problem)))
         unit = xp.broadcast_to(unit, problem.x0.shape)
@@ -82,7 +85,9 @@ class EvolutionStrategy:
         members, budget = (PAIR if mirrored else _GROUP), max(1, problem.remaining)
         probes = max(_LEAST_PROBES, min(budget / np.clip(budget**0.5, *_STEPS), WIDEST_STEP))
         if problem.batch_size is not None:
-            probes = min(problem.batch_size, budget) / (1 + _CHECKED_POINTS / _PROBES_A_CHECK[1])
+            probes = min(problem.batch_size, budget) / (
+                1 + _CHECKED_POINTS / _PROBES_A_CHECK[members]
+            )
         plan = _Plan(prober, unit, max(1, int(probes / members)), members, budget)
         control = first_control(problem, terrain, budget * (2 if mirrored else 1))
         return _State(problem.x0, xp.zeros_like(problem.x0), control, plan, 0)
@@ -90,22 +95,22 @@ class EvolutionStrategy:
     def step(self, problem: FullProblem, state: _State) -> _State:
         x, trail, control, plan, number, _ = state
         probes = plan.groups * plan.members
-        spacing = min(max(probes, _PROBES_A_CHECK[0]), _PROBES_A_CHECK[1])
+        spacing = _PROBES_A_CHECK[plan.members]
         checked = (number + 1) * probes // spacing - number * probes // spacing
         others = [x, x + _AHEAD * trail, x - _BEHIND * trail] if checked else []
         layout = Layout(plan.groups, plan.members, checked)
         left = problem.remaining / plan.budget
         probed = plan.prober.run(x, control.width * plan.unit, layout, others)
 
-        now = Schedule(left, left**_DECAY, max(1 / (number + 1), min(1.0, probes / 48)))
-        others = probed.others
+        now = Schedule(left, left**_DECAY, max(1 / (number + 1), min(1.0, probes / _REMEMBERED)))
+        costs = probed.others
         if checked and problem.domain.proximal.term is not None:
-            ends = [x, x + _AHEAD * trail, x - _BEHIND * trail]
-            others = others + problem.penalty(problem.xp.stack(ends, axis=1))[:, :, None]
-        control, weights, rate = adapted(problem, control, now, probed.values, others)
+            penalties = problem.penalty(problem.xp.stack(others, axis=1))
+            costs = costs + (penalties - penalties[:, :1])[:, :, None]
+        control, weights, rate = adapted(problem, control, now, probed.values, costs)
         new = _allowed(problem, x - plan.unit * plan.prober.combined(probed, weights), rate, plan)
-        share = max(probes / (_WINDOW * plan.budget), min(0.5, 2 / (number + 1)))
-        trail = (1 - min(share, 0.5)) * (trail + (new - x))
+        forgotten = min(0.5, max(probes / (_WINDOW * plan.budget), 2 / (number + 1)))
+        trail = (1 - forgotten) * (trail + (new - x))
         return _State(new, trail, control, plan, number + 1)
 
     def rivals(self, problem: FullProblem, state: _State) -> list[Array]:

@@ -15,7 +15,7 @@ from simopt._core.errors import Refusal
 from simopt.solvers._catalogue import SOLVERS
 
 KEEP_RULES = ["auto", "spsa", "random-search"]
-MEMBERS = ["gp", "kriging", "cma-es", "probes", "normalized-steps", "race"]
+MEMBERS = ["gp", "kriging", "cma-es", "probes", "es", "normalized-steps", "race"]
 SIGNS = {
     "<": operator.lt,
     "<=": operator.le,
@@ -125,6 +125,7 @@ def test_no_call_is_outside_the_space_or_the_rules(solver, problem, options):
         "spsa",
         "kriging",
         "probes",
+        "es",
         "normalized-steps",
     )
 
