@@ -61,9 +61,9 @@ def test_the_ferry_learns_to_reach_its_pier(examples):
 def test_the_ferry_is_tuned_alike_on_every_backend(examples, backend):
     ferry = runpy.run_path(examples / "ferry.py")
     ferry["crossing"].function.__globals__["TICKS"] = 3
-    options = {"x0": {"net": ferry["NET"]}, "budget": 100, "seed": 0}
-    own = simopt.minimize(ferry["crossing"], **options, **backend.options)
-    expected = simopt.minimize(ferry["crossing"], **options, dtype=backend.precision)
+    options = {"x0": {"net": ferry["NET"]}, "budget": 100, "seed": 0, "dtype": backend.precision}
+    own = simopt.minimize(ferry["crossing"], **options | backend.options)
+    expected = simopt.minimize(ferry["crossing"], **options)
     assert backend.holds(own.x)
     assert own.fun == pytest.approx(expected.fun, rel=1e-3)
     assert own.improvement > 0

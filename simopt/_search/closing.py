@@ -11,7 +11,7 @@ from simopt.solvers._race.elimination import winner
 from simopt.solvers._race.standing import take
 
 _EVIDENCE = (-1.5, 2.5)  # the least and the most, in standard errors
-_EVIDENCE_AGAINST_BLEND = 0.75
+_EVIDENCE_AFTER_CHECKS, _EVIDENCE_AGAINST_BLEND = 1.25, 0.75
 _WANDERING = 8  # no evidence is asked of a budget of this many times the square of the directions
 _PART_WAY = 1 / 3
 
@@ -45,7 +45,9 @@ def _checked(problem: FullProblem, start: Array, x: Array, diagnostics: Diagnost
     Part of the way often gains where the whole does not, since the harm of wandering grows with its
     square.
     """
-    xp, evidence, points = problem.xp, min(_evidence(problem), diagnostics.most_evidence), [x]
+    xp, evidence, points = problem.xp, _evidence(problem), [x]
+    if diagnostics.checks_itself:
+        evidence = min(evidence, _EVIDENCE_AFTER_CHECKS)
     if evidence > 0:
         points.append(problem.domain.feasible(start + _PART_WAY * (x - start)))
     gains = check_progress(problem, start, points, problem.account.reserve)

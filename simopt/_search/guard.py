@@ -15,7 +15,8 @@ from simopt.solvers._probes.solver import Probes
 from simopt.solvers._race.solver import MOST_REPLICATIONS, Race
 
 _LEAST_RESERVE, _MOST_SHARE = 6, 0.15
-_ES_SHARE = 0.04  # since it checks its own progress on the way; `auto` uses it for such a crowd
+# `es`, which `auto` uses for a crowd of reals, checks its own progress on the way.
+_ES_LEAST, _ES_SHARE = 24, 0.04
 _MOST_PASSES = 24  # over a finite sum, which make every check exact
 _MANY_PARAMETERS, _CROWDED = 64, 1 / 6  # and a budget, as a share of their number's square
 
@@ -42,9 +43,9 @@ class Guarded:
         is_crowded = space.dim > _MANY_PARAMETERS and budget < _CROWDED * space.dim**2
         if self.keeps_start and not is_crowded:
             return 0
-        is_es = isinstance(self.solver, Auto | EvolutionStrategy) and not space.integer.any()
-        share = _ES_SHARE if is_es else _MOST_SHARE
-        reserve = int(min(budget**0.7, share * budget, MOST_REPLICATIONS))
+        reserve = int(min(budget**0.7, _MOST_SHARE * budget, MOST_REPLICATIONS))
+        if isinstance(self.solver, Auto | EvolutionStrategy) and not space.integer.any():
+            reserve = min(reserve, int(max(_ES_LEAST, _ES_SHARE * budget)))
         reserve = reserve if terms is None else min(reserve, _MOST_PASSES * terms)
         return reserve if reserve >= _LEAST_RESERVE else 0
 

@@ -1,6 +1,5 @@
 """What a built-in solver's state says about the search, besides its recommendation."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -15,15 +14,14 @@ class Diagnostics(NamedTuple):
         constants: The options that a pilot set, each `(runs, 1)` or a number.
         has_descended: Whether the gradient mapping of a whole finite sum is no larger than at the
             start, `(runs, 1)`. That outweighs a check on some of its terms.
-        most_evidence: The most standard errors by which the answer need beat the start, for a
-            solver that holds its own steps in check.
+        checks_itself: Whether the solver has held its own progress in check on the way.
         field: Gives the rivals that the closing check should hold an answer against, if any.
     """
 
     found_by: str | None = None
     constants: Mapping[str, Array | float] = {}
     has_descended: Array | bool = False
-    most_evidence: float = math.inf
+    checks_itself: bool = False
     field: Callable[[Array], Any] | None = None
 
 

@@ -69,8 +69,9 @@ def test_parameters_that_really_are_small_are_never_sent_far(size):
     assert max(largest) < 2e-3
 
 
-def test_the_stride_grows_to_reach_an_optimum_a_hundred_scales_away():
-    r = simopt.minimize(bowl(100), np.ones(40), budget=8000, solver="es", seed=0)
+@pytest.mark.parametrize("budget", [8000, 100_000])
+def test_the_stride_grows_to_reach_an_optimum_a_hundred_scales_away(budget):
+    r = simopt.minimize(bowl(100), np.ones(40), budget=budget, solver="es", seed=0)
     np.testing.assert_allclose(r.x, 100, atol=1)
 
 

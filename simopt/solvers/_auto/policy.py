@@ -209,6 +209,8 @@ def _crowd(problem: FullProblem) -> int:
 def _suits_es(problem: FullProblem) -> bool:
     """Whether the budget is too small to learn a crowd's shape, which noise makes far dearer."""
     square = _crowd(problem) ** 2
+    if square and problem.budget <= _SMALL_BUDGET and _suits_gp(problem):
+        return False
     if not square < problem.budget < _AMPLE * square:
         return problem.budget <= square
     return not measure_noise(problem, problem.x0, minds_tail=False).is_absent
@@ -223,5 +225,6 @@ def _suits_kriging(problem: FullProblem) -> bool:
 
 def _suits_gp(problem: FullProblem) -> bool:
     has_equality = not problem.evaluator.leeways.all()
-    is_small = problem.domain.chart.size <= MOST_COORDINATES and problem.runs <= _MOST_MODELLED_RUNS
+    is_small = _crowd(problem) <= MOST_COORDINATES and problem.domain.chart.size <= MOST_COORDINATES
+    is_small &= problem.runs <= _MOST_MODELLED_RUNS
     return is_small and problem.domain.proximal.is_plain and not has_equality

@@ -66,7 +66,8 @@ def adapted(
     probes, penalty = members * groups, failure_penalty(problem, old.typical)
     changes = _centred(problem, values, penalty)
     typical = _renewed(problem, old.typical, xp.reshape(changes, (runs, -1)), now.renewal)
-    stride = xp.minimum(old.stride, _STRIDE_PER_WIDTH * min(1, math.sqrt(8 / probes)) * old.width)
+    together = math.sqrt(max(1, probes / 8))  # how much further a wide step moves
+    stride = xp.minimum(old.stride, _STRIDE_PER_WIDTH / together * old.width)
     # The cap is on the move itself, so that in the end a rare costly sample has its full weight.
     weights = backend.ratio(now.decay * changes, typical[:, :, None])
     weights = stride[:, :, None] * backend.clip(weights, -_OUTLIER, _OUTLIER)
@@ -79,12 +80,12 @@ def adapted(
         bends = difference(problem, level, others[:, 0, :], penalty)
         penalty = failure_penalty(problem, old.typical_gain)
         gains = difference(problem, others[:, 2, :], others[:, 1, :], penalty)
-        new = _checked(problem, new, now.left, bends, gains)
+        new = _checked(problem, new, now.left, together, bends, gains)
     return new, xp.reshape(weights, (runs, 1, -1)), rate
 
 
 def _checked(
-    problem: FullProblem, old: Control, left: float, bends: Array, gains: Array
+    problem: FullProblem, old: Control, left: float, together: float, bends: Array, gains: Array
 ) -> Control:
     """Adapt the width to what probes cost above the centre, and the stride to the trail's gains."""
     xp, backend, count = problem.xp, problem.backend, bends.shape[1]
@@ -95,7 +96,7 @@ def _checked(
 
     bend = mean_in(bends, old.bend * old.typical, 4.0)
     growth = _WIDTH_RATE * math.sqrt(min(count, 4)) * xp.minimum(1 - bend, 1.0)
-    widest = xp.maximum(old.widest, _WIDTH_PER_STRIDE * old.stride)
+    widest = xp.maximum(old.widest, _WIDTH_PER_STRIDE * together * old.stride)
     width = backend.clip(old.width * xp.exp(growth), 100 * backend.epsilon, widest)
 
     typical_gain = _renewed(problem, old.typical_gain, gains, 0.2)

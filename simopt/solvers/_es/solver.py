@@ -37,7 +37,7 @@ class _State(NamedTuple):
     control: Control
     plan: _Plan
     number: int
-    diagnostics: Diagnostics = Diagnostics(most_evidence=1.0)
+    diagnostics: Diagnostics = Diagnostics(checks_itself=True)
 
     def widths(self) -> HostArray:
         """Of a probe along each parameter, in the median run. This waits for a device."""
