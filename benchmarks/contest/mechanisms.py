@@ -41,6 +41,12 @@ _PROBES = {
     "widths that trail the strides": {"_probes.solver._WIDTH_PER_STRIDE": 0.0},
     "an unaveraged transient": {"_probes.plan._TRANSIENT": 0},
 }
+_ES = {
+    "unmirrored probes": {"_es.pilot._EVEN": 0.0},
+    "an adapted width": {"_es.control._WIDTH_RATE": 0.0},
+    "an adapted stride": {"_es.control._STRIDE_RATE": 0.0, "_es.control._HASTE": 0.0},
+    "capped changes": {"_es.control._OUTLIER": _NEVER},
+}
 _GP = {
     "refined candidates": {"_gp.search._ROUNDS": 0},
     "fresh fits": {"_gp.surrogate._TURNS_A_FRESH_FIT": _NEVER},
@@ -84,6 +90,7 @@ TRIALS = [
     Trial(
         "cma-es", "cma-es", 8, f" 20000:{_COCO}|noisy 1000:({_COCO}|{_LANDSCAPES})|{_QUICK}", _CMA
     ),
+    Trial("es", "es", 12, "dimensions|scad|lasso", _ES),
     Trial("gp", "gp", 3, f"noisy 100:({_COCO}|{_LANDSCAPES})|families 150:", _GP),
     Trial("gp under limits", "gp", 6, "limits", _GP_LIMITS),
     Trial("kriging", "kriging", 5, "^ladder", _KRIGING),

@@ -12,9 +12,12 @@ from simopt.solvers._es.probing import PAIR, Layout, Prober
 _PAIRS, _BUDGET_A_PAIR, _MOST_SHARE = (3, 16), 150, 0.15
 _TRIAL, _MOST_TRIALS = 0.3, 6  # in units
 _TOO_WIDE, _NUDGE = 4.0, 1e-4
-_EVEN, _QUIET = 0.5, 0.01
+# Independent noise adds 0.75 of its square to the scatter's. Less is taken off, since a few samples
+# measure it poorly, and a reach that is too long does more harm than one that is too short.
+_NOISE_IN_SCATTER = 0.5
+_EVEN, _QUIET = 0.5, 0.01  # the most scatter and noise, against the slope
 _LENGTHENING, _STRAIGHT, _MOST_STRAIGHT, _NOISY = 5.0, 0.15, 3.0, 2.5
-_OF_A_RANGE = (0.02, 0.2)
+_OF_A_RANGE = (0.02, 0.2)  # the least and the most for a unit
 
 
 class Bend(NamedTuple):
@@ -77,7 +80,8 @@ def explored(problem: FullProblem, prober: Prober, unit: Array) -> Terrain:
             break
         bend = _measured(problem, prober, problem.backend.reals(trial[:, None]) * unit)
         with np.errstate(all="ignore"):
-            ratio = np.hypot(bend.mean, bend.scatter) / bend.slope
+            signal = np.fmax(1 - _NOISE_IN_SCATTER * (bend.noise / bend.scatter) ** 2, 0)
+            ratio = np.hypot(bend.mean, bend.scatter * np.sqrt(signal)) / bend.slope
             # Where nothing changes there is no end in sight, and where all fail it is near.
             ratio = np.where(bend.pairs > 0, np.nan_to_num(ratio, nan=0, posinf=np.inf), np.inf)
             reaches = np.where(is_sought, trial / np.minimum(ratio, 10.0), reaches)
