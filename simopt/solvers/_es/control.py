@@ -20,6 +20,9 @@ _WIDTH_PER_STRIDE, _STRIDE_PER_WIDTH = 5.0, 0.5
 # cancel the noise, and where only a wide probe rises above it.
 _BEND = (1.5, 2.0)
 _WIDTH_RATE, _STRIDE_RATE, _ACCORD_RATE, _HASTE = 0.1, 0.02, 0.25, 0.15
+# A short search has little time to wander, and few checks to learn from. Below these, its first
+# stride is longer, and each check counts for more.
+_FEW_MOVES, _SHORT_BUDGET, _MOST_WEIGHT = 2500, 6000, 10
 _STRAIGHT = 0.2  # of the bend that is aimed at
 _OUTLIER = 2.0  # typical changes
 
@@ -47,7 +50,9 @@ class Schedule(NamedTuple):
 def first_control(problem: FullProblem, terrain: Terrain, moves: int) -> Control:
     """`moves` counts a mirrored pair as four, since its two probes move as one."""
     width = np.minimum(_WIDTH_PER_REACH * terrain.reach, _FIRST_WIDTH)
-    stride = np.minimum(_STRIDE_PER_REACH * terrain.reach, _WANDER * math.sqrt(3 / moves))
+    boldness = np.where(terrain.is_quiet, math.sqrt(max(1, _FEW_MOVES / moves)), 1.0)
+    stride = _STRIDE_PER_REACH * boldness * terrain.reach
+    stride = np.minimum(stride, _WANDER * math.sqrt(3 / moves))
     widest = np.minimum(2 * width, _FIRST_WIDTH)
     fields = (width, widest, np.where(terrain.is_quiet, *_BEND), stride, *[0 * width] * 3)
     return Control(*(problem.backend.reals(each[:, None]) for each in fields))
@@ -105,7 +110,8 @@ def _checked(
     # of a long stride shows late, though, so it hurries to grow only where the cost is straight.
     accord = old.accord + _ACCORD_RATE * (gain - old.accord)
     haste = _HASTE * xp.where(accord > 0, xp.maximum(1 - xp.abs(bend) / _STRAIGHT, 0.0), 1.0)
-    growth = _STRIDE_RATE * math.sqrt(min(count, 9)) * gain + haste * accord**3
+    weight = min(max(1, _SHORT_BUDGET / problem.budget), _MOST_WEIGHT) * math.sqrt(min(count, 9))
+    growth = _STRIDE_RATE * weight * gain + haste * accord**3
     stride = old.stride * xp.exp(left * growth)
     return old._replace(width=width, stride=stride, typical_gain=typical_gain, accord=accord)
 
