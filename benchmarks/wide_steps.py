@@ -23,6 +23,7 @@ NARROW = {
     "_probes.plan._LARGEST_BASIS": 2**19,
     "_cma.generation._GENERATIONS": (math.inf, math.inf),
 }
+WITHOUT_ES = {"_auto.policy._CROWD": math.inf}  # whose steps have no narrow form
 FLOOR, TILTS = 1e-10, 4096
 
 
@@ -66,7 +67,7 @@ def log_gaps(shape, noise, settings, dim, budget, runs):
         return y + noise(z, y, rng)
 
     with contextlib.ExitStack() as stack:
-        for name, value in settings.items():
+        for name, value in (settings | WITHOUT_ES).items():
             stack.enter_context(patch(f"simopt.solvers.{name}", value))
         options = {"budget": budget, "runs": runs, "seed": 7, "progress": False}
         r = simopt.minimize(simulate, np.full(dim, 3.0), (-5, 5), callback=steps.append, **options)

@@ -15,7 +15,7 @@ from simopt.solvers._step_width import WIDEST_STEP
 
 _STEPS, _LEAST_PROBES = (140, 400), 8
 _GROUP = 8  # probes on one sample, where they aren't mirrored
-_PROBES_A_CHECK, _CHECKED_POINTS = {PAIR: 32, _GROUP: 64}, 3
+_PROBES_A_CHECK, _CHECKED_POINTS, _LEAST_CHECKS = {PAIR: 32, _GROUP: 64}, 3, 6
 _REMEMBERED = 48  # probes, from which their typical change is judged
 _DECAY = 0.7  # the power of the share of the budget that is left
 _WINDOW = 0.1  # the share of the budget that the trail remembers
@@ -37,7 +37,12 @@ class _State(NamedTuple):
     control: Control
     plan: _Plan
     number: int
-    diagnostics: Diagnostics = Diagnostics(checks_itself=True)
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        probes = self.number * self.plan.groups * self.plan.members
+        checks = probes // _PROBES_A_CHECK[self.plan.members]
+        return Diagnostics(checks_itself=checks >= _LEAST_CHECKS)
 
     def widths(self) -> HostArray:
         """Of a probe along each parameter, in the median run. This waits for a device."""
@@ -93,7 +98,7 @@ class EvolutionStrategy:
         return _State(problem.x0, xp.zeros_like(problem.x0), control, plan, 0)
 
     def step(self, problem: FullProblem, state: _State) -> _State:
-        x, trail, control, plan, number, _ = state
+        x, trail, control, plan, number = state
         probes = plan.groups * plan.members
         spacing = _PROBES_A_CHECK[plan.members]
         checked = (number + 1) * probes // spacing - number * probes // spacing
