@@ -87,7 +87,10 @@ def _in_arrays(value: Any, depth: int) -> int:
 
 def _written(value: Any, name: str, depth: int) -> str:
     def inner(item: Any, key: Any = name) -> str:
-        return _source(item, key if str(key).isidentifier() else name, depth - 1)
+        text = _source(item, key if str(key).isidentifier() else name, depth - 1)
+        if text == name and hasattr(item, "shape"):
+            raise ValueError("an array with no name of its own can't stand for its whole tree")
+        return text
 
     if isinstance(value, Enum):
         return f"{type(value).__name__}.{value.name}"

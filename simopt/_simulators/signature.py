@@ -51,7 +51,8 @@ def read_convention(function: Callable[..., Any], space: Space, form: str = "pla
     ]
     shown = [str(p) if p.kind in _VARIADIC else text for p, text in zip(bare, shown, strict=True)]
     title = f"{getattr(function, '__name__', 'the simulator')}({', '.join(shown)})"
-    advice = "; to pass it all of x0 as one tree, write x0={'params': tree}"
+    first = bare[0].name if bare else "params"
+    advice = f"; to pass it all of x0 as one tree, write x0={{{first!r}: tree}}"
     _check_accepted(bare, space.names or (), title, advice if space.trees or space.types else "")
     _check_accepted(bare, tuple(space.fixed), title)
     if space.names is None:
