@@ -98,6 +98,30 @@ def test_bounds_fixed_parameters_and_failures_are_all_minded():
     np.testing.assert_allclose(r.x, [0.2, 0.4, 0.4] + [1] * 27, atol=0.25)
 
 
+@pytest.mark.parametrize(("start", "bounds"), [(0, (0, 1)), (1e-3, (0, 1)), (0, (0, None))])
+def test_a_start_on_its_bounds_is_left_behind(start, bounds):
+    r = simopt.minimize(bowl(0.5, 0.1), np.full(50, start), bounds, budget=5000, runs=3, seed=0)
+    np.testing.assert_allclose(r.x, 0.5, atol=0.1)
+
+
+def test_a_start_on_a_kink_is_left_behind():
+    """The least is at the soft threshold, 1 - 1.8 / 2."""
+    kinked = simopt.batched(lambda X, rng: bowl(1, 0.1)(X, rng) + 1.8 * np.abs(X).sum(axis=1))
+    r = simopt.minimize(kinked, np.zeros(100), budget=10_000, runs=3, seed=0)
+    np.testing.assert_allclose(r.x.mean(axis=1), 0.1, atol=0.03)
+
+
+def test_a_scale_that_is_far_too_short_is_outgrown():
+    r = simopt.minimize(bowl(1, 0.1), np.zeros(50), budget=5000, scale=1e-4, seed=0)
+    np.testing.assert_allclose(r.x, 1, atol=0.1)
+
+
+def test_under_l1_auto_finds_the_zeros():
+    centre = np.r_[np.full(3, 2.0), np.zeros(47)]
+    options = {"regularizer": simopt.L1(2.0), "budget": 5000, "seed": 0}
+    assert np.count_nonzero(simopt.minimize(bowl(centre, 0.1), np.ones(50), **options).x) == 3
+
+
 def test_under_l1_the_answer_is_the_soft_threshold():
     centre = np.r_[np.full(10, 2.0), np.zeros(30)]
     options = {"regularizer": simopt.L1(2.0), "budget": 10_000, "solver": "es", "seed": 0}

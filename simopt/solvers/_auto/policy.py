@@ -130,7 +130,7 @@ def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
         return
 
     successor, handover = _successor(problem, noise, survey)
-    has_challenger = isinstance(successor, Probes) and _crowd(problem)
+    has_challenger = isinstance(successor, Probes) and 0 < _AMPLE * _crowd(problem) ** 2 <= budget
     yield from stage.run(min(handover, _ES_OPENING) if has_challenger else handover)
     if has_challenger:
         # `cma-es` looks widely, which ruins a network or a circuit, so `es` has a try too.
@@ -190,7 +190,9 @@ def _successor(problem: FullProblem, noise: Noise, survey: bool) -> tuple[Member
         return Probes(), _LONG_OPENING if has_lattice else 0.0
     has_slopes = not chart.is_choice.any()
     if has_slopes and (noise.is_smooth or problem.domain.proximal.term is not None):
-        return Probes(), 0.0
+        # A sample costs `probes` two values for each parameter, so it may see too few of them.
+        is_crowded = budget < _AMPLE * _crowd(problem) ** 2 and noise.is_smooth
+        return EvolutionStrategy() if is_crowded and noise.hides_slope else Probes(), 0.0
     if is_few and budget <= _MODERATE_BUDGET:
         # `cma-es` sees a trend beneath ripples, where `gp` would settle in the first dip.
         exact_share = max(_EXACT_OPENING, 1 - _MOST_EXACT_POINTS / budget)
@@ -211,7 +213,8 @@ def _suits_es(problem: FullProblem) -> bool:
     square = _crowd(problem) ** 2
     if square and problem.budget <= _SMALL_BUDGET and _suits_gp(problem):
         return False
-    if not square < problem.budget < _AMPLE * square:
+    # Under a regularizer `probes` settles more exactly, so the opening shows whether it can serve.
+    if not square < problem.budget < _AMPLE * square or problem.domain.proximal.term is not None:
         return problem.budget <= square
     return not measure_noise(problem, problem.x0, minds_tail=False).is_absent
 

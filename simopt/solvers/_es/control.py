@@ -24,7 +24,10 @@ _WIDTH_RATE, _STRIDE_RATE, _ACCORD_RATE, _HASTE = 0.1, 0.02, 0.25, 0.15
 # stride is longer, and each check counts for more.
 _FEW_MOVES, _SHORT_BUDGET, _MOST_WEIGHT = 2500, 6000, 10
 _STRAIGHT = 0.2  # of the bend that is aimed at
+_FLAT, _FLAT_HASTE = 0.01, 4.0  # the bow at which the lowest point is ten trails ahead
 _OUTLIER = 2.0  # typical changes
+# In trails. The check looks further back than ahead, since the decay will undo some of the harm.
+AHEAD, BEHIND = 0.3, 0.7
 
 
 class Control(NamedTuple):
@@ -33,6 +36,7 @@ class Control(NamedTuple):
     width: Array
     widest: Array  # while the stride is short
     bend: Array  # as `_BEND`
+    kink: Array  # more of it, early on, since no narrowing would lessen that
     stride: Array  # the move for one probe with a typical change, before the decay
     typical: Array  # the running size of a probe's change
     typical_gain: Array  # the same for going on along the trail, against going back
@@ -54,7 +58,8 @@ def first_control(problem: FullProblem, terrain: Terrain, moves: int) -> Control
     stride = _STRIDE_PER_REACH * boldness * terrain.reach
     stride = np.minimum(stride, _WANDER * math.sqrt(3 / moves))
     widest = np.minimum(2 * width, _FIRST_WIDTH)
-    fields = (width, widest, np.where(terrain.is_quiet, *_BEND), stride, *[0 * width] * 3)
+    bend = np.where(terrain.is_quiet, *_BEND)
+    fields = (width, widest, bend, 2 * terrain.kink, stride, *[0 * width] * 3)
     return Control(*(problem.backend.reals(each[:, None]) for each in fields))
 
 
@@ -85,34 +90,45 @@ def adapted(
         bends = difference(problem, level, others[:, 0, :], penalty)
         penalty = failure_penalty(problem, old.typical_gain)
         gains = difference(problem, others[:, 2, :], others[:, 1, :], penalty)
-        new = _checked(problem, new, now.left, together, bends, gains)
+        bows = difference(
+            problem, BEHIND * others[:, 1, :] + AHEAD * others[:, 2, :], others[:, 0, :], penalty
+        )
+        new = _checked(problem, new, now.left, together, bends, gains, bows)
     return new, xp.reshape(weights, (runs, 1, -1)), rate
 
 
 def _checked(
-    problem: FullProblem, old: Control, left: float, together: float, bends: Array, gains: Array
+    problem: FullProblem, old: Control, left: float, together: float, *seen: Array
 ) -> Control:
-    """Adapt the width to what probes cost above the centre, and the stride to the trail's gains."""
+    """Adapt the width and the stride to what was `seen` on each checked sample.
+
+    That is what the probes cost above the centre, the gain of going on along the trail, and how far
+    the cost bows along it.
+    """
+    bends, gains, bows = seen
     xp, backend, count = problem.xp, problem.backend, bends.shape[1]
 
     def mean_in(values: Array, unit: Array, most: float) -> Array:
         clipped = backend.clip(backend.ratio(values, unit), -most, most)
         return xp.mean(clipped, axis=1, keepdims=True)
 
-    bend = mean_in(bends, old.bend * old.typical, 4.0)
-    growth = _WIDTH_RATE * math.sqrt(min(count, 4)) * xp.minimum(1 - bend, 1.0)
-    widest = xp.maximum(old.widest, _WIDTH_PER_STRIDE * together * old.stride)
-    width = backend.clip(old.width * xp.exp(growth), 100 * backend.epsilon, widest)
-
+    bend = mean_in(bends, (old.bend + left**4 * old.kink) * old.typical, 4.0)
     typical_gain = _renewed(problem, old.typical_gain, gains, 0.2)
     gain = mean_in(gains, typical_gain, 2.0)
     # Noise moves the stride little, and a verdict that keeps coming back moves it fast. The harm
     # of a long stride shows late, though, so it hurries to grow only where the cost is straight.
     accord = old.accord + _ACCORD_RATE * (gain - old.accord)
-    haste = _HASTE * xp.where(accord > 0, xp.maximum(1 - xp.abs(bend) / _STRAIGHT, 0.0), 1.0)
+    straight = xp.maximum(1 - xp.abs(bend) / _STRAIGHT, 0.0)
+    is_flat = xp.all(xp.abs(bows) < _FLAT * gains, axis=1, keepdims=True)
+    flat = backend.cast(is_flat)
+    haste = _HASTE * xp.where(accord > 0, straight + _FLAT_HASTE * flat, 1.0) * accord**3
     weight = min(max(1, _SHORT_BUDGET / problem.budget), _MOST_WEIGHT) * math.sqrt(min(count, 9))
-    growth = _STRIDE_RATE * weight * gain + haste * accord**3
-    stride = old.stride * xp.exp(left * growth)
+    stride = old.stride * xp.exp(left * xp.minimum(_STRIDE_RATE * weight * gain + haste, 1.0))
+
+    growth = _WIDTH_RATE * math.sqrt(min(count, 4)) * xp.minimum(1 - bend, 1.0)
+    growth = growth + flat * backend.clip(haste, 0.0, 1.0)
+    widest = xp.maximum(old.widest, _WIDTH_PER_STRIDE * together * old.stride)
+    width = backend.clip(old.width * xp.exp(growth), 100 * backend.epsilon, widest)
     return old._replace(width=width, stride=stride, typical_gain=typical_gain, accord=accord)
 
 

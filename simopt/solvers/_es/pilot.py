@@ -44,11 +44,13 @@ class Terrain(NamedTuple):
 
     Attributes:
         reach: The width, in units, at which curvature changes the cost as much as the slope does.
+        kink: At a start on a kink, curvature's part over the slope's at any width; or zero.
         is_quiet: Whether common samples cancel the noise between close points.
         is_even: Whether curvature changes the cost by much the same along every direction.
     """
 
     reach: HostArray
+    kink: HostArray
     is_quiet: HostArray
     is_even: HostArray
 
@@ -65,7 +67,8 @@ def units(problem: FullProblem) -> HostArray:
     if is_closed.any():
         sizes = sizes_of(space.start, is_closed, [p.columns for p in space.parameters if p.shape])
         least, most = (share * np.where(is_closed, span, 0) for share in _OF_A_RANGE)
-        within = np.where(sizes > 0, np.clip(sizes, least, most), most)
+        are_weights = (space.low < 0) & (space.high > 0) & (np.ptp(space.start) > 0)
+        within = np.where(are_weights & (sizes > 0), np.clip(sizes, least, most), most)
         scale = np.where(is_closed & is_default, within, scale)
     is_blank = ~is_closed & is_default & (space.start == 0) & (scale == 1)
     return np.where(is_blank, _blank_unit(problem), scale) if is_blank.any() else scale
@@ -75,6 +78,7 @@ def explored(problem: FullProblem, prober: Prober, unit: Array) -> Terrain:
     """Probe around the start, and again more narrowly where curvature swamps the slope."""
     trial = np.full(problem.runs, _TRIAL)
     reaches, is_sought, is_quiet, is_even = trial, trial > 0, trial < 0, trial < 0
+    kinks, earlier = 0 * trial, None
     for _ in range(_MOST_TRIALS):
         if not is_sought.any() or not _is_affordable(problem):
             break
@@ -88,9 +92,15 @@ def explored(problem: FullProblem, prober: Prober, unit: Array) -> Terrain:
         is_level = bend.scatter < _EVEN * np.maximum(bend.slope, bend.mean)
         is_quiet = np.where(is_sought, bend.noise < _QUIET * bend.slope, is_quiet)
         is_even = np.where(is_sought, is_level, is_even)
+        if earlier is not None:  # the bend of a kink falls with the width, just as the slope does
+            is_kink = (ratio > earlier[0] / 2) & (np.abs(bend.mean) < np.abs(earlier[1]) / 3)
+            is_kink &= is_sought & np.isfinite(ratio)
+            kinks, reaches = np.where(is_kink, ratio, kinks), np.where(is_kink, earlier[2], reaches)
+            is_sought &= ~is_kink
+        earlier = ratio, bend.mean, trial / 2
         is_sought &= ratio > _TOO_WIDE
         trial = np.where(is_sought, reaches, trial)
-    return Terrain(reaches, is_quiet, is_even)
+    return Terrain(reaches, kinks, is_quiet, is_even)
 
 
 def lengthened(problem: FullProblem) -> FullProblem:
@@ -138,7 +148,7 @@ def _is_affordable(problem: FullProblem) -> bool:
 
 
 def _measured(problem: FullProblem, prober: Prober, widths: Array) -> Bend:
-    x, count = problem.x0, _pairs(problem)
+    x, count = prober.centre(problem.x0, widths), _pairs(problem)
     others = [x, x + _NUDGE * widths]
     probed = prober.run(x, widths, Layout(count, PAIR, count), others)
     rows = np.concatenate(

@@ -41,6 +41,14 @@ class Prober:
         self._shifts = 8 * backend.arange(0, _BYTES_A_DRAW)
         self._most_rows = backend.chunk_elements // (problem.runs * problem.dim)
 
+    def centre(self, x: Array, widths: Array) -> Array:
+        """The nearest point to `x` whose probes keep the bounds, since a cut one would mislead."""
+        problem = self._problem
+        if not problem.domain.proximal.bounded:
+            return x
+        room = problem.xp.minimum(widths, (problem.high - problem.low) / 2)
+        return problem.backend.clip(x, problem.low + room, problem.high - room)
+
     def run(self, x: Array, widths: Array, layout: Layout, others: list[Array]) -> Probed:
         """Probe at `x` plus or minus `widths`. Those and the `others` are `(runs, dim)` each."""
         problem, xp, (groups, members, checked) = self._problem, self._problem.xp, layout

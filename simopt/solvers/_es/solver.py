@@ -9,7 +9,7 @@ from simopt._core.arrays import Array, HostArray, to_host
 from simopt._problem.full import FullProblem
 from simopt.solvers._diagnostics import Diagnostics
 from simopt.solvers._es import pilot
-from simopt.solvers._es.control import Control, Schedule, adapted, first_control
+from simopt.solvers._es.control import AHEAD, BEHIND, Control, Schedule, adapted, first_control
 from simopt.solvers._es.probing import PAIR, Layout, Prober
 from simopt.solvers._step_width import WIDEST_STEP
 
@@ -19,8 +19,6 @@ _PROBES_A_CHECK, _CHECKED_POINTS, _LEAST_CHECKS = {PAIR: 32, _GROUP: 64}, 3, 6
 _REMEMBERED = 48  # probes, from which their typical change is judged
 _DECAY = 0.7  # the power of the share of the budget that is left
 _WINDOW = 0.1  # the share of the budget that the trail remembers
-# In trails. The check looks further back than ahead, since the decay will undo some of the harm.
-_AHEAD, _BEHIND = 0.3, 0.7
 
 
 class _Plan(NamedTuple):
@@ -102,10 +100,14 @@ class EvolutionStrategy:
         probes = plan.groups * plan.members
         spacing = _PROBES_A_CHECK[plan.members]
         checked = (number + 1) * probes // spacing - number * probes // spacing
-        others = [x, x + _AHEAD * trail, x - _BEHIND * trail] if checked else []
+        widths = control.width * plan.unit
+        centre = plan.prober.centre(x, widths)
+        ends = [x + AHEAD * trail, x - BEHIND * trail] if checked else []
+        # A point outside the regularizer's set would win unfairly.
+        others = [centre, *map(problem.domain.proximal.project, ends)] if checked else []
         layout = Layout(plan.groups, plan.members, checked)
         left = problem.remaining / plan.budget
-        probed = plan.prober.run(x, control.width * plan.unit, layout, others)
+        probed = plan.prober.run(centre, widths, layout, others)
 
         now = Schedule(left, left**_DECAY, max(1 / (number + 1), min(1.0, probes / _REMEMBERED)))
         costs = probed.others
