@@ -13,7 +13,7 @@ from simopt._core.backend import Backend
 _MOST_ROWS = 4096
 _MOST_ELEMENTS = 2**23
 # Of a longer point, only so many columns are kept: enough to tell how far apart two are.
-_LONGEST_WHOLE, _KEPT_COLUMNS = 100, 32
+LONGEST_WHOLE, _KEPT_COLUMNS = 100, 32
 _PRIME = 2**24 - 3  # the largest below which float32 holds every integer
 
 
@@ -38,7 +38,7 @@ class Recent:
 
     def __init__(self, backend: Backend, runs: int, dim: int) -> None:
         self._backend, self._runs = backend, runs
-        self._stride = 1 if dim <= _LONGEST_WHOLE else dim // _KEPT_COLUMNS
+        self._stride = 1 if dim <= LONGEST_WHOLE else dim // _KEPT_COLUMNS
         self.room = min(_MOST_ROWS, _MOST_ELEMENTS // (runs * (dim // self._stride + 2)))
         self._requests: deque[tuple[Sampled, Array | None]] = deque()
         self._rows = 0

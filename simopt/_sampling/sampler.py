@@ -18,8 +18,9 @@ from simopt._journal.journal import Journal, Records
 from simopt._journal.resuming import Leg
 from simopt._sampling.failures import Failures
 from simopt._sampling.parameter_outputs import ParameterOutputs
-from simopt._sampling.recent import Recent, Sampled
+from simopt._sampling.recent import LONGEST_WHOLE, Recent, Sampled
 from simopt._simulators.dispatch import is_plain, make_oracle
+from simopt._simulators.forms import Supplied
 from simopt._simulators.oracle import Job, Oracle, joined
 from simopt._simulators.outputs import UNNAMED, Needed, first_finite
 from simopt._simulators.structured.compositional import Compositional
@@ -80,6 +81,10 @@ class Sampler:
         self._high = backend.reals(np.minimum(high, self._far))
         self.integer = backend.flags(space.integer)
         self._any_integer = bool(space.integer.any())
+        # Long real points need no copy here: an oracle makes its own, and `recent` thins them.
+        is_simple = self.encoding.is_identity and region is None and not self._any_integer
+        self._may_skip_copy = is_simple and space.dim > LONGEST_WHOLE
+        self._may_skip_copy &= not isinstance(simulator, Supplied)  # trials read their points late
         self._ends = [backend.reals(compact(end)) for end in job.space.bounds_in(backend.precision)]
         start = backend.clip(backend.reals(space.start), self._low, self._high)
         self.start = backend.xp.broadcast_to(start, (runs, space.dim))
@@ -117,10 +122,14 @@ class Sampler:
         xp = self.backend.xp
         return xp.where(self.integer, xp.round(points), points) if self._any_integer else points
 
-    def _inside(self, points: Array) -> Array:
+    def _needs_no_clip(self, points: Array) -> bool:
+        """For many numbers on the host, looking is several times as quick as clipping."""
         is_long = self.backend.is_host and not self.bounded and points.size > _LONG
-        if is_long and -self._far < points.min() and points.max() < self._far:
-            return points.copy()  # looking is several times as quick as clipping
+        return bool(is_long and -self._far < points.min() and points.max() < self._far)
+
+    def _inside(self, points: Array) -> Array:
+        if self._needs_no_clip(points):
+            return points.copy()
         points = self.backend.clip(points, self._low, self._high)
         return self.backend.xp.where(self.backend.xp.isnan(points), self.start[0, :], points)
 
@@ -143,7 +152,8 @@ class Sampler:
         A point is then repeated only a chunk at a time, since all its copies might not fit.
         """
         xp, shape, distinct = self.backend.xp, tuple(ids.shape), points.shape[1]
-        asked, asked_places = self.values_at(points), places
+        is_as_given = self._may_skip_copy and self._needs_no_clip(points)
+        asked, asked_places = points if is_as_given else self.values_at(points), places
         points = xp.reshape(asked, (-1, self.space.dim))
         ids = xp.reshape(ids, (-1,))
         if places is not None and self.runs > 1:

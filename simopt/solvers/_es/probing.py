@@ -60,8 +60,9 @@ class Prober:
 
         def around(signs: Array) -> list[Array]:
             offsets = widths[:, None, :] * signs
-            plus = x[:, None, :] + offsets
-            return [plus, x[:, None, :] - offsets] if members == PAIR else [plus]
+            mirrors = [x[:, None, :] - offsets] if members == PAIR else []
+            offsets += x[:, None, :]  # in place where the library allows, which saves an array
+            return [offsets, *mirrors]
 
         signs = None
         if groups * members <= self._most_rows:
