@@ -26,11 +26,12 @@ class Guarded:
     """A solver whose account has a reserve, for the closing step and for its step safeguard.
 
     One that `keeps_start` among its candidates needs it only when a small budget meets many
-    parameters.
+    parameters. One that `is_light` needs less of it, on real parameters.
     """
 
     solver: Solver
     keeps_start: bool = False
+    is_light: bool = False
 
     def init(self, problem: Problem) -> Any:
         return self.solver.init(problem)
@@ -44,7 +45,7 @@ class Guarded:
         if self.keeps_start and not is_crowded:
             return 0
         reserve = int(min(budget**0.7, _MOST_SHARE * budget, MOST_REPLICATIONS))
-        if isinstance(self.solver, Auto | EvolutionStrategy) and not space.integer.any():
+        if self.is_light and not space.integer.any():
             reserve = min(reserve, int(max(_ES_LEAST, _ES_SHARE * budget)))
         reserve = reserve if terms is None else min(reserve, _MOST_PASSES * terms)
         return reserve if reserve >= _LEAST_RESERVE else 0
@@ -53,9 +54,13 @@ class Guarded:
 def with_default_guard(solver: Solver) -> Solver:
     """Guard a built-in solver, unless the user has set its steps. Any other is left as it is."""
     match solver:
-        case Auto() | GaussianProcess() | Kriging() | Race():
+        case Auto():
+            return Guarded(solver, keeps_start=True, is_light=True)
+        case EvolutionStrategy():
+            return Guarded(solver, is_light=True)
+        case GaussianProcess() | Kriging() | Race():
             return Guarded(solver, keeps_start=True)
-        case CMAES() | EvolutionStrategy() | Probes() | RandomSearch(replications=None):
+        case CMAES() | Probes() | RandomSearch(replications=None):
             return Guarded(solver)
         case SPSA(step_size=SPSA.step_size) | FirstOrder(_sets_own_steps=True):
             return Guarded(solver)
