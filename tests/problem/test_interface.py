@@ -10,6 +10,8 @@ from simopt._api.names import find_solver
 from simopt._search.guard import Guarded, with_default_guard
 from simopt.solvers._catalogue import SOLVERS
 
+OPEN = "phase-retrieval:d=3:m=9"  # it has no bounds, which kriging needs
+
 
 class DocumentedMembers:
     def __init__(self, problem):
@@ -50,7 +52,7 @@ def declared(name):
 @pytest.mark.parametrize(
     ("solver", "scenario"),
     [
-        *((name, "phase-retrieval:d=3:m=9") for name in SOLVERS),
+        *((name, "mm1:form=batched" if name == "kriging" else OPEN) for name in SOLVERS),
         ("auto", "inventory-ss"),
         ("auto", "block-lasso"),
         ("zo-prox", "newsvendor"),
