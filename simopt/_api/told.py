@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.arrays import Array, HostArray, is_device_array, namespace, to_host
+from simopt._core.arrays import Array, HostArray, detached, is_device_array, namespace, to_host
 from simopt._core.backend import Backend
 from simopt._simulators.outputs import Needed, describe, read_outputs
 
@@ -25,7 +25,7 @@ def read_columns(values: Any, count: int, needed: Needed, backend: Backend) -> d
     def read(value: Any) -> Array | None:
         xp = backend.xp
         if is_device_array(value) and namespace(value) is xp and value.device == backend.device:
-            value = value.detach() if hasattr(value, "detach") else value
+            value = detached(value)
             is_real = not xp.isdtype(value.dtype, "complex floating")
         else:
             try:

@@ -8,6 +8,7 @@ import numpy as np
 
 from simopt._core.arrays import Array, HostArray, to_host
 from simopt._core.errors import ReplicationFailed, SimulationError, cause_of
+from simopt._core.formatting import MOST_SHOWN
 from simopt._fusion.fused import fused
 from simopt._simulators.dispatch import takes_seed
 from simopt._simulators.oracle import Job
@@ -17,7 +18,6 @@ from simopt._streams.plain_rng import PlainRng
 
 # Libraries refuse a large seed by its name, as an overflow, or by showing it or their limit.
 _MAY_BLAME_SEED = re.compile(r"(?i)seed|random.?state|overflow|2(\*\*|\^)\d\d|(?<![.\d])\d{10}")
-_MOST_LISTED = 1000  # parameters
 
 
 class Failures:
@@ -109,7 +109,7 @@ class Failures:
             sample_id = int(to_host(sample)[0])
             seed = self._streams.replay_seed(sample_id)
             space, point = self._job.space, to_host(point)
-            is_typed = space.trees or space.types or space.dim > _MOST_LISTED
+            is_typed = space.trees or space.types or space.dim > MOST_SHOWN
             text = "error.params" if is_typed else str(records_of(space, point[None])[0])
             shown = [text, ", fixed=..." if space.fixed else ""]
             remark = ""

@@ -10,6 +10,7 @@ import numpy as np
 
 from simopt._core.arrays import HostArray, to_host
 from simopt._core.formatting import listed
+from simopt._space.params import choices_in
 from simopt._space.space import Parameter, Space
 from simopt._space.trees import is_tree, taken_apart
 
@@ -72,11 +73,11 @@ def _entries(space: Space, parameter: Parameter, value: Any, what: str) -> HostA
     for index in np.flatnonzero(is_given & ~((distances > 0) & (distances < math.inf)))[:1]:
         what = f"scale for {space.label(parameter.first + index)}" if array.shape else what
         raise ValueError(f"{what} must be positive and finite, not {distances[index]:g}")
-    choices = [c for c in space.choices if parameter.first <= c < parameter.columns.stop]
-    for column in choices if array.shape or len(choices) == size else ():
-        if not np.isnan(distances[column - parameter.first if array.shape else 0]):
+    choices = choices_in(space, parameter)
+    for offset in choices if array.shape or len(choices) == size else ():
+        if not np.isnan(distances[offset if array.shape else 0]):
             raise ValueError(
-                f"{space.label(column)} is a choice, so it has no scale: leave it out of scale=, "
-                "or put None in its place"
+                f"{space.label(parameter.first + offset)} is a choice, so it has no scale: "
+                "leave it out of scale=, or put None in its place"
             )
     return distances

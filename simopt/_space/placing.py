@@ -10,6 +10,7 @@ import numpy as np
 from simopt._core.array_type import NARROW_FLOATS, ArrayType
 from simopt._core.arrays import Array, HostArray, Resident, compact, namespace, rounded_inwards
 from simopt._core.backend import Backend, choose_backend
+from simopt._space.params import choices_in
 from simopt._space.space import Parameter, Space
 from simopt._space.trees import is_array
 
@@ -22,7 +23,7 @@ def with_types(space: Space, x0: Any) -> Space:
     types = {}
     for parameter in space.arguments:
         start: Any = starts.get(parameter.name)
-        if is_array(start) and not _has_choice(space, parameter):
+        if is_array(start) and not choices_in(space, parameter):
             own = ArrayType.of(start)
             is_narrow = own.dtype in NARROW_FLOATS and start.ndim > 0
             is_kept = own.is_tensor or parameter.name in leaves
@@ -75,10 +76,6 @@ def like_start(space: Space, x: Array) -> Array:
     whole, xp = space.arguments[0], namespace(x)
     typed = space.batch_types[whole.name].holding(xp.reshape(x, (-1, *whole.shape)))
     return namespace(typed).reshape(typed, tuple(x.shape))
-
-
-def _has_choice(space: Space, parameter: Parameter) -> bool:
-    return any(parameter.first <= column < parameter.columns.stop for column in space.choices)
 
 
 def _fitted(space: Space, parameter: Parameter, own: ArrayType, is_kept: bool) -> ArrayType | None:
