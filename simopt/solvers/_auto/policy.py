@@ -228,6 +228,7 @@ def _suits_kriging(problem: FullProblem) -> bool:
 
 def _suits_gp(problem: FullProblem) -> bool:
     has_equality = not problem.evaluator.leeways.all()
+    # A large crowd is ruled out first, since its chart would take much memory.
     is_small = _crowd(problem) <= MOST_COORDINATES and problem.domain.chart.size <= MOST_COORDINATES
     is_small &= problem.runs <= _MOST_MODELLED_RUNS
     return is_small and problem.domain.proximal.is_plain and not has_equality

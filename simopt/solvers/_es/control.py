@@ -86,27 +86,26 @@ def adapted(
     rate = backend.ratio(now.decay * informative * stride * old.width, typical)
     new = old._replace(typical=typical, stride=stride)
     if checked := others.shape[2]:
-        level = xp.mean(values[:, :, :checked], axis=1)
-        bends = difference(problem, level, others[:, 0, :], penalty)
-        penalty = failure_penalty(problem, old.typical_gain)
-        gains = difference(problem, others[:, 2, :], others[:, 1, :], penalty)
-        bows = difference(
-            problem, BEHIND * others[:, 1, :] + AHEAD * others[:, 2, :], others[:, 0, :], penalty
-        )
-        new = _checked(problem, new, now.left, together, bends, gains, bows)
+        new = _checked(problem, new, now.left, together, values[:, :, :checked], others, penalty)
     return new, xp.reshape(weights, (runs, 1, -1)), rate
 
 
 def _checked(
-    problem: FullProblem, old: Control, left: float, together: float, *seen: Array
+    problem: FullProblem,
+    old: Control,
+    left: float,
+    together: float,
+    probes: Array,
+    others: Array,
+    penalty: Array,
 ) -> Control:
-    """Adapt the width and the stride to what was `seen` on each checked sample.
-
-    That is what the probes cost above the centre, the gain of going on along the trail, and how far
-    the cost bows along it.
-    """
-    bends, gains, bows = seen
-    xp, backend, count = problem.xp, problem.backend, bends.shape[1]
+    """Adapt the width and the stride to the checked samples, on which `others` were run too."""
+    xp, backend, count = problem.xp, problem.backend, others.shape[2]
+    centre, ahead, behind = (others[:, place, :] for place in range(3))
+    bends = difference(problem, xp.mean(probes, axis=1), centre, penalty)
+    trail_penalty = failure_penalty(problem, old.typical_gain)
+    gains = difference(problem, behind, ahead, trail_penalty)
+    bows = difference(problem, BEHIND * ahead + AHEAD * behind, centre, trail_penalty)
 
     def mean_in(values: Array, unit: Array, most: float) -> Array:
         clipped = backend.clip(backend.ratio(values, unit), -most, most)
