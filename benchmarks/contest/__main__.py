@@ -6,7 +6,6 @@ the pattern picks tasks by group or name. `--peers` makes the peers' missing run
 Tune on the default part only. Every look at the part set aside makes it less of a test.
 """
 
-import argparse
 import itertools
 import re
 import warnings
@@ -15,6 +14,7 @@ import numpy as np
 
 from contest import coco, families, landscapes, report, scenarios, simoptlib
 from contest.kept import read_scores, run_peers
+from contest.options import parser_for
 from contest.peers import PEERS
 
 _SUITES = (
@@ -41,12 +41,8 @@ def _outcome(task, solver, run):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("pattern", nargs="?", default="")
-    parser.add_argument("--set-aside", action="store_true")
-    parser.add_argument("--runs", type=int, default=10)
+    parser = parser_for(__doc__, runs=10)
     parser.add_argument("--solver", action="append")
-    parser.add_argument("--peers", action="store_true")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     tasks = chosen_tasks(options.pattern, options.set_aside)

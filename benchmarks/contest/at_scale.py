@@ -4,7 +4,6 @@ From `benchmarks/`: `python -m contest.at_scale [--set-aside] [--runs 5] [PATTER
 the peers' missing runs in place of ours.
 """
 
-import argparse
 import dataclasses
 import functools
 import math
@@ -16,6 +15,7 @@ from timing import print_row, print_table
 
 import simopt
 from contest.kept import read_scores, run_peers
+from contest.options import parser_for
 from contest.scale_peers import PEERS
 from contest.scenarios import task_of
 
@@ -83,12 +83,8 @@ def _print_comparison(chosen, solver, runs):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("pattern", nargs="?", default="")
-    parser.add_argument("--set-aside", action="store_true")
-    parser.add_argument("--runs", type=int, default=5)
+    parser = parser_for(__doc__, runs=5)
     parser.add_argument("--solver", default="auto")
-    parser.add_argument("--peers", action="store_true")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     chosen = [case for case in cases(options.set_aside) if re.search(options.pattern, case.name)]

@@ -4,7 +4,6 @@ From `benchmarks/`: `python -m contest.ladder [--set-aside] [--runs 10] [--budge
 [PATTERN]`. `--peers` makes the peers' missing runs in place of ours.
 """
 
-import argparse
 import functools
 import itertools
 import math
@@ -17,6 +16,7 @@ from timing import print_table
 import simopt
 from contest.averaging_peers import PEERS
 from contest.kept import read_scores, run_peers
+from contest.options import parser_for
 from contest.scenarios import task_of
 from contest.task import Task
 
@@ -102,13 +102,9 @@ def _print_ladder(names, budgets, solver, runs):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("pattern", nargs="?", default="")
-    parser.add_argument("--set-aside", action="store_true")
-    parser.add_argument("--runs", type=int, default=10)
+    parser = parser_for(__doc__, runs=10)
     parser.add_argument("--budgets", default=BUDGETS)
     parser.add_argument("--solver", default="auto")
-    parser.add_argument("--peers", action="store_true")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     part = SET_ASIDE if options.set_aside else TUNED_ON
