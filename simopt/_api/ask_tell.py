@@ -153,7 +153,7 @@ class AskTell:
             raise ValueError(f"there are {len(ids):,} ids, but {len(values):,} values")
         if not len(ids):
             if not is_by_trial:
-                read_columns(values, 0, self._oracle.job.needed, self._oracle.job.backend)
+                read_columns(values, 0, self._oracle.job, self._oracle.job.backend)
             return
         if (request := self._request) is None:
             raise _not_pending(ids[0])
@@ -174,8 +174,8 @@ class AskTell:
         self._current()
 
     def _outcome(self, value: Any) -> Outcome:
-        is_failure = isinstance(value, BaseException)
-        return value if is_failure else checked_outputs(value, self._oracle.job.needed)
+        is_failure, job = isinstance(value, BaseException), self._oracle.job
+        return value if is_failure else checked_outputs(value, job.needed, job.shapes.wants)
 
     def _check_same(self, trial: Any, params: Any, issued: Trial) -> None:
         if trial is issued:

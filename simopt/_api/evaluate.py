@@ -14,7 +14,7 @@ from simopt._api.options import Options
 from simopt._core.arrays import Array
 from simopt._core.checks import whole_number
 from simopt._core.errors import warn
-from simopt._core.formatting import estimate_text, listed, table_text
+from simopt._core.formatting import estimate_text, listed, means_text, table_text
 from simopt._execution.options import Workers
 from simopt._problem.costs import Goal
 from simopt._problem.objectives import Objective
@@ -24,6 +24,7 @@ from simopt._search.final.repeat_check import UNREPEATABLE, repeats
 from simopt._search.final.summary import IDENTICAL, Summary
 from simopt._simulators.dispatch import Simulator
 from simopt._simulators.forms import Batched
+from simopt._simulators.outputs import UNNAMED
 from simopt._simulators.own_generators import may_be_unseeded
 from simopt._space.declaration import point_space
 from simopt._statistics.intervals import CAUTION, Estimates
@@ -40,26 +41,34 @@ class Evaluation:
     outputs and no objective, it has a column for each of `outputs`, and `mean` is NaN. A skipped
     failure is NaN in `samples`, and is left out of the estimates. `message` says if an interval
     may be too narrow, and is otherwise empty.
+
+    An array output has a NumPy array of means, and a pair of arrays as its interval. It has no
+    part in `samples`, and gives `mean` and `ci` only if it is the one output.
     """
 
-    mean: float
-    ci: tuple[float, float]
+    mean: Any
+    ci: tuple[Any, Any]
     samples: Array
-    outputs: dict[str, float]
+    outputs: dict[str, Any]
     failures: int
     seed: int
-    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    intervals: dict[str, tuple[Any, Any]] = field(default_factory=dict)
     message: str = ""
 
     def __repr__(self) -> str:
         failed = f", {self.failures:,} failed" if self.failures else ""
         source = f"from {self.samples.shape[0]:,} replications{failed}, seed {self.seed}"
-        if not math.isnan(self.mean) or len(self.intervals) < 2:
-            text = f"mean {estimate_text(self.mean, self.ci)} {source}"
+        arrays = {name: means_text(v) for name, v in self.outputs.items() if np.ndim(v)}
+        numbers = {name: ci for name, ci in self.intervals.items() if name not in arrays}
+        if np.ndim(self.mean):
+            lines = [f"{''.join(f'{name}: ' for name in arrays)}{means_text(self.mean)}, {source}"]
+        elif not math.isnan(self.mean) or len(self.intervals) < 2:
+            lines = [f"mean {estimate_text(self.mean, self.ci)} {source}"]
+            lines += [f"{name}: {text}" for name, text in arrays.items()]
         else:
-            rows = [(n, estimate_text(self.outputs[n], ci)) for n, ci in self.intervals.items()]
-            text = table_text(("output", f"mean {source}"), rows)
-        return f"{text}\n{self.message}".rstrip()
+            rows = [(name, estimate_text(self.outputs[name], ci)) for name, ci in numbers.items()]
+            lines = [table_text(("output", f"mean {source}"), [*rows, *arrays.items()])]
+        return "\n".join([*lines, self.message]).rstrip()
 
 
 def evaluate(
@@ -112,20 +121,27 @@ def evaluate(
         summary = Summary(goal, sampler)
         ids = partial(streams.ids, arrays, Role.EVALUATION, 1)
         done, is_resumed = 0, log is not None and log.is_replaying
-        for block in sampler.sample_blocks(sampler.start[:, None, :], ids, n):
+        for block in sampler.sample_blocks(sampler.start[:, None, :], ids, n, [summary.add_arrays]):
             sampler.failures.check()
             block = dict(zip(block, arrays.fetch(list(block.values())), strict=True))
             first = first or (block, ids(0, next(iter(block.values())).shape[2]))
+            summary.add({name: values[:, 0] for name, values in block.items()})
             if goal.needed.is_any:
                 parts = {name: values[..., None] for name, values in block.items()}
             else:
                 parts = {"": goal.stacked(block)}
+                if goal.layout.has_arrays:
+                    numbers = [
+                        v.start for n, v in goal.layout.columns.items() if not goal.layout.shapes[n]
+                    ]
+                    parts = {"": parts[""][..., numbers]}
             for name, y in parts.items():
-                if name not in kept:  # on the host, since not every backend's arrays can be filled
+                # On the host, since not every backend's arrays can be filled. The width changes
+                # only if every replication so far has failed.
+                if name not in kept or kept[name].shape[1] != y.shape[3]:
                     kept[name] = np.full((n, y.shape[3]), math.nan, arrays.precision)
                 kept[name][done : done + y.shape[2], :] = y[0, 0, ...]
             done += y.shape[2]
-            summary.add({name: values[:, 0] for name, values in block.items()})
         found = summary.objective()
     if summary.is_constant[0]:
         warn(IDENTICAL)
@@ -136,28 +152,34 @@ def evaluate(
                 warn(UNREPEATABLE)
     for sentence in summary.gaps(0):
         warn(sentence)
-    outputs = summary.outputs()
+    outputs, entries = summary.outputs(), summary.arrays()
     columns = [kept[name] for name in outputs if name in kept] or [kept[""]]
+    if goal.needed.is_any and entries and not outputs:  # what was kept only marks the failures
+        columns, found = [np.empty((n, 0), arrays.precision)], Estimates.unknown(1)
     samples = columns[0] if len(columns) == 1 else np.concat(columns, axis=1)
     with arrays.activated():
         samples = arrays.xp.asarray(samples, device=arrays.device)
     if len(columns) > 1:
         found = Estimates.unknown(1)
-    mean, interval = found.at(0)
+    figures: dict[str, Any] = {name: each.at(0) for name, each in outputs.items()}
+    figures |= {name: (v.mean[0], (v.low[0], v.high[0])) for name, v in entries.items()}
+    is_one_array = goal.needed.is_any and len(figures) == len(entries) == 1
+    mean, interval = next(iter(figures.values())) if is_one_array else found.at(0)
+    figures.pop(UNNAMED, None)
     doubted = outputs if len(columns) > 1 else {"": found}
     return Evaluation(
         mean=mean,
         ci=interval,
-        samples=samples if samples.shape[1] > 1 else samples[:, 0],
-        outputs={name: each.at(0)[0] for name, each in outputs.items()},
+        samples=samples[:, 0] if samples.shape[1] == 1 else samples,
+        outputs={name: each[0] for name, each in figures.items()},
         failures=n - int(summary.count[0]),
         seed=streams.seed,
-        intervals={name: each.at(0)[1] for name, each in outputs.items()},
-        message=" ".join(_cautions(doubted)),
+        intervals={name: each[1] for name, each in figures.items()},
+        message=" ".join([*_cautions(doubted, entries), *sampler.job.shapes.notes()]),
     )
 
 
-def _cautions(outputs: dict[str, Estimates]) -> Iterator[str]:
+def _cautions(outputs: dict[str, Estimates], arrays: dict[str, Estimates]) -> Iterator[str]:
     """Say which intervals may be too narrow. The objective has the name ""."""
 
     def which(names: list[str]) -> str:
@@ -165,6 +187,8 @@ def _cautions(outputs: dict[str, Estimates]) -> Iterator[str]:
 
     if doubtful := [name for name, each in outputs.items() if each.needs_caution[0]]:
         yield f"{CAUTION.format(which(doubtful))} Raise n."
+    if doubtful := [name for name, each in arrays.items() if each.needs_caution.any()]:
+        yield f"{CAUTION.format(f' of some entries{which(doubtful)}')} Raise n."
     if constant := [name for name, each in outputs.items() if each.low[0] == each.high[0]]:
         yield (
             f"No value{which(constant)} differed, "

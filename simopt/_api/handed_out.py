@@ -1,6 +1,6 @@
 """The oracle behind ask and tell: it hands its replications to another thread, and waits."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
@@ -19,7 +19,9 @@ from simopt._execution.work import Deliver
 from simopt._journal.journal import UNKNOWN_SAMPLE
 from simopt._search.loop import Watcher
 from simopt._simulators.oracle import Batch, Job, joined
-from simopt._simulators.recorded import RowOracle
+from simopt._simulators.outputs import shapes_of
+from simopt._simulators.recorded import RowOracle, by_row
+from simopt._simulators.shapes import has_arrays
 from simopt._space.encoding import Encoding
 from simopt._space.params import points_from
 
@@ -77,7 +79,11 @@ class Request:
 
     def take(self, outcomes: Mapping[int, Outcome]) -> None:
         """Results by row."""
-        self._admit({name for got in outcomes.values() if isinstance(got, dict) for name in got})
+        told = [got for got in outcomes.values() if isinstance(got, dict)]
+        if self.oracle.job.shapes.in_use or has_arrays(told):
+            self._admit(told, axes=0)
+        else:
+            self._admit_numbers({name for got in told for name in got})
         if self._deliver is None:
             self.outcomes |= outcomes
             self._mark_told(list(outcomes))
@@ -91,21 +97,28 @@ class Request:
         job = self.oracle.job
         if self._deliver is None:
             with job.backend.activated():
-                columns = read_columns(values, len(rows), job.needed, job.backend)
-            self._admit(columns)
+                columns = read_columns(values, len(rows), job, job.backend)
+            self._admit([columns], axes=1)
             self.parts.append((rows, columns))
             self._mark_told(rows)
             return
-        columns = read_columns(values, len(rows), job.needed, Backend())
-        each = zip(rows.tolist(), *(column.tolist() for column in columns.values()), strict=True)
+        columns = read_columns(values, len(rows), job, Backend())
+        each = zip(rows.tolist(), *map(by_row, columns.values()), strict=True)
         checked = job.needed.unless_failed
         self.take({row: checked(dict(zip(columns, own, strict=True))) for row, *own in each})
 
-    def _admit(self, names: Collection[str]) -> None:
-        """Names that clash are refused now, since at the end of the step they would end the run."""
+    def _admit(self, told: list[dict[str, Any]], axes: int) -> None:
+        """What clashes is refused now, since at the end of the step it would end the run."""
+        job = self.oracle.job
+        job.shapes.check(told, job.needed, axes)
+        self._admit_numbers({n for got in told for n, s in shapes_of(got, axes).items() if not s})
+        job.shapes.admitted(told, job.needed, axes)
+
+    def _admit_numbers(self, names: set[str]) -> None:
         if not self._names.issuperset(names):
-            self.oracle.job.needed.check(sorted(self._names.union(names)))
-            self._names.update(names)
+            needed, known = self.oracle.job.needed, self._names | names
+            needed.check(sorted(known.union(needed.arrays)), needed.arrays)
+            self._names = known
 
     def _record(self, deliver: Deliver, outcomes: Mapping[int, Outcome]) -> None:
         _ = self.issued  # a trial may be told by its id from an earlier process
@@ -221,6 +234,8 @@ class HandedOut(RowOracle, Watcher):
             )
         journal: Any = self.job.journal
         text = journal.params_of(self._point(params)[None])[0]
+        if isinstance(outcome, dict):
+            (outcome,) = self.job.shapes.admitted([outcome], self.job.needed)
         journal.record(number, text, UNKNOWN_SAMPLE, outcome, commit=True)
         self.unasked += 1
 
@@ -249,7 +264,8 @@ class HandedOut(RowOracle, Watcher):
         if singles := sorted(request.outcomes):
             parts.append((np.array(singles), self._batch([request.outcomes[r] for r in singles])))
         rows = np.concatenate([rows for rows, _ in parts])
-        batch = joined(backend, [batch for _, batch in parts], [len(rows) for rows, _ in parts])
+        batches = self.job.admitted([batch for _, batch in parts])
+        batch = joined(backend, batches, [len(rows) for rows, _ in parts])
         outputs, errors = batch.outputs, {int(rows[at]): e for at, e in batch.errors.items()}
         if (rows[1:] < rows[:-1]).any():
             order = backend.indices(np.argsort(rows))
@@ -261,12 +277,13 @@ class HandedOut(RowOracle, Watcher):
     def _first_failure(self, outputs: dict[str, HostArray]) -> dict[int, BaseException]:
         """As it would be described if told alone. Only the first one's cause is ever shown."""
         needed = self.job.needed
-        is_finite = np.isfinite([outputs[name] for name in needed.names or outputs])
+        used = [outputs[name] for name in needed.in_use(shapes_of(outputs, 1))]
+        is_finite = np.concatenate([np.isfinite(v).reshape(len(v), -1).T for v in used])
         has_worked = is_finite.any(axis=0) if needed.is_any else is_finite.all(axis=0)
         if has_worked.all():
             return {}
         row = int(np.argmin(has_worked))
-        outcome = needed.unless_failed({name: v.item(row) for name, v in outputs.items()})
+        outcome = needed.unless_failed({name: v[row] for name, v in outputs.items()})
         return {row: outcome} if isinstance(outcome, BaseException) else {}
 
     def _hand_out(self, request: Request) -> None:

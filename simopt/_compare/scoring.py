@@ -82,10 +82,16 @@ class Scorer:
             backend, xp = sampler.backend, sampler.backend.xp
             proximal = Proximal(self._scenario.regularizer, self._space, backend)
             samples = self._streams.ids(backend, Role.EVALUATION, int(owners.max()) + 1, 0, n)
-            size = max(1, backend.chunk_elements // (4 * n * dim))
-            for first in range(0, len(points), size):
-                x = backend.reals(sampler.encoding.encode(points[first : first + size]))
-                ids = xp.take(samples, backend.indices(owners[first : first + size]), axis=0)
+            shapes = sampler.job.shapes
+
+            def most() -> int:
+                if goal.needed.arrays and not shapes.names:  # their size is not yet known
+                    return 1
+                return max(1, backend.chunk_elements // (4 * n * max(dim, shapes.width)))
+
+            for part in sampler.job.clock.chunks(len(points), most):
+                x = backend.reals(sampler.encoding.encode(points[part]))
+                ids = xp.take(samples, backend.indices(owners[part]), axis=0)
                 outputs = sampler.sample_each(x[None, ...], ids[None, ...])
                 costs = mean_of_known(goal.statistic.pseudo_values(goal.stacked(outputs)), 2)
                 values.append(goal.sign * to_host(costs[0, :, 0] + proximal.value(x)))

@@ -5,6 +5,8 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 MOST_SHOWN = 1000  # numbers of one point
 _ROUNDINGS = 8  # by which differences that should cancel may miss
 _CANCELLED = 1e-13  # of its terms, what may be left of a difference that has no noise
@@ -43,6 +45,19 @@ def estimate_cell(value: float, interval: Sequence[float], size: float = 0.0) ->
 def short_text(value: float) -> str:
     """Four digits, but no exponent for an everyday large number."""
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def means_text(means: Any) -> str:
+    """An array of means, in one short line."""
+    shape, known = " x ".join(f"{size:,}" for size in means.shape), means[~np.isnan(means)]
+    if not known.size:
+        return f"{shape} means, not estimated"
+    return f"{shape} means, from {short_text(known.min())} to {short_text(known.max())}"
+
+
+def arrays_not_shown(names: Sequence[str]) -> str:
+    """For beside a table of numbers."""
+    return f"Arrays are not shown: {listed(list(map(repr, names)))}."
 
 
 def value_text(value: Any) -> str:

@@ -57,7 +57,7 @@ class PointEstimates:
             outputs = samples.block(rows[places], size)
             costs = samples.study.costs(goal, outputs)
             self.tiers.append(Tier(size, places, self.counts[places] == size, outputs, costs))
-        self.names = [name for name in outputs if name]
+        self.names = [name for name, values in outputs.items() if name and values.ndim == 2]
 
     def costs(self, tail: float) -> Estimates:
         return self._each(lambda tier: self.means(tier, tail))

@@ -12,6 +12,7 @@ from simopt._core.arrays import HostArray, to_host
 from simopt._core.backend import Backend
 from simopt._core.checks import whole_number
 from simopt._core.errors import Refusal, warn
+from simopt._core.formatting import arrays_not_shown
 from simopt._journal.journal import Journal
 from simopt._journal.resuming import Leg, resume
 from simopt._problem.costs import Goal
@@ -26,6 +27,7 @@ if TYPE_CHECKING:  # rules load SciPy
     from simopt._space.rules.region import Region
 
 MAX_BUDGET = 10**7  # since every replication is kept
+_MOST_NUMBERS = 10**8  # of the arrays in use, in all those replications
 
 Outputs = dict[str, HostArray]
 _Answer = TypeVar("_Answer")
@@ -81,6 +83,11 @@ class Study:
             self._on_device(points)[None, ...], ids, True, backend.indices(rows)
         )
         sampler.failures.check()
+        if (width := sampler.job.shapes.width) * self.leg.budget > _MOST_NUMBERS:
+            raise ValueError(
+                f"every replication is kept, so with arrays of {width:,} numbers in the objective "
+                f"the budget can be at most {_MOST_NUMBERS // width:,}"
+            )
         fetched = [v[0].astype(np.float64) for v in backend.fetch(list(outputs.values()))]
         return {n: np.where(np.isinf(v), np.nan, v) for n, v in zip(outputs, fetched, strict=True)}
 
@@ -112,6 +119,8 @@ class Study:
         said += sentences
         for name in dict.fromkeys(name for each in read for name in each.missing()):
             said.append(f"Some replications gave no finite {name!r}, and its means leave them out.")
+        if arrays := [*sampler.job.shapes.in_use, *sampler.job.shapes.spare]:
+            said.append(arrays_not_shown(sorted(arrays)))
         said += about_failures(sampler, failures)
         return {
             "success": success and not self.interrupted,
@@ -151,8 +160,7 @@ def conduct(
 ) -> _Answer:
     """Run `work` with the user's options. `identity` is what else a journal must agree in."""
     execution = given.execution
-    names = tuple(dict.fromkeys(name for goal in goals for name in goal.needed.names))
-    needed = Needed(names) if names else goals[0].needed
+    needed = Needed.of_all([goal.needed for goal in goals])
     call = {"dtype": backend.precision, "constraints": goals[0].constraints, **identity}
     call["signs"] = [goal.sign for goal in goals]
     with ExitStack() as stack:

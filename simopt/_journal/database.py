@@ -17,7 +17,8 @@ from typing import Any
 
 from simopt._core.files import HELD
 
-VERSION = 2
+VERSION = 3
+_WITHOUT_ARRAYS = 2  # the format until an array is recorded, so that earlier releases can read it
 _APPLICATION = int.from_bytes(b"SimO")
 _FLUSH_SECONDS = 1.0
 _LOCK_SECONDS = 60.0  # that a reader or the writer waits for the other
@@ -40,6 +41,7 @@ _FORMATS = {
         "CREATE TABLE legs (number INTEGER PRIMARY KEY, plan TEXT NOT NULL)",
         "CREATE TABLE checkpoints (spent INTEGER PRIMARY KEY, x TEXT NOT NULL, seen TEXT NOT NULL)",
     ],
+    3: [],  # an output may be a list
 }
 
 
@@ -67,6 +69,7 @@ class Database:
         except BaseException:
             self._resources.close()
             raise
+        self._written_version = self.version
         self._has_log = is_on_local_disk(self._absolute)
         self._connection: sqlite3.Connection | None = None
         self._timer: threading.Timer | None = None
@@ -86,9 +89,14 @@ class Database:
                 pragmas = ["locking_mode=EXCLUSIVE", "journal_mode=DELETE", "locking_mode=NORMAL"]
             for pragma in pragmas:
                 self._connection.execute(f"PRAGMA {pragma}")
-        for version in range(self.version + 1, VERSION + 1):
+        self.reach(_WITHOUT_ARRAYS)
+
+    def reach(self, wanted: int) -> None:
+        """Raise the format to at least this one, with the next commit."""
+        for version in range(self._written_version + 1, wanted + 1):
             for statement in [*_FORMATS[version], f"PRAGMA user_version = {version}"]:
                 self.write(statement)
+            self._written_version = version
 
     def read(self, query: str, *values: Any) -> list[Any]:
         with reading(self.path), ExitStack() as stack:

@@ -14,6 +14,7 @@ from simopt._space.params import points_from, records_of
 from simopt._space.space import Space
 
 UNKNOWN_SAMPLE = -1
+_WITH_ARRAYS = 3  # the format
 _ROUNDING = 1e-10  # by which another processor's exp and log may have moved a point
 # A failure stops counting once it is retried, or set aside to be.
 _STANDING = """
@@ -27,19 +28,22 @@ class Astray(BaseException):
 
 
 class Records(NamedTuple):
-    """Replications in the order of their requests. Each output is NaN where one failed."""
+    """Replications in the order of their requests. Each output is NaN where one failed.
+
+    Only some records may have an array, so `arrays` has a dict of them for each record.
+    """
 
     positions: HostArray
     samples: HostArray
     points: HostArray
     failed: HostArray
     outputs: dict[str, HostArray]
+    arrays: HostArray
 
     def where(self, rows: HostArray) -> "Records":
         outputs = {name: values[rows] for name, values in self.outputs.items()}
-        return Records(
-            self.positions[rows], self.samples[rows], self.points[rows], self.failed[rows], outputs
-        )
+        before = (self.positions[rows], self.samples[rows], self.points[rows], self.failed[rows])
+        return Records(*before, outputs, self.arrays[rows])
 
 
 class Journal:
@@ -112,6 +116,8 @@ class Journal:
             error = cause_of(outcome).encode(errors="replace").decode()
         else:
             outputs = _outputs_text(outcome)
+            if np.ndarray in map(type, outcome.values()):
+                self._database.reach(_WITH_ARRAYS)
         row = (position, sample, params, outputs, error)
         self._database.write("INSERT INTO replications VALUES (?, ?, ?, ?, ?)", *row, commit=commit)
 
@@ -198,6 +204,16 @@ class Journal:
             )
         return kept
 
+    @property
+    def shapes(self) -> dict[str, Any] | None:
+        """What the run has learnt of its array outputs."""
+        return self._database.run.get("arrays")
+
+    def save_shapes(self, shapes: dict[str, Any]) -> None:
+        """Written with the next record."""
+        if not self.sealed and shapes != self.shapes:
+            self._database.set(arrays=shapes)
+
     def checkpoints(self) -> list[tuple[int, Any, Any]]:
         rows = self._database.read("SELECT * FROM checkpoints ORDER BY spent")
         return [(spent, json.loads(x), json.loads(seen)) for spent, x, seen in rows]
@@ -242,6 +258,10 @@ class Journal:
 
     def _as_records(self, rows: list[Any]) -> Records:
         outputs = [_read_outputs(row[3] or "{}") for row in rows]
+        arrays = [
+            {name: each.pop(name) for name in list(each) if isinstance(each[name], np.ndarray)}
+            for each in outputs
+        ]
         names = dict.fromkeys(name for each in outputs for name in each)
         return Records(
             np.array([row[0] for row in rows], dtype=np.int64),
@@ -249,17 +269,28 @@ class Journal:
             points_from(self._space, [json.loads(row[2]) for row in rows]),
             np.array([row[4] is not None for row in rows], dtype=bool),
             {name: np.array([each.get(name, math.nan) for each in outputs]) for name in names},
+            np.array(arrays, dtype=object),
         )
 
 
 def _outputs_text(outputs: dict[str, Any]) -> str:
-    if math.isfinite(outputs.get("", math.nan)):
-        return repr(float(outputs[""]))
-    known = {name: value if math.isfinite(value) else None for name, value in outputs.items()}
+    if isinstance(only := outputs.get(""), float) and math.isfinite(only):
+        return repr(float(only))
+    known = {name: _known(value) for name, value in outputs.items()}
     return json.dumps(known.get("", known))
+
+
+def _known(value: Any) -> Any:
+    """In JSON's own types, which have None for what isn't finite."""
+    if isinstance(value, np.ndarray):
+        return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
+    return value if math.isfinite(value) else None
 
 
 def _read_outputs(text: str) -> dict[str, Any]:
     outputs = json.loads(text)
     outputs = outputs if isinstance(outputs, dict) else {"": outputs}
-    return {name: math.nan if value is None else value for name, value in outputs.items()}
+    return {
+        name: np.array(v, float) if isinstance(v, list) else math.nan if v is None else v
+        for name, v in outputs.items()
+    }

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from simopt._core.arrays import Array, mean_of_known, namespace
 
-_MOST_GROUPS = 50
+MOST_GROUPS = 50
 
 
 class Anchor(NamedTuple):
@@ -123,7 +123,7 @@ class OfMeans(Statistic):
     def pseudo_values(self, y: Array) -> Array:
         """The jackknife over groups of samples, which also removes the bias of plugging in."""
         xp, count = namespace(y), y.shape[-2]
-        groups = min(count, _MOST_GROUPS)
+        groups = min(count, MOST_GROUPS)
         whole = mean_of_known(y, -2)
         padding = xp.full_like(y[..., : -count % groups, :], math.nan)
         offsets = xp.concat([y - whole, padding], axis=-2)
@@ -132,7 +132,12 @@ class OfMeans(Statistic):
         sizes = xp.sum(xp.astype(known, y.dtype), axis=-3)
         others = xp.maximum(xp.sum(sizes, axis=-2, keepdims=True) - sizes, 1.0)
         without = whole - xp.sum(xp.where(known, offsets, 0.0), axis=-3) / others
-        at_whole = self.outer(xp.broadcast_to(whole, without.shape), True)
+        return self.jackknife(whole, without)
+
+    def jackknife(self, whole: Array, without: Array) -> Array:
+        """From the means of all samples, `(..., 1, k)`, and without each group, `(..., g, k)`."""
+        groups = without.shape[-2]
+        at_whole = self.outer(namespace(whole).broadcast_to(whole, without.shape), True)
         return at_whole + (groups - 1) * (at_whole - self.outer(without, True))
 
     def linearized(self, y: Array, anchor: Anchor) -> Array:

@@ -57,6 +57,7 @@ class Composition:
     """Any smooth function of the outputs' means: ``lambda m: m["cost"] / m["served"]``.
 
     It is called with arrays of the backend if it can take them, and otherwise with floats.
+    If it reads an array output, it gets floats, and NumPy arrays of the outputs' own shapes.
     """
 
     function: Callable[[Mapping[str, Any]], Any]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from simopt._core.arrays import Array, HostArray, to_host
-from simopt._core.formatting import estimate_text, point_text
+from simopt._core.formatting import estimate_text, means_text, point_text
 from simopt._problem.objectives import Constraint
 from simopt._results.alternatives import Alternative, rows_of
 from simopt._results.history import History
@@ -146,7 +146,8 @@ class Result:
         fun, ci: The estimate of the objective there, and its 95% interval.
         improvement, improvement_ci: How much better it is than the start, on common samples.
         nfev, njev, failures: Values and gradients sampled, and how many of them failed.
-        outputs, constraints: Each named output's mean there, and each constraint's verdict.
+        outputs, constraints: Each named output's mean there, and each constraint's verdict. The
+            mean of an array output is a NumPy array.
         success, reason, message: Whether the answer can be used, why the run ended, and advice.
         seed: The seed that repeats this run.
         history: The way there.
@@ -212,6 +213,11 @@ class Result:
         write_report(path, [self, *more])
 
     @property
+    def _numbers(self) -> dict[str, Any]:
+        """The outputs that are no arrays."""
+        return {name: mean for name, mean in self.outputs.items() if np.ndim(mean) < self.x.ndim}
+
+    @property
     def _title(self) -> str:
         return f"The best settings found for {self._origin.simulator}"
 
@@ -258,8 +264,11 @@ class Result:
             ("improvement", f"{improvement} on the start" if known else improvement),
             ("start", _NEXT_LINE.join(filter(None, start))),
         ]
-        if len(self.outputs) > 1:
-            rows.append(("mean outputs", point_text(self.outputs)))
+        numbers = self._numbers
+        lines = [point_text(numbers)] if numbers and len(self.outputs) > 1 else []
+        lines += [f"{n}: {means_text(v)}" for n, v in self.outputs.items() if n not in numbers]
+        if lines:
+            rows.append(("mean outputs", _NEXT_LINE.join(lines)))
         return rows
 
     def _rows_for_many_runs(self) -> list[tuple[str, str]]:

@@ -8,7 +8,13 @@ import numpy as np
 
 from simopt._core import html
 from simopt._core.arrays import HostArray, to_host
-from simopt._core.formatting import estimate_cell, estimate_text, point_text, value_text
+from simopt._core.formatting import (
+    arrays_not_shown,
+    estimate_cell,
+    estimate_text,
+    point_text,
+    value_text,
+)
 from simopt._results.alternatives import VERDICTS
 from simopt._results.large_points import blocks_of, listed_part, others
 from simopt._results.report import limits_sentences, outcome, rules_sentence, wanted
@@ -44,7 +50,7 @@ def tuning_sections(result: Result) -> list[str]:
 
 
 def _headline(result: Result) -> str:
-    title, sign = result._origin.aim(result.outputs)
+    title, sign = result._origin.aim(result._numbers)
     text = f"The aim was the {'lowest' if sign > 0 else 'highest'} {title}"
     text += " within the limits." if result.constraints else "."
     if np.isnan(result.fun):
@@ -131,11 +137,13 @@ def _at_both(result: Result, name: str) -> list[str]:
 
 
 def _outputs(result: Result) -> list[str]:
-    title = result._origin.aim(result.outputs)[0]
+    title = result._origin.aim(result._numbers)[0]
     rows = [[title, _at_both(result, "")[0], estimate_cell(result.fun, result.ci)]]
-    rows += [[name, *_at_both(result, name)] for name in result.outputs if name != title]
+    rows += [[name, *_at_both(result, name)] for name in result._numbers if name != title]
+    arrays = [name for name in result.outputs if name not in result._numbers]
     return [
         html.table(["average", "at the start", "at the answer"], rows),
+        *([html.paragraph(arrays_not_shown(arrays))] if arrays else []),
         html.paragraph(
             "These figures come from replications that the search never saw. The gain over the "
             "start is measured on the same random numbers for both, so it may differ from the "
@@ -159,7 +167,7 @@ def _limits(result: Result) -> list[str]:
 
 def _alternatives(result: Result) -> list[str]:
     """The start alone needs no table, since it stands beside the answer in the others."""
-    table, title = result.alternatives, result._origin.aim(result.outputs)[0]
+    table, title = result.alternatives, result._origin.aim(result._numbers)[0]
     if len(table) < 2:
         return []
     limited = list(dict.fromkeys(check.output for check in result.constraints))
@@ -186,7 +194,7 @@ def _alternatives(result: Result) -> list[str]:
 
 
 def _many_runs(result: Result) -> list[str]:
-    title, runs = result._origin.aim(result.outputs)[0], len(result.fun)
+    title, runs = result._origin.aim(result._numbers)[0], len(result.fun)
     space, blocks = result._space, blocks_of(result._space)
 
     def answer(x: HostArray, start: HostArray) -> str:

@@ -86,7 +86,11 @@ class Failures:
     def _masked(self, values: Array, outputs: list[Array]) -> tuple[Array, list[Array]]:
         xp, worked = self.backend.xp, self.backend.xp.isfinite(values)
         return ~worked, [
-            xp.where(worked if output.ndim == 2 else worked[:, :, None], output, math.nan)
+            xp.where(
+                worked if output.ndim == 2 else worked[(..., *[None] * (output.ndim - 2))],
+                output,
+                math.nan,
+            )
             for output in outputs
         ]
 

@@ -20,13 +20,18 @@ class ParameterOutputs:
         self._parameters = tuple(
             parameter
             for parameter in space.parameters
-            if parameter.name in needed.names
+            if parameter.name in needed.asked
             and all(choice._is_numeric for choice in choices_in(space, parameter).values())
         )
         self._batches = Batches(replace(space, parameters=self._parameters, by_name=True))
         own = {parameter.name for parameter in self._parameters}
-        self.wanted = needed.names
-        self.left = Needed(tuple(n for n in needed.names if n not in own), "any") if own else needed
+        self.wanted, self.left = needed.names, needed
+        if own := own.intersection(needed.names):
+            names, arrays = (
+                tuple(name for name in each if name not in own)
+                for each in (needed.names, needed.arrays)
+            )
+            self.left = replace(needed, names=names, otherwise="any", arrays=arrays)
 
     def added(
         self, outputs: Mapping[str, Array], points: Array, places: Array | None = None

@@ -39,9 +39,15 @@ class Recent:
     def __init__(self, backend: Backend, runs: int, dim: int) -> None:
         self._backend, self._runs = backend, runs
         self._stride = 1 if dim <= LONGEST_WHOLE else dim // _KEPT_COLUMNS
-        self.room = min(_MOST_ROWS, _MOST_ELEMENTS // (runs * (dim // self._stride + 2)))
+        self._point_size = dim // self._stride
+        self.room = _MOST_ROWS
+        self.fit(1)
         self._requests: deque[tuple[Sampled, Array | None]] = deque()
         self._rows = 0
+
+    def fit(self, width: int) -> None:
+        """Make room for only as many rows as fit, when each has outputs of so many numbers."""
+        self.room = min(self.room, _MOST_ELEMENTS // (self._runs * (self._point_size + 1 + width)))
 
     def thinned(self, points: Array) -> Array:
         """The columns that are kept: all of them, unless there are very many."""

@@ -1,14 +1,15 @@
 """The one place that calls an oracle for values: bounds, chunks and counts."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from simopt._core.arrays import Array, compact
+from simopt._core.arrays import Array, HostArray, compact, mean_of_known
 from simopt._core.backend import Backend
 from simopt._core.clock import Backlog, Clock, OutOfTime
 from simopt._core.progress import progress_bar
@@ -21,8 +22,9 @@ from simopt._sampling.parameter_outputs import ParameterOutputs
 from simopt._sampling.recent import LONGEST_WHOLE, Recent, Sampled
 from simopt._simulators.dispatch import is_plain, make_oracle
 from simopt._simulators.forms import Supplied
-from simopt._simulators.oracle import Job, Oracle, joined
-from simopt._simulators.outputs import UNNAMED, Needed, first_finite
+from simopt._simulators.oracle import Batch, Job, Oracle, joined
+from simopt._simulators.outputs import UNNAMED, Needed, first_finite, shapes_of
+from simopt._simulators.shapes import Shapes
 from simopt._simulators.structured.compositional import Compositional
 from simopt._simulators.structured.gradient_sources import Pullbacks, Replications, Terms
 from simopt._simulators.structured.with_gradients import FiniteSum, StochasticGradient
@@ -38,6 +40,8 @@ _LONG = 2**12  # elements
 _MOST_COUNTED = 2**15  # of a point's elements against a block, which repeats it a chunk at a time
 
 Outputs: TypeAlias = dict[str, Array]
+# Takes a run's number, and its next arrays at one point, `(m, *shape)` each.
+Fold: TypeAlias = Callable[[int, dict[str, HostArray]], None]
 
 
 class Sampler:
@@ -144,9 +148,17 @@ class Sampler:
         self.job.advance(self.runs * count)
 
     def sample(
-        self, points: Array, ids: Array, every_output: bool = False, places: Array | None = None
+        self,
+        points: Array,
+        ids: Array,
+        every_output: bool = False,
+        places: Array | None = None,
+        fold: Fold | None = None,
     ) -> Outputs:
-        """The outputs, `(runs, m)` each, at points `(runs, m, d)`, with NaN for each failure.
+        """The outputs, `(runs, m, *shape)`, at points `(runs, m, d)`, with NaN for each failure.
+
+        Arrays that aren't in use are never returned. They go to `fold`, if there is one, a chunk
+        at a time, with the number of the chunk's first row.
 
         With `places`, `(m,)`, there are fewer points, and those say which each sample is for.
         A point is then repeated only a chunk at a time, since all its copies might not fit.
@@ -160,48 +172,71 @@ class Sampler:
             places = xp.reshape(
                 distinct * self.backend.arange(0, self.runs)[:, None] + places, (-1,)
             )
-        chunks, sizes, oracle = [], [], self.oracle
+        chunks, sizes, oracle, shapes = [], [], self.oracle, self.job.shapes
+        shapes.keeps_spare = fold is not None
         try:
             for rows in self.job.clock.chunks(
                 ids.shape[0], lambda: oracle.max_rows, not oracle.stops_in_time, oracle.gainful_rows
             ):
                 chunk = points[rows, :] if places is None else xp.take(points, places[rows], axis=0)
-                chunks.append(oracle.run(chunk, ids[rows]))
+                (batch,) = self.job.admitted([oracle.run(chunk, ids[rows])])
                 sizes.append(rows.stop - rows.start)
                 oracle.finished = 0
-                values = self._worst(chunks[-1].outputs, (sizes[-1],))
-                self.failures.inspect(chunk, ids[rows], values, chunks[-1].errors)
+                values = self._worst(batch.outputs, sizes[-1])
+                self.failures.inspect(chunk, ids[rows], values, batch.errors)
+                chunks.append(
+                    self._folded(batch, values, fold, rows.start) if shapes.spare else batch
+                )
         except (KeyboardInterrupt, OutOfTime):
             self.count += -(-(sum(sizes) + oracle.finished) // self.runs)
             oracle.finished = 0
             raise
         self.count, oracle.unasked = self.count + shape[1] + oracle.unasked, 0
-        flat = joined(self.backend, chunks, sizes).outputs
-        for name in self.job.needed.names or (() if flat else (UNNAMED,)):
-            if name not in flat:  # every row raised
-                flat[name] = self.backend.full((ids.shape[0],), math.nan)
-        worst = self._worst(flat, (ids.shape[0],)) if self.failures.possible else None
+        flat = joined(self.backend, chunks, sizes).outputs or self._all_failed(ids.shape[0])
+        worst = self._worst(flat, ids.shape[0]) if self.failures.possible else None
         flat, wanted = self.as_outputs.added(flat, points, places), self.as_outputs.wanted
         names = flat if every_output or not wanted else wanted
         outputs = {name: xp.reshape(flat[name], (*shape, *flat[name].shape[1:])) for name in names}
         if worst is not None:
             outputs = self.failures.masked(outputs, xp.reshape(worst, shape))
         if self.recent is not None:
+            if shapes.in_use:
+                self.recent.fit(shapes.width)
             self.recent.add(Sampled(asked, xp.reshape(ids, shape), outputs), asked_places)
         return outputs
+
+    def _folded(self, batch: Batch, worst: Array, fold: Fold | None, first: int) -> Batch:
+        """Take out the arrays that aren't in use. If that leaves nothing, `worst` stands in."""
+        in_use = self.job.shapes.in_use
+        spare = {n: v for n, v in batch.outputs.items() if v.ndim > 1 and n not in in_use}
+        if spare and fold is not None:
+            values, *arrays = self.backend.fetch([worst, *spare.values()])
+            if not (worked := np.isfinite(values)).all():
+                arrays = [np.where(worked, array.T, math.nan).T for array in arrays]
+            fold(first, dict(zip(spare, arrays, strict=True)))
+        kept = {name: v for name, v in batch.outputs.items() if name not in spare}
+        return Batch(kept or {UNNAMED: worst}, batch.errors) if spare else batch
 
     def recorded(self, journal: Journal, before: float = math.inf) -> Records:
         """The records before a position, with outputs as `sample` gives them."""
         records = journal.records()
         records = records.where(records.positions < before)
-        added = self.as_outputs.added(records.outputs, records.points)
-        outputs = {name: np.where(records.failed, np.nan, v) for name, v in added.items()}
+        needed = self.job.needed
+        rows = [{n: v for n, v in own.items() if n in needed.arrays} for own in records.arrays]
+        arrays = {n: np.array(v) for n, v in self.job.shapes.columns(rows, needed).items()}
+        self.job.shapes.admitted([records.outputs | arrays], needed, axes=1)
+        added = self.as_outputs.added(records.outputs | arrays, records.points)
+        outputs = {name: np.where(records.failed, np.nan, v.T).T for name, v in added.items()}
         return records._replace(outputs=outputs)
 
-    def sample_blocks(self, points: Array, ids_of: Any, count: int) -> Iterator[Outputs]:
-        """Every output, `(runs, k, m)`, of `k` points `(runs, k, d)` on common samples.
+    def sample_blocks(
+        self, points: Array, ids_of: Any, count: int, folds: Sequence[Fold] | None = None
+    ) -> Iterator[Outputs]:
+        """Every output, `(runs, k, m, *shape)`, of `k` points `(runs, k, d)` on common samples.
 
-        `ids_of(first, m)` gives the ids of one block, `(runs, m)`.
+        `ids_of(first, m)` gives the ids of one block, `(runs, m)`. A caller that keeps only sums
+        gives `folds`, and gets blocks that suit the size of the arrays in use. There is one for
+        each point, to take the other arrays; or none, to skip those.
         """
         backend, xp, (runs, k, dim) = self.backend, self.backend.xp, points.shape
         terms = self.terms if self.terms and self.terms.oracle._own_values else None
@@ -209,6 +244,13 @@ class Sampler:
             runs * k * (terms.term_size if terms else min(dim, _MOST_COUNTED))
         )
         size = max(1, min(size, 2**13 if backend.is_host else 2**20))
+        ahead, held = 0, {}  # rows that are run early, to show how large the arrays are
+        if folds is not None and self.job.needed.arrays:
+            if runs * k == 1 and count and not self.job.shapes.in_use:
+                ahead = min(count, self.oracle.max_rows)
+                held = self.sample_each(points, ids_of(0, ahead)[:, None, :], True, folds)
+                held = held if self.job.shapes.names else {}
+            size = max(1, min(size, backend.chunk_elements // (runs * k * self.job.shapes.width)))
         # Workers get many blocks at once, unless that would change the order of a journal's rows.
         # The blocks come out as ever, so that sums are the same.
         clock, journal = self.job.clock, self.job.journal
@@ -230,17 +272,37 @@ class Sampler:
                 self.charge(k * m, gradients=False)
                 yield {"": values}
                 continue
-            outputs = self.sample_each(points, ids[:, None, :], every_output=True)
+            if first >= ahead:
+                outputs = self.sample_each(points, ids[:, None, :], True, folds)
+            else:
+                end = min(part.stop, ahead)
+                pieces = [Batch({name: v[0, 0, first:end, ...] for name, v in held.items()})]
+                sizes = [end - first]
+                if end < part.stop:
+                    rest = self.sample_each(points, ids[:, None, end - first :], True, folds)
+                    pieces.append(Batch({name: v[0, 0, ...] for name, v in rest.items()}))
+                    sizes.append(part.stop - end)
+                flat = joined(backend, pieces, sizes).outputs or self._all_failed(m)
+                outputs = {name: v[None, None, ...] for name, v in flat.items()}
             for start in range(0, m, size):
                 block = slice(start, min(start + size, m))
                 yield {name: values[:, :, block, ...] for name, values in outputs.items()}
 
-    def sample_each(self, points: Array, ids: Array, every_output: bool = False) -> Outputs:
-        """The outputs, `(runs, k, m)`, of `k` points on samples that broadcast to that shape."""
+    def sample_each(
+        self,
+        points: Array,
+        ids: Array,
+        every_output: bool = False,
+        folds: Sequence[Fold] | None = None,
+    ) -> Outputs:
+        """The outputs, `(runs, k, m, *shape)`, of `k` points on samples that broadcast to
+        `(runs, k, m)`. Each point's arrays that aren't in use go to its one of the `folds`.
+        """
         xp, (runs, k, _), m = self.backend.xp, points.shape, ids.shape[2]
         ids = xp.reshape(xp.broadcast_to(ids, (runs, k, m)), (runs, k * m))
         places = self.backend.arange(0, k * m) // m if m > 1 else None
-        outputs = self.sample(points, ids, every_output, places)
+        fold = partial(_by_point, folds, m) if folds else None
+        outputs = self.sample(points, ids, every_output, places, fold)
         return {name: xp.reshape(v, (runs, k, m, *v.shape[2:])) for name, v in outputs.items()}
 
     def _shared(self, terms: Terms, points: Array, ids: Array) -> Array | None:
@@ -253,17 +315,45 @@ class Sampler:
         stacked = backend.cast(backend.xp.stack(values, axis=1))
         return None if backend.is_host and not np.isfinite(stacked).all() else stacked
 
-    def _worst(self, outputs: Outputs, shape: tuple[int, ...]) -> Array:
+    def _worst(self, outputs: Outputs, rows: int) -> Array:
         """For each replication, one of the outputs in use: one that isn't finite, if any."""
-        xp, worst = self.backend.xp, None
-        names = [name for name in self.as_outputs.wanted if name in outputs]
-        if outputs and not names and self.job.needed.is_any:
-            return first_finite(outputs.values())
-        for name in names or outputs:
-            value = outputs[name]
-            value = value if value.ndim == len(shape) else xp.max(xp.abs(value), axis=-1)
+        xp, needed, worst = self.backend.xp, self.job.needed, None
+        shapes = shapes_of(outputs, 1)
+        names = [name for name in self.as_outputs.wanted if name in outputs and not shapes[name]]
+        if outputs and not names and needed.is_any:
+            return first_finite(self._any_entry(outputs[name]) for name in needed.in_use(shapes))
+        for name in dict.fromkeys([*names, *needed.in_use(shapes)]):
+            if (value := outputs.get(name)) is None:
+                continue
+            if value.ndim > 1:
+                value = xp.max(xp.abs(xp.reshape(value, (rows, -1))), axis=1)
             worst = value if worst is None else xp.where(xp.isfinite(worst), value, worst)
-        return self.backend.full(shape, math.nan) if worst is None else worst
+        return self.backend.full((rows,), math.nan) if worst is None else worst
+
+    def _any_entry(self, values: Array) -> Array:
+        """A number for each row, which is finite if any of its entries is."""
+        if values.ndim == 1:
+            return values
+        xp = self.backend.xp
+        entries = xp.reshape(values, (values.shape[0], -1))
+        return mean_of_known(xp.where(xp.isinf(entries), math.nan, entries), 1)[:, 0]
+
+    def _all_failed(self, rows: int) -> Outputs:
+        """The outputs in use, for replications that gave none."""
+        shapes, needed = self.job.shapes, self.job.needed
+        known = {name: shapes.in_use.get(name, ()) for name in shapes.names if shapes.in_use}
+        return {
+            name: self.backend.full((rows, *known.get(name, ())), math.nan)
+            for name in needed.in_use(known) or (UNNAMED,)
+        }
+
+
+def _by_point(folds: Sequence[Fold], m: int, first: int, arrays: dict[str, HostArray]) -> None:
+    """Share out a chunk of a request that has `m` rows for each point of each run in turn."""
+    for group in range(first // m, -(-(first + len(next(iter(arrays.values())))) // m)):
+        rows = slice(max(0, group * m - first), (group + 1) * m - first)
+        run, point = divmod(group, len(folds))
+        folds[point](run, {name: values[rows] for name, values in arrays.items()})
 
 
 @contextmanager
@@ -300,10 +390,10 @@ def open_sampler(
             stop,
             execution.workers,
             advance,
-            False,
             execution.timeout,
             journal,
             clock,
+            shapes=Shapes() if journal is None else Shapes(journal.shapes, journal.save_shapes),
         )
         with closing(make_oracle(simulator, job)) as oracle:
             try:

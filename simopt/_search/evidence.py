@@ -12,7 +12,7 @@ from simopt._streams.address import Role
 _LATEST = 0.25  # the share of a search's points that is averaged
 _RECENT = 0.9  # a recommendation made before this share of the records is out of date
 
-Block = dict[str, HostArray]  # outputs of shape `(runs, k, m)`
+Block = dict[str, HostArray]  # outputs of shape `(runs, k, m, *shape)`
 
 
 class Evidence:
@@ -22,6 +22,7 @@ class Evidence:
 
     def __init__(self, records: Records, sampler: Sampler, goal: Goal) -> None:
         self._goal, self._backend = goal, sampler.backend
+        self._job = sampler.job
         self._encoding, starts = sampler.encoding, sampler.values_at(sampler.start)
         self._starts = sampler.job.space.clip(sampler.backend.fetch([starts])[0])
         roles, owners, indices = sampler.streams.parts_of(records.samples)
@@ -81,10 +82,17 @@ class Evidence:
 
     def _block(self, rows: list[list[list[int]]]) -> Block:
         shape = (len(rows), len(rows[0]), max(len(own[0]) for own in rows))
-        block = {name: np.full(shape, np.nan) for name in self._finals[0].outputs if shape[2]}
-        for name, values in block.items():
-            for run, own in enumerate(rows):
-                values[run, :, : len(own[0])] = self._finals[run].outputs[name][np.array(own, int)]
+        block: Block = {}
+        self._job.shapes.keeps_spare = True
+        for run, (own, finals) in enumerate(zip(rows, self._finals, strict=True)):
+            taken = finals.where(np.array(own, int).ravel())
+            arrays = self._job.shapes.columns(taken.arrays.tolist(), self._job.needed)
+            spare = {n: np.array(v) for n, v in arrays.items() if n and n not in taken.outputs}
+            for name, values in (taken.outputs | spare).items() if shape[2] else ():
+                size = values.shape[1:]
+                if name not in block:
+                    block[name] = np.full((*shape, *size), np.nan)
+                block[name][run, :, : len(own[0])] = values.reshape(shape[1], len(own[0]), *size)
         return block
 
     def _suggested(self, records: Records, roles: HostArray, start: HostArray) -> HostArray:

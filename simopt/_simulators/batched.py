@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.arrays import Array, detached, is_device_array, to_host
+from simopt._core.arrays import Array
 from simopt._core.cuda import gainful_elements
-from simopt._simulators.oracle import Batch, Job, Oracle, joined
-from simopt._simulators.outputs import read_outputs
+from simopt._simulators.oracle import Batch, Job, Oracle, joined, width_of
+from simopt._simulators.outputs import read_batch
 from simopt._simulators.signature import read_convention
 from simopt._space.batches import Batches
 from simopt._streams.batch_rng import BatchRng, draws_for
@@ -43,6 +43,8 @@ class BatchedOracle(Oracle):
 
     def run(self, points: Array, ids: Array) -> Batch:
         batch = self._isolating_errors(points, ids)
+        if not self.is_seeded_by_call:  # whose results would change with its chunks
+            self._widest = max(self._widest, width_of(batch.outputs))
         self.max_rows = self._rows_that_fit(1)
         self.gainful_rows = self._gainful_elements // self._widest
         self._job.advance(ids.shape[0])
@@ -65,10 +67,8 @@ class BatchedOracle(Oracle):
                 traceback.clear_frames(error.__traceback__)
                 self._most_rows = min(self._most_rows, max(1, rows // 2))
         else:
-            expected = f"an array of shape ({rows},), one number for each row"
-            expected = f"an array of shape ({rows}, k)" if self._job.vector else expected
-            needed = self._job.needed
-            return Batch(read_outputs(returned, needed, lambda v: self._read(v, rows), expected))
+            job = self._job
+            return Batch(read_batch(returned, rows, job.needed, job.backend, job.shapes.wants))
         if rows == 1:
             return Batch({}, {0: error})
         half = rows // 2
@@ -79,7 +79,7 @@ class BatchedOracle(Oracle):
         if not first.errors and not second.errors and not isinstance(error, MemoryError):
             # No row is at fault, so the simulator depends on the number of rows.
             return Batch({}, dict.fromkeys(range(rows), error))
-        return joined(self._job.backend, [first, second], [half, rows - half])
+        return joined(self._job.backend, self._job.admitted([first, second]), [half, rows - half])
 
     def _guarding_globals(self, points: Array, ids: Array) -> Any:
         """Seed the global generators, if the first call shows that the simulator uses them."""
@@ -99,22 +99,3 @@ class BatchedOracle(Oracle):
         returned = self._convention.call(self._function, self._batches.at(points), rng)
         self._widest = max(self._widest, rng._widest)
         return returned
-
-    def _read(self, value: Any, rows: int) -> Array | None:
-        backend, xp = self._job.backend, self._job.backend.xp
-        if not is_device_array(value) or backend.is_host:
-            try:
-                value = np.asarray(to_host(value))
-            except (ValueError, TypeError):  # a ragged list, or one of device scalars
-                return None
-            if value.dtype.kind not in "biuf":
-                return None
-            value = value if backend.is_host else backend.reals(value)
-        elif xp.isdtype(value.dtype, "complex floating"):
-            return None
-        value = detached(value)
-        if self._job.vector and value.ndim in (1, 2) and value.shape[0] == rows:
-            return xp.astype(xp.reshape(value, (rows, -1)), backend.dtype, copy=True)
-        if tuple(value.shape) not in ((rows,), (rows, 1)):
-            return None
-        return xp.astype(xp.reshape(value, (rows,)), backend.dtype, copy=True)

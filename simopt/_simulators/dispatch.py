@@ -93,9 +93,7 @@ def _structured(simulator: Any, job: Job) -> Oracle:
             warn("workers is not used: the terms of a FiniteSum are worked out in this process")
         terms = Terms(simulator, job)
         return BatchedOracle(terms.row_values, job, terms.term_size)
-    return make_oracle(
-        _of_values(simulator), dataclasses.replace(job, vector=isinstance(simulator, Compositional))
-    )
+    return make_oracle(_of_values(simulator), job)
 
 
 def _compiled_or_batched(simulator: Kernel | Batched, job: Job) -> Oracle:

@@ -13,13 +13,12 @@ from simopt._core.backend import Backend
 from simopt._core.clock import Clock
 from simopt._journal.journal import Journal
 from simopt._simulators.outputs import Needed
+from simopt._simulators.shapes import Shapes
 from simopt._space.space import Space
 
 
 @dataclass(frozen=True)
 class Job:
-    """With `vector`, the one output is a vector."""
-
     space: Space
     backend: Backend
     key: int
@@ -27,12 +26,12 @@ class Job:
     stop_on_failure: bool
     workers: Any
     advance: Callable[[int], None]
-    vector: bool = False
     timeout: float | None = None
     journal: Journal | None = None
     clock: Clock = field(default_factory=Clock)
     # Called once a row has failed on a device. Each raises if the cause must end the run.
     halt_checks: list[Callable[[], None]] = field(default_factory=list)
+    shapes: Shapes = field(default_factory=Shapes)
 
     def on_host(self, points: Array, ids: Array, *more: Array) -> tuple[HostArray, ...]:
         """A batch in NumPy, as float64 and a copy, after one crossing from the device; and any
@@ -47,10 +46,15 @@ class Job:
             more = tuple(fetched)
         return self.space.clip(points), ids, *more
 
+    def admitted(self, batches: "list[Batch]") -> "list[Batch]":
+        """Check the shapes of batches, and leave out the arrays that can't or needn't be kept."""
+        kept = self.shapes.admitted([batch.outputs for batch in batches], self.needed, 1)
+        return [Batch(own, batch.errors) for own, batch in zip(kept, batches, strict=True)]
+
 
 @dataclass(frozen=True)
 class Batch:
-    """One `(B,)` array an output. Rows that raised are NaN there, with their error by row."""
+    """Each output is `(B, *shape)`. Rows that raised are NaN there, with their error by row."""
 
     outputs: dict[str, Array]
     errors: dict[int, BaseException] = field(default_factory=dict)
@@ -74,6 +78,11 @@ def joined(backend: Backend, batches: list[Batch], sizes: list[int]) -> Batch:
     }
     starts = zip(batches, itertools.accumulate(sizes, initial=0), strict=False)
     return Batch(outputs, {at + row: e for batch, at in starts for row, e in batch.errors.items()})
+
+
+def width_of(outputs: dict[str, Array]) -> int:
+    """The numbers in one row of the widest of a batch's outputs."""
+    return max([1, *(math.prod(each.shape[1:]) for each in outputs.values())])
 
 
 class Oracle:

@@ -6,16 +6,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from simopt._core.arrays import Array, HostArray, to_host
-from simopt._core.errors import Outcome, ReplicationFailed
+from simopt._core.errors import Outcome
 from simopt._execution.children import Children
 from simopt._execution.options import as_executor, is_dask
 from simopt._execution.work import Deliver
 from simopt._simulators.oracle import Job
-from simopt._simulators.outputs import UNNAMED, Needed, read_number, read_outputs, read_vector
-from simopt._simulators.recorded import RowOracle
+from simopt._simulators.outputs import UNNAMED, Needed, read_replication
+from simopt._simulators.recorded import FIRST_ROWS, RowOracle
 from simopt._simulators.signature import Convention, read_convention
 from simopt._space.kinds import is_plain
 from simopt._space.params import arguments_at, can_pass_on
@@ -36,14 +34,13 @@ class Replicator:
     space: Space
     needed: Needed
     stop_on_failure: bool
-    vector: bool
     programs: Children | None = None
+    wants: Callable[[str, Needed], bool] | None = None  # unknown to a worker, which reads all
 
     @classmethod
     def of(cls, function: Callable[..., Any], job: Job) -> "Replicator":
         convention = read_convention(function, job.space)
-        settings = (job.needed, job.stop_on_failure, job.vector)
-        return cls(function, convention, job.key, job.space, *settings)
+        return cls(function, convention, job.key, job.space, job.needed, job.stop_on_failure)
 
     @property
     def models(self) -> list[Any]:
@@ -72,9 +69,7 @@ class Replicator:
             except (Exception, SystemExit) as error:
                 outcome = error
             else:
-                outcome = (
-                    _checked_vector(returned) if self.vector else checked_outputs(returned, needed)
-                )
+                outcome = checked_outputs(returned, needed, self.wants)
             yield outcome
             if self.stop_on_failure and type(outcome) is not dict:
                 return
@@ -85,17 +80,13 @@ def models_of(function: Any, space: Space) -> list[Any]:
     return [function, *(value for value in space.given if not is_plain(value))]
 
 
-def checked_outputs(returned: Any, needed: Needed) -> Outcome:
-    if isinstance(returned, float) and not needed.names and math.isfinite(returned):
+def checked_outputs(
+    returned: Any, needed: Needed, wants: Callable[[str, Needed], bool] | None = None
+) -> Outcome:
+    is_bare = isinstance(returned, float) and not needed.names and needed.otherwise != "vector"
+    if is_bare and math.isfinite(returned):
         return {UNNAMED: returned}
-    return needed.unless_failed(read_outputs(returned, needed, read_number, "a number"))
-
-
-def _checked_vector(returned: Any) -> Outcome:
-    vector = read_vector(returned)
-    return (
-        {UNNAMED: vector} if np.isfinite(vector).all() else ReplicationFailed(f"returned {vector}")
-    )
+    return needed.unless_failed(read_replication(returned, needed, wants))
 
 
 class PlainOracle(RowOracle):
@@ -104,8 +95,9 @@ class PlainOracle(RowOracle):
     """
 
     def __init__(self, function: Callable[..., Any], job: Job) -> None:
-        super().__init__(job)
+        super().__init__(job, least_rows=1)
         self._replicator, self._rng = Replicator.of(function, job), PlainRng(job.key)
+        self._replicator.wants = job.shapes.wants
         self._untouched, self._last_seed = 0, 0
         is_watched = job.journal is not None or job.clock.is_limited
         self._may_skip = not is_watched and bool(self._replicator.convention.sources)
@@ -157,7 +149,7 @@ class SharedOut(RowOracle):
         from simopt._execution.cluster_task import RowGuest
         from simopt._execution.pool import Pool
 
-        super().__init__(job)
+        super().__init__(job, least_rows=FIRST_ROWS)  # to keep the workers busy
         self._runner: Pool | Cluster
         if as_executor(job.workers) is None:
             self._runner = Pool(work, job.workers or 1, job.timeout, job.clock.span / 100)

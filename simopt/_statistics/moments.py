@@ -1,10 +1,13 @@
 """The running moments of samples, from which every interval is made."""
 
+import math
 from typing import Self
 
 import numpy as np
 
 from simopt._core.arrays import HostArray
+
+_PIECE = 2**17  # numbers that are merged at once, which stay in the cache
 
 
 class Moments:
@@ -88,3 +91,57 @@ class Moments:
     @property
     def is_constant(self) -> HostArray:
         return np.asarray((self.count > 1) & (self.lowest == self.highest))
+
+
+class EntryMoments:
+    """The moments of each entry of an array output, for each run.
+
+    Rows are merged in pieces of one size however they arrive, so that rounding is always the same.
+    """
+
+    def __init__(self, runs: int, shape: tuple[int, ...]) -> None:
+        self.shape, width = shape, math.prod(shape)
+        self._moments = [Moments(width) for _ in range(runs)]
+        self._waiting = [np.empty((0, width))] * runs
+        self._piece = max(8, _PIECE // (runs * width))
+
+    def add(self, run: int, values: HostArray) -> None:
+        """Take rows, `(m, *shape)`."""
+        rows = values.reshape(len(values), -1)
+        while len(rows) >= (room := self._piece - len(self._waiting[run])):
+            self._moments[run].add(np.concatenate([self._waiting[run], rows[:room]]).T)
+            self._waiting[run], rows = self._waiting[run][:0], rows[room:]
+        self._waiting[run] = np.concatenate([self._waiting[run], rows])
+
+    def by_run(self) -> list[Moments]:
+        """Each run's moments so far, with the entries in one row."""
+        for run, rows in enumerate(self._waiting):
+            if len(rows):
+                self._moments[run].add(rows.T)
+                self._waiting[run] = rows[:0]
+        return self._moments
+
+
+class GroupSums:
+    """All that a jackknife needs of its samples. Sample `i` belongs to group ``i % groups``."""
+
+    def __init__(self, runs: int, groups: int, width: int) -> None:
+        self._sums, self._sizes = np.zeros((runs, groups, width)), np.zeros((runs, groups, 1))
+
+    def add(self, values: HostArray, first: int) -> None:
+        """Take samples, `(runs, m, width)`, from number `first` on. A failure has NaN."""
+        groups, start = self._sums.shape[1], 0
+        while start < values.shape[1]:
+            group = (first + start) % groups
+            part = values[:, start : start + groups - group]
+            worked = ~np.isnan(part).any(axis=2, keepdims=True)
+            self._sums[:, group : group + part.shape[1]] += np.where(worked, part, 0)
+            self._sizes[:, group : group + part.shape[1]] += worked
+            start += part.shape[1]
+
+    def means(self, count: int) -> tuple[HostArray, HostArray]:
+        """After `count` samples: the mean of all, and the mean without each group."""
+        sums, sizes = self._sums[:, :count], self._sizes[:, :count]
+        size = sizes.sum(axis=1, keepdims=True)
+        whole = sums.sum(axis=1, keepdims=True) / np.where(size > 0, size, np.nan)
+        return whole, whole - (sums - sizes * whole) / np.maximum(size - sizes, 1)

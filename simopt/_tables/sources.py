@@ -58,7 +58,7 @@ def read_table(source: Any, words: list[str], matches: Callable[[list[str]], int
                 if path.stat().st_size > MAX_BYTES:
                     raise ValueError(f"it is larger than the limit of {MAX_BYTES // 10**6} MB")
                 return _from_csv(Text(head + file.read(), words), matches)
-    with journal_table(path, _check_size) as (header, rows, count):
+    with journal_table(path, _check_size, spread=False) as (header, rows, count):
         return Table(header, list(rows), range(1, count + 1))
 
 

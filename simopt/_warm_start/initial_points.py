@@ -12,6 +12,7 @@ import numpy as np
 from simopt._core.arrays import HostArray, to_host
 from simopt._core.backend import Backend
 from simopt._problem.costs import Goal
+from simopt._problem.objective_formulas import MOST_GROUPS, OfMeans
 from simopt._space.encoding import Encoding
 from simopt._space.space import Space
 from simopt._warm_start.observations import Observations
@@ -41,7 +42,8 @@ def initial_points(
     """
     encoding = Encoding(space)
     # Any order of the same rows gives the same points.
-    order = np.lexsort([*seen.points.T, *seen.outputs.values()])
+    sums = [values.reshape(len(values), -1).sum(axis=1) for values in seen.outputs.values()]
+    order = np.lexsort([*seen.points.T, *sums])
     order = np.random.default_rng(0).permutation(order)
     codes = encoding.encode(seen.points[order])
     outputs = {name: values[order] for name, values in seen.outputs.items()}
@@ -50,10 +52,15 @@ def initial_points(
     per_span = ~space.unordered / np.where(span > 0, span, np.inf)
 
     def costs_of(rows: HostArray) -> HostArray:
+        if goal.shapes.in_use and len(rows) > 1:  # all at once, their arrays might not fit
+            return np.concatenate([costs_of(each[None]) for each in rows])
         block = {name: backend.reals(values[rows][None]) for name, values in outputs.items()}
         return np.asarray(to_host(goal.statistic.pseudo_values(goal.stacked(block)))[0], float)
 
-    costs = costs_of(np.arange(len(codes))[None])[0]
+    # A jackknife gives a value for each row only up to its number of groups.
+    parts = -(-len(codes) // MOST_GROUPS) if isinstance(goal.statistic, OfMeans) else 1
+    batches = np.array_split(np.arange(len(codes)), parts)
+    costs = np.concatenate([costs_of(rows[None])[0] for rows in batches])
     centres, counts = _centres(codes, costs)
     nearest = np.array([_nearest(codes, codes[row], per_span, space) for row in centres])
     excesses = goal.excesses(outputs) if goal.sides else np.zeros((len(codes), 1))
@@ -75,7 +82,7 @@ def initial_points(
     least = 1 if goal.statistic.is_mean else min(goal.statistic.samples_a_step, most // 4 + 1)
     sizes = {2**k for k in range(most.bit_length())} | {min(most, counts.max()), least}
     levels = [judged(int(size)) for size in sorted(sizes) if size >= least]
-    middles, scores, misses = (np.concatenate(parts) for parts in zip(*levels, strict=True))
+    middles, scores, misses = (np.concatenate(each) for each in zip(*levels, strict=True))
     ranked = np.lexsort((np.nan_to_num(scores, nan=np.inf), misses))
     points = _varied(middles[ranked], ranked // len(centres), per_span, space)
     distances = _distances(codes, points[0], per_span, space)

@@ -1,23 +1,27 @@
 """Turning a table of earlier runs into points of this problem and their outputs."""
 
 import math
+import re
 import unicodedata
+from collections import Counter, defaultdict
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt._sampling.parameter_outputs import ParameterOutputs
-from simopt._simulators.outputs import UNNAMED, Needed
+from simopt._simulators.outputs import UNNAMED, Needed, read_replication
 from simopt._space.kinds import Choice, is_plain, labels_of
 from simopt._space.space import Space
 from simopt._tables import bookkeeping
-from simopt._tables.numerals import Numerals, entries_in
+from simopt._tables.numerals import Numerals, array_in, entries_in, holds_numbers
 from simopt._tables.sources import read_table
 from simopt._tables.table import Table, columns_for, is_blank, quoted, unquoted
-from simopt._tables.titles import squeezed
+from simopt._tables.titles import PREFIX, squeezed
 
 _VALUE_TITLES = ("value", "objective", "fun", "y")
+_ENTRY_TITLE = re.compile(r"(.+)\[(\d+(?:, ?\d+)*)\]")
 _TYPED_ERROR, _ROUNDED_ERROR = 1e-6, 1e-4  # of one number, and of a rule's sum
 
 
@@ -43,7 +47,16 @@ def read_observations(source: Any, space: Space, needed: Needed, region: Any) ->
     )
     table, inputs = _parameter_columns(table, space, entries)
     as_outputs = ParameterOutputs(space, needed)
-    results = _output_columns(table, needed, as_outputs.left, inputs, space)
+    arrays, spread = _array_outputs(table, needed, inputs)
+    required = as_outputs.left
+    if arrays:  # the numbers that are left to find
+        needed = Needed(tuple(name for name in needed.asked if name not in arrays))
+        required = replace(required, names=tuple(n for n in required.names if n not in arrays))
+    results = (
+        _output_columns(table, needed, required, [*inputs, *spread], space)
+        if needed.names or not arrays
+        else {}
+    )
     is_text = {inputs[i] for i, choice in space.choices.items() if not choice._is_numeric}
     settings = _fixed_columns(table, space, [*inputs, *results.values()])
     numerals = Numerals(table, [c for c in (*inputs, *results.values()) if c not in is_text])
@@ -55,7 +68,7 @@ def read_observations(source: Any, space: Space, needed: Needed, region: Any) ->
             numbers = numerals.column(column)  # a choice's label may be no number, such as inf
             cells = numbers if choice is None else np.where(np.isnan(numbers), cells, numbers)
         points[:, index] = cells if choice is None else _indices(choice, cells)
-    outputs = {name: numerals.column(column) for name, column in results.items()}
+    outputs = {name: numerals.column(column) for name, column in results.items()} | arrays
 
     is_used, left_out = np.ones(len(points), dtype=bool), []
 
@@ -68,7 +81,10 @@ def read_observations(source: Any, space: Space, needed: Needed, region: Any) ->
     others = _others(table, [*inputs, *results.values()])
     is_superseded = bookkeeping.before_last_step(table, others, points)
     leave_out(is_superseded, "before the last step of a run")
-    leave_out(~np.isfinite(np.column_stack([points, *outputs.values()])).all(1), "lacking a number")
+    is_whole = np.ones(len(points), dtype=bool)
+    for values in (points, *outputs.values()):
+        is_whole &= np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+    leave_out(~is_whole, "lacking a number")
     leave_out(bookkeeping.unfinished(table, others), "not completed")
     points = np.where(is_used[:, None], points, space.start[0])
     for index in space.choices:
@@ -114,8 +130,49 @@ def _spread(cell: Any, size: int) -> list[Any]:
     return entries if len(entries := entries_in(cell)) == size else [None] * size
 
 
+def _array_outputs(
+    table: Table, needed: Needed, inputs: list[int]
+) -> tuple[dict[str, HostArray], list[int]]:
+    """Read the arrays in use, from a column for each entry or from one cell. Also return the
+    columns of every array's entries, of which none may be taken for the result.
+    """
+    entries: dict[str, dict[tuple[int, ...], int]] = defaultdict(dict)
+    for column in _others(table, inputs):
+        title = table.header[column]
+        if title not in needed.asked and (match := _ENTRY_TITLE.fullmatch(PREFIX.sub("", title))):
+            entries[match[1]][tuple(map(int, match[2].split(",")))] = column
+    entries = {name: own for name, own in entries.items() if len(own) > 1}
+    arrays = {}
+    for name in entries.keys() & needed.arrays:
+        own, numerals = entries[name], Numerals(table, entries[name].values())
+        if len(set(map(len, own))) > 1 or math.prod(shape := np.max(list(own), 0) + 1) > len(own):
+            raise ValueError(f"the columns of {name!r} don't make a whole array")
+        columns = [numerals.column(own[index]) for index in sorted(own)]
+        arrays[name] = np.column_stack(columns).reshape(-1, *shape)
+    for name, column in table.find([n for n in needed.arrays if n not in arrays], inputs).items():
+        if not holds_numbers(cells := table.cells(column)):
+            arrays |= _from_cells(name, cells)
+    return arrays, [column for own in entries.values() for column in own.values()]
+
+
+def _from_cells(name: str, cells: list[Any]) -> dict[str, HostArray]:
+    """The arrays in a column's cells, if there are any. Those of an unusual shape are NaN."""
+    cells = [array_in(cell) if isinstance(cell, str) else cell for cell in cells]
+    rows = [read_replication({"": 0.0, name: cell}, Needed(otherwise="any")) for cell in cells]
+    found = [row.get(name, math.nan) for row in rows]
+    usual = Counter(np.shape(each) for each in found if np.size(each) > 1).most_common(1)
+    if not usual:
+        return {}
+    blank = np.full(usual[0][0], math.nan)
+    return {name: np.array([each if np.shape(each) == blank.shape else blank for each in found])}
+
+
 def _output_columns(
-    table: Table, needed: Needed, required: Needed, inputs: list[int], space: Space
+    table: Table,
+    needed: Needed,
+    required: Needed,
+    inputs: list[int],
+    space: Space,
 ) -> dict[str, int]:
     if needed.names:
         found = table.find(needed.names, inputs)

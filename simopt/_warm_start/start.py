@@ -26,6 +26,7 @@ def read_warm_start(
         if goal.needs_backend:
             raise ValueError("a Compositional oracle has no results of single runs to compare")
         seen = read_observations(source, space, goal.needed, region)
+        goal.shapes.admitted([seen.outputs], goal.needed, axes=1)
     used = len(seen.points)
     note = f"The warm start used {used:,} of {seen.total:,} rows"
     if seen.guess is not None:

@@ -134,7 +134,7 @@ class FrontSearch:
 
     def _observed(self, values: HostArray, outputs: Outputs, block: int, count: int) -> Seen:
         """From `count` replications of each point, one point after the other."""
-        outputs = {name: v.reshape(len(values), count) for name, v in outputs.items()}
+        outputs = {name: v.reshape(len(values), count, *v.shape[1:]) for name, v in outputs.items()}
         columns = [self._study.costs(goal, outputs) for goal in self._goals]
         has_failed = np.isnan(self._goals[0].stacked(outputs)[..., 0]).mean(axis=1) > 0.5
         if self._goals[0].sides:

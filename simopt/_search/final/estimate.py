@@ -69,6 +69,7 @@ def estimate_answer(
     checks_repeat = checks_repeat and not exact and min(most, in_time) >= 6
     paired -= checks_repeat and paired > 2  # whose sample at the start pays for the repeat
     both, began, drawn = backend.xp.stack([search.x, sampler.start], axis=1), sampler.count, 0
+    answer, start = summaries = [Summary(goal, sampler, exact) for _ in range(2)]
 
     def ids(first: int, count: int) -> Array:
         if exact:
@@ -77,8 +78,8 @@ def estimate_answer(
 
     def blocks(points: Array, count: int) -> Iterator[Block]:
         nonlocal drawn
-        offset = drawn
-        for block in sampler.sample_blocks(points, lambda i, m: ids(offset + i, m), count):
+        offset, folds = drawn, [each.add_arrays for each in summaries[: points.shape[1]]]
+        for block in sampler.sample_blocks(points, lambda i, m: ids(offset + i, m), count, folds):
             fetched = backend.fetch([*block.values(), *check.waiting.values()])
             check.compare(fetched[len(block) :])
             host = dict(zip(block, fetched, strict=False))
@@ -96,7 +97,6 @@ def estimate_answer(
         if not goal.statistic.is_mean and answer.tried == start.tried > 0 == gains.count.max():
             gains.add(finite_or_nan(start.pseudo_values() - answer.pseudo_values() + shift))
 
-    answer, start = summaries = [Summary(goal, sampler, exact) for _ in range(2)]
     gains, check = Moments(runs), RepeatCheck(sampler)
     recent, sampler.recent = sampler.recent, None
     shift = search.penalties[:, :1] - search.penalties[:, -1:]

@@ -5,6 +5,7 @@ import numpy as np
 from simopt._core.arrays import Array, HostArray
 from simopt._sampling.sampler import Sampler
 from simopt._search.evidence import Block
+from simopt._simulators.outputs import shapes_of
 
 _MOST_REPEATS = 5
 _SPARE = 10  # replications that the estimate must have left for each repeat past the first
@@ -35,7 +36,9 @@ class RepeatCheck:
     def offer(self, block: Block, ids: Array) -> None:
         """Keep the first block. Only outputs in use are compared: another may be a running time."""
         if not self._seen:
-            used = {name: block[name] for name in self._sampler.job.needed.names or block}
+            used = {
+                name: block[name] for name in self._sampler.job.needed.in_use(shapes_of(block, 3))
+            }
             # Where the outputs never vary, as a wait with ample staff, a repeat would show nothing.
             varies = [
                 any(np.any(values[:, place] != values[:, place, :1]) for values in used.values())

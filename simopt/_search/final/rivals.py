@@ -90,7 +90,7 @@ def _sampled(
     searched = sampler.recent and sampler.recent.fetch()
     summaries, parts = [Summary(goal, sampler) for _ in range(points.shape[1])], []
     for block in sampler.sample_blocks(
-        points, lambda i, m: samples[:, i : i + m], samples.shape[1]
+        points, lambda i, m: samples[:, i : i + m], samples.shape[1], folds=()
     ):
         values, *fetched = backend.fetch([sampler.values_at(points), *block.values()])
         outputs = dict(zip(block, fetched, strict=True))

@@ -8,12 +8,13 @@ import numpy as np
 
 from simopt._core.arrays import HostArray, to_host
 from simopt._problem.costs import Goal
+from simopt._problem.objective_formulas import MOST_GROUPS, OfMeans
 from simopt._problem.objectives import Constraint
 from simopt._results.result import ConstraintResult
 from simopt._sampling.recent import Sampled
 from simopt._sampling.sampler import Sampler
 from simopt._statistics.intervals import Elsewhere, Estimates, estimate
-from simopt._statistics.moments import Moments
+from simopt._statistics.moments import EntryMoments, GroupSums, Moments
 from simopt._statistics.rare_events import Surroundings, stand_apart
 
 IDENTICAL = (
@@ -25,7 +26,8 @@ _LIMIT_TOLERANCE = 1e-4  # an output without noise can be brought only so close 
 
 
 class Summary:
-    """The replications at one point. Only an objective that is no plain mean keeps them all.
+    """The replications at one point. They are kept only for an objective that is no plain mean,
+    and reads no array.
 
     Attributes:
         is_exact: Whether they are every term of a finite sum, whose mean then has no error.
@@ -39,19 +41,36 @@ class Summary:
         self._first = Moments(sampler.runs)  # of the objective's first output, in its own sign
         self._elsewhere: dict[str, Elsewhere] = {}
         self._kept: list[HostArray] = []
+        self._groups: GroupSums | None = None
+        self._arrays: dict[str, EntryMoments] = {}
+        self._shapes = sampler.job.shapes
         self.tried = 0
 
     def add(self, outputs: dict[str, HostArray]) -> HostArray:
-        """Take outputs of shape `(runs, m)`, and return them as costs."""
+        """Take outputs of shape `(runs, m, *shape)`, and return them as costs."""
         for name, values in outputs.items():
-            if name:
+            if name and values.ndim == 2:
                 self._outputs[name].add(finite_or_nan(values))
+            elif name:
+                for run, own in enumerate(values):
+                    self.add_arrays(run, {name: own})
         y = self._goal.stacked(outputs)
         self._first.add(self._goal.sign * finite_or_nan(y[:, :, 0]))
-        self.tried += y.shape[1]
-        if not self._goal.statistic.is_mean:
+        if self._goal.layout.has_arrays:
+            self._groups = self._groups or GroupSums(self._runs, MOST_GROUPS, y.shape[2])
+            self._groups.add(y, self.tried)
+            self._kept.clear()  # of failures, from before the shapes were known
+        elif not self._goal.statistic.is_mean:
             self._kept.append(y)
-        return np.asarray(y[:, :, 0], dtype=np.float64)
+        self.tried += y.shape[1]
+        return np.array(y[:, :, 0], dtype=np.float64)
+
+    def add_arrays(self, run: int, arrays: dict[str, HostArray]) -> None:
+        """Take one run's array outputs, `(m, *shape)`."""
+        for name, values in arrays.items():
+            if name not in self._arrays:
+                self._arrays[name] = EntryMoments(self._runs, values.shape[1:])
+            self._arrays[name].add(run, finite_or_nan(values))
 
     def allow_for(self, searched: Sampled, point: HostArray) -> None:
         """Take in what the search saw around this point, `(runs, dim)`. Add the samples first."""
@@ -74,6 +93,12 @@ class Summary:
         limited += list(self._outputs.values()) if self._goal.needed.is_any else []
         signs: list[Any] = [~moments.is_constant for moments in (self._first, *limited)]
         signs += [each.event_sizes.any(axis=0) for each in self._elsewhere.values()]
+        for name, entries in self._held_arrays.items():
+            if self._goal.needed.is_any or name in self._shapes.in_use:
+                signs.append([np.any(each.lowest < each.highest) for each in entries.by_run()])
+        if self._groups is not None:
+            numbers = [self._outputs[n] for n in self._goal.layout.shapes if n in self._outputs]
+            signs += [~moments.is_constant for moments in numbers]
         for y in self._kept:
             signs.append(np.any(np.abs(y - self._kept[0][:, :1]) > 0, axis=(1, 2)))
         return np.asarray(~np.any(signs, axis=0) & (not self.is_exact))
@@ -92,12 +117,21 @@ class Summary:
         return np.where(sizes.any(axis=0), np.inf, sizes)
 
     def outputs(self) -> dict[str, Estimates]:
-        return {name: self._output(name) for name in self._outputs}
+        """Those that are numbers."""
+        return {name: self._output(name) for name in self._held_numbers}
+
+    def arrays(self) -> dict[str, Estimates]:
+        """The other outputs, entry by entry: each field is `(runs, *shape)`."""
+        found = {}
+        for name, entries in self._held_arrays.items():
+            by_run = np.stack([estimate(each) for each in entries.by_run()], axis=1)
+            found[name] = Estimates(*by_run.reshape(-1, self._runs, *entries.shape))
+        return found
 
     def objective(self, penalty: HostArray | float = 0.0) -> Estimates:
         """In the user's sign, with the regularizer's `penalty`."""
         sign, statistic = self._goal.sign, self._goal.statistic
-        if statistic.is_mean or not self._kept:
+        if statistic.is_mean or not (self._kept or self._groups):
             found = self._estimate(self._first, next(iter(self._in_objective.values()), None))
         else:
             found = estimate(Moments.of(sign * finite_or_nan(self.pseudo_values())))
@@ -111,19 +145,40 @@ class Summary:
         return ConstraintResult._of(constraint, found, tolerance)  # noqa: SLF001
 
     def gaps(self, run: int) -> list[str]:
-        """A sentence for each output that only some of the replications that worked gave."""
-        return [
-            f"Only {moments.count[run]:,} of {self.count[run]:,} replications gave a number for "
-            f"{name!r}, and its mean is over those."
-            for name, moments in self._outputs.items()
-            if 0 < moments.count[run] < self.count[run]
+        """A sentence for each output that is left out, or that only some replications gave."""
+        counts = {f"a number for {n!r}": each.count[run] for n, each in self._held_numbers.items()}
+        sentences = [
+            f"Only {count:,} of {self.count[run]:,} replications gave {what}, "
+            "and its mean is over those."
+            for what, count in counts.items()
+            if 0 < count < self.count[run]
         ]
+        for name, entries in self._held_arrays.items():
+            if (least := entries.by_run()[run].count.min()) < self.count[run]:
+                sentences.append(
+                    f"Some entries of {repr(name) if name else 'the array'} had a number in only "
+                    f"{least:,} of {self.count[run]:,} replications, and each mean is over those."
+                )
+        return [*sentences, *self._shapes.notes()]
 
     def pseudo_values(self) -> HostArray:
+        if self._groups is not None and isinstance(self._goal.statistic, OfMeans):
+            return np.asarray(self._goal.statistic.jackknife(*self._groups.means(self.tried)))
         y, statistic = np.concatenate(self._kept, axis=1), self._goal.statistic
         if self._goal.needs_backend:
             return np.asarray(to_host(statistic.pseudo_values(self._backend.reals(y))), float)
         return np.asarray(statistic.pseudo_values(y.astype(np.float64)))
+
+    @property
+    def _held_numbers(self) -> dict[str, Moments]:
+        held = {n: each for n, each in self._outputs.items() if self._shapes.holds(n, False)}
+        return {name: each for name, each in held.items() if name not in self._shapes.in_use}
+
+    @property
+    def _held_arrays(self) -> dict[str, EntryMoments]:
+        """A parameter that stands in for an output comes before an array of its name."""
+        held = {n: each for n, each in self._arrays.items() if self._shapes.holds(n, True)}
+        return {n: v for n, v in held.items() if n in self._shapes.in_use or n not in self._outputs}
 
     @property
     def _in_objective(self) -> dict[str, Elsewhere]:

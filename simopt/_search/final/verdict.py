@@ -110,7 +110,8 @@ def make_result(
         success=success,
         reason=reasons,
         message=np.array([" ".join(sentences(run)) for run in runs], dtype=object),
-        outputs={name: each.mean for name, each in answer.outputs.items()},
+        outputs={name: each.mean for name, each in answer.outputs.items()}
+        | _array_means(final, keeps_start),
         constraints=tuple(answer.checks),
         seed=sampler.streams.seed,
         history=history,
@@ -132,11 +133,19 @@ def as_returned(result: Result, notes: list[str], keep_runs_axis: bool) -> Resul
         result,
         **{name: _only(v) for name, v in by_run.items() if isinstance(v, np.ndarray)},
         x=result.x[0, :],
-        outputs={name: _only(mean) for name, mean in result.outputs.items()},
+        outputs={name: v[0] if v.ndim > 1 else _only(v) for name, v in result.outputs.items()},
         constants={name: _only(value) for name, value in result.constants.items()},
         constraints=tuple(check._at(0) for check in result.constraints),
         history=History(history.nfev, history.x[0], history.fun[0]),
     )
+
+
+def _array_means(final: FinalEstimate, keeps_start: HostArray) -> dict[str, HostArray]:
+    at_start = final.start.arrays() if keeps_start.any() else {}
+    means = {name: each.mean.copy() for name, each in final.answer.arrays().items()}
+    for name, mean in means.items():
+        mean[keeps_start] = at_start[name].mean[keeps_start] if name in at_start else np.nan
+    return means
 
 
 def _only(values: HostArray) -> Any:

@@ -3,12 +3,13 @@
 import json
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from simopt._core.files import encoding_of, tidied
 
-MAX_RESULT_BYTES = 2**20  # of the output's end; any amount of log may come before
+MAX_RESULT_BYTES = 2**22  # of the output's end; any amount of log may come before
 _COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 # Fortran writes D for E, and leaves the letter out before an exponent of three digits.
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[EeDdQq]([+-]?\d+)|([+-]\d{3}))?")
@@ -24,13 +25,15 @@ def tail(file: Path) -> str:
 
 
 def read_result(text: str) -> Any:
-    """The number or JSON object that ends the text, or a ValueError that says what is there."""
+    """The number, JSON object or JSON list that ends the text, or else a ValueError."""
     text = text.strip()
     if not text:
         raise ValueError("printed nothing")
     last = text.splitlines()[-1].strip()
     if text.endswith("}"):
         return _last_object(text, last)
+    if text.endswith("]") and (entries := _last_json(text, "[")) is not None:
+        return entries
     number = _number(last)
     if number is None:
         hint = "; decimals take a point, so set LC_NUMERIC=C" if re.search(r"\d,\d", last) else ""
@@ -45,12 +48,21 @@ def _number(text: str) -> float | None:
 
 
 def _last_object(text: str, last: str) -> dict[str, Any]:
-    openings = [match.end() - 1 for match in re.finditer(r"(?:^|[\r\n])[^\S\r\n]*\{", text)]
-    for start in openings[::-1][:_MOST_OPENINGS]:
-        try:
-            outputs: dict[str, Any] = json.loads(text[start:])
-        except (ValueError, RecursionError):
-            continue
-        # Many writers of JSON turn NaN into null.
-        return {name: math.nan if value is None else value for name, value in outputs.items()}
-    raise ValueError(f"printed {last[-80:]!r} last, which is not the end of a valid JSON object")
+    if (outputs := _last_json(text, "{")) is None:
+        raise ValueError(
+            f"printed {last[-80:]!r} last, which is not the end of a valid JSON object"
+        )
+    # Many writers of JSON turn NaN into null.
+    return {name: math.nan if value is None else value for name, value in outputs.items()}
+
+
+def _last_json(text: str, bracket: str) -> Any:
+    """The value that opens with this bracket at the start of a line, and ends the text."""
+    openings = [
+        match.end() - 1 for match in re.finditer(rf"(?:^|[\r\n])[^\S\r\n]*\{bracket}", text)
+    ]
+    # The first is tried too, since a table may have a line for each of very many rows.
+    for start in [*openings[::-1][:_MOST_OPENINGS], *openings[:1]]:
+        with suppress(ValueError, RecursionError):
+            return json.loads(text[start:])
+    return None

@@ -39,7 +39,6 @@ class Order:
     key: int
     needed: Needed
     stop_on_failure: bool
-    vector: bool
     xp: Any
     device: Any
     precision: str
@@ -104,7 +103,7 @@ class ChunkGuest(Guest):
         device = order.device if self._card is None else self._card
         backend = choose_backend(order.xp, device, order.precision, None)
         settings = order.key, order.needed, order.stop_on_failure
-        job = Job(order.space, backend, *settings, 1, lambda rows: None, order.vector)
+        job = Job(order.space, backend, *settings, 1, lambda rows: None)
         with backend.activated(), sent_texts(order.texts):
             if isinstance(order.simulator, Batched):
                 oracle: Oracle = BatchedOracle(order.simulator.function, job, uses_globals=False)

@@ -16,7 +16,7 @@ from simopt._execution.parcel import Parcel
 from simopt._simulators.batched import BatchedOracle
 from simopt._simulators.forms import Batched, Kernel
 from simopt._simulators.kernel.compilation import SentModel
-from simopt._simulators.oracle import Batch, Job, Oracle
+from simopt._simulators.oracle import Batch, Job, Oracle, width_of
 from simopt._simulators.plain import models_of
 from simopt._simulators.remote.guest import ChunkGuest, Order
 
@@ -41,9 +41,13 @@ class Remote(Oracle):
         guest = ChunkGuest(order, is_dask(job.workers), job.backend.is_cuda)
         self._cluster = Cluster(guest, job.workers, job.clock.span / 300)
         self.gainful_rows = local.gainful_rows * self._cluster.width
-        self._most_rows = max(1, min(_MOST_ROWS, _MOST_ELEMENTS // job.space.dim))
+        self._widest = job.space.dim
         self.max_rows = min(self._most_rows, max(local.max_rows, _FIRST_ROWS * self._cluster.width))
         self._has_tried_here = isinstance(simulator, Kernel)
+
+    @property
+    def _most_rows(self) -> int:
+        return max(1, min(_MOST_ROWS, _MOST_ELEMENTS // self._widest))
 
     def _parcel(self) -> Parcel:
         simulator, compilation = self._simulator, self.compilation
@@ -68,7 +72,7 @@ class Remote(Oracle):
             xp, device = np, None
         elif backend.is_jax:  # whose devices can't be sent
             device = None
-        settings = job.space, job.key, job.needed, job.stop_on_failure, job.vector
+        settings = job.space, job.key, job.needed, job.stop_on_failure
         return Order(simulator, *settings, xp, device, backend.precision, texts, kept_as)
 
     def run(self, points: Array, ids: Array) -> Batch:
@@ -87,11 +91,13 @@ class Remote(Oracle):
             if isinstance(outcome, BaseException):
                 errors[first] = outcome
                 return True
-            rows = 0
-            for name, values in outcome.items():
-                if name not in columns:
+            rows = max(map(len, outcome.values()), default=0)
+            (kept,) = job.shapes.admitted([outcome], job.needed, 1)
+            self._widest = max(self._widest, width_of(outcome))
+            for name, values in kept.items():
+                if name not in columns or columns[name].shape[1:] != values.shape[1:]:
                     columns[name] = np.full((len(ids), *values.shape[1:]), math.nan)
-                columns[name][first : first + (rows := len(values))] = values
+                columns[name][first : first + rows] = values
             self.finished += rows
             job.advance(rows)
             return True
