@@ -3,10 +3,13 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+
+_MOST_READINGS = 20_000
+_Value = TypeVar("_Value")
 
 
 def names_read(function: Callable[..., Any]) -> tuple[str, ...] | None:
@@ -62,10 +65,9 @@ class _Anything(NDArrayOperatorsMixin):
     """Passes for an array of any shape: whatever is done to it gives itself."""
 
     __pandas_priority__ = 10**4
-    _MOST_TESTS = 1000
 
     def __init__(self, truth: bool) -> None:
-        self._truth, self._tests = truth, 0
+        self._truth, self._readings = truth, 0
 
     def _itself(self, *arguments: Any, **keywords: Any) -> Any:
         return self
@@ -77,11 +79,14 @@ class _Anything(NDArrayOperatorsMixin):
             raise AttributeError(name)
         return self
 
+    def _read_as(self, value: _Value) -> _Value:
+        self._readings += 1
+        if self._readings > _MOST_READINGS:
+            raise RuntimeError("a loop that might never end")
+        return value
+
     def __bool__(self) -> bool:
-        self._tests += 1
-        if self._tests > self._MOST_TESTS:
-            raise RuntimeError("a loop that would never end")
-        return self._truth
+        return self._read_as(self._truth)
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.ones((), dtype)
@@ -93,7 +98,7 @@ class _Anything(NDArrayOperatorsMixin):
         return 2
 
     def __float__(self) -> float:
-        return 0.5
+        return self._read_as(0.5)
 
     def __index__(self) -> int:
-        return 1
+        return self._read_as(1)

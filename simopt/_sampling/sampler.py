@@ -318,6 +318,8 @@ class Sampler:
     def _worst(self, outputs: Outputs, rows: int) -> Array:
         """For each replication, one of the outputs in use: one that isn't finite, if any."""
         xp, needed, worst = self.backend.xp, self.job.needed, None
+        if len(outputs) == 1 and (only := next(iter(outputs.values()))).ndim == 1:
+            return only
         shapes = shapes_of(outputs, 1)
         names = [name for name in self.as_outputs.wanted if name in outputs and not shapes[name]]
         if outputs and not names and needed.is_any:

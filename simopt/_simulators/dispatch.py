@@ -130,7 +130,8 @@ def _shared(simulator: Kernel | Batched, local: Oracle, job: Job) -> Oracle:
 
 def _plain(function: Any, job: Job) -> Oracle:
     if isinstance(function, Command):
-        launcher = Launcher(function, [*(job.space.names or ["x"]), *job.space.fixed], job.timeout)
+        names = [*(job.space.names or ["x"]), *job.space.fixed]
+        launcher = Launcher(function, names, job.timeout, job.needed.is_any or job.needed.is_vector)
         work = dataclasses.replace(Replicator.of(launcher, job), programs=launcher.children)
     elif not has_many_workers(job.workers) and job.timeout is None:
         return PlainOracle(function, job)

@@ -48,6 +48,8 @@ class Job:
 
     def admitted(self, batches: "list[Batch]") -> "list[Batch]":
         """Check the shapes of batches, and leave out the arrays that can't or needn't be kept."""
+        if len(batches) == 1 and self.shapes.are_known_numbers(batches[0].outputs):
+            return batches
         kept = self.shapes.admitted([batch.outputs for batch in batches], self.needed, 1)
         return [Batch(own, batch.errors) for own, batch in zip(kept, batches, strict=True)]
 

@@ -256,6 +256,8 @@ def read_batch(
 
 def _apparent_shape(value: Any) -> Shape:
     """The shape of what looks like an array of real numbers, judged by its first entry, or ()."""
+    if type(value) is np.ndarray and value.dtype.kind == "f":
+        return value.shape
     shape: Shape = ()
     while isinstance(value, Sequence) and not isinstance(value, str | bytes):
         shape = (*shape, len(value))
@@ -281,6 +283,8 @@ def _entry(value: Any) -> float | None:
 
 def _on_host(value: Any, dtype: Any) -> HostArray | None:
     """A copy in NumPy, with NaN for what is masked or missing; None if it is no such array."""
+    if type(value) is np.ndarray and value.dtype == dtype:
+        return value.copy()
     try:
         if isinstance(value, list | tuple) and value and getattr(value[0], "shape", ()):
             value = np.ma.stack(list(map(to_host, value)))

@@ -53,7 +53,8 @@ class RowOracle(Oracle):
         if len(rows):
             points = points if len(rows) == len(ids) else points[rows]
             self.fill(points, ids[rows], first + rows, rows.tolist(), outcomes)
-        if self._least_rows and len(rows):  # an older journal's records may lack the arrays
+        # Only new rows show the size, since an older journal's records lack the arrays.
+        if self._least_rows and len(rows) and (self.max_rows < self._most_rows or job.shapes.spare):
             self._fit_chunks(outcomes)
         batch = self._batch(outcomes)
         if self.finished < len(ids) and not (batch.errors and job.stop_on_failure):

@@ -56,6 +56,13 @@ class Shapes:
         """Beside other numbers, a list that is left out is still a number when it has one entry."""
         return name not in self.left_out or (not is_array and self.has_numbers)
 
+    def are_known_numbers(self, columns: Mapping[str, Any]) -> bool:
+        """Whether a batch's outputs need no check. This is the quick way for most simulators."""
+        known = self._first if self.keeps_spare else self.names
+        if self.spare or self.in_use or not self.names:
+            return False
+        return all(values.ndim == 1 and name in known for name, values in columns.items())
+
     def admitted(
         self, parts: Sequence[Mapping[str, Any]], needed: Needed, axes: int = 0
     ) -> list[dict[str, Any]]:

@@ -297,6 +297,19 @@ def test_a_journal_replays_and_goes_on(objective, tmp_path):
         assert r.history.x[0, 0] == pytest.approx(2, abs=0.2)
 
 
+def test_a_shape_is_held_against_the_journal_before_it_is_recorded(tmp_path):
+    options = {"objective": Composition(lambda m: m["a"].sum()), "journal": tmp_path / "j"}
+    sizes = iter([3] * 10 + [4])
+
+    def simulator(x, rng):
+        return {"a": rng.random(next(sizes))}
+
+    simopt.evaluate(simulator, [0.0], 10, seed=0, **options)
+    with pytest.raises(TypeError, match=r"'a' had the shape \(3,\), and now has \(4,\)"):
+        simopt.evaluate(simulator, [0.0], 20, seed=0, **options)
+    assert query(tmp_path / "j", "SELECT count(*) FROM replications") == [(10,)]
+
+
 def test_a_journal_without_the_arrays_is_not_paid_for_again(tmp_path):
     calls, path = [], tmp_path / "j"
 

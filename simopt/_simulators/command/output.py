@@ -24,7 +24,7 @@ def tail(file: Path) -> str:
     return _COLOURS.sub("", tidied(data.decode(encoding_of(data), errors="replace")))
 
 
-def read_result(text: str) -> Any:
+def read_result(text: str, takes_list: bool = False) -> Any:
     """The number, JSON object or JSON list that ends the text, or else a ValueError."""
     text = text.strip()
     if not text:
@@ -32,7 +32,7 @@ def read_result(text: str) -> Any:
     last = text.splitlines()[-1].strip()
     if text.endswith("}"):
         return _last_object(text, last)
-    if text.endswith("]") and (entries := _last_json(text, "[")) is not None:
+    if takes_list and text.endswith("]") and (entries := _last_json(text, "[")) is not None:
         return entries
     number = _number(last)
     if number is None:

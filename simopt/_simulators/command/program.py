@@ -87,7 +87,11 @@ class Command:
 class Launcher:
     """A command, checked against one run's parameters."""
 
-    def __init__(self, command: Command, names: list[str], timeout: float | None) -> None:
+    def __init__(
+        self, command: Command, names: list[str], timeout: float | None, takes_list: bool = False
+    ) -> None:
+        """Unless the call `takes_list` as the result, one that is printed last is a failure."""
+        self._takes_list = takes_list
         self._command, self._timeout, self.children = command, timeout, Children()
         self._files = PrivateFiles()
         known = [*names, "seed", "scratch", "here"]
@@ -126,7 +130,7 @@ class Launcher:
                 )
             try:
                 if fault is None:
-                    return read_result(tail(output))
+                    return read_result(tail(output), self._takes_list)
             except ValueError as error:
                 fault = str(error)
             last = tail(errors).strip()[-_ERROR_CHARACTERS:]
