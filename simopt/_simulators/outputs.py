@@ -257,7 +257,7 @@ def read_batch(
 def _apparent_shape(value: Any) -> Shape:
     """The shape of what looks like an array of real numbers, judged by its first entry, or ()."""
     if type(value) is np.ndarray and value.dtype.kind == "f":
-        return value.shape
+        return tuple(value.shape)
     shape: Shape = ()
     while isinstance(value, Sequence) and not isinstance(value, str | bytes):
         shape = (*shape, len(value))
