@@ -8,7 +8,7 @@ from simopt._core.version import __version__ as __version__
 if _typing.TYPE_CHECKING:
     from simopt import solvers
     from simopt._api.ask_tell import AskTell
-    from simopt._api.evaluate import Evaluation, evaluate
+    from simopt._api.evaluate import evaluate
     from simopt._api.optimize import maximize, minimize
     from simopt._api.scenario import Scenario, scenario
     from simopt._compare.comparison import Comparison
@@ -34,6 +34,7 @@ if _typing.TYPE_CHECKING:
         Simplex,
         SquaredL2,
     )
+    from simopt._results.evaluation import Evaluation
     from simopt._results.result import Result
     from simopt._simulators.command.program import Command
     from simopt._simulators.forms import batched, kernel
@@ -93,7 +94,7 @@ __all__ = [
 # Each part loads on first use, so that a worker process starts with only what it needs.
 _HOMES = {
     "_api.ask_tell": "AskTell",
-    "_api.evaluate": "Evaluation evaluate",
+    "_api.evaluate": "evaluate",
     "_api.optimize": "maximize minimize",
     "_api.scenario": "Scenario scenario",
     "_compare.comparison": "Comparison",
@@ -112,6 +113,7 @@ _HOMES = {
     "_problem.regularizers": (
         "L1 Ball Box ElasticNet GroupL1 NonNegative Regularizer Simplex SquaredL2"
     ),
+    "_results.evaluation": "Evaluation",
     "_results.result": "Result",
     "_simulators.command.program": "Command",
     "_simulators.forms": "batched kernel",

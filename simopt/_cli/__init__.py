@@ -13,6 +13,7 @@ import simopt
 from simopt._cli.compare import compare, export, report
 from simopt._cli.decide import effects, select, tradeoff
 from simopt._cli.doctor import doctor
+from simopt._cli.evaluate import evaluate
 from simopt._cli.listing import list_command
 from simopt._cli.tune import tune
 from simopt._core.errors import BackendError
@@ -26,6 +27,7 @@ def commands() -> None:
 
 for command in (tune, select, tradeoff, effects, compare, report, export, list_command, doctor):
     commands.add_command(command)
+commands.add_command(evaluate)
 
 
 def main() -> None:

@@ -49,6 +49,23 @@ class Duration(click.ParamType):  # type: ignore[type-arg]
             self.fail(str(error), param, ctx)
 
 
+class Share(click.ParamType):  # type: ignore[type-arg]
+    """A precision, written 0.05 or 5%."""
+
+    name = "share"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        from simopt._statistics.precision import checked_precision
+
+        text = str(value).strip()
+        with suppress(ValueError):
+            value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        try:
+            return checked_precision(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
 def options_of(*options: Callable[[Any], Any]) -> Callable[[_Command], _Command]:
     """Several options as one decorator."""
 

@@ -16,7 +16,7 @@ from simopt._simulators.forms import Kernel
 from simopt._simulators.signature import takes_vector
 from simopt._space.declaration import InOrder
 
-simulator_options = options_of(
+target_options = options_of(
     click.argument("target", required=False),
     click.option("--command", metavar="TEXT", help="A program to run, with {NAME} and {seed}."),
     click.option(
@@ -25,6 +25,9 @@ simulator_options = options_of(
     click.option(
         "--set", "fixed", multiple=True, metavar="NAME=VALUE", help="An untuned argument."
     ),
+)
+simulator_options = options_of(
+    target_options,
     click.option(
         "--constraint",
         "constraints",
@@ -47,17 +50,15 @@ parameter_options = options_of(
         "--rule", "rules", multiple=True, metavar="'s < S'", help="What no call may break."
     ),
 )
+risk_option = click.option(
+    "--risk", metavar="KIND:NUMBER", help="variance:WEIGHT, std:WEIGHT or cvar:LEVEL."
+)
 objective_options = options_of(
     click.option("--maximize", is_flag=True, help="Seek the largest mean, not the smallest."),
     click.option("--objective", metavar="NAME", help="The output, or the parameter, to optimize."),
-    click.option(
-        "--risk", metavar="KIND:NUMBER", help="variance:WEIGHT, std:WEIGHT or cvar:LEVEL."
-    ),
+    risk_option,
 )
-run_options = options_of(
-    click.option(
-        "--budget", type=Count(), help="Replications in all.  [default: 1000; for tradeoff 5000]"
-    ),
+record_options = options_of(
     click.option("--seed", type=int, help="Repeat a run. By default one is drawn and reported."),
     click.option(
         "--journal", type=click.Path(dir_okay=False), help="Record here, and resume from it."
@@ -65,6 +66,12 @@ run_options = options_of(
     click.option(
         "--retry-failures", is_flag=True, help="Run the journal's skipped failures again."
     ),
+)
+run_options = options_of(
+    click.option(
+        "--budget", type=Count(), help="Replications in all.  [default: 1000; for tradeoff 5000]"
+    ),
+    record_options,
 )
 
 
@@ -74,7 +81,7 @@ def stated_problem(options: dict[str, Any], start_flag: str = "--start") -> "sim
     needs_bounds, start = "params" in options, options.pop("start", ())
     bounds = parse_bounds(options.pop("params", ()), bool(command))
     fixed = parse_fixed(options.pop("fixed"), bool(command))
-    constraints = list(map(parse_constraint, options.pop("constraints")))
+    constraints = list(map(parse_constraint, options.pop("constraints", ())))
     if (target is None) == (command is None):
         raise click.UsageError("give one target, such as model.py:simulate, or else --command")
     found = simopt.Command(command) if command is not None else _found(target)

@@ -3,6 +3,7 @@
 import dataclasses
 import shlex
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,12 +39,12 @@ class Destination:
                 raise click.UsageError(str(error)) from None
         self._stdout = reserve_stdout() if options.pop("as_json") else None
 
-    def send(self, result: Any, fields: dict[str, Any]) -> None:
-        """`fields` are those of the JSON object."""
+    def send(self, result: Any, fields: dict[str, Any], lines: Sequence[str] = ()) -> None:
+        """`fields` are those of the JSON object. Without JSON, `lines` follow the result."""
         if self._stdout is not None:
             print_json(fields, self._stdout)
         else:
-            click.echo(repr(result))
+            click.echo("\n".join([repr(result), *lines]))
         if self._plot is not None:
             result.plot(self._plot)
         if self._report is not None:

@@ -9,6 +9,7 @@ from matplotlib.ticker import LogFormatter
 
 BLUE, ORANGE = "#0072B2", "#D55E00"  # Okabe and Ito's, which colour-blind readers tell apart
 _MOST_IN_TWO_COLUMNS = 8
+_LONGEST_LABEL = 24
 
 
 class Panel(NamedTuple):
@@ -65,3 +66,12 @@ def figure_of(panels: Sequence[Panel], file: str | os.PathLike[str] | None) -> F
     if file is not None:
         figure.savefig(file, dpi=120)
     return figure
+
+
+def set_label(setter: Any, text: str) -> None:
+    setter(text, parse_math=False)
+
+
+def shortened(name: Any) -> str:
+    text = " ".join(str(name).split())
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:12]}\u2026{text[-11:]}"

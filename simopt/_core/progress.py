@@ -11,8 +11,13 @@ def _is_terminal(stream: object) -> bool:
 
 
 @contextmanager
-def progress_bar(wanted: bool | None, total: int, unit: str) -> Iterator[Callable[[int], None]]:
-    """Yield a function that moves a bar on standard error. None shows it only on a terminal."""
+def progress_bar(
+    wanted: bool | None, total: int | Callable[[], int], unit: str
+) -> Iterator[Callable[[int], None]]:
+    """Yield a function that moves a bar on standard error. None shows it only on a terminal.
+
+    A `total` that may grow is given as a function.
+    """
     if not (_is_terminal(sys.stderr) if wanted is None else wanted):
         yield lambda count: None
         return
@@ -21,22 +26,23 @@ def progress_bar(wanted: bool | None, total: int, unit: str) -> Iterator[Callabl
 
     bar = rich.Progress(
         rich.BarColumn(bar_width=30),
-        rich.TextColumn(f"{{task.completed:,}}/{total:,} {unit},"),
+        rich.TextColumn(f"{{task.completed:,}}/{{task.total:,}} {unit},"),
         rich.TimeRemainingColumn(),
         rich.TextColumn("left"),
         console=Console(stderr=True),
         transient=wanted is None,
         redirect_stdout=_is_terminal(sys.stdout),
     )
-    task = bar.add_task("", total=total)
+    planned = total if callable(total) else lambda: total
+    task = bar.add_task("", total=planned())
     done, shown_at = 0, 0.0
 
     def advance(count: int) -> None:
         nonlocal done, shown_at
         done += count
-        if (now := time.monotonic()) - shown_at > 0.05 or done == total:
+        if (now := time.monotonic()) - shown_at > 0.05 or done == planned():
             shown_at = now
-            bar.update(task, completed=done)
+            bar.update(task, completed=done, total=planned())
 
     with bar:
         yield advance

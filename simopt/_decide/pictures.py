@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from simopt._core.arrays import HostArray
+from simopt._core.figures import shortened
 
 MOST_ROWS, MOST_SETTINGS = 30, 8
-_LONGEST_LABEL = 24
 
 
 def with_error_bars(means: list[float], intervals: list[Any]) -> tuple[HostArray, HostArray]:
@@ -31,12 +31,3 @@ def keep_in_view(set_limits: Any, means: HostArray, reaches: HostArray) -> None:
 def name_rows(axes: Any, names: list[Any]) -> None:
     axes.set_yticks(range(len(names)), list(map(shortened, names)), parse_math=False)
     axes.set_ylim(len(names) - 0.4, -0.6)
-
-
-def set_label(setter: Any, text: str) -> None:
-    setter(text, parse_math=False)
-
-
-def shortened(name: Any) -> str:
-    text = " ".join(str(name).split())
-    return text if len(text) <= _LONGEST_LABEL else f"{text[:12]}\u2026{text[-11:]}"

@@ -367,12 +367,13 @@ def open_sampler(
     needed: Needed,
     execution: Execution,
     runs: int,
-    budget: int,
+    budget: int | Callable[[], int],
     journal: Journal | None = None,
     clock: Clock | None = None,
     region: "Region | None" = None,
 ) -> Iterator[Sampler]:
-    bar = progress_bar(execution.progress, runs * budget, "replications")
+    total = budget if callable(budget) else runs * budget
+    bar = progress_bar(execution.progress, total, "replications")
     clock, as_outputs = clock or Clock(), ParameterOutputs(space, needed)
     may_queue = not backend.is_host and not is_plain(simulator)
     timekeeper = Backlog(clock, backend.wait) if may_queue else clock

@@ -8,14 +8,12 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from simopt._core.arrays import HostArray
-from simopt._core.figures import BLUE, ORANGE, Panel
+from simopt._core.figures import BLUE, ORANGE, Panel, set_label, shortened
 from simopt._decide.pictures import (
     MOST_ROWS,
     MOST_SETTINGS,
     keep_in_view,
     name_rows,
-    set_label,
-    shortened,
     with_error_bars,
 )
 from simopt._space.kinds import label_of

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from simopt._core.figures import BLUE, ORANGE, Panel
-from simopt._decide.pictures import MOST_ROWS, keep_in_view, name_rows, set_label, with_error_bars
+from simopt._core.figures import BLUE, ORANGE, Panel, set_label
+from simopt._decide.pictures import MOST_ROWS, keep_in_view, name_rows, with_error_bars
 
 _MARKS = {
     "best": ("*", ORANGE, 12),

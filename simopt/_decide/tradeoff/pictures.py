@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from simopt._core.arrays import HostArray
-from simopt._core.figures import BLUE, ORANGE, Panel
-from simopt._decide.pictures import MOST_SETTINGS, set_label, with_error_bars
+from simopt._core.figures import BLUE, ORANGE, Panel, set_label
+from simopt._decide.pictures import MOST_SETTINGS, with_error_bars
 from simopt._results.plot import scale_for
 from simopt._space.space import Space
 
