@@ -1,6 +1,6 @@
 """How often the interval of `evaluate(precision=...)` holds the truth, and what it costs.
 
-`python benchmarks/replications.py [RUNS]`. A case whose runs are long gets fewer of them.
+`python benchmarks/replications.py [RUNS] [--all]`. Without `--all`, the longest cases are skipped.
 """
 
 import math
@@ -12,7 +12,8 @@ from timing import print_table
 
 import simopt
 
-PRECISIONS, FIRST_SEED, REPLICATIONS_A_RUN = (0.5, 0.2, 0.1, 0.05, 0.02), 70_000, 20_000
+PRECISIONS, FIRST_SEED = (0.5, 0.2, 0.1, 0.05, 0.02), 70_000
+LONGEST = math.inf if "--all" in sys.argv else 25_000
 CUSTOMERS, LOAD = 20, 0.9
 
 
@@ -54,16 +55,15 @@ NOISES = {
 
 
 def cell(noise, mean, precision, runs):
-    """The share that covers, the median count of replications, and the runs if they are fewer."""
+    """The share that covers, and the median count of replications."""
     model, covers, counts = simopt.batched(lambda x, rng: noise(rng)), [], []
-    while len(counts) < runs and (
-        len(counts) < runs / 5 or sum(counts) < runs * REPLICATIONS_A_RUN
-    ):
-        e = simopt.evaluate(model, [0.0], precision=precision, seed=FIRST_SEED + len(counts))
+    for seed in range(FIRST_SEED, FIRST_SEED + runs):
+        e = simopt.evaluate(model, [0.0], precision=precision, seed=seed)
         covers.append(e.ci[0] <= mean <= e.ci[1])
         counts.append(len(e.samples))
-    fewer = f" ({len(counts)} runs)" if len(counts) < runs else ""
-    return f"{np.mean(covers):.1%}, {np.median(counts):,.0f}{fewer}"
+        if counts[0] > LONGEST:
+            return "-"
+    return f"{np.mean(covers):.1%}, {np.median(counts):,.0f}"
 
 
 def main(runs="1000"):
@@ -76,4 +76,4 @@ def main(runs="1000"):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(*(word for word in sys.argv[1:] if word != "--all"))

@@ -1,12 +1,11 @@
 """How much of a series' bias `Evaluation.warmup` removes, judged by the exact mean of each entry.
 
 `python benchmarks/warmup.py [SEEDS]`. The method was set on the first group of cases, with other
-random numbers, and not on the second.
+random numbers, and not on the second, which begins with the queue from 40.
 """
 
 import sys
 import warnings
-from functools import partial
 
 import numpy as np
 from replications import LOAD, exact_waits
@@ -75,7 +74,7 @@ def plain_mser(mean):
 
 
 def row(simulate, exact, limit, n, seeds):
-    model, found = simopt.batched(partial(lambda f, x, rng: f(rng), simulate)), []
+    model, found = simopt.batched(lambda x, rng: simulate(rng)), []
     for seed in range(FIRST_SEED, FIRST_SEED + seeds):
         e = simopt.evaluate(model, [0.0], n, seed=seed)
         with warnings.catch_warnings(record=True, action="always") as caught:
@@ -90,7 +89,7 @@ def row(simulate, exact, limit, n, seeds):
     return [*cells, *map("{:.0%}".format, shares)]
 
 
-def main(seeds="100"):
+def main(seeds="50"):
     """With 1,000 replications there are a fifth as many seeds."""
     rows = [
         [name, f"{n:,}", *row(*case, n, int(seeds) // (5 if n == 1000 else 1))]

@@ -14,12 +14,13 @@ from simopt._core.formatting import listed
 from simopt._statistics.intervals import Estimates
 
 DEFAULT_CAP = 1_000_000
-_LEAST = 300  # replications, in which an event with a chance of 1% shows 19 times in 20
+_LEAST = 500  # replications; with 300, intervals covered 91% if 1% of days were costly
 # Identical values are taken for a constant after so many: alone, or beside others that vary.
 _LEAST_IDENTICAL, _LEAST_IDENTICAL_AMONG = 3000, 1000
 _PATIENCE = 10_000  # replications; a cap up to this is never cut short
 _LEAST_GROWTH, _MOST_GROWTH = 1.05, 4.0
 _CAUTIOUS = 0.9  # a power of the growth that seems needed, as the allowance for skew will shrink
+_CONFIRMING = 60.0  # times an interval's squared asymmetry: the last growth; set on lognormal noise
 _SMALL_ENTRY = 0.1  # of an array's largest mean; a smaller one is measured against that much
 
 
@@ -41,14 +42,16 @@ class _Need(NamedTuple):
         reach: The share of the mean within which its interval lies.
         likely, least: The replications that it needs in all: as things stand, and if its mean
             is at the interval's far end.
+        asymmetry: The difference of the interval's two sides, as a share of its width.
     """
 
     reach: float
     likely: float
     least: float
     is_doubtful: bool
-    is_constant: bool
-    may_be_zero: bool
+    is_constant: bool = False
+    may_be_zero: bool = False
+    asymmetry: float = 0.0
 
 
 class Stopping:
@@ -58,6 +61,7 @@ class Stopping:
         self._precision, self._cap = precision, cap
         self.goal = min(_LEAST, cap)
         self._short: dict[str, _Need] = {}
+        self._is_confirmed = False
 
     @property
     def is_met(self) -> bool:
@@ -74,6 +78,12 @@ class Stopping:
         for need in self._short.values():
             if worked and not self._is_out_of_reach(need):
                 wanted.append(done * (2 if need.is_doubtful else (need.likely / done) ** _CAUTIOUS))
+        if not wanted and not self._is_confirmed:
+            # A skewed sample looks precise soonest when it lacks its tail, and then its interval
+            # misses. Further samples, which are taken whatever they show, undo much of that.
+            met = [need.asymmetry for name, need in needs.items() if name not in self._short]
+            growth = 1 + min(_CONFIRMING * max(met, default=0) ** 2, 1)
+            wanted, self._is_confirmed = [done * growth] if growth > _LEAST_GROWTH else [], True
         if wanted:
             count = min(max(*wanted, _LEAST_GROWTH * done), _MOST_GROWTH * done, self._cap)
             self.goal = math.ceil(count)
@@ -119,7 +129,7 @@ class Stopping:
     def _need(self, found: Estimates) -> _Need:
         is_known = ~np.isnan(found.mean)
         if not is_known.any() or not np.isfinite(found.ends[is_known]).all():
-            return _Need(math.inf, math.inf, math.inf, bool(is_known.any()), False, False)
+            return _Need(math.inf, math.inf, math.inf, bool(is_known.any()))
         found = Estimates(*(each[is_known] for each in found))
         reach = np.maximum(found.mean - found.low, found.high - found.mean)
         size, farthest = np.abs(found.mean), np.abs(found.ends).max(axis=-1)
@@ -134,6 +144,7 @@ class Stopping:
             least=self.goal * (best / self._precision) ** 2,
             is_doubtful=bool(np.any(found.needs_caution & (farthest >= small))),
             is_constant=not reach.any(),
+            asymmetry=float(np.nan_to_num(2 * reach / (found.high - found.low) - 1)[size.argmax()]),
             may_be_zero=bool(np.all((found.low <= 0) & (found.high >= 0))),
         )
 

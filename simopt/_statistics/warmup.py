@@ -14,8 +14,10 @@ LEAST_ENTRIES = 10
 _SIGNIFICANT = 2.0  # standard errors between the start and the later level
 _MEMORIES = 7.0  # correlation times that are cut beyond MSER's point
 _HIDDEN_VARIANCE = 4.0  # a short stretch of correlated noise may show only 1 part in so many
+_SHORT = 10.0  # correlation times, in which half of the variance may be hidden
 _SEARCHED = 0.75  # of the series; past that, MSER takes a calm stretch for the steady state
 _NEAR_BEST = 1.1  # times MSER's minimum; noise decides among the points below that
+_FAR = 4.0  # deviations of the series' second half
 _NEGLIGIBLE = 1e-3  # of the series' range, so that one without noise can settle
 _UNSETTLED_CUT = 0.95
 
@@ -43,12 +45,17 @@ def find_warmup(mean: HostArray, low: HostArray, high: HostArray) -> Warmup:
     # intervals but hides no transient, so the series' own spread limits them.
     spread = max(values[half:].std(), _NEGLIGIBLE)
     errors = np.array([mean - low, high - mean])[:, places] / (2 * unit)
-    errors = np.where(np.isfinite(errors), np.minimum(errors, 4 * spread), spread)
+    errors = np.where(np.isfinite(errors), errors, spread)
+    errors /= max(1, errors[:, half:].mean() / (_FAR * spread))
     noise = float(np.mean(errors.min(axis=0)[half:] ** 2))
+    # A far entry whose interval reaches the level is one replication's outlier, and no transient.
+    is_far = np.abs(values) > _FAR * spread
+    values[is_far & (-2 * errors[1] <= values) & (values <= 2 * errors[0])] = 0
 
     cut = _mser(values, max(min(noise, _HIDDEN_VARIANCE * spread**2), _NEGLIGIBLE**2))
+    cut += int(np.argmax(np.abs(values[cut:]) <= _FAR * spread))  # as the last of a sudden step
     memory = _correlation_time(values[min(cut, half) :], noise)
-    if not _starts_apart(values, errors, memory):
+    if not _starts_apart(values, errors**2, memory):
         return Warmup(0, True)
     cut += round(_MEMORIES * memory)
     is_settled = cut <= half
@@ -78,19 +85,23 @@ def _correlation_time(values: HostArray, noise: float) -> float:
     total = np.sum(later[: np.argmax(np.less_equal(later, 0))]) / variance
     # In a short series the sum ends too soon, and the first lag's geometric series is steadier.
     total = np.clip(later[0] / (variance - later[0]), total, 2 * total)
-    return float(total * min(noise / variance, _HIDDEN_VARIANCE))
+    scale = min(noise / variance, _HIDDEN_VARIANCE)
+    return float(total * min(scale, 1 + _SHORT * total * scale / len(values)))
 
 
-def _starts_apart(values: HostArray, errors: HostArray, memory: float) -> bool:
-    """Test whether the average of some first entries differs from that of the second half."""
+def _starts_apart(values: HostArray, noise: HostArray, memory: float) -> bool:
+    """Test whether the average of some first entries differs from that of the second half.
+
+    `noise` has each entry's variance, downwards and upwards.
+    """
     half = len(values) // 2
     lengths = np.arange(1, half + 1)
     gaps = np.cumsum(values[:half]) / lengths
-    early, late = np.cumsum(errors[:, :half], axis=1) / lengths, errors[:, half:].mean(axis=1)
+    early, late = np.cumsum(noise[:, :half], axis=1) / lengths, noise[:, half:].mean(axis=1)
     early, late = np.where(gaps < 0, early[1], early[0]), np.where(gaps < 0, late[0], late[1])
     late = np.minimum(late, early)  # with no transient they'd be alike, as an empty start's aren't
     shares = np.minimum(1, (1 + 2 * memory) / lengths)  # of one entry's variance, in an average
-    return bool(np.any(gaps**2 > _SIGNIFICANT**2 * (early**2 * shares + late**2 * shares[-1])))
+    return bool(np.any(gaps**2 > _SIGNIFICANT**2 * (early * shares + late * shares[-1])))
 
 
 def moving_average(values: HostArray, reach: int) -> HostArray:
