@@ -1,7 +1,7 @@
 """How much of a series' bias `Evaluation.warmup` removes, judged by the exact mean of each entry.
 
-`python benchmarks/warmup.py [SEEDS]`. The method was set on the first group of cases, with other
-random numbers, and not on the second, which begins with the queue from 40.
+`python benchmarks/warmup.py [SEEDS]`. The method's constants were set on the first group of cases,
+with other random numbers, and not on the second, which begins with the queue from 40.
 """
 
 import sys

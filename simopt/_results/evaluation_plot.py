@@ -83,7 +83,7 @@ def _draw_series(series: ArrayOutput, axes: Any) -> None:
     firsts = np.arange(0, size, -(-size // _MOST_STEPS))
     low, high = np.fmin.reduceat(series.low, firsts), np.fmax.reduceat(series.high, firsts)
     if np.isfinite(high).any():
-        axes.fill_between(firsts, low, high, color=BLUE, alpha=0.2, linewidth=0, label="95% band")
+        axes.fill_between(firsts, low, high, color=BLUE, alpha=0.2, label="95% band")
     is_gap = np.pad(np.isnan(series.mean), 1, constant_values=True)
     dots = (is_gap[:-2] & is_gap[2:]) | (size <= _MOST_BINS)  # a lone entry makes no line
     style = {"marker": ".", "markevery": dots} if dots.any() else {}
