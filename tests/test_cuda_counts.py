@@ -1,13 +1,18 @@
 """Launches and waits, which only the emulated device counts."""
 
 import contextlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from cuda_emulator.driver import counts
+from twins import job_for
 
 import simopt
 from simopt._api.names import entries
+from simopt._core.backend import choose_backend
+from simopt._simulators.kernel.oracles import kernel_oracle
+from simopt._simulators.outputs import Needed
 from simopt.solvers._catalogue import SOLVERS
 
 pytestmark = pytest.mark.cuda
@@ -105,6 +110,26 @@ def test_no_scenario_waits_more_than_once_in_ten_steps(name, monkeypatch):
     assert waits_in_20_steps(scenario, solver="cma-es", budget=20_000, batch_size=8) <= 2
     if not callable(scenario.simulator):  # it has gradients too
         assert waits_in_20_steps(scenario, solver="scgd:step=1e-4:batch=2", budget=20_000) <= 2
+
+
+@pytest.mark.long
+def test_the_shape_of_a_kernels_array_is_checked_with_no_wait():
+    @simopt.kernel
+    def simulate(n, seed):
+        return {"series": [1.0] * n, "unread": [2.0] * n}
+
+    job = job_for({"n": 3}, choose_backend("cupy", None, None, None))
+    job = replace(job, needed=Needed(("series",), arrays=("series",)))
+    job.shapes.keeps_spare = False
+    points, ids = job.backend.reals([[3.0], [4.0]]), job.backend.arange(0, 2)
+    with contextlib.closing(kernel_oracle(simulate, job)) as oracle:
+        oracle.run(points[:1], ids[:1])
+        before = counts()
+        batches = [oracle.run(points, ids) for _ in range(10)]
+        assert (counts() - before)["waits"] == 0
+        np.testing.assert_array_equal(batches[0].outputs["series"].get(), [[1] * 3, [np.nan] * 3])
+        with pytest.raises(TypeError, match=r"'series' had the shape \(3,\), and now has \(4,\)"):
+            job.halt_checks[-1]()
 
 
 def test_the_surrogate_is_seen_to_wait():

@@ -25,11 +25,13 @@ class Built:
     """`code` is machine code or CUDA C. `halts` has a message for each number in that register,
     and `errors` a class's name and a message for the word of an exception, or else for its tag.
     `assembly` is what the machine code was made from, compressed: it suits any processor.
+    `names` are the outputs that are numbers, and `depths` has the most axes of each possible array.
     """
 
     code: bytes
     image: HostArray
     names: tuple[str, ...]
+    depths: dict[str, int]
     halts: dict[int, str]
     errors: dict[int, tuple[str, str]]
     assembly: bytes
@@ -90,13 +92,14 @@ def write_parts(file: Path | None, parts: dict[str, bytes]) -> None:
 
 
 def packed(built: Built) -> dict[str, bytes]:
-    tables = json.dumps([built.names, list(built.halts.items()), list(built.errors.items())])
+    halts, errors = list(built.halts.items()), list(built.errors.items())
+    tables = json.dumps([built.names, built.depths, halts, errors])
     parts = {"code": built.code, "assembly": built.assembly, "image": built.image.tobytes()}
     return parts | {"tables": tables.encode()}
 
 
 def unpacked(parts: dict[str, bytes]) -> Built:
-    names, halts, errors = json.loads(parts["tables"])
+    names, depths, halts, errors = json.loads(parts["tables"])
     image = np.frombuffer(parts["image"], np.int64)
     errors = {word: tuple(texts) for word, texts in errors}
-    return Built(parts["code"], image, tuple(names), dict(halts), errors, parts["assembly"])
+    return Built(parts["code"], image, tuple(names), depths, dict(halts), errors, parts["assembly"])

@@ -9,13 +9,16 @@ import numpy as np
 
 from simopt._compiler.reading.source import written
 from simopt._compiler.runtime import interface, memory
+from simopt._compiler.runtime.arrays.array import MANY
 from simopt._compiler.runtime.draws.bits import PlainPhilox, replication_seed
 from simopt._compiler.runtime.draws.stream import STREAM
 from simopt._compiler.territory import PLAIN_DRAWS
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.kinds import Site, Type
-from simopt._compiler.typed.outside import ANY_KEY
+from simopt._compiler.typed.outside import ANY_KEY, EVERY_KEY
 from simopt._space.space import Parameter, Space
+
+_MOST_AXES = 8  # lists can be nested without end
 
 
 def caller(function: Any, space: Space, by_position: str | None, by_name: tuple[str, ...]) -> Any:
@@ -51,11 +54,23 @@ def _argument(space: Space, parameter: Parameter, given: Callable[[Any], str]) -
     return f"vector({parameter.first}, {given(listed)}, {given(pattern)}, {given(parameter.shape)})"
 
 
-def entry(call: Any, keys: tuple[Any, ...] | None) -> Any:
-    """Without `keys`, the model returns one number."""
-    report = "report(0, call())" if keys is None else "report_each(call(), keys)"
+def entry(call: Any, keys: tuple[Any, ...] | None, depths: dict[Any, int], inputs: int) -> Any:
+    """Without `keys`, the model returns one output. `depths` has those that may be arrays.
+
+    The room for each array's entries comes as a further input, and is 0 if it isn't wanted.
+    """
     scope = vars(interface) | {"begin": memory.begin, "call": call, "keys": keys}
-    return written(f"def replicate(): begin(); {report}", **scope)
+    before, size = [], "1" if keys is None else str(len(keys))
+    after = ["report(0, result)" if keys is None else "report_each(result, keys)"]
+    for i, (key, depth) in enumerate(depths.items()):
+        scope[f"key_{i}"] = key
+        value = "result" if keys is None else f"output(result, key_{i})"
+        before += [f"at_{i}, room_{i} = {size}, scalar({inputs + i}, int)"]
+        after += [f"if room_{i}: report_array(at_{i}, {depth}, room_{i}, {value})"]
+        size = f"at_{i} + {depth} + room_{i}"
+    before += [f"reserve_outputs({size})"] if depths else []
+    lines = ["def replicate():", *before, "begin()", "result = call()", *after]
+    return written("\n    ".join(lines), **scope)
 
 
 def is_record(result: Type) -> bool:
@@ -67,10 +82,13 @@ def _is_record(python: Any) -> bool:
     return is_named or issubclass(python, dict | types.SimpleNamespace)
 
 
-def written_keys(result: Type) -> tuple[str, ...] | None:
-    """The keys with numbers, if the result is sure to be a dict that is written out in full."""
-    found = set()
-    for kind in result - kinds.NONE:
+def written_keys(result: Type) -> dict[Any, bool] | None:
+    """Each key and whether it has a number, if the result is sure to be a dict that is written
+    out in full.
+    """
+    numbers = set()
+    keys: dict[Any, bool] = {}
+    for kind in kinds.in_order(result - kinds.NONE):
         if kind.cls.python is not dict or not isinstance(kind, Site):
             return None
         for block in kinds.in_order(kind.cell("$values").type):
@@ -81,9 +99,45 @@ def written_keys(result: Type) -> tuple[str, ...] | None:
             }
             if block.cell(ANY_KEY).type or block.lengths != {len(cells)}:
                 return None
-            found.add(tuple(key for key, held in cells.items() if may_be_number(held)))
-    return found.pop() if len(found) == 1 else None
+            keys |= {key: may_be_number(held) for key, held in cells.items()}
+            numbers.add(tuple(key for key in cells if keys[key]))
+    return keys if len(numbers) == 1 else None
 
 
 def may_be_number(held: Type) -> bool:
     return any(kind.cls in kinds.NUMBER_CLASSES for kind in held)
+
+
+def output_type(result: Type, key: Any) -> Type:
+    """What a record may hold under this key."""
+    found: list[Type] = []
+    for kind in _sites(result):
+        python = kind.cls.python
+        if issubclass(python, dict):
+            found += [_held(kind, "$values", cell) for cell in (key, ANY_KEY)]
+        elif key in getattr(python, "_fields", ()):
+            found += [_held(kind, "$items", cell) for cell in (python._fields.index(key), ANY_KEY)]
+        else:
+            found.append(kind.cell(key).type)
+    return kinds.union(found)
+
+
+def array_depth(held: Type) -> int:
+    """The most axes that it can have as an array of numbers; 0 if it can't be one."""
+    depth = 0
+    for axes in range(1, _MOST_AXES + 1):
+        many = [kind for kind in _sites(held) if issubclass(kind.cls.python, MANY)]
+        held = kinds.union(
+            kinds.INT if kind.cls.python is range else _held(kind, "$items", EVERY_KEY)
+            for kind in many
+        )
+        depth = axes if may_be_number(held) else depth
+    return depth
+
+
+def _sites(held: Type) -> list[Site]:
+    return [kind for kind in held if isinstance(kind, Site) and isinstance(kind.cls.python, type)]
+
+
+def _held(owner: Site, field: str, key: Any) -> Type:
+    return kinds.union(block.cell(key).type for block in _sites(owner.cell(field).type))

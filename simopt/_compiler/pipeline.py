@@ -25,22 +25,30 @@ def build(
     place = Place(code.co_filename, code.co_firstlineno)
     whole, call = Whole(place), entry.caller(function, space, *sources)
     result, keys = whole.result_of(call), None
-    if entry.is_record(result) and not (keys := entry.written_keys(result)):
-        keys = keys_in_python()
-    lowered = whole.lowered(entry.entry(call, keys), space.dim, for_cuda)
+    held = {"": result}
+    if entry.is_record(result):
+        found = entry.written_keys(result)
+        if not found or not any(found.values()):
+            found = keys_in_python()
+        keys = tuple(key for key, is_number in found.items() if is_number)
+        held = {key: entry.output_type(result, key) for key in found}
+    depths = {key: depth for key in held if (depth := entry.array_depth(held[key]))}
+    replicate = entry.entry(call, keys, depths, space.dim)
+    lowered = whole.lowered(replicate, space.dim + len(depths), for_cuda)
     _check_result(result, keys, place)
     if for_cuda and lowered.recursion:
         raise Unsupported("on a GPU, a function can't call itself; use a loop", lowered.recursion)
     names = ("",) if keys is None else tuple(map(str, keys))
+    arrays = {str(key): depth for key, depth in depths.items()}
     halts = {number: str(message) for message, number in whole.program.halts.items()}
     errors = whole.errors()
     image = lowered.image.memory(len(names))
     if for_cuda:
         source = cuda_c.source(lowered.functions, lowered.image.shared_fields)
-        return Built(source.encode(), image, names, halts, errors, b"")
+        return Built(source.encode(), image, names, arrays, halts, errors, b"")
     text = llvm.assembly(lowered.functions)
     assembly = zlib.compress(text.encode(), level=1)
-    return Built(machine.object_code(text), image, names, halts, errors, assembly)
+    return Built(machine.object_code(text), image, names, arrays, halts, errors, assembly)
 
 
 def for_this_processor(built: Built) -> Built:

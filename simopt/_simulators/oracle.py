@@ -88,7 +88,8 @@ def width_of(outputs: dict[str, Array]) -> int:
 
 
 class Oracle:
-    max_rows: int
+    _max_rows: int
+    _followed: "Oracle | None" = None
     seconds_per_row = 0.0  # that one of the CPU's cores took of late, if it keeps count
     finished = 0  # rows of the latest call that were done, in case it is interrupted
     unasked = 0  # results that came in for no request, and are yet to be counted
@@ -97,13 +98,22 @@ class Oracle:
     is_remote = False  # so that each call costs a round trip, and should be wide
     is_seeded_by_call = False  # so that a sample gives other draws in another batch
 
+    @property
+    def max_rows(self) -> int:
+        """For the next call. It may change between calls, with the arrays that are wanted."""
+        return self._max_rows if self._followed is None else self._followed.max_rows
+
+    @max_rows.setter
+    def max_rows(self, rows: int) -> None:
+        self._max_rows = rows
+
     def run(self, points: Array, ids: Array) -> Batch:
         """Replicate sample `ids[b]` at `points[b]`, for at most `max_rows` rows."""
         raise NotImplementedError
 
     def follow(self, inner: "Oracle") -> None:
         """For one that passes its rows on to `inner`: take over what that knows by now."""
-        self.max_rows, self.gainful_rows = inner.max_rows, inner.gainful_rows
+        self._followed, self.gainful_rows = inner, inner.gainful_rows
         self.is_remote, self.is_seeded_by_call = inner.is_remote, inner.is_seeded_by_call
 
     def can_replay(self) -> bool:

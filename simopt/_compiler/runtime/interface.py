@@ -4,9 +4,9 @@ import math
 from typing import Any
 
 from simopt._compiler.runtime import words
-from simopt._compiler.runtime.arrays.array import Array
+from simopt._compiler.runtime.arrays.array import MANY, Array, is_many
 from simopt._compiler.runtime.arrays.functions import shaped
-from simopt._compiler.runtime.primitives import bits_of, peek, peek_float, poke, truncated
+from simopt._compiler.runtime.primitives import bits_of, halt, peek, peek_float, poke, truncated
 
 
 def scalar(column: int, kind: Any) -> Any:
@@ -25,15 +25,54 @@ def vector(first: int, kinds: Any, pattern: Any, shape: Any) -> Any:
     return shaped(items, shape)
 
 
+def _put(index: int, number: Any) -> None:
+    poke(peek(words.OUTPUTS) + index, bits_of(number))
+
+
 def report(index: int, value: Any) -> None:
     if isinstance(value, (list, tuple, Array)) and len(value) == 1:
         value = value[0]
-    poke(
-        peek(words.OUTPUTS) + index, bits_of(value if isinstance(value, (int, float)) else math.nan)
-    )
+    _put(index, value if isinstance(value, (int, float)) else math.nan)
+
+
+def output(record: Any, key: Any) -> Any:
+    return record.get(key) if isinstance(record, dict) else getattr(record, key, None)
 
 
 def report_each(record: Any, keys: Any) -> None:
     for index in range(len(keys)):
-        key = keys._at(index)
-        report(index, record.get(key) if isinstance(record, dict) else getattr(record, key, None))
+        report(index, output(record, keys._at(index)))
+
+
+def reserve_outputs(count: int) -> None:
+    """Move the roots and the heap up to make room. It must come before `begin`."""
+    start = peek(words.OUTPUTS) + count
+    if start + 2 * words.ROOT_WORDS > peek(words.ARENA_SIZE):
+        halt(words.OUT_OF_MEMORY)
+    poke(words.ROOTS_START, start)
+
+
+def report_array(at: int, depth: int, room: int, value: Any) -> None:
+    """Write `depth` extents from `at` on, and then as many entries as there is room for."""
+    if not is_many(value) and not (isinstance(value, (int, float)) and value == value):
+        return _put(at, math.nan)  # it is missing, which is no change of shape
+    level = [value]  # all that lies at one depth; a GPU has no recursion
+    for axis in range(depth):
+        first = level[0] if level else None
+        extent = len(first) if isinstance(first, MANY) else -1
+        _put(at + axis, extent if extent >= 0 else words.NO_AXIS)
+        if extent >= 0:
+            deeper: list[Any] = []
+            for row in level:
+                if not isinstance(row, MANY) or len(row) != extent:
+                    return _put(at, words.IRREGULAR)
+                deeper.extend(row)
+            level = deeper
+    for index in range(len(level)):
+        item = level[index]
+        item = math.nan if item is None else item
+        if not isinstance(item, (int, float)):
+            return _put(at, words.IRREGULAR)
+        if index < room:
+            _put(at + depth + index, item)
+    return None

@@ -42,6 +42,9 @@ PLACE = 19  # in the model, of a halt
 POSITION, ATTEMPT, AHEAD, AHEAD_WORDS = 20, 21, 24, 16
 INPUTS = AHEAD + AHEAD_WORDS
 
+# Among the outputs, an array has its extent on each axis, or one of these, and then its entries.
+NO_AXIS, IRREGULAR = -1.0, -2.0  # the latter comes first, for what is no array of numbers
+
 ROOT_WORDS = 512
 MOST_DEPTH = 1000
 OUT_OF_MEMORY, STOPPED, FIRST_FREE_HALT = 1, 2, 3

@@ -1,13 +1,15 @@
 """A kernel's compiled code, kept for as long as all that it read stays the same.
 
 A SimPy model goes to our own compiler. Any other kernel goes to Numba first, which has more of
-NumPy, and to ours if Numba can't take it.
+NumPy, and to ours if Numba can't take it. For some kinds of output, such as a list in a dict that
+is written out, Numba is only the last resort: released versions gave those kernels to ours, and
+Numba would change what they draw from `random`.
 """
 
 import hashlib
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +32,8 @@ class Compilation:
     chunks: int = 0
     seconds: float = 0.0
     fault: str | None = None
+    array_faults: dict[str, str | None] = field(default_factory=dict)  # of those that were checked
+    array_sizes: dict[str, int] = field(default_factory=dict)  # the latest, as a guess for the next
 
     @property
     def is_model(self) -> bool:
@@ -43,7 +47,9 @@ class Target:
 
     device: Any
     identity: Callable[[], tuple[str, ...]]
-    by_numba: Callable[[Any, Path | None, dict[str, bytes] | None], Any]
+    by_numba: Callable[
+        [Any, Path | None, dict[str, bytes] | None, bool], Any
+    ]  # the last: as a last resort
     load: Callable[[Model], Any]
 
 
@@ -113,7 +119,7 @@ def _compiled(
     first: Any = None
     if not snapshot.uses_simpy and "seed" not in read_convention(function, space).sources:
         try:
-            first = target.by_numba(function, file, parts)
+            first = target.by_numba(function, file, parts, False)
         except NumbaRefusal as error:
             first = error
         if not isinstance(first, NumbaRefusal) and not getattr(first, "narrowing_store", None):
@@ -126,6 +132,11 @@ def _compiled(
             raise refusal(function, unsupported, for_cuda) from None
         if not isinstance(first, NumbaRefusal):
             return first
+        if first.may_be_for_outputs:
+            try:
+                return target.by_numba(function, file, None, True)
+            except NumbaRefusal as error:
+                first = error
         if not first.where:
             raise first from None
         numba = "Numba for CUDA" if for_cuda else "Numba, which has more of NumPy but no classes,"

@@ -16,11 +16,14 @@ from simopt._core.stopping import Stopped, flag_raised
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.compilation import SentModel, Target, compilation_of
 from simopt._simulators.kernel.model import ModelOnCpu
+from simopt._simulators.kernel.rows import Rows
 from simopt._simulators.oracle import Batch, Job, Oracle
 
 _CHUNK_SECONDS = 0.25  # so that the progress bar moves, and a journal keeps up
 _PIECES = 16  # of a chunk, for each thread
 _THREAD_SECONDS = 1e-4  # about what waking a thread costs
+_MOST_ENTRIES = 2**22  # in the arrays of a chunk
+_FIRST_ROOM = 2**14  # entries; enough that few kernels must run their first rows twice
 
 
 class _Chunk:
@@ -46,27 +49,46 @@ class KernelOracle(Oracle):
     def __init__(self, kernel: Kernel | SentModel, job: Job) -> None:
         space = job.space
 
-        def by_numba(function: Any, file: Path | None, parts: dict[str, bytes] | None) -> Any:
+        def by_numba(
+            function: Any, file: Path | None, parts: dict[str, bytes] | None, is_last_resort: bool
+        ) -> Any:
             from simopt._simulators.kernel.cpu_compiler import cached_or_compiled
 
-            return cached_or_compiled(function, space, file, parts)
+            return cached_or_compiled(function, space, file, parts, is_last_resort)
 
         target = Target("cpu", host, by_numba, lambda model: ModelOnCpu(model, kernel.__name__))
         self.compilation = compilation_of(kernel, space, target)
         self._compiled = self.compilation.compiled
-        job.needed.check(self._compiled.names)
+        self._rows = Rows(self.compilation, job, np, _FIRST_ROOM)
         self._job = job
         self._threads = job.workers if isinstance(job.workers, int) else _cores()
         self._pool = ThreadPoolExecutor(self._threads)
         self._chunk: _Chunk | None = None
         self.seconds_per_row = math.inf
         self._most_rows = max(self._threads, min(2**16, 2**20 // space.dim))
-        self.max_rows = min(4 * self._threads, self._most_rows)
+        self._max_rows = min(4 * self._threads, self._most_rows)
+
+    @property  # type: ignore[misc]
+    def max_rows(self) -> int:
+        return min(self._max_rows, max(self._threads, self._rows.most_rows(_MOST_ENTRIES)))
 
     def run(self, points: Array, ids: Array) -> Batch:
         points, ids = self._job.on_host(points, ids)
-        rows, names = len(ids), self._compiled.names
-        chunk = self._chunk = _Chunk(points, ids, len(names))
+        errors: dict[int, BaseException] = {}
+
+        def filled(inputs: HostArray, width: int) -> HostArray:
+            chunk = self._chunk = _Chunk(inputs, ids, width)
+            self._share_out(chunk)
+            errors.update(chunk.errors)
+            return chunk.out
+
+        outputs = self._rows.outputs(points, filled)
+        self._job.advance(len(ids))
+        with np.errstate(over="ignore"):
+            return Batch({name: self._job.backend.reals(v) for name, v in outputs.items()}, errors)
+
+    def _share_out(self, chunk: _Chunk) -> None:
+        rows = len(chunk.ids)
         worthwhile = rows * self.seconds_per_row / _THREAD_SECONDS
         threads = max(1, int(min(self._threads, rows, worthwhile)))
         size = math.ceil(rows / max(threads, min(threads * _PIECES, worthwhile / 5)))
@@ -85,11 +107,7 @@ class KernelOracle(Oracle):
             raise
         self.seconds_per_row = max(seconds / rows, 1e-9)
         paced = int(_CHUNK_SECONDS / self.seconds_per_row)
-        self.max_rows = min(self._most_rows, self._threads * max(1, paced))
-        self._job.advance(rows)
-        with np.errstate(over="ignore"):
-            columns = [self._job.backend.reals(column) for column in chunk.out.T]
-        return Batch(dict(zip(names, columns, strict=True)), chunk.errors)
+        self._max_rows = min(self._most_rows, self._threads * max(1, paced))
 
     def _fill(self, chunk: _Chunk, start: int, stop: int) -> float:
         began, key = time.perf_counter(), np.uint64(self._job.key)
@@ -101,8 +119,8 @@ class KernelOracle(Oracle):
                 self._compiled.loop(chunk.points, chunk.ids[:stop], key, chunk.out, cursor)
             except Stopped:  # if that was meant for another run, the row begins again
                 chunk.points[cursor[0]] = chunk.given_points[cursor[0]]
-            except SimulatorError as error:
-                raise SimulatorError(" of shape ".join(map(str, error.args))) from None
+            except SimulatorError:
+                raise
             except Exception as error:
                 chunk.errors[int(cursor[0])] = error
                 chunk.out[cursor[0]] = math.nan

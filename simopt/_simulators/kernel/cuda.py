@@ -19,9 +19,11 @@ from simopt._simulators.kernel.arenas import ArenaSize
 from simopt._simulators.kernel.compilation import SentModel, Target, compilation_of
 from simopt._simulators.kernel.launcher import TOO_SLOW, Launcher
 from simopt._simulators.kernel.model import Model
+from simopt._simulators.kernel.rows import Rows
 from simopt._simulators.oracle import Batch, Job, Oracle
 
 _MOST_ROWS = 2**20
+_FIRST_ROOM = 2**8  # entries; more would enlarge a model's arenas for good
 _HALTS = {
     words.OUT_OF_MEMORY: (
         f"stopped: a replication needs more than the {MOST_ROOM >> 17} MB that a thread can have. "
@@ -41,6 +43,7 @@ class ModelOnGpu:
 
     def __init__(self, model: Model, backend: Backend) -> None:
         self.model, self.names, image = model, model.names, model.built.image
+        self.depths = model.built.depths
         self._kernel = raw_kernel(model.built.code.decode(), "run")
         self._kernel.compile()  # now, since the first launch is timed
         self._image = backend.xp.asarray(image)
@@ -67,36 +70,46 @@ class CudaKernelOracle(Oracle):
     def __init__(self, kernel: Kernel | SentModel, job: Job) -> None:
         space, backend, xp = job.space, job.backend, job.backend.xp
 
-        def by_numba(function: Any, file: Path | None, parts: dict[str, bytes] | None) -> Any:
-            return _cuda_compiler().compile_for_cuda(function, space, backend)
+        def by_numba(
+            function: Any, file: Path | None, parts: dict[str, bytes] | None, is_last_resort: bool
+        ) -> Any:
+            return _cuda_compiler().compile_for_cuda(function, space, backend, is_last_resort)
 
         target = Target(
             backend.device.id, lambda: ("cuda",), by_numba, lambda m: ModelOnGpu(m, backend)
         )
         self._job, self.compilation = job, compilation_of(kernel, space, target)
         self._compiled, self._name = self.compilation.compiled, kernel.__name__
-        job.needed.check(self._compiled.names)
+        self._rows = Rows(self.compilation, job, xp, _FIRST_ROOM)
         self._low, self._high = xp.asarray(space.low), xp.asarray(space.high)
         self._launcher = Launcher(self._compiled, backend, job.key)
         self._most_rows = max(1, min(_MOST_ROWS, backend.chunk_elements // space.dim))
-        self.max_rows = min(self._most_rows, self._launcher.most_rows)
         self.gainful_rows = self._launcher.card.gainful_rows
-        job.halt_checks.append(self._check_halt)
+        job.halt_checks.extend([self._check_halt, self._rows.check_shapes])
         self._open = ExitStack()
         self._open.enter_context(on_interrupt(self._launcher.stop))
         self._open.callback(self._launcher.close)
 
+    @property  # type: ignore[misc]
+    def max_rows(self) -> int:
+        fitting = self._rows.most_rows(self._job.backend.chunk_elements)
+        return min(self._most_rows, self._launcher.most_rows, fitting)
+
     def run(self, points: Array, ids: Array) -> Batch:
-        backend, xp, names = self._job.backend, self._job.backend.xp, self._compiled.names
+        backend, xp = self._job.backend, self._job.backend.xp
         # As on the CPU, a kernel gets float64 and a copy of its own.
         points, space = backend.clip(points, self._low, self._high), self._job.space
-        points = xp.ascontiguousarray(space.grid.nearest(points) if space.has_steps else points)
-        out = xp.full((ids.shape[0], len(names)), math.nan, dtype=xp.float64)
-        self._launcher.fill(points, xp.ascontiguousarray(ids), out)
-        self._raise_any_halt()
-        self.max_rows = min(self._most_rows, self._launcher.most_rows)
+        points = space.grid.nearest(points) if space.has_steps else points
+
+        def filled(inputs: Array, width: int) -> Array:
+            out = xp.full((ids.shape[0], width), math.nan, dtype=xp.float64)
+            self._launcher.fill(xp.ascontiguousarray(inputs), xp.ascontiguousarray(ids), out)
+            self._raise_any_halt()
+            return out
+
+        outputs = self._rows.outputs(points, filled)
         self._job.advance(ids.shape[0])
-        return Batch({name: backend.cast(out[:, column]) for column, name in enumerate(names)})
+        return Batch({name: backend.cast(values) for name, values in outputs.items()})
 
     def close(self) -> None:
         self._open.close()

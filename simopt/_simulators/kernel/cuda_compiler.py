@@ -18,9 +18,10 @@ from simopt._core.errors import BackendError, SimulatorError
 from simopt._simulators.kernel import cuda_target
 from simopt._simulators.kernel.arenas import ArenaSize
 from simopt._simulators.kernel.calls import Calls
-from simopt._simulators.kernel.cpu_compiler import define, tuple_stores
+from simopt._simulators.kernel.cpu_compiler import CALL_TYPES, define
 from simopt._simulators.kernel.cuda_target import begin_rows, finish_row, next_row
 from simopt._simulators.kernel.source import KernelSource
+from simopt._simulators.kernel.stores import Stores, stores_for
 from simopt._simulators.outputs import UNNAMED
 from simopt._space.space import Space
 from simopt._streams.kernel_rng import restart
@@ -36,6 +37,7 @@ class CudaKernel:
 
     thread: Any
     names: tuple[str, ...]
+    depths: dict[str, int]
     arena_size: ArenaSize | None
     can_interleave: bool = False  # Numba's arrays lie in one piece
 
@@ -61,27 +63,48 @@ class CudaKernel:
             self.thread[blocks, WARP, queue](*data, np.uint64(key), copies, *arguments)
 
 
-def compile_for_cuda(function: Callable[..., Any], space: Space, backend: Backend) -> CudaKernel:
-    source = KernelSource(function, cuda.jit(device=True), cuda_target.placed, cuda_target.poll)
+def compile_for_cuda(
+    function: Callable[..., Any], space: Space, backend: Backend, is_last_resort: bool
+) -> CudaKernel:
+    source = KernelSource(
+        function,
+        cuda.jit(device=True),
+        cuda_target.placed,
+        cuda_target.poll,
+        as_floats=not is_last_resort,
+    )
     calls, refusals = Calls(function, source, space), []
     if source.uses_global_generators:
         raise SimulatorError(
             f"kernel {function.__name__} draws from random or np.random, which Numba lacks on a "
             "GPU: draw from rng"
         )
-    stores = tuple_stores(source.names) if source.names else "out[0] = result"
     for expression in calls.expressions:
+        call = cuda.jit(device=True)(define("x, rng", f"return {expression}", **calls.scope))
         try:
-            thread = _built(f"result = {expression}; {stores}", calls.scope, backend)
+            with cuda.gpus[backend.device.id], cuda_target.our_settings():
+                returned = call.compile_device(CALL_TYPES).signature.return_type
+            stores = stores_for(returned, source.names, space.dim, tuple)
+            if not is_last_resort and _is_for_our_compiler(stores, source):
+                refusals.append(source.refusal(Exception()))
+                refusals[-1].may_be_for_outputs = True
+                continue
+            thread = _built(stores.body, {"call": call}, backend)
         except Exception as error:
             refusals.append(source.refusal(error))
             continue
         allocates = re.search(
             r"NRT_(MemInfo_alloc|MemInfo_new|Allocate)", thread.inspect_asm(_SIGNATURE)
         )
-        return CudaKernel(thread, source.names or (UNNAMED,), ArenaSize(0) if allocates else None)
+        return CudaKernel(thread, stores.names, stores.depths, ArenaSize(0) if allocates else None)
     _check_installation(backend)
     raise refusals[0]
+
+
+def _is_for_our_compiler(stores: Stores, source: KernelSource) -> bool:
+    """Whether it returns more than numbers that are written out, and ours has such arrays."""
+    is_simple = stores.names == (source.names or (UNNAMED,))
+    return not is_simple and max(stores.depths.values(), default=0) <= 2
 
 
 def _check_installation(backend: Backend) -> None:

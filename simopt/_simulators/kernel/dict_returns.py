@@ -14,8 +14,11 @@ from simopt._compiler.territory import text_of
 from simopt._core.dependencies import all_code
 
 
-def without_dicts(function: Any) -> tuple[types.CodeType, tuple[str, ...]]:
-    """The code to compile and its outputs' names; the code as it is and none, if that fails."""
+def without_dicts(function: Any, as_floats: bool = True) -> tuple[types.CodeType, tuple[str, ...]]:
+    """The code to compile and its outputs' names; the code as it is and none, if that fails.
+
+    With `as_floats`, Numba refuses a record that holds more than numbers and NumPy's arrays.
+    """
     code = function.__code__
     try:
         tree = ast.parse(text_of(function))
@@ -33,7 +36,8 @@ def without_dicts(function: Any) -> tuple[types.CodeType, tuple[str, ...]]:
         return code, ()
     for (owner, field), table in zip(places, tables, strict=True):
         values: list[ast.expr] = [
-            ast.BinOp(ast.Constant(1.0), ast.Mult(), table[name]) for name in tables[0]
+            ast.BinOp(ast.Constant(1.0), ast.Mult(), table[name]) if as_floats else table[name]
+            for name in tables[0]
         ]
         # The branch that is never taken keeps any enclosing name that only the record used.
         record = getattr(owner, field)

@@ -13,7 +13,7 @@ from simopt._compiler.snapshot import Snapshot
 from simopt._compiler.territory import PLAIN_DRAWS
 from simopt._core.arrays import HostArray
 from simopt._core.errors import SimulatorError, cause_of
-from simopt._simulators.outputs import Needed, read_number, read_outputs
+from simopt._simulators.outputs import Needed, read_replication
 from simopt._simulators.signature import read_convention
 from simopt._space.params import arguments_at
 from simopt._space.space import Space
@@ -54,8 +54,8 @@ class InPython:
         argument = arguments_at(self._space, point[None])[0]
         return self._convention.call(self._function, argument, rng, seed)
 
-    def keys(self) -> tuple[Any, ...]:
-        """Those under which it returns numbers."""
+    def keys(self) -> dict[Any, bool]:
+        """Those under which it returns numbers or arrays, and whether each has a number."""
         with self.unseen():
             for sample in range(_TRIES):
                 try:
@@ -63,14 +63,11 @@ class InPython:
                 except Exception as error:
                     failure = error
                     continue
-                names = outputs_of(returned)
-                return tuple(
-                    k
-                    for k in (returned if isinstance(returned, dict) else names)
-                    if str(k) in names
-                )
+                outputs = outputs_of(returned)
+                keys = returned if isinstance(returned, dict) else outputs
+                return {k: not np.ndim(outputs[str(k)]) for k in keys if str(k) in outputs}
         raise SimulatorError(f"the simulator {cause_of(failure)} at its start") from failure
 
 
-def outputs_of(returned: Any) -> dict[str, float]:
-    return read_outputs(returned, Needed(otherwise="all"), read_number, "a number")
+def outputs_of(returned: Any) -> dict[str, Any]:
+    return read_replication(returned, Needed(otherwise="any"))

@@ -29,7 +29,6 @@ _DISPLAY_NANOSECONDS, _NO_LIMIT = 1_600_000_000, 2**62
 class GpuKernel(Protocol):
     """`arena_size` is None for code that needs no memory of its own."""
 
-    names: tuple[str, ...]
     arena_size: ArenaSize | None
     can_interleave: bool
 

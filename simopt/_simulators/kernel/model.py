@@ -32,6 +32,7 @@ class NumbaRefusal(SimulatorError):
     """Our own compiler gets its turn. `where` is the line at which Numba stopped, if it has one."""
 
     where = ""
+    may_be_for_outputs = False  # which Numba takes only as a last resort
 
 
 @dataclass
@@ -80,7 +81,8 @@ class ModelOnCpu:
     def __init__(self, model: Model, name: str) -> None:
         from simopt._compiler.emitting.machine import loaded
 
-        self.model, self.names, self._name = model, model.names, name
+        self.model, self.names, self.depths = model, model.names, model.built.depths
+        self._name = name
         self._run = loaded(model.built.code)
         self._idle: list[HostArray] = []
 

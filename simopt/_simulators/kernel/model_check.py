@@ -10,6 +10,7 @@ from simopt._compiler.snapshot import Snapshot
 from simopt._core.arrays import Array, HostArray
 from simopt._core.errors import SimulatorError, cause_of
 from simopt._simulators.forms import Kernel
+from simopt._simulators.kernel.comparison import ArrayChecks, difference, has_failed, row_of
 from simopt._simulators.kernel.compilation import Compilation
 from simopt._simulators.kernel.in_python import InPython, outputs_of
 from simopt._simulators.oracle import Batch, Job, Oracle
@@ -35,6 +36,7 @@ class CheckedModel(Oracle):
         self._record: Compilation = inner.compilation
         self._model, self._function = self._record.compiled.model, kernel.function
         self._python = InPython(kernel.function, job.space, self._record.snapshot)
+        self._arrays = ArrayChecks(self._record, job)
         self._tolerance = max(
             _TOLERANCE if job.backend.is_host else _GPU_TOLERANCE, 4 * job.backend.epsilon
         )
@@ -49,10 +51,12 @@ class CheckedModel(Oracle):
             rows = self._rows_to_check(batch, ids.shape[0], _SLOWDOWN * self._inner.seconds_per_row)
             if rows:
                 record.fault = self._first_fault(points, ids, batch, rows)
-            if rows and record.fault is None:
+            if rows and record.fault is None and not any(record.array_faults.values()):
                 self._model.save()
         if record.fault is not None:
             raise SimulatorError(record.fault)
+        if fault := self._arrays.fault_in_use(batch):
+            raise SimulatorError(self._refusal(fault))
         return batch
 
     def close(self) -> None:
@@ -72,6 +76,7 @@ class CheckedModel(Oracle):
         is_due = (
             record.chunks >= 2 * self._last_chunk and time.perf_counter() > self._last_time + pause
         )
+        is_due |= seconds_each < _SECONDS and self._arrays.are_due(batch)
         return failed + spread[-1:] if is_due and seconds_each < longest else failed
 
     def _first_fault(self, points: Array, ids: Array, batch: Batch, rows: list[int]) -> str | None:
@@ -80,14 +85,11 @@ class CheckedModel(Oracle):
         outputs = dict(zip(batch.outputs, columns, strict=True))
         with self._python.unseen() as restore:
             for done, row in enumerate(rows, 1):
-                compiled = {name: float(values[row]) for name, values in outputs.items()}
+                compiled = row_of(outputs, row)
                 given = points[row], int(ids[row]), compiled, batch.errors, row
                 if fault := self._difference(*given):
                     point = records_of(self._job.space, points[row][None])[0]
-                    return (
-                        f"kernel {self._function.__name__} differs from its Python function at "
-                        f"{point}: {fault}. Run it uncompiled; docs/compiling.md has the causes"
-                    )
+                    return self._refusal(fault, f" at {point}")
                 if not record.seconds and self._has_changed_its_globals():
                     after = record.snapshot.digests_by_name()
                     restore()
@@ -103,10 +105,16 @@ class CheckedModel(Oracle):
                     break
         return None
 
+    def _refusal(self, fault: str, where: str = "") -> str:
+        return (
+            f"kernel {self._function.__name__} differs from its Python function{where}: {fault}. "
+            "Run it uncompiled; docs/compiling.md has the causes"
+        )
+
     def _has_changed_its_globals(self) -> bool:
         return Snapshot(*self._record.snapshot.roots).digest != self._record.snapshot.digest
 
-    def _outcome(self, point: HostArray, sample: int) -> dict[str, float] | BaseException:
+    def _outcome(self, point: HostArray, sample: int) -> dict[str, Any] | BaseException:
         try:
             returned = self._python.returned(point, self._job.key, sample)
         except (Exception, SystemExit) as error:
@@ -117,28 +125,29 @@ class CheckedModel(Oracle):
         self,
         point: HostArray,
         sample: int,
-        compiled: dict[str, float],
+        compiled: dict[str, HostArray],
         errors: dict[int, BaseException],
         row: int,
     ) -> str | None:
         own = self._outcome(point, sample)
-        has_failed = not any(map(math.isfinite, compiled.values()))
+        is_lost = has_failed(compiled)
         if isinstance(own, BaseException):
-            if has_failed:
+            if is_lost:
                 errors[row] = own
-            return None if has_failed else f"it gives a number, and Python {cause_of(own)}"
-        if has_failed and not self._job.backend.is_host:
+            return None if is_lost else f"it gives a number, and Python {cause_of(own)}"
+        if is_lost and not self._job.backend.is_host:
             return None  # it may have halted, which the next look at the failures says
         if row in errors:
-            is_failure = not all(map(math.isfinite, own.values())) and len(own) == 1
+            used = [value for value in own.values() if not np.ndim(value)] or [*own.values()]
+            is_failure = len(used) == 1 and not np.isfinite(used[0]).all()
             return None if is_failure else f"it {cause_of(errors[row])}, and Python doesn't"
         for name, value in compiled.items():
-            theirs = own.get(name, math.nan)
-            is_close = math.isclose(value, theirs, rel_tol=self._tolerance, abs_tol=1e-12)
-            if not is_close and not (math.isnan(value) and math.isnan(theirs)):
-                return (
-                    f"it gives {value:.12g}"
-                    + (f" as {name!r}" if name else "")
-                    + f", and Python {theirs:.12g}"
-                )
+            fault = difference(name, value, own.get(name, math.nan), self._differs, 12)
+            if value.ndim:
+                self._arrays.note(name, fault)
+            elif fault:
+                return fault
         return None
+
+    def _differs(self, values: HostArray, theirs: HostArray) -> HostArray:
+        return np.asarray(~np.isclose(values, theirs, self._tolerance, 1e-12, equal_nan=True))

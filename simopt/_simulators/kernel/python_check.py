@@ -1,22 +1,23 @@
 """Holding a compiled kernel against its own Python function, on the same draws."""
 
-import math
 import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from simopt._core.arrays import Array
+from simopt._core.arrays import Array, HostArray
 from simopt._core.dependencies import Dependencies
 from simopt._core.errors import SimoptWarning, SimulatorError
 from simopt._simulators.forms import Kernel
+from simopt._simulators.kernel.comparison import ArrayChecks, difference, has_failed, row_of
 from simopt._simulators.kernel.compilation import Compilation
+from simopt._simulators.kernel.in_python import outputs_of
 from simopt._simulators.kernel.source import KernelSource
 from simopt._simulators.oracle import Batch, Job, Oracle
-from simopt._simulators.outputs import read_number
 from simopt._simulators.plain import Replicator
 from simopt._space.params import arguments_at, records_of
 from simopt._streams.python_rng import PythonRng
@@ -40,6 +41,7 @@ class Checked(Oracle):
         self._inner, self._job = inner, job
         self.follow(inner)
         self._record: Compilation = inner.compilation
+        self._arrays = ArrayChecks(self._record, job)
         self._name = kernel.function.__name__
         source = KernelSource(kernel.function, None)
         for value in job.space.given:
@@ -68,6 +70,7 @@ class Checked(Oracle):
             longest = min(_LONGEST_ROW, self._job.clock.span / 50)
             is_due = record.chunks & (record.chunks - 1) == 0 and record.seconds < _SECONDS
             is_due |= bool(self._suspicion) and record.seconds < _LONGEST_ROW
+            is_due |= self._arrays.are_due(batch) and record.seconds < _LONGEST_ROW
             if is_due and self._can_check and _SLOWDOWN * self._inner.seconds_per_row < longest:
                 record.fault = self._first_fault(points, ids, batch, longest)
             if self._suspicion and record.chunks == 1 and record.fault is None:
@@ -80,6 +83,8 @@ class Checked(Oracle):
                     record.fault = message
         if record.fault is not None:
             raise SimulatorError(record.fault)
+        if fault := self._arrays.fault_in_use(batch):
+            raise SimulatorError(self._refusal(fault))
         return batch
 
     def close(self) -> None:
@@ -90,8 +95,8 @@ class Checked(Oracle):
         outputs = dict(zip(batch.outputs, columns, strict=True))
         began, spent = time.perf_counter(), self._record.seconds
         for row in np.unique(np.linspace(0, len(ids) - 1, _ROWS).astype(int)).tolist():
-            compiled = {name: float(values[row]) for name, values in outputs.items()}
-            if not any(map(math.isfinite, compiled.values())):
+            compiled = row_of(outputs, row)
+            if has_failed(compiled):
                 continue  # a failure, which is reported as one
             try:
                 fault = self._fault(points[row], int(ids[row]), compiled, began + longest)
@@ -99,39 +104,42 @@ class Checked(Oracle):
                 fault = None
             self._record.seconds = spent + time.perf_counter() - began
             if fault is not None:
-                advice = self._suspicion or _ADVICE
-                return (
-                    f"kernel {self._name} differs from its Python function at "
-                    f"{records_of(self._job.space, points[row][None])[0]}: {fault}. {advice}"
-                )
+                point = records_of(self._job.space, points[row][None])[0]
+                return self._refusal(fault, f" at {point}")
             if self._record.seconds > min(_SECONDS, longest):
                 break
         return None
 
+    def _refusal(self, fault: str, where: str = "") -> str:
+        advice = self._suspicion or _ADVICE
+        return f"kernel {self._name} differs from its Python function{where}: {fault}. {advice}"
+
     def _fault(
-        self, point: Array, sample: int, compiled: dict[str, float], deadline: float
+        self, point: Array, sample: int, compiled: dict[str, HostArray], deadline: float
     ) -> str | None:
         def in_time() -> None:
             if time.perf_counter() > deadline:
                 raise _TooSlow
 
+        def differs(name: str, value: HostArray, theirs: HostArray) -> Any:
+            tolerance = max(self._tolerance, 4 * self._job.backend.epsilon)
+            miss = abs(value - theirs)
+            is_off = (miss > tolerance * abs(value)) | (np.isnan(theirs) > np.isnan(value))
+            if not is_off.any():
+                return is_off
+            # Where rounding alone moves the result that far, nothing can be told.
+            moved = point * (1 + _NUDGE * (self._job.space.step == 0))
+            nudged = np.reshape(self._in_python(moved, sample, in_time, _NUDGE)[name], value.shape)
+            return is_off & ~(miss <= 1e3 * abs(nudged - theirs) + 1e-12 * (abs(value) < 1e-12))
+
         try:
             own = self._in_python(point, sample, in_time, 0.0)
-            tolerance = max(self._tolerance, 4 * self._job.backend.epsilon)
             for name, value in compiled.items():
-                miss = abs(value - own.get(name, value))
-                if miss > tolerance * abs(value) or math.isnan(own.get(name, 0.0)) > math.isnan(
-                    value
-                ):
-                    # Where rounding alone moves the result that far, nothing can be told.
-                    nudged = self._in_python(
-                        point * (1 + _NUDGE * (self._job.space.step == 0)), sample, in_time, _NUDGE
-                    )
-                    if not miss <= 1e3 * abs(nudged[name] - own[name]) + 1e-12 * (
-                        abs(value) < 1e-12
-                    ):
-                        output = f" as {name!r}" if name else ""
-                        return f"it gives {value:.9g}{output}, and Python {own[name]:.9g}"
+                fault = difference(name, value, own.get(name, value), partial(differs, name), 9)
+                if value.ndim:
+                    self._arrays.note(name, fault)
+                elif fault:
+                    return fault
         except (ArithmeticError, LookupError, UnboundLocalError) as error:
             return f"it gives a number, and Python raises {type(error).__name__} ({error})"
         except Exception:  # it uses something that only Numba can run
@@ -140,7 +148,7 @@ class Checked(Oracle):
 
     def _in_python(
         self, point: Array, sample: int, on_draw: Callable[[], None], nudge: float
-    ) -> dict[str, float]:
+    ) -> dict[str, Any]:
         python, rng = self._python, PythonRng(self._job.key, sample, on_draw, nudge)
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -148,6 +156,4 @@ class Checked(Oracle):
             returned = python.convention.call(python.function, argument, rng)
         if self._names:
             returned = dict(zip(self._names, returned, strict=True))
-        returned = returned._asdict() if hasattr(returned, "_asdict") else returned
-        given = returned if isinstance(returned, dict) else {"": returned}
-        return {name: n for name, value in given.items() if (n := read_number(value)) is not None}
+        return outputs_of(returned)

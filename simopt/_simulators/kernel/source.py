@@ -27,7 +27,7 @@ class KernelSource:
 
     If there are `names`, then `entry` returns those outputs as a tuple. Without `jit`, it is all
     Python, helpers that the user compiled included. `placed` is applied to the data that they read,
-    and their loops call `poll`.
+    and their loops call `poll`. `as_floats` is that of `without_dicts`.
     """
 
     def __init__(
@@ -36,8 +36,9 @@ class KernelSource:
         jit: Callable[..., Any] | None,
         placed: Callable[[Any], Any] = lambda value: value,
         poll: Any = None,
+        as_floats: bool = False,
     ) -> None:
-        self._code, self.names = without_dicts(function)
+        self._code, self.names = without_dicts(function, as_floats)
         self._function = function
         self._jit, self.placed, self._poll = jit, placed, poll
         self._jitted: dict[Any, Any] = {}
@@ -48,6 +49,7 @@ class KernelSource:
         """With only the place, out of Numba's many lines."""
         refusal = NumbaRefusal()
         refusal.where = str(Place(*self._place(re.sub(r"\x1b\[[0-9;]*m", "", str(error)))))
+        refusal.may_be_for_outputs = bool(self.names)
         return refusal
 
     def narrowing_store(self) -> str | None:

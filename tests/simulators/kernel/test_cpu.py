@@ -107,7 +107,7 @@ def test_the_line_may_be_in_a_helper():
 )
 def test_a_wrong_return_is_named(function, named):
     with pytest.raises(TypeError, match=named):
-        simopt.evaluate(simopt.kernel(function), [0.0, 0.0], on_error="skip")
+        simopt.minimize(simopt.kernel(function), [0.0, 0.0], on_error="skip")
 
 
 @pytest.mark.slow

@@ -24,11 +24,11 @@ from simopt._compiler.runtime.primitives import (
 from simopt._compiler.runtime.protocols import ARITHMETIC, COMPARISONS, Iterable
 from simopt._compiler.runtime.stand_ins import replaces
 
-_MANY: Any = np.ndarray | list | tuple | range | collections.deque
+MANY: Any = np.ndarray | list | tuple | range | collections.deque
 
 
 def is_many(value: Any) -> bool:
-    return isinstance(value, _MANY)
+    return isinstance(value, MANY)
 
 
 def of_list(items: Any) -> Any:
@@ -82,7 +82,7 @@ def mapped(function: Any, a: Any) -> Any:
 
 def is_table(a: Any) -> Any:
     """An empty one goes by what it could hold, so that the answer is mostly known from types."""
-    return is_many(a) and (is_many(a._at(0)) if len(a) else holds_only(a, _MANY))
+    return is_many(a) and (is_many(a._at(0)) if len(a) else holds_only(a, MANY))
 
 
 def paired(function: Any, a: Any, b: Any) -> Any:
