@@ -62,17 +62,19 @@ class Fit:
         return namespace(residuals).mean(residuals**2, axis=-1)
 
     def best(self) -> Any:
-        """The parameters of least loss, by least squares from the truth."""
+        """The parameters of least loss, by a local search from the truth."""
         if not self._is_run:
             return self.truth
-        from scipy.optimize import least_squares
+        from scipy.optimize import minimize
 
-        def residuals(x: Any) -> Any:
-            return self.residuals(self.model.means(*x))
+        def loss(ratios: Any) -> Any:
+            return self.misfit(self.model.means(*ratios * self.truth))
 
-        ends = np.array([(u.bounds.low, u.bounds.high) for u in self.model.unknowns.values()]).T
-        close = {"ftol": 1e-13, "xtol": 1e-13, "gtol": 1e-13}
-        return least_squares(residuals, self.truth, bounds=ends, x_scale=self.truth, **close).x
+        # Gauss-Newton steps crawl here, since one run leaves large residuals.
+        ends = np.array([(u.bounds.low, u.bounds.high) for u in self.model.unknowns.values()])
+        options = {"bounds": ends / self.truth[:, None], "method": "SLSQP", "tol": 1e-13}
+        ratios = minimize(loss, np.ones(len(ends)), options={"maxiter": 500}, **options).x
+        return np.clip(ratios * self.truth, *ends.T)
 
     def scenario(self) -> Scenario:
         unknowns = self.model.unknowns
