@@ -102,17 +102,17 @@ def predator_prey(
 
 
 @functools.cache
-def fixed_shocks(seed: int = 0) -> Array:
+def _fixed_shocks() -> Array:
     """Sobol points and their opposites, laid out so that each step's are adjacent."""
     from scipy.stats import norm, qmc
 
-    half = norm.ppf(qmc.Sobol(2 * STEPS, seed=seed).random_base2(11) + 2.0**-31)
+    half = norm.ppf(qmc.Sobol(2 * STEPS, seed=0).random_base2(11) + 2.0**-31)
     return np.asfortranarray(np.concatenate([half, -half]).reshape(-1, STEPS, 2).swapaxes(1, 2))
 
 
 def predator_prey_means(*rates: float) -> Series:
     """By quasi-Monte Carlo integration, as there is no formula."""
-    sizes = populations(list(np.array(rates)[:, None]), fixed_shocks())
+    sizes = populations(list(np.array(rates)[:, None]), _fixed_shocks())
     return {name: size.mean(axis=0) for name, size in sizes.items()}
 
 
