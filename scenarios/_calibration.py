@@ -8,7 +8,7 @@ import numpy as np
 from oracles import _calibration as models
 from scenarios._common import at_each, choice, generator
 from simopt import Composition, Real, Scenario
-from simopt._toolkit import Array, Resident, namespace
+from simopt._toolkit import Array
 
 _RUNS = 400  # that measure the deviations, to about 4%
 _FLOOR = 0.2  # of a series' mean deviation, so that no number that hardly varies rules the fit
@@ -46,20 +46,17 @@ class Fit:
         seen = {k: own[0] for k, own in runs.items()} if self._is_run else model.means(*self.truth)
         deviations = [own.std(axis=0, ddof=1) for own in runs.values()]
         self._names = list(runs)
-        self._observed = Resident(np.concatenate([seen[name] for name in runs]))
-        self._units = Resident(
-            np.concatenate([np.maximum(d, _FLOOR * d.mean()) for d in deviations])
-        )
+        self._observed = np.concatenate([seen[name] for name in runs])
+        self._units = np.concatenate([np.maximum(d, _FLOOR * d.mean()) for d in deviations])
 
     def residuals(self, series: Mapping[str, Array]) -> Array:
-        """Those of all the series, joined along the last axis."""
-        parts = [series[name] for name in self._names]
-        joined = namespace(parts[0]).concat(parts, axis=-1)
-        return (joined - self._observed.like(joined)) / self._units.like(joined)
+        """Those of all the series, which are on the host, joined along the last axis."""
+        # A Composition gets a series of one number as a float.
+        joined = np.concatenate([np.atleast_1d(series[name]) for name in self._names], axis=-1)
+        return (joined - self._observed) / self._units
 
     def misfit(self, series: Mapping[str, Array]) -> Array:
-        residuals = self.residuals(series)
-        return namespace(residuals).mean(residuals**2, axis=-1)
+        return np.mean(self.residuals(series) ** 2, axis=-1)
 
     def best(self) -> Any:
         """The parameters of least loss, by a local search from the truth."""
