@@ -12,7 +12,8 @@ from simopt.solvers._gp.observations import is_forbidden
 from simopt.solvers._kriging.equalities import onto_equalities
 from simopt.solvers._kriging.focus import Box, thinned
 from simopt.solvers._kriging.kernel import Frame, Located, keys_of
-from simopt.solvers._kriging.model import Belief, Formula, MeanModel
+from simopt.solvers._kriging.model import Formula, MeanModel
+from simopt.solvers._kriging.process import Belief
 from simopt.solvers._kriging.rounds import Rounds, Tally
 
 _RISK = 0.15  # of breaking a limit, times the root of the budget

@@ -3,31 +3,18 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
-from scipy.optimize import minimize
 
 from simopt._core.arrays import HostArray
 from simopt._problem.chart import Chart
-from simopt.solvers._kriging.kernel import Frame, Kernel, Located
+from simopt.solvers._kriging.kernel import Frame, Located
 from simopt.solvers._kriging.noise import Noise
+from simopt.solvers._kriging.process import EVALUATIONS, FIRST_EVALUATIONS, Belief, Process
 from simopt.solvers._kriging.rounds import Tally
 
-_FIRST_EVALUATIONS, _EVALUATIONS = 25, 4  # of the likelihood
 # Of the knee's logarithm, in typical heights. How far below a limit a mean is matters little.
 _KNEE_VARIANCE, _LEAST_KNEE, _LEAST_KNEE_AT_A_LIMIT = 6.0, -6.0, -1.5
-_MOST_CHANGE, _MOST_SURPRISE = 2.5, 3.5  # of a hyperparameter: in one fit; in prior deviations
 _LEAST_SIGNAL = 0.3  # in standard errors
 _LUCK = 2.0  # standard errors
-_JITTER = 1e-9
-
-
-class Belief(NamedTuple):
-    """At some points, on the model's own scale. `whitened` are their covariances with the data."""
-
-    at: Located
-    means: HostArray
-    variances: HostArray
-    whitened: HostArray
 
 
 class _Link(NamedTuple):
@@ -55,8 +42,8 @@ class _Link(NamedTuple):
         return np.asarray(self.gain / (heights + self.knee))
 
 
-class MeanModel:
-    """Stochastic kriging (Ankenman, Nelson and Staum, 2010), with common samples in its noise.
+class MeanModel(Process):
+    """The model of an output that is one number.
 
     It models ``log(height + knee)``, where the height is that of the mean above the lowest
     replication. The logarithm is linearized around the fitted mean, as in a generalized linear
@@ -64,12 +51,8 @@ class MeanModel:
     """
 
     def __init__(self, chart: Chart, is_limit: bool) -> None:
-        means, covariance = Kernel.prior(chart)
-        covariance = block_diag(covariance, _KNEE_VARIANCE)
-        self._prior_means = self._vector = np.append(means, 0.0)
-        self._prior_deviations = np.sqrt(covariance.diagonal())
-        self._prior_precision = np.linalg.inv(covariance)
-        self._size, self._is_limit, self._power = chart.size, is_limit, 1.0
+        super().__init__(chart, _KNEE_VARIANCE)
+        self._is_limit, self._power = is_limit, 1.0
         self._noise: Noise | None = None
         self._fitted: dict[int, float] = {}  # the mean at each point's place, from the last fit
 
@@ -98,21 +81,12 @@ class MeanModel:
             self._power = self._noise.power
             self._data, self._errors = self._noise.pooled(len(places), self._floor)
             self._tune(0)
-        self._tune(_EVALUATIONS if self._fitted else _FIRST_EVALUATIONS)
+        self._tune(EVALUATIONS if self._fitted else FIRST_EVALUATIONS)
         self._fitted |= zip(places.tolist(), self._heights + self._floor, strict=True)
 
     def scaled(self, value: float) -> float:
         """Where a mean of this value lies on the model's scale."""
         return float(self._link(np.array(value - self._floor)))
-
-    def predict(self, at: Located) -> Belief:
-        covariances = self._kernel(at, self._at)
-        whitened = covariances @ self._whitener.T
-        variances = self._kernel.variances(at) - np.einsum("ij,ij->i", whitened, whitened)
-        return Belief(at, covariances @ self._weights, np.maximum(variances, 1e-14), whitened)
-
-    def covariances(self, a: Belief, b: Belief) -> HostArray:
-        return np.asarray(self._kernel(a.at, b.at) - a.whitened @ b.whitened.T)
 
     def noise(self, belief: Belief) -> HostArray:
         """The covariances of one common sample at these points, on the model's scale."""
@@ -146,20 +120,12 @@ class MeanModel:
 
     def _tune(self, evaluations: int) -> None:
         """Tune the hyperparameters, and take one step of Newton's method for the fitted means."""
-        vector, heights, self._least = self._vector, self._heights, np.inf
+        vector, heights = self._vector, self._heights
         self._unit = float(np.std(self._linked(vector[-1], 1.0)[0](heights))) or 1.0
         if self._noise is not None:  # the means may all lie within the noise
             self._unit = max(self._unit, _LEAST_SIGNAL * np.median(self._errors.diagonal()) ** 0.5)
-        if evaluations:
-            reach = _MOST_SURPRISE * self._prior_deviations
-            ends = [vector - _MOST_CHANGE, vector + _MOST_CHANGE]
-            bounds = np.clip(ends, self._prior_means - reach, self._prior_means + reach).T
-            bounds[-1] = np.maximum(bounds[-1], self._least_knee)
-            options = {"maxfun": evaluations, "maxiter": evaluations}
-            minimize(self._loss, vector, (True,), "L-BFGS-B", True, bounds=bounds, options=options)
-        else:
-            self._loss(vector, False)
-        link = self._link
+        self._search(evaluations, self._least_knee)
+        link = self._link = self._linked(self._vector[-1], self._unit)[0]
         growths = np.maximum(1 + (self._prior @ self._weights - link(heights)) / link.gain, 0.2)
         self._heights = np.maximum((heights + link.knee) * growths - link.knee, 0)
 
@@ -170,31 +136,15 @@ class MeanModel:
         return link, slopes, link(self._heights) + slopes * (self._data - self._heights)
 
     def _loss(self, vector: HostArray, with_gradient: bool) -> tuple[float, HostArray]:
-        """The negative log posterior, scaled for L-BFGS. The best fit so far is kept."""
-        kernel, parts = Kernel(vector[:-1], self._size), list[HostArray]()
-        link, slopes, values = self._linked(vector[-1], self._unit)
-        prior, errors = kernel(self._at, self._at, parts), self._errors * np.outer(slopes, slopes)
-        matrix, jitter, is_singular = prior + errors, _JITTER, True
-        while is_singular:
-            matrix.flat[:: len(matrix) + 1] *= 1 + jitter
-            (root, is_singular), jitter = lapack.dpotrf(matrix, lower=1), 100 * jitter
-            if jitter > 1e6:
-                raise FloatingPointError("no Gaussian process fits these values")
-        whitener = lapack.dtrtri(root, lower=1)[0]
-        whitened = whitener @ values
-        weights, pulls = whitened @ whitener, self._prior_precision @ (vector - self._prior_means)
-        loss = (whitened @ whitened + pulls @ (vector - self._prior_means)) / 2
-        loss += np.log(root.diagonal()).sum()
-        if loss < self._least:
-            self._least, self._vector, self._kernel, self._link = loss, vector.copy(), kernel, link
-            self._prior, self._whitener, self._weights = prior, whitener, weights
-        if not with_gradient:
-            return loss, pulls
-        excess = (whitener.T @ whitener - np.outer(weights, weights)) / 2
-        _, nudged_slopes, nudged = self._linked(vector[-1] + 1e-4, self._unit)
-        by_knee = weights @ (nudged - values)
-        by_knee += 2 * np.log(nudged_slopes / slopes) @ np.sum(excess * errors, axis=1)
-        gradient = np.append(kernel.gradient(self._at, parts, excess), by_knee / 1e-4) + pulls
+        """The negative log posterior, scaled for L-BFGS."""
+        _, slopes, values = self._linked(vector[-1], self._unit)
+        errors = self._errors * np.outer(slopes, slopes)
+        loss, weights, gradient, excess = self._trial(vector, values, errors, with_gradient)
+        if with_gradient:
+            _, nudged_slopes, nudged = self._linked(vector[-1] + 1e-4, self._unit)
+            by_knee = weights @ (nudged - values)
+            by_knee += 2 * np.log(nudged_slopes / slopes) @ np.sum(excess * errors, axis=1)
+            gradient[-1] += by_knee / 1e-4
         return loss / 3, gradient / 3
 
 

@@ -60,8 +60,8 @@ class Noise:
         """Between these points, on one sample."""
         return self._correlations(_shapes(_squares(points)))
 
-    def pooled(self, points: int, origin: float) -> tuple[HostArray, HostArray]:
-        """Each point's mean above `origin` by generalized least squares, and their covariance.
+    def errors(self) -> HostArray:
+        """The covariances among the means of each round's slots; 1 for a slot that is unused.
 
         The bias from a block's own scatter cancels in a difference, but not in a limit's level.
         There it must stay below the error of all the slots together.
@@ -79,7 +79,12 @@ class Noise:
         usual = (mates @ rest[:, :, None])[:, :, 0] / np.maximum(mates.sum(axis=2), 1)
         doubts = _UNSHARED_AT_A_LIMIT * rest**2 if is_limit else _UNSHARED * (rest - usual) ** 2
         covariances[:, slots, slots] += ~is_used + doubts * sizes
-        precisions = np.linalg.inv(covariances) * _outer(is_used)
+        return np.asarray(covariances)
+
+    def pooled(self, points: int, origin: float) -> tuple[HostArray, HostArray]:
+        """Each point's mean above `origin` by generalized least squares, and their covariance."""
+        tally = self._tally
+        precisions = np.linalg.inv(self.errors()) * _outer(tally.counts > 0)
         cells = tally.places[:, :, None] * points + tally.places[:, None, :]
         precision = np.bincount(cells.ravel(), precisions.ravel(), points**2).reshape(points, -1)
         plain = tally.by_point(points)
