@@ -110,7 +110,8 @@ class Goal:
         if isinstance(self.simulator, Compositional):
             ids = partial(sampler.streams.ids, sampler.backend, Role.OUTER, sampler.runs)
             outer = Outer(self.simulator, sampler.backend, sampler.streams.key, ids, self.sign)
-            self.statistic = OfMeans(outer.values, outer.gradient if outer.has_gradient else None)
+            gradient = outer.gradient if outer.has_gradient else None
+            self.statistic = OfMeans(outer.values, gradient, outer.is_random)
 
     def uses(self, output: str) -> bool:
         """Whether the objective reads this output; one that names none reads all there are."""

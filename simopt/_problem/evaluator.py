@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from simopt._core.arrays import Array, HostArray, mean_of_known
+from simopt._core.arrays import Array, HostArray, mean_of_known, to_host
 from simopt._fusion.fused import fused
 from simopt._problem.account import Account
 from simopt._problem.costs import Goal
@@ -131,6 +131,16 @@ class Evaluator:
         rows = self._rows(self._sampler.sample_each(points, samples))
         self.note(self.backend.xp.reshape(rows[..., 0], (rows.shape[0], -1)))
         return rows
+
+    def inner_replications(self, points: Array, samples: Array) -> Array:
+        """As `replications`, but the vectors of whose mean the objective is a function."""
+        self._account.require(points.shape[1] * samples.shape[2])
+        return self.statistic.inner(self._goal.stacked(self._sampler.sample_each(points, samples)))
+
+    def outer_on_host(self, means: HostArray) -> HostArray:
+        """That function of each row of `means`. It spends nothing."""
+        rows = self.backend.reals(means[None]) if self._goal.needs_backend else means[None]
+        return np.asarray(to_host(self.statistic.outer(rows, False))[0], float)
 
     def tried(self, most: int) -> list[Tried]:
         """The latest requests of this search, by any member, up to `most` points. The newest come

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from statistics import NormalDist
 from typing import NamedTuple
 
-from simopt._core.arrays import Array, mean_of_known, namespace
+from simopt._core.arrays import Array, HostArray, mean_of_known, namespace
 
 MOST_GROUPS = 50
 
@@ -31,12 +31,23 @@ class Statistic:
     samples_a_step = 1  # that a solver should average, if it can
     centred_from = math.inf  # samples, from which a batch is measured against its own mean
     first_quantile = 0.0
+    is_random = False  # whether `outer` is
 
     def pseudo_values(self, y: Array) -> Array:
         return y[..., 0]
 
     def linearized(self, y: Array, anchor: Anchor) -> Array:
         return y[..., 0]
+
+    def inner(self, y: Array) -> Array:
+        """The vectors, `(..., n, k)`, of whose mean the objective is the function `outer`."""
+        return y
+
+    def outer(self, means: Array, own_samples: bool) -> Array:
+        return means[..., 0]
+
+    def rescale(self, variances: Callable[[], HostArray]) -> None:
+        """Take note of how much one replication's `inner` vector varies near the answer."""
 
     def quantile_error(self, y: Array, anchor: Anchor) -> Array | float:
         return 0.0
@@ -51,9 +62,16 @@ class Spread(Statistic):
         self._weight, self._squared = weight, squared
 
     def pseudo_values(self, y: Array) -> Array:
-        xp, count = namespace(y), max(y.shape[-2], 2)
-        squares = (y - mean_of_known(y, -2)) ** 2 * (count / (count - 1))
-        return self._combined(y, squares, xp.sqrt(mean_of_known(squares, -2)))
+        squares = self._squares(y)
+        return self._combined(y, squares, namespace(y).sqrt(mean_of_known(squares, -2)))
+
+    def inner(self, y: Array) -> Array:
+        return namespace(y).concat([y, self._squares(y)], axis=-1)
+
+    def outer(self, means: Array, own_samples: bool) -> Array:
+        variance = means[..., 1]
+        spread = variance if self._squared else namespace(means).maximum(variance, 0.0) ** 0.5
+        return means[..., 0] + self._weight * spread
 
     def linearized(self, y: Array, anchor: Anchor) -> Array:
         return self._combined(y, anchor.inflation * (y - anchor.mean) ** 2, anchor.spread)
@@ -63,6 +81,11 @@ class Spread(Statistic):
         if self._squared:
             return xp.full_like(variance, self._weight)
         return self._weight / (2 * xp.where(variance > 0, xp.sqrt(variance), math.inf))
+
+    @staticmethod
+    def _squares(y: Array) -> Array:
+        count = max(y.shape[-2], 2)
+        return (y - mean_of_known(y, -2)) ** 2 * (count / (count - 1))
 
     def _combined(self, y: Array, squares: Array, spread: Array) -> Array:
         if not self._squared:
@@ -117,8 +140,12 @@ class OfMeans(Statistic):
         self,
         outer: Callable[[Array, bool], Array],
         gradient: Callable[[Array], Array] | None = None,
+        is_random: bool = False,
     ) -> None:
-        self.outer, self._gradient = outer, gradient
+        self._outer, self._gradient, self.is_random = outer, gradient, is_random
+
+    def outer(self, means: Array, own_samples: bool) -> Array:
+        return self._outer(means, own_samples)
 
     def pseudo_values(self, y: Array) -> Array:
         """The jackknife over groups of samples, which also removes the bias of plugging in."""

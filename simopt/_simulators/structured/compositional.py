@@ -65,7 +65,7 @@ class Outer:
     ) -> None:
         self._backend, self._ids, self._sign, self._issued = backend, ids, sign, 0
         self._value = ArrayFunction(oracle.outer, 1, backend, key)
-        self.has_gradient = oracle.outer_gradient is not None
+        self.is_random, self.has_gradient = self._value.is_random, oracle.outer_gradient is not None
         self._gradient = ArrayFunction(oracle.outer_gradient or oracle.outer, 1, backend, key)
 
     def values(self, means: Array, own_samples: bool) -> Array:
@@ -85,7 +85,7 @@ class Outer:
         else:
             ids = xp.tile(self._ids(self._issued, repeats), (1, groups))
             self._issued += repeats
-        full = (*means.shape[:-1], repeats)
+        full, ids = (*means.shape[:-1], repeats), ids[: means.shape[0], :]  # one run may ask alone
         ids = xp.reshape(ids, (ids.shape[0], *[1] * (means.ndim - 3), groups, repeats))
         rows = xp.broadcast_to(backend.cast(means)[..., None, :], (*full, means.shape[-1]))
         flat_ids = xp.reshape(xp.broadcast_to(ids, full), (-1,))

@@ -21,6 +21,7 @@ from simopt.solvers._es.pilot import lengthened
 from simopt.solvers._es.solver import EvolutionStrategy
 from simopt.solvers._gp.solver import MOST_COORDINATES, GaussianProcess
 from simopt.solvers._kriging import schedule
+from simopt.solvers._kriging.composed.solver import can_model
 from simopt.solvers._kriging.solver import Kriging, obstacle
 from simopt.solvers._member import Member, replications_a_point
 from simopt.solvers._probes.solver import Probes
@@ -51,10 +52,10 @@ class _State(NamedTuple):
 class Auto:
     """The default: needs only values and no tuning, for every kind of parameter.
 
-    Many real parameters go to `es`, choices and noisy limits to `kriging`, and other small budgets
-    to `gp`. Otherwise `cma-es` opens, a few replications show what kind of noise there is, and the
-    member that suits it goes on from there. A closing check holds the answer against its
-    neighbours on the lattice.
+    Functions of means, choices and noisy limits go to `kriging`, many real parameters to `es`, and
+    other small budgets to `gp`. Otherwise `cma-es` opens, a few replications show what kind of
+    noise there is, and the member that suits it goes on from there. A closing check holds the
+    answer against its neighbours on the lattice.
 
     Args:
         survey: Whether to look over the whole range of each parameter, or only near the start.
@@ -93,6 +94,9 @@ def _field(problem: FullProblem, last: Stage, answer: Array) -> Field | None:
 def _course(problem: FullProblem, survey: bool) -> Iterator[Recommendation]:
     """Run the members in turn, and yield the recommendation after each of their steps."""
     problem.account.require(1)
+    if problem.runs <= _MOST_MODELLED_RUNS and can_model(problem):
+        yield from Stage(Kriging(survey=survey), problem, problem.remaining).run()
+        return
     problem = lengthened(problem)
     if _suits_es(problem):
         yield from Stage(EvolutionStrategy(), problem, problem.remaining).run()

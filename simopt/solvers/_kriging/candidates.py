@@ -7,7 +7,7 @@ from simopt._problem.domain import Domain
 from simopt.solvers._gp.region import Region
 from simopt.solvers._kriging.idle import IdleSettings
 
-_INTERIOR = 0.05  # of the way to a bound, left by each step
+INTERIOR = 0.05  # of the way to a bound, left by each step
 _REACH, _LOCAL_REACH = 0.9, 0.2  # of a design, as shares of each range
 
 Decades = tuple[float, float]
@@ -68,7 +68,7 @@ class Candidates:
 
     def allowed(self, points: HostArray, anchors: HostArray) -> HostArray:
         """The nearest points that may be run. An anchor stands in for one that is hard to mend."""
-        low, high = self._chart.interior(anchors, _INTERIOR)
+        low, high = self._chart.interior(anchors, INTERIOR)
         bounds = np.maximum(low, self.box[0]), np.minimum(high, self.box[1])
         return self._region.allowed(self.idle.at_rest(points), bounds, anchors)
 

@@ -35,9 +35,10 @@ class Located(NamedTuple):
 
 
 class Frame:
-    """The box around some data."""
+    """The box around some data, whose offsets may then be multiplied by a matrix, the `turn`."""
 
-    def __init__(self, chart: Chart, points: HostArray) -> None:
+    def __init__(self, chart: Chart, points: HostArray, turn: HostArray | None = None) -> None:
+        self._turn = turn
         low, high = points.min(axis=0), points.max(axis=0)
         self._middle = (low + high) / 2
         self.spans = np.where(high > low, high - low, 1.0)
@@ -49,6 +50,7 @@ class Frame:
 
     def locate(self, points: HostArray) -> Located:
         scaled = (points - self._middle) / self.spans
+        scaled = scaled if self._turn is None else scaled @ self._turn
         angles = np.pi * (0.8 * np.clip(scaled, -0.625, 0.625) + 0.5)
         polynomials = np.stack([2 * scaled, 4 * scaled**2], axis=2)
         features = np.concatenate([polynomials, np.cos(angles[:, :, None] * _WAVES)], axis=2)

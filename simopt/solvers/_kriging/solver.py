@@ -8,6 +8,8 @@ import numpy as np
 from simopt._core.arrays import Array, HostArray, to_host
 from simopt._core.threads import on_one_thread
 from simopt._problem.full import FullProblem
+from simopt.solvers._kriging.blocks import chart_starts, samples_of
+from simopt.solvers._kriging.composed import solver as composed
 from simopt.solvers._kriging.schedule import ROUNDS, next_round
 from simopt.solvers._member import replications_a_point
 
@@ -37,6 +39,9 @@ class Kriging:
     COMPASS does (Xu, Nelson and Hong, 2010). It then runs the points that best settle which is
     better. The models are fitted on the host, for each run in turn.
 
+    For a function of means it models the inner outputs, however many, in a cloud around its answer,
+    and minimizes the outer function of that model by Newton's method.
+
     Args:
         survey: Whether to look over the whole range of each parameter, or only near the start.
 
@@ -52,26 +57,23 @@ class Kriging:
     name: ClassVar[str] = "kriging"
     takes_constraints: ClassVar[bool] = True
 
-    def init(self, problem: FullProblem) -> _State:
+    def init(self, problem: FullProblem) -> _State | composed.State:
         from simopt.solvers._kriging.search import Search
 
+        if composed.can_model(problem):
+            return composed.first_state(problem, self.survey)
         if (refusal := obstacle(problem)) is not None:
             raise ValueError(f"kriging takes {refusal}: use the solver auto")
-        given, domain = problem.initial_points, problem.domain
-        initial = problem.x0[:, None, :] if given is None else given.points
-        initial = domain.chart.encode(to_host(domain.feasible(initial)).astype(float))
-        seeds = to_host(problem.rng.integers(2**62)).tolist()
-        searches = [
-            Search(problem, own, self.survey, seed)
-            for own, seed in zip(initial, seeds, strict=True)
-        ]
+        searches = [Search(problem, own, self.survey, seed) for own, seed in chart_starts(problem)]
         for tried in problem.evaluator.tried(_TAKEN):
             with on_one_thread():
                 for run, search in enumerate(searches):
                     search.take_over(tried, run)
         return _State(problem.x0, searches)
 
-    def step(self, problem: FullProblem, state: _State) -> _State:
+    def step(self, problem: FullProblem, state: _State | composed.State) -> _State | composed.State:
+        if isinstance(state, composed.State):
+            return composed.next_state(problem, state)
         searches = state.searches
         if state.rounds == ROUNDS:
             return state
@@ -89,7 +91,7 @@ class Kriging:
         best = problem.domain.chart.decode(np.array([search.best for search in searches]))
         return state._replace(x=problem.backend.reals(best), rounds=state.rounds + 1)
 
-    def rivals(self, problem: FullProblem, state: _State) -> list[Array]:
+    def rivals(self, problem: FullProblem, state: _State | composed.State) -> list[Array]:
         with on_one_thread():
             points = np.array([search.runners_up(_RUNNERS_UP) for search in state.searches])
         return list(map(problem.backend.reals, problem.domain.chart.decode(points).swapaxes(0, 1)))
@@ -126,12 +128,6 @@ def _probed(problem: FullProblem, searches: list["Search"]) -> bool:
 
 def _run(problem: FullProblem, points: HostArray, blocks: HostArray, count: int) -> HostArray:
     """Run each point on the `count` new samples of its block, and wait for the outputs."""
-    xp, backend = problem.xp, problem.backend
-    firsts = backend.indices(blocks * count)[:, :, None]
-    columns = xp.reshape(firsts + backend.arange(0, count), (problem.runs, -1))
-    samples = xp.take_along_axis(
-        problem.new_samples((int(blocks.max()) + 1) * count), columns, axis=1
-    )
-    asked = backend.reals(problem.domain.chart.decode(points))
-    rows = problem.evaluator.replications(asked, xp.reshape(samples, (*blocks.shape, count)))
+    asked = problem.backend.reals(problem.domain.chart.decode(points))
+    rows = problem.evaluator.replications(asked, samples_of(problem, blocks, count))
     return np.asarray(to_host(rows), float)

@@ -1,0 +1,42 @@
+"""The scale on which each of many outputs is modelled."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simopt._core.arrays import HostArray
+
+_LOPSIDED, _EXTREME = 4.0, 100.0  # in typical heights: of the highest twentieth; of the highest
+_KNEE = 0.7  # in typical heights
+_LEAST_GROWTH = 0.2
+
+
+class Links(NamedTuple):
+    """An output that soars at some points, as a wait does, is modelled by the logarithm of its
+    height above a floor. A model of the output itself would ripple, and promise negative waits.
+    """
+
+    is_log: HostArray
+    floors: HostArray
+
+    @classmethod
+    def of(cls, means: HostArray) -> "Links":
+        """From the means at some points, `(n, k)`."""
+        ordered, count = np.sort(means, axis=0), len(means)
+        heights = ordered - ordered[0]
+        middles = np.minimum((count + np.sum(heights == 0, axis=0)) // 2, count - 1)
+        typical = np.take_along_axis(heights, middles[None], axis=0)[0]
+        is_log = heights[count * 19 // 20] > _LOPSIDED * typical
+        return cls(is_log | (heights[-1] > _EXTREME * typical), ordered[0] - _KNEE * typical)
+
+    def tangents(self, means: HostArray, around: HostArray) -> tuple[HostArray, HostArray]:
+        """The means on this scale, along its tangents `around` others; and those slopes."""
+        heights = np.where(self.is_log, around - self.floors, 1.0)
+        values = np.where(self.is_log, np.log(heights) + (means - around) / heights, means)
+        return values, 1 / heights
+
+    def means(self, values: HostArray, logs: HostArray) -> HostArray:
+        """Back from this scale, along the tangents at `logs`, which has the logarithms' columns."""
+        growths = np.maximum(1 + values[:, self.is_log] - logs, _LEAST_GROWTH)
+        values[:, self.is_log] = self.floors[self.is_log] + np.exp(np.minimum(logs, 600)) * growths
+        return values
