@@ -13,6 +13,7 @@ from typing import NamedTuple
 from simopt._core.arrays import Array, HostArray, mean_of_known, namespace
 
 MOST_GROUPS = 50
+_MANY_OUTPUTS = 100
 
 
 class Anchor(NamedTuple):
@@ -168,8 +169,15 @@ class OfMeans(Statistic):
         return at_whole + (groups - 1) * (at_whole - self.outer(without, True))
 
     def linearized(self, y: Array, anchor: Anchor) -> Array:
+        xp, offsets, count = namespace(y), y - anchor.mean, y.shape[1]
+        if self._gradient is None and y.shape[2] > max(count, _MANY_OUTPUTS):
+            # A difference along each sample then takes fewer calls than one along each output.
+            share = float(xp.finfo(y.dtype).eps) ** (1 / 4)
+            ends = self.outer(anchor.mean + share * xp.concat([offsets, -offsets], axis=1), False)
+            ahead, behind = ends[:, :count], ends[:, count:]
+            return self.outer(anchor.mean, False) + (ahead - behind) / (2 * share)
         slope = self.gradient(anchor.mean, anchor.spread)
-        return self.outer(anchor.mean, False) + namespace(y).sum(slope * (y - anchor.mean), axis=-1)
+        return self.outer(anchor.mean, False) + xp.sum(slope * offsets, axis=-1)
 
     def gradient(self, means: Array, spread: Array | float) -> Array:
         """At `(runs, 1, k)`; by central differences, unless there is a formula."""
