@@ -24,7 +24,7 @@ _CHOICE_FORM = "its values between commas, as in rule=choice:FIFO,LIFO"
 _SET_FORM = "NAME=VALUE, as in site=north"
 _DESIGN_FORM = "NAME:PARAM=VALUE:PARAM=VALUE, as in 'two bays:bays=2:rule=FIFO'"
 _START_FORM = "NAME=VALUE, as in rate=1.5"
-_SCALE_FORM = "one NUMBER for all parameters, or NAME=NUMBER for each, as in rate=0.1"
+_NUMBERS_FORM = "one NUMBER for all, or NAME=NUMBER for each, as in rate=0.1"
 _RISK_FORM = "variance:WEIGHT, std:WEIGHT or cvar:LEVEL, as in cvar:0.95"
 _CONSTRAINT_FORM = "'NAME<=LIMIT' or 'NAME>=LIMIT', in quotes, as in 'late<=0.05'"
 _ARRAY = re.compile(r"([^\[]+)\[( *[1-9]\d* *(?:, *[1-9]\d* *)*)\]")
@@ -123,22 +123,22 @@ def parse_start(
     return start
 
 
-def parse_scale(texts: Sequence[str]) -> float | dict[str, Any]:
-    """An array takes one number, or its entries row by row."""
+def parse_numbers(flag: str, texts: Sequence[str]) -> float | dict[str, Any] | None:
+    """One number for all, or some by name. An array takes one number, or its entries row by row."""
 
     def number(text: str, cell: str) -> float:
         try:
             return float(cell.strip("[] "))
         except ValueError:
-            raise _wrong_form("--scale", text, _SCALE_FORM) from None
+            raise _wrong_form(flag, text, _NUMBERS_FORM) from None
 
     if len(texts) == 1 and "=" not in texts[0]:
         return number(texts[0], texts[0])
-    scale: dict[str, Any] = {}
-    for text, name, value in _assignments("--scale", texts, _SCALE_FORM):
+    numbers: dict[str, Any] = {}
+    for text, name, value in _assignments(flag, texts, _NUMBERS_FORM):
         values = [number(text, cell) for cell in value.split(",")]
-        scale[name] = values if len(values) > 1 else values[0]
-    return scale
+        numbers[name] = values if len(values) > 1 else values[0]
+    return numbers or None
 
 
 def parse_designs(texts: Iterable[str], keeps_text: bool) -> dict[str, dict[str, Any]]:

@@ -9,8 +9,14 @@ import click
 
 import simopt
 from simopt._api.loading import is_reference, load_object
-from simopt._cli.options import Count, options_of
-from simopt._cli.params import parse_bounds, parse_constraint, parse_fixed, parse_start
+from simopt._cli.options import Count, Duration, options_of
+from simopt._cli.params import (
+    parse_bounds,
+    parse_constraint,
+    parse_fixed,
+    parse_numbers,
+    parse_start,
+)
 from simopt._core.checks import as_list
 from simopt._simulators.forms import Kernel
 from simopt._simulators.signature import takes_vector
@@ -48,6 +54,20 @@ parameter_options = options_of(
     ),
     click.option(
         "--rule", "rules", multiple=True, metavar="'s < S'", help="What no call may break."
+    ),
+)
+search_options = options_of(
+    click.option("--start", multiple=True, metavar="NAME=VALUE", help="Start here, not mid-range."),
+    click.option(
+        "--scale",
+        multiple=True,
+        metavar="[NAME=]NUMBER",
+        callback=lambda context, option, texts: parse_numbers("--scale", texts),
+        help="A typical distance to move: for all parameters, or repeat for each.",
+    ),
+    click.option("--time-limit", type=Duration(), help="For the whole run, as in 90s or 2h."),
+    click.option(
+        "--batch-size", type=Count(), help="Replications a step, to keep many workers busy."
     ),
 )
 risk_option = click.option(

@@ -3,6 +3,7 @@
 import dataclasses
 import shlex
 import sys
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from simopt._cli.options import options_of
 from simopt._cli.output import print_json, reserve_stdout
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
+_STARTED = time.monotonic()
+_EXIT, _DRAWING = 0.4, 1.2  # seconds, about
 
 result_options = options_of(
     click.option("--plot", type=_FILE, help="Draw the result, as PNG, SVG or PDF."),
@@ -27,7 +30,6 @@ class Destination:
     def __init__(self, options: dict[str, Any]) -> None:
         self._plot, self._report = options.pop("plot"), options.pop("report")
         self._has_seed = options["seed"] is not None
-        self.pictures = bool(self._plot) + bool(self._report)
         if self._plot is not None:
             _check_plot_file(self._plot)
         if self._report is not None:
@@ -38,6 +40,14 @@ class Destination:
             except ValueError as error:
                 raise click.UsageError(str(error)) from None
         self._stdout = reserve_stdout() if options.pop("as_json") else None
+
+    def within_time(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Take from any time limit what loading took, and what drawing and exiting will."""
+        if "time_limit" not in options:
+            return options
+        left = options["time_limit"] - (time.monotonic() - _STARTED)
+        after = _EXIT + _DRAWING * (bool(self._plot) + bool(self._report))
+        return options | {"time_limit": max(left - after, 0.7 * left, 1e-3)}
 
     def send(self, result: Any, fields: dict[str, Any], lines: Sequence[str] = ()) -> None:
         """`fields` are those of the JSON object. Without JSON, `lines` follow the result."""

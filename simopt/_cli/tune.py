@@ -1,18 +1,18 @@
 """`simopt tune`."""
 
 import dataclasses
-import time
 from typing import Any
 
 import click
 
-from simopt._cli.options import Count, Duration, connected, execution_options
+from simopt._cli.options import connected, execution_options
 from simopt._cli.output import public_fields
-from simopt._cli.params import parse_objective, parse_scale
+from simopt._cli.params import parse_objective
 from simopt._cli.problem import (
     objective_options,
     parameter_options,
     run_options,
+    search_options,
     simulator_options,
     stated_problem,
 )
@@ -21,23 +21,13 @@ from simopt._core.arrays import to_host
 from simopt._results.alternatives import rows_of
 from simopt._space.params import records_of
 
-_STARTED = time.monotonic()
-_EXIT, _DRAWING = 0.4, 1.2  # seconds, about
-
 
 @click.command()
 @simulator_options
 @parameter_options
-@click.option("--start", multiple=True, metavar="NAME=VALUE", help="Start here, not mid-range.")
-@click.option(
-    "--scale",
-    multiple=True,
-    metavar="[NAME=]NUMBER",
-    help="A typical distance to move: for all parameters, or repeat for each.",
-)
+@search_options
 @objective_options
 @run_options
-@click.option("--time-limit", type=Duration(), help="For the whole run, as in 90s or 2h.")
 @click.option(
     "--solver",
     default="auto",
@@ -46,7 +36,6 @@ _EXIT, _DRAWING = 0.4, 1.2  # seconds, about
 )
 @click.option("--warm-start", metavar="FILE", help="Earlier runs: a journal or a CSV file.")
 @execution_options
-@click.option("--batch-size", type=Count(), help="Replications a step, to keep many workers busy.")
 @result_options
 def tune(maximize: bool, objective: str | None, risk: str | None, **options: Any) -> int:
     """Find good settings for TARGET: FILE.py:FUNCTION, or a scenario's name.
@@ -56,16 +45,11 @@ def tune(maximize: bool, objective: str | None, risk: str | None, **options: Any
     simopt tune --command './sim {slot} {seed}' --param slot=5:30 --workers 2
     """
     options["objective"] = parse_objective(objective, risk)
-    options["scale"] = parse_scale(options["scale"]) if options["scale"] else None
     destination = Destination(options)
     problem = stated_problem(options)
     problem = dataclasses.replace(problem, maximize=problem.maximize or maximize)
     with connected(options) as given:
-        if "time_limit" in given:  # loading, drawing and exiting count too
-            left = given["time_limit"] - (time.monotonic() - _STARTED)
-            after = _EXIT + _DRAWING * destination.pictures
-            given["time_limit"] = max(left - after, 0.7 * left, 1e-3)
-        result = problem.solve(**given)
+        result = problem.solve(**destination.within_time(given))
     result = dataclasses.replace(result, _space=result._space.as_declared)
     params = records_of(result._space, to_host(result.x)[None])[0] if result.params else None
     rows = rows_of(result._space, result._alternatives, 0, result.history.x, in_json=True)

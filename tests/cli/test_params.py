@@ -2,7 +2,7 @@ import click
 import pytest
 
 from simopt import Choice, Int, Real
-from simopt._cli.params import parse_bounds, parse_fixed, parse_scale
+from simopt._cli.params import parse_bounds, parse_fixed, parse_numbers
 
 
 @pytest.mark.parametrize(
@@ -28,8 +28,8 @@ def test_a_program_gets_what_was_typed():
 
 
 def test_forms_of_scale():
-    assert parse_scale(["1e-2"]) == 0.01
-    assert parse_scale(["rate=2", "w=[1, 3]"]) == {"rate": 2, "w": [1, 3]}
+    assert parse_numbers("--scale", ["1e-2"]) == 0.01
+    assert parse_numbers("--scale", ["rate=2", "w=[1, 3]"]) == {"rate": 2, "w": [1, 3]}
     for texts in (["0,5"], ["rate=far"], ["1", "rate=2"]):
         with pytest.raises(click.UsageError, match="--scale"):
-            parse_scale(texts)
+            parse_numbers("--scale", texts)
