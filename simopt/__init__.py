@@ -14,6 +14,8 @@ if _typing.TYPE_CHECKING:
     from simopt._compare.comparison import Comparison
     from simopt._compare.run import compare
     from simopt._core.errors import SimoptWarning, SimulationError
+    from simopt._decide.calibrate.call import calibrate
+    from simopt._decide.calibrate.result import Calibration
     from simopt._decide.effects.call import effects
     from simopt._decide.effects.result import Effects
     from simopt._decide.select.call import select
@@ -49,6 +51,7 @@ __all__ = [
     "Ball",
     "Box",
     "CVaR",
+    "Calibration",
     "Choice",
     "Command",
     "Comparison",
@@ -78,6 +81,7 @@ __all__ = [
     "StochasticGradient",
     "Tradeoff",
     "batched",
+    "calibrate",
     "compare",
     "effects",
     "evaluate",
@@ -100,6 +104,8 @@ _HOMES = {
     "_compare.comparison": "Comparison",
     "_compare.run": "compare",
     "_core.errors": "SimoptWarning SimulationError",
+    "_decide.calibrate.call": "calibrate",
+    "_decide.calibrate.result": "Calibration",
     "_decide.effects.result": "Effects",
     "_decide.effects.call": "effects",
     "_decide.tradeoff.result": "Tradeoff",

@@ -3,16 +3,17 @@
 import dataclasses
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from datetime import timedelta
 from functools import partial
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from simopt._api.call_text import origin_of
 from simopt._api.names import find_solver
 from simopt._api.options import Options
+from simopt._core.backend import Backend
 from simopt._core.checks import as_list, whole_number
 from simopt._core.clock import Clock, seconds_in
 from simopt._core.errors import warn
@@ -20,6 +21,7 @@ from simopt._execution.options import Workers
 from simopt._problem.costs import Goal
 from simopt._problem.full import InitialPoints
 from simopt._problem.interface import Solver
+from simopt._problem.misfit import Misfit
 from simopt._problem.objectives import Constraint, Objective
 from simopt._problem.proximal import Proximal
 from simopt._problem.regularizers import Regularizer
@@ -39,6 +41,9 @@ from simopt._space.placing import like_start
 from simopt._space.space import Space
 from simopt._streams.address import MAX_RUNS, MAX_SAMPLES
 
+if TYPE_CHECKING:  # rules load SciPy
+    from simopt._space.rules.region import Region
+
 Rule = str | Callable[..., Any]
 
 MAX_STATE_ELEMENTS = 10**7
@@ -52,7 +57,7 @@ class SearchOptions(Options):
     budget: int
     solver: str | Solver
     regularizer: Regularizer | Sequence[Regularizer] | None
-    objective: Objective
+    objective: Objective | Misfit
     constraints: Constraint | Sequence[Constraint] | None
     runs: int | None
     batch_size: int | None
@@ -139,7 +144,7 @@ def minimize(
     >>> round(float(r.x[0]))
     2
     """
-    return _optimize(SearchOptions.among(locals()), 1.0)
+    return optimize(SearchOptions.among(locals()), 1.0)
 
 
 def maximize(
@@ -172,10 +177,36 @@ def maximize(
     scale: Any = None,
 ) -> Result:
     """Maximize the mean of a noisy simulator. The arguments are those of `minimize`."""
-    return _optimize(SearchOptions.among(locals()), -1.0)
+    return optimize(SearchOptions.among(locals()), -1.0)
 
 
-def _optimize(given: SearchOptions, sign: float) -> Result:
+def searched_space(given: SearchOptions) -> tuple[Space, Backend, "Region | None"]:
+    """The parameters, where their arrays live, and the points that keep any rules."""
+    space, rules = make_space(given.x0, given.bounds, given.runs, given.fixed), as_list(given.rules)
+    if (given.runs or 1) * space.dim > MAX_STATE_ELEMENTS:
+        raise ValueError(f"runs times parameters must be at most {MAX_STATE_ELEMENTS:,}")
+    if given.regularizer and (space.log.any() or space.has_steps or space.choices or rules):
+        raise ValueError(
+            "a regularizer can't be used with a log scale, a step, a choice or rules: "
+            "add its term to the simulator's output"
+        )
+    space, arrays = given.place(space)
+    region = None
+    if rules:
+        from simopt._space.rules.start import ruled
+
+        space, region = ruled(rules, space, is_given(space, given.x0), arrays)
+    # The scale comes only now, so that a journal's start doesn't move.
+    return with_scale(space, given.scale), arrays, region
+
+
+def optimize(
+    given: SearchOptions,
+    sign: float,
+    identity: Mapping[str, str] | None = None,
+    watching: Callable[[SearchTask], AbstractContextManager[Any]] = nullcontext,
+) -> Result:
+    """A call that builds on this one may add to the journal's `identity`, and watch the run."""
     limit = given.time_limit
     clock = Clock(None if limit is None else seconds_in("time_limit", limit))
     if clock.is_limited:
@@ -183,9 +214,8 @@ def _optimize(given: SearchOptions, sign: float) -> Result:
     simulator, runs, batch_size = given.simulator, given.runs, given.batch_size
     budget = whole_number("budget", given.budget, 0, MAX_SAMPLES)
     width = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS)
-    space = make_space(given.x0, given.bounds, runs, given.fixed)
-    if width * space.dim > MAX_STATE_ELEMENTS:
-        raise ValueError(f"runs times parameters must be at most {MAX_STATE_ELEMENTS:,}")
+    method = find_solver(given.solver)
+    space, arrays, region = searched_space(given)
     if (callback := given.callback) is not None and not callable(callback):
         raise TypeError(f"callback must be a function, not {callback!r}")
     if batch_size is not None:
@@ -197,20 +227,6 @@ def _optimize(given: SearchOptions, sign: float) -> Result:
                 f"parameters it can be at most {MAX_STEP_ELEMENTS:,}, for a step to fit in memory"
             )
             batch_size = widest
-    rules = as_list(given.rules)
-    if given.regularizer and (space.log.any() or space.has_steps or space.choices or rules):
-        raise ValueError(
-            "a regularizer can't be used with a log scale, a step, a choice or rules: "
-            "add its term to the simulator's output"
-        )
-    method = find_solver(given.solver)
-    space, arrays = given.place(space)
-    region = None
-    if rules:
-        from simopt._space.rules.start import ruled
-
-        space, region = ruled(rules, space, is_given(space, given.x0), arrays)
-    space = with_scale(space, given.scale)  # only now, so that a journal's start doesn't move
     goal = Goal(simulator, given.objective, given.constraints, sign)
     execution = given.execution
     call: dict[str, Any] = {
@@ -222,7 +238,8 @@ def _optimize(given: SearchOptions, sign: float) -> Result:
         "objective": given.objective,
         "constraints": goal.constraints,
         "regularizer": given.regularizer,
-        "rules": rules_for_journal(rules),
+        "rules": rules_for_journal(as_list(given.rules)),
+        **(identity or {}),
     }
     warm = None
     if given.warm_start is not None:
@@ -253,7 +270,8 @@ def _optimize(given: SearchOptions, sign: float) -> Result:
             initial_points=initial,
         )
         run = Run(task, budget)
-        result = run.result(given.retry_failures)
+        with watching(task):
+            result = run.result(given.retry_failures)
     if (final := run.final) is not None:
         if final.identical.all() and sampler.terms is None:
             warn(IDENTICAL)

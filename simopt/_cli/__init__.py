@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import click
 
 import simopt
+from simopt._cli.calibrate import calibrate
 from simopt._cli.compare import compare, export, report
 from simopt._cli.decide import effects, select, tradeoff
 from simopt._cli.doctor import doctor
@@ -25,9 +26,9 @@ def commands() -> None:
     """Optimize noisy simulators."""
 
 
-for command in (tune, select, tradeoff, effects, compare, report, export, list_command, doctor):
+_ON_A_MODEL = (evaluate, calibrate, tune, select, tradeoff, effects)
+for command in (*_ON_A_MODEL, compare, report, export, list_command, doctor):
     commands.add_command(command)
-commands.add_command(evaluate)
 
 
 def main() -> None:

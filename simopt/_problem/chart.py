@@ -79,6 +79,10 @@ class Chart:
         own = xp.take(own, self._first.like(u), axis=-1)
         return xp.where(self._is_free.like(u), own, self._fixed.like(u))
 
+    def by_parameter(self, flags: HostArray) -> HostArray:
+        """Whether any coordinate of each of the solver's parameters is flagged."""
+        return np.bincount(self._owner.host, flags, len(self._first.host)) > 0
+
     def steps(self, u: Array) -> Array:
         """The way from `u` to the next value of each discrete coordinate; zero for any other."""
         xp = namespace(u)

@@ -11,6 +11,7 @@ from simopt._core.arrays import Array, HostArray, namespace, to_host
 from simopt._core.checks import as_list
 from simopt._core.errors import SimulatorError
 from simopt._core.layout import Layout
+from simopt._problem.misfit import Misfit, WeightedSquares
 from simopt._problem.names_read import names_guessed, names_read
 from simopt._problem.objective_formulas import OfMeans, Spread, Statistic, Tail
 from simopt._problem.objectives import Composition, Constraint, CVaR, MeanStd, MeanVariance
@@ -44,6 +45,8 @@ class Goal:
         elif isinstance(objective, Composition):
             self._function = objective.function
             self._uses, self.statistic = names_read(objective.function), OfMeans(self._composed)
+        elif isinstance(objective, Misfit):
+            self._uses, self.statistic = tuple(objective.observed), WeightedSquares(objective)
         elif isinstance(objective, MeanVariance | MeanStd | CVaR):
             self._uses = () if objective.output is None else (objective.output,)
             if isinstance(objective, CVaR):

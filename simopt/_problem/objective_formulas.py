@@ -33,6 +33,9 @@ class Statistic:
     centred_from = math.inf  # samples, from which a batch is measured against its own mean
     first_quantile = 0.0
     is_random = False  # whether `outer` is
+    least_rise = (
+        0.0  # of the objective, between a model's answer and the points that it is fitted to
+    )
 
     def pseudo_values(self, y: Array) -> Array:
         return y[..., 0]

@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+from simopt._problem.misfit import Misfit
+
 UNTITLED = "result"
 
 
@@ -89,13 +91,15 @@ class Constraint:
 Objective = str | MeanVariance | MeanStd | CVaR | Composition | None
 
 
-def title_of(objective: Objective, sign: float) -> str:
+def title_of(objective: Objective | Misfit, sign: float) -> str:
     """Its name in tables and pictures."""
     if objective is None or isinstance(objective, str):
         return objective or UNTITLED
     if isinstance(objective, Composition):
         name = getattr(objective.function, "__name__", "")
         return name if name.isidentifier() else "composition"
+    if isinstance(objective, Misfit):
+        return "misfit"
     output = objective.output or UNTITLED
     if isinstance(objective, CVaR):
         return f"{output} in the worst {100 * (1 - objective.level):.6g}%"

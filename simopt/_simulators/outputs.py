@@ -153,10 +153,10 @@ def read_outputs(
         needed.check([UNNAMED])
         return {UNNAMED: value}
     if given is None:
-        if needed.asked:
+        if any(needed.asked):
             expected = f"outputs by name, such as a dict with {needed.asked[0]!r}"
         elif (value := read_array(returned, UNNAMED)) is not None:
-            if needed.is_any:
+            if needed.is_any or needed.arrays:
                 return {UNNAMED: value}
             if math.prod(value.shape) and expected == A_NUMBER:
                 raise not_a_number(UNNAMED, describe(returned))

@@ -23,7 +23,7 @@ from simopt._search.loop import Search
 from simopt._space.space import Space
 from simopt._statistics.intervals import CAUTION, Estimates
 
-_SENTENCES = {
+SENTENCES = {
     Reason.BUDGET: "The budget is spent.",
     Reason.FINISHED: "The solver finished within the budget.",
     Reason.CALLBACK: "The callback stopped the search.",
@@ -70,7 +70,7 @@ def make_result(
     is_on_bound = on_bounds(sampler.encoding, answers, starts)
 
     def sentences(run: int) -> Iterator[str]:
-        yield _SENTENCES[reasons[run]]
+        yield SENTENCES[reasons[run]]
         if final.out_of_time:
             yield "It left too little time to estimate the answer; raise it."
         elif search.is_cut:

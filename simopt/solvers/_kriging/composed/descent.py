@@ -52,6 +52,7 @@ class Descent:
         best, self.cost = self._optimum(cloud._replace(centre=known[np.argmin(costs)]))
         self._rise = max(
             self._noise_in_objective(best) * _RISE * (spent / 100) ** -_FADING,
+            self._outer.least_rise,
             _OF_GAIN * np.nan_to_num(costs[0] - self.cost, posinf=0) / len(cloud.axes),
         )
         self._reshape(best)

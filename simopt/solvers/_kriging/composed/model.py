@@ -46,6 +46,11 @@ class VectorModel(Process):
         logs = self._logs[0] + covariances @ self._logs[1]
         return self._links.means(self._origin + covariances @ self._loadings, logs)
 
+    def units_at(self, point: HostArray) -> HostArray:
+        """What a unit of the model's own scale comes to in each output, near this point."""
+        means = self.means(point[None])
+        return np.asarray(self._units / self._links.tangents(means, means)[1][0])
+
     def belief(self, points: HostArray) -> Belief:
         return self.predict(self._frame.locate(points))
 
@@ -66,6 +71,7 @@ class VectorModel(Process):
         varies = spreads > 1e-14 * np.abs(self._origin)
         units = np.where(varies, spreads, np.inf)
         units *= max(np.sqrt(np.mean((offsets / units) ** 2)), 1e-9)
+        self._units = np.where(varies, units, 0.0)
         self._fit_noise(slots, units)
         # The likelihood needs only the products of the rows, which a narrower matrix has too.
         self._columns = int(np.clip(varies.sum(), 1, _MOST_COLUMNS))

@@ -18,6 +18,7 @@ class Outer:
 
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator, self._has_worked, self._outputs = evaluator, False, 1
+        self.least_rise = evaluator.statistic.least_rise
 
     def __call__(self, means: HostArray) -> HostArray:
         self._outputs = means.shape[1]
