@@ -21,13 +21,13 @@ from simopt._core.backend import Backend
 from simopt._space.declaration import make_space
 from simopt._streams.batch_rng import BatchRng, draws_for
 
-_TUNED = {"queue-fit": QUEUE, "predator-prey": PREDATOR_PREY, "opinions": OPINIONS}
+TUNED = {"queue-fit": QUEUE, "predator-prey": PREDATOR_PREY, "opinions": OPINIONS}
 _BUDGETS = (300, 2000)
 
 
 @functools.cache
 def _instance(name, observed, run):
-    fit = Fit((_TUNED | SET_ASIDE)[name], run, observed)
+    fit = Fit((TUNED | SET_ASIDE)[name], run, observed)
     return fit, fit.scenario()
 
 
@@ -60,7 +60,7 @@ class Case:
 
 
 def cases(is_set_aside):
-    models = SET_ASIDE if is_set_aside else _TUNED
+    models = SET_ASIDE if is_set_aside else TUNED
     return itertools.starmap(Case, itertools.product(models, ("mean", "run"), _BUDGETS))
 
 
