@@ -14,7 +14,7 @@ from simopt._search.loop import SearchTask
 from simopt._streams.address import Role
 from simopt.solvers._kriging.composed.slots import Slots
 
-_MOST_SLOTS, _MOST_AT_A_POINT, _MOST_NUMBERS = 1000, 1000, 2**23
+_MOST_AT_A_POINT, _MOST_NUMBERS = 1000, 2**23
 
 
 class Ledger:
@@ -90,9 +90,9 @@ class Ledger:
             if roles[first] == Role.FINAL:
                 held = self._finals[points[first].tobytes()]
                 held += list(worked[: most - len(held)].copy())
-            elif 2 * len(worked) > len(own):
+            elif 2 * len(worked) >= len(own):
                 count, mean = np.array([len(worked)]), worked.mean(axis=0, keepdims=True)
                 self._slots.append(
                     Slots.of(points[first], samples[first], count, mean, own[None, :kept])
                 )
-        del self._slots[:-_MOST_SLOTS]
+        del self._slots[: -Slots.room_for(values.shape[1])]

@@ -7,7 +7,7 @@ from simopt.solvers._gp.likelihood import squared_distances
 from simopt.solvers._kriging.composed.cloud import Cloud
 from simopt.solvers._kriging.composed.feasible import Feasible
 from simopt.solvers._kriging.composed.model import VectorModel
-from simopt.solvers._kriging.composed.newton import Costs, curvature, descended
+from simopt.solvers._kriging.composed.newton import curvature, descended
 from simopt.solvers._kriging.composed.outer import Outer
 from simopt.solvers._kriging.composed.slots import Slots
 from simopt.solvers._kriging.design import Questions, most_informative
@@ -21,6 +21,7 @@ _LEAST_IN_STEPS = 0.6  # its width along a discrete parameter
 _RISE, _FADING, _OF_GAIN = 0.3, 0.3, 0.3
 _SHAPING_WIDTH, _NUDGE = 0.7, 0.1  # in the cloud's deviations; in those of the noise too
 _OFFERED, _RADII = 2, (0.2, 1.2)  # points for each slot; their distances
+_LEAST_BEND = 0.3  # of the rise, along an axis that is as long as it may be
 _NOISES, _LEAST_SHARING = 12, 4  # residuals that stand for the noise; points in a block
 
 
@@ -37,8 +38,7 @@ class Descent:
     def update(self, slots: Slots, failed: HostArray) -> None:
         """Take in all that was seen. `failed` are the points at which the simulator did."""
         cloud, feasible, spent = self.cloud, self._feasible, slots.counts.sum()
-        slots = slots.take(feasible.shares_choices(slots.points, cloud.centre))
-        slots = slots.near(cloud)
+        slots = slots.take(feasible.shares_choices(slots.points, cloud.centre)).near(cloud)
         self._worked = slots.points
         self._failed = failed[feasible.shares_choices(failed, cloud.centre)]
         self._is_fitted = len(slots.points) > 1
@@ -63,9 +63,8 @@ class Descent:
         """The points and the blocks that best show the outputs' level and slopes at the centre."""
         cloud, model, size = self.cloud, self._model, len(self.cloud.axes)
         draws = rng.normal(size=(_OFFERED * slots, size))
-        draws *= rng.uniform(*_RADII, (len(draws), 1)) / np.sqrt(
-            np.mean(draws**2, 1, keepdims=True)
-        )
+        draws /= np.sqrt(np.mean(draws**2, axis=1, keepdims=True))
+        draws *= rng.uniform(*_RADII, (len(draws), 1))
         offered = np.vstack([cloud.centre, self._rounded(cloud.at(draws))])
         if not self._is_fitted:
             return offered[:slots], np.arange(slots)
@@ -104,9 +103,8 @@ class Descent:
         rounded = self._feasible.allowed(points, anchor)
         if not self._is_ordered.any() or not is_real.any():
             return rounded
-        return self._feasible.allowed(
-            self.cloud.following(points, rounded - points, is_real), anchor
-        )
+        followed = self.cloud.following(points, rounded - points, is_real)
+        return self._feasible.allowed(followed, anchor)
 
     def _optimum(self, around: Cloud) -> tuple[HostArray, float]:
         """The model's best point. On a lattice: relax, round, try neighbours, and tune again."""
@@ -143,18 +141,12 @@ class Descent:
     def _reshape(self, best: HostArray) -> None:
         """Move the axes towards those along which the objective rises alike."""
         former, chart = self.cloud, self._chart
-        cloud = former._replace(centre=best)
-        _, bends, directions = curvature(self._relaxed_costs(best), cloud, _SHAPING_WIDTH)
+        cloud = self.cloud = former._replace(centre=best)
+        _, bends, directions = curvature(self._relaxed_costs, cloud, _SHAPING_WIDTH)
         factors = np.sqrt(np.nan_to_num(2 * self._rise / np.abs(bends), nan=_GROWTH))
-        has_failed = (
-            np.sum(cloud.distances(self._failed) < 1)
-            > np.sum(cloud.distances(self._worked) < 1) / 2
-        )
-        axes = (
-            factors.clip(_SHRINKING, _SHRINKING if has_failed else _GROWTH)[:, None]
-            * directions.T
-            @ cloud.axes
-        )
+        failed, worked = (np.sum(cloud.distances(own) < 1) for own in (self._failed, self._worked))
+        factors = factors.clip(_SHRINKING, _SHRINKING if failed > worked / 2 else _GROWTH)
+        axes = (directions * factors).T @ cloud.axes
         rows = [axes, _STRETCH * (best - former.centre)]
         for place in np.flatnonzero(self._is_ordered):  # a neighbour must stay within sight
             along = axes.T @ axes[:, place]
@@ -165,22 +157,20 @@ class Descent:
         widths = widths.clip(1e-7 * widths[0] + 1e-12, _WIDEST * way)
         self.cloud = Cloud.of(best, (widths[:, None] * axes * ~chart.is_choice)[: len(bends)])
 
-    def _relaxed_costs(self, anchor: HostArray) -> Costs:
-        return lambda points: self._plain(self._feasible.relaxed(points, anchor))
+    def _relaxed_costs(self, points: HostArray) -> HostArray:
+        """At the nearest points within the bounds, the rules and the regularizer's set."""
+        return self._plain(self._feasible.relaxed(points, self.cloud.centre))
 
     def _worths(self, probes: HostArray) -> HostArray:
         """What a unit of variance in the level, and in each slope, costs in the objective."""
         means, moves = self._model.means(probes), _NUDGE * self._noises[: _NOISES // 2]
         if not moves.any():
             return np.ones(1 + len(self.cloud.axes))
-        changes = (
-            np.transpose([self._outer(means + move) for move in moves])
-            - self._outer(means)[:, None]
-        )
-        centre, ahead, behind = np.split(
-            self._relaxed_costs(probes[0])(self.cloud.cross(1.0)), [1, len(probes) // 2 + 1]
-        )
-        bends = np.maximum(np.abs(ahead + behind - 2 * centre) / 2, 0.3 * self._rise)
+        changes = np.transpose([self._outer(means + move) for move in moves])
+        changes -= self._outer(means)[:, None]
+        values = self._relaxed_costs(self.cloud.cross(1.0))
+        ahead, behind = np.split(values[1:] - values[0], 2)
+        bends = np.maximum(np.abs(ahead + behind) / 2, _LEAST_BEND * self._rise)
         by_level = np.sum(np.mean(_slopes(changes) ** 2, axis=1) / bends)
         worths = np.append(by_level, np.mean(changes[0] ** 2) / bends)
         return np.asarray(np.nan_to_num(worths / worths.max(), nan=1.0) + 1e-6)

@@ -33,8 +33,8 @@ class Search:
         return points, np.arange(planned.slots) // 2
 
     def tell(self, new: Slots, planned: Round) -> float:
-        """Take in a round. Returns the mean cost of its points, for the history."""
-        has_failed = (2 * new.counts <= planned.replications) | ~np.isfinite(new.means).all(axis=1)
+        """Take in a round. Returns the model's `f` at the answer, for the history."""
+        has_failed = (2 * new.counts < planned.replications) | ~np.isfinite(new.means).all(axis=1)
         self._failed = np.vstack([self._failed, new.points[has_failed]])
         if has_failed.all() and self._slots is None:
             return np.nan
@@ -52,10 +52,10 @@ class Search:
         if planned.ends_contest:
             self._descents.sort(key=lambda each: each.cost)
             self._descents[0].update(slots, self._failed)
-        self.best = min(
-            self._descents[: 1 if planned.is_decided else None], key=lambda each: each.cost
-        ).cloud.centre
-        return self._descents[0].cost
+        contenders = self._descents[:1] if planned.is_decided else self._descents
+        leader = min(contenders, key=lambda each: each.cost)
+        self.best = leader.cloud.centre
+        return float(leader.cost - self._feasible.penalty(self.best[None])[0])
 
     def runners_up(self, count: int) -> HostArray:
         """The answer, those with other choices, and its neighbours with their reals tuned again."""

@@ -9,6 +9,7 @@ from simopt.solvers._kriging.composed.cloud import Cloud
 from simopt.solvers._kriging.rounds import Tally
 
 _RESIDUALS, _NUMBERS_A_SLOT = (3, 32), 2**12
+_MOST_KEPT, _MOST_NUMBERS = 2500, 2**23  # slots; their means
 _RADIUS = 3.0  # of the points that are modelled, in the cloud's deviations
 _LEAST_A_DIRECTION, _MOST_A_DIRECTION, _MOST_MODELLED = 3, 8, 160  # slots
 
@@ -34,6 +35,11 @@ class Slots(NamedTuple):
         """How many replications of a slot keep their residuals."""
         return int(np.clip(_NUMBERS_A_SLOT // outputs, *_RESIDUALS))
 
+    @staticmethod
+    def room_for(outputs: int) -> int:
+        """How many of the latest slots are kept."""
+        return int(np.clip(_MOST_NUMBERS // outputs, _MOST_MODELLED, _MOST_KEPT))
+
     @classmethod
     def of(
         cls,
@@ -54,9 +60,10 @@ class Slots(NamedTuple):
 
     def then(self, later: "Slots") -> "Slots":
         later = later._replace(blocks=later.blocks + self.blocks.max(initial=0) + 1)
-        return Slots(*map(np.concatenate, zip(self, later, strict=True)))
+        joined = Slots(*map(np.concatenate, zip(self, later, strict=True)))
+        return joined.take(slice(-self.room_for(self.means.shape[1]), None))
 
-    def take(self, places: HostArray) -> "Slots":
+    def take(self, places: HostArray | slice) -> "Slots":
         return Slots(*(field[places] for field in self))
 
     def near(self, cloud: Cloud) -> "Slots":

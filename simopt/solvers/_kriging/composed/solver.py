@@ -30,7 +30,10 @@ class State(NamedTuple):
 
 
 def can_model(problem: FullProblem) -> bool:
-    """Whether the objective is a function of means, on a problem that this search takes."""
+    """Whether the objective is a function of means, on a problem that this search takes.
+
+    Limits are left to the other search, whose margins allow better for rare events.
+    """
     statistic, domain = problem.evaluator.statistic, problem.domain
     if not isinstance(statistic, OfMeans | Spread) or statistic.is_random or problem.limits:
         return False
