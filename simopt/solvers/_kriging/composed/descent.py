@@ -14,7 +14,7 @@ from simopt.solvers._kriging.design import Questions, most_informative
 
 _FIRST_WIDTH, _WIDEST = 0.2, 0.3  # of a range
 _SHRINKING, _GROWTH = 0.6, 1.3  # the most that an axis changes in a round
-_STRETCH = 0.5  # the share of a step that is added to the cloud
+_STRETCH, _OPEN_STRETCH = 0.5, 1.5  # of a step, added to the cloud; an open range may be very long
 _LEAST_IN_STEPS = 0.6  # its width along a discrete parameter
 # Along an axis, the objective should rise by this share of what one replication's noise adds to it.
 # It falls by a power of the hundreds spent, but not below a share of the last step's gain.
@@ -147,7 +147,8 @@ class Descent:
         failed, worked = (np.sum(cloud.distances(own) < 1) for own in (self._failed, self._worked))
         factors = factors.clip(_SHRINKING, _SHRINKING if failed > worked / 2 else _GROWTH)
         axes = (directions * factors).T @ cloud.axes
-        rows = [axes, _STRETCH * (best - former.centre)]
+        stretch = _STRETCH if chart.is_closed.all() else _OPEN_STRETCH
+        rows = [axes, stretch * (best - former.centre)]
         for place in np.flatnonzero(self._is_ordered):  # a neighbour must stay within sight
             along = axes.T @ axes[:, place]
             lacking = max((_LEAST_IN_STEPS * chart.steps(best)[place]) ** 2 - along[place], 0)

@@ -32,7 +32,8 @@ class VectorModel(Process):
         """
         turn = np.pad(cloud.inverse, [(0, 0), (0, self._size - len(cloud.axes))]) / _SPAN
         self._frame = Frame(self._chart, cloud.centre[None], turn)
-        self._at, self._links = self._frame.locate(slots.points), Links.of(slots.means)
+        self._at = self._frame.locate(slots.points)
+        self._links = Links.of(self._at.scaled, slots.means)
         self._fit_around(slots.means, slots, self._evaluations)
         is_log, self._evaluations = self._links.is_log, EVALUATIONS
         self._logs = self._origin[is_log], self._loadings[:, is_log]
