@@ -49,7 +49,7 @@ class Evaluation:
 
         The method is MSER (White, 1997) on the mean over replications, extended by the time for
         which the noise is correlated. `name` may be left out if there is one series. If the series
-        has not settled there is a `SimoptWarning`, and the answer leaves only its last twentieth.
+        has not settled there is a `SimoptWarning`, and the answer may be too short.
         """
         series = self._series(name)
         found = series.warmup()

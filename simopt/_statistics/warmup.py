@@ -19,11 +19,10 @@ _SEARCHED = 0.75  # of the series; past that, MSER takes a calm stretch for the 
 _NEAR_BEST = 1.1  # times MSER's minimum; noise decides among the points below that
 _FAR = 4.0  # deviations of the series' second half
 _NEGLIGIBLE = 1e-3  # of the series' range, so that one without noise can settle
-_UNSETTLED_CUT = 0.95
 
 
 class Warmup(NamedTuple):
-    """If the series has not settled, `entries` leaves only its very end."""
+    """If the series has not settled, `entries` may be too few."""
 
     entries: int
     is_settled: bool
@@ -59,7 +58,7 @@ def find_warmup(mean: HostArray, low: HostArray, high: HostArray) -> Warmup:
         return Warmup(0, True)
     cut += round(_MEMORIES * memory)
     is_settled = cut <= half
-    cut = cut if is_settled else int(_UNSETTLED_CUT * size)
+    cut = min(cut, int(_SEARCHED * size))
     return Warmup(int(places[cut]) if cut else 0, is_settled)
 
 
