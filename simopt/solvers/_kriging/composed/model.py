@@ -6,14 +6,14 @@ from simopt._core.arrays import HostArray
 from simopt._problem.chart import Chart
 from simopt.solvers._kriging.composed.cloud import Cloud
 from simopt.solvers._kriging.composed.link import Links
+from simopt.solvers._kriging.composed.loudness import Loudness
 from simopt.solvers._kriging.composed.slots import Slots
-from simopt.solvers._kriging.kernel import Frame, Located
+from simopt.solvers._kriging.kernel import Frame
 from simopt.solvers._kriging.noise import Noise
 from simopt.solvers._kriging.process import EVALUATIONS, FIRST_EVALUATIONS, Belief, Process
 
 _SPAN = 6.0  # of the data, in the cloud's deviations
 _MOST_COLUMNS = 4  # that the outputs count for, since those of a series move together
-_SCORINGS, _MOST_SURPRISE = 8, 5.0  # in the regression of the noise
 
 
 class VectorModel(Process):
@@ -32,7 +32,7 @@ class VectorModel(Process):
         """
         turn = np.pad(cloud.inverse, [(0, 0), (0, self._size - len(cloud.axes))]) / _SPAN
         self._frame = Frame(self._chart, cloud.centre[None], turn)
-        self._at = self._frame.locate(slots.points)
+        self._at, self._cloud = self._frame.locate(slots.points), cloud
         self._links = Links.of(self._at.scaled, slots.means)
         self._fit_around(slots.means, slots, self._evaluations)
         is_log, self._evaluations = self._links.is_log, EVALUATIONS
@@ -60,7 +60,7 @@ class VectorModel(Process):
         if self._noise is None:
             return np.zeros((len(points),) * 2)
         at = self._frame.locate(points)
-        deviations = self._noise.deviations(self._loudness(at))
+        deviations = self._noise.deviations(self._loudness.at(points))
         return np.asarray(np.outer(deviations, deviations) * self._noise.correlations(at.scaled))
 
     def _fit_around(self, fitted: HostArray, slots: Slots, evaluations: int) -> None:
@@ -87,11 +87,8 @@ class VectorModel(Process):
         self._noise, self._errors = None, np.zeros((size, size))
         if tally.is_exact:
             return
-        squares = np.sum((slots.residuals / units) ** 2, axis=(1, 2))
-        weights = np.minimum(slots.freedoms, 10) * min(len(units), 3) / 2
-        ratios = squares / np.maximum(slots.freedoms, 1) * slots.freedoms.sum() / squares.sum()
-        self._trend = _gamma_regression(_terms(self._at), ratios, weights)
-        heights = self._loudness(self._at)
+        self._loudness = Loudness(slots, units, self._cloud)
+        heights = self._loudness.at(slots.points)
         self._noise = Noise(tally, self._at.scaled, heights, 0.1, self._power, is_limit=False)
         self._power = self._noise.power
         # The tally has only the first few replications of each slot.
@@ -101,26 +98,7 @@ class VectorModel(Process):
         self._errors[rows[is_pair], columns[is_pair]] = self._noise.errors()[is_pair]
         self._errors *= np.outer(shares, shares)
 
-    def _loudness(self, at: Located) -> HostArray:
-        return np.asarray(np.exp(_terms(at) @ self._trend))
-
     def _loss(self, vector: HostArray, with_gradient: bool) -> tuple[float, HostArray]:
         """The negative log posterior, scaled for L-BFGS."""
         trial = self._trial(vector, self._values, self._errors, with_gradient, self._columns)
         return trial.loss / (3 * self._columns), trial.gradient / (3 * self._columns)
-
-
-def _terms(at: Located) -> HostArray:
-    """A constant, a line along each axis, and the square of the distance."""
-    offsets = _SPAN / 2 * at.scaled.clip(-1, 1)
-    return np.column_stack([np.ones(len(offsets)), offsets, np.mean(offsets**2, axis=1)])
-
-
-def _gamma_regression(terms: HostArray, values: HostArray, weights: HostArray) -> HostArray:
-    """The coefficients of the logarithm of the values' mean, by Fisher's scoring with a ridge."""
-    coefficients = np.zeros(terms.shape[1])
-    inverse = np.linalg.inv(terms.T * weights @ terms + np.eye(len(coefficients)))
-    for _ in range(_SCORINGS):
-        surprises = np.minimum(values / np.exp(terms @ coefficients) - 1, _MOST_SURPRISE)
-        coefficients += inverse @ (terms.T @ (weights * surprises) - coefficients)
-    return coefficients
