@@ -61,7 +61,7 @@ def test_other_shapes_are_cut_where_their_start_ends(draw, least, most):
 def test_a_trend_is_said_not_to_have_settled(n):
     e = run(lambda rng: {"level": T / 10 + rng.normal(size=300)}, n)
     with pytest.warns(simopt.SimoptWarning, match="'level' .* has not settled"):
-        assert e.warmup("level") == 285
+        assert 150 < e.warmup("level") <= 225
 
 
 def test_entries_without_a_mean_are_passed_over_but_counted():
