@@ -273,7 +273,8 @@ def optimize(
         with watching(task):
             result = run.result(given.retry_failures)
     if (final := run.final) is not None:
-        if final.identical.all() and sampler.terms is None:
+        is_meant = sampler.terms is not None or isinstance(given.objective, Misfit)
+        if final.identical.all() and not is_meant:
             warn(IDENTICAL)
         is_untested = final.is_repeat_blind and final.answer.tried > 1 and not final.identical.any()
         if not final.repeats:

@@ -140,8 +140,13 @@ def _differences(
     # Bounds follow from any designs, and a start that wasn't given from the rest.
     order = {"designs": -1, "x0": 1}
     wrong = sorted((key for key in same if same[key] is False), key=lambda key: order.get(key, 0))
+    is_fit = plain.get("call") == "calibrate"
     told = [
-        f"its {key} setting differs"
+        (
+            "its data or their errors differ"
+            if is_fit and key == "objective"
+            else f"its {key} setting differs"
+        )
         if key in objects
         else f"its {key} is {str(saved.get(key))[:80]}, not {str(shown[key])[:80]}"
         for key in wrong

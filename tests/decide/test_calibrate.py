@@ -50,8 +50,7 @@ def test_given_errors_replace_the_scatter():
 
 
 def test_a_model_without_scatter_gets_intervals_from_the_residuals_and_no_verdict():
-    with pytest.warns(simopt.SimoptWarning, match="identical"):
-        c = fit(SEEN, lambda level, slope: level + slope * DAYS)
+    c = fit(SEEN, lambda level, slope: level + slope * DAYS)
     assert_least_squares(c, np.sqrt(np.linalg.lstsq(DESIGN, SEEN)[1][0] / 18))
     assert c.fits is None
     assert "give errors" in c.message
@@ -76,6 +75,47 @@ def test_two_factors_are_named_and_the_third_parameter_is_not():
     assert "only their product" in c.message
     assert c.params["a"] * c.params["b"] == pytest.approx(3, rel=0.1)
     assert 0.12 < c.intervals["rate"][0] < 0.15 < c.intervals["rate"][1] < 0.18
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_search_that_has_not_settled_is_no_success(seed):
+    c = fit(bounds=dict.fromkeys(BOUNDS, (-1e9, 1e9)), seed=seed)
+    assert not c.success or c.x == pytest.approx([20, 0.5], rel=0.2)
+
+
+@pytest.mark.slow
+def test_a_parameter_of_the_scatter_alone_does_not_get_the_model_refused():
+    def spread(level, slope, error, rng):
+        return {"y": level + slope * DAYS + rng.normal(0, error, 20)}
+
+    for seed in range(5):
+        c = fit(None, spread, bounds=BOUNDS | {"error": (0.01, 2)}, budget=200, seed=seed)
+        assert c.fits is not False
+        assert "error" in c.unidentified
+        assert c.intervals["slope"][0] < 0.5 < c.intervals["slope"][1]
+
+
+def test_counts_of_zero_do_not_make_a_rate_seem_exactly_zero():
+    c = fit([0] * 5, lambda rate, rng: rng.poisson(rate, 5), bounds={"rate": (0, 5)}, budget=200)
+    assert c.fits
+    assert c.intervals["rate"][1] > 0.3  # the exact limit is 0.6
+
+
+def test_an_open_range_does_not_make_a_parameter_loose():
+    assert (
+        fit(x0={"level": 18.0, "slope": 0.0}, bounds=None, errors=20, budget=200).unidentified == []
+    )
+
+
+def test_labels_that_may_be_in_another_order_get_a_warning():
+    with pytest.warns(simopt.SimoptWarning, match="by position, and not by their labels"):
+        fit({"y": pd.Series(SEEN, index=DAYS[::-1])})
+
+
+def test_an_empty_line_among_the_rows_is_a_missing_value(tmp_path):
+    pd.DataFrame({"y": np.where(DAYS == 3, np.nan, SEEN)}).to_csv(tmp_path / "y.csv", index=False)
+    observed = [row["observed"] for row in fit(tmp_path / "y.csv").table]
+    np.testing.assert_allclose(observed, np.where(DAYS == 3, np.nan, SEEN))
 
 
 def test_a_parameter_that_does_nothing_is_named():
@@ -139,7 +179,7 @@ def test_a_journal_gives_the_same_again_for_nothing_and_refuses_other_data(tmp_p
     assert plain.intervals == first.intervals == again.intervals
     more = fit(None, counted, journal=tmp_path / "run.db", budget=400)
     assert (len(calls), more.nfev, more.fits) == (500, 400, True)
-    with pytest.raises(ValueError, match="from another run"):
+    with pytest.raises(ValueError, match="its data or their errors differ"):
         fit({"y": SEEN + 1}, counted, journal=tmp_path / "run.db")
 
 

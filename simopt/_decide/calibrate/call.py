@@ -101,7 +101,7 @@ def calibrate(
         unidentified=found.ranges.names(found.ranges.is_loose),
         fits=found.fits,
         table=found.table(),
-        success=bool(result.success) and found.is_complete and found.fits is not False,
+        success=bool(result.success) and found.success,
         message=" ".join(sentences + notes),
         nfev=result.nfev + probes,
         failures=result.failures + probes - 1,

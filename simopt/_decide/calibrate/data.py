@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from simopt._core.arrays import HostArray, to_host
+from simopt._core.errors import warn
 from simopt._core.layout import Shape
 from simopt._problem.misfit import Misfit
 from simopt._simulators.outputs import UNNAMED, describe
@@ -45,7 +46,8 @@ def read_misfit(
         raise ValueError("there are no observed values: all of them are missing")
     if isinstance(errors, numbers.Real):
         errors = dict.fromkeys(values, errors)
-    given = {} if errors is None else _read(errors, shapes, "errors", may_fill=True)[0]
+    given, unused = ({}, []) if errors is None else _read(errors, shapes, "errors", may_fill=True)
+    notes += [f"These columns of the errors match no output: {quoted(unused)}."] if unused else []
     for name, own in given.items():
         if name not in [*values, *empty]:
             raise ValueError(f"errors has {name!r}, which is not among the observed values")
@@ -84,6 +86,14 @@ def _read(
 
 def _array(value: Any, name: str, shape: Shape, what: str, may_fill: bool) -> HostArray:
     which = f"the {what} of {name!r}" if name else f"the {what}"
+    if hasattr(type(value), "iloc") and (
+        value.index.inferred_type == "string" or not value.index.is_monotonic_increasing
+    ):
+        warn(
+            f"{which} are matched with the simulator's by position, and not by their labels "
+            f"({quoted(list(map(str, value.index[:13])))}). "
+            "If that is their order, pass .to_numpy()"
+        )
     try:
         cells: HostArray = np.ma.asarray(to_host(value), dtype=object).filled(np.nan)
         flat = [np.nan if is_blank(cell) else cell for cell in np.ravel(cells)]
@@ -139,6 +149,11 @@ def _entries(table: Table, name: str, read: HostArray, shape: Shape, may_fill: b
         raise ValueError(
             f"the output {name!r} has the shape {shape}, which no column can: use a dict"
         )
+    lines = np.array(table.places) - table.places[0]
+    if len(read) < shape[0] == lines[-1] + 1:  # a row of missing values is an empty line
+        spread = np.full(shape, np.nan)
+        spread[lines] = read
+        return spread
     if len(read) < shape[0] or not np.isnan(read[shape[0] :]).all():
         raise ValueError(
             f"the column {name!r} has {len(read):,} rows, but that output has {shape[0]:,} "

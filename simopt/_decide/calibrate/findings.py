@@ -10,13 +10,31 @@ from simopt._core.formatting import listed
 from simopt._core.threads import on_one_thread
 from simopt._decide.calibrate.ledger import Ledger
 from simopt._decide.calibrate.ranges import Ranges
-from simopt._decide.calibrate.refits import Refits, refitted
-from simopt._decide.calibrate.verdicts import spans, unfit_outputs
+from simopt._decide.calibrate.refits import Refits
+from simopt._decide.calibrate.verdicts import has_free_scatter, spans, unfit_outputs
 from simopt._problem.misfit import Misfit
 from simopt._statistics.intervals import RISK
 
 _LEAST_REPLICATIONS = 10
 _PROPORTIONAL = 0.25  # by how much two relative changes may differ, and still pass for the same
+_UNSETTLED = (
+    "The search had not settled, so the fit can't be judged: raise the budget, or narrow the "
+    "bounds."
+)
+_EXACT = (
+    "The model has no scatter, so the intervals rest on the residuals, and the fit can't be "
+    "tested: give errors."
+)
+_FREE_SCATTER = (
+    "The data scatter more than the model does here. But its scatter depends on a parameter that "
+    "the means don't pin down, so the fit can't be judged. Fix that parameter, or observe an "
+    "output that measures the scatter."
+)
+_UNFIT = (
+    "The model does not fit {}: the data are further from it than its own runs or the given "
+    "errors explain, so the intervals don't hold. Change the model, widen the bounds, or raise the "
+    "budget in case the search missed a better fit."
+)
 
 
 class Findings:
@@ -26,19 +44,19 @@ class Findings:
         self._misfit, self._ledger, point = misfit, ledger, ledger.located(answer)
         self.ranges = Ranges.unknown(ledger.encoding.space, answer)
         self.fits: bool | None = None
+        self.success, self._verdict = (
+            False,
+            "There were too few replications for intervals or a test.",
+        )
         self._refits: Refits | None = None
         slots, replications = ledger.slots_like(point), ledger.replications_at(point)
-        if slots is None or len(replications) < _LEAST_REPLICATIONS:
+        if slots is None or (count := len(replications)) < _LEAST_REPLICATIONS:
             return
         with on_one_thread():
-            refits = self._refits = refitted(misfit, ledger.chart, slots, point, replications)
-            self.ranges = Ranges.of(ledger, answer, spans(refits, len(replications)))
-            self._unfit = unfit_outputs(refits, misfit.layout, len(replications))
-        self.fits = None if refits.is_exact else not self._unfit
-
-    @property
-    def is_complete(self) -> bool:
-        return self._refits is not None
+            refits = self._refits = Refits(misfit, ledger.chart, slots, point, replications)
+            found, unfit = spans(refits, count), unfit_outputs(refits, misfit.layout, count)
+            self.ranges = Ranges.of(ledger, answer, found)
+            self.fits, self.success, self._verdict = self._judged(refits, found.is_settled, unfit)
 
     def table(self) -> list[dict[str, Any]]:
         layout, refits = self._misfit.layout, self._refits
@@ -58,10 +76,9 @@ class Findings:
         ]
 
     def sentences(self) -> Iterator[str]:
+        yield self._verdict
         if self._refits is None:
-            yield "There were too few replications for intervals or a test of fit."
             return
-        yield self._about_the_fit(self._refits)
         ranges, flat = self.ranges, self._refits.flat
         tied = ranges.is_tied & (ranges.is_tied.sum() > len(flat))
         if tied.any():
@@ -75,23 +92,23 @@ class Findings:
         if choices := ranges.names(ranges.space.unordered):
             yield f"The intervals take the fitted {listed(choices)} as given; another may fit too."
 
-    def _about_the_fit(self, refits: Refits) -> str:
+    def _judged(
+        self, refits: Refits, is_settled: bool, unfit: list[str]
+    ) -> tuple[bool | None, bool, str]:
+        """Whether the model fits, whether the result can be used, and the sentences for that."""
+        if not is_settled:
+            return None, False, _UNSETTLED
         if refits.is_exact:
-            return (
-                "The model has no scatter, so the intervals rest on the residuals, and the fit "
-                "can't be tested: give errors."
-            )
-        if self._unfit:
-            which = listed([repr(name) for name in self._unfit if name]) or "these values"
-            return (
-                f"The model does not fit {which}: the data are further from it than its own runs "
-                "or the given errors explain, so the intervals don't hold. Change the model, widen "
-                "the bounds, or raise the budget in case the search missed a better fit."
-            )
+            return None, True, _EXACT
+        if unfit and has_free_scatter(refits):
+            return None, False, _FREE_SCATTER
+        if unfit:
+            which = listed([repr(name) for name in unfit if name]) or "these values"
+            return False, False, _UNFIT.format(which)
         count = sum(np.isfinite(values).sum() for values in self._misfit.observed.values())
         if count <= np.sum(self.ranges.space.low < self.ranges.space.high):
-            return "With no more observations than parameters, a fit proves little."
-        return "The data could have come from this model."
+            return True, True, "With no more observations than parameters, a fit proves little."
+        return True, True, "The data could have come from this model."
 
     def _as_if(self, direction: HostArray, pair: HostArray) -> str:
         """Say so if two parameters change in proportion along a flat direction, or inversely."""

@@ -3,25 +3,26 @@
 The fits are made on the solver's model of the outputs, so they cost no replications.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt._problem.chart import Chart
 from simopt._problem.misfit import Misfit
 from simopt.solvers._kriging.composed.cloud import Cloud
+from simopt.solvers._kriging.composed.loudness import Loudness
 from simopt.solvers._kriging.composed.model import VectorModel
 from simopt.solvers._kriging.composed.slots import Slots
 
 _LATEST, _WIDENING = 0.4, 1.3  # the share of the slots that show the cloud; its width over theirs
-_SECANT, _REACH, _STEPS = 0.5, 5.0, 8  # in the cloud's deviations; of Gauss and Newton
+_SECANT, _REACH = 0.5, 5.0  # in the cloud's deviations
+_STEPS = 8  # of Gauss and Newton
 _FLAT = 0.3  # the deviation of a parameter that may lie anywhere in its range
+_OPEN = 10.0  # what an open range counts for in that, times the way from the start
 _DOUBT = 3.0  # standard deviations of what the model's own errors add to the squared slopes
 _LEAST_DRAWS = 200
 
 
-class Refits(NamedTuple):
+class Refits:
     """Offsets are from the answer, in the chart's coordinates.
 
     Attributes:
@@ -34,52 +35,77 @@ class Refits(NamedTuple):
         is_exact: Whether nothing says how far off the data may be.
     """
 
-    fitted: HostArray
-    data: HostArray
-    offsets: HostArray
-    residuals: HostArray
-    straight: HostArray
-    flat: HostArray
-    ranges: HostArray
-    is_exact: bool
+    def __init__(
+        self, misfit: Misfit, chart: Chart, slots: Slots, answer: HostArray, replications: HostArray
+    ) -> None:
+        self.chart, self._answer, self.fitted = chart, answer, replications.mean(axis=0)
+        self.ranges = np.where(chart.is_closed, 1, np.maximum(np.abs(answer - slots.points[0]), 1))
+        self._cloud, self._model = _cloud_of(slots, answer), VectorModel(chart)
+        slots = slots.near(self._cloud)
+        for _ in range(3):  # each fit tunes the kernel further
+            self._model.fit(slots, self._cloud)
+        observed, errors = map(misfit.layout.stacked, (misfit.observed, misfit.errors))
+        self._weights = weights = misfit.variances(slots.variances()) ** -0.5
+        counts = np.isnan(errors) & (weights > 0)  # whose own scatter counts
+        self._loudness = None
+        if slots.variances()[counts].any():
+            self._loudness = Loudness(slots, 1 / (weights * counts), self._cloud)
+        solving = self._solving(_freedoms((replications - self.fitted) * weights))
 
+        self.is_exact = self._loudness is None and bool(np.all(counts == (weights > 0)))
+        if self.is_exact:  # as in plain least squares, the residuals stand in for the errors
+            freedoms = max(np.count_nonzero(weights) - len(self._cloud.axes) + len(self.flat), 1)
+            errors = (
+                np.sqrt(np.nansum(((observed - self.fitted) * weights) ** 2) / freedoms) / weights
+            )
+        elif not np.ptp(replications, axis=0)[counts].any():  # as where a rate is zero
+            errors = 1 / weights
+        self.data = np.vstack([np.nan_to_num(observed), _possible_data(replications, errors)])
+        self._fit(solving)
 
-def refitted(
-    misfit: Misfit, chart: Chart, slots: Slots, answer: HostArray, replications: HostArray
-) -> Refits:
-    ranges = np.where(chart.is_closed, 1.0, np.maximum(np.abs(answer - slots.points[0]), 1.0))
-    cloud, model = _cloud_of(slots, answer), VectorModel(chart)
-    slots = slots.near(cloud)
-    for _ in range(3):  # each fit tunes the kernel further
-        model.fit(slots, cloud)
-    scatter = slots.variances()
-    weights, fitted = misfit.variances(scatter) ** -0.5, model.means(answer[None])[0]
-    slopes, own_errors = _slopes(model, cloud, weights)
-    doubt = 1 + _DOUBT * np.sqrt(2 / _freedoms(replications * weights))
-    shapes, flat = _directions(slopes @ slopes.T - doubt * own_errors, cloud, ranges)
-    solving = np.linalg.pinv(shapes @ slopes) @ shapes @ cloud.axes
-
-    observed, errors = map(misfit.layout.stacked, (misfit.observed, misfit.errors))
-    is_exact = bool(
-        np.all(np.isnan(errors)) and not np.ptp(replications, axis=0)[weights > 0].any()
-    )
-    if is_exact:  # as in plain least squares, the residuals stand in for the errors
-        squares = np.nansum(((observed - fitted) * weights) ** 2)
-        errors = np.sqrt(squares / max(np.count_nonzero(weights) - len(shapes), 1)) / weights
-    data = np.vstack([np.nan_to_num(observed), _possible_data(replications, fitted, errors, slots)])
-    offsets, residuals = np.zeros((len(data), chart.size)), (data - fitted) * weights
-    straight, shares = residuals @ solving, np.ones((len(data), 1))
-    for _ in range(_STEPS):
-        points = answer + offsets + shares * (residuals @ solving)
-        points = (
-            answer + (points - answer) / np.maximum(cloud.distances(points) / _REACH, 1)[:, None]
+    def scatter_at(self, offsets: HostArray) -> HostArray:
+        """The data's standard deviations if the truth were there, over those at the answer."""
+        if self._loudness is None:
+            return np.ones(len(offsets))
+        points = (self._answer + offsets).clip(self.chart.low, self.chart.high)
+        return np.asarray(
+            np.sqrt(self._loudness.at(points) / self._loudness.at(self._answer[None]))
         )
-        points = points.clip(chart.low, chart.high)
-        left = (data - model.means(points)) * weights
-        gains = np.sum(left**2, axis=1) < np.sum(residuals**2, axis=1)
-        offsets[gains], residuals[gains] = points[gains] - answer, left[gains]
-        shares[~gains] /= 3
-    return Refits(fitted, data, offsets, residuals, straight, flat, ranges, is_exact)
+
+    def _solving(self, freedoms: float) -> HostArray:
+        """The matrix that turns residuals into a step, which never goes along a flat direction."""
+        cloud, model, size = self._cloud, self._model, len(self._cloud.axes)
+        secants = np.column_stack([np.zeros(size), np.eye(size), -np.eye(size)]) / (2 * _SECANT)
+        slopes = secants @ model.means(cloud.cross(_SECANT)) * self._weights
+        # The model's own errors make any direction look steep, the more so with many outputs.
+        belief = model.belief(cloud.cross(_SECANT))
+        own = secants @ model.covariances(belief, belief) @ secants.T
+        own *= np.sum((self._weights * model.units_at(cloud.centre)) ** 2)
+        information = slopes @ slopes.T - (1 + _DOUBT * np.sqrt(2 / freedoms)) * own
+
+        lengths = self.ranges * np.where(self.chart.is_closed, 1, _OPEN)
+        left, widths, _ = np.linalg.svd(cloud.axes / lengths, full_matrices=False)
+        sizes, turn = np.linalg.eigh((left / widths).T @ information @ (left / widths))
+        directions, is_flat = (left / widths @ turn).T, sizes < _FLAT**-2
+        flat, shown = directions[is_flat] @ cloud.axes, directions[~is_flat]
+        self.flat = flat / np.linalg.norm(flat / self.ranges, axis=1, keepdims=True)
+        return np.asarray(np.linalg.pinv(shown @ slopes) @ shown @ cloud.axes)
+
+    def _fit(self, solving: HostArray) -> None:
+        """The model gives only the changes from the answer, whose own means are known better."""
+        answer, cloud, chart = self._answer, self._cloud, self.chart
+        targets = self.data - self.fitted + self._model.means(answer[None])
+        self.residuals = (self.data - self.fitted) * self._weights
+        self.straight, self.offsets = self.residuals @ solving, np.zeros((len(targets), chart.size))
+        shares = np.ones((len(targets), 1))
+        for _ in range(_STEPS):
+            offsets = self.offsets + shares * (self.residuals @ solving)
+            offsets /= np.maximum(cloud.distances(answer + offsets) / _REACH, 1)[:, None]
+            points = (answer + offsets).clip(chart.low, chart.high)
+            left = (targets - self._model.means(points)) * self._weights
+            gains = np.sum(left**2, axis=1) < np.sum(self.residuals**2, axis=1)
+            self.offsets[gains], self.residuals[gains] = points[gains] - answer, left[gains]
+            shares[~gains] /= 3
 
 
 def _cloud_of(slots: Slots, answer: HostArray) -> Cloud:
@@ -90,42 +116,20 @@ def _cloud_of(slots: Slots, answer: HostArray) -> Cloud:
     return Cloud.of(answer, _WIDENING * widths[is_kept, None] * directions[is_kept])
 
 
-def _slopes(model: VectorModel, cloud: Cloud, weights: HostArray) -> tuple[HostArray, HostArray]:
-    """The weighted outputs' slopes along each axis, and what their errors add to their products."""
-    points, size = cloud.cross(_SECANT), len(cloud.axes)
-    secants = np.column_stack([np.zeros(size), np.eye(size), -np.eye(size)]) / (2 * _SECANT)
-    belief, scale = model.belief(points), np.sum((weights * model.units_at(cloud.centre)) ** 2)
-    errors = scale * secants @ model.covariances(belief, belief) @ secants.T
-    return secants @ model.means(points) * weights, errors
-
-
-def _freedoms(replications: HostArray) -> float:
+def _freedoms(noises: HostArray) -> float:
     """How many independent numbers the noise of one replication is worth (Satterthwaite, 1946)."""
-    noises = replications[:_LEAST_DRAWS] - replications.mean(axis=0)
-    squares = np.linalg.svd(noises, compute_uv=False) ** 2
+    squares = np.linalg.svd(noises[:_LEAST_DRAWS], compute_uv=False) ** 2
     return float(squares.sum() ** 2 / np.sum(squares**2)) if squares.any() else 1.0
 
 
-def _directions(
-    information: HostArray, cloud: Cloud, ranges: HostArray
-) -> tuple[HostArray, HostArray]:
-    """Those that the data show, in the cloud's deviations; and the flat ones, in the chart."""
-    directions, widths, turn = np.linalg.svd(cloud.axes / ranges, full_matrices=False)
-    unit = directions / widths  # each column makes a move as long as the ranges
-    sizes, vectors = np.linalg.eigh(unit.T @ information @ unit)
-    is_flat = sizes < _FLAT**-2
-    return (unit @ vectors[:, ~is_flat]).T, vectors[:, is_flat].T @ turn * ranges
-
-
-def _possible_data(
-    replications: HostArray, fitted: HostArray, errors: HostArray, slots: Slots
-) -> HostArray:
-    """The replications themselves; or for a value whose error is given, the mean plus such an
-    error, and plus that of the mean, for which only some of the search's replications count.
+def _possible_data(replications: HostArray, errors: HostArray) -> HostArray:
+    """The replications, or their mean plus the error where one is given. The mean's own error,
+    which the observed values meet too, is added to both.
     """
+    count, mean = len(replications), replications.mean(axis=0)
+    noises = (replications - mean) * np.sqrt((np.isnan(errors) * count + 1) / (count - 1))
     if np.isnan(errors).all():
-        return replications
-    replications = np.tile(replications, (-(-_LEAST_DRAWS // len(replications)), 1))
-    own = (replications - replications.mean(axis=0)) * np.sqrt(4 / slots.counts.sum())
-    draws = np.random.default_rng(0).normal(size=replications.shape)
-    return np.where(np.isnan(errors), replications, fitted + own + errors * draws)
+        return np.asarray(mean + noises)
+    noises = np.tile(noises, (-(-_LEAST_DRAWS // count), 1))
+    draws = np.random.default_rng(0).normal(size=noises.shape)
+    return np.asarray(mean + noises + np.nan_to_num(errors, posinf=0) * draws)
