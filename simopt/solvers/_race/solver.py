@@ -16,8 +16,9 @@ _MOST_RACES = (8, 3)  # without limits, and with them
 _MOST_EXACT_RACES, _STRIDES = 24, (1, 1, 3, 1, 9)
 _LIMITS_COST = 6  # times the replications: a level needs far more than a difference does
 # Standard errors by which the favourite must be beaten. One that comes from a search over real
-# parameters without limits has more samples behind it than a race can match.
-_EVIDENCE, _EVIDENCE_ON_REALS = 1.0, 2.0
+# parameters without limits has more samples behind it than a race can match, and the best of
+# several rivals on a dozen samples leads it by two too often.
+_EVIDENCE, _EVIDENCE_ON_REALS = 1.0, 3.0
 
 
 class _State(NamedTuple):
