@@ -4,6 +4,7 @@ import numpy as np
 
 from simopt._core.arrays import HostArray
 from simopt._problem.full import FullProblem
+from simopt._problem.objective_formulas import Spread
 from simopt.solvers._kriging.composed.descent import Descent
 from simopt.solvers._kriging.composed.feasible import Feasible
 from simopt.solvers._kriging.composed.outer import Outer
@@ -22,6 +23,7 @@ class Search:
         self._initial, self.best, self._failed = initial, initial[0], initial[:0]
         self._slots: Slots | None = None
         self._descents: list[Descent] = []
+        self._is_spread, self._origin = isinstance(problem.evaluator.statistic, Spread), np.zeros(1)
 
     def ask(self, planned: Round) -> tuple[HostArray, HostArray]:
         """The points of the next round, and the block of samples for each."""
@@ -39,6 +41,9 @@ class Search:
         if has_failed.all() and self._slots is None:
             return np.nan
         new = new.take(~has_failed)
+        if self._slots is None and self._is_spread:  # a large mean would round its slopes away
+            self._origin = np.array([np.median(new.means[:, 0]), 0])
+        new = new._replace(means=new.means - self._origin)
         slots = self._slots = new if self._slots is None else self._slots.then(new)
         if not self._descents:
             self._outer.rescale(slots)
@@ -55,7 +60,7 @@ class Search:
         contenders = self._descents[:1] if planned.is_decided else self._descents
         leader = min(contenders, key=lambda each: each.cost)
         self.best = leader.cloud.centre
-        return float(leader.cost - self._feasible.penalty(self.best[None])[0])
+        return float(leader.cost + self._origin[0] - self._feasible.penalty(self.best[None])[0])
 
     def runners_up(self, count: int) -> HostArray:
         """The answer, those with other choices, and its neighbours with their reals tuned again."""
