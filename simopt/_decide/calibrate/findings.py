@@ -88,7 +88,10 @@ class Findings:
                 f"made up for by the {how}. Fix one, or observe more."
             )
         if alone := ranges.names(ranges.is_loose & ~tied):
-            yield f"The data can't pin down {listed(alone)}: much of the range fits as well."
+            yield (
+                f"The data can't pin down {listed(alone)}. Values far from this fit may move the "
+                "other parameters by more than their intervals."
+            )
         if choices := ranges.names(ranges.space.unordered):
             yield f"The intervals take the fitted {listed(choices)} as given; another may fit too."
 
