@@ -33,7 +33,7 @@ def _verdicts(name, budget, with_faults, run):
     fit = partial(simopt.calibrate, budget=budget, seed=run, progress=False)
     right = fit(model.simulator, observed, x0, bounds)
     ends = np.array(list(right.intervals.values())).T
-    found = [right.fits, len(right.unidentified) / len(truth), np.nan, np.nan]
+    found = [right.fits is True, len(right.unidentified) / len(truth), np.nan, np.nan]
     if with_faults:
 
         @simopt.batched
@@ -45,7 +45,7 @@ def _verdicts(name, budget, with_faults, run):
         if sum(own.size for own in observed.values()) > 2 * len(truth):
             waves = {key: np.sin(np.linspace(1, 16, own.size)) for key, own in observed.items()}
             bent = {k: observed[k] + _WAVE * runs[k].std(axis=0) * waves[k] for k in observed}
-            found[3] = not fit(model.simulator, bent, x0, bounds).fits
+            found[3] = fit(model.simulator, bent, x0, bounds).fits is False
     return [*((ends[0] <= truth) & (truth <= ends[1])), *found]
 
 
