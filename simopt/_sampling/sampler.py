@@ -24,6 +24,7 @@ from simopt._simulators.dispatch import is_plain, make_oracle
 from simopt._simulators.forms import Supplied
 from simopt._simulators.oracle import Batch, Job, Oracle, joined
 from simopt._simulators.outputs import UNNAMED, Needed, first_finite, shapes_of
+from simopt._simulators.recorded import FIRST_ROWS
 from simopt._simulators.shapes import Shapes
 from simopt._simulators.structured.compositional import Compositional
 from simopt._simulators.structured.gradient_sources import Pullbacks, Replications, Terms
@@ -243,24 +244,25 @@ class Sampler:
         """
         backend, xp, (runs, k, dim) = self.backend, self.backend.xp, points.shape
         terms = self.terms if self.terms and self.terms.oracle._own_values else None
-        size = backend.chunk_elements // (
-            runs * k * (terms.term_size if terms else min(dim, _MOST_COUNTED))
+        widest = terms.term_size if terms else min(dim, _MOST_COUNTED)
+        usual = min(
+            backend.chunk_elements // (runs * k * widest), 2**13 if backend.is_host else 2**20
         )
-        size = max(1, min(size, 2**13 if backend.is_host else 2**20))
-        ahead, held = 0, {}  # rows that are run early, to show how large the arrays are
-        if folds is not None and self.job.needed.arrays:
-            if runs * k == 1 and count and not self.job.shapes.in_use:
-                ahead = min(count, self.oracle.max_rows)
-                held = self.sample_each(points, ids_of(0, ahead)[:, None, :], True, folds)
-                held = held if self.job.shapes.names else {}
-            size = max(1, min(size, backend.chunk_elements // (runs * k * self.job.shapes.width)))
+
+        def block_size() -> int:
+            if folds is None or not self.job.needed.arrays:
+                return max(1, usual)
+            fitting = backend.chunk_elements // (runs * k * self.job.shapes.width)
+            # Until a replication has worked, the arrays' size is unknown.
+            return max(1, min(usual, fitting if self.job.shapes.names else FIRST_ROWS))
+
         # Workers get many blocks at once, unless that would change the order of a journal's rows.
         # The blocks come out as ever, so that sums are the same.
         clock, journal = self.job.clock, self.job.journal
         may_join = journal is None or runs * k == 1
 
         def most() -> int:
-            is_joined = may_join and self.oracle.is_remote
+            size, is_joined = block_size(), may_join and self.oracle.is_remote
             blocks = self.oracle.max_rows // (runs * k * size) if is_joined else 1
             # A block that time cuts off is lost, so each takes only part of what is left.
             # A replay shows no pace, and must make the blocks that were recorded.
@@ -275,18 +277,8 @@ class Sampler:
                 self.charge(k * m, gradients=False)
                 yield {"": values}
                 continue
-            if first >= ahead:
-                outputs = self.sample_each(points, ids[:, None, :], True, folds)
-            else:
-                end = min(part.stop, ahead)
-                pieces = [Batch({name: v[0, 0, first:end, ...] for name, v in held.items()})]
-                sizes = [end - first]
-                if end < part.stop:
-                    rest = self.sample_each(points, ids[:, None, end - first :], True, folds)
-                    pieces.append(Batch({name: v[0, 0, ...] for name, v in rest.items()}))
-                    sizes.append(part.stop - end)
-                flat = joined(backend, pieces, sizes).outputs or self._all_failed(m)
-                outputs = {name: v[None, None, ...] for name, v in flat.items()}
+            outputs = self.sample_each(points, ids[:, None, :], True, folds)
+            size = block_size()
             for start in range(0, m, size):
                 block = slice(start, min(start + size, m))
                 yield {name: values[:, :, block, ...] for name, values in outputs.items()}
