@@ -10,6 +10,7 @@ from simopt.solvers._kriging.beliefs import Outlook
 from simopt.solvers._kriging.model import Formula, MeanModel
 
 _KNOWN = 1e-14  # a variance that is only rounding
+_TIE = 1e-4
 
 
 class Questions(NamedTuple):
@@ -76,7 +77,9 @@ def most_informative(
         )
         gains[blocks[:slot], places[:slot]] = -np.inf
         gains[np.bincount(blocks[:slot], minlength=opened) >= sharing] = -np.inf
-        blocks[slot], places[slot] = np.unravel_index(np.argmax(gains), gains.shape)
+        # Blocks with the same points tie, and rounding must not decide between them.
+        first = np.argmax(gains >= (1 - _TIE) * gains.max())
+        blocks[slot], places[slot] = np.unravel_index(first, gains.shape)
         for state in states:
             state.observe(slot, blocks[slot], places[slot])
     return places, blocks
