@@ -56,7 +56,7 @@ class Search:
             points = np.vstack([points, candidates.design(slots - len(points))])
             return points, _blocks_for(points)
         points, hopes = rivals
-        offered = beliefs.outlook(_distinct(np.vstack([self.best, points])))
+        offered = beliefs.outlook(distinct(np.vstack([self.best, points])))
         asked = questions(beliefs.models, offered, hopes, self._is_sure, replications)
         sharing = _SHARING if replications < _MANY_SAMPLES else slots
         places, blocks = most_informative(asked, slots, sharing)
@@ -83,7 +83,7 @@ class Search:
             hopeful = self._rivals()[0]
             hopeful = hopeful[np.isin(locate(hopeful).keys, locate(near).keys)]
             # Users ask about one more or one fewer, so those get places if they are few.
-            steps = _distinct(self._candidates.neighbours(self.best, in_pairs=False))
+            steps = distinct(self._candidates.neighbours(self.best, in_pairs=False))
             first = np.vstack([points, hopeful])
             first = first[_firsts(locate(first).keys)[: 1 + _SUREST_RIVALS]]
             steps = steps if len(steps) + _SUREST_RIVALS <= count else steps[:0]
@@ -109,7 +109,7 @@ class Search:
     def _first_design(self, count: int) -> HostArray:
         """The initial points and a spread over the ranges; half of it near a start that is good."""
         candidates = self._candidates
-        initial = _distinct(candidates.allowed(self._initial, self._initial))[: count // 2]
+        initial = distinct(candidates.allowed(self._initial, self._initial))[: count // 2]
         near = (count - len(initial)) // 2 if self._is_handed_over else 0
         around = candidates.around(initial[:1], near, np.ones(self._chart.size), (-1.7, -0.7))
         return np.vstack([initial, around, candidates.design(count - len(initial) - near)])
@@ -117,7 +117,7 @@ class Search:
     def _choose(self, refinements: int) -> None:
         """Take the best setting of the discrete parameters, each with its real ones tuned."""
         beliefs = self._beliefs
-        at, self._is_sure = beliefs.ranked(_distinct(np.vstack([self.best, beliefs.seen])))
+        at, self._is_sure = beliefs.ranked(distinct(np.vstack([self.best, beliefs.seen])))
         for number in range(refinements * self._has_reals):
             parents = at.points[_firsts(at.keys, 2)[: 8 if number < 3 else 3]]
             at, self._is_sure = self._refined(parents, number)
@@ -149,12 +149,12 @@ class Search:
         new = [self.best, beliefs.seen, candidates.neighbours(self.best)]
         new += [candidates.design(_SURVEYED), candidates.around(parents, _DRAWS, spans, (-2, -0.3))]
         to_beat = self.best if self._is_sure else None
-        hopes, at = beliefs.hopes(_distinct(np.vstack(new)), to_beat, least_evidence)
+        hopes, at = beliefs.hopes(distinct(np.vstack(new)), to_beat, least_evidence)
         points, keys = at.points, at.keys
         for decades in ((-2, -0.6), (-2.5, -1)):
             order = np.argsort(-hopes, kind="stable")
             parents = points[order[_firsts(keys[order], 2)[: 2 * _PARENTS]]]
-            children = _distinct(candidates.around(parents, _DRAWS, spans, decades))
+            children = distinct(candidates.around(parents, _DRAWS, spans, decades))
             more, at = beliefs.hopes(children, to_beat, least_evidence)
             points, hopes = np.vstack([points, at.points]), np.append(hopes, more)
             keys = np.append(keys, at.keys)
@@ -177,7 +177,7 @@ def _blocks_for(points: HostArray) -> HostArray:
     return np.unique(np.where(is_first, places // _SHARING, len(points) + places), False, True)[1]
 
 
-def _distinct(points: HostArray) -> HostArray:
+def distinct(points: HostArray) -> HostArray:
     return np.asarray(points[_firsts(keys_of(points))])
 
 

@@ -11,6 +11,7 @@ from simopt.solvers._kriging.composed.newton import curvature, descended
 from simopt.solvers._kriging.composed.outer import Outer
 from simopt.solvers._kriging.composed.slots import Slots
 from simopt.solvers._kriging.design import Questions, most_informative
+from simopt.solvers._kriging.search import distinct
 
 _FIRST_WIDTH, _WIDEST = 0.2, 0.3  # of a range
 _SHRINKING, _GROWTH = 0.6, 1.3  # the most that an axis changes in a round
@@ -39,6 +40,8 @@ class Descent:
         """Take in all that was seen. `failed` are the points at which the simulator did."""
         cloud, feasible, spent = self.cloud, self._feasible, slots.counts.sum()
         slots = slots.take(feasible.shares_choices(slots.points, cloud.centre)).near(cloud)
+        is_penalty = slots.are_penalties(self._outer(slots.means))
+        failed, slots = np.vstack([failed, slots.points[is_penalty]]), slots.take(~is_penalty)
         self._worked = slots.points
         self._failed = failed[feasible.shares_choices(failed, cloud.centre)]
         self._is_fitted = len(slots.points) > 1
@@ -68,6 +71,7 @@ class Descent:
         offered = np.vstack([cloud.centre, self._rounded(cloud.at(draws))])
         if not self._is_fitted:
             return offered[:slots], np.arange(slots)
+        offered = distinct(offered)
         offered = offered[~self._is_walled(offered) | (np.arange(len(offered)) < 3)]
         belief, probes = model.belief(offered), cloud.cross(_NUDGE)
         links = model.covariances(model.belief(probes), belief)

@@ -19,6 +19,7 @@ class Links(NamedTuple):
 
     is_log: HostArray
     floors: HostArray
+    lowest: HostArray  # an output that was always positive stays so, or a ratio would have a pole
 
     @classmethod
     def of(cls, points: HostArray, means: HostArray) -> "Links":
@@ -33,7 +34,7 @@ class Links(NamedTuple):
         # The points themselves may be lopsided, as on a long way to the optimum.
         own = (means - floors)[:, soars] / heights[-1, soars]
         soars[soars] = _curved_share(points, own) > _STRAIGHT
-        return cls(soars, floors)
+        return cls(soars, floors, np.where(ordered[0] > 0, _LEAST_GROWTH * ordered[0], -np.inf))
 
     def tangents(self, means: HostArray, around: HostArray) -> tuple[HostArray, HostArray]:
         """The means on this scale, along its tangents `around` others; and those slopes."""
@@ -45,7 +46,7 @@ class Links(NamedTuple):
         """Back from this scale, along the tangents at `logs`, which has the logarithms' columns."""
         growths = np.maximum(1 + values[:, self.is_log] - logs, _LEAST_GROWTH)
         values[:, self.is_log] = self.floors[self.is_log] + np.exp(np.minimum(logs, 600)) * growths
-        return values
+        return np.asarray(np.maximum(values, self.lowest))
 
 
 def _curved_share(points: HostArray, values: HostArray) -> HostArray:

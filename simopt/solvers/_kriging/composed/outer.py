@@ -27,7 +27,7 @@ class Outer:
                 costs = self._evaluator.outer_on_host(means)
         except SimulatorError:
             raise
-        except (ArithmeticError, ValueError):
+        except Exception:
             costs = self._row_by_row(means)
         self._has_worked = True
         return np.where(np.isfinite(costs), costs, np.inf)
@@ -45,7 +45,7 @@ class Outer:
         for row in range(len(means)):
             try:
                 costs[row] = self._evaluator.outer_on_host(means[row : row + 1])[0]
-            except (ArithmeticError, ValueError) as error:
+            except Exception as error:
                 first_error = first_error or error
         if first_error and not self._has_worked and np.isinf(costs).all():
             raise first_error  # these means were real ones, so the function is at fault

@@ -40,6 +40,11 @@ def least_budget(problem: FullProblem) -> int:
     return math.prod(_smallest(problem)) * (_LEAST_ROUNDS_FOR_A_RISK if is_risk else _LEAST_ROUNDS)
 
 
+def covers_choices(problem: FullProblem) -> bool:
+    """Whether each setting of the choices gets a start of its own."""
+    return _contest(problem)[0] >= _settings(problem)
+
+
 def next_round(problem: FullProblem, done: int) -> Round:
     slots, least = _smallest(problem)
     problem.account.require(slots * least)
@@ -72,10 +77,14 @@ def _smallest(problem: FullProblem) -> tuple[int, int]:
     return max(_LEAST_SLOTS, directions + 2), least
 
 
+def _settings(problem: FullProblem) -> int:
+    space = problem.domain.space
+    return math.prod(int(last) + 1 for last in space.high[space.unordered])
+
+
 def _contest(problem: FullProblem) -> tuple[int, int]:
     """The number of starts, and of the rounds that they share."""
-    space, rounds = problem.domain.space, problem.budget / math.prod(_smallest(problem))
-    settings = math.prod(int(count) + 1 for count in space.high[space.unordered])
+    settings, rounds = _settings(problem), problem.budget / math.prod(_smallest(problem))
     for_choices = min(settings, int(_CONTEST_OF_CHOICES * rounds / _TURNS[0]))
     starts = max(1, for_choices, min(_MOST_STARTS, int(_CONTEST * rounds / _TURNS[1])))
     turns = int(

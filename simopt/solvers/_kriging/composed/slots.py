@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simopt._core.arrays import HostArray
+from simopt.solvers._gp.observations import is_forbidden
 from simopt.solvers._kriging.composed.cloud import Cloud
 from simopt.solvers._kriging.rounds import Tally
 
@@ -73,6 +74,17 @@ class Slots(NamedTuple):
         order = np.argsort((distances**2 + 1) / self.counts, kind="stable")
         most = max(_MOST_MODELLED, _MOST_A_DIRECTION * size)
         return self.take(order[distances[order] <= reach][:most])
+
+    def are_penalties(self, costs: HostArray) -> HostArray:
+        """Which have outputs so far off that they only mark a place as bad, by the means' `costs`.
+
+        One replication that stands out from its slot is a rare day, and part of the mean.
+        """
+        if not len(costs):
+            return np.zeros(0, bool)
+        distances = np.abs(self.means - np.median(self.means, axis=0)).max(axis=1)
+        is_steady = np.abs(self.residuals).max(axis=(1, 2)) < distances / 2
+        return np.asarray(is_forbidden(costs) & np.isfinite(costs) & is_steady)
 
     @property
     def freedoms(self) -> HostArray:

@@ -9,9 +9,10 @@ import numpy as np
 from simopt._core.arrays import Array, HostArray
 from simopt._core.threads import on_one_thread
 from simopt._problem.full import FullProblem
+from simopt._problem.misfit import WeightedSquares
 from simopt._problem.objective_formulas import OfMeans, Spread
 from simopt.solvers._kriging.blocks import chart_starts, samples_of
-from simopt.solvers._kriging.composed.schedule import least_budget, next_round
+from simopt.solvers._kriging.composed.schedule import covers_choices, least_budget, next_round
 from simopt.solvers._kriging.composed.slots import Slots
 
 if TYPE_CHECKING:  # it loads SciPy
@@ -45,6 +46,9 @@ def can_model(problem: FullProblem) -> bool:
         is_plain = problem.backend.is_host or domain.proximal.is_built_in
         if domain.discrete.any() or not is_plain:
             return False
+    # The other members can't find a calibration's weights, so it makes do with fewer starts.
+    if not covers_choices(problem) and not isinstance(statistic, WeightedSquares):
+        return False
     return not domain.chart.is_choice.all() and problem.budget >= least_budget(problem)
 
 
