@@ -142,9 +142,11 @@ def test_intervals_cover_under_skewed_noise_that_a_whole_series_shares(count):
         bounds = {"size": (1, 100), "rate": (0, 0.3)}
         c = fit({"y": seen}, growth, bounds=bounds, budget=150, seed=seed)
         (low, high), (slow, fast) = c.intervals.values()
-        return low < 10 < high, slow < 0.1 < fast, c.fits, fast - slow < 0.06
+        return low < 10 < high, slow < 0.1 < fast, c.fits is True, fast - slow
 
-    assert np.mean(list(map(outcome, range(count))), axis=0).min() >= 0.9 - 1 / count
+    *verdicts, widths = np.transpose(list(map(outcome, range(count))))
+    assert np.mean(verdicts, axis=1).min() >= 0.9
+    assert np.median(widths) < 0.05  # least squares on the logarithms gives 0.03
 
 
 @pytest.mark.slow

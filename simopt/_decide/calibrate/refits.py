@@ -42,15 +42,17 @@ class Refits:
         self.ranges = np.where(chart.is_closed, 1, np.maximum(np.abs(answer - slots.points[0]), 1))
         self._cloud, self._model = _cloud_of(slots, answer), VectorModel(chart)
         slots = slots.near(self._cloud)
-        for _ in range(3):  # each fit tunes the kernel further
-            self._model.fit(slots, self._cloud)
         observed, errors = map(misfit.layout.stacked, (misfit.observed, misfit.errors))
         self._weights = weights = misfit.variances(slots.variances()) ** -0.5
+        costs = np.nansum(((slots.means - observed) * weights) ** 2, axis=1)
+        slots = slots.take(~slots.are_penalties(costs))
+        for _ in range(3):  # each fit tunes the kernel further
+            self._model.fit(slots, self._cloud)
         counts = np.isnan(errors) & (weights > 0)  # whose own scatter counts
         self._loudness = None
         if slots.variances()[counts].any():
             self._loudness = Loudness(slots, 1 / (weights * counts), self._cloud)
-        solving = self._solving(_freedoms((replications - self.fitted) * weights))
+        solving = self._solving((replications[:_LEAST_DRAWS] - self.fitted) * weights)
 
         self.is_exact = self._loudness is None and bool(np.all(counts == (weights > 0)))
         if self.is_exact:  # as in plain least squares, the residuals stand in for the errors
@@ -72,7 +74,7 @@ class Refits:
             np.sqrt(self._loudness.at(points) / self._loudness.at(self._answer[None]))
         )
 
-    def _solving(self, freedoms: float) -> HostArray:
+    def _solving(self, noises: HostArray) -> HostArray:
         """The matrix that turns residuals into a step, which never goes along a flat direction."""
         cloud, model, size = self._cloud, self._model, len(self._cloud.axes)
         secants = np.column_stack([np.zeros(size), np.eye(size), -np.eye(size)]) / (2 * _SECANT)
@@ -81,7 +83,7 @@ class Refits:
         belief = model.belief(cloud.cross(_SECANT))
         own = secants @ model.covariances(belief, belief) @ secants.T
         own *= np.sum((self._weights * model.units_at(cloud.centre)) ** 2)
-        information = slopes @ slopes.T - (1 + _DOUBT * np.sqrt(2 / freedoms)) * own
+        information = slopes @ slopes.T - _doubt(noises, slopes) * own
 
         lengths = self.ranges * np.where(self.chart.is_closed, 1, _OPEN)
         left, widths, _ = np.linalg.svd(cloud.axes / lengths, full_matrices=False)
@@ -116,10 +118,17 @@ def _cloud_of(slots: Slots, answer: HostArray) -> Cloud:
     return Cloud.of(answer, _WIDENING * widths[is_kept, None] * directions[is_kept])
 
 
-def _freedoms(noises: HostArray) -> float:
-    """How many independent numbers the noise of one replication is worth (Satterthwaite, 1946)."""
-    squares = np.linalg.svd(noises[:_LEAST_DRAWS], compute_uv=False) ** 2
-    return float(squares.sum() ** 2 / np.sum(squares**2)) if squares.any() else 1.0
+def _doubt(noises: HostArray, slopes: HostArray) -> float:
+    """A factor on what the model's errors add to the weakest direction, that is seldom passed.
+
+    Noise that looks like a move in the stronger directions doesn't count. The rest is worth so many
+    independent numbers (Satterthwaite, 1946).
+    """
+    stronger = np.linalg.svd(slopes, full_matrices=False)[2][:-1]
+    squares = np.linalg.svd(noises - noises @ stronger.T @ stronger, compute_uv=False) ** 2
+    if not squares.any():
+        return 1 + _DOUBT * 2**0.5
+    return float((squares.sum() + _DOUBT * np.sqrt(2 * np.sum(squares**2))) / np.sum(noises**2))
 
 
 def _possible_data(replications: HostArray, errors: HostArray) -> HostArray:
