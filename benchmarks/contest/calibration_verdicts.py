@@ -19,7 +19,15 @@ from contest.calibration_set_aside import MODELS as SET_ASIDE
 from contest.options import parser_for
 
 _WAVE = 3.0  # its height, in one run's deviations
-_COLUMNS = ["covered", "the least", "fits", "loose", "product named", "bent data refused"]
+_COLUMNS = [
+    "covered",
+    "the least",
+    "in a success",
+    "fits",
+    "loose",
+    "product named",
+    "bent data refused",
+]
 
 
 def _verdicts(name, budget, with_faults, run):
@@ -33,7 +41,9 @@ def _verdicts(name, budget, with_faults, run):
     fit = partial(simopt.calibrate, budget=budget, seed=run, progress=False)
     right = fit(model.simulator, observed, x0, bounds)
     ends = np.array(list(right.intervals.values())).T
-    found = [right.fits is True, len(right.unidentified) / len(truth), np.nan, np.nan]
+    covered = (ends[0] <= truth) & (truth <= ends[1])
+    found = [covered.mean() if right.success else np.nan, right.fits is True]
+    found += [len(right.unidentified) / len(truth), np.nan, np.nan]
     if with_faults:
 
         @simopt.batched
@@ -41,12 +51,12 @@ def _verdicts(name, budget, with_faults, run):
             return model.simulator(**values | {first: values[first] * factor}, rng=rng)
 
         tied = fit(split, observed, x0 | {"factor": 0.8}, bounds | {"factor": (0.4, 1.0)})
-        found[2] = {first, "factor"} <= set(tied.unidentified)
+        found[3] = {first, "factor"} <= set(tied.unidentified)
         if sum(own.size for own in observed.values()) > 2 * len(truth):
             waves = {key: np.sin(np.linspace(1, 16, own.size)) for key, own in observed.items()}
             bent = {k: observed[k] + _WAVE * runs[k].std(axis=0) * waves[k] for k in observed}
-            found[3] = fit(model.simulator, bent, x0, bounds).fits is False
-    return [*((ends[0] <= truth) & (truth <= ends[1])), *found]
+            found[4] = fit(model.simulator, bent, x0, bounds).fits is False
+    return [*covered, *found]
 
 
 def main():
@@ -65,7 +75,7 @@ def main():
                 rows = np.ma.masked_invalid(
                     list(pool.map(job, runs < options.faulty, runs.tolist()))
                 )
-                covered, rest = np.split(rows.mean(axis=0).filled(np.nan), [-4])
+                covered, rest = np.split(rows.mean(axis=0).filled(np.nan), [-5])
                 shares = [covered.mean(), covered.min(), *rest]
                 print_row([name, *("" if np.isnan(share) else f"{share:.0%}" for share in shares)])
 
