@@ -22,6 +22,10 @@ def decay(a, b, rate, rng):
     return {"counts": rng.poisson(50 * a * b * np.exp(-rate * DAYS))}
 
 
+def switch(before, after, day, rng):
+    return rng.poisson(np.where(day > DAYS, before, after))
+
+
 def fit(observed=None, simulator=line, **options):
     options = {"bounds": BOUNDS, "budget": 100, "seed": 0} | options
     return simopt.calibrate(simulator, {"y": SEEN} if observed is None else observed, **options)
@@ -116,6 +120,18 @@ def test_an_empty_line_among_the_rows_is_a_missing_value(tmp_path):
     pd.DataFrame({"y": np.where(DAYS == 3, np.nan, SEEN)}).to_csv(tmp_path / "y.csv", index=False)
     observed = [row["observed"] for row in fit(tmp_path / "y.csv").table]
     np.testing.assert_allclose(observed, np.where(DAYS == 3, np.nan, SEEN))
+
+
+@pytest.mark.sampled(4)
+@pytest.mark.parametrize("seed", range(12))
+def test_a_whole_day_on_which_a_rate_switches_is_pinned_down_with_the_rates(seed):
+    seen = switch(20, 60, 10, np.random.default_rng(seed))
+    bounds = {"before": (1, 100), "after": (1, 100), "day": Int(0, 20)}
+    c = fit(seen, switch, bounds=bounds, budget=300, seed=seed)
+    assert c.unidentified == []
+    assert c.intervals["day"] in [(10, 10), (9, 10), (10, 11)]
+    exact = 2 * 1.96 * np.sqrt(seen[10:].mean() / 10)
+    assert np.ptp(c.intervals["after"]) == pytest.approx(exact, rel=0.4)
 
 
 def test_a_parameter_that_does_nothing_is_named():

@@ -6,6 +6,7 @@ The fits are made on the solver's model of the outputs, so they cost no replicat
 import numpy as np
 
 from simopt._core.arrays import HostArray
+from simopt._decide.calibrate.probes import slope_probes
 from simopt._problem.chart import Chart
 from simopt._problem.misfit import Misfit
 from simopt.solvers._kriging.composed.cloud import Cloud
@@ -14,7 +15,7 @@ from simopt.solvers._kriging.composed.model import VectorModel
 from simopt.solvers._kriging.composed.slots import Slots
 
 _LATEST, _WIDENING = 0.4, 1.3  # the share of the slots that show the cloud; its width over theirs
-_SECANT, _REACH = 0.5, 5.0  # in the cloud's deviations
+_REACH = 5.0  # in the cloud's deviations
 _STEPS = 8  # of Gauss and Newton
 _FLAT = 0.3  # the deviation of a parameter that may lie anywhere in its range
 _OPEN = 10.0  # what an open range counts for in that, times the way from the start
@@ -52,7 +53,8 @@ class Refits:
         self._loudness = None
         if slots.variances()[counts].any():
             self._loudness = Loudness(slots, 1 / (weights * counts), self._cloud)
-        solving = self._solving((replications[:_LEAST_DRAWS] - self.fitted) * weights)
+        probes = slope_probes(self._cloud, slots.points, chart.is_discrete)
+        solving = self._solving(probes, (replications[:_LEAST_DRAWS] - self.fitted) * weights)
 
         self.is_exact = self._loudness is None and bool(np.all(counts == (weights > 0)))
         if self.is_exact:  # as in plain least squares, the residuals stand in for the errors
@@ -74,13 +76,14 @@ class Refits:
             np.sqrt(self._loudness.at(points) / self._loudness.at(self._answer[None]))
         )
 
-    def _solving(self, noises: HostArray) -> HostArray:
+    def _solving(self, probes: HostArray, noises: HostArray) -> HostArray:
         """The matrix that turns residuals into a step, which never goes along a flat direction."""
-        cloud, model, size = self._cloud, self._model, len(self._cloud.axes)
-        secants = np.column_stack([np.zeros(size), np.eye(size), -np.eye(size)]) / (2 * _SECANT)
-        slopes = secants @ model.means(cloud.cross(_SECANT)) * self._weights
+        cloud, model = self._cloud, self._model
+        secants = np.linalg.pinv(cloud.deviations(probes[1:]))
+        secants = np.column_stack([-secants.sum(axis=1), secants])
+        slopes = secants @ model.means(probes) * self._weights
         # The model's own errors make any direction look steep, the more so with many outputs.
-        belief = model.belief(cloud.cross(_SECANT))
+        belief = model.belief(probes)
         own = secants @ model.covariances(belief, belief) @ secants.T
         own *= np.sum((self._weights * model.units_at(cloud.centre)) ** 2)
         information = slopes @ slopes.T - _doubt(noises, slopes) * own
