@@ -134,6 +134,26 @@ def test_a_whole_day_on_which_a_rate_switches_is_pinned_down_with_the_rates(seed
     assert np.ptp(c.intervals["after"]) == pytest.approx(exact, rel=0.4)
 
 
+@pytest.mark.slow
+def test_a_real_parameter_that_makes_the_outputs_jump_is_told_from_a_steep_one():
+    def steep(before, after, day, rng):
+        share = 1 / (1 + np.exp(4 * (day - DAYS)))
+        return (before + share * (after - before)) * rng.lognormal(0, 0.15, 20)
+
+    def refusals(model):
+        bounds = {"before": (1, 100), "after": (1, 100), "day": (0, 20)}
+        for seed in range(8):
+            seen = model(20, 60, 9.5, np.random.default_rng(seed))
+            c = fit(seen, model, bounds=bounds, budget=600, seed=seed)
+            if "jump as day passes" in c.message:
+                yield c.success, c.fits, c.unidentified, c.intervals == bounds
+
+    found = list(refusals(switch))
+    assert len(found) > 4
+    assert found == [(False, None, [], True)] * len(found)
+    assert not list(refusals(steep))
+
+
 def test_a_parameter_that_does_nothing_is_named():
     c = fit(
         None,

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from simopt._core.arrays import HostArray
-from simopt._core.formatting import listed
+from simopt._core.formatting import listed, short_text
 from simopt._core.threads import on_one_thread
+from simopt._decide.calibrate.jumps import Jump
 from simopt._decide.calibrate.ledger import Ledger
 from simopt._decide.calibrate.ranges import Ranges
 from simopt._decide.calibrate.refits import Refits
@@ -30,6 +31,10 @@ _FREE_SCATTER = (
     "the means don't pin down, so the fit can't be judged. Fix that parameter, or observe an "
     "output that measures the scatter."
 )
+_JUMP = (
+    "The outputs jump as {0} passes about {1}, so there are no intervals and no test. If {0} acts "
+    "only in steps, declare it as an Int or a Real with a step. Otherwise fix it."
+)
 _UNFIT = (
     "The model does not fit {}: the data are further from it than its own runs or the given "
     "errors explain, so the intervals don't hold. Change the model, widen the bounds, or raise the "
@@ -38,7 +43,7 @@ _UNFIT = (
 
 
 class Findings:
-    """Without enough replications at the answer, `fits` is None and each interval is the range."""
+    """With too few replications, or a jump, `fits` is None and each interval is the range."""
 
     def __init__(self, misfit: Misfit, ledger: Ledger, answer: HostArray) -> None:
         self._misfit, self._ledger, point = misfit, ledger, ledger.located(answer)
@@ -54,6 +59,9 @@ class Findings:
             return
         with on_one_thread():
             refits = self._refits = Refits(misfit, ledger.chart, slots, point, replications)
+            if refits.jump is not None:
+                self._verdict = self._about(refits.jump)
+                return
             found, unfit = spans(refits, count), unfit_outputs(refits, misfit.layout, count)
             self.ranges = Ranges.of(ledger, answer, found)
             self.fits, self.success, self._verdict = self._judged(refits, found.is_settled, unfit)
@@ -77,7 +85,7 @@ class Findings:
 
     def sentences(self) -> Iterator[str]:
         yield self._verdict
-        if self._refits is None:
+        if self._refits is None or self._refits.jump is not None:
             return
         ranges, flat = self.ranges, self._refits.flat
         tied = ranges.is_tied & (ranges.is_tied.sum() > len(flat))
@@ -112,6 +120,12 @@ class Findings:
         if count <= np.sum(self.ranges.space.low < self.ranges.space.high):
             return True, True, "With no more observations than parameters, a fit proves little."
         return True, True, "The data could have come from this model."
+
+    def _about(self, jump: Jump) -> str:
+        ledger = self._ledger
+        column = ledger.chart.by_parameter(np.arange(ledger.chart.size) == jump.coordinate)
+        value = ledger.in_users_units(jump.point)[column][0]
+        return _JUMP.format(self.ranges.names(column)[0], short_text(value))
 
     def _as_if(self, direction: HostArray, pair: HostArray) -> str:
         """Say so if two parameters change in proportion along a flat direction, or inversely."""

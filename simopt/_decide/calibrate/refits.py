@@ -6,6 +6,7 @@ The fits are made on the solver's model of the outputs, so they cost no replicat
 import numpy as np
 
 from simopt._core.arrays import HostArray
+from simopt._decide.calibrate.jumps import clearest_jump
 from simopt._decide.calibrate.probes import slope_probes
 from simopt._problem.chart import Chart
 from simopt._problem.misfit import Misfit
@@ -34,6 +35,7 @@ class Refits:
         flat: Directions along which the data say nothing, each as long as the ranges.
         ranges: The length of each coordinate's range, or of what stands in for an open one.
         is_exact: Whether nothing says how far off the data may be.
+        jump: Where the outputs were seen to jump, which spoils the fits; or None.
     """
 
     def __init__(
@@ -65,6 +67,7 @@ class Refits:
         elif not np.ptp(replications, axis=0)[counts].any():  # as where a rate is zero
             errors = 1 / weights
         self.data = np.vstack([np.nan_to_num(observed), _possible_data(replications, errors)])
+        self.jump = clearest_jump(slots, ~chart.is_discrete, weights, self.data[1:])
         self._fit(solving)
 
     def scatter_at(self, offsets: HostArray) -> HostArray:
