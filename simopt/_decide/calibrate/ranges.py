@@ -11,6 +11,8 @@ from simopt._decide.calibrate.verdicts import Spans
 from simopt._space.kinds import label_of
 from simopt._space.space import Space
 
+_NUDGE = 1e-4
+
 
 class Ranges(NamedTuple):
     """Each array has an entry for each column of the `space`. The flags are those of `Spans`."""
@@ -30,8 +32,11 @@ class Ranges(NamedTuple):
     def of(cls, ledger: Ledger, answer: HostArray, spans: Spans) -> "Ranges":
         chart, space, point = ledger.chart, ledger.encoding.space, ledger.located(answer)
         is_loose, is_tied = map(chart.by_parameter, (spans.is_loose, spans.is_tied))
-        ends = (point + np.array([spans.low, spans.high])).clip(chart.low, chart.high)
-        low, high = space.inside(ledger.in_users_units(np.where(chart.is_choice, point, ends)))
+        offsets = np.where(chart.is_choice, 0, [spans.low, spans.high])
+        low, high = ledger.in_users_units((point + offsets).clip(chart.low, chart.high))
+        # The outputs may follow a parameter itself, though its logarithm was searched.
+        nudged, here = ledger.in_users_units(point + np.outer([_NUDGE, 0], offsets[0]))
+        low, high = space.inside(np.array([np.minimum(low, here + (nudged - here) / _NUDGE), high]))
         # With steps, the values that lie inside the interval.
         low = np.where(space.step > 0, space.grid.value(np.ceil(space.grid.count(low) - 1e-9)), low)
         high = np.where(
