@@ -186,6 +186,28 @@ def test_intervals_cover_under_skewed_noise_that_a_whole_series_shares(count):
 
 
 @pytest.mark.slow
+def test_a_weak_term_on_a_log_scale_gets_the_intervals_that_least_squares_needs():
+    design = DAYS[:, None] ** np.arange(3)
+    errors = np.sqrt(np.linalg.inv(design.T @ design).diagonal())
+    noise = np.random.default_rng(0).normal(size=20)
+    noise -= design @ np.linalg.lstsq(design, noise)[0]
+    bounds = BOUNDS | {"bend": Real(1e-5, 1, log=True)}
+
+    def bent(level, slope, bend, rng):
+        return design @ [level, slope, bend] + rng.normal(size=20)
+
+    def intervals(bend, seed):
+        seen = design @ [20, 0.5, bend] + noise
+        return fit(seen, bent, bounds=bounds, budget=600, seed=seed).intervals
+
+    lows = [intervals(3 * errors[2], seed)["bend"][0] for seed in range(5)]
+    assert np.median(lows) / errors[2] == pytest.approx(3 - 1.96, abs=0.4)
+    # With no bend in the data, the slope must still allow for one.
+    lows = [intervals(0, seed)["slope"][0] for seed in range(5)]
+    assert (0.5 - np.median(lows)) / errors[1] == pytest.approx(1.96, rel=0.4)
+
+
+@pytest.mark.slow
 def test_it_takes_every_kind_of_parameter_and_rules():
     def mix(kind, count, weights, rate, rng):
         shape = np.exp(-rate * DAYS) if kind == "fast" else 1 / (1 + rate * DAYS)

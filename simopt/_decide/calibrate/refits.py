@@ -17,6 +17,8 @@ from simopt.solvers._kriging.composed.slots import Slots
 
 _LATEST, _WIDENING = 0.4, 1.3  # the share of the slots that show the cloud; its width over theirs
 _REACH = 5.0  # in the cloud's deviations
+_FURTHER = np.array([-2, -1, 1, 2.0])  # in those too: the moves along a flat direction
+_UNSEEN = 2.0  # standard deviations of the data, by which a change may pass unnoticed
 _STEPS = 8  # of Gauss and Newton
 _FLAT = 0.3  # the deviation of a parameter that may lie anywhere in its range
 _OPEN = 10.0  # what an open range counts for in that, times the way from the start
@@ -33,6 +35,7 @@ class Refits:
         offsets, residuals: For each of those: its fit, and what is left in standard deviations.
         straight: The offsets that a linear model would give, which no bound cuts short.
         flat: Directions along which the data say nothing, each as long as the ranges.
+        compensations: The offsets that would hide a move along those. The first is zero.
         ranges: The length of each coordinate's range, or of what stands in for an open one.
         is_exact: Whether nothing says how far off the data may be.
         jump: Where the outputs were seen to jump, which spoils the fits; or None.
@@ -56,7 +59,9 @@ class Refits:
         if slots.variances()[counts].any():
             self._loudness = Loudness(slots, 1 / (weights * counts), self._cloud)
         probes = slope_probes(self._cloud, slots.points, chart.is_discrete)
-        solving = self._solving(probes, (replications[:_LEAST_DRAWS] - self.fitted) * weights)
+        solving, slopes = self._solving(
+            probes, (replications[:_LEAST_DRAWS] - self.fitted) * weights
+        )
 
         self.is_exact = self._loudness is None and bool(np.all(counts == (weights > 0)))
         if self.is_exact:  # as in plain least squares, the residuals stand in for the errors
@@ -68,6 +73,7 @@ class Refits:
             errors = 1 / weights
         self.data = np.vstack([np.nan_to_num(observed), _possible_data(replications, errors)])
         self.jump = clearest_jump(slots, ~chart.is_discrete, weights, self.data[1:])
+        self.compensations = self._compensations(solving, slopes)
         self._fit(solving)
 
     def scatter_at(self, offsets: HostArray) -> HostArray:
@@ -79,8 +85,10 @@ class Refits:
             np.sqrt(self._loudness.at(points) / self._loudness.at(self._answer[None]))
         )
 
-    def _solving(self, probes: HostArray, noises: HostArray) -> HostArray:
-        """The matrix that turns residuals into a step, which never goes along a flat direction."""
+    def _solving(self, probes: HostArray, noises: HostArray) -> tuple[HostArray, HostArray]:
+        """The matrix that turns residuals into a step, which never goes along a flat direction;
+        and the slopes, which turn a step into residuals.
+        """
         cloud, model = self._cloud, self._model
         secants = np.linalg.pinv(cloud.deviations(probes[1:]))
         secants = np.column_stack([-secants.sum(axis=1), secants])
@@ -97,7 +105,22 @@ class Refits:
         directions, is_flat = (left / widths @ turn).T, sizes < _FLAT**-2
         flat, shown = directions[is_flat] @ cloud.axes, directions[~is_flat]
         self.flat = flat / np.linalg.norm(flat / self.ranges, axis=1, keepdims=True)
-        return np.asarray(np.linalg.pinv(shown @ slopes) @ shown @ cloud.axes)
+        return np.linalg.pinv(shown @ slopes) @ shown @ cloud.axes, cloud.inverse @ slopes
+
+    def _compensations(self, solving: HostArray, slopes: HostArray) -> HostArray:
+        """A direction that is flat here may not be further on, as where a logarithm leaves zero.
+
+        The other parameters then make up for it, until what they can't make up for would show.
+        """
+        answer, chart = self._answer, self.chart
+        units = self.flat / self._cloud.distances(answer + self.flat)[:, None]
+        ways = np.multiply.outer(_FURTHER, units).reshape(-1, chart.size)
+        means = self._model.means(np.vstack([answer, answer + ways]).clip(chart.low, chart.high))
+        changes = (means - means[0]) * self._weights
+        left = changes - changes @ solving @ slopes
+        unseen = _UNSEEN * np.std(self.data[1:] * self._weights @ left.T, axis=0)
+        shares = np.minimum(unseen / (np.sum(left**2, axis=1) + 1e-300), 1)
+        return np.asarray(-shares[:, None] * changes @ solving)
 
     def _fit(self, solving: HostArray) -> None:
         """The model gives only the changes from the answer, whose own means are known better."""

@@ -48,7 +48,11 @@ def spans(refits: Refits, replications: int) -> Spans:
         halves *= np.sqrt(max(own / np.mean(others), 1))
     along, offset = np.linalg.norm(refits.flat, axis=0), refits.offsets[0]
     is_tied = (along > _INFLATION * halves) & (along > _LEAST_SHARE * refits.ranges)
-    below, above = (np.hypot(_reach(refits, side * halves), along) for side in (-1, 1))
+    moved = refits.compensations
+    below, above = (
+        np.hypot.reduce([_reach(refits, side * halves), along, np.max(side * moved, axis=0)])
+        for side in (-1, 1)
+    )
     is_wide = refits.chart.is_closed & (2 * np.hypot(halves, along) > _LOOSE)
     is_settled = not np.any(np.abs(offset) > _ASTRAY * np.hypot(halves, along) + 1e-9)
     # The answer may lie off the data's own fit: on the lattice, or by the search's error.
