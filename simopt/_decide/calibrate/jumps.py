@@ -49,13 +49,13 @@ def clearest_jump(
 
 def _best_step(slots: Slots, products: HostArray, coordinate: int) -> Jump | None:
     """`products` are those of each pair of slots' values. The smooth part is a level for each block
-    of common samples, a plane, and a cubic in this coordinate.
+    of common samples, a plane, its product with this coordinate, and that one cubed.
     """
     points, roots = slots.points - slots.points.mean(axis=0), np.sqrt(slots.counts)[:, None]
     points /= points.std(axis=0) + 1e-300
     own, size = points[:, [coordinate]], len(points)
     in_block = slots.blocks[:, None] == np.unique(slots.blocks)
-    smooth = roots * np.hstack([in_block, points, own**2, own**3])
+    smooth = roots * np.hstack([in_block, points, own * points, own**3])
     rest = np.eye(size) - smooth @ np.linalg.pinv(smooth, 1e-9)  # gives the residuals
     if (freedoms := np.trace(rest)) < _LEAST_FREEDOMS:
         return None
