@@ -200,8 +200,8 @@ def test_a_weak_term_on_a_log_scale_gets_the_intervals_that_least_squares_needs(
         seen = design @ [20, 0.5, bend] + noise
         return fit(seen, bent, bounds=bounds, budget=600, seed=seed).intervals
 
-    lows = [intervals(3 * errors[2], seed)["bend"][0] for seed in range(5)]
-    assert np.median(lows) / errors[2] == pytest.approx(3 - 1.96, abs=0.4)
+    lows = [intervals(2 * errors[2], seed)["bend"][0] for seed in range(5)]
+    assert np.median(lows) / errors[2] == pytest.approx(2 - 1.96, abs=0.4)
     # With no bend in the data, the slope must still allow for one.
     lows = [intervals(0, seed)["slope"][0] for seed in range(5)]
     assert (0.5 - np.median(lows)) / errors[1] == pytest.approx(1.96, rel=0.4)
