@@ -16,6 +16,7 @@ from simopt.solvers._kriging.composed.model import VectorModel
 from simopt.solvers._kriging.composed.slots import Slots
 
 _LATEST, _WIDENING = 0.4, 1.3  # the share of the slots that show the cloud; its width over theirs
+_LAST, _LEFT = 16, 3.0  # slots that show where the search ended; in their deviations
 _REACH = 5.0  # in the cloud's deviations
 _FURTHER = np.array([-2, -1, 1, 2.0])  # in those too: the moves along a flat direction
 _UNSEEN = 2.0  # standard deviations of the data, by which a change may pass unnoticed
@@ -140,8 +141,15 @@ class Refits:
 
 
 def _cloud_of(slots: Slots, answer: HostArray) -> Cloud:
-    """The spread of the latest points. It lacks any direction that a rule keeps them from."""
-    offsets = slots.points[-max(int(_LATEST * len(slots.points)), 3 * len(answer)) :] - answer
+    """The spread of the latest points, but for those of a place that the search has since left."""
+    last = max(3 * len(answer), _LAST)
+    points = slots.points[-max(int(_LATEST * len(slots.points)), last) :]
+    return _spread(points[_spread(points[-last:], answer).distances(points) < _LEFT], answer)
+
+
+def _spread(points: HostArray, answer: HostArray) -> Cloud:
+    """It lacks any direction that a rule keeps the points from."""
+    offsets = points - answer
     _, widths, directions = np.linalg.svd(offsets / len(offsets) ** 0.5, full_matrices=False)
     is_kept = widths > max(1e-5 * widths[0], 1e-300)
     return Cloud.of(answer, _WIDENING * widths[is_kept, None] * directions[is_kept])
