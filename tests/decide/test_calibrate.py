@@ -77,6 +77,7 @@ def test_two_factors_are_named_and_the_third_parameter_is_not():
     c = fit(seen, decay, bounds={"a": (0.2, 5), "b": (0.2, 5), "rate": (0, 1)}, budget=300)
     assert (c.unidentified, c.intervals["a"], c.fits) == (["a", "b"], (0.2, 5), True)
     assert "only their product" in c.message
+    assert "may move the other parameters past their intervals" in c.message
     assert c.params["a"] * c.params["b"] == pytest.approx(3, rel=0.1)
     assert 0.12 < c.intervals["rate"][0] < 0.15 < c.intervals["rate"][1] < 0.18
 

@@ -96,10 +96,9 @@ class Findings:
                 f"made up for by the {how}. Fix one, or observe more."
             )
         if alone := ranges.names(ranges.is_loose & ~tied):
-            yield (
-                f"The data can't pin down {listed(alone)}. Values far from this fit may move the "
-                "other parameters by more than their intervals."
-            )
+            yield f"The data can't pin down {listed(alone)}."
+        if ranges.is_loose.any() and not ranges.is_loose.all():
+            yield "Values far from this fit may move the other parameters past their intervals."
         if choices := ranges.names(ranges.space.unordered):
             yield f"The intervals take the fitted {listed(choices)} as given; another may fit too."
 
