@@ -33,7 +33,7 @@ _FREE_SCATTER = (
 )
 _JUMP = (
     "The outputs jump as {0} passes about {1}, so there are no intervals and no test. If {0} acts "
-    "only in steps, declare it as an Int or a Real with a step. Otherwise fix it."
+    "only in steps, declare it as an Int or a Real with a step. Otherwise hold it fixed."
 )
 _UNFIT = (
     "The model does not fit {}: the data are further from it than its own runs or the given "

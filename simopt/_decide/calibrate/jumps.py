@@ -51,7 +51,7 @@ def _best_step(slots: Slots, products: HostArray, coordinate: int) -> Jump | Non
     """`products` are those of each pair of slots' values. The smooth part is a level for each block
     of common samples, a plane, its product with this coordinate, and that one cubed.
     """
-    points, roots = slots.points - slots.points.mean(axis=0), np.sqrt(slots.counts)[:, None]
+    points, roots = slots.points - np.median(slots.points, axis=0), np.sqrt(slots.counts)[:, None]
     points /= points.std(axis=0) + 1e-300
     own, size = points[:, [coordinate]], len(points)
     in_block = slots.blocks[:, None] == np.unique(slots.blocks)
