@@ -279,6 +279,7 @@ def test_a_file_a_frame_and_a_dict_give_the_same_fit(tmp_path):
     frame.to_csv(tmp_path / "seen.csv", sep=";", decimal=",", index=False, na_rep="NA")
     first, *others = map(fit, [{"y": seen, "last": 30.5}, frame, tmp_path / "seen.csv"])
     assert [c.intervals for c in others] == [first.intervals] * 2
+    assert [c.params for c in others] == [first.params] * 2  # whole ranges would be equal anyway
     assert "left out: 'day'" in others[1].message
 
 

@@ -39,7 +39,8 @@ def read_misfit(
     """Match the data with outputs of these shapes. Also returns sentences on what is left out."""
     values, unused = _read(observed, shapes, "observed values", may_fill=False)
     empty = [name for name, own in values.items() if np.isnan(own).all()]
-    values = {name: own for name, own in values.items() if name not in empty}
+    # In the simulator's order, so that the form of the data can't change the rounding.
+    values = {name: values[name] for name in shapes if name in values and name not in empty}
     notes = [f"Columns that match no output are left out: {quoted(unused)}."] if unused else []
     notes += [f"All the observed values of {quoted(empty)} are missing."] if empty else []
     if not values:
