@@ -42,7 +42,7 @@ def clearest_jump(
     found = filter(None, (_best_step(slots, products, each) for each in coordinates))
     for jump in sorted(found, key=lambda each: -each.evidence):
         height = jump.contrast @ values
-        if jump.evidence > _EVIDENCE and height @ height > np.std(data * weights @ height):
+        if height @ height > np.std(data * weights @ height):
             return jump
     return None
 
@@ -69,6 +69,8 @@ def _best_step(slots: Slots, products: HostArray, coordinate: int) -> Jump | Non
     steps, ramps = rest @ (roots * (past > 0)), rest @ (roots * (past / _RAMP).clip(-1, 1))
     after_step, after_ramp = _unexplained(patterns, steps), _unexplained(patterns, ramps)
     evidences = freedoms * np.log(after_ramp.min(axis=1) / after_step.min(axis=1))
+    if not evidences.max() > _EVIDENCE:
+        return None
     cut = after_step[np.argmax(evidences)].argmin()
     contrast = roots[:, 0] * steps[:, cut] / (steps[:, cut] @ steps[:, cut] + 1e-9)
     point = slots.points[np.argmin(np.abs(past[:, cut]))]
