@@ -129,9 +129,9 @@ class Findings:
     def _as_if(self, direction: HostArray, pair: HostArray) -> str:
         """Say so if two parameters change in proportion along a flat direction, or inversely."""
         ledger, answer = self._ledger, self.ranges.answer
-        moved = ledger.in_users_units(ledger.located(answer) + 1e-4 * direction)
+        slopes = ledger.slopes_along(ledger.located(answer), direction)
         with np.errstate(all="ignore"):
-            ratio = np.divide(*(moved / answer - 1)[pair])
+            ratio = np.divide(*(slopes / answer)[pair])
         if not abs(abs(ratio) - 1) < _PROPORTIONAL:
             return ""
         return f", as if only their {'product' if ratio < 0 else 'ratio'} mattered"

@@ -15,6 +15,7 @@ from simopt._streams.address import Role
 from simopt.solvers._kriging.composed.slots import Slots
 
 _MOST_AT_A_POINT, _MOST_NUMBERS = 1000, 2**23
+_NUDGE = 1e-4
 
 
 class Ledger:
@@ -48,6 +49,11 @@ class Ledger:
 
     def in_users_units(self, points: HostArray) -> HostArray:
         return np.asarray(self.encoding.decode(self.chart.decode(points)))
+
+    def slopes_along(self, point: HostArray, direction: HostArray) -> HostArray:
+        """Of each parameter, in the user's units."""
+        nudged, here = self.in_users_units(point + np.outer([_NUDGE, 0], direction))
+        return np.asarray((nudged - here) / _NUDGE)
 
     def slots_like(self, point: HostArray) -> Slots | None:
         """Those with the point's choices, unless they are too few for a model."""

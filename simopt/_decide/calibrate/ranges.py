@@ -11,8 +11,6 @@ from simopt._decide.calibrate.verdicts import Spans
 from simopt._space.kinds import label_of
 from simopt._space.space import Space
 
-_NUDGE = 1e-4
-
 
 class Ranges(NamedTuple):
     """Each array has an entry for each column of the `space`. The flags are those of `Spans`."""
@@ -35,8 +33,8 @@ class Ranges(NamedTuple):
         offsets = np.where(chart.is_choice, 0, [spans.low, spans.high])
         low, high = ledger.in_users_units((point + offsets).clip(chart.low, chart.high))
         # The outputs may follow a parameter itself, though its logarithm was searched.
-        nudged, here = ledger.in_users_units(point + np.outer([_NUDGE, 0], offsets[0]))
-        low, high = space.inside(np.array([np.minimum(low, here + (nudged - here) / _NUDGE), high]))
+        plain_low = ledger.in_users_units(point) + ledger.slopes_along(point, offsets[0])
+        low, high = space.inside(np.array([np.minimum(low, plain_low), high]))
         # With steps, the values that lie inside the interval.
         low = np.where(space.step > 0, space.grid.value(np.ceil(space.grid.count(low) - 1e-9)), low)
         high = np.where(
