@@ -1,5 +1,6 @@
 """What is missing or too old is named, and never blamed on the user's kernel."""
 
+import subprocess
 import sys
 
 import cupy
@@ -41,6 +42,18 @@ def test_a_missing_numba_cuda_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "numba_cuda", None)
     with pytest.raises(RuntimeError, match="numba-cuda, which is not installed"):
         simopt.evaluate(simopt.kernel(trivial), [1.0], backend="cupy")
+
+
+@pytest.mark.long
+def test_numba_cuda_is_imported_where_warnings_are_errors():
+    """Only a card can fail this: the emulator has imported numba-cuda already."""
+    program = """if True:
+        import warnings
+        from simopt._simulators.kernel.cuda import _cuda_compiler
+        warnings.simplefilter("error")
+        _cuda_compiler()
+    """
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def test_a_numba_cuda_that_compiles_nothing_is_named_with_its_versions(monkeypatch):

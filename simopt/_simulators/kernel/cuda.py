@@ -1,6 +1,7 @@
 """Kernel simulators on a GPU, one replication a thread."""
 
 import math
+import warnings
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -134,7 +135,9 @@ def _cuda_compiler() -> Any:
     try:
         import numba_cuda  # noqa: F401
 
-        from simopt._simulators.kernel import cuda_compiler
+        with warnings.catch_warnings():  # of what it uses in NumPy, which is no user's concern
+            warnings.simplefilter("ignore", DeprecationWarning)
+            from simopt._simulators.kernel import cuda_compiler
     except Exception as error:  # beside other versions than it was made for, it raises any kind
         is_absent = getattr(error, "name", None) == "numba_cuda"
         cause = "is not installed" if is_absent else f"won't import ({error})"
