@@ -52,7 +52,7 @@ def test_a_narrow_batch_is_spread_and_later_ones_take_one_launch(launches):
 
 
 @pytest.mark.parametrize("is_watched", [True, False])
-def test_interleaved_lanes_give_simpys_outputs(launches, monkeypatch, is_watched):
+def test_lanes_that_share_a_warp_give_simpys_outputs(launches, monkeypatch, is_watched):
     """Every row outgrows the first arena. Unwatched, the lanes must wait their turn for spares."""
     monkeypatch.setattr(Launcher, "_may_queue", lambda self, rows: not is_watched)
     use_card(monkeypatch, multiprocessors=1)
@@ -60,7 +60,7 @@ def test_interleaved_lanes_give_simpys_outputs(launches, monkeypatch, is_watched
     on_gpu = washes(simopt.kernel(WASH.model), 300, backend="cupy")
     np.testing.assert_allclose(on_gpu[:40], washes(WASH.model, 40), 1e-9)
     np.testing.assert_allclose(on_gpu, washes(simopt.kernel(WASH.model), 300), 1e-9)
-    assert (launches[0][0], launches[0][1].stride) == (8, 32)  # so some threads take two rows
+    assert (launches[0][0], launches[0][1].lanes) == (8, 32)  # so some threads take two rows
 
 
 def test_rows_that_find_no_spare_are_launched_again_with_more_room(launches, monkeypatch):

@@ -42,11 +42,12 @@ template <class Word> static __device__ inline Word& in_main_memory(Word* word) 
 struct Memory {
     i64* arena;
     const i64* constants;
-    unsigned stride;
-    __device__ i64* own(unsigned at) const { return arena + at * stride; }
-    __device__ i64& operator[](unsigned at) const { return in_main_memory(own(at)); }
-    __device__ i64 anywhere(unsigned at) const {
-        return in_main_memory(at < SHARED ? own(at) : constants + (at - SHARED));
+    // The offset is added last, so that it becomes part of the instruction.
+    __device__ i64& own(unsigned base, int offset) const {
+        return in_main_memory(arena + base + offset);
+    }
+    __device__ i64 anywhere(unsigned base, int offset) const {
+        return in_main_memory((base + offset < SHARED ? arena : constants - SHARED) + base + offset);
     }
 };
 static __device__ inline bool add_overflows(i64 a, i64 b) {
@@ -68,11 +69,11 @@ extern "C" __global__ void run(const i64* image, const i64* points, const i64* i
     begin_thread({{LAUNCH_NAMES}});
     while (begin_row()) {{
         const Lane& lane = own_lane();
-        Memory m = {{lane.arena, image + image[{ROOTS_START}], lane.stride}};
+        i64* m = lane.arena;
         for (i64 i = 0; i < {INPUTS}; i++) m[i] = image[i];
         m[{ARENA_SIZE}] = fixed_size + lane.room, m[{KEY}] = key, m[{SAMPLE}] = ids[lane.row];
         for (i64 i = 0; i < inputs; i++) m[{INPUTS} + i] = points[lane.row * inputs + i];
-        bool has_failed = {entry}(m).has_failed;
+        bool has_failed = {entry}({{m, image + image[{ROOTS_START}]}}).has_failed;
         for (i64 i = 0; i < outputs && !has_failed; i++)
             out[lane.row * outputs + i] = m[m[{OUTPUTS}] + i];
         i64 halt = has_failed ? m[{HALT}] : 0;
@@ -130,12 +131,11 @@ def _other(name: str, result: str, given: list[Any], shared: set[str]) -> str:
         case "set", [variable, value]:
             return f"{variable} = {_text(value)};"
         case "load" | "fload", [base, offset, purpose]:
-            at = f"{_text(base)} + {offset}"
-            word = f"m.anywhere({at})" if purpose in shared else f"m[{at}]"
+            word = f"m.{'anywhere' if purpose in shared else 'own'}({_text(base)}, {offset})"
             return f"{result} = {f'__longlong_as_double({word})' if name == 'fload' else word};"
         case "store" | "fstore", [base, offset, value, _]:
             convert = "__double_as_longlong" * (name == "fstore")
-            return f"m[{_text(base)} + {offset}] = {convert}({_text(value)});"
+            return f"m.own({_text(base)}, {offset}) = {convert}({_text(value)});"
         case "call", [callee, *arguments]:
             listed = ", ".join(["m", *map(_text, arguments)])
             return f"result = {callee}({listed}), {result} = result.value;"

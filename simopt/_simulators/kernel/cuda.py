@@ -40,8 +40,6 @@ _HALTS = {
 class ModelOnGpu:
     """The `GpuKernel` of a model that our own compiler has built."""
 
-    can_interleave = True
-
     def __init__(self, model: Model, backend: Backend) -> None:
         self.model, self.names, image = model, model.names, model.built.image
         self.depths = model.built.depths

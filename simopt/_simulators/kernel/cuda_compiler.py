@@ -39,7 +39,6 @@ class CudaKernel:
     names: tuple[str, ...]
     depths: dict[str, int]
     arena_size: ArenaSize | None
-    can_interleave: bool = False  # Numba's arrays lie in one piece
 
     def launch(
         self,

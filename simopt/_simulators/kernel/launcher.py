@@ -30,7 +30,6 @@ class GpuKernel(Protocol):
     """`arena_size` is None for code that needs no memory of its own."""
 
     arena_size: ArenaSize | None
-    can_interleave: bool
 
     def launch(
         self,
@@ -153,7 +152,6 @@ class Launcher:
         arguments = device.Launch(
             rows=rows,
             lanes=chosen.lanes,
-            stride=chosen.lanes if chosen.is_interleaved and self._kernel.can_interleave else 1,
             arenas=first,
             fixed_size=arenas.size.fixed if arenas else 0,
             room=arenas.size.room if arenas else 0,

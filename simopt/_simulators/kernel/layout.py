@@ -43,19 +43,17 @@ class Layout:
 
     blocks: int
     lanes: int
-    is_interleaved: bool
 
 
 def choose_layout(card: Card, rows: int, most_threads: int, has_arenas: bool) -> Layout:
     """Lanes that take different branches run in turn, so a row shares a warp only when all
-    multiprocessors are busy. Lanes that share one interleave their words, so that their accesses
-    coalesce while they keep in step.
+    multiprocessors are busy.
     """
     threads = min(rows, most_threads)
     lanes = min(WARP, power_of_two(-(-threads // card.spread_rows)))
     most_warps = card.multiprocessors * (_MOST_WARPS_WITH_ARENAS if has_arenas else _MOST_WARPS)
     blocks = min(-(-rows // lanes), most_threads // lanes, most_warps)
-    return Layout(blocks, lanes, is_interleaved=lanes > 1)
+    return Layout(blocks, lanes)
 
 
 def power_of_two(least: int) -> int:
