@@ -30,7 +30,7 @@ _TEMPLATES = {
     **{"below": "(u64){0} < (u64){1}", "mulhi": "(i64)__umul64hi({0}, {1})", "clz": "__clzll({0})"},
     **{"bits": "__double_as_longlong({0})", "unbits": "__longlong_as_double({0})"},
     **{"float": "(double){0}", "trunc": "(i64){0}", "get": "{0}", "failed": "result.has_failed"},
-    "must_stop": "poll()",
+    **{"must_stop": "poll()", "any_lane": "team.any({0})"},
 }
 _PRELUDE = """
 struct Result { i64 value; bool has_failed; };
@@ -106,6 +106,7 @@ def _head(function: Function) -> str:
 def _body(function: Function, shared: set[str]) -> str:
     names = [*function.variables, *(line[1] for line in function.lines if line[1])]
     declared = [f"{_TYPES[name[0]]} {name};" for name in names]
+    declared += ["Team team;"] * function.has("any_lane")
     statements = [_statement(line, shared) for line in function.lines]
     return "\n".join(["Result result;", *declared, *statements])
 

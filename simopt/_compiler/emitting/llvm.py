@@ -40,6 +40,7 @@ _TEMPLATES = {
     "unbits": "{r} = bitcast i64 {0} to double",
     "float": "{r} = sitofp i64 {0} to double",
     "trunc": "{r} = fptosi double {0} to i64",
+    "any_lane": "{r} = add i64 {0}, 0",  # a CPU's thread has only one
     "failed": "{r} = zext i1 {0}.f to i64",
     "must_stop": f"{{r}} = load volatile i64, ptr @{stopping.SYMBOL}, !tbaa !3",
 }

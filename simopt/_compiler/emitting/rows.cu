@@ -48,6 +48,18 @@ static __device__ inline bool poll() {
     return ++own_lane().polls % LOOPS_BETWEEN_POLLS == 0 && must_stop();
 }
 
+// The lanes of a warp that have come to an event loop together. Left alone they drift apart, and
+// then run in turn even where they run the same code. So they meet after each event.
+struct Team {
+#if __CUDA_ARCH__ >= 700  // before that, lanes can't meet from two places in the code
+    unsigned lanes = __activemask();
+    __device__ bool any(bool vote) { return __any_sync(lanes = __ballot_sync(lanes, true), vote); }
+    __device__ ~Team() { __ballot_sync(lanes, false); }
+#else
+    __device__ bool any(bool vote) { return vote; }
+#endif
+};
+
 static __device__ void begin_thread(Launch given) {
     launch = given;  // the same from every thread, so none need wait for another
     Lane& lane = own_lane();

@@ -255,17 +255,21 @@ class Steps(Operators):
     def _safe_point_step(self) -> Value:
         self._poll()
         is_active = not self.image or self.instance in self.plan.looping
-        return self._collect() if is_active else self.constant(None)
+        return self._collect(self._is_full()) if is_active else self.constant(None)
 
     def do_safe_point(self) -> Value:
+        """Between two events. On a GPU, the lanes of a warp meet here, and collect together."""
         self.instance.has_safe_point = True
         self._poll()
-        return self._collect()
+        return self._collect(self.code.op("any_lane", self._is_full()))
 
-    def _collect(self) -> Value:
+    def _is_full(self) -> str:
         code = self.code
         top, threshold = (code.op("load", 0, r, "register") for r in (words.TOP, words.THRESHOLD))
-        before, is_due = dict(self.state), code.op("lt", threshold, top)
+        return code.op("lt", threshold, top)
+
+    def _collect(self, is_due: str) -> Value:
+        code, before = self.code, dict(self.state)
         moving = [
             n
             for n in sorted(self.step.live | {FRAME})

@@ -25,6 +25,9 @@ class Function:
     is_apart: bool = False
     is_hot: bool = True  # whether it may run often in a replication
 
+    def has(self, operation: str) -> bool:
+        return any(line[0] == operation for line in self.lines)
+
 
 class Code:
     def __init__(self, name: str) -> None:

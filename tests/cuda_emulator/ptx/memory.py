@@ -63,5 +63,8 @@ MEMORY = {
     "atom": _atomic,
     "red": _atomic,
     "isspacep": lambda op: op.sets(str(int(op.has("global"))), "pred"),
+    # Each thread is alone in its warp.
+    "activemask": lambda op: op.sets("1"),
+    "vote": lambda op: op.sets(op.source(1, "pred")),
     **dict.fromkeys(["membar", "fence", "nanosleep"], lambda op: ""),
 }
