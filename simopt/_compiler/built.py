@@ -26,6 +26,7 @@ class Built:
     and `errors` a class's name and a message for the word of an exception, or else for its tag.
     `assembly` is what the machine code was made from, compressed: it suits any processor.
     `names` are the outputs that are numbers, and `depths` has the most axes of each possible array.
+    It `has_events` if it runs SimPy's loop.
     """
 
     code: bytes
@@ -34,7 +35,8 @@ class Built:
     depths: dict[str, int]
     halts: dict[int, str]
     errors: dict[int, tuple[str, str]]
-    assembly: bytes
+    has_events: bool
+    assembly: bytes = b""
 
 
 def cache_file(*identity: str) -> Path | None:
@@ -93,13 +95,14 @@ def write_parts(file: Path | None, parts: dict[str, bytes]) -> None:
 
 def packed(built: Built) -> dict[str, bytes]:
     halts, errors = list(built.halts.items()), list(built.errors.items())
-    tables = json.dumps([built.names, built.depths, halts, errors])
+    tables = json.dumps([built.names, built.depths, halts, errors, built.has_events])
     parts = {"code": built.code, "assembly": built.assembly, "image": built.image.tobytes()}
     return parts | {"tables": tables.encode()}
 
 
 def unpacked(parts: dict[str, bytes]) -> Built:
-    names, depths, halts, errors = json.loads(parts["tables"])
+    names, depths, halts, errors, has_events = json.loads(parts["tables"])
     image = np.frombuffer(parts["image"], np.int64)
     errors = {word: tuple(texts) for word, texts in errors}
-    return Built(parts["code"], image, tuple(names), depths, dict(halts), errors, parts["assembly"])
+    tables = tuple(names), depths, dict(halts), errors
+    return Built(parts["code"], image, *tables, has_events, parts["assembly"])

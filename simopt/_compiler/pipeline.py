@@ -21,8 +21,8 @@ def build(
     function: Any, space: Space, sources: Sources, for_cuda: bool, keys_in_python: Callable[[], Any]
 ) -> Built:
     """Raises `Unsupported`. `keys_in_python` runs the model to find the keys of its outputs."""
-    code = getattr(function, "__wrapped__", function).__code__
-    place = Place(code.co_filename, code.co_firstlineno)
+    own = getattr(function, "__wrapped__", function).__code__
+    place = Place(own.co_filename, own.co_firstlineno)
     whole, call = Whole(place), entry.caller(function, space, *sources)
     result, keys = whole.result_of(call), None
     held = {"": result}
@@ -43,12 +43,14 @@ def build(
     halts = {number: str(message) for message, number in whole.program.halts.items()}
     errors = whole.errors()
     image = lowered.image.memory(len(names))
+    has_events = any(function.has("any_lane") for function in lowered.functions)
     if for_cuda:
         source = cuda_c.source(lowered.functions, lowered.image.shared_fields)
-        return Built(source.encode(), image, names, arrays, halts, errors, b"")
+        return Built(source.encode(), image, names, arrays, halts, errors, has_events)
     text = llvm.assembly(lowered.functions)
     assembly = zlib.compress(text.encode(), level=1)
-    return Built(machine.object_code(text), image, names, arrays, halts, errors, assembly)
+    code = machine.object_code(text)
+    return Built(code, image, names, arrays, halts, errors, has_events, assembly)
 
 
 def for_this_processor(built: Built) -> Built:

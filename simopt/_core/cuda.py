@@ -107,10 +107,10 @@ def gainful_elements(device: Any) -> int:
 
 
 @functools.cache
-def raw_kernel(source: str, name: str) -> Any:
+def raw_kernel(source: str, name: str, *options: str) -> Any:
     import cupy
 
-    return cupy.RawKernel(source, name)
+    return cupy.RawKernel(source, name, options)
 
 
 def launch(source: str, name: str, threads: int, arguments: tuple[Any, ...]) -> None:

@@ -56,6 +56,7 @@ def test_lanes_that_share_a_warp_give_simpys_outputs(launches, monkeypatch, is_w
     """Every row outgrows the first arena. Unwatched, the lanes must wait their turn for spares."""
     monkeypatch.setattr(Launcher, "_may_queue", lambda self, rows: not is_watched)
     use_card(monkeypatch, multiprocessors=1)
+    monkeypatch.setattr(layout, "_MOST_WARPS", 8)
     monkeypatch.setattr(Launcher, "most_rows", 300)
     on_gpu = washes(simopt.kernel(WASH.model), 300, backend="cupy")
     np.testing.assert_allclose(on_gpu[:40], washes(WASH.model, 40), 1e-9)

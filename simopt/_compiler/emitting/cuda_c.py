@@ -7,7 +7,7 @@ from simopt._compiler.emitting.device import EXACT_FUNCTIONS, shared_source
 from simopt._compiler.runtime import words
 from simopt._compiler.typed.code import Function, Line, Operand
 
-_MOST_INLINED = 60  # lines; NVRTC would inline all, and take several times as long
+_MOST_INLINED = 800  # lines; NVRTC would inline all, which a large model can't afford
 _TYPES = {"i": "i64", "f": "double"}
 _SIGNS = {"add": "+", "sub": "-", "mul": "*", "and": "&", "or": "|", "xor": "^", "shl": "<<"}
 _ORDERS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
@@ -47,7 +47,8 @@ struct Memory {
         return in_main_memory(arena + base + offset);
     }
     __device__ i64 anywhere(unsigned base, int offset) const {
-        return in_main_memory((base + offset < SHARED ? arena : constants - SHARED) + base + offset);
+        const i64* start = base + offset < SHARED ? arena : constants - SHARED;
+        return in_main_memory(start + base + offset);
     }
 };
 static __device__ inline bool add_overflows(i64 a, i64 b) {

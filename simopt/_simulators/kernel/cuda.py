@@ -19,6 +19,7 @@ from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.arenas import ArenaSize
 from simopt._simulators.kernel.compilation import SentModel, Target, compilation_of
 from simopt._simulators.kernel.launcher import TOO_SLOW, Launcher
+from simopt._simulators.kernel.layout import MOST_REGISTERS
 from simopt._simulators.kernel.model import Model
 from simopt._simulators.kernel.rows import Rows
 from simopt._simulators.oracle import Batch, Job, Oracle
@@ -42,8 +43,8 @@ class ModelOnGpu:
 
     def __init__(self, model: Model, backend: Backend) -> None:
         self.model, self.names, image = model, model.names, model.built.image
-        self.depths = model.built.depths
-        self._kernel = raw_kernel(model.built.code.decode(), "run")
+        self.depths, self.has_events = model.built.depths, model.built.has_events
+        self._kernel = raw_kernel(model.built.code.decode(), "run", *_compiler_options())
         self._kernel.compile()  # now, since the first launch is timed
         self._image = backend.xp.asarray(image)
         self.arena_size: ArenaSize | None = ArenaSize(
@@ -127,6 +128,17 @@ class CudaKernelOracle(Oracle):
             raise SimulatorError(
                 f"on the GPU, kernel {self._name} {why}. docs/gpu.md lists what a GPU lacks"
             )
+
+
+def _compiler_options() -> list[str]:
+    """A model mostly waits for memory, so it gains more from many warps than from registers.
+
+    With fewer optimizations, NVRTC takes a third of the time, and its code is faster too.
+    """
+    import cupy
+
+    has_levels = cupy.cuda.nvrtc.getVersion() >= (12, 9)
+    return [f"--maxrregcount={MOST_REGISTERS}", *["--Ofast-compile=min"] * has_levels]
 
 
 def _cuda_compiler() -> Any:

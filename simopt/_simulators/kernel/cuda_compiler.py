@@ -39,6 +39,7 @@ class CudaKernel:
     names: tuple[str, ...]
     depths: dict[str, int]
     arena_size: ArenaSize | None
+    has_events: bool = False
 
     def launch(
         self,

@@ -30,6 +30,7 @@ class GpuKernel(Protocol):
     """`arena_size` is None for code that needs no memory of its own."""
 
     arena_size: ArenaSize | None
+    has_events: bool
 
     def launch(
         self,
@@ -146,7 +147,7 @@ class Launcher:
     def _launch(self, points: Array, ids: Array, out: Array, is_left: Array | None) -> None:
         rows, arenas = ids.shape[0], self._arenas
         most_threads = arenas.most_threads if arenas else 2**31
-        chosen = layout.choose_layout(self.card, rows, most_threads, arenas is not None)
+        chosen = layout.choose_layout(self.card, rows, most_threads, self._kernel.has_events)
         spares, first = arenas.addresses(chosen.blocks * chosen.lanes) if arenas else (0, 0)
         self._launches += 1
         arguments = device.Launch(

@@ -1,7 +1,6 @@
 """How a batch's rows are laid over a GPU. Every such choice is made here.
 
-The numbers come from reasoning about the hardware, and none has been timed on a card.
-`benchmarks/gpu.py layouts` times the alternatives.
+The numbers were chosen on an H100. `benchmarks/gpu.py layouts` times the alternatives.
 """
 
 from dataclasses import dataclass
@@ -9,9 +8,9 @@ from typing import Any, NamedTuple
 
 from simopt._compiler.emitting.device import WARP
 
-# Warps on each multiprocessor. A compiled model's 200 to 255 registers leave room for 8.
-_SPREAD_WARPS = 8
-_MOST_WARPS_WITH_ARENAS, _MOST_WARPS = 8, 32
+_SPREAD_WARPS, _MOST_WARPS = 8, 32  # on each multiprocessor
+MOST_REGISTERS = 2**16 // (_MOST_WARPS * WARP)  # of a thread, so that all those warps fit
+_MOST_LONE_ROWS = 2  # that a warp does sooner one after another than a full warp does its events
 
 
 class Card(NamedTuple):
@@ -45,15 +44,17 @@ class Layout:
     lanes: int
 
 
-def choose_layout(card: Card, rows: int, most_threads: int, has_arenas: bool) -> Layout:
+def choose_layout(card: Card, rows: int, most_threads: int, has_events: bool) -> Layout:
     """Lanes that take different branches run in turn, so a row shares a warp only when all
-    multiprocessors are busy.
+    multiprocessors are busy. A few lanes seldom have the same event next, so a model that
+    `has_events` takes one lane or all.
     """
-    threads = min(rows, most_threads)
-    lanes = min(WARP, power_of_two(-(-threads // card.spread_rows)))
-    most_warps = card.multiprocessors * (_MOST_WARPS_WITH_ARENAS if has_arenas else _MOST_WARPS)
-    blocks = min(-(-rows // lanes), most_threads // lanes, most_warps)
-    return Layout(blocks, lanes)
+    threads, most_warps = min(rows, most_threads), card.multiprocessors * _MOST_WARPS
+    if has_events:
+        lanes = WARP if threads > _MOST_LONE_ROWS * most_warps else 1
+    else:
+        lanes = min(WARP, power_of_two(-(-threads // card.spread_rows)))
+    return Layout(min(-(-rows // lanes), most_threads // lanes, most_warps), lanes)
 
 
 def power_of_two(least: int) -> int:
