@@ -52,8 +52,8 @@ class Circuit:
     def __init__(self) -> None:
         self.words: list[int] = []
         self.kept: list[Array] = []
-        self.gates = np.zeros((MOST_GATES, 4), np.int32)
-        self.depths = np.zeros(MOST_GATES, np.int16)
+        self.gates = np.empty((MOST_GATES, 4), np.int32)  # clearing them would take milliseconds
+        self.depths = np.empty(MOST_GATES, np.int16)
         self.size = 0
 
     def add(self, operation: str, *cells: HostArray, literals: tuple[Any, ...] = ()) -> HostArray:
@@ -65,7 +65,7 @@ class Circuit:
         written = np.arange(own.start, own.stop, dtype=np.int32).reshape(shape)
         gates = self.gates[own].reshape(*shape, 4)
         gates[..., 0] = written | _CODES[operation] << _OPERATION_SHIFT
-        for place, operand in enumerate((*cells, *literals), 1):
+        for place, operand in enumerate((*cells, *literals, 0, 0)[:3], 1):
             gates[..., place] = operand
         deepest = max((self.depths[each].max(initial=0) for each in cells), default=-1)
         self.depths[own], self.size = deepest + 1, own.stop
@@ -86,7 +86,7 @@ class LoadedCircuit:
 
     def __init__(self, circuit: Circuit, xp: Any) -> None:
         depths, words, self._kept = circuit.depths[: circuit.size], circuit.words, circuit.kept
-        gates = xp.asarray(circuit.gates[np.argsort(depths, kind="stable")])
+        gates = xp.asarray(circuit.gates.take(np.argsort(depths, kind="stable"), axis=0))
         ends = xp.asarray(np.cumsum(np.bincount(depths)).astype(np.int32))
         self._arguments = (gates, ends, np.int32(len(ends)), xp.empty(circuit.size))
         self._struct = np.zeros(1, [("words", np.uint64, _MOST_WORDS)])
