@@ -28,3 +28,7 @@ def put_together(frame: Any, leaves: Iterator[Any]) -> Any:
     kind, parts = frame
     items = [put_together(each, leaves) for each in parts]
     return kind(*items) if hasattr(kind, "_fields") else kind(items)
+
+
+def largest_size(leaves: list[Any]) -> int:
+    return max((getattr(leaf, "size", 1) for leaf in leaves), default=0)

@@ -5,10 +5,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
-from simopt._fusion.frames import kind_of, put_together, taken_apart
+from simopt._fusion.frames import kind_of, largest_size, put_together, taken_apart
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _MOST_TRACES = 128  # in one search, since each holds memory on the device
+# A circuit for an array of more elements takes as long to make as dozens of plain calls, so it is
+# made only for a call that comes again.
+_LARGE, _SEEN_ONCE = 2**12, object()
 
 
 def fused(function: _Function) -> _Function:
@@ -28,10 +31,13 @@ def fused(function: _Function) -> _Function:
         leaves: list[Any] = []
         frame = taken_apart(arguments, leaves)
         key = (owner, function, frame, *map(kind_of, leaves))
-        if key not in backend.traces and len(backend.traces) < _MOST_TRACES:
-            backend.traces[key] = _traced(function, owner, frame, leaves)
-        replay = backend.traces.get(key)
-        return function(owner, *arguments) if replay is None else replay(leaves)
+        traces = backend.traces
+        if key not in traces and backend.is_cuda and largest_size(leaves) > _LARGE:
+            traces[key] = _SEEN_ONCE
+        elif traces.get(key, _SEEN_ONCE) is _SEEN_ONCE:
+            has_room = sum(map(callable, traces.values())) < _MOST_TRACES
+            traces[key] = _traced(function, owner, frame, leaves) if has_room else None
+        return traces[key](leaves) if callable(traces[key]) else function(owner, *arguments)
 
     return cast(_Function, call)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from simopt._core.backend import Backend
 from simopt._fusion.circuit import MOST_GATES, LoadedCircuit
-from simopt._fusion.frames import kind_of, put_together, taken_apart
+from simopt._fusion.frames import kind_of, largest_size, put_together, taken_apart
 from simopt._fusion.traced import Traced
 from simopt._fusion.tracer import Gates
 
@@ -16,7 +16,7 @@ def traced(
     function: Callable[[Any, list[Any]], Any], backend: Backend, leaves: list[Any]
 ) -> Callable[[list[Any]], Any]:
     """Stands in for `function(xp, leaves)`, on any leaves of the same kinds."""
-    if max(getattr(leaf, "size", 1) for leaf in leaves) > MOST_GATES // 8:
+    if largest_size(leaves) > MOST_GATES // 8:
         raise OverflowError("too many gates")
     xp, gates, results = backend.xp, Gates(backend.xp, backend.device), list[Any]()
     circuit = gates.circuit

@@ -78,21 +78,12 @@ class Failures:
 
     def masked(self, outputs: dict[str, Array], values: Array) -> dict[str, Array]:
         """Count the failures among `values`, `(runs, m)`, and make every output NaN there."""
-        failed, arrays = self._masked(values, list(outputs.values()))
-        self.counts = self.counts + self.backend.xp.count_nonzero(failed, axis=1)
-        return dict(zip(outputs, arrays, strict=True))
-
-    @fused
-    def _masked(self, values: Array, outputs: list[Array]) -> tuple[Array, list[Array]]:
         xp, worked = self.backend.xp, self.backend.xp.isfinite(values)
-        return ~worked, [
-            xp.where(
-                worked if output.ndim == 2 else worked[(..., *[None] * (output.ndim - 2))],
-                output,
-                math.nan,
-            )
-            for output in outputs
-        ]
+        self.counts = self.counts + xp.count_nonzero(~worked, axis=1)
+        return {
+            name: xp.where(worked[(..., *[None] * (output.ndim - 2))], output, math.nan)
+            for name, output in outputs.items()
+        }
 
     def check(self) -> None:
         """Wait for the device, and act on any failure that it noted."""

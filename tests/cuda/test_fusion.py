@@ -44,7 +44,7 @@ class Owner:
         self.backend = choose_backend("cupy", None, precision, None)
 
     def traces(self):
-        return [replay is not None for replay in self.backend.traces.values()]
+        return list(map(callable, self.backend.traces.values()))
 
 
 @pytest.mark.parametrize("precision", ["float64", "float32"])
@@ -80,6 +80,13 @@ def test_records_constants_and_strided_arrays_pass_and_results_stay_apart():
     assert results[1].second[2] is offset
     assert function(owner, Pair(reals([3, 1]), [ids]), 5).first.tolist() == [25, 25]
     assert owner.traces() == [True, True]
+
+
+def test_a_large_array_gets_a_circuit_only_when_it_comes_again():
+    owner, doubled = Owner(), fused(lambda owner, x: 2 * x)
+    for calls in (1, 2, 3):
+        assert doubled(owner, owner.backend.full((5000,), calls)).tolist() == [2 * calls] * 5000
+        assert owner.traces() == [calls > 1]
 
 
 @pytest.mark.parametrize(
