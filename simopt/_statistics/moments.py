@@ -32,10 +32,14 @@ class Moments:
         moments.add(values)
         return moments
 
-    @np.errstate(invalid="ignore")  # an infinite value leaves the mean unknown
     def add(self, values: HostArray) -> None:
-        """Merge a block, by the formulas of Chan, Golub and LeVeque as Pébay extends them."""
-        values = np.asarray(values, np.float64)
+        """Take a block, whose last axis has more of each sample."""
+        for first in range(0, values.shape[-1], _PIECE):
+            self._merge(np.asarray(values[..., first : first + _PIECE], np.float64))
+
+    @np.errstate(invalid="ignore")  # an infinite value leaves the mean unknown
+    def _merge(self, values: HostArray) -> None:
+        """By the formulas of Chan, Golub and LeVeque, as Pébay extends them."""
         is_known = ~np.isnan(values)
         count = is_known.sum(axis=-1)
         lowest, highest = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
