@@ -29,20 +29,20 @@ from simopt._simulators.kernel.launcher import Launcher
 EXAMPLES = Path(__file__).parents[1] / "examples"
 IS_QUICK = "--quick" in sys.argv
 CORES = len(os.sched_getaffinity(0))
-MODELS = ["mmc"] if IS_QUICK else ["mmc", "triage", "job_shop"]
-LONGEST_CALL = 45.0  # seconds; a size that would take longer is left out
-
-# Lanes of a warp, whether they are interleaved, and warps on each multiprocessor.
-LAYOUTS = [(1, False, 8), (4, False, 8), (4, True, 8), (32, False, 8), (32, True, 8)]
-LAYOUTS += [(32, True, 4), (32, True, 32)]
+STYLES = sorted((EXAMPLES / "simpy_styles").glob("mmc.py" if IS_QUICK else "*.py"))
+QUEUE = {"rate": 2.0}
+LANES = [1, 4, 32]  # of a warp
 
 
-def kernels():
-    """Each one's name, simulator and point."""
-    yield "queue kernel", mm1.kernel, {"rate": 2.0}
-    for name in MODELS:
-        style = runpy.run_path(EXAMPLES / "simpy_styles" / f"{name}.py")
-        yield f"SimPy `{name}`", simopt.kernel(style["model"]), style["POINT"]
+def model(file):
+    """Its name, simulator and point."""
+    style = runpy.run_path(file)
+    return f"SimPy `{file.stem}`", simopt.kernel(style["model"]), style["POINT"]
+
+
+def fill_caches(file):
+    for backend in ("numpy", "cupy"):
+        samples(*model(file)[1:], 4, backend=backend)
 
 
 def timed(work):
@@ -66,79 +66,78 @@ def compared(found, expected):
     return verdict if differing <= len(found) // 1000 else f"WRONG: {verdict}"
 
 
-def speed(name, simulator, point, processes=None):
+def speed(name, simulator, point, sizes, processes=None):
     """NumPy keeps a batched simulator on one core, so it is also timed on `processes`."""
     ways = [{}, *[{"workers": processes}] * bool(processes), {"backend": "cupy"}]
     for options in ways:
         samples(simulator, point, 16 * CORES, **options)  # compiles, and starts the workers
-    longest = 0.0
-    for rows in [32, 200] if IS_QUICK else [32, 1000, 32_000, 10**6]:
-        if 32 * longest > LONGEST_CALL:
-            yield name, f"{rows:,}", "", "", "", "left out for time"
-            continue
+    for rows in [32, 200] if IS_QUICK else sizes:
         *on_cpu, (found, on_gpu) = (
             timed(functools.partial(samples, simulator, point, rows, **options)) for options in ways
         )
         expected, best = min(on_cpu, key=lambda each: each[1])
         figures = f"{best:.4f}", f"{on_gpu:.4f}", f"{best / on_gpu:.2f}"
         yield name, f"{rows:,}", *figures, compared(found, expected)
-        longest = 0 if IS_QUICK else max(best, on_gpu)
 
 
 def layouts(name, simulator, point):
-    """Seconds in the layout that simopt chooses, and each other layout's time over that."""
+    """Seconds on the card in the layout that simopt chooses, and each other's time over that."""
 
-    def fixed(lanes, is_interleaved, warps, card, rows, most_threads, has_arenas):
-        blocks = min(math.ceil(rows / lanes), most_threads // lanes, warps * card.multiprocessors)
-        return layout.Layout(blocks, lanes, is_interleaved)
+    def fixed(lanes, card, rows, most_threads, has_events):
+        return layout.Layout(math.ceil(min(rows, most_threads) / lanes), lanes)
 
     def in_one_launch(rows):
-        with patch.object(Launcher, "most_rows", rows):
-            return samples(simulator, point, rows, backend="cupy")
+        times, fill = [], Launcher.fill
 
-    in_one_launch(70)  # compiles, and sizes the arenas
-    for rows in [70] if IS_QUICK else [336, 4000, 64_000]:
-        work = functools.partial(in_one_launch, rows)
-        (expected, chosen), ratios, verdicts = timed(work), [], set()
-        for each in LAYOUTS:
-            with patch.object(layout, "choose_layout", functools.partial(fixed, *each)):
-                found, seconds = timed(work)
+        def timed_fill(launcher, *arguments):
+            times.append(timed(lambda: (fill(launcher, *arguments), launcher.wait()))[1])
+
+        with patch.multiple(Launcher, most_rows=rows, fill=timed_fill):
+            return samples(simulator, point, rows, backend="cupy"), sum(times)
+
+    in_one_launch(70 if IS_QUICK else 4000)  # compiles, and sizes the arenas
+    for rows in [70] if IS_QUICK else [1000, 6000, 24_000]:
+        (expected, chosen), ratios, verdicts = in_one_launch(rows), [], set()
+        for lanes in LANES:
+            with patch.object(layout, "choose_layout", functools.partial(fixed, lanes)):
+                found, seconds = in_one_launch(rows)
             ratios.append(f"{seconds / chosen:.2f}")
             verdicts.add(np.array_equal(found, expected, equal_nan=True))
         yield name, f"{rows:,}", f"{chosen:.4f}", *ratios, "the same" if all(verdicts) else "WRONG"
 
 
 def searches():
-    """Each one's name, and a function that runs it."""
-    queue = {"bounds": {"rate": (1.2, 5)}}
-    yield "queue kernel", functools.partial(simopt.minimize, mm1.kernel, **queue)
+    """Each one's name, its budgets, and a function that runs it."""
+    queue = functools.partial(simopt.minimize, bounds={"rate": (1.2, 5)})
+    yield "queue kernel", [10**5, 10**7], functools.partial(queue, mm1.kernel)
     if IS_QUICK:
         return
-    yield "batched queue", functools.partial(simopt.minimize, mm1.batched, **queue)
-    clinic = {"objective": "cost", "constraints": simopt.Constraint("late", upper=0.05)}
-    clinic["bounds"] = {"nurses": simopt.Int(1, 6), "doctors": simopt.Int(2, 9), "tested": (0, 1)}
-    model = simopt.kernel(runpy.run_path(EXAMPLES / "walk_in.py")["walk_in"])
-    yield "the tutorial's model", functools.partial(simopt.minimize, model, **clinic)
+    yield "batched queue", [10**5, 3 * 10**6], functools.partial(queue, mm1.batched)
     ferry = runpy.run_path(EXAMPLES / "ferry.py")
     policy = functools.partial(simopt.minimize, ferry["crossing"], {"net": ferry["NET"]})
-    yield "the ferry's policy", policy
+    yield "the ferry's policy", [20_000, 200_000], policy
+    clinic = {"objective": "cost", "constraints": simopt.Constraint("late", upper=0.05)}
+    clinic["bounds"] = {"nurses": simopt.Int(1, 6), "doctors": simopt.Int(2, 9), "tested": (0, 1)}
+    walk_in = simopt.kernel(runpy.run_path(EXAMPLES / "walk_in.py")["walk_in"])
+    yield "the tutorial's model", [10**5], functools.partial(simopt.minimize, walk_in, **clinic)
 
 
-def whole_runs(name, solve):
-    plans = [(2000, 200)] if IS_QUICK else [(10**5, None), (10**6, None), (10**6, 5000)]
+def whole_runs(name, budgets, solve):
     solve = functools.partial(solve, seed=0, progress=False)
     for backend in [] if IS_QUICK else ["numpy", "cupy"]:
-        solve(budget=10**5, backend=backend)  # compiles
-    for budget, batch_size in plans:
+        solve(budget=budgets[0], backend=backend)  # compiles
+    for plan in (
+        [{"budget": 2000, "batch_size": 200}] if IS_QUICK else [{"budget": b} for b in budgets]
+    ):
         (cpu, on_cpu), (gpu, on_gpu) = (
-            timed(functools.partial(solve, budget=budget, batch_size=batch_size, backend=backend))
+            timed(functools.partial(solve, **plan, backend=backend))
             for backend in ("numpy", "cupy")
         )
         # Two searches may part ways at a last digit, and end at different local optima.
         is_as_good = gpu.success >= cpu.success and gpu.ci[0] < 1.05 * cpu.ci[1]
         answers = f"{cpu.fun:.5g} and {gpu.fun:.5g}" if is_as_good else f"WRONG: {gpu.fun:.5g}"
         figures = f"{on_cpu:.2f}", f"{on_gpu:.2f}", f"{on_cpu / on_gpu:.2f}"
-        yield name, f"{budget:,}", batch_size or "", *figures, answers
+        yield name, f"{plan['budget']:,}", *figures, answers
 
 
 def report(header, cases):
@@ -161,16 +160,23 @@ def report(header, cases):
 
 def main(part):
     times = ["CPU seconds", "GPU seconds", "GPU's speed, times CPU's"]
+    kernel = "queue kernel", mm1.kernel, QUEUE
     if part == "layouts":
-        titles = [f"{n} lanes{', interleaved' if i else ''}, {w} warps" for n, i, w in LAYOUTS]
-        header = ["simulator", "rows", "chosen, seconds", *titles, "values"]
-        return report(header, (layouts(*each) for each in kernels()))
+        header = ["simulator", "rows", "chosen, seconds", *(f"{n} lanes" for n in LANES), "values"]
+        kernels = [kernel, *map(model, STYLES[::5])]
+        return report(header, (layouts(*each) for each in kernels))
     if part == "minimize":
-        header = ["simulator", "budget", "batch_size", *times, "objectives"]
+        header = ["simulator", "budget", *times, "objectives"]
         return report(header, (whole_runs(*each) for each in searches()))
     with ProcessPoolExecutor(CORES, multiprocessing.get_context("spawn")) as processes:
-        simulators = [("batched queue", mm1.batched, {"rate": 2.0}, processes), *kernels()]
-        return report(["simulator", "rows", *times, "values"], (speed(*s) for s in simulators))
+        list(processes.map(fill_caches, [] if IS_QUICK else STYLES))
+        sizes = [1000, 32_000, 10**6]
+        cases = [
+            (*kernel, [*sizes, 10**7]),
+            ("batched queue", mm1.batched, QUEUE, sizes, processes),
+        ]
+        cases += [(*model(file), [1000, 64_000]) for file in STYLES]
+        return report(["simulator", "rows", *times, "values"], (speed(*each) for each in cases))
 
 
 if __name__ == "__main__":
