@@ -10,6 +10,9 @@ INSTALL = 'in a clone of simopt, run pip install ".[cuda13]" (".[cuda12]" for a 
 _OLD_DRIVER, _NO_DEVICE = 35, 100  # cudaErrorInsufficientDriver, cudaErrorNoDevice
 THREADS = 128  # in a block
 _ARRAYS_ALIVE = 64  # at once in a simulator's call, by a generous guess
+# NumPy works through so many in the time of a launch. Most of a simulator's arrays are much
+# narrower than its widest array of parameters or draws. Both were fitted on an H100.
+_NUMBERS_A_LAUNCH, _WIDEST_OVER_USUAL = 2**14, 64
 
 
 def require_cupy() -> Any:
@@ -101,9 +104,9 @@ def elements_that_fit(device: Any, item_bytes: int) -> int:
     return 1 << max(14, (operator.index(free) // (_ARRAYS_ALIVE * item_bytes)).bit_length() - 1)
 
 
-def gainful_elements(device: Any) -> int:
-    """By estimate, the size of array that NumPy takes about as long over as CuPy does to launch."""
-    return int(device.attributes["MultiProcessorCount"]) * THREADS
+def gainful_rows(widest: int) -> int:
+    """About how many a batched simulator needs before NumPy takes as long as CuPy's launches."""
+    return min(_NUMBERS_A_LAUNCH, _NUMBERS_A_LAUNCH * _WIDEST_OVER_USUAL // widest)
 
 
 @functools.cache

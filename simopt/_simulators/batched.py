@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simopt._core.arrays import Array
-from simopt._core.cuda import gainful_elements
+from simopt._core.cuda import gainful_rows
 from simopt._simulators.oracle import Batch, Job, Oracle, joined, width_of
 from simopt._simulators.outputs import read_batch
 from simopt._simulators.signature import read_convention
@@ -36,7 +36,6 @@ class BatchedOracle(Oracle):
         self._draws = draws_for(job.backend, job.key)
         self._widest = max(job.space.dim, row_size)
         self._most_rows = _MOST_ROWS if job.backend.is_host else _MOST_DEVICE_ROWS
-        self._gainful_elements = gainful_elements(job.backend.device) if job.backend.is_cuda else 0
         self._calls = 0
         self._uses_globals = uses_globals
         self.max_rows = self._rows_that_fit(_UNSEEN_ROW)
@@ -46,7 +45,7 @@ class BatchedOracle(Oracle):
         if not self.is_seeded_by_call:  # whose results would change with its chunks
             self._widest = max(self._widest, width_of(batch.outputs))
         self.max_rows = self._rows_that_fit(1)
-        self.gainful_rows = self._gainful_elements // self._widest
+        self.gainful_rows = gainful_rows(self._widest) if self._job.backend.is_cuda else 0
         self._job.advance(ids.shape[0])
         return batch
 

@@ -53,7 +53,9 @@ def test_a_model_gives_the_same_samples_on_workers_and_a_count_of_them_is_warned
     np.testing.assert_array_equal(samples(processes), local)
 
 
-def test_narrow_steps_get_one_warning_whose_advice_ends_it():
+def test_narrow_steps_get_one_warning_whose_advice_ends_it(monkeypatch):
+    monkeypatch.setattr("simopt._core.cuda._WIDEST_OVER_USUAL", 1)  # for a small budget
+
     @simopt.batched
     def bowl(X, rng):
         return ((X - rng.normal(size=400).mean(axis=1)[:, None]) ** 2).sum(axis=1)

@@ -27,7 +27,7 @@ class Card(NamedTuple):
 
     @property
     def spread_rows(self) -> int:
-        """The most that each get a warp of their own. Fewer would be done no sooner."""
+        """So many can each have a warp of their own, and fewer would be done little sooner."""
         return self.multiprocessors * _SPREAD_WARPS
 
     @property
