@@ -3,10 +3,13 @@
 import importlib.util
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 import simopt
+from simopt._compiler import pipeline
+from simopt._compiler.ir.verifying import verify
 from simopt._compiler.snapshot import Snapshot
 from simopt._core.backend import Backend
 from simopt._simulators.kernel.cpu import KernelOracle
@@ -27,7 +30,8 @@ def job_for(point, backend=None):
 def compiled_rows(model, point, count):
     """The outputs of each replication, or the name of its error."""
     job = job_for(point)
-    oracle = KernelOracle(simopt.kernel(model), job)
+    with patch.object(pipeline, "OBSERVERS", [verify]):
+        oracle = KernelOracle(simopt.kernel(model), job)
     assert hasattr(oracle.compilation.compiled, "model"), "Numba took it"
     try:
         batch = oracle.run(np.repeat(job.space.start, count, axis=0), np.arange(count))

@@ -1,20 +1,64 @@
-"""From a model's function to code that can be loaded."""
+"""From a model's function to code that can be loaded, through each of the compiler's passes."""
 
+import gc
+import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from simopt._compiler import entry
 from simopt._compiler.built import Built
 from simopt._compiler.emitting import cuda_c, llvm, machine
-from simopt._compiler.lowering.whole import Whole
+from simopt._compiler.ir.module import CallGraph, Module
+from simopt._compiler.lowering.inference import infer_types
+from simopt._compiler.lowering.translation import translate
+from simopt._compiler.passes.calls import limit_depth, mark_hot
+from simopt._compiler.passes.collections import keep_roots, place_collections
+from simopt._compiler.passes.encoding import encode_halts, encode_words
+from simopt._compiler.passes.layout import lay_out
+from simopt._compiler.passes.merging import merge_twins
+from simopt._compiler.passes.simplifying import simplify
 from simopt._compiler.refusal import Place, Unsupported
 from simopt._compiler.typed.classes import title
-from simopt._compiler.typed.kinds import Type, in_order
+from simopt._compiler.typed.image import Image
+from simopt._compiler.typed.kinds import Site, Type, in_order
+from simopt._compiler.typed.outside import Outside
+from simopt._compiler.typed.program import Program
 from simopt._space.space import Space
 
 Sources = tuple[str | None, tuple[str, ...]]  # "rng" and "seed": after `x`, and by keyword
+
+PASSES = (
+    place_collections,
+    simplify,
+    mark_hot,
+    limit_depth,
+    keep_roots,
+    lay_out,
+    encode_words,
+    encode_halts,
+    simplify,
+    merge_twins,
+)
+# Each is called with the module before the first pass, and after every one, to verify or print it.
+OBSERVERS: list[Callable[[Module], None]] = []
+_PYTHON_FRAMES = 5000  # a callee is typed in the midst of its caller
+
+
+@contextmanager
+def _working_hard() -> Iterator[None]:
+    """Python's collector would spend a third of the time, and find next to nothing."""
+    before, collects = sys.getrecursionlimit(), gc.isenabled()
+    sys.setrecursionlimit(before + _PYTHON_FRAMES)
+    gc.disable()
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)
+        if collects:
+            gc.enable()
 
 
 def build(
@@ -23,38 +67,31 @@ def build(
     """Raises `Unsupported`. `keys_in_python` runs the model to find the keys of its outputs."""
     own = getattr(function, "__wrapped__", function).__code__
     place = Place(own.co_filename, own.co_firstlineno)
-    whole, call = Whole(place), entry.caller(function, space, *sources)
-    result, keys = whole.result_of(call), None
-    held = {"": result}
+    outside, call = Outside(Program()), entry.caller(function, space, *sources)
+    with _working_hard():
+        result = infer_types(outside, call, place).result.type
+    keys, depths = _outputs(result, keys_in_python)
+    with _working_hard():
+        replicate = infer_types(outside, entry.entry(call, keys, depths, space.dim), place)
+        image = Image(outside, space.dim + len(depths), shares=for_cuda)
+        module = Module(translate(outside, replicate), outside.program, image)
+        _check_result(result, keys, place)
+        _run_passes(module)
+        return _emitted(module, keys, depths, for_cuda)
+
+
+def _outputs(
+    result: Type, keys_in_python: Callable[[], Any]
+) -> tuple[tuple[Any, ...] | None, dict[Any, int]]:
+    """The keys of a record's numbers, and the most axes of each output that may be an array."""
+    keys, held = None, {"": result}
     if entry.is_record(result):
         found = entry.written_keys(result)
         if not found or not any(found.values()):
             found = keys_in_python()
         keys = tuple(key for key, is_number in found.items() if is_number)
         held = {key: entry.output_type(result, key) for key in found}
-    depths = {key: depth for key in held if (depth := entry.array_depth(held[key]))}
-    replicate = entry.entry(call, keys, depths, space.dim)
-    lowered = whole.lowered(replicate, space.dim + len(depths), for_cuda)
-    _check_result(result, keys, place)
-    if for_cuda and lowered.recursion:
-        raise Unsupported("on a GPU, a function can't call itself; use a loop", lowered.recursion)
-    names = ("",) if keys is None else tuple(map(str, keys))
-    arrays = {str(key): depth for key, depth in depths.items()}
-    halts = {number: str(message) for message, number in whole.program.halts.items()}
-    errors = whole.errors()
-    image = lowered.image.memory(len(names))
-    has_events = any(function.has("any_lane") for function in lowered.functions)
-    if for_cuda:
-        source = cuda_c.source(lowered.functions, lowered.image.shared_fields)
-        return Built(source.encode(), image, names, arrays, halts, errors, has_events)
-    text = llvm.assembly(lowered.functions)
-    assembly = zlib.compress(text.encode(), level=1)
-    code = machine.object_code(text)
-    return Built(code, image, names, arrays, halts, errors, has_events, assembly)
-
-
-def for_this_processor(built: Built) -> Built:
-    return replace(built, code=machine.object_code(zlib.decompress(built.assembly).decode()))
+    return keys, {key: depth for key in held if (depth := entry.array_depth(held[key]))}
 
 
 def _check_result(result: Type, keys: Any, place: Place) -> None:
@@ -64,3 +101,53 @@ def _check_result(result: Type, keys: Any, place: Place) -> None:
     if result and keys is None and not is_sized and not entry.may_be_number(result):
         what = title(in_order(result)[0].cls)
         raise Unsupported(f"it must return a number or named outputs, but returns {what}", place)
+
+
+def _run_passes(module: Module) -> None:
+    for observe in OBSERVERS:
+        observe(module)
+    for run in PASSES:
+        run(module)
+        module.done.append(run.__name__)
+        for observe in OBSERVERS:
+            observe(module)
+
+
+def _emitted(
+    module: Module, keys: tuple[Any, ...] | None, depths: dict[Any, int], for_cuda: bool
+) -> Built:
+    names = ("",) if keys is None else tuple(map(str, keys))
+    arrays = {str(key): depth for key, depth in depths.items()}
+    halts = {number: str(message) for message, number in module.program.halts.items()}
+    errors = _errors(module)
+    image = module.image.memory(len(names))
+    has_events = any(function.has("any_lane") for function in module.functions)
+    if for_cuda:
+        _refuse_recursion(module)
+        source = cuda_c.source(module.functions, module.image.shared_fields)
+        return Built(source.encode(), image, names, arrays, halts, errors, has_events)
+    text = llvm.assembly(module.functions)
+    assembly = zlib.compress(text.encode(), level=1)
+    code = machine.object_code(text)
+    return Built(code, image, names, arrays, halts, errors, has_events, assembly)
+
+
+def _errors(module: Module) -> dict[int, tuple[str, str]]:
+    """The name and the message of what can be raised, by word if constant, and else by tag."""
+    found = {}
+    for kind in in_order(module.program.raised.type):
+        name = kind.cls.python.__name__
+        found[kind.cls.tag] = name, ""
+        if isinstance(kind, Site) and kind.is_single and kind.only.python:
+            found[module.image.word((kind, kind.only))] = name, str(kind.only.python)
+    return found
+
+
+def _refuse_recursion(module: Module) -> None:
+    if recursive := CallGraph(module).recursive():
+        first = min(recursive, key=lambda function: function.routine.is_runtime)
+        raise Unsupported("on a GPU, a function can't call itself; use a loop", first.place)
+
+
+def for_this_processor(built: Built) -> Built:
+    return replace(built, code=machine.object_code(zlib.decompress(built.assembly).decode()))

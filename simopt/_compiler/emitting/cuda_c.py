@@ -1,14 +1,12 @@
-"""Machine operations as CUDA C. Each thread has its own part of one array, and needs no heap."""
+"""The IR as CUDA C. Each thread has its own part of one array, and needs no heap."""
 
 import struct
-from typing import Any
 
 from simopt._compiler.emitting.device import EXACT_FUNCTIONS, shared_source
+from simopt._compiler.ir.code import Access, Function, Instruction, Operand, Register, Sort, sort_of
 from simopt._compiler.runtime import words
-from simopt._compiler.typed.code import Function, Line, Operand
 
-_MOST_INLINED = 800  # lines; NVRTC would inline all, which a large model can't afford
-_TYPES = {"i": "i64", "f": "double"}
+_MOST_INLINED = 550  # instructions; NVRTC would inline all, which a large model can't afford
 _SIGNS = {"add": "+", "sub": "-", "mul": "*", "and": "&", "or": "|", "xor": "^", "shl": "<<"}
 _ORDERS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 _TEMPLATES = {
@@ -29,8 +27,15 @@ _TEMPLATES = {
     },
     **{"below": "(u64){0} < (u64){1}", "mulhi": "(i64)__umul64hi({0}, {1})", "clz": "__clzll({0})"},
     **{"bits": "__double_as_longlong({0})", "unbits": "__longlong_as_double({0})"},
-    **{"float": "(double){0}", "trunc": "(i64){0}", "get": "{0}", "failed": "result.has_failed"},
+    **{
+        "float": "(double){0}",
+        "trunc": "(i64){0}",
+        "copy": "{0}",
+        "has_failed": "result.has_failed",
+    },
     **{"must_stop": "poll()", "any_lane": "team.any({0})"},
+    **{"jump": "goto {0}", "branch": "if ({0}) goto {1}; else goto {2}"},
+    **{"return": "return Result{{{0}, false}}", "fail": "return Result{{0, true}}"},
 }
 _PRELUDE = """
 struct Result { i64 value; bool has_failed; };
@@ -97,56 +102,55 @@ def source(functions: list[Function], shared_fields: set[str]) -> str:
     return "\n".join([*prelude, *(f"{head};" for head in heads), *bodies, driver])
 
 
+def _declaration(register: Register) -> str:
+    return f"{'double' if register.sort is Sort.FLOAT else 'i64'} {register}"
+
+
 def _head(function: Function) -> str:
-    parameters = ", ".join(["Memory m", *(f"{_TYPES[p[0]]} {p}" for p in function.parameters)])
-    is_apart = function.is_apart or not function.is_hot or len(function.lines) > _MOST_INLINED
+    parameters = ", ".join(["Memory m", *map(_declaration, function.parameters)])
+    is_apart = function.is_apart or not function.is_hot or function.size > _MOST_INLINED
     hint = "__noinline__" if is_apart else ""
     return f"static __device__ {hint} Result {function.name}({parameters})"
 
 
 def _body(function: Function, shared: set[str]) -> str:
-    names = [*function.variables, *(line[1] for line in function.lines if line[1])]
-    declared = [f"{_TYPES[name[0]]} {name};" for name in names]
-    declared += ["Team team;"] * function.has("any_lane")
-    statements = [_statement(line, shared) for line in function.lines]
-    return "\n".join(["Result result;", *declared, *statements])
+    registers = dict.fromkeys(each.result for each in function.instructions() if each.result)
+    lines = [f"{_declaration(each)};" for each in registers if each not in function.parameters]
+    lines += ["Result result;", "Team team;"] if function.has("any_lane") else ["Result result;"]
+    labels = {block: f"b{number}" for number, block in enumerate(function.blocks)}
+    for block, label in labels.items():
+        targets = [labels[each] for each in block.successors]
+        lines += [f"{label}:;", *(_statement(each, targets, shared) for each in block.instructions)]
+    return "\n".join(lines)
 
 
 def _text(operand: Operand) -> str:
     if isinstance(operand, float):
         return f"__longlong_as_double({_text(struct.unpack('q', struct.pack('d', operand))[0])})"
-    return operand if isinstance(operand, str) else f"(i64){operand % 2**64:#x}ULL"
+    return f"(i64){operand % 2**64:#x}ULL" if isinstance(operand, int) else str(operand)
 
 
-def _statement(line: Line, shared: set[str]) -> str:
-    name, result, *given = line
-    if name in _TEMPLATES:
-        return f"{result} = {_TEMPLATES[name].format(*map(_text, given))};"
-    if name.startswith("c_"):
-        function = f"exact_{name[2:]}" if name[2:] in EXACT_FUNCTIONS else name[2:]
-        return f"{result} = {function}({', '.join(map(_text, given))});"
-    return _other(name, result, given, shared)
+def _statement(each: Instruction, targets: list[str], shared: set[str]) -> str:
+    given = list(map(_text, each.operands))
+    if template := _TEMPLATES.get(each.operation):
+        text = template.format(*given, *targets)
+    else:
+        text = _other(each, given, shared)
+    return f"{each.result} = {text};" if each.result else f"{text};"
 
 
-def _other(name: str, result: str, given: list[Any], shared: set[str]) -> str:
-    match name, given:
-        case "set", [variable, value]:
-            return f"{variable} = {_text(value)};"
-        case "load" | "fload", [base, offset, purpose]:
-            word = f"m.{'anywhere' if purpose in shared else 'own'}({_text(base)}, {offset})"
-            return f"{result} = {f'__longlong_as_double({word})' if name == 'fload' else word};"
-        case "store" | "fstore", [base, offset, value, _]:
-            convert = "__double_as_longlong" * (name == "fstore")
-            return f"m.own({_text(base)}, {offset}) = {convert}({_text(value)});"
-        case "call", [callee, *arguments]:
-            listed = ", ".join(["m", *map(_text, arguments)])
-            return f"result = {callee}({listed}), {result} = result.value;"
-        case "label", [label]:
-            return f"{label}:;"
-        case "jump", [label]:
-            return f"goto {label};"
-        case "branch", [condition, yes, no, _]:
-            return f"if ({_text(condition)}) goto {yes}; else goto {no};"
-        case "return", [value]:
-            return f"return Result{{{_text(value)}, false}};"
-    return "return Result{0, true};"
+def _other(each: Instruction, given: list[str], shared: set[str]) -> str:
+    match each.operation, each.detail:
+        case "load", Access(offset, purpose):
+            word = f"m.{'anywhere' if purpose in shared else 'own'}({given[0]}, {offset})"
+            is_float = each.result and each.result.sort is Sort.FLOAT
+            return f"__longlong_as_double({word})" if is_float else word
+        case "store", Access(offset):
+            is_float = sort_of(each.operands[1]) is Sort.FLOAT
+            word = f"__double_as_longlong({given[1]})" if is_float else given[1]
+            return f"m.own({given[0]}, {offset}) = {word}"
+        case "math", name:
+            return f"{f'exact_{name}' if name in EXACT_FUNCTIONS else name}({', '.join(given)})"
+        case "call", call:
+            return f"(result = {call.callee.name}({', '.join(['m', *given])})).value"
+    raise NotImplementedError(each.operation)

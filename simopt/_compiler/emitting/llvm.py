@@ -1,14 +1,14 @@
-"""Machine operations as LLVM's assembly."""
+"""The IR as LLVM's assembly."""
 
+import itertools
 import math
 import struct
-from typing import Any
+from collections import Counter
 
+from simopt._compiler.ir.code import Access, Function, Instruction, Operand, Register, Sort, sort_of
 from simopt._compiler.runtime import words
-from simopt._compiler.typed.code import Function, Line, Operand, sort_of
 from simopt._core import stopping
 
-_TYPES = {"i": "i64", "f": "double"}
 _PAIR = "{{i64, i1}}"
 _BINARY = {
     **{name: f"{name} i64" for name in ("add", "sub", "mul", "and", "or", "xor", "shl")},
@@ -20,7 +20,7 @@ _COMPARISONS = {
     **{f"f{name}": f"fcmp o{name} double" for name in ("lt", "le", "gt", "ge", "eq")},
     **{"eq": "icmp eq i64", "ne": "icmp ne i64", "below": "icmp ult i64", "fne": "fcmp une double"},
 }
-# In these, {r} is the result, and {0}, {1} and so on are the arguments.
+# In these, {r} is the result, and {0}, {1} and so on are the operands, and then the labels.
 _TEMPLATES = {
     **{name: f"{{r}} = {text} {{0}}, {{1}}" for name, text in _BINARY.items()},
     **{
@@ -41,14 +41,16 @@ _TEMPLATES = {
     "float": "{r} = sitofp i64 {0} to double",
     "trunc": "{r} = fptosi double {0} to i64",
     "any_lane": "{r} = add i64 {0}, 0",  # a CPU's thread has only one
-    "failed": "{r} = zext i1 {0}.f to i64",
+    "jump": "br label %{0}",
+    "return": "store i64 {0}, ptr %result\nret i1 false",
+    "fail": "ret i1 true",
     "must_stop": f"{{r}} = load volatile i64, ptr @{stopping.SYMBOL}, !tbaa !3",
 }
 # These are exact, so LLVM may use instructions. The others must be the calls that Python makes.
 _EXACT = ("floor", "ceil", "rint", "fabs", "sqrt", "copysign", "fma")
 
-# By the number of lines: inlining pays, but a large model would take too long to compile.
-_INLINING = ((15_000, 700), (30_000, 250), (math.inf, 100))
+# By the number of instructions: inlining pays, but a large model would take too long to compile.
+_INLINING = ((10_000, 700), (20_000, 250), (math.inf, 100))
 _DRIVER = """
 define i64 @run(ptr %m, ptr %points, ptr %ids, ptr %out, i64 %first, i64 %stop, i64 %inputs,
                 i64 %outputs) {{
@@ -99,7 +101,7 @@ declare {{i64, i1}} @llvm.smul.with.overflow.i64(i64, i64)
 
 def assembly(functions: list[Function]) -> str:
     """`run` does rows from `first` on, and returns the first that failed, or else `stop`."""
-    size = sum(len(function.lines) for function in functions)
+    size = sum(function.size for function in functions)
     writer = _Writer(next(limit for most, limit in _INLINING if size < most))
     bodies = list(map(writer.function, functions))
     places = {"inputs": words.INPUTS, "outputs": words.OUTPUTS, "sample": words.SAMPLE}
@@ -107,88 +109,110 @@ def assembly(functions: list[Function]) -> str:
     return "\n".join([driver, *bodies, *writer.declarations, *writer.purposes.values()])
 
 
-def _text(operand: Operand) -> str:
-    if isinstance(operand, float):
-        return f"0x{struct.pack('>d', operand).hex()}"
-    return f"%{operand}" if isinstance(operand, str) else str(operand)
-
-
-def _typed(operand: Operand) -> str:
-    return f"{_TYPES[sort_of(operand)]} {_text(operand)}"
+def _type(operand: Operand) -> str:
+    return "double" if sort_of(operand) is Sort.FLOAT else "i64"
 
 
 class _Writer:
+    """A register that is set more than once lies on the stack, from where LLVM will lift it."""
+
     def __init__(self, inlining: int) -> None:
         self._inlining = f'"function-inline-threshold"="{inlining}"'
         self.declarations: dict[str, None] = {}
         self.purposes: dict[str, str] = {}
         self._tags: dict[str, int] = {}
-        self._count = 0
+        self._names = (f"%t{number}" for number in itertools.count())
+        self._lines: list[str] = []
+        self._stacked: dict[Register, None] = {}
+        self._latest_call = ""
 
     def function(self, function: Function) -> str:
-        parameters = ", ".join(["ptr %m", "ptr noalias %result", *map(_typed, function.parameters)])
+        settings = Counter(function.parameters)
+        settings.update(each.result for each in function.instructions() if each.result)
+        self._stacked = {register: None for register, count in settings.items() if count > 1}
+        own = [f"{_type(each)} %{each}" for each in function.parameters]
+        parameters = ", ".join(["ptr %m", "ptr noalias %result", *own])
         hint = "noinline" if function.is_apart else self._inlining
         hint = hint if function.is_hot else "noinline optnone"
-        head = f"define internal fastcc i1 @{function.name}({parameters}) nounwind {hint} {{"
-        variables = (f"%{name} = alloca {_TYPES[name[0]]}" for name in function.variables)
-        return "\n".join(
-            [head, "start:", "%own = alloca i64", *variables, *map(self._line, function.lines), "}"]
+        lines = self._lines = [
+            f"define internal fastcc i1 @{function.name}({parameters}) nounwind {hint} {{",
+            "%own = alloca i64",
+            *(f"%{each}.s = alloca {_type(each)}" for each in self._stacked),
+        ]
+        for each in filter(self._stacked.__contains__, function.parameters):
+            lines.append(f"store {_type(each)} %{each}, ptr %{each}.s")
+        labels = {block: f"b{number}" for number, block in enumerate(function.blocks)}
+        for block, label in labels.items():
+            if block is not function.blocks[0]:
+                lines.append(f"{label}:")
+            for instruction in block.instructions:
+                self._instruction(instruction, [labels[each] for each in block.successors])
+        return "\n".join([*lines, "}"])
+
+    def _instruction(self, instruction: Instruction, targets: list[str]) -> None:
+        result, given = instruction.result, list(map(self._read, instruction.operands))
+        own = next(self._names) if result is None or result in self._stacked else f"%{result}"
+        if template := _TEMPLATES.get(instruction.operation):
+            self._lines.append(template.format(*given, *targets, r=own))
+        else:
+            self._lines.append(self._other(instruction, own, given, targets))
+        if result in self._stacked:
+            self._lines.append(f"store {_type(result)} {own}, ptr %{result}.s")
+
+    def _read(self, operand: Operand) -> str:
+        if isinstance(operand, float):
+            return f"0x{struct.pack('>d', operand).hex()}"
+        if not isinstance(operand, Register):
+            return str(operand)
+        if operand not in self._stacked:
+            return f"%{operand}"
+        self._lines.append(
+            f"{(name := next(self._names))} = load {_type(operand)}, ptr %{operand}.s"
         )
+        return name
 
-    def _line(self, line: Line) -> str:
-        name, result, *given = line
-        self._count += 1
-        own = f"%{result}" if result else f"%t{self._count}"
-        if name in _TEMPLATES:
-            return _TEMPLATES[name].format(*map(_text, given), r=own)
-        if name.startswith("c_"):
-            return self._math(own, name[2:], given)
-        return self._other(name, own, given)
+    def _other(self, each: Instruction, own: str, given: list[str], targets: list[str]) -> str:
+        typed = [f"{_type(x)} {text}" for x, text in zip(each.operands, given, strict=True)]
+        result = _type(each.result) if each.result else ""
+        match each.operation:
+            case "copy":
+                return f"{own} = bitcast {typed[0]} to {result}"
+            case "load":
+                return self._access(own, given[0], each.detail, f"{own} = load {result}")
+            case "store":
+                return self._access(own, given[0], each.detail, f"store {typed[1]}")
+            case "math":
+                symbol = self._declared(each.detail, len(given))
+                return f"{own} = call double @{symbol}({', '.join(typed)})"
+            case "call":
+                self._latest_call, listed = own, ", ".join(["ptr %m", "ptr %own", *typed])
+                call = f"{own}.f = call fastcc i1 @{each.detail.callee.name}({listed})"
+                return f"{call}\n{own} = load i64, ptr %own"
+            case "has_failed":
+                return f"{own} = zext i1 {self._latest_call}.f to i64"
+            case "branch":
+                jump = f"br i1 {own}, label %{targets[0]}, label %{targets[1]}"
+                return f"{own} = icmp ne {typed[0]}, 0\n{jump}{', !prof !0' if each.detail else ''}"
+        raise NotImplementedError(each.operation)
 
-    def _other(self, name: str, own: str, given: list[Any]) -> str:
-        match name, given:
-            case "get", [variable]:
-                return f"{own} = load {_TYPES[variable[0]]}, ptr %{variable}"
-            case "set", [variable, value]:
-                return f"store {_typed(value)}, ptr %{variable}"
-            case "load" | "fload", [base, offset, purpose]:
-                access = f"{own} = load {_TYPES['f' if name == 'fload' else 'i']}, ptr {own}.p"
-                return self._access(own, base, offset, access, purpose)
-            case "store" | "fstore", [base, offset, value, purpose]:
-                return self._access(
-                    own, base, offset, f"store {_typed(value)}, ptr {own}.p", purpose
-                )
-            case "call", [callee, *arguments]:
-                listed = ", ".join(["ptr %m", "ptr %own", *map(_typed, arguments)])
-                return f"{own}.f = call fastcc i1 @{callee}({listed})\n{own} = load i64, ptr %own"
-            case "label", [label]:
-                return f"{label}:"
-            case "jump", [label]:
-                return f"br label %{label}"
-            case "branch", [condition, yes, no, hint]:
-                test = f"{own} = icmp ne i64 {_text(condition)}, 0"
-                return f"{test}\nbr i1 {own}, label %{yes}, label %{no}" + ", !prof !0" * bool(hint)
-            case "return", [value]:
-                return f"store i64 {_text(value)}, ptr %result\nret i1 false"
-        return "ret i1 true"
-
-    def _access(self, own: str, base: Operand, offset: int, access: str, purpose: str) -> str:
-        """Words of two purposes, such as two fields, are never the same word."""
-        place = (
-            f"{own}.q = getelementptr i64, ptr %m, i64 {_text(base)}\n"
-            f"{own}.p = getelementptr i64, ptr {own}.q, i64 {offset}\n"
+    def _access(self, own: str, base: str, access: Access, action: str) -> str:
+        """LLVM is told that words of two purposes, such as two fields, are never the same word."""
+        offset, purpose = access
+        text = (
+            f"{own}.q = getelementptr i64, ptr %m, i64 {base}\n"
+            f"{own}.p = getelementptr i64, ptr {own}.q, i64 {offset}\n{action}, ptr {own}.p"
         )
         if purpose and purpose not in self._tags:
             kind = self._tags[purpose] = 4 + 2 * len(self._tags)
             self.purposes[purpose] = (
                 f'!{kind} = !{{!"p{kind}", !1, i64 0}}\n!{kind + 1} = !{{!{kind}, !{kind}, i64 0}}'
             )
-        return place + access + (f", !tbaa !{self._tags[purpose] + 1}" if purpose else "")
+        return text + (f", !tbaa !{self._tags[purpose] + 1}" if purpose else "")
 
-    def _math(self, own: str, name: str, given: list[Operand]) -> str:
+    def _declared(self, name: str, arguments: int) -> str:
+        """The symbol of one of C's functions."""
         symbol = f"llvm.{name}.f64" if name in _EXACT else name
         purity = "" if name in _EXACT else "nobuiltin nounwind willreturn memory(none)"
-        self.declarations[
-            f"declare double @{symbol}({', '.join(['double'] * len(given))}) {purity}"
-        ] = None
-        return f"{own} = call double @{symbol}({', '.join(map(_typed, given))})"
+        parameters = ", ".join(["double"] * arguments)
+        self.declarations[f"declare double @{symbol}({parameters}) {purity}"] = None
+        return symbol

@@ -1,6 +1,7 @@
-"""From untyped steps to machine operations, by working out what each variable can hold.
+"""From untyped steps to the IR, in two passes: `inference.py`, and then `translation.py`.
 
-One walk over a block both finds its types and writes its code. It is repeated until no type grows,
-and the code of a last walk is kept. Each class here builds on the one before: `Values`, `Objects`,
-`Frames`, `Invoking`, `Attributes`, `Builtins`, `Calls`, `Operators` and `Steps`.
+The other modules have Python's rules, which say for the types of a step's operands both what type
+its result has and which instructions make it. Both passes follow those same rules, and so can't
+disagree. Each module uses only those before it: walk, control, numbers, objects, generators,
+invoking, attributes, builtins, calls, operators and steps.
 """

@@ -1,172 +1,259 @@
 """The calls that the compiler carries out itself: primitives, and Python's introspection."""
 
 import types
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
-from simopt._compiler.lowering.attributes import Attributes
-from simopt._compiler.lowering.objects import sites
-from simopt._compiler.lowering.values import Case, Value
+from simopt._compiler.ir.code import Operand, Sort
+from simopt._compiler.ir.operations import BETWEEN_EVENTS
+from simopt._compiler.lowering import attributes, invoking, objects
+from simopt._compiler.lowering.numbers import as_float, as_int
+from simopt._compiler.lowering.walk import Case, Value, Walk
 from simopt._compiler.reading.flow import Routine
 from simopt._compiler.refusal import Unsupported
-from simopt._compiler.runtime import words
+from simopt._compiler.runtime import memory, primitives, words
 from simopt._compiler.runtime.primitives import Operation
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import find, is_instance
 from simopt._compiler.typed.kinds import BLOCK_CLASS, BOOL, Class, Kind, Known, Site
 from simopt._compiler.typed.outside import EVERY_KEY, REWRITTEN
 
-INTROSPECTION = (isinstance, hasattr, getattr, setattr, type, callable)
+_Rule = TypeVar("_Rule", bound=Callable[..., Value])
+_RULES: dict[int, Callable[..., Value]] = {}  # by the id of what is called
 _RESULTS = {"i": kinds.INT, "s": kinds.SMALL, "f": kinds.FLOAT, "b": BOOL}
+_OTHER_ARGUMENTS = "in a kernel, this function takes other arguments"
 
 
-class Builtins(Attributes):
-    def operate(self, operation: Operation, arguments: list[Value]) -> Value:
-        converters = (self.as_float if sort == "f" else self.as_int for sort in operation.sorts)
-        operands = [convert(value) for convert, value in zip(converters, arguments, strict=False)]
-        result = (
-            operands[0] if operation.name == "same" else self.code.op(operation.name, *operands)
-        )
-        return Value(_RESULTS[operation.sorts[-1]], result)
+def _rule_for(called: Any) -> Callable[[_Rule], _Rule]:
+    def register(rule: _Rule) -> _Rule:
+        _RULES[id(called)] = rule
+        return rule
 
-    def _place(self, address: Value) -> tuple[Any, ...]:
-        if kinds.single(address.type):
-            return 0, address.operand, "register"
-        return self.as_int(address), 0, ""
+    return register
 
-    def do_peek(self, address: Value) -> Value:
-        return Value(kinds.INT, self.code.op("load", *self._place(address)))
 
-    def do_peek_float(self, address: Value) -> Value:
-        return Value(kinds.FLOAT, self.code.op("fload", *self._place(address)))
+def is_built_in(called: Any) -> bool:
+    return isinstance(called, Operation) or id(called) in _RULES
 
-    def do_poke(self, address: Value, word: Value) -> Value:
-        base, offset, purpose = self._place(address)
-        self.code.do("store", base, offset, self.as_int(word), purpose)
-        return self.constant(None)
 
-    def do_allocate(self, count: Value) -> Value:
-        return Value(kinds.SMALL, self.allocate(self.as_int(count)))
+def call_built_in(walk: Walk, called: Any, arguments: list[Value], has_keywords: bool) -> Value:
+    if isinstance(called, Operation):
+        if has_keywords or len(arguments) != len(called.sorts) - 1:
+            raise Unsupported(_OTHER_ARGUMENTS)
+        return _operate(walk, called, arguments)
+    rule = _RULES[id(called)]
+    most = rule.__code__.co_argcount - 1
+    if has_keywords or not most - len(rule.__defaults__ or ()) <= len(arguments) <= most:
+        raise Unsupported(_OTHER_ARGUMENTS)
+    return rule(walk, *arguments)
 
-    def do_word_of(self, value: Value) -> Value:
-        return Value(kinds.INT, self.word(value))
 
-    def do_block_at(self, address: Value, like: Value | None = None) -> Value:
-        held = frozenset(sites(like) if like else [self.site(BLOCK_CLASS)])
-        return Value(held, self.code.op("or", address.operand, words.tagged(words.BLOCK_TAG)))
+def _operate(walk: Walk, operation: Operation, arguments: list[Value]) -> Value:
+    operands = [
+        as_float(walk, value) if sort == "f" else as_int(walk, value)
+        for sort, value in zip(operation.sorts, arguments, strict=False)
+    ]
+    if operation.name == "same":
+        result = operands[0]
+    elif operation.name.startswith("c_"):
+        result = walk.code.op("math", *operands, detail=operation.name.removeprefix("c_"))
+    else:
+        result = walk.code.op(operation.name, *operands)
+    return Value(_RESULTS[operation.sorts[-1]], result)
 
-    def do_read(self, block: Value, index: Value, key: Value | None = None) -> Value:
-        return self.item(block, index, key)
 
-    def do_write(self, block: Value, index: Value, value: Value, key: Value | None = None) -> Value:
-        for site in sites(block):
-            self.program.grow(site.cell(REWRITTEN), kinds.TRUE)
-        return self.set_item(block, index, value, key)
+def _access(walk: Walk, address: Value) -> tuple[Operand, int, str]:
+    if kind := kinds.single(address.type):
+        return 0, kind.constant, "register"
+    return as_int(walk, address), 0, ""
 
-    def do_read_raw(self, block: Value, index: Value) -> Value:
-        return Value(kinds.INT, self.code.op("load", self.slot(block, index), 1, "item"))
 
-    def do_write_raw(self, block: Value, index: Value, word: Value) -> Value:
-        return self.set_raw_item(block, index, self.as_int(word))
+@_rule_for(primitives.peek)
+def _peek(walk: Walk, address: Value) -> Value:
+    return Value(kinds.INT, walk.code.load(*_access(walk, address)))
 
-    def do_resume(self, generator: Value, thrown: Value) -> Value:
-        return self.resume(generator, thrown)
 
-    def do_is_read(self, owner: Value, name: Value) -> Value:
-        key: Any = "read", _runtime_name(name)
-        return self.constant(bool(self.field_type(owner, key)))
+@_rule_for(primitives.peek_float)
+def _peek_float(walk: Walk, address: Value) -> Value:
+    return Value(kinds.FLOAT, walk.code.load(*_access(walk, address), Sort.FLOAT))
 
-    def do_is_set(self, owner: Value, name: Value) -> Value:
-        return self.constant(bool(self.field_type(owner, _runtime_name(name))))
 
-    def do_holds_only(self, sequence: Value, wanted: Value) -> Value:
-        held, python = self._items_of(sequence)[1], next(iter(wanted.type)).constant
-        return self.constant(bool(held) and all(is_instance(kind.cls, python) for kind in held))
+@_rule_for(primitives.poke)
+def _poke(walk: Walk, address: Value, word: Value) -> Value:
+    walk.code.store(*_access(walk, address), as_int(walk, word))
+    return walk.constant(None)
 
-    def do_as_numpys(self, value: Value) -> Value:
-        held = value.type - kinds.FLOAT | (
-            kinds.NUMPY_FLOAT if value.type >= kinds.FLOAT else kinds.NOTHING
-        )
-        return Value(held, value.operand)
 
-    def do_is_numpys(self, value: Value) -> Value:
-        return self.constant(value.type >= kinds.NUMPY_FLOAT)
+@_rule_for(primitives.allocate)
+def _allocate(walk: Walk, count: Value) -> Value:
+    return Value(kinds.SMALL, walk.code.op("allocate", as_int(walk, count)))
 
-    def _items_of(self, sequence: Value) -> tuple[list[Site], list[Any]]:
-        """Its blocks, and the kinds in them."""
-        blocks = Value(self.field_type(sequence, "$items"), 0)
-        return sites(blocks), kinds.in_order(self.field_type(blocks, EVERY_KEY))
 
-    def do_refuse(self, reason: Value) -> Value:
-        raise Unsupported(kinds.in_order(reason.type)[0].constant)
+@_rule_for(primitives.word_of)
+def _word_of(walk: Walk, value: Value) -> Value:
+    return Value(kinds.INT, walk.code.op("word_bits", walk.word(value)))
 
-    def do_halt(self, reason: Value) -> Value:
-        constant = kinds.in_order(reason.type)[0].constant
-        return self.halt(constant) if isinstance(constant, str) else self.halt_with(constant)  # type: ignore[no-any-return]
 
-    def do_type(self, value: Value) -> Value:
-        return self.type_of(value)
+@_rule_for(primitives.block_at)
+def _block_at(walk: Walk, address: Value, like: Value | None = None) -> Value:
+    held = objects.sites(like.type) if like else [objects.site_here(walk, BLOCK_CLASS)]
+    return Value(frozenset(held), walk.code.op("tag", address.operand, detail=words.BLOCK_TAG))
 
-    def do_isinstance(self, value: Value, wanted: Value) -> Value:
-        def among(python: Any, given: Value) -> Value:
-            listed = [python] if python else self._listed_classes(given)
-            part = (k for k in value.type if any(is_instance(k.cls, each) for each in listed))
-            return self.is_among(value, frozenset(part))
 
-        return self.by_class(wanted, lambda cls: cls.code, among)
+@_rule_for(primitives.read)
+def _read(walk: Walk, block: Value, index: Value, key: Value | None = None) -> Value:
+    return objects.get_item(walk, block, index, key)
 
-    def _listed_classes(self, given: Value) -> list[Any]:
-        blocks, listed = self._items_of(given)
-        if [block.lengths for block in blocks] != [{len(listed)}]:
-            raise Unsupported("write out the classes here, as in (int, float)")
-        return [kind.constant for kind in listed]
 
-    def do_callable(self, value: Value) -> Value:
-        def is_callable(kind: Kind) -> bool:
-            if isinstance(kind, Known):
-                return callable(kind.constant)
-            is_function = isinstance(kind.cls.code, Routine) or kind.cls.python is types.MethodType
-            return is_function or bool(find(self.program, kind.cls, "__call__"))
+@_rule_for(primitives.write)
+def _write(walk: Walk, block: Value, index: Value, value: Value, key: Value | None = None) -> Value:
+    for site in objects.sites(block.type):
+        walk.program.grow(site.cell(REWRITTEN), kinds.TRUE)
+    return objects.set_item(walk, block, index, value, key)
 
-        return self.is_among(value, frozenset(filter(is_callable, value.type)))
 
-    def do_hasattr(self, owner: Value, name: Value) -> Value:
-        def has(text: str) -> Value:
-            found = self.optional(owner, text)
-            answer = self.is_among(found, found.type - kinds.UNSET)
-            return Value(answer.type, answer.operand)
+@_rule_for(primitives.read_raw)
+def _read_raw(walk: Walk, block: Value, index: Value) -> Value:
+    return Value(kinds.INT, objects.raw_item(walk, block, index, Sort.INT))
 
-        return self._by_name(name, has)
 
-    def do_getattr(self, owner: Value, name: Value, default: Value | None = None) -> Value:
-        def is_unset(cls: Class) -> bool:
-            return cls is kinds.IS_UNSET.cls
+@_rule_for(primitives.write_raw)
+def _write_raw(walk: Walk, block: Value, index: Value, word: Value) -> Value:
+    return objects.set_raw_item(walk, block, index, as_int(walk, word))
 
-        def got(text: str) -> Value:
-            if default is None:
-                return self.attribute(owner, text)
-            with self.holding(kept := [default]):
-                found = self.optional(owner, text)
-            return self.by_class(found, is_unset, lambda unset, own: kept[0] if unset else own)
 
-        return self._by_name(name, got)
+_rule_for(primitives.resume)(invoking.resume)
+_rule_for(type)(attributes.type_of)
 
-    def do_setattr(self, owner: Value, name: Value, value: Value) -> Value:
-        return self._by_name(name, lambda text: self.set_attribute(owner, text, value))
 
-    def _by_name(self, name: Value, action: Any) -> Value:
-        names = kinds.in_order(name.type)
-        if not all(isinstance(kind.constant, str) for kind in names):
-            raise Unsupported("an attribute's name must be written out; keep the values in a dict")
+@_rule_for(primitives.safe_point)
+def _between_events(walk: Walk) -> Value:
+    return safe_point(walk, BETWEEN_EVENTS)
 
-        def case(kind: Kind) -> Case:
-            def test() -> Any:
-                return self.code.op("eq", name.operand, self.only(kind).operand)
 
-            return None if kind is names[-1] else test, lambda: action(kind.constant)
+def safe_point(walk: Walk, where: str) -> Value:
+    """Let the run be interrupted here, and garbage be collected."""
+    walk.code.poll()
+    with walk.code.unlikely(walk.code.op("is_collection_due", detail=where)):
+        invoking.invoke(walk, memory.collect, [])
+    return walk.constant(None)
 
-        return self.choose(map(case, names))
+
+@_rule_for(primitives.is_read)
+def _is_read(walk: Walk, owner: Value, name: Value) -> Value:
+    return walk.constant(bool(objects.field_type(walk, owner.type, ("read", _runtime_name(name)))))
+
+
+@_rule_for(primitives.is_set)
+def _is_set(walk: Walk, owner: Value, name: Value) -> Value:
+    return walk.constant(bool(objects.field_type(walk, owner.type, _runtime_name(name))))
 
 
 def _runtime_name(name: Value) -> str:
     text: str = kinds.in_order(name.type)[0].constant
     return "$" + text[1:] if text.startswith("_") else text
+
+
+@_rule_for(primitives.holds_only)
+def _holds_only(walk: Walk, sequence: Value, wanted: Value) -> Value:
+    held, python = _items_of(walk, sequence)[1], next(iter(wanted.type)).constant
+    return walk.constant(bool(held) and all(is_instance(kind.cls, python) for kind in held))
+
+
+def _items_of(walk: Walk, sequence: Value) -> tuple[list[Site], list[Any]]:
+    """Its blocks, and the kinds in them."""
+    blocks = objects.field_type(walk, sequence.type, "$items")
+    return objects.sites(blocks), kinds.in_order(objects.field_type(walk, blocks, EVERY_KEY))
+
+
+@_rule_for(primitives.as_numpys)
+def _as_numpys(walk: Walk, value: Value) -> Value:
+    if value.type >= kinds.FLOAT:
+        return Value(value.type - kinds.FLOAT | kinds.NUMPY_FLOAT, value.operand)
+    return value
+
+
+@_rule_for(primitives.is_numpys)
+def _is_numpys(walk: Walk, value: Value) -> Value:
+    return walk.constant(value.type >= kinds.NUMPY_FLOAT)
+
+
+@_rule_for(primitives.refuse)
+def _refuse(walk: Walk, reason: Value) -> Value:
+    raise Unsupported(kinds.in_order(reason.type)[0].constant)
+
+
+@_rule_for(primitives.halt)
+def _halt(walk: Walk, reason: Value) -> Value:
+    walk.code.halt(kinds.in_order(reason.type)[0].constant)
+
+
+@_rule_for(isinstance)
+def _isinstance(walk: Walk, value: Value, wanted: Value) -> Value:
+    def among(python: Any, given: Value) -> Value:
+        listed = [python] if python else _listed_classes(walk, given)
+        part = (k for k in value.type if any(is_instance(k.cls, each) for each in listed))
+        return walk.is_among(value, frozenset(part))
+
+    return walk.by_class(wanted, lambda cls: cls.code, among)
+
+
+def _listed_classes(walk: Walk, given: Value) -> list[Any]:
+    blocks, listed = _items_of(walk, given)
+    if [block.lengths for block in blocks] != [{len(listed)}]:
+        raise Unsupported("write out the classes here, as in (int, float)")
+    return [kind.constant for kind in listed]
+
+
+@_rule_for(callable)
+def _callable(walk: Walk, value: Value) -> Value:
+    def is_callable(kind: Kind) -> bool:
+        if isinstance(kind, Known):
+            return callable(kind.constant)
+        is_function = isinstance(kind.cls.code, Routine) or kind.cls.python is types.MethodType
+        return is_function or bool(find(walk.program, kind.cls, "__call__"))
+
+    return walk.is_among(value, frozenset(filter(is_callable, value.type)))
+
+
+@_rule_for(hasattr)
+def _hasattr(walk: Walk, owner: Value, name: Value) -> Value:
+    def has(text: str) -> Value:
+        found = attributes.optional_attribute(walk, owner, text)
+        answer = walk.is_among(found, found.type - kinds.UNSET)
+        return Value(answer.type, answer.operand)
+
+    return _by_name(walk, name, has)
+
+
+@_rule_for(getattr)
+def _getattr(walk: Walk, owner: Value, name: Value, default: Value | None = None) -> Value:
+    def is_unset(cls: Class) -> bool:
+        return cls is kinds.IS_UNSET.cls
+
+    def got(text: str) -> Value:
+        if default is None:
+            return attributes.get_attribute(walk, owner, text)
+        found = attributes.optional_attribute(walk, owner, text)
+        return walk.by_class(found, is_unset, lambda unset, own: default if unset else own)
+
+    return _by_name(walk, name, got)
+
+
+@_rule_for(setattr)
+def _setattr(walk: Walk, owner: Value, name: Value, value: Value) -> Value:
+    return _by_name(walk, name, lambda text: attributes.set_attribute(walk, owner, text, value))
+
+
+def _by_name(walk: Walk, name: Value, action: Callable[[str], Value]) -> Value:
+    names = kinds.in_order(name.type)
+    if not all(isinstance(kind.constant, str) for kind in names):
+        raise Unsupported("an attribute's name must be written out; keep the values in a dict")
+
+    def case(kind: Kind) -> Case:
+        def test() -> Operand:
+            return walk.code.op("is", name.operand, walk.only(kind).operand)
+
+        return None if kind is names[-1] else test, lambda: action(kind.constant)
+
+    return walk.choose(map(case, names))

@@ -1,126 +1,139 @@
-"""Calling a routine: matching arguments to parameters, and typing it for them."""
+"""Calling a routine: matching arguments to parameters, and finding its instance for them."""
 
 import types
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
-from simopt._compiler.lowering.frames import Frames, State
-from simopt._compiler.lowering.objects import sites
-from simopt._compiler.lowering.values import Value
+from simopt._compiler.ir.code import Call as CallDetail
+from simopt._compiler.ir.code import Operand, Sort
+from simopt._compiler.lowering import control, generators, objects
+from simopt._compiler.lowering.walk import State, Value, Walk, sort_for
 from simopt._compiler.reading.flow import OUTER, Routine
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import protocols
 from simopt._compiler.typed import kinds
-from simopt._compiler.typed.code import Operand
 from simopt._compiler.typed.kinds import Class
 from simopt._compiler.typed.program import Call, Instance
 
 
-class Invoking(Frames):
-    purpose: Any = None  # tells apart calls that one step makes
+def invoke(
+    walk: Walk, function: Any, arguments: Sequence[Value], keywords: State | None = None
+) -> Value:
+    """Call a function that exists before the replication begins."""
+    routine = walk.program.routine(function)
+    names = reversed(routine.parameters.positional)
+    defaults = dict(zip(names, reversed(function.__defaults__ or ()), strict=False))
+    defaults |= function.__kwdefaults__ or {}
 
-    def settle(self, instance: Instance) -> None:
-        raise NotImplementedError
+    def default(name: str) -> Value | None:
+        return walk.constant(defaults[name]) if name in defaults else None
 
-    def invoke(
-        self, function: Any, arguments: Sequence[Value], keywords: State | None = None
-    ) -> Value:
-        routine = self.program.routine(function)
-        names = reversed(routine.parameters.positional)
-        defaults = dict(zip(names, reversed(function.__defaults__ or ()), strict=False))
-        defaults |= function.__kwdefaults__ or {}
+    state = _bound(walk, routine, arguments, keywords or {}, default)
+    return _run(walk, routine, state, len(arguments))
 
-        def default(name: str) -> Value | None:
-            return self.constant(defaults[name]) if name in defaults else None
 
-        return self._run(
-            routine, self._bound(routine, arguments, keywords or {}, default), len(arguments)
-        )
+def invoke_closure(
+    walk: Walk, closure: Value, arguments: Sequence[Value], keywords: State
+) -> Value:
+    routine = objects.sites(closure.type)[0].cls.code
 
-    def invoke_closure(self, closure: Value, arguments: Sequence[Value], keywords: State) -> Value:
-        routine = sites(closure)[0].cls.code
+    def default(name: str) -> Value | None:
+        has_one = objects.field_type(walk, closure.type, f"={name}")
+        return objects.get_field(walk, closure, f"={name}") if has_one else None
 
-        def default(name: str) -> Value | None:
-            return self.field(closure, f"={name}") if self.field_type(closure, f"={name}") else None
+    state = _bound(walk, routine, arguments, keywords, default)
+    state[OUTER] = objects.get_field(walk, closure, OUTER)
+    return _run(walk, routine, state, len(arguments))
 
-        state = self._bound(routine, arguments, keywords, default)
-        return self._run(routine, state | {OUTER: self.field(closure, OUTER)}, len(arguments))
 
-    def _bound(
-        self,
-        routine: Routine,
-        arguments: Sequence[Value],
-        keywords: State,
-        default: Callable[[str], Any],
-    ) -> State:
-        declared, name = routine.parameters, routine.name.strip("_")
-        name = f"a kernel's {name}" if routine.is_runtime else name
-        name = "this, in a kernel," if routine.name == "__init__" and routine.is_runtime else name
-        named = (*declared.positional, *declared.keyword_only)
-        state = dict(zip(declared.positional, arguments, strict=False))
-        others = {key: value for key, value in keywords.items() if key not in named or key in state}
-        if declared.more_positional:
-            state[declared.more_positional] = self.sequence(tuple, arguments[len(state) :])
-        elif len(arguments) > len(state):
-            self._mismatch(routine, f"{name} doesn't take so many arguments")
-        if declared.more_keywords:
-            state[declared.more_keywords] = self.record(list(others), list(others.values()))
-        elif others:
-            self._mismatch(
-                routine, f"{name} takes no argument {next(iter(others))!r}; do without it"
-            )
-        for parameter in named:
-            if (
-                value := state.get(parameter) or keywords.get(parameter) or default(parameter)
-            ) is None:
-                self._mismatch(routine, f"{name} needs the argument {parameter!r}")
-            state[parameter] = value
-        return state
+def _bound(
+    walk: Walk,
+    routine: Routine,
+    arguments: Sequence[Value],
+    keywords: State,
+    default: Callable[[str], Value | None],
+) -> State:
+    declared = routine.parameters
+    named = (*declared.positional, *declared.keyword_only)
+    state = dict(zip(declared.positional, arguments, strict=False))
+    others = {key: value for key, value in keywords.items() if key not in named or key in state}
+    if declared.more_positional:
+        state[declared.more_positional] = objects.new_sequence(walk, tuple, arguments[len(state) :])
+    elif len(arguments) > len(state):
+        _mismatch(walk, routine, "doesn't take so many arguments")
+    if declared.more_keywords:
+        state[declared.more_keywords] = objects.new_record(walk, [*others], [*others.values()])
+    elif others:
+        _mismatch(walk, routine, f"takes no argument {next(iter(others))!r}; do without it")
+    for parameter in named:
+        if (value := state.get(parameter) or keywords.get(parameter) or default(parameter)) is None:
+            _mismatch(walk, routine, f"needs the argument {parameter!r}")
+        state[parameter] = value
+    return state
 
-    def _mismatch(self, routine: Routine, reason: str) -> Any:
-        if routine.is_runtime:
-            raise Unsupported(reason)
-        self.throw(TypeError(reason))
 
-    def _run(self, routine: Routine, state: State, count: int) -> Value:
-        declared, owner = routine.parameters, None
-        if routine in self.program.by_owner:
-            owner = kinds.in_order(state[declared.positional[0]].type)[0]
-        call = Call(self.step, self.purpose, count if declared.more_positional else 0, owner)
-        callee = self.program.instance(routine, self.instance, call, self.place, self.runs_once)
-        entry = routine.blocks[0]
-        if routine.is_generator:
-            cls = self.program.new_class(
-                callee, types.GeneratorType, protocols.Generator.__mro__[:-1], callee
-            )
-            callee.frame = self.program.site(callee, cls, callee.runs_once)
-            self.suspend(callee, frame := self.new(callee.frame), entry, state)
-            self.settle(callee)
-            return frame
-        given = self.arriving(callee, entry, state)
-        self.settle(callee)
-        result = self.call_instance(callee, [value.operand for value in given.values()])
-        held = self.watched(callee.result)
-        if not held or kinds.single(held):
-            return self.from_word(result, held)
-        return Value(held, self.code.op("unbits", result) if kinds.is_float(held) else result)
+def _mismatch(walk: Walk, routine: Routine, fault: str) -> NoReturn:
+    """Python raises too, unless the routine is ours: the real one may well take such arguments."""
+    name = routine.name.strip("_")
+    if not routine.is_runtime:
+        control.throw(walk, TypeError(f"{name} {fault}"))
+    subject = "this, in a kernel," if routine.name == "__init__" else f"a kernel's {name}"
+    raise Unsupported(f"{subject} {fault}")
 
-    def call_instance(self, callee: Instance, operands: list[Operand]) -> Operand:
-        self.instance.callees.setdefault(self.step, {})[callee] = None
-        self.context.called[callee] = None
-        result, has_failed = self.code.call(callee.name, operands)
-        with self.unlikely(has_failed):
-            self.fail()
-        return result
 
-    def resume(self, generator: Value, thrown: Value) -> Value:
-        def resumed(instance: Any, frame: Value) -> Value:
-            if not isinstance(instance, Instance):
-                self.throw(ValueError("a process must be a generator"))
-            self.program.grow(instance.thrown, thrown.type)
-            return Value(kinds.BOOL, self.call_instance(instance, [frame.operand, thrown.operand]))
+def _run(walk: Walk, routine: Routine, state: State, count: int) -> Value:
+    program, declared, owner = walk.program, routine.parameters, None
+    if routine in program.by_owner:
+        owner = kinds.in_order(state[declared.positional[0]].type)[0]
+    call = Call(walk.step, walk.purpose, count if declared.more_positional else 0, owner)
+    callee = program.instance(routine, walk.instance, call, walk.place, walk.runs_once)
+    if routine.is_generator:
+        return _new_generator(walk, callee, state)
+    given = control.arriving(walk, callee, routine.blocks[0], state)
+    walk.will_call(callee)
+    held = walk.watched(callee.result)
+    result = _call(walk, callee, [value.operand for value in given.values()])
+    if not held or kinds.single(held):
+        return walk.from_word(result, held)
+    return Value(held, walk.code.op("unbits", result) if kinds.is_float(held) else result)
 
-        def instance_of(cls: Class) -> Any:
-            return cls.code if isinstance(cls.code, Instance) else None
 
-        return self.by_class(generator, instance_of, resumed)
+def result_sort(instance: Instance) -> Sort:
+    """A float is returned as its bits, a constant as 0, and a generator says if it has yielded."""
+    held = instance.result.type
+    return (
+        Sort.WORD if held and not kinds.single(held) and sort_for(held) is Sort.WORD else Sort.INT
+    )
+
+
+def _new_generator(walk: Walk, callee: Instance, state: State) -> Value:
+    bases = protocols.Generator.__mro__[:-1]
+    cls = walk.program.new_class(callee, types.GeneratorType, bases, callee)
+    callee.frame = walk.program.site(callee, cls, callee.runs_once)
+    frame = objects.new(walk, callee.frame)
+    generators.suspend(walk, callee, frame, callee.routine.blocks[0], state)
+    walk.will_call(callee)
+    return frame
+
+
+def _call(walk: Walk, callee: Instance, operands: list[Operand]) -> Operand:
+    detail = CallDetail(callee, walk.block.is_in_loop)
+    result = walk.code.op("call", *operands, detail=detail, sort=result_sort(callee))
+    with walk.code.unlikely(walk.code.op("has_failed")):
+        control.fail(walk)
+    return result
+
+
+def resume(walk: Walk, generator: Value, thrown: Value) -> Value:
+    """Run a generator on, and tell whether it has yielded again."""
+
+    def resumed(instance: Instance | None, frame: Value) -> Value:
+        if instance is None:
+            control.throw(walk, ValueError("a process must be a generator"))
+        walk.program.grow(instance.thrown, thrown.type)
+        return Value(kinds.BOOL, _call(walk, instance, [frame.operand, thrown.operand]))
+
+    def instance_of(cls: Class) -> Instance | None:
+        return cls.code if isinstance(cls.code, Instance) else None
+
+    return walk.by_class(generator, instance_of, resumed)

@@ -1,5 +1,6 @@
 """Where each field lies in its object, and the memory with which each replication begins."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import find
 from simopt._compiler.typed.kinds import Class, Item, Kind, Known, Stored
 from simopt._compiler.typed.outside import Outside
-from simopt._compiler.typed.program import Instance, Program, Static
+from simopt._compiler.typed.program import Static
 
 _WORDS = {
     kinds.IS_NONE: words.NONE,
@@ -26,41 +27,28 @@ class Image:
     If it `shares`, what never changes gets addresses from `words.SHARED` on.
     """
 
-    def __init__(self, program: Program, outside: Outside, inputs: int, shares: bool) -> None:
-        self._program, self._outside, self._shares = program, outside, shares
+    def __init__(self, outside: Outside, inputs: int, shares: bool) -> None:
+        self._program, self._outside, self._shares = outside.program, outside, shares
         self.offsets: dict[str, int] = {}
-        self.fields: dict[Class, dict[int, str]] = {cls: {} for cls in program.classes.values()}
-        self._place_fields()
-        for instance in set(program.instances.values()):
-            if instance.frame:
-                self._place_variables(instance)
+        self.fields: dict[Class, dict[int, str]] = {}
         self._size, self._shared_size = words.INPUTS + inputs, 0
         self._addresses: dict[Any, int] = {}
         self._pieces: list[tuple[int, Any]] = []
         self._waiting: list[Any] = []
         self._changing: list[tuple[int, int]] = []
 
-    def _place_fields(self) -> None:
+    def place_fields(self, read: Mapping[Class, set[str]]) -> None:
+        """Give offsets to the fields that are read in each class. This comes before all else."""
+        self.fields = {cls: {} for cls in self._program.classes.values()}
         holders: dict[str, list[Class]] = {}
         for cls in self.fields:
-            for name in sorted(cls.read & cls.written):
+            for name in sorted(read.get(cls, ())):
                 holders.setdefault(name, []).append(cls)
         for name in sorted(holders, key=lambda name: -len(holders[name])):
             taken = {offset for cls in holders[name] for offset in self.fields[cls]}
             self.offsets[name] = min(set(range(len(taken) + 1)) - taken)
             for cls in holders[name]:
                 self.fields[cls][self.offsets[name]] = name
-
-    def _place_variables(self, instance: Instance) -> None:
-        """Those that a generator keeps while it waits."""
-        assert instance.frame
-        fields = self.fields[instance.frame.cls]
-        states = (instance.states.get(block, {}) for block in instance.routine.resume_points())
-        kept = {name for state in states for name in state if not kinds.single(state[name])}
-        for name in sorted(kept):
-            offset = min(set(range(len(fields) + 1)) - set(fields))
-            fields[offset] = saved_as(instance, name)
-            self.offsets[fields[offset]] = offset
 
     def size_of(self, cls: Class) -> int:
         return max(self.fields[cls], default=0) + 1
@@ -149,10 +137,6 @@ class Image:
             start = address if address < words.SHARED else own_size + address - words.SHARED
             memory[start : start + len(contents)] = contents
         return memory
-
-
-def saved_as(instance: Instance, variable: str) -> str:
-    return f"{instance.name}.{variable}"
 
 
 def word_of_single(kind: Kind) -> int:

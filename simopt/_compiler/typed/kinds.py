@@ -21,8 +21,6 @@ class Class:
 
     def __init__(self, tag: int, python: Any, bases: tuple[type, ...] = ()) -> None:
         self.tag, self.python, self.bases = tag, python, bases
-        self.read: set[str] = set()
-        self.written: set[str] = set()
         self.code: Any = None  # a closure's routine, or a generator's instance
         self.found: dict[Any, Any] = {}
 
@@ -121,7 +119,7 @@ def union(types: Iterable[Type]) -> Type:
     return widened(every) if len(every) > 1 else every
 
 
-def in_order(given: Type) -> list[Any]:
+def in_order(given: Iterable[Kind]) -> list[Any]:
     return sorted(given, key=lambda kind: kind.number)
 
 
@@ -142,12 +140,6 @@ def form_of(given: Type) -> str:
 
 def is_float(given: Type) -> bool:
     return given in (FLOAT, NUMPY_FLOAT)
-
-
-def may_move(given: Type) -> bool:
-    """Whether it may be the address of something that the collector moves."""
-    is_wide = ANY_INT in given and len(given) > 1
-    return is_wide or any(isinstance(kind, Site) and not kind.is_single for kind in given)
 
 
 _FORMS = {INT_CLASS: "int", FLOAT_CLASS: "float", BOOL_CLASS: "bool"}

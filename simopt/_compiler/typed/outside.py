@@ -26,7 +26,7 @@ _PLAIN = {None: kinds.IS_NONE, True: kinds.IS_TRUE, False: kinds.IS_FALSE}
 
 class Outside:
     def __init__(self, program: Program) -> None:
-        self._program = program
+        self.program = program
         self._met: dict[Hashable, tuple[Item, Any]] = {}
         self._waiting: list[tuple[Stored, dict[str, Any], int]] = []
         self._words = 0
@@ -37,7 +37,6 @@ class Outside:
             stored, parts, depth = self._waiting.pop()
             for name, part in parts.items():
                 stored.fields[name] = self._item(part, (stored.site, name), depth + 1)
-                stored.site.cls.written.add(name)
                 self._note(stored.site, name, stored.fields[name][0])
         return found
 
@@ -45,7 +44,7 @@ class Outside:
         return (kinds.IS_UNSET, None) if static.initial is UNBOUND else self.item(static.initial)
 
     def _note(self, site: Site, key: Hashable, kind: Kind) -> None:
-        self._program.grow(site.cell(key), widened(frozenset([kind])))
+        self.program.grow(site.cell(key), widened(frozenset([kind])))
 
     def _item(self, value: Any, home: Hashable, depth: int) -> Item:
         """Objects of one class that have the same `home` share a site."""
@@ -59,7 +58,7 @@ class Outside:
                 raise Unsupported(
                     "a kernel's whole numbers end at 2**63; write this one as a float"
                 )
-            return self._program.literal(value), value
+            return self.program.literal(value), value
         key = value if type(value) is str else id(value)
         if key not in self._met:
             home = "deep" if depth > _DEEPEST else home
@@ -71,20 +70,20 @@ class Outside:
         value = catalogue.as_constant(unwrapped(value))
         try:
             parts = parts_of(value)
-            cls = class_of(self._program, type(value))
+            cls = class_of(self.program, type(value))
         except Unsupported:  # which matters only if the model uses it
-            return self._program.known(value), None
+            return self.program.known(value), None
         is_text = type(value) is str
         if home is None or isinstance(value, enum.Enum) or (is_text and home != "many"):
             site = Site(cls, value if is_text else MISSING, is_single=True)
         else:
-            site = self._program.site(home, cls)
+            site = self.program.site(home, cls)
         site.only = Stored(site, python=value)
         self._waiting.append((site.only, parts, 0 if is_text else depth))
         return site, site.only
 
     def _block(self, block: Items, home: Hashable, depth: int) -> Item:
-        site, values = self._program.site(home, BLOCK_CLASS), block.values
+        site, values = self.program.site(home, BLOCK_CLASS), block.values
         self._words += len(values)
         if self._words > MOST_WORDS:
             raise Unsupported(

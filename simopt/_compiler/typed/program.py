@@ -48,10 +48,9 @@ class Instance:
         self.place = place  # in the model's own code
         self.states: dict[Block, dict[str, Type]] = {}
         self.result, self.thrown = Cell(), Cell()
-        self.callees: dict[Step, dict[Instance, None]] = {}
         self.stale: dict[Block, None] = {}
         self.is_being_typed = False
-        self.has_safe_point = self.runs_once = False
+        self.runs_once = False
         self.frame: Site | None = None  # of a generator
 
 
@@ -78,6 +77,11 @@ class Program:
         self._shared: set[Routine] = set()
         self._routines: dict[Any, Routine] = {}
         self._kinds: dict[Hashable, Any] = {}
+        self._interned: dict[Hashable, Any] = {}
+
+    def interned(self, key: Any, constant: Any) -> Any:
+        """The first constant that was made under this key, since all walks must agree on it."""
+        return self._interned.setdefault(key, constant)
 
     def routine(self, function: Any) -> Routine:
         if function not in self._routines:

@@ -1,0 +1,47 @@
+"""A whole model in the IR, and the graph of its calls."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from simopt._compiler.ir.code import Function
+from simopt._compiler.typed.image import Image
+from simopt._compiler.typed.program import Program
+
+
+@dataclass
+class Module:
+    """Its first function runs a replication. `done` names the passes that it has been through."""
+
+    functions: list[Function]
+    program: Program
+    image: Image
+    done: list[str] = field(default_factory=list)
+
+
+class CallGraph:
+    def __init__(self, module: Module) -> None:
+        self._callees = {f: [call.callee for call in f.calls()] for f in module.functions}
+        self._callers: dict[Function, list[Function]] = {f: [] for f in module.functions}
+        for function, callees in self._callees.items():
+            for callee in callees:
+                self._callers[callee].append(function)
+
+    def below(self, functions: Iterable[Function]) -> set[Function]:
+        """These, and all that run while one of them does."""
+        return _reached(functions, self._callees)
+
+    def above(self, functions: Iterable[Function]) -> set[Function]:
+        """These, and all that may come to call one of them."""
+        return _reached(functions, self._callers)
+
+    def recursive(self) -> list[Function]:
+        return [f for f, callees in self._callees.items() if f in self.below(callees)]
+
+
+def _reached(starts: Iterable[Function], edges: Mapping[Function, list[Function]]) -> set[Function]:
+    found, waiting = set(), list(starts)
+    while waiting:
+        if (function := waiting.pop()) not in found:
+            found.add(function)
+            waiting += edges[function]
+    return found

@@ -1,0 +1,80 @@
+"""Where garbage is collected, and keeping the registers valid while objects move."""
+
+from functools import partial
+
+from simopt._compiler.ir.builder import Builder, rewrite
+from simopt._compiler.ir.code import Block, Function, Instruction, Operand, Register, Sort
+from simopt._compiler.ir.module import CallGraph, Module
+from simopt._compiler.ir.operations import BETWEEN_EVENTS, IN_A_LOOP
+from simopt._compiler.runtime import memory, words
+
+
+def place_collections(module: Module) -> None:
+    """Let a model's loops collect, but not in a process: SimPy's loop does so between events."""
+    graph = CallGraph(module)
+    event_loops = [
+        function
+        for function in module.functions
+        if any(each.detail is BETWEEN_EVENTS for each in function.instructions())
+    ]
+    exempt = graph.below(event_loops).union(graph.recursive())
+    for function in module.functions:
+        rewrite(function, {"is_collection_due": partial(_is_due, function not in exempt)})
+
+
+def _is_due(loops_collect: bool, code: Builder, test: Instruction) -> Operand:
+    if test.detail is IN_A_LOOP and not loops_collect:
+        return 0
+    is_full = code.op("lt", code.peek(words.THRESHOLD), code.peek(words.TOP))
+    return code.op("any_lane", is_full) if test.detail is BETWEEN_EVENTS else is_full
+
+
+def keep_roots(module: Module) -> None:
+    """Around each call that may collect, put the live words where the collector updates them."""
+    collector = module.program.routine(memory.collect)
+    collecting = CallGraph(module).above(f for f in module.functions if f.routine is collector)
+    for function in collecting:
+        if live := _live_words_after_calls(function, collecting):
+            rewrite(function, {"call": partial(_rooted_call, live)})
+
+
+def _rooted_call(live: dict[Instruction, list[Register]], code: Builder, call: Instruction) -> None:
+    roots = live.get(call)
+    if not roots:
+        code.add(call)
+        return
+    first = code.peek(words.ROOTS)
+    end = code.op("add", first, len(roots))
+    limit = code.op("add", code.peek(words.ROOTS_START), words.ROOT_WORDS)
+    with code.unlikely(code.op("lt", limit, end)):
+        code.halt("calls are nested too deeply here")
+    for offset, root in enumerate(roots):
+        code.store(first, offset, "root", root)
+    code.poke(words.ROOTS, end)
+    code.add(call)
+    code.poke(words.ROOTS, first)
+    for offset, root in enumerate(roots):
+        code.assign(root, code.load(first, offset, "root", Sort.WORD))
+
+
+def _live_words_after_calls(
+    function: Function, collecting: set[Function]
+) -> dict[Instruction, list[Register]]:
+    on_entry: dict[Block, set[Register]] = {block: set() for block in function.blocks}
+    found, has_changed = {}, True
+    while has_changed:
+        has_changed = False
+        for block in reversed(function.blocks):
+            live = set[Register]().union(*(on_entry[each] for each in block.successors))
+            for each in reversed(block.instructions):
+                live.discard(each.result)
+                if each.operation == "call" and each.detail.callee in collecting:
+                    found[each] = sorted(live, key=lambda register: register.number)
+                live.update(
+                    operand
+                    for operand in each.operands
+                    if isinstance(operand, Register) and operand.sort is Sort.WORD
+                )
+            has_changed |= live != on_entry[block]
+            on_entry[block] = live
+    return found
