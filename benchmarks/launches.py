@@ -3,19 +3,13 @@
 `tests/cuda_emulator/run python benchmarks/launches.py`
 """
 
-import runpy
 import warnings
-from pathlib import Path
-from unittest.mock import patch
 
 import cupy
 from cuda_emulator.driver import counts
 from timing import print_table
 
 import simopt
-from simopt._simulators.kernel.cuda import ModelOnGpu
-
-STYLES = Path(__file__).parents[1] / "examples" / "simpy_styles"
 
 
 def bowl(is_rough):
@@ -43,22 +37,8 @@ RUNS = {
 }
 
 
-def model_launches(file):
-    """Five batches of 336 rows, on other samples each."""
-    style = runpy.run_path(file)
-    kernel, launches = simopt.kernel(style["model"]), []
-    with patch.object(ModelOnGpu, "launch", autospec=True, side_effect=ModelOnGpu.launch) as spy:
-        for seed in range(5):
-            simopt.evaluate(kernel, style["POINT"], 336, seed=seed, backend="cupy", progress=False)
-            launches.append(spy.call_count - sum(launches))
-    *_, blocks, last = spy.call_args.args
-    return file.stem, launches[0], max(launches[1:]), blocks, (last.fixed_size + last.room) // 128
-
-
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "the steps had about")
-    header = ["model", "launches in the first batch", "most in a later one", "blocks", "arena, KB"]
-    print_table(header, map(model_launches, sorted(STYLES.glob("*.py"))))
     rows = []
     for name, solve in RUNS.items():
         before, steps = counts(), []
