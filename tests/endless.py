@@ -6,6 +6,7 @@ import threading
 from contextlib import contextmanager
 
 import simpy
+from zeros import numbas_zero
 
 
 def yielding(gap, seed):
@@ -42,7 +43,7 @@ def _climb(gap):
 
 
 def for_numba(gap, rng):
-    return _climb(gap) + rng.random()
+    return _climb(gap) + rng.random() + numbas_zero()
 
 
 @contextmanager

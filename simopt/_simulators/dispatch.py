@@ -99,13 +99,9 @@ def _structured(simulator: Any, job: Job) -> Oracle:
 def _compiled_or_batched(simulator: Kernel | Batched, job: Job) -> Oracle:
     if isinstance(simulator, Batched):
         return _shared(simulator, BatchedOracle(simulator.function, job), job)
-    from simopt._simulators.kernel.model_check import CheckedModel
-    from simopt._simulators.kernel.oracles import kernel_oracle
-    from simopt._simulators.kernel.python_check import Checked
+    from simopt._simulators.kernel.fallback import FallingBack
 
-    local = kernel_oracle(simulator, job)
-    checked = CheckedModel if local.compilation.is_model else Checked
-    return checked(_shared(simulator, local, job), simulator, job)
+    return FallingBack(simulator, job, lambda local: _shared(simulator, local, job))
 
 
 def _shared(simulator: Kernel | Batched, local: Oracle, job: Job) -> Oracle:

@@ -61,9 +61,14 @@ def test_a_model_is_compiled_once_until_anything_that_it_reads_changes(fresh):
 
 @pytest.mark.slow
 def test_numbas_kernels_are_kept_too(fresh):
-    kernel = "import cached_settings\ndef model(n, rng):\n    return n + cached_settings.RATE\n"
+    """Our compiler has its turn each time, and refuses."""
+    kernel = """import cached_settings
+from zeros import numbas_zero
+def model(n, rng):
+    return n + cached_settings.RATE + numbas_zero()
+"""
     found = [fresh(kernel, f"RATE = {rate}") for rate in (2.0, 2.0, 3.0)]
-    assert found == [(3, 1), (3, 0), (4, 1)]
+    assert found == [(3, 2), (3, 1), (4, 2)]
 
 
 INSTANCES = """
@@ -85,7 +90,14 @@ for price in sys.argv[1:]:
 
 
 @pytest.mark.parametrize(
-    ("imports", "count"), [("", "n"), ("import simpy", "simpy.Environment(n).now")]
+    ("imports", "count"),
+    [
+        (
+            "import numpy as np; CUBE = np.ones((1, 1, 1), np.float32)",
+            "n * np.float64(CUBE[0, 0, 0])",
+        ),
+        ("import simpy", "simpy.Environment(n).now"),
+    ],
 )
 @pytest.mark.slow
 def test_kernels_from_different_processes_keep_their_own_constants(

@@ -6,6 +6,7 @@ from collections import namedtuple
 import cupy
 import numpy as np
 import pytest
+from zeros import numbas_zero, plain_zero
 
 import simopt
 from simopt._core.arrays import to_host
@@ -13,6 +14,13 @@ from simopt._simulators.kernel import cuda_target
 
 TABLE = np.random.default_rng(0).random(200_000)  # 25 times what a GPU's constants may take
 Day = namedtuple("Day", "cost late")
+
+
+on_both = pytest.mark.parametrize(
+    ("zero", "by"),
+    [(numbas_zero, "CudaKernel"), pytest.param(plain_zero, "ModelOnGpu", marks=pytest.mark.long)],
+    ids=["numba", "ours"],
+)
 
 
 def samples(kernel, point, n=50, **options):
@@ -26,23 +34,26 @@ def assert_as_on_the_cpu(kernel, point, by, **options):
     return on_cpu
 
 
-def test_every_draw_numpys_scalar_functions_and_a_large_table():
+@on_both
+def test_every_draw_numpys_scalar_functions_and_a_large_table(zero, by):
     @simopt.kernel
     def simulate(x, rng):
         real = rng.random() + rng.uniform(0, x[0]) + rng.normal(scale=2) + rng.standard_normal()
         real += rng.lognormal() + rng.triangular(0, 1, 2) + rng.gamma(x[0]) + rng.exponential()
+        real += zero()
         whole = rng.poisson(x[0]) + rng.integers(5) + rng.integers(1, 6, endpoint=True)
         whole += rng.binomial(9, 0.5) + rng.choice(4) + rng.choice(x) * rng.weibull(rng.beta(1, 2))
         real += np.exp(-real) + np.sqrt(whole) + np.abs(real) + np.floor(real) + np.power(real, 2)
         return {"cost": np.maximum(real, np.log(x.sum())) + TABLE[rng.integers(len(TABLE))]}
 
-    assert_as_on_the_cpu(simulate, [1.5, 2.0], "CudaKernel")
+    assert_as_on_the_cpu(simulate, [1.5, 2.0], by)
 
 
-def test_choices_arrays_and_settings_on_another_gpu_and_stream():
+@on_both
+def test_choices_arrays_and_settings_on_another_gpu_and_stream(zero, by):
     @simopt.kernel
     def simulate(rule, size, staff, gain, demand, rng):
-        cost = size * staff[2] + gain[1, 0] + demand[rng.integers(len(demand))]
+        cost = size * staff[2] + gain[1, 0] + demand[rng.integers(len(demand))] + zero()
         return Day(cost + (1.0 if rule == "FIFO" else 0.0), late=cost > 5)
 
     bounds = {
@@ -57,6 +68,7 @@ def test_choices_arrays_and_settings_on_another_gpu_and_stream():
     with cupy.cuda.Device(last), cupy.cuda.Stream():
         r = simopt.minimize(simulate, **options, backend="cupy", device=last)
     assert r.x.device.id == last
+    assert by in {type(each.compiled).__name__ for each in simulate.compiled.values()}
     assert (r.fun, r.params["rule"]) == (pytest.approx(expected.fun), expected.params["rule"])
 
 
@@ -64,7 +76,7 @@ def test_no_memory_is_lost_to_a_raise_and_large_arrays_get_room():
     @simopt.kernel
     def simulate(x, rng):
         x[0] += 1  # which a second try must not see
-        total = 0.0
+        total = numbas_zero()
         for _ in range(40):  # together far more than the first arena holds
             total += np.zeros(100 + rng.integers(400)).sum() + rng.random()
         kept = np.zeros(int(x[1] * rng.random()) + 1)
@@ -84,7 +96,7 @@ def test_no_memory_is_lost_to_a_raise_and_large_arrays_get_room():
         samples(simulate, [1, 10**7, 0, 1], backend="cupy", on_error="skip")
 
 
-def test_what_numba_lacks_on_cuda_goes_to_our_compiler():
+def test_our_compiler_has_what_numba_lacks_on_cuda():
     @simopt.kernel
     def simulate(x, rng):
         waits = [rng.random()]
@@ -103,7 +115,29 @@ def test_what_cuda_cannot_run_is_refused_with_its_line():
     with pytest.raises(TypeError, match=r"(?s)for a GPU at .*np.linalg.det.*docs/gpu.md"):
         samples(simulate, [1.0, 2.0], backend="cupy")
     with pytest.raises(TypeError, match="lacks on a GPU: draw from rng"):
-        samples(simopt.kernel(lambda x: x[0] + random.random()), [1.0], backend="cupy")
+        samples(simopt.kernel(lambda x: numbas_zero() + random.random()), [1.0], backend="cupy")
+
+
+def test_random_gives_pythons_numbers():
+    def simulate(x):
+        return 2 ** -random.randint(1, 3) + x[0] * np.random.random()
+
+    on_gpu = samples(simopt.kernel(simulate), [1.0], backend="cupy")
+    np.testing.assert_allclose(on_gpu, samples(simulate, [1.0]), 1e-12)
+
+
+def test_a_halt_in_the_first_batch_goes_to_numba_where_a_division_by_zero_fails():
+    @simopt.kernel
+    def simulate(x, rng):
+        return np.ones((1, 1, 2))[0, 0, 1] + 6 // rng.poisson(1)
+
+    assert np.isnan(assert_as_on_the_cpu(simulate, [1.0], "CudaKernel", on_error="skip")).sum() > 10
+
+
+@pytest.mark.long
+def test_numpys_division_by_zero_gives_infinity_under_numba():
+    kernel = simopt.kernel(lambda x, rng: min(x[0] / rng.poisson(1), 9.0) + numbas_zero())
+    assert assert_as_on_the_cpu(kernel, [1.0], "CudaKernel").max() == 9
 
 
 def test_what_shows_only_as_it_runs_ends_the_run_with_its_line():

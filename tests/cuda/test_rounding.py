@@ -5,12 +5,13 @@ import re
 
 import numpy as np
 import pytest
+from zeros import compilers_of, numbas_zero, plain_zero
 
 import simopt
 
 
-def whole_results(share, rng):
-    n = float(rng.integers(1, 23))
+def whole_results(share, rng, zero):
+    n = float(rng.integers(1, 23)) + zero()
     return {
         "square": math.ceil((19 * n) ** 2.0) - 361 * n * n,
         "cube": math.pow(-n, 3.0) + n * n * n,
@@ -27,24 +28,24 @@ def whole_results(share, rng):
     }
 
 
-def for_our_compiler(share, rng, seed):
-    return whole_results(share, rng)
+@pytest.mark.parametrize(("zero", "by"), [(numbas_zero, "NUMBA"), (plain_zero, "OURS")])
+def test_whole_results_are_exact_and_others_nearly_always_the_cpus(zero, by):
+    def run(zero, **options):
+        fixed = {"zero": zero}
+        return simopt.evaluate(kernel, {"share": 0.1}, 1000, seed=0, fixed=fixed, **options).samples
 
-
-@pytest.mark.parametrize("function", [whole_results, for_our_compiler])
-def test_whole_results_are_exact_and_others_nearly_always_the_cpus(function):
-    kernel = simopt.kernel(function)
-    samples = simopt.evaluate(kernel, {"share": 0.1}, 1000, seed=0, backend="cupy").samples.get()
+    kernel = simopt.kernel(whole_results)
+    samples = run(zero, backend="cupy").get()
+    assert compilers_of(kernel) == [by]
     assert not samples[:, :9].any()
-    on_cpu = simopt.evaluate(simopt.kernel(for_our_compiler), {"share": 0.1}, 1000, seed=0)
-    on_cpu = on_cpu.samples[:, 9:]
+    on_cpu = run(plain_zero)[:, 9:]
     np.testing.assert_allclose(samples[:, 9:], on_cpu, rtol=1e-13)
     assert np.mean(samples[:, 9:] == on_cpu) > 0.98
 
 
 def test_numba_leaves_no_product_for_the_assembler_to_fuse():
     """The emulator runs the code from before that step, so it would give the right value anyway."""
-    kernel = simopt.kernel(lambda x: math.ceil(x[0] * x[1] - x[2]))
+    kernel = simopt.kernel(lambda x: math.ceil(x[0] * x[1] - x[2]) + numbas_zero())
     assert simopt.evaluate(kernel, [0.1, 30.0, 3.0], 1, backend="cupy").mean == 0
     (compilation,) = kernel.compiled.values()
     (compiled,) = compilation.compiled.thread.overloads.values()

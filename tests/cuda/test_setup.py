@@ -5,6 +5,7 @@ import sys
 
 import cupy
 import pytest
+from zeros import numbas_zero
 
 import simopt
 from simopt._core import cuda as device
@@ -12,6 +13,10 @@ from simopt._core import cuda as device
 
 def trivial(x, rng):
     return x[0] + rng.random()
+
+
+def for_numba(x, rng):
+    return trivial(x, rng) + numbas_zero()
 
 
 def refuse(*arguments, **options):
@@ -41,7 +46,7 @@ def test_a_compiler_that_cannot_serve_this_gpu_is_named(monkeypatch, owner, name
 def test_a_missing_numba_cuda_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "numba_cuda", None)
     with pytest.raises(RuntimeError, match="numba-cuda, which is not installed"):
-        simopt.evaluate(simopt.kernel(trivial), [1.0], backend="cupy")
+        simopt.evaluate(simopt.kernel(for_numba), [1.0], backend="cupy")
 
 
 @pytest.mark.long
@@ -59,7 +64,7 @@ def test_numba_cuda_is_imported_where_warnings_are_errors():
 def test_a_numba_cuda_that_compiles_nothing_is_named_with_its_versions(monkeypatch):
     monkeypatch.setattr("numba.cuda.dispatcher.compile_cuda", refuse)
     with pytest.raises(RuntimeError, match=r"can't compile any kernel.*numpy \d.*libsomething"):
-        simopt.evaluate(simopt.kernel(trivial), [1.0], backend="cupy")
+        simopt.evaluate(simopt.kernel(for_numba), [1.0], backend="cupy")
 
 
 @pytest.mark.parametrize(

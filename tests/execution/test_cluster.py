@@ -124,7 +124,7 @@ def queue(gap, seed):
 
 
 def for_numba(gap, rng):
-    end = gap * rng.gamma(50.0)
+    end = gap * rng.gamma(50.0) * np.ones((1, 1, 1)).sum()  # at which our own code halts
     return {"miss": abs(end - 100), "end": end}
 
 
@@ -171,7 +171,8 @@ def test_a_worker_compiles_once_for_its_own_processor_though_it_has_no_file(clie
         return found
 
     script = f"""
-import dataclasses, distributed, simopt, simpy
+import dataclasses, distributed, numpy, simopt, simpy
+CUBE = numpy.ones((1, 1, 1), numpy.float32)  # which only Numba can read
 @dataclasses.dataclass
 class Day:
     sales: list = dataclasses.field(default_factory=list)
@@ -179,7 +180,7 @@ def model(gap, seed):
     (day := Day()).sales.append(seed % 10)
     return simpy.Environment(gap).now + day.sales[0]
 def for_numba(gap, rng):
-    return {{"wait": gap * rng.exponential()}}
+    return {{"wait": gap * rng.exponential() * numpy.float64(CUBE[0, 0, 0])}}
 with distributed.Client({client.scheduler.address!r}) as client:
     for function in (model, for_numba):
         for workers in (client, client, None):

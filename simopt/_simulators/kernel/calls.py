@@ -31,7 +31,7 @@ class Calls:
         )
         for name in (*(space.names or ()), *space.fixed):
             if name not in declared.parameters:
-                raise ValueError(f"a kernel must declare each parameter, but lacks {name!r}")
+                raise NumbaRefusal(where=f"the parameter {name!r}, which is not declared")
         rest = ["rng"] if convention.second else ["rng=rng"] if convention.keywords else []
         rest += [f"{name}={self._constant(name, value)}" for name, value in space.fixed.items()]
         if not space.by_name:

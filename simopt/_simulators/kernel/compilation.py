@@ -1,11 +1,10 @@
 """A kernel's compiled code, kept for as long as all that it read stays the same.
 
-A SimPy model goes to our own compiler. Any other kernel goes to Numba first, which has more of
-NumPy, and to ours if Numba can't take it. For some kinds of output, such as a list in a dict that
-is written out, Numba is only the last resort: released versions gave those kernels to ours, and
-Numba would change what they draw from `random`.
+Our own compiler comes first. Numba gets a kernel that ours refuses, and through `fallback.py` one
+whose code halts or differs from Python.
 """
 
+import enum
 import hashlib
 import inspect
 from collections.abc import Callable
@@ -16,10 +15,27 @@ from typing import Any
 from simopt._compiler import built as cache
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.snapshot import Snapshot
+from simopt._core.errors import SimulatorError
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.model import Model, NumbaRefusal, compiled_model, refusal
 from simopt._simulators.signature import read_convention
 from simopt._space.space import Space
+
+
+class Compiler(enum.IntEnum):
+    """In the order in which they are tried.
+
+    Python raises for a division by zero, but not if either number is NumPy's. Numba can't tell the
+    two apart, so it raises for all until the check shows that the kernel needs NumPy's rule.
+    """
+
+    OURS = 0
+    NUMBA = 1
+    NUMBA_DIVIDING_AS_NUMPY = 2
+
+    @property
+    def error_model(self) -> str:
+        return "numpy" if self is Compiler.NUMBA_DIVIDING_AS_NUMPY else "python"
 
 
 @dataclass
@@ -29,16 +45,21 @@ class Compilation:
     snapshot: Snapshot
     compiled: Any
     made_for: tuple[str, ...]  # the target's identity
+    compiler: Compiler = Compiler.OURS
+    fallback: Compiler | None = None  # the one to try if this code won't do
     chunks: int = 0
     seconds: float = 0.0
     fault: str | None = None
+    needs_numpys_division: bool = False
+    is_compared: bool = False  # whether Numba's code has been held against Python at all
+    why_unchecked: str | None = None
     array_faults: dict[str, str | None] = field(default_factory=dict)  # of those that were checked
     array_sizes: dict[str, int] = field(default_factory=dict)  # the latest, as a guess for the next
 
     @property
     def is_model(self) -> bool:
         """Whether our own compiler made it, and not Numba."""
-        return hasattr(self.compiled, "model")
+        return self.compiler is Compiler.OURS
 
 
 @dataclass(frozen=True)
@@ -47,9 +68,7 @@ class Target:
 
     device: Any
     identity: Callable[[], tuple[str, ...]]
-    by_numba: Callable[
-        [Any, Path | None, dict[str, bytes] | None, bool], Any
-    ]  # the last: as a last resort
+    by_numba: Callable[[Any, Path | None, str], Any]  # with a cache's file and an error model
     load: Callable[[Model], Any]
 
 
@@ -81,10 +100,13 @@ class SentModel:
         return known
 
 
-def compilation_of(kernel: Kernel | SentModel, space: Space, target: Target) -> Compilation:
+def compilation_of(
+    kernel: Kernel | SentModel, space: Space, target: Target, first: Compiler = Compiler.OURS
+) -> Compilation:
     """Globals are constants in compiled code, so it is made again when one of them has changed.
 
-    So it is with the values of choices, and with fixed arguments.
+    So it is with the values of choices, and with fixed arguments. The compilers before `first` are
+    passed over.
     """
     if isinstance(kernel, SentModel):
         return kernel.compilation_for(target)
@@ -97,50 +119,51 @@ def compilation_of(kernel: Kernel | SentModel, space: Space, target: Target) -> 
         choices,
     )
     known: Compilation | None = kernel.compiled.get((target.device, *layout))
-    if known is None or known.snapshot.digest != snapshot.digest:
-        file = (
-            cache.cache_file(snapshot.digest, repr(layout), *target.identity())
-            if snapshot.is_whole
-            else None
-        )
-        compiled = _compiled(kernel.function, space, snapshot, file, target)
-        known = Compilation(snapshot, compiled, target.identity())
+    if known is None or known.snapshot.digest != snapshot.digest or known.compiler < first:
+        known = _compiled(kernel.function, space, snapshot, target, repr(layout), first)
         kernel.compiled[target.device, *layout] = known
     known.snapshot = snapshot
     return known
 
 
 def _compiled(
-    function: Any, space: Space, snapshot: Snapshot, file: Path | None, target: Target
-) -> Any:
-    parts = cache.read_parts(file)
-    if parts and "image" in parts:
-        return target.load(Model(cache.unpacked(parts), None, is_new=False))
-    first: Any = None
-    if not snapshot.uses_simpy and "seed" not in read_convention(function, space).sources:
-        try:
-            first = target.by_numba(function, file, parts, False)
-        except NumbaRefusal as error:
-            first = error
-        if not isinstance(first, NumbaRefusal) and not getattr(first, "narrowing_store", None):
-            return first
-    for_cuda = target.device != "cpu"
+    function: Any, space: Space, snapshot: Snapshot, target: Target, layout: str, first: Compiler
+) -> Compilation:
+    identity, for_cuda = target.identity(), target.device != "cpu"
+
+    def file_for(compiler: Compiler) -> Path | None:
+        """Each has its own, so that what the cache holds never decides between them."""
+        key = snapshot.digest, layout, compiler.name, *identity
+        return cache.cache_file(*key) if snapshot.is_whole else None
+
+    def by_numba(compiler: Compiler) -> Compilation:
+        compiled = target.by_numba(function, file_for(compiler), compiler.error_model)
+        fallback = Compiler.NUMBA_DIVIDING_AS_NUMPY if compiler is Compiler.NUMBA else None
+        return Compilation(snapshot, compiled, identity, compiler, fallback)
+
+    if first is not Compiler.OURS:
+        return by_numba(first)
+    suits_numba = not snapshot.uses_simpy and "seed" not in read_convention(function, space).sources
     try:
-        return target.load(compiled_model(function, space, snapshot, file, for_cuda))
+        model = compiled_model(function, space, snapshot, file_for(first), for_cuda)
     except Unsupported as unsupported:
-        if first is None:
-            raise refusal(function, unsupported, for_cuda) from None
-        if not isinstance(first, NumbaRefusal):
-            return first
-        if first.may_be_for_outputs:
-            try:
-                return target.by_numba(function, file, None, True)
-            except NumbaRefusal as error:
-                first = error
-        if not first.where:
-            raise first from None
-        numba = "Numba for CUDA" if for_cuda else "Numba, which has more of NumPy but no classes,"
-        more = f". {numba} stops at {first.where}" if first.where != str(unsupported.place) else ""
-        if for_cuda:
-            more += ". The CPU has more of NumPy: docs/gpu.md lists what a GPU lacks"
-        raise refusal(function, unsupported, for_cuda, more) from None
+        try:
+            if suits_numba:
+                return by_numba(Compiler.NUMBA)
+        except NumbaRefusal as numbas:
+            raise _joint_refusal(function, unsupported, numbas, for_cuda) from None
+        raise refusal(function, unsupported, for_cuda) from None
+    fallback = Compiler.NUMBA if suits_numba else None
+    return Compilation(snapshot, target.load(model), identity, first, fallback)
+
+
+def _joint_refusal(
+    function: Any, ours: Unsupported, numbas: NumbaRefusal, for_cuda: bool
+) -> SimulatorError:
+    if not numbas.where:
+        return numbas
+    numba = "Numba for CUDA" if for_cuda else "Numba, which has more of NumPy but no classes,"
+    more = f". {numba} stops at {numbas.where}" if numbas.where != str(ours.place) else ""
+    if for_cuda:
+        more += ". The CPU has more of NumPy: docs/gpu.md lists what a GPU lacks"
+    return refusal(function, ours, for_cuda, more)

@@ -11,11 +11,10 @@ import numpy as np
 
 from simopt._compiler.emitting.machine import host
 from simopt._core.arrays import Array, HostArray
-from simopt._core.errors import SimulatorError
 from simopt._core.stopping import Stopped, flag_raised
 from simopt._simulators.forms import Kernel
-from simopt._simulators.kernel.compilation import SentModel, Target, compilation_of
-from simopt._simulators.kernel.model import ModelOnCpu
+from simopt._simulators.kernel.compilation import Compiler, SentModel, Target, compilation_of
+from simopt._simulators.kernel.model import Halted, ModelOnCpu
 from simopt._simulators.kernel.rows import Rows
 from simopt._simulators.oracle import Batch, Job, Oracle
 
@@ -46,18 +45,18 @@ class _Chunk:
 class KernelOracle(Oracle):
     """Python threads, not Numba's parallel loops: those lose exceptions and aren't fork-safe."""
 
-    def __init__(self, kernel: Kernel | SentModel, job: Job) -> None:
+    def __init__(
+        self, kernel: Kernel | SentModel, job: Job, first: Compiler = Compiler.OURS
+    ) -> None:
         space = job.space
 
-        def by_numba(
-            function: Any, file: Path | None, parts: dict[str, bytes] | None, is_last_resort: bool
-        ) -> Any:
+        def by_numba(function: Any, file: Path | None, error_model: str) -> Any:
             from simopt._simulators.kernel.cpu_compiler import cached_or_compiled
 
-            return cached_or_compiled(function, space, file, parts, is_last_resort)
+            return cached_or_compiled(function, space, file, error_model)
 
         target = Target("cpu", host, by_numba, lambda model: ModelOnCpu(model, kernel.__name__))
-        self.compilation = compilation_of(kernel, space, target)
+        self.compilation = compilation_of(kernel, space, target, first)
         self._compiled = self.compilation.compiled
         self._rows = Rows(self.compilation, job, np, _FIRST_ROOM)
         self._job = job
@@ -119,7 +118,9 @@ class KernelOracle(Oracle):
                 self._compiled.loop(chunk.points, chunk.ids[:stop], key, chunk.out, cursor)
             except Stopped:  # if that was meant for another run, the row begins again
                 chunk.points[cursor[0]] = chunk.given_points[cursor[0]]
-            except SimulatorError:
+            except Halted as halt:
+                point = chunk.given_points[cursor[0], : self._job.space.dim]
+                halt.replication = point, int(chunk.ids[cursor[0]])
                 raise
             except Exception as error:
                 chunk.errors[int(cursor[0])] = error

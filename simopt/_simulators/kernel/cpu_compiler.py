@@ -2,7 +2,6 @@
 
 import itertools
 import pickle
-import random
 import secrets
 import textwrap
 from collections.abc import Callable
@@ -18,11 +17,12 @@ from numba import types
 from numba.core import bytecode, cgutils, ir, rewrites
 from numba.extending import intrinsic
 
-from simopt._compiler.built import write_parts
+from simopt._compiler.built import read_parts, write_parts
 from simopt._core import stopping
 from simopt._simulators.kernel.calls import Calls
+from simopt._simulators.kernel.numba_draws import seed_generators
 from simopt._simulators.kernel.polling import register_polling
-from simopt._simulators.kernel.source import KernelSource
+from simopt._simulators.kernel.source import KernelSource, draws_from_globals
 from simopt._simulators.kernel.stores import stores_for
 from simopt._space.space import Space
 from simopt._streams import scalar
@@ -30,29 +30,44 @@ from simopt._streams.kernel_rng import KernelRng, restart
 from simopt._streams.samplers import STATE_WORDS
 
 CALL_TYPES = types.float64[::1], numba.typeof(KernelRng(np.zeros(STATE_WORDS, np.uint64)))
-_jit = numba.njit(nogil=True, error_model="numpy", boundscheck=True)
 
 
-@dataclass(frozen=True)
+@dataclass
 class CompiledKernel:
-    """`loop(points, ids, key, out, cursor)` fills `out` from row `cursor[0]`, which it moves."""
+    """`loop(points, ids, key, out, cursor)` fills `out` from row `cursor[0]`, which it moves.
+
+    It goes into the cache only once it has been checked against Python.
+    """
 
     loop: Any
     names: tuple[str, ...]
     depths: dict[str, int]
     may_not_end: bool
     narrowing_store: str | None
+    is_new: bool = True
+    unsaved: Path | None = None
+
+    def save(self) -> None:
+        """Numba's own cache looks only at one file's date, so its code is kept in ours."""
+        file, self.unsaved = self.unsaved, None
+        if file is None:
+            return
+        with suppress(Exception):  # these parts of Numba are not public
+            (result,) = self.loop.overloads.values()
+            if not result.library.has_dynamic_globals and not self.narrowing_store:
+                kept = self.names, self.depths, self.may_not_end, result._reduce()
+                loop = numba.core.serialize.dumps(kept)
+                write_parts(file, {"numba": numba.__version__.encode(), "loop": loop})
 
 
-def compile_for_cpu(
-    function: Callable[..., Any], space: Space, is_last_resort: bool
-) -> CompiledKernel:
+def compile_for_cpu(function: Callable[..., Any], space: Space, error_model: str) -> CompiledKernel:
     # Numba's symbols are numbered from 1 in each process, so two cached kernels would clash.
     bytecode.FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))
-    source = KernelSource(function, _jit, poll=_poll, as_floats=not is_last_resort)
+    jit = numba.njit(nogil=True, error_model=error_model, boundscheck=True)
+    source = KernelSource(function, jit, poll=_poll)
     calls, refusals = Calls(function, source, space), []
     for expression in calls.expressions:
-        call = _jit(define("x, rng", f"return {expression}", **calls.scope))
+        call = jit(define("x, rng", f"return {expression}", **calls.scope))
         try:
             call.compile(CALL_TYPES)
         except Exception as error:  # Numba also raises built-in kinds for code it can't take
@@ -62,7 +77,7 @@ def compile_for_cpu(
         stores = stores_for(returned, source.names, space.dim, partial(_keys, call, space))
         # As a call of its own, it would double the time of the quickest kernels.
         replicate = numba.njit(define("x, rng, out", stores.body, call=call), inline="always")
-        loop = _loop(replicate, source.uses_global_generators)
+        loop = _loop(replicate, draws_from_globals(function, space.given))
         may_not_end = stopping.SYMBOL in loop.inspect_llvm(loop.signatures[0])
         return CompiledKernel(
             loop, stores.names, stores.depths, may_not_end, source.narrowing_store()
@@ -71,13 +86,9 @@ def compile_for_cpu(
 
 
 def cached_or_compiled(
-    function: Callable[..., Any],
-    space: Space,
-    file: Path | None,
-    parts: dict[str, bytes] | None,
-    is_last_resort: bool,
+    function: Callable[..., Any], space: Space, file: Path | None, error_model: str
 ) -> CompiledKernel:
-    """Numba's own cache looks only at one file's date, so its code is kept in ours."""
+    parts = read_parts(file)
     if parts and parts["numba"].decode() == numba.__version__:
         with suppress(Exception):  # these parts of Numba are not public
             names, depths, may_not_end, reduced = pickle.loads(parts["loop"])
@@ -85,15 +96,9 @@ def cached_or_compiled(
             loop.targetctx.refresh()
             loop.add_overload(numba.core.compiler.CompileResult._rebuild(loop.targetctx, *reduced))
             loop.disable_compile()
-            return CompiledKernel(loop, names, depths, may_not_end, None)
-    compiled = compile_for_cpu(function, space, is_last_resort)
-    with suppress(Exception):
-        (result,) = compiled.loop.overloads.values()
-        if not result.library.has_dynamic_globals and not compiled.narrowing_store:
-            kept = numba.core.serialize.dumps(
-                (compiled.names, compiled.depths, compiled.may_not_end, result._reduce())
-            )
-            write_parts(file, {"numba": numba.__version__.encode(), "loop": kept})
+            return CompiledKernel(loop, names, depths, may_not_end, None, is_new=False)
+    compiled = compile_for_cpu(function, space, error_model)
+    compiled.unsaved = file
     return compiled
 
 
@@ -144,10 +149,8 @@ def _loop(replicate: Any, seed_globals: bool) -> Any:
         state = numba.carray(_stack_words(), STATE_WORDS)
         for row in range(cursor[0], len(ids)):
             cursor[0] = row
-            if seed_globals:  # Numba's own generators, which the caller's never see
-                first, second = scalar.block(key, ids[row], np.uint64(2**63))
-                random.seed(np.uint32(first))  # type: ignore[arg-type]
-                np.random.seed(np.uint32(second))
+            if seed_globals:
+                seed_generators(key, ids[row])
             replicate(points[row], restart(state, key, ids[row]), out[row])
         cursor[0] = len(ids)
 

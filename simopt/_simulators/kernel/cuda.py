@@ -13,14 +13,14 @@ from simopt._compiler.runtime import words
 from simopt._core.arrays import Array
 from simopt._core.backend import Backend
 from simopt._core.cuda import INSTALL, raw_kernel
-from simopt._core.errors import BackendError, SimulatorError
+from simopt._core.errors import BackendError
 from simopt._core.interrupts import on_interrupt
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.arenas import ArenaSize
-from simopt._simulators.kernel.compilation import SentModel, Target, compilation_of
+from simopt._simulators.kernel.compilation import Compiler, SentModel, Target, compilation_of
 from simopt._simulators.kernel.launcher import TOO_SLOW, Launcher
 from simopt._simulators.kernel.layout import MOST_REGISTERS
-from simopt._simulators.kernel.model import Model
+from simopt._simulators.kernel.model import Halted, Model
 from simopt._simulators.kernel.rows import Rows
 from simopt._simulators.oracle import Batch, Job, Oracle
 
@@ -67,18 +67,18 @@ class ModelOnGpu:
 
 
 class CudaKernelOracle(Oracle):
-    def __init__(self, kernel: Kernel | SentModel, job: Job) -> None:
+    def __init__(
+        self, kernel: Kernel | SentModel, job: Job, first: Compiler = Compiler.OURS
+    ) -> None:
         space, backend, xp = job.space, job.backend, job.backend.xp
 
-        def by_numba(
-            function: Any, file: Path | None, parts: dict[str, bytes] | None, is_last_resort: bool
-        ) -> Any:
-            return _cuda_compiler().compile_for_cuda(function, space, backend, is_last_resort)
+        def by_numba(function: Any, file: Path | None, error_model: str) -> Any:
+            return _cuda_compiler().compile_for_cuda(function, space, backend, error_model)
 
         target = Target(
             backend.device.id, lambda: ("cuda",), by_numba, lambda m: ModelOnGpu(m, backend)
         )
-        self._job, self.compilation = job, compilation_of(kernel, space, target)
+        self._job, self.compilation = job, compilation_of(kernel, space, target, first)
         self._compiled, self._name = self.compilation.compiled, kernel.__name__
         self._rows = Rows(self.compilation, job, xp, _FIRST_ROOM)
         self._low, self._high = xp.asarray(space.low), xp.asarray(space.high)
@@ -125,7 +125,7 @@ class CudaKernelOracle(Oracle):
             raise KeyboardInterrupt
         if halt:
             why = _HALTS.get(halt) or self._compiled.model.why_stopped(*divmod(halt, 2**32))
-            raise SimulatorError(
+            raise Halted(
                 f"on the GPU, kernel {self._name} {why}. docs/gpu.md lists what a GPU lacks"
             )
 

@@ -14,15 +14,15 @@ from simopt._compiler.emitting.device import WARP, Launch
 from simopt._core.arrays import Array
 from simopt._core.backend import Backend
 from simopt._core.cuda import INSTALL
-from simopt._core.errors import BackendError, SimulatorError
+from simopt._core.errors import BackendError
 from simopt._simulators.kernel import cuda_target
 from simopt._simulators.kernel.arenas import ArenaSize
 from simopt._simulators.kernel.calls import Calls
 from simopt._simulators.kernel.cpu_compiler import CALL_TYPES, define
 from simopt._simulators.kernel.cuda_target import begin_rows, finish_row, next_row
+from simopt._simulators.kernel.model import NumbaRefusal
 from simopt._simulators.kernel.source import KernelSource
-from simopt._simulators.kernel.stores import Stores, stores_for
-from simopt._simulators.outputs import UNNAMED
+from simopt._simulators.kernel.stores import stores_for
 from simopt._space.space import Space
 from simopt._streams.kernel_rng import restart
 from simopt._streams.samplers import STATE_WORDS
@@ -40,6 +40,11 @@ class CudaKernel:
     depths: dict[str, int]
     arena_size: ArenaSize | None
     has_events: bool = False
+    narrowing_store = None  # a GPU has no lists
+    is_new = True
+
+    def save(self) -> None:
+        """Numba's code for a GPU is not cached."""
 
     def launch(
         self,
@@ -64,31 +69,18 @@ class CudaKernel:
 
 
 def compile_for_cuda(
-    function: Callable[..., Any], space: Space, backend: Backend, is_last_resort: bool
+    function: Callable[..., Any], space: Space, backend: Backend, error_model: str
 ) -> CudaKernel:
-    source = KernelSource(
-        function,
-        cuda.jit(device=True),
-        cuda_target.placed,
-        cuda_target.poll,
-        as_floats=not is_last_resort,
-    )
+    source = KernelSource(function, cuda.jit(device=True), cuda_target.placed, cuda_target.poll)
     calls, refusals = Calls(function, source, space), []
     if source.uses_global_generators:
-        raise SimulatorError(
-            f"kernel {function.__name__} draws from random or np.random, which Numba lacks on a "
-            "GPU: draw from rng"
-        )
+        raise NumbaRefusal(where="random and np.random, which it lacks on a GPU: draw from rng")
     for expression in calls.expressions:
         call = cuda.jit(device=True)(define("x, rng", f"return {expression}", **calls.scope))
         try:
-            with cuda.gpus[backend.device.id], cuda_target.our_settings():
+            with cuda.gpus[backend.device.id], cuda_target.our_settings(error_model):
                 returned = call.compile_device(CALL_TYPES).signature.return_type
             stores = stores_for(returned, source.names, space.dim, tuple)
-            if not is_last_resort and _is_for_our_compiler(stores, source):
-                refusals.append(source.refusal(Exception()))
-                refusals[-1].may_be_for_outputs = True
-                continue
             thread = _built(stores.body, {"call": call}, backend)
         except Exception as error:
             refusals.append(source.refusal(error))
@@ -99,12 +91,6 @@ def compile_for_cuda(
         return CudaKernel(thread, stores.names, stores.depths, ArenaSize(0) if allocates else None)
     _check_installation(backend)
     raise refusals[0]
-
-
-def _is_for_our_compiler(stores: Stores, source: KernelSource) -> bool:
-    """Whether it returns more than numbers that are written out, and ours has such arrays."""
-    is_simple = stores.names == (source.names or (UNNAMED,))
-    return not is_simple and max(stores.depths.values(), default=0) <= 2
 
 
 def _check_installation(backend: Backend) -> None:

@@ -10,13 +10,13 @@ from unittest.mock import patch
 
 import numpy as np
 from numba import cuda, types
-from numba.cuda import dispatcher, extending, target, ufuncs
+from numba.cuda import compiler, dispatcher, extending, target, ufuncs
 from numba.cuda.core import ir, rewrites
 from numba.cuda.cudadrv import nvvm
 
 from simopt._compiler.emitting.device import Launch, shared_source
 from simopt._core.stopping import Stopped
-from simopt._simulators.kernel.polling import register_polling
+from simopt._simulators.kernel.polling import POLL, register_polling
 from simopt._simulators.kernel.rounding import rounded_as_on_the_cpu
 from simopt._streams import kernel_rng, scalar
 
@@ -71,15 +71,23 @@ def poll() -> None:
 
 
 @contextmanager
-def our_settings() -> Iterator[None]:
+def our_settings(error_model: str = "numpy") -> Iterator[None]:
     """Arrays may be made, in arenas, and indices are checked and numbers rounded as on the CPU.
 
-    They hold for every kernel: Numba caches code made without them, and would mix the two.
+    They hold for every kernel: Numba caches code made without them, and would mix the two. Only
+    `error_model` may vary, since it is for the kernel's own functions.
     """
-    for_nvvm = nvvm.llvm_replace
+    for_nvvm, compile_extra = nvvm.llvm_replace, compiler.compile_extra
+
+    def with_error_model(*, func: Any, flags: Any, **options: Any) -> Any:
+        if POLL in func.__globals__:  # numba-cuda has no option for this but `debug`
+            flags.error_model = error_model
+        return compile_extra(func=func, flags=flags, **options)
+
     with ExitStack() as stack:
         for owner, name, value in (
             (cuda.config, "CUDA_ENABLE_NRT", True),
+            (compiler, "compile_extra", with_error_model),
             (dispatcher, "NRT_LIBRARY", _RUNTIME),
             (target.CUDATargetContext, "enable_boundscheck", True),
             (np, "row_stack", vars(np).get("row_stack", _row_stack)),

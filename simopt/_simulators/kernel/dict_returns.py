@@ -14,11 +14,8 @@ from simopt._compiler.territory import text_of
 from simopt._core.dependencies import all_code
 
 
-def without_dicts(function: Any, as_floats: bool = True) -> tuple[types.CodeType, tuple[str, ...]]:
-    """The code to compile and its outputs' names; the code as it is and none, if that fails.
-
-    With `as_floats`, Numba refuses a record that holds more than numbers and NumPy's arrays.
-    """
+def without_dicts(function: Any) -> tuple[types.CodeType, tuple[str, ...]]:
+    """The code to compile and its outputs' names; the code as it is and none, if that fails."""
     code = function.__code__
     try:
         tree = ast.parse(text_of(function))
@@ -35,10 +32,7 @@ def without_dicts(function: Any, as_floats: bool = True) -> tuple[types.CodeType
     if not tables or not all(table and table.keys() == tables[0].keys() for table in tables):
         return code, ()
     for (owner, field), table in zip(places, tables, strict=True):
-        values: list[ast.expr] = [
-            ast.BinOp(ast.Constant(1.0), ast.Mult(), table[name]) if as_floats else table[name]
-            for name in tables[0]
-        ]
+        values = [table[name] for name in tables[0]]
         # The branch that is never taken keeps any enclosing name that only the record used.
         record = getattr(owner, field)
         kind = getattr(record, "func", ast.Constant(None))

@@ -1,4 +1,4 @@
-"""Kernels that go to our own compiler: SimPy models, and what Numba can't take."""
+"""Kernels that our own compiler builds."""
 
 import builtins
 from dataclasses import dataclass
@@ -29,10 +29,20 @@ _OUTGROWN = (
 
 
 class NumbaRefusal(SimulatorError):
-    """Our own compiler gets its turn. `where` is the line at which Numba stopped, if it has one."""
+    """Numba can't compile a kernel. It has either a message, or `where` Numba stopped."""
 
-    where = ""
-    may_be_for_outputs = False  # which Numba takes only as a last resort
+    def __init__(self, message: str = "", where: str = "") -> None:
+        super().__init__(message)
+        self.where = where
+
+
+class Halted(SimulatorError):
+    """Compiled code has met a limit, or something that it lacks.
+
+    `replication` is the point and the sample at which it did, except on a GPU.
+    """
+
+    replication: tuple[HostArray, int] | None = None
 
 
 @dataclass
@@ -60,6 +70,9 @@ class Model:
 def compiled_model(
     function: Any, space: Space, snapshot: Snapshot, file: Path | None, for_cuda: bool
 ) -> Model:
+    """The one in the cache's `file`, or else a new one."""
+    if parts := cache.read_parts(file):
+        return Model(cache.unpacked(parts), None, is_new=False)
     from simopt._compiler.pipeline import build
 
     convention = read_convention(function, space)
@@ -126,7 +139,7 @@ class ModelOnCpu:
         if halt == words.STOPPED:
             return Stopped()
         if halt:
-            return SimulatorError(f"kernel {self._name} {self.model.why_stopped(halt, place)}")
+            return Halted(f"kernel {self._name} {self.model.why_stopped(halt, place)}")
         name, message = built.errors.get(error) or built.errors[error >> 32 & 0xFFFF]
         kind = getattr(builtins, name, None)
         if isinstance(kind, type) and issubclass(kind, Exception) and "Unicode" not in name:

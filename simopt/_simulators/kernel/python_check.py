@@ -1,4 +1,4 @@
-"""Holding a compiled kernel against its own Python function, on the same draws."""
+"""Holding a kernel that Numba has compiled against its own Python function, on the same draws."""
 
 import time
 import warnings
@@ -8,14 +8,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numba.core.event import install_timer
 
 from simopt._core.arrays import Array, HostArray
 from simopt._core.dependencies import Dependencies
-from simopt._core.errors import SimoptWarning, SimulatorError
+from simopt._core.errors import SimulatorError, cause_of, warn
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.comparison import ArrayChecks, difference, has_failed, row_of
-from simopt._simulators.kernel.compilation import Compilation
+from simopt._simulators.kernel.compilation import Compilation, Compiler
 from simopt._simulators.kernel.in_python import outputs_of
+from simopt._simulators.kernel.numba_draws import NumbaDraws
 from simopt._simulators.kernel.source import KernelSource
 from simopt._simulators.oracle import Batch, Job, Oracle
 from simopt._simulators.plain import Replicator
@@ -23,12 +25,13 @@ from simopt._space.params import arguments_at, records_of
 from simopt._streams.python_rng import PythonRng
 
 _ROWS = 4  # of the chunks numbered 1, 2, 4, 8, ..., so that the check follows the search
-_SECONDS, _LONGEST_ROW = 0.3, 3.0  # in Python: for one compilation in all, and for a first row
+_SECONDS = 0.3  # in Python, for one compilation's routine checks in all
+_LONG_ROW, _LONGEST_ROW = 3.0, 30.0  # in Python; the second is for code that has had no check
 _SLOWDOWN = 100
 _TOLERANCE, _SINGLE_TOLERANCE, _NUDGE = 1e-7, 1e-3, 1e-13
 _ADVICE = (
-    "Compiled code keeps the first type of each list, its integers end at 2**63, and a function "
-    "under numba.njit keeps its first globals. Mend that, or drop @simopt.kernel"
+    "Numba compiled it, and docs/compiling.md lists how Numba differs, as in 2 ** -k, the order of "
+    "ties and lists that begin with whole numbers. Mend that, or drop @simopt.kernel"
 )
 
 
@@ -37,17 +40,25 @@ class _TooSlow(BaseException):
 
 
 class Checked(Oracle):
-    def __init__(self, inner: Any, kernel: Kernel, job: Job) -> None:
-        self._inner, self._job = inner, job
+    """`suspect` is a point and a sample of the first batch, at which our own code had halted."""
+
+    def __init__(
+        self, inner: Any, kernel: Kernel, job: Job, suspect: tuple[HostArray, int] | None
+    ) -> None:
+        self._inner, self._job, self._suspect = inner, job, suspect
         self.follow(inner)
         self._record: Compilation = inner.compilation
         self._arrays = ArrayChecks(self._record, job)
-        self._name = kernel.function.__name__
-        source = KernelSource(kernel.function, None)
-        for value in job.space.given:
-            source.helper(value)
-        self._can_check = not source.uses_global_generators  # Numba's are not Python's
-        self._python = replace(Replicator.of(kernel.function, job), function=source.entry)
+        self._name, self._draws = kernel.function.__name__, NumbaDraws()
+        source = KernelSource(kernel.function, None, self._draws.stand_in)
+        twins = {id(value): source.helper(value) for value in job.space.given}
+
+        def twin(*arguments: Any, **keywords: Any) -> Any:
+            return source.entry(*arguments, **{n: twins.get(id(v), v) for n, v in keywords.items()})
+
+        self.draws_from_numba = source.uses_global_generators
+        self._has_warned = False
+        self._python = replace(Replicator.of(kernel.function, job), function=twin)
         self._names = source.names
         # Python and Numba widen single precision at different moments.
         read = (each.value for each in Dependencies(kernel.function, in_ours=True).variables)
@@ -55,7 +66,7 @@ class Checked(Oracle):
             "float32" in str(getattr(v, "co_names", getattr(v, "dtype", ""))) for v in read
         )
         self._tolerance = _SINGLE_TOLERANCE if is_single else _TOLERANCE
-        where = getattr(self._record.compiled, "narrowing_store", None)
+        where = self._record.compiled.narrowing_store
         self._suspicion = where and (
             f"At {where}, a list or dict that began with whole numbers cuts the fraction off what "
             "is stored in it: begin it with 0.0, as in [0.0] * n, or store int(...)"
@@ -67,20 +78,10 @@ class Checked(Oracle):
             batch: Batch = self._inner.run(points, ids)
             self.follow(self._inner)
             record.chunks += 1
-            longest = min(_LONGEST_ROW, self._job.clock.span / 50)
-            is_due = record.chunks & (record.chunks - 1) == 0 and record.seconds < _SECONDS
-            is_due |= bool(self._suspicion) and record.seconds < _LONGEST_ROW
-            is_due |= self._arrays.are_due(batch) and record.seconds < _LONGEST_ROW
-            if is_due and self._can_check and _SLOWDOWN * self._inner.seconds_per_row < longest:
-                record.fault = self._first_fault(points, ids, batch, longest)
-            if self._suspicion and record.chunks == 1 and record.fault is None:
-                message = (
-                    f"kernel {self._name} may differ from its Python function. {self._suspicion}"
-                )
-                if record.seconds and self._can_check:
-                    warnings.warn(message, SimoptWarning, stacklevel=2)
-                else:  # nothing speaks for it
-                    record.fault = message
+            if record.why_unchecked is None and self._is_due(batch):
+                record.fault = self._first_fault(points, ids, batch)
+            if record.fault is None:
+                self._act_on_doubts()
         if record.fault is not None:
             raise SimulatorError(record.fault)
         if fault := self._arrays.fault_in_use(batch):
@@ -90,25 +91,87 @@ class Checked(Oracle):
     def close(self) -> None:
         self._inner.close()
 
-    def _first_fault(self, points: Array, ids: Array, batch: Batch, longest: float) -> str | None:
-        points, ids, *columns = self._job.on_host(points, ids, *batch.outputs.values())
+    def _is_due(self, batch: Batch) -> bool:
+        record = self._record
+        if not record.is_compared and record.seconds < _LONGEST_ROW:
+            return True
+        has_doubt = self._suspicion or self._arrays.are_due(batch) or self._zero_divisions(batch)
+        is_routine = record.chunks & (record.chunks - 1) == 0 and record.seconds < _SECONDS
+        return is_routine or (bool(has_doubt) and record.seconds < _LONG_ROW)
+
+    def _act_on_doubts(self) -> None:
+        """Warn of a kernel that can't be vouched for, and put any other in the cache."""
+        record = self._record
+        is_unchecked = record.why_unchecked and record.compiled.is_new and not record.is_compared
+        if self._suspicion:
+            doubt = f"may differ from its Python function. {self._suspicion}"
+            if is_unchecked:  # nothing speaks for it
+                record.fault = f"kernel {self._name} {doubt}"
+                return
+        elif is_unchecked:
+            doubt = (
+                f"is compiled by Numba and can't be checked against Python, {record.why_unchecked}."
+                " docs/compiling.md lists how Numba differs"
+            )
+        else:
+            if record.is_compared and not any(record.array_faults.values()):
+                record.compiled.save()
+            return
+        if not self._has_warned:
+            self._has_warned = True
+            warn(f"kernel {self._name} {doubt}")
+
+    def _zero_divisions(self, batch: Batch) -> list[int]:
+        if self._record.compiler is not Compiler.NUMBA:
+            return []
+        return [row for row, e in sorted(batch.errors.items()) if isinstance(e, ZeroDivisionError)]
+
+    def _first_fault(self, points: Array, ids: Array, batch: Batch) -> str | None:
+        record, job = self._record, self._job
+        longest = _LONG_ROW
+        if record.compiled.is_new and not record.is_compared:
+            longest = max(longest, min(_LONGEST_ROW, job.clock.span / 50))
+        too_slow = f"where a replication would take over {longest:.0f} s"
+        if _SLOWDOWN * self._inner.seconds_per_row > longest:
+            record.why_unchecked = None if record.is_compared else too_slow
+            return None
+        points, ids, *columns = job.on_host(points, ids, *batch.outputs.values())
         outputs = dict(zip(batch.outputs, columns, strict=True))
-        began, spent = time.perf_counter(), self._record.seconds
-        for row in np.unique(np.linspace(0, len(ids) - 1, _ROWS).astype(int)).tolist():
-            compiled = row_of(outputs, row)
-            if has_failed(compiled):
-                continue  # a failure, which is reported as one
+        deadline = time.perf_counter() + longest
+        urgent, spread = self._rows_to_check(points, ids, outputs, batch)
+        for count, row in enumerate([*urgent, *spread], 1):
+            began, fault, compiling = time.perf_counter(), None, list[float]()
             try:
-                fault = self._fault(points[row], int(ids[row]), compiled, began + longest)
+                with install_timer("numba:compiler_lock", compiling.append):
+                    fault = self._fault(points[row], int(ids[row]), row_of(outputs, row), deadline)
             except _TooSlow:
-                fault = None
-            self._record.seconds = spent + time.perf_counter() - began
+                record.why_unchecked = too_slow
+            except Exception as error:  # it uses something that only Numba can run
+                record.why_unchecked = f"where it {cause_of(error)}"
+            record.seconds += time.perf_counter() - began - sum(compiling)
             if fault is not None:
-                point = records_of(self._job.space, points[row][None])[0]
-                return self._refusal(fault, f" at {point}")
-            if self._record.seconds > min(_SECONDS, longest):
+                return self._refusal(fault, f" at {records_of(job.space, points[row][None])[0]}")
+            if record.why_unchecked or (count > len(urgent) and record.seconds > _SECONDS):
                 break
         return None
+
+    def _rows_to_check(
+        self, points: HostArray, ids: HostArray, outputs: dict[str, HostArray], batch: Batch
+    ) -> tuple[list[int], list[int]]:
+        """Those that are in doubt, and a few others that have a result."""
+        has_result = np.zeros(len(ids), bool)
+        for values in outputs.values():
+            has_result |= np.isfinite(values).reshape(len(ids), -1).any(axis=1)
+        urgent = self._zero_divisions(batch)[:_ROWS]
+        if self._job.backend.is_cuda and self._record.compiler is Compiler.NUMBA:
+            urgent = np.flatnonzero(~has_result)[:_ROWS].tolist()  # a GPU doesn't say why
+        if self._suspect is not None:
+            (point, sample), self._suspect = self._suspect, None
+            is_suspect = (ids == sample) & (points == point).all(axis=1) & has_result
+            urgent = np.flatnonzero(is_suspect)[:1].tolist() + urgent
+        rows = np.flatnonzero(has_result)
+        places = np.linspace(0, len(rows) - 1, min(_ROWS, len(rows))).astype(int)
+        return urgent, rows[places].tolist()
 
     def _refusal(self, fault: str, where: str = "") -> str:
         advice = self._suspicion or _ADVICE
@@ -129,27 +192,41 @@ class Checked(Oracle):
                 return is_off
             # Where rounding alone moves the result that far, nothing can be told.
             moved = point * (1 + _NUDGE * (self._job.space.step == 0))
-            nudged = np.reshape(self._in_python(moved, sample, in_time, _NUDGE)[name], value.shape)
+            try:
+                nudged = self._in_python(moved, sample, in_time, _NUDGE)[name]
+                nudged = np.reshape(nudged, value.shape)
+            except Exception:  # the nudge has led it elsewhere, which excuses nothing
+                return is_off
             return is_off & ~(miss <= 1e3 * abs(nudged - theirs) + 1e-12 * (abs(value) < 1e-12))
 
+        is_lost = has_failed(compiled)
         try:
             own = self._in_python(point, sample, in_time, 0.0)
-            for name, value in compiled.items():
-                fault = difference(name, value, own.get(name, value), partial(differs, name), 9)
-                if value.ndim:
-                    self._arrays.note(name, fault)
-                elif fault:
-                    return fault
-        except (ArithmeticError, LookupError, UnboundLocalError) as error:
-            return f"it gives a number, and Python raises {type(error).__name__} ({error})"
-        except Exception:  # it uses something that only Numba can run
-            self._can_check = False
+        except (ArithmeticError, LookupError, UnboundLocalError, ValueError) as error:
+            said = f"it gives a number, and Python raises {type(error).__name__} ({error})"
+            return None if is_lost else said
+        except Exception:
+            if is_lost:  # and so it may be the kernel's own failure
+                return None
+            raise
+        if is_lost:
+            self._record.needs_numpys_division = not has_failed(own)
+            return None if has_failed(own) else "it fails, and Python doesn't"
+        self._record.is_compared = True
+        for name, value in compiled.items():
+            fault = difference(name, value, own.get(name, value), partial(differs, name), 9)
+            if value.ndim:
+                self._arrays.note(name, fault)
+            elif fault:
+                return fault
         return None
 
     def _in_python(
         self, point: Array, sample: int, on_draw: Callable[[], None], nudge: float
     ) -> dict[str, Any]:
         python, rng = self._python, PythonRng(self._job.key, sample, on_draw, nudge)
+        if self.draws_from_numba:
+            self._draws.restart(self._job.key, sample, on_draw, nudge)
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             argument = arguments_at(python.space, point[None])[0]

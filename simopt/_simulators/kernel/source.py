@@ -17,6 +17,7 @@ from simopt._core.user_code import is_compilable
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.dict_returns import without_dicts
 from simopt._simulators.kernel.model import NumbaRefusal
+from simopt._simulators.kernel.numba_draws import is_global_sampler
 from simopt._simulators.kernel.polling import POLL
 
 _PLACE = re.compile(r'File "([^"]+)", line (\d+)|(?: at|from) ([^\n]+?) \((\d+)\)')
@@ -27,7 +28,7 @@ class KernelSource:
 
     If there are `names`, then `entry` returns those outputs as a tuple. Without `jit`, it is all
     Python, helpers that the user compiled included. `placed` is applied to the data that they read,
-    and their loops call `poll`. `as_floats` is that of `without_dicts`.
+    and their loops call `poll`.
     """
 
     def __init__(
@@ -36,9 +37,8 @@ class KernelSource:
         jit: Callable[..., Any] | None,
         placed: Callable[[Any], Any] = lambda value: value,
         poll: Any = None,
-        as_floats: bool = False,
     ) -> None:
-        self._code, self.names = without_dicts(function, as_floats)
+        self._code, self.names = without_dicts(function)
         self._function = function
         self._jit, self.placed, self._poll = jit, placed, poll
         self._jitted: dict[Any, Any] = {}
@@ -47,10 +47,8 @@ class KernelSource:
 
     def refusal(self, error: Exception) -> NumbaRefusal:
         """With only the place, out of Numba's many lines."""
-        refusal = NumbaRefusal()
-        refusal.where = str(Place(*self._place(re.sub(r"\x1b\[[0-9;]*m", "", str(error)))))
-        refusal.may_be_for_outputs = bool(self.names)
-        return refusal
+        place = Place(*self._place(re.sub(r"\x1b\[[0-9;]*m", "", str(error))))
+        return NumbaRefusal(where=str(place))
 
     def narrowing_store(self) -> str | None:
         """Where a real number is put in a list of whole ones, which Numba cuts without a word."""
@@ -85,6 +83,8 @@ class KernelSource:
         loads = list(_loads(code))
         for name, attribute in loads:
             self.uses_global_generators |= _is_global_generator(visible.get(name), attribute)
+            if not self._jit and isinstance(module := visible.get(name), types.ModuleType):
+                self.helper(getattr(vars(module).get(attribute), "py_func", None))  # it may draw
         for name in dict(loads):
             if name in scope:
                 scope[name] = self.placed(self.helper(scope[name]))
@@ -98,6 +98,14 @@ class KernelSource:
             return value
         is_beside = function.__module__ == self._function.__module__  # a worker may lack the file
         return self._prepare(function) if is_beside or is_compilable(function) else value
+
+
+def draws_from_globals(function: Callable[..., Any], given: list[Any]) -> bool:
+    """Whether it uses `random` or `np.random`, even in a helper that the user has compiled."""
+    source = KernelSource(function, None)
+    for value in given:
+        source.helper(value)
+    return source.uses_global_generators
 
 
 def _narrowing_stores(typed: Any) -> Iterator[int]:
@@ -124,10 +132,9 @@ def _loads(code: types.CodeType) -> Iterator[tuple[str, Any]]:
 
 
 def _is_global_generator(value: Any, attribute: Any) -> bool:
-    owner = getattr(value, "__self__", None)
     return (
         value is random
         or value is np.random
         or (value is np and attribute == "random")
-        or isinstance(owner, random.Random | np.random.RandomState)
+        or is_global_sampler(value)
     )

@@ -26,7 +26,7 @@ def stores_for(
     returned: Any, names: tuple[str, ...], dim: int, keys: Callable[[], Iterable[str]]
 ) -> Stores:
     """With `names`, the result is a tuple of those outputs. `keys` runs the kernel for a dict's."""
-    outputs = _outputs(returned, names, keys)
+    outputs = {name: _unwrapped(*item) for name, item in _outputs(returned, names, keys).items()}
     depths = {name: depth for name, (_, kind) in outputs.items() if (depth := _depth(kind))}
     numbers = {name: text for name, (text, kind) in outputs.items() if _depth(kind) == 0}
     lines = [f"result = call(x[:{dim}], rng)" if depths else "result = call(x, rng)"]
@@ -61,6 +61,13 @@ def _outputs(
     what = "a generator" if isinstance(returned, types.Generator) else str(returned)
     what = "None" if returned == types.none else what
     raise SimulatorError(f"the kernel must return a number on every path, but returns {what}")
+
+
+def _unwrapped(text: str, kind: Any) -> _Item:
+    """A number that began as None, or that is an array without axes, as a plain number."""
+    is_optional = isinstance(kind, types.Optional) and _depth(kind.type) == 0
+    is_wrapped = is_optional or (isinstance(kind, types.Array) and not kind.ndim)
+    return (f"1.0 * {text}", types.float64) if is_wrapped else (text, kind)
 
 
 def _items(text: str, kind: Any, index: str = "i") -> list[_Item]:

@@ -19,7 +19,7 @@ from simopt._execution.cluster_task import Guest
 from simopt._execution.parcel import Parcel
 from simopt._simulators.batched import BatchedOracle
 from simopt._simulators.forms import Batched, Kernel
-from simopt._simulators.kernel.compilation import SentModel
+from simopt._simulators.kernel.compilation import Compiler, SentModel
 from simopt._simulators.kernel.oracles import kernel_oracle
 from simopt._simulators.oracle import Job, Oracle
 from simopt._simulators.outputs import Needed
@@ -31,7 +31,7 @@ _COMPILING = threading.Lock()
 @dataclass(frozen=True)
 class Order:
     """As much of a `Job` as can travel. A kernel for Numba comes with the text of its files.
-    Compiled code is kept for later runs, under the name `kept_as`.
+    Compiled code is kept for later runs, under the name `kept_as`. `compiler` is the caller's.
     """
 
     simulator: Kernel | SentModel | Batched
@@ -44,6 +44,7 @@ class Order:
     precision: str
     texts: dict[str, str]
     kept_as: str
+    compiler: Compiler
 
 
 class ChunkGuest(Guest):
@@ -108,7 +109,7 @@ class ChunkGuest(Guest):
             if isinstance(order.simulator, Batched):
                 oracle: Oracle = BatchedOracle(order.simulator.function, job, uses_globals=False)
             else:
-                oracle = kernel_oracle(order.simulator, job)
+                oracle = kernel_oracle(order.simulator, job, order.compiler)
         if self.uses_card:
             self._turn = threading.Lock()
         self._oracles[self._seat] = oracle, job
@@ -120,10 +121,10 @@ class ChunkGuest(Guest):
         with backend.activated():
             order: Order = parcel.open()
         if not isinstance(order.simulator, Batched):
-            order.simulator.compiled = _kept_compilations(order.kept_as)
+            order.simulator.compiled = _kept_compilations(order.kept_as, order.compiler)
         return order
 
 
 @functools.lru_cache(maxsize=32)
-def _kept_compilations(name: str) -> dict[Any, Any]:
+def _kept_compilations(name: str, compiler: Compiler) -> dict[Any, Any]:
     return {}

@@ -15,7 +15,7 @@ from simopt._execution.options import is_dask
 from simopt._execution.parcel import Parcel
 from simopt._simulators.batched import BatchedOracle
 from simopt._simulators.forms import Batched, Kernel
-from simopt._simulators.kernel.compilation import SentModel
+from simopt._simulators.kernel.compilation import Compiler, SentModel
 from simopt._simulators.oracle import Batch, Job, Oracle, width_of
 from simopt._simulators.plain import models_of
 from simopt._simulators.remote.guest import ChunkGuest, Order
@@ -73,7 +73,8 @@ class Remote(Oracle):
         elif backend.is_jax:  # whose devices can't be sent
             device = None
         settings = job.space, job.key, job.needed, job.stop_on_failure
-        return Order(simulator, *settings, xp, device, backend.precision, texts, kept_as)
+        compiler = self.compilation.compiler if self.compilation else Compiler.OURS
+        return Order(simulator, *settings, xp, device, backend.precision, texts, kept_as, compiler)
 
     def run(self, points: Array, ids: Array) -> Batch:
         if not self._has_tried_here:

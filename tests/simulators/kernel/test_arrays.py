@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import simpy
 from twins import job_for, python_rows
+from zeros import numbas_zero
 
 import simopt
 from simopt._simulators.kernel import model_check
@@ -69,7 +70,7 @@ def epidemic(n, rng):
 
 
 def filled(n, rng):
-    level, cube = np.zeros(n), np.zeros((2, 3, 2), np.int64)
+    level, cube = np.zeros(n) + numbas_zero(), np.zeros((2, 3, 2), np.int64)
     for day in range(n):
         level[day] = rng.normal()
     cube[1, 2, 0] = rng.integers(99)
@@ -82,12 +83,12 @@ def beyond_our_compiler(n, rng):
 
 
 def named(n, rng):
-    day = Day(rng.random(), [[rng.random()] * n, [1.0] * n], "dry")
+    day = Day(rng.random() + numbas_zero(), [[rng.random()] * n, [1.0] * n], "dry")
     return day
 
 
 def built_up(n, rng):
-    outputs = {"up": rng.random(size=n)}
+    outputs = {"up": rng.random(size=n) + numbas_zero()}
     outputs["down"] = -outputs["up"][:2]
     return outputs
 
@@ -101,7 +102,7 @@ def in_a_namespace(n, rng, seed):
 
 
 def alone(n, rng):
-    return [rng.random() for _ in range(n)]
+    return [rng.random() + numbas_zero() for _ in range(n)]
 
 
 def alone_with_seed(n, seed):
@@ -164,7 +165,7 @@ def changing(size, odds, other, hole, rng):
     series = np.ones(other if rng.random() < odds else size)
     if rng.random() < hole:
         series[-1] = np.inf
-    return {"cost": rng.random(), "series": series}
+    return {"cost": rng.random() + numbas_zero(), "series": series}
 
 
 @simopt.kernel

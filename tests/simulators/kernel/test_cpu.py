@@ -4,22 +4,26 @@ import runpy
 
 import numpy as np
 import pytest
+from zeros import numbas_zero, plain_zero
 
 import simopt
 from simopt import Int
 from simopt._simulators.kernel.dict_returns import without_dicts
+
+on_both = pytest.mark.parametrize("zero", [plain_zero, numbas_zero], ids=["ours", "numba"])
 
 
 def square(value):
     return value * value
 
 
+@on_both
 @pytest.mark.slow
-def test_named_integers_helpers_closures_and_outputs_compile():
+def test_named_integers_helpers_closures_and_outputs_compile(zero):
     target = 2.0
 
     def miss(rate, rng):
-        return square(rate - rng.normal(target, 0.1))
+        return square(rate - rng.normal(target, 0.1)) + zero()
 
     @simopt.kernel
     def simulate(count, rate, rng, wanted=3):
@@ -35,11 +39,11 @@ def test_named_integers_helpers_closures_and_outputs_compile():
 def test_a_dict_that_is_built_up_gives_the_same_outputs_as_one_written_out():
     def written(x, rng):
         if x[0] > 0:
-            return {"cost": rng.random(), "late": x[0] > 1, "label": "day"}
+            return {"cost": rng.random() + numbas_zero(), "late": x[0] > 1, "label": "day"}
         return dict(late=False, cost=2.0)  # noqa: C408
 
     def built(x, rng):
-        outputs = {"cost": rng.random()}
+        outputs = {"cost": rng.random() + numbas_zero()}
         outputs["late"] = 1.0
         return outputs
 
@@ -61,11 +65,12 @@ def test_source_edited_since_the_import_is_not_used(tmp_path):
     assert without_dicts(function) == (function.__code__, ())
 
 
+@on_both
 @pytest.mark.slow
-def test_threads_do_not_change_results():
+def test_threads_do_not_change_results(zero):
     @simopt.kernel
     def simulate(x, rng):
-        total = 0.0
+        total = zero()
         for _ in range(2000):
             total += rng.random()
         return total + np.random.rand() + random.random()
@@ -75,9 +80,10 @@ def test_threads_do_not_change_results():
     assert one.mean == pytest.approx(1001, abs=3)
 
 
+@on_both
 @pytest.mark.slow
-def test_an_integer_in_a_vector_can_size_an_array():
-    simulate = simopt.kernel(lambda x, rng: np.ones(x[0]).sum() + x[1] * rng.random())
+def test_an_integer_in_a_vector_can_size_an_array(zero):
+    simulate = simopt.kernel(lambda x, rng: np.ones(x[0]).sum() + x[1] * rng.random() + zero())
     assert 3 < simopt.evaluate(simulate, [3, 0.5], n=5).mean < 3.5
 
 
@@ -110,9 +116,10 @@ def test_a_wrong_return_is_named(function, named):
         simopt.minimize(simopt.kernel(function), [0.0, 0.0], on_error="skip")
 
 
+@on_both
 @pytest.mark.slow
-def test_an_index_out_of_range_is_a_failure_that_replays():
-    simulate = simopt.kernel(lambda x, rng: x[rng.integers(3)])
+def test_an_index_out_of_range_is_a_failure_that_replays(zero):
+    simulate = simopt.kernel(lambda x, rng: x[rng.integers(3)] + zero())
     with pytest.raises(simopt.SimulationError, match="IndexError") as caught:
         simopt.evaluate(simulate, [1.0, 2.0], seed=0)
     assert simopt.evaluate(simulate, [1.0, 2.0, 7.0], n=1, seed=caught.value.seed).mean == 7

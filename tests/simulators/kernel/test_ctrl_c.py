@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import endless
 import numpy as np
 import pytest
+from zeros import numbas_zero, plain_zero
 
 import simopt
 from simopt._core.stopping import flag_raised
@@ -26,12 +27,13 @@ def test_it_ends_after_many_quick_chunks(model):
     assert select(1) == before
 
 
+@pytest.mark.parametrize("zero", [plain_zero, numbas_zero], ids=["ours", "numba"])
 @pytest.mark.slow
-def test_stopping_one_run_changes_nothing_in_another():
+def test_stopping_one_run_changes_nothing_in_another(zero):
     @simopt.kernel
     def simulate(x, rng):
         x[0] += 1  # which a second try must not see
-        steps = 0.0
+        steps = zero()
         while steps < 1e5:
             steps += rng.random()
         return x[0] + steps

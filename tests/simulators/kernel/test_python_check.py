@@ -1,10 +1,15 @@
+import random
 import types
 
+import numba
 import numpy as np
 import pytest
+from zeros import numbas_zero
 
 import simopt
 from simopt._core.backend import Backend
+from simopt._simulators.kernel import python_check
+from simopt._simulators.kernel.cpu import KernelOracle
 from simopt._streams.batch_rng import BatchRng, draws_for
 from simopt._streams.python_rng import PythonRng
 
@@ -23,7 +28,7 @@ def desk(x, rng):
 def desk_for_numba_alone(x, rng):
     free = [0] * 2
     free[0] = np.floor(rng.exponential(4.0)) + x[0]
-    return free[0] + np.arcsinh(rng.random())
+    return free[0] + rng.random() + numbas_zero()
 
 
 @pytest.mark.slow
@@ -39,12 +44,12 @@ def test_a_list_in_which_numba_cuts_fractions_is_refused_with_its_line():
     with pytest.warns(simopt.SimoptWarning, match=r"may differ.*free\[0\] = np.floor"):
         simopt.evaluate(kernel, [1.0], 8)  # where only whole numbers are stored
     for _ in range(2):
-        with pytest.raises(ValueError, match=r"differs from its Python.*line 25.*\[0.0\] \* n"):
+        with pytest.raises(ValueError, match=r"differs from its Python.*line 30.*\[0.0\] \* n"):
             simopt.evaluate(kernel, [1.5], 8)
 
 
 def test_any_other_difference_is_refused():
-    kernel = simopt.kernel(lambda x, rng: 2 ** -rng.integers(1, 2) + rng.random())
+    kernel = simopt.kernel(lambda x, rng: 2 ** -rng.integers(1, 2) + rng.random() + numbas_zero())
     with pytest.raises(
         ValueError, match=r"differs from its Python function.*gives 0\.\d+, and Python"
     ):
@@ -55,12 +60,79 @@ def test_any_other_difference_is_refused():
 def test_a_chaotic_kernel_is_not_refused_for_its_rounding():
     @simopt.kernel
     def chaotic(x, rng):
-        value = np.sum(rng.random(size=200)) / 200
+        value = np.sum(rng.random(size=200)) / 200 + numbas_zero()
         for _ in range(200):
             value = 4 * value * (1 - value)
         return value
 
     assert simopt.evaluate(chaotic, [0.0], 500, seed=0).mean == pytest.approx(0.5, abs=0.06)
+
+
+@numba.njit
+def delay(mean):
+    return np.random.exponential(mean)
+
+
+def pick(count):
+    return random.randrange(count)
+
+
+def many_draws(scale, policy, rng):
+    order = np.arange(5.0)
+    np.random.shuffle(order)
+    noise = random.gauss(0, 1) + np.random.normal(0, 1, size=2).sum()  # gauss is not Python's
+    return order[policy(5)] + noise + rng.random() + delay(scale) + numbas_zero()
+
+
+@pytest.mark.slow
+def test_python_is_given_numbas_own_draws():
+    kernel = simopt.kernel(many_draws)
+    e = simopt.evaluate(kernel, {"scale": 2.0}, 4000, fixed={"policy": pick}, seed=0)
+    assert e.mean == pytest.approx(4.5, abs=0.2)
+    assert [each.is_compared for each in kernel.compiled.values()] == [True]
+
+
+@pytest.mark.slow
+def test_the_draws_of_a_helper_under_njit_follow_the_seed():
+    kernel = simopt.kernel(lambda x: delay(x[0]))
+    first, second = (simopt.evaluate(kernel, [2.0], 50, seed=0).samples for _ in range(2))
+    np.testing.assert_array_equal(first, second)
+
+
+@numba.extending.intrinsic
+def one(typing_context):
+    return numba.float64(), lambda context, *_: context.get_constant(numba.float64, 1.0)
+
+
+@pytest.mark.slow
+def test_a_kernel_that_python_cannot_run_gets_a_warning_in_each_run():
+    kernel = simopt.kernel(lambda x, rng: one() + rng.random())
+    for _ in range(2):
+        with pytest.warns(simopt.SimoptWarning, match="can't be checked.*NotImplementedError"):
+            assert 1 < simopt.evaluate(kernel, [0.0], 8).mean < 2
+
+
+@pytest.mark.slow
+def test_a_slow_kernel_is_checked_and_one_that_is_too_slow_gets_a_warning(monkeypatch):
+    def halving(x, rng):
+        return 2 ** -rng.integers(1, 2) + rng.random() + numbas_zero()
+
+    def run(seconds_in_python):
+        run_rows = KernelOracle.run
+
+        def slowly(self, points, ids):
+            batch = run_rows(self, points, ids)
+            self.seconds_per_row = seconds_in_python / python_check._SLOWDOWN
+            return batch
+
+        with monkeypatch.context() as patch:
+            patch.setattr(KernelOracle, "run", slowly)
+            simopt.evaluate(simopt.kernel(halving), [0.0], 8)
+
+    with pytest.warns(simopt.SimoptWarning, match="can't be checked.*over 30 s"):
+        run(40)
+    with pytest.raises(ValueError, match="differs from its Python function"):
+        run(20)  # so the unchecked code has not come from the cache either
 
 
 def margin():
