@@ -26,7 +26,8 @@ class Built:
     and `errors` a class's name and a message for the word of an exception, or else for its tag.
     `assembly` is what the machine code was made from, compressed: it suits any processor.
     `names` are the outputs that are numbers, and `depths` has the most axes of each possible array.
-    It `has_events` if it runs SimPy's loop.
+    It `has_events` if it runs SimPy's loop. The last two are not stored: the ids of the objects
+    that compiling read, and whether the model has any way to a result.
     """
 
     code: bytes
@@ -37,6 +38,8 @@ class Built:
     errors: dict[int, tuple[str, str]]
     has_events: bool
     assembly: bytes = b""
+    read_ids: frozenset[int] = frozenset()
+    may_return: bool = True
 
 
 def cache_file(*identity: str) -> Path | None:

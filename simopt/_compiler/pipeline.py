@@ -77,7 +77,8 @@ def build(
         module = Module(translate(outside, replicate), outside.program, image)
         _check_result(result, keys, place)
         _run_passes(module)
-        return _emitted(module, keys, depths, for_cuda)
+        built = _emitted(module, keys, depths, for_cuda)
+    return replace(built, read_ids=outside.read_ids, may_return=bool(result))
 
 
 def _outputs(

@@ -40,6 +40,11 @@ class Outside:
                 self._note(stored.site, name, stored.fields[name][0])
         return found
 
+    @property
+    def read_ids(self) -> frozenset[int]:
+        """Those of the objects that compiling has read."""
+        return frozenset(id(value) for _, value in self._met.values())
+
     def initial(self, static: Static) -> Item:
         return (kinds.IS_UNSET, None) if static.initial is UNBOUND else self.item(static.initial)
 
