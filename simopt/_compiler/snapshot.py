@@ -5,6 +5,7 @@ import enum
 import functools
 import hashlib
 import itertools
+import os
 import types
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -29,7 +30,14 @@ _CODE_FIELDS = (
     *("co_code", "co_exceptiontable", "co_linetable", "co_firstlineno", "co_filename"),
     *("co_varnames", "co_freevars", "co_argcount", "co_kwonlyargcount", "co_flags"),
 )
-_KNOWN_BY_REPR = (itertools.count, range, slice, enum.Enum, np.dtype, float, BaseException)
+_KNOWN_BY_REPR = (itertools.count, range, slice, enum.Enum, np.dtype)
+_EXTENDED = (
+    int,
+    float,
+    complex,
+    str,
+    bytes,
+)  # whose subclasses hold a value beside their attributes
 
 
 class Snapshot:
@@ -37,6 +45,8 @@ class Snapshot:
 
     Attributes:
         is_whole: Whether the digest covers everything, so that it may serve as a cache's key.
+        passed_over: The ids of objects that it leaves out all the same. Code that has read one of
+            them can't be used again.
         texts: Those of the functions' files, by name.
     """
 
@@ -48,7 +58,7 @@ class Snapshot:
         ]
         self.texts = {f.__code__.co_filename: text_of(f) for f in self._functions}
         self.uses_simpy = any(package_of(thing) == "simpy" for thing in objects)
-        self.is_whole = self._found.is_whole
+        self.is_whole, self.passed_over = self._found.is_whole, self._found.passed_over
         digest = hashlib.sha256(ascii(list(self.texts.values())).encode())
         numbers = {key: f"#{number}" for number, key in enumerate(self._found.objects)}
         for link in self._found.links:  # objects go by number, which also says what is shared
@@ -108,17 +118,21 @@ def _plain_text(value: Any) -> str:
 def _description(thing: Any) -> list[Any]:
     """All that a compiler can tell of one object, apart from the other objects that it holds."""
     named = thing if isinstance(thing, type | types.FunctionType) else type(thing)
-    facts: list[Any] = [module_of(thing), named.__qualname__]
+    facts: list[Any] = [module_of(thing), named.__qualname__, named.__name__]
     if isinstance(thing, types.FunctionType):
         facts.append(hasattr(thing, PLAIN_DRAWS))
     elif isinstance(thing, types.CodeType):
         facts += [getattr(thing, field) for field in _CODE_FIELDS]
     elif isinstance(thing, np.ndarray | np.generic):
-        data = b"" if thing.dtype.hasobject else thing.tobytes()
+        data = b"" if thing.dtype.hasobject else np.asarray(thing).tobytes()
         facts += [str(thing.dtype), thing.shape, hashlib.sha256(data).hexdigest()]
     elif isinstance(thing, deque):
         facts.append(thing.maxlen)
-    elif isinstance(thing, _KNOWN_BY_REPR):
+    elif isinstance(thing, _EXTENDED):
+        facts += [base.__repr__(thing) for base in _EXTENDED if isinstance(thing, base)]
+    elif thing is os.environ:
+        facts.append(sorted(os.environ.items()))
+    elif isinstance(thing, _KNOWN_BY_REPR) or module_of(thing).startswith("numba.core.types"):
         facts.append(repr(thing))
     elif callable(thing):
         names = ("__module__", "__qualname__", "__name__", "targetoptions")  # the last is Numba's

@@ -4,6 +4,7 @@ Journals compare what it finds, workers are sent it, and compiled code is kept u
 """
 
 import argparse
+import builtins
 import dataclasses
 import dis
 import functools
@@ -35,6 +36,7 @@ _NO_SETTINGS = {*sys.stdlib_module_names, *OUR_PACKAGES, "numpy", "numba", "scip
 _IS_PYTHONS = re.compile(r"__|_\w+_$|_abc_|_fields?|_is_")  # what it puts in classes
 _IS_BOOKKEEPING = re.compile(r"_abc_|__(dict|weakref|doc|module|slotnames|annotat\w+)__")
 _BY_TEXT = {"getattr", "globals", "vars", "eval", "__dict__"}  # which can read any name
+_OF_IMPORTING = {"__builtins__", "__loader__", "__spec__"}
 _MOST_OBJECTS, _MOST_TO_COMPILE, _MOST_ITEMS = 20_000, 500_000, 1000
 
 
@@ -67,6 +69,8 @@ class Dependencies:
     Attributes:
         objects: All that was visited, by id.
         links: Each object with some of the values that it holds; together, the whole graph.
+        passed_over: With `to_compile`, the ids of what it could reach but leaves out, such as
+            `sys.modules`, which is vast and changes all the time.
         is_whole: Whether the walk came to its end, and every object could be read.
     """
 
@@ -74,6 +78,7 @@ class Dependencies:
         self.variables: list[Variable] = []
         self.objects: dict[int, Any] = {}
         self.links: list[tuple[Any, ...]] = []
+        self.passed_over: set[int] = set()
         self.is_whole = True
         self._to_compile, self._is_indirect = to_compile, to_compile
         self._package = "" if to_compile else _home_package(roots[0], in_ours)
@@ -182,8 +187,18 @@ class Dependencies:
             for name in ("__code__", "__defaults__", "__kwdefaults__", *own):
                 self._add(function, name, getattr(function, name))
             self._follow(function, self._imported_by(function))
+            if self._to_compile:
+                self._read_builtins(function)
         if is_own or self._has_settings(function):
             self._read_globals(home, scope, names, is_own)
+
+    def _read_builtins(self, function: types.FunctionType) -> None:
+        """A program may have put its own values among them."""
+        for name in operands(function.__code__, "LOAD_GLOBAL"):
+            if name not in function.__globals__ and name in vars(builtins):
+                value = vars(builtins)[name]
+                if self._is_own(value) or not callable(value):
+                    self._add(builtins, name, value)
 
     def _imported_by(self, function: types.FunctionType) -> Iterator[Any]:
         package = function.__globals__.get("__package__")
@@ -201,6 +216,12 @@ class Dependencies:
         if is_own and names & _BY_TEXT and not self._to_compile:
             names = names | {name for name in scope if _is_plain(scope[name])}
         self._read_globals(module, scope, names, is_own)
+        is_computed = "__getattr__" in scope or type(module) is not types.ModuleType
+        if self._to_compile and is_own and is_computed:
+            for name in sorted(names.difference(scope)):
+                if not name.startswith("__") and (id(module), name) not in self._values:
+                    with suppress(Exception):  # most of the names are not meant for it
+                        self._add(module, name, getattr(module, name))
 
     def _read_globals(
         self, owner: Any, scope: dict[str, Any], names: set[str], is_own: bool
@@ -208,9 +229,13 @@ class Dependencies:
         for name in sorted(names.intersection(scope)):
             value = scope[name]
             if self._to_compile:
-                is_state = not is_own and isinstance(value, list | dict | set)  # like sys.modules
-                if not is_state and (name == "__name__" or not name.endswith("__")):
+                is_state = not is_own and isinstance(value, list | dict | set)
+                if not is_state and name not in _OF_IMPORTING:
                     self._add(owner, name, value)
+                elif _is_plain(value):  # as text, since sys.argv is no model's to put back
+                    self._add(owner, name, repr(value))
+                else:
+                    self.passed_over.add(id(value))
             elif name.startswith("__" if is_own else "_"):
                 continue
             elif is_own or _is_plain(value):
@@ -266,6 +291,8 @@ class Dependencies:
             parts = thing.__mro__[1:] if self._is_own(thing) else ()
         elif not isinstance(thing, types.ModuleType):
             parts = _unnamed_parts(thing)
+            if self._to_compile and isinstance(thing, BaseException):
+                parts += thing.args
             if self._is_own(type(thing)) or isinstance(thing, types.SimpleNamespace):
                 # A subclass of dict, say, has attributes beside its items.
                 parts += tuple(itertools.chain(*attributes_of(thing).items()))

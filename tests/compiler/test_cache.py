@@ -154,3 +154,27 @@ def test_pythons_own_state_is_no_part_of_a_model(fresh):
     sys.modules["cached_model_newcomer"] = sys.modules["cached_model"]
     assert fresh(model) == (11, 0)
     del sys.modules["cached_model_newcomer"]
+
+
+@pytest.mark.slow
+def test_a_flag_of_the_command_line_is_in_the_key(fresh, monkeypatch):
+    model = "import sys\ndef model(n):\n    return 1000 if '--strict' in sys.argv else 10\n"
+    assert [fresh(model), fresh(model)] == [(10, 1), (10, 0)]
+    monkeypatch.setattr(sys, "argv", [*sys.argv, "--strict"])
+    assert fresh(model) == (1000, 1)
+
+
+@pytest.mark.slow
+def test_the_value_of_a_subclass_of_int_is_in_the_key(fresh):
+    model = "class Euros(int): pass\ndef model(n):\n    return n * FINE\n"
+    for fine in (10, 1000):
+        assert fresh(model, change=lambda m, v=fine: setattr(m, "FINE", m.Euros(v)))[0] == fine
+
+
+@pytest.mark.slow
+def test_code_that_has_read_what_the_key_lacks_is_never_used_again(monkeypatch):
+    monkeypatch.setattr(sys, "site_hooks", hooks := [len], raising=False)
+    kernel = simopt.kernel(lambda n, rng: len(sys.site_hooks) + rng.random() / 1000)
+    for count in (1, 2):
+        assert round(simopt.evaluate(kernel, {"n": 1}, 4).mean) == count
+        hooks.append(len)

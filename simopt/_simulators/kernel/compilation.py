@@ -61,6 +61,10 @@ class Compilation:
         """Whether our own compiler made it, and not Numba."""
         return self.compiler is Compiler.OURS
 
+    def suits(self, snapshot: Snapshot) -> bool:
+        is_reusable = not self.is_model or self.compiled.model.is_reusable
+        return is_reusable and self.snapshot.digest == snapshot.digest
+
 
 @dataclass(frozen=True)
 class Target:
@@ -119,7 +123,7 @@ def compilation_of(
         choices,
     )
     known: Compilation | None = kernel.compiled.get((target.device, *layout))
-    if known is None or known.snapshot.digest != snapshot.digest or known.compiler < first:
+    if known is None or known.compiler < first or not known.suits(snapshot):
         known = _compiled(kernel.function, space, snapshot, target, repr(layout), first)
         kernel.compiled[target.device, *layout] = known
     known.snapshot = snapshot

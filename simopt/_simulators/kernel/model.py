@@ -52,6 +52,7 @@ class Model:
     built: Built
     unsaved: Path | None
     is_new: bool
+    is_reusable: bool = True  # for as long as its snapshot stays the same
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -78,6 +79,8 @@ def compiled_model(
     convention = read_convention(function, space)
     sources = convention.second, convention.keywords
     built = build(function, space, sources, for_cuda, InPython(function, space, snapshot).keys)
+    if built.read_ids & snapshot.passed_over:
+        return Model(built, None, is_new=True, is_reusable=False)
     return Model(built, file, is_new=True)
 
 
