@@ -5,6 +5,7 @@ import sys
 import warnings
 
 import pytest
+import simpy
 
 import simopt
 from simopt._compiler import pipeline
@@ -136,6 +137,18 @@ def test_a_cache_that_is_off_or_cannot_be_written_is_done_without(
 ):
     monkeypatch.setenv("SIMOPT_CACHE", folder and str(tmp_path / folder))
     assert [fresh(), fresh()] == [(11, 1), (11, 1)]
+
+
+@pytest.mark.slow
+def test_a_model_is_refused_beside_an_older_simpy_even_if_it_is_cached(fresh, monkeypatch):
+    for version in ("4.1.2", "4.10.0.dev1"):
+        monkeypatch.setattr(simpy, "__version__", version)
+        assert fresh()[0] == 11
+    monkeypatch.setattr(simpy, "__version__", "4.1.1")
+    with pytest.raises(
+        TypeError, match=r'SimPy 4.1.1 is installed; run pip install "simpy>=4.1.2"'
+    ):
+        fresh()
 
 
 def test_a_file_that_was_edited_since_its_import_is_refused(fresh, tmp_path):

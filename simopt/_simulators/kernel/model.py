@@ -1,6 +1,7 @@
 """Kernels that our own compiler builds."""
 
 import builtins
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from simopt._simulators.signature import read_convention
 from simopt._space.space import Space
 
 MOST_LIVE_BYTES = 2**28
+_OLDEST_SIMPY = 4, 1, 2  # earlier ones preempt another of equal users than our runtime does
 _FIRST_ARENA, _LARGEST_ARENA = 2**20, 4 * MOST_LIVE_BYTES // 8  # words: two spaces, half full
 _OUTGROWN = (
     f"a replication holds more than {MOST_LIVE_BYTES >> 20} MB at once in its processes, events "
@@ -72,6 +74,8 @@ def compiled_model(
     function: Any, space: Space, snapshot: Snapshot, file: Path | None, for_cuda: bool
 ) -> Model:
     """The one in the cache's `file`, or else a new one."""
+    if snapshot.uses_simpy:
+        _check_simpy()
     if parts := cache.read_parts(file):
         return Model(cache.unpacked(parts), None, is_new=False)
     from simopt._compiler.pipeline import build
@@ -82,6 +86,18 @@ def compiled_model(
     if built.read_ids & snapshot.passed_over:
         return Model(built, None, is_new=True, is_reusable=False)
     return Model(built, file, is_new=True)
+
+
+def _check_simpy() -> None:
+    import simpy
+
+    version = getattr(simpy, "__version__", "")  # which a copy without its metadata lacks
+    if version and tuple(map(int, re.findall(r"\d+", version)[:3])) < _OLDEST_SIMPY:
+        oldest = ".".join(map(str, _OLDEST_SIMPY))
+        raise Unsupported(
+            f"compiled code breaks ties as SimPy {oldest} does, but SimPy {version} is installed; "
+            f'run pip install "simpy>={oldest}"'
+        )
 
 
 def refusal(function: Any, error: Unsupported, for_cuda: bool, more: str = "") -> SimulatorError:
