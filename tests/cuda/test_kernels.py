@@ -6,7 +6,7 @@ from collections import namedtuple
 import cupy
 import numpy as np
 import pytest
-from zeros import numbas_zero, plain_zero
+from zeros import compilers_of, numbas_zero, plain_zero
 
 import simopt
 from simopt._core.arrays import to_host
@@ -132,6 +132,18 @@ def test_a_halt_in_the_first_batch_goes_to_numba_where_a_division_by_zero_fails(
         return np.ones((1, 1, 2))[0, 0, 1] + 6 // rng.poisson(1)
 
     assert np.isnan(assert_as_on_the_cpu(simulate, [1.0], "CudaKernel", on_error="skip")).sum() > 10
+
+
+@pytest.mark.long
+def test_a_halt_late_in_a_search_goes_to_numba_with_no_row_lost():
+    def simulate(x, rng):
+        return (np.ones((1, 1, 2))[0, 0, 1] if x[0] < 0.5 else x[0] + 1) + rng.random()
+
+    options = {"bounds": [(0, 9)], "solver": "cma-es", "budget": 600, "seed": 0, "scale": 0.5}
+    kernel = simopt.kernel(simulate)
+    r = simopt.minimize(kernel, [8.0], backend="cupy", on_error="skip", **options)
+    assert (r.failures, compilers_of(kernel)) == (0, ["NUMBA"])
+    assert r.fun == pytest.approx(1.5, abs=0.2)
 
 
 @pytest.mark.long

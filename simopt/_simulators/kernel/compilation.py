@@ -61,6 +61,11 @@ class Compilation:
         """Whether our own compiler made it, and not Numba."""
         return self.compiler is Compiler.OURS
 
+    @property
+    def may_need_numba(self) -> bool:
+        """Whether a halt is likely enough that a GPU should report it before the rows are used."""
+        return self.is_model and self.fallback is not None and self.compiled.model.has_gaps
+
     def suits(self, snapshot: Snapshot) -> bool:
         is_reusable = not self.is_model or self.compiled.model.is_reusable
         return is_reusable and self.snapshot.digest == snapshot.digest

@@ -81,6 +81,7 @@ class CudaKernelOracle(Oracle):
         self._job, self.compilation = job, compilation_of(kernel, space, target, first)
         self._compiled, self._name = self.compilation.compiled, kernel.__name__
         self._rows = Rows(self.compilation, job, xp, _FIRST_ROOM)
+        self._waits = self.compilation.may_need_numba
         self._low, self._high = xp.asarray(space.low), xp.asarray(space.high)
         self._launcher = Launcher(self._compiled, backend, job.key)
         self._most_rows = max(1, min(_MOST_ROWS, backend.chunk_elements // space.dim))
@@ -104,6 +105,8 @@ class CudaKernelOracle(Oracle):
         def filled(inputs: Array, width: int) -> Array:
             out = xp.full((ids.shape[0], width), math.nan, dtype=xp.float64)
             self._launcher.fill(xp.ascontiguousarray(inputs), xp.ascontiguousarray(ids), out)
+            if self._waits:
+                self._launcher.wait()
             self._raise_any_halt()
             return out
 

@@ -71,8 +71,8 @@ class FallingBack(Oracle):
         if not record.is_model:
             return record.needs_numpys_division
         if isinstance(outcome, Halted):
-            # A GPU's halt may come from an earlier batch, whose lost rows have been handed on.
-            return not (self._job.backend.is_cuda and self._has_run)
+            # Unless a GPU was waited for, its halt may be of a batch that has been handed on.
+            return record.may_need_numba or not (self._job.backend.is_cuda and self._has_run)
         errors = outcome.errors.values() if isinstance(outcome, Batch) else ()
         if any(isinstance(error, _OF_STUBS) for error in errors):
             return True

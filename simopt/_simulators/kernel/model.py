@@ -23,6 +23,7 @@ from simopt._space.space import Space
 MOST_LIVE_BYTES = 2**28
 _OLDEST_SIMPY = 4, 1, 2  # earlier ones preempt another of equal users than our runtime does
 _FIRST_ARENA, _LARGEST_ARENA = 2**20, 4 * MOST_LIVE_BYTES // 8  # words: two spaces, half full
+_LIMIT_OR_PLACE = re.compile(r"2\*\*\d+|nested too deeply|, line \d+")  # among any code's halts
 _OUTGROWN = (
     f"a replication holds more than {MOST_LIVE_BYTES >> 20} MB at once in its processes, events "
     "and lists, which is the limit for a compiled model. Perhaps a queue grows without end, or "
@@ -59,6 +60,11 @@ class Model:
     @property
     def names(self) -> tuple[str, ...]:
         return self.built.names
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether it may halt at something that our compiler lacks, and not only at a limit."""
+        return not all(map(_LIMIT_OR_PLACE.search, self.built.halts.values()))
 
     def why_stopped(self, halt: int, place: int) -> str:
         halts = self.built.halts
