@@ -129,7 +129,7 @@ def test_random_gives_pythons_numbers():
 def test_a_halt_in_the_first_batch_goes_to_numba_where_a_division_by_zero_fails():
     @simopt.kernel
     def simulate(x, rng):
-        return np.ones((1, 1, 2))[0, 0, 1] + 6 // rng.poisson(1)
+        return (np.ones((1, 1, 2))[0, 0, 1] if x[0] else 0) + 6 // rng.poisson(1)
 
     assert np.isnan(assert_as_on_the_cpu(simulate, [1.0], "CudaKernel", on_error="skip")).sum() > 10
 

@@ -8,6 +8,7 @@ import enum
 import hashlib
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -162,6 +163,10 @@ def _compiled(
         except NumbaRefusal as numbas:
             raise _joint_refusal(function, unsupported, numbas, for_cuda) from None
         raise refusal(function, unsupported, for_cuda) from None
+    if suits_numba and not model.built.may_return:  # so not even its outputs' names are known
+        with suppress(SimulatorError):
+            return by_numba(Compiler.NUMBA)
+        suits_numba = False
     fallback = Compiler.NUMBA if suits_numba else None
     return Compilation(snapshot, target.load(model), identity, first, fallback)
 

@@ -1,8 +1,9 @@
 """Our compiler comes first, and Numba gets what ours can't do, without its faults."""
 
 import math
+import multiprocessing
 import random
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
 
 import numba
@@ -142,8 +143,13 @@ def test_what_halts_or_fails_our_check_goes_on_under_numba(function, twin, monke
     assert compilers_of(kernel) == ["NUMBA"]
 
 
+def test_a_kernel_that_would_always_halt_has_its_named_outputs():
+    kernel = simopt.kernel(lambda n, rng: {"a": rng.random(), "b": np.ones((1, 1, n)).sum()})
+    assert run(kernel, objective="a").outputs["b"] == 3
+
+
 def test_workers_fall_back_too():
-    with ThreadPoolExecutor(2) as executor:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
         spread = run(simopt.kernel(rare_cube), count=500, workers=executor).samples
     np.testing.assert_array_equal(spread, run(simopt.kernel(rare_cube), count=500).samples)
     assert spread.max() == 12
