@@ -4,9 +4,10 @@ import math
 from pathlib import Path
 
 import pytest
+import simpy
 from generated import source_of
 from scipy import stats
-from twins import STYLES, assert_same, compiled_rows, imported, python_rows
+from twins import STYLES, assert_same, compiled_rows, imported, numbered, python_rows
 
 import simopt
 
@@ -28,6 +29,26 @@ def test_a_generated_model_full_of_ties_takes_simpys_course(seed, tmp_path):
     real = python_rows(model, {"n": 0}, 20)
     assert compiled_rows(model, {"n": 0}, 20) == real
     assert len({row["trace"] for row in real if isinstance(row, dict)}) >= 5
+
+
+@pytest.mark.slow
+def test_a_process_that_has_not_begun_has_a_target():
+    def model(n, seed):
+        env, seen = simpy.Environment(), []
+
+        def job():
+            seen.append(env.active_process.target.processed)
+            yield env.timeout(1)
+
+        asked, unasked = env.process(job()), env.process(job())
+        start = asked.target
+        seen += [start is asked.target, start.triggered, start.processed, start.value is None]
+        env.run(until=0.5)
+        seen += [start.processed, start is asked.target, unasked.target.processed]
+        env.run()
+        return numbered(start.processed, asked.target is None) | dict(enumerate(seen, 2))
+
+    assert_same(model)
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ from typing import Any
 
 import simpy.util
 
-from simopt._compiler.runtime.primitives import is_set, resume, shared
+from simopt._compiler.runtime.primitives import halt, is_set, resume, shared
 from simopt._compiler.runtime.protocols import Generator
 from simopt._compiler.runtime.simulation.events import NEEDS, PENDING, PROCESSED, TRIGGERED, Event
 from simopt._compiler.runtime.stand_ins import replaces
@@ -32,6 +32,8 @@ class Process(Event):
 
     @property
     def target(self) -> Any:
+        if self._target is None and self._state == PENDING:
+            self._target = _Initialize(self)
         return self._target
 
     def interrupt(self, cause: Any = None) -> None:
@@ -71,6 +73,20 @@ class Process(Event):
             self._trigger(value)
         else:  # no code in the model could tell when its end is processed
             self._state = TRIGGERED
+
+
+class _Initialize(Event):
+    """What a process waits for before it begins. It is made only if a model asks for it."""
+
+    def __init__(self, process: Process) -> None:
+        self.env, self._state, self._process = process.env, TRIGGERED, process
+
+    @property
+    def processed(self) -> bool:
+        return self._process._target is not self or self._process is self.env._active
+
+    def _add(self, waiter: Any) -> None:
+        halt("a kernel can't wait for a process to begin; yield env.timeout(0)")
 
 
 class _Interruption(Event):
