@@ -454,3 +454,26 @@ def traps(n, seed):
     return dict(
         enumerate([*found, *(s.size for s in shapes), sum(busy_day(400) for _ in range(60))])
     )
+
+
+ERRORS = (ValueError, TypeError, IndexError, OverflowError, RuntimeError, StopIteration)
+
+
+def failure(action):
+    """Which error it raises, as a number."""
+    try:
+        action()
+    except Exception as error:
+        return sum(2**at * isinstance(error, kind) for at, kind in enumerate(ERRORS))
+    return -1
+
+
+def edges_of_numbers(n, seed):
+    zeros = (0.0 // -n, -0.0 // n, -1.0 // -n, round(-5e-7, n + 1))
+    found = [math.copysign(1, zero) for zero in zeros]
+    found += [round(10**17 + 50 * k + n - 5, -2) - 10**17 for k in (1, 3)]
+    found += [round(2**55 + n, -1) - 2**55, math.pow(0, -math.inf), math.isclose(n, 5.0)]
+    found += [failure(lambda: math.fmod(n, 0)), failure(lambda: math.factorial(-n))]
+    found += [failure(lambda: math.sinh(-200 * n)), failure(lambda: math.pow(-n, 0.5))]
+    found += [failure(lambda: 0.5 << -n), failure(lambda: math.gcd(n, 2.0))]
+    return dict(enumerate(found))

@@ -6,6 +6,9 @@ import simopt
 
 CORNERS = vars(language)
 EXACT = "arithmetic control functions lists dicts texts classes garbage traps".split()  # noqa: SIM905
+EXACT += [
+    "edges_of_numbers",
+]  # fmt: skip
 
 
 @pytest.mark.slow

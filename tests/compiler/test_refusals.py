@@ -1,6 +1,7 @@
 """What is outside the subset, goes wrong as it runs, or differs from Python, is said plainly."""
 
 import itertools
+import math
 import random
 import re
 import time
@@ -51,6 +52,9 @@ def run(model, n=4, **options):
         (lambda n, seed: len(open("data.txt").read()), "can't use .*open"),  # noqa: SIM115
         (lambda n: simpy.Environment(), "must return a number.*an Environment"),
         (lambda n, seed: np.random.default_rng().random(), "for its seed.*make one generator"),
+        (lambda n, seed: abs((-n) ** 0.5), "is complex"),
+        (lambda n, seed: round(n * 1e-30, 31), "at most 22 digits"),
+        (lambda n, seed: math.copysign(n, math.nan), "sign of a NaN"),
         (lambda n, seed: n**60, r"end at 2\*\*63"),
     ],
 )

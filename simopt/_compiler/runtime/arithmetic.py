@@ -9,6 +9,7 @@ from simopt._compiler.runtime.primitives import (
     as_float,
     from_c,
     halt,
+    ieee_ratio,
     is_numpys,
     leading_zeros,
     left,
@@ -45,6 +46,8 @@ def floor_quotient(a: Any, b: Any) -> Any:
     if isinstance(a, float) or isinstance(b, float):
         rest = c_fmod(a, b)
         whole = (a - rest) / b - (rest != 0 and (rest < 0) != (b < 0))
+        if whole == 0:
+            return c_copysign(0.0, ieee_ratio(a, b))
         return c_floor(whole) + (whole - c_floor(whole) > 0.5)
     if b == -1:
         return -a
@@ -63,7 +66,6 @@ def modulo(a: Any, b: Any) -> Any:
     return rest + b if rest != 0 and (rest < 0) != (b < 0) else rest
 
 
-@replaces(builtins.pow)
 def power(a: Any, b: Any) -> Any:
     if not isinstance(a, float) and not isinstance(b, float) and b >= 0:
         result = 1
@@ -76,15 +78,29 @@ def power(a: Any, b: Any) -> Any:
         return result
     raised = c_pow(a, b)
     if not isfinite(raised) and isfinite(a) and isfinite(b):
+        if is_numpys(a) or is_numpys(b):
+            return raised
         if a == 0:
             raise ZeroDivisionError("zero can't be raised to a negative power")
         if isnan(raised):
-            raise ValueError("a power of a negative number is complex")
+            halt("this power of a negative number is complex, which a kernel's numbers can't be")
         raise OverflowError("the power is too large")
     return raised
 
 
+@replaces(builtins.pow)
+def builtin_power(base: Any, exp: Any) -> Any:
+    return base**exp
+
+
+def require_whole(number: Any) -> None:
+    if isinstance(number, float):
+        raise TypeError("a whole number is needed")
+
+
 def shifted_left(a: int, b: int) -> Any:
+    require_whole(a)
+    require_whole(b)
     if b < 0:
         raise ValueError("negative shift count")
     if a and (b > 63 or signed_right(left(a, b), b) != a):
@@ -93,6 +109,8 @@ def shifted_left(a: int, b: int) -> Any:
 
 
 def shifted_right(a: int, b: int) -> Any:
+    require_whole(a)
+    require_whole(b)
     if b < 0:
         raise ValueError("negative shift count")
     return signed_right(a, b if b < 63 else 63)
@@ -143,8 +161,11 @@ def round_(number: Any, ndigits: Any = None) -> Any:
         return number.__round__(ndigits)
     if ndigits is None:
         return int(c_rint(number)) if isinstance(number, float) else int(number)
-    if not isinstance(number, float) and ndigits >= 0:
-        return int(number)
+    require_whole(ndigits)
+    if not isinstance(number, float):
+        return int(number) if ndigits >= 0 else _nearest_multiple(number, 10**-ndigits)
+    if abs(ndigits) > 22:  # no higher power of ten is a float
+        halt("a kernel rounds to at most 22 digits")
     scale = c_pow(10.0, abs(ndigits))
     scaled = number * scale if ndigits >= 0 else number / scale
     if not c_fabs(scaled) < _EXACT:
@@ -153,8 +174,13 @@ def round_(number: Any, ndigits: Any = None) -> Any:
     if c_fabs(scaled - whole) == 0.5 and not is_numpys(number):  # Python looks at the exact value
         lost = _c_fma(number, scale, -scaled) if ndigits >= 0 else _c_fma(-scaled, scale, number)
         whole = whole if lost == 0 else scaled + c_copysign(0.5, lost)
-    rounded = whole / scale if ndigits >= 0 else whole * scale
-    return rounded if isinstance(number, float) else int(rounded)
+    return c_copysign(whole / scale if ndigits >= 0 else whole * scale, number)
+
+
+def _nearest_multiple(number: int, unit: int) -> int:
+    count, rest = number // unit, number % unit
+    is_up = 2 * rest > unit or (2 * rest == unit and count & 1 == 1)
+    return (count + is_up) * unit
 
 
 @replaces(math.floor)
@@ -184,8 +210,10 @@ def isfinite(x: Any) -> Any:
 
 @replaces(math.isclose)
 def isclose(a: float, b: float, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> bool:
+    a, b = as_float(a), as_float(b)
     gap = abs(a - b)
-    return a == b or (isfinite(gap) and gap <= max(rel_tol * max(abs(a), abs(b)), abs_tol))
+    is_near = isfinite(gap) and gap <= max(rel_tol * max(abs(a), abs(b)), abs_tol)
+    return bool(a == b or is_near)
 
 
 @replaces(math.log)
@@ -197,18 +225,41 @@ def log(x: Any, base: Any = None) -> Any:
 
 @replaces(math.pow)
 def pow_(x: Any, y: Any) -> Any:
-    if x == 0 and y < 0:
+    raised = c_pow(x, y)
+    if not isfinite(raised) and isfinite(x) and isfinite(y):
+        if x == 0 or isnan(raised):
+            raise ValueError("math domain error")
+        raise OverflowError("math range error")
+    return raised
+
+
+@replaces(math.fmod)
+def fmod(x: Any, y: Any) -> Any:
+    rest = c_fmod(x, y)
+    if isnan(rest) and not isnan(x) and not isnan(y):
         raise ValueError("math domain error")
-    return power(as_float(x), y)
+    return rest
+
+
+@replaces(math.copysign)
+def copysign(x: Any, y: Any) -> Any:
+    if isnan(y) and not isnan(x):
+        halt("the sign of a NaN differs between a kernel and Python; test with math.isnan first")
+    return c_copysign(x, y)
 
 
 @replaces(math.factorial)
 def factorial(n: int) -> int:
+    require_whole(n)
+    if n < 0:
+        raise ValueError("a negative number has no factorial")
     return math.prod(range(2, n + 1))
 
 
 @replaces(math.gcd)
 def gcd(a: int, b: int) -> int:
+    require_whole(a)
+    require_whole(b)
     while b:
         a, b = b, a % b
     return abs(a)
@@ -223,11 +274,12 @@ def _gamma(x: Any) -> Any:
 
 def _checked(name: str, may_overflow: bool) -> Any:
     function = _gamma if name == "gamma" else from_c(name)
+    has_poles = name in ("gamma", "lgamma")
 
     def of_math(x: Any) -> Any:
         result = function(x)
         if not isfinite(result) and (isfinite(x) or (isnan(result) and not isnan(x))):
-            if may_overflow and x > 0:
+            if may_overflow and (x > 0 or not has_poles):
                 raise OverflowError("math range error")
             raise ValueError("math domain error")
         return result
@@ -239,7 +291,7 @@ for _name in ("sqrt", "log2", "log10", "log1p", "sin", "cos", "tan", "asin", "ac
     replaces(getattr(math, _name))(_checked(_name, False))
 for _name in ("exp", "expm1", "sinh", "cosh", "tanh", "erf", "erfc", "gamma", "lgamma", "fabs"):
     replaces(getattr(math, _name))(_checked(_name, True))
-for _name in ("atan2", "copysign", "fmod", "hypot"):
+for _name in ("atan2", "hypot"):
     replaces(getattr(math, _name))(from_c(_name, 2))
 
 
