@@ -477,3 +477,12 @@ def edges_of_numbers(n, seed):
     found += [failure(lambda: math.sinh(-200 * n)), failure(lambda: math.pow(-n, 0.5))]
     found += [failure(lambda: 0.5 << -n), failure(lambda: math.gcd(n, 2.0))]
     return dict(enumerate(found))
+
+
+def special_functions(n, seed):
+    found = [math.gamma(random.uniform(-size, size)) for size in (2, 9, 170) for _ in range(100)]
+    found += [math.gamma(x) for x in (1e-30, -200.5, -201.5, 30, math.inf)]
+    found += [failure(lambda: math.gamma(-n)), failure(lambda: math.gamma(171.7))]
+    for scale in (1e-200, 1.0, 1e200):
+        found += [math.hypot(scale * random.random(), scale * random.random()) for _ in range(600)]
+    return dict(enumerate([*found, math.hypot(0, 0), math.hypot(math.nan, math.inf)]))

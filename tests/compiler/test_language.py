@@ -8,6 +8,7 @@ CORNERS = vars(language)
 EXACT = "arithmetic control functions lists dicts texts classes garbage traps".split()  # noqa: SIM905
 EXACT += [
     "edges_of_numbers",
+    "special_functions",
 ]  # fmt: skip
 
 

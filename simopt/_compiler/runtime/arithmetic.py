@@ -23,7 +23,7 @@ from simopt._compiler.runtime.stand_ins import replaces
 TOO_LARGE = "a kernel's whole numbers end at 2**63; use a float, or take a remainder sooner"
 c_floor, c_ceil, c_rint, c_fabs, c_log = map(from_c, ("floor", "ceil", "rint", "fabs", "log"))
 c_pow, c_fmod, c_copysign = (from_c(name, 2) for name in ("pow", "fmod", "copysign"))
-_c_fma, _c_gamma = from_c("fma", 3), from_c("tgamma")
+_c_fma = from_c("fma", 3)
 _EXACT = 2.0**53
 
 
@@ -265,16 +265,9 @@ def gcd(a: int, b: int) -> int:
     return abs(a)
 
 
-def _gamma(x: Any) -> Any:
-    """C's own misses some of the factorials that a float can hold, and Python's none."""
-    if 1 <= x <= 23 and x == int(x):
-        return math.prod([float(factor) for factor in range(1, int(x))], start=1.0)
-    return _c_gamma(x)
-
-
 def _checked(name: str, may_overflow: bool) -> Any:
-    function = _gamma if name == "gamma" else from_c(name)
-    has_poles = name in ("gamma", "lgamma")
+    function = from_c(name)
+    has_poles = name == "lgamma"
 
     def of_math(x: Any) -> Any:
         result = function(x)
@@ -289,10 +282,9 @@ def _checked(name: str, may_overflow: bool) -> Any:
 
 for _name in ("sqrt", "log2", "log10", "log1p", "sin", "cos", "tan", "asin", "acos", "atan"):
     replaces(getattr(math, _name))(_checked(_name, False))
-for _name in ("exp", "expm1", "sinh", "cosh", "tanh", "erf", "erfc", "gamma", "lgamma", "fabs"):
+for _name in ("exp", "expm1", "sinh", "cosh", "tanh", "erf", "erfc", "lgamma", "fabs"):
     replaces(getattr(math, _name))(_checked(_name, True))
-for _name in ("atan2", "hypot"):
-    replaces(getattr(math, _name))(from_c(_name, 2))
+replaces(math.atan2)(from_c("atan2", 2))
 
 
 @replaces(math.radians)

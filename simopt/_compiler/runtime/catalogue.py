@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._compiler.runtime import iteration, standard
+from simopt._compiler.runtime import iteration, special, standard  # noqa: F401
 from simopt._compiler.runtime.arrays import summaries  # noqa: F401
 from simopt._compiler.runtime.containers import mappings, sequences, text  # noqa: F401
 from simopt._compiler.runtime.draws import numpy_random, python_random, stream  # noqa: F401
