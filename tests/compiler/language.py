@@ -486,3 +486,12 @@ def special_functions(n, seed):
     for scale in (1e-200, 1.0, 1e200):
         found += [math.hypot(scale * random.random(), scale * random.random()) for _ in range(600)]
     return dict(enumerate([*found, math.hypot(0, 0), math.hypot(math.nan, math.inf)]))
+
+
+def exact_sums(n, seed):
+    found = [math.fsum([1e100, 1.0, 1e-100, -1e100, -1.0]), math.fsum([1e16, 1.0, 1e-100])]
+    for _ in range(200):
+        terms = [random.choice((1e16, -1e16, 1.0, -0.5, 1e-7, 1e-30, -1e-30)) for _ in range(8)]
+        found += [math.fsum(terms), statistics.mean(terms)]
+    found += [failure(lambda: math.fsum([math.inf, -math.inf])), math.fsum([n, math.inf])]
+    return dict(enumerate([*found, statistics.mean([math.inf, -math.inf])]))

@@ -9,6 +9,7 @@ EXACT = "arithmetic control functions lists dicts texts classes garbage traps".s
 EXACT += [
     "edges_of_numbers",
     "special_functions",
+    "exact_sums",
 ]  # fmt: skip
 
 

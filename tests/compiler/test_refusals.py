@@ -4,6 +4,7 @@ import itertools
 import math
 import random
 import re
+import statistics
 import time
 
 import numpy as np
@@ -55,6 +56,8 @@ def run(model, n=4, **options):
         (lambda n, seed: abs((-n) ** 0.5), "is complex"),
         (lambda n, seed: round(n * 1e-30, 31), "at most 22 digits"),
         (lambda n, seed: math.copysign(n, math.nan), "sign of a NaN"),
+        (lambda n, seed: statistics.mean([1e308] * n), "sum overflows"),
+        (lambda n, seed: statistics.mean([2**60 + n]), "use statistics.fmean"),
         (lambda n, seed: n**60, r"end at 2\*\*63"),
     ],
 )

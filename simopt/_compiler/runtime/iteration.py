@@ -7,6 +7,7 @@ import sys
 from typing import Any
 
 from simopt._compiler.runtime.containers.mappings import in_any_order
+from simopt._compiler.runtime.primitives import apart, as_float, halt, shared
 from simopt._compiler.runtime.protocols import Iterator, as_generator
 from simopt._compiler.runtime.stand_ins import replaces
 from simopt._compiler.territory import MISSING
@@ -48,16 +49,53 @@ def rounding_error(a: Any, b: Any) -> Any:
 
 @replaces(math.fsum)
 def fsum(items: Any) -> Any:
-    total, lost = sum_in_two_parts(items)
-    return total + lost
+    return sum_in_two_parts(items)[0]
 
 
 def sum_in_two_parts(items: Any) -> Any:
-    total, lost = 0.0, 0.0
+    """The exact sum, rounded, and what that rounding lost."""
+    total = lost = unbounded = 0.0
+    spilled, has_nan = [], False  # few sums need more than two floats
     for item in items:
-        lost += rounding_error(total, item)
-        total += item
-    return total, lost if math.isfinite(lost) else 0.0
+        term = as_float(item)
+        if not math.isfinite(term):
+            unbounded, has_nan = unbounded + term, has_nan or term != term
+            continue
+        error = rounding_error(total, term)
+        if spill := rounding_error(lost, error):
+            spilled.append(spill)
+        total, lost = total + term, lost + error
+    if unbounded != unbounded and not has_nan:
+        raise ValueError("-inf + inf in fsum")
+    if not math.isfinite(total):
+        halt("this exact sum overflows; use sum")
+    if unbounded:
+        return unbounded, 0.0
+    if spilled:
+        return _exact_sum([*spilled, lost, total])
+    return total + lost, rounding_error(total, lost)
+
+
+@shared
+@apart
+def _exact_sum(terms: Any) -> Any:
+    """Shewchuk's method: `parts` rise in size, never overlap, and add up to the sum exactly."""
+    parts: list[float] = []
+    for term in terms:
+        kept = []
+        for part in parts:
+            if error := rounding_error(term, part):
+                kept.append(error)
+            term += part
+        parts = [*kept, term]
+    total, lost = parts.pop(), 0.0
+    while parts and not lost:
+        part = parts.pop()
+        total, lost = total + part, rounding_error(total, part)
+    is_tie = (total + 2 * lost) - total == 2 * lost
+    if parts and is_tie and (parts[-1] < 0) == (lost < 0):
+        total, lost = total + 2 * lost, -lost
+    return total, lost + sum(parts)
 
 
 @replaces(math.prod)

@@ -15,7 +15,7 @@ from typing import Any
 
 from simopt._compiler.runtime.containers.hashing import identity_of
 from simopt._compiler.runtime.iteration import rounding_error, sum_in_two_parts
-from simopt._compiler.runtime.primitives import from_c, refuse
+from simopt._compiler.runtime.primitives import from_c, halt, refuse
 from simopt._compiler.runtime.protocols import ARITHMETIC, COMPARISONS, ignored
 from simopt._compiler.runtime.stand_ins import replaces
 from simopt._compiler.territory import MISSING
@@ -34,9 +34,19 @@ def _listed(data: Any, least: int) -> Any:
 def mean(data: Any) -> Any:
     """Python's is exact, so this is worked out in twice the precision."""
     items = _listed(data, 1)
+    if any(isinstance(x, int) and abs(x) > 2**53 for x in items):
+        halt("a kernel's mean takes whole numbers up to 2**53; use statistics.fmean")
+    if not all(math.isfinite(x) for x in items):
+        return sum(x for x in items if not math.isfinite(x))
     (total, lost), count = sum_in_two_parts(items), len(items)
     rough = total / count
-    found = rough + (_c_fma(-rough, count, total) + lost) / count if math.isfinite(rough) else rough
+    small = (_c_fma(-rough, count, total) + lost) / count
+    found, rest = rough + small, rounding_error(rough, small)
+    if rest and (found + 2 * rest) - found == 2 * rest:  # a tie, which the least term may decide
+        product = found * count
+        beyond = math.fsum([*items, -product, -_c_fma(found, count, -product), -rest * count])
+        if beyond and (beyond < 0) == (rest < 0):
+            found += 2 * rest
     return int(found) if found.is_integer() and all(isinstance(x, int) for x in items) else found
 
 
