@@ -58,6 +58,9 @@ def run(model, n=4, **options):
         (lambda n, seed: math.copysign(n, math.nan), "sign of a NaN"),
         (lambda n, seed: statistics.mean([1e308] * n), "sum overflows"),
         (lambda n, seed: statistics.mean([2**60 + n]), "use statistics.fmean"),
+        (lambda n, seed: n * math.nan in [math.nan], "match or sort NaNs"),
+        (lambda n, seed: len({n * math.nan, math.nan}), "match or sort NaNs"),
+        (lambda n, seed: sorted([(n,), (math.nan,), (1,)])[0][0], "match or sort NaNs"),
         (lambda n, seed: n**60, r"end at 2\*\*63"),
     ],
 )

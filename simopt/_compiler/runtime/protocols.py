@@ -6,9 +6,10 @@ A loop asks `__iter__` for an object, and then calls its `_has` and `_at` with 0
 import types
 from typing import Any
 
-from simopt._compiler.runtime.primitives import resume
+from simopt._compiler.runtime.primitives import halt, resume
 from simopt._compiler.runtime.stand_ins import replaces
 
+NAN_IN_CONTAINER = "a kernel can't match or sort NaNs as Python does; leave them out by math.isnan"
 ARITHMETIC: dict[str, Any] = {
     "add": lambda a, b: a + b,
     "sub": lambda a, b: a - b,
@@ -30,13 +31,22 @@ COMPARISONS: dict[str, Any] = {
 }
 
 
+def is_same(a: Any, b: Any) -> Any:
+    """Equality as containers see it. Python tells NaNs apart by addresses, which ours lack."""
+    if a is not b:
+        return a == b
+    if isinstance(a, float) and a != a:
+        halt(NAN_IN_CONTAINER)
+    return True
+
+
 class Iterable:
     def __iter__(self) -> Any:
         return self
 
     def __contains__(self, wanted: Any) -> bool:
         for item in self:  # noqa: SIM110
-            if item is wanted or item == wanted:
+            if is_same(item, wanted):
                 return True
         return False
 

@@ -20,7 +20,7 @@ from simopt._compiler.runtime.primitives import (
     write,
     write_raw,
 )
-from simopt._compiler.runtime.protocols import Iterable, plain
+from simopt._compiler.runtime.protocols import NAN_IN_CONTAINER, Iterable, is_same, plain
 from simopt._compiler.runtime.stand_ins import replaces
 
 
@@ -108,14 +108,14 @@ class Sequence(Iterable):
     def index(self, wanted: Any, start: int = 0) -> int:
         for index in Slice(start, None)._positions(self._size):
             item = self._at(index)
-            if item is wanted or item == wanted:
+            if is_same(item, wanted):
                 return index  # type: ignore[no-any-return]
         raise ValueError("the item is not in the list")
 
     def count(self, wanted: Any) -> int:
         count = 0
         for item in self:
-            count += item is wanted or item == wanted
+            count += bool(is_same(item, wanted))
         return count
 
     def __add__(self, other: Any) -> Any:
@@ -136,8 +136,7 @@ class Sequence(Iterable):
     def _first_difference(self, other: Any) -> int:
         index = 0
         while index < self._size and index < other._size:
-            own, theirs = self._at(index), other._at(index)
-            if own is not theirs and not own == theirs:  # noqa: SIM201
+            if not is_same(self._at(index), other._at(index)):
                 break
             index = plus(index, 1)
         return index
@@ -254,7 +253,7 @@ class Growing(Sequence):
         index = 0
         while index < self._size:
             item = self._at(index)
-            if item is wanted or item == wanted:
+            if is_same(item, wanted):
                 self._delete(index)
                 return True
             index = plus(index, 1)
@@ -308,10 +307,24 @@ class List(Growing):
     def sort(self, *, key: Any = None, reverse: bool = False) -> None:
         items = list(self)
         keys = items if key is None else [key(item) for item in items]
+        if len(keys) > 2:
+            for each in keys:
+                _require_order(each)
         position = 0
         for index in sorting_order(keys, reverse):
             self._put(position, items[index])
             position += 1  # noqa: SIM113
+
+
+def _require_order(key: Any) -> None:
+    """Without a total order, the result depends on the very comparisons that Python makes."""
+    if isinstance(key, float) and key != key:
+        halt(NAN_IN_CONTAINER)
+    if isinstance(key, (set, frozenset)):
+        halt("sets have no order to be sorted by; give a key, such as len or sorted")
+    if isinstance(key, Sequence):
+        for part in key:
+            _require_order(part)
 
 
 @replaces(collections.deque)
