@@ -495,3 +495,19 @@ def exact_sums(n, seed):
         found += [math.fsum(terms), statistics.mean(terms)]
     found += [failure(lambda: math.fsum([math.inf, -math.inf])), math.fsum([n, math.inf])]
     return dict(enumerate([*found, statistics.mean([math.inf, -math.inf])]))
+
+
+def edges_of_sequences(n, seed):
+    items, line, rest = [1, 2, 3, n], deque([1, n], maxlen=2), iter([1, 2])
+
+    def assign_too_few():
+        items[::2] = [9]
+
+    found = [failure(assign_too_few), *items, *(line + line), (line * 2).maxlen]
+    found += [failure(lambda: line.insert(0, 7)), failure(lambda: deque(items, -n))]
+    found += [failure(lambda: items + (n,)), failure(lambda: items <= (n,))]  # noqa: RUF005
+    found += [failure(lambda: items[: n / 0.5]), failure(lambda: bisect.bisect(items, 2, -1))]
+    found += [f"k{n}" < "k7", f"k{n}" >= "k", f"k{n}" > "k5"]
+    found += [len(heapq.nlargest(0, rest)), *rest, *(items + np.ones(4)), *(items < np.ones(4))]
+    found += [failure(lambda: "a" + n), failure(lambda: "a" > n), failure(lambda: "a".split(""))]  # noqa: SIM905, SIM300
+    return dict(enumerate(found))

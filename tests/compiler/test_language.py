@@ -10,6 +10,7 @@ EXACT += [
     "edges_of_numbers",
     "special_functions",
     "exact_sums",
+    "edges_of_sequences",
 ]  # fmt: skip
 
 

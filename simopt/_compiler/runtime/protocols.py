@@ -3,6 +3,7 @@
 A loop asks `__iter__` for an object, and then calls its `_has` and `_at` with 0, 1, 2 and so on.
 """
 
+import collections
 import types
 from typing import Any
 
@@ -38,6 +39,13 @@ def is_same(a: Any, b: Any) -> Any:
     if isinstance(a, float) and a != a:
         halt(NAN_IN_CONTAINER)
     return True
+
+
+def reflected(other: Any, name: str, own: Any) -> Any:
+    """An operator of a sequence or a text, when the `other` operand is of another kind."""
+    if isinstance(other, (str, tuple, list, collections.deque)) or not hasattr(other, name):
+        raise TypeError("the operator can't be used on these values")
+    return getattr(other, name)(own)
 
 
 class Iterable:

@@ -4,6 +4,7 @@ import collections
 from typing import Any
 
 from simopt._compiler.runtime import words
+from simopt._compiler.runtime.arithmetic import require_whole
 from simopt._compiler.runtime.containers.hashing import hash_of
 from simopt._compiler.runtime.containers.sorting import sorting_order
 from simopt._compiler.runtime.memory import enlarged, new_block
@@ -20,7 +21,7 @@ from simopt._compiler.runtime.primitives import (
     write,
     write_raw,
 )
-from simopt._compiler.runtime.protocols import NAN_IN_CONTAINER, Iterable, is_same, plain
+from simopt._compiler.runtime.protocols import NAN_IN_CONTAINER, Iterable, is_same, plain, reflected
 from simopt._compiler.runtime.stand_ins import replaces
 
 
@@ -70,6 +71,7 @@ class Slice:
 
 
 def _clamped(end: Any, size: int, low: int, high: int, default: int) -> Any:
+    require_whole(end)
     return default if end is None else min(max(end + size if end < 0 else end, low), high)
 
 
@@ -84,6 +86,7 @@ def position_in(size: int, index: Any) -> Any:
 class Sequence(Iterable):
     """Its items lie in a block from `_start` on, so that the first one is quick to remove."""
 
+    _family: str
     _items: Any
     _start: int
     _size: int
@@ -118,9 +121,12 @@ class Sequence(Iterable):
             count += bool(is_same(item, wanted))
         return count
 
+    def _is_like(self, other: Any) -> bool:
+        return isinstance(other, Sequence) and self._family is other._family
+
     def __add__(self, other: Any) -> Any:
-        if hasattr(other, "$stride"):
-            return other.__radd__(self)
+        if not self._is_like(other):
+            return reflected(other, "__radd__", self)
         return self._like([*self, *other])
 
     def __mul__(self, count: Any) -> Any:
@@ -144,24 +150,31 @@ class Sequence(Iterable):
     def __eq__(self, other: Any) -> Any:
         if hasattr(other, "$stride"):
             return other == self
-        if not isinstance(other, Sequence) or self._family != other._family:  # type: ignore[attr-defined]
+        if not self._is_like(other):
             return False
         return self._size == other._size and self._first_difference(other) == self._size
 
     def __lt__(self, other: Any) -> Any:
+        if not self._is_like(other):
+            return reflected(other, "__gt__", self)
         index = self._first_difference(other)
         if index < self._size and index < other._size:
             return self._at(index) < other._at(index)
         return self._size < other._size
 
-    def __gt__(self, other: Any) -> Any:
-        return other < self
-
     def __le__(self, other: Any) -> Any:
-        return self < other or self == other
+        if not self._is_like(other):
+            return reflected(other, "__ge__", self)
+        index = self._first_difference(other)
+        if index < self._size and index < other._size:
+            return self._at(index) <= other._at(index)
+        return self._size <= other._size
+
+    def __gt__(self, other: Any) -> Any:
+        return other < self if self._is_like(other) else reflected(other, "__lt__", self)
 
     def __ge__(self, other: Any) -> Any:
-        return other <= self
+        return other <= self if self._is_like(other) else reflected(other, "__le__", self)
 
 
 @replaces(tuple)
@@ -275,9 +288,11 @@ class Growing(Sequence):
             new.extend(self[positions.start + len(positions) :])
             self._size = positions.start
             self.extend(new)
+        elif len(positions) != len(new):
+            raise ValueError("the extended slice and its new items differ in length")
         else:
-            for at, each in zip(positions, new, strict=True):
-                self._put(at, each)
+            for at in range(len(new)):
+                self._put(positions._at(at), new[at])
 
     def __delitem__(self, index: Any) -> None:
         if isinstance(index, Slice):
@@ -332,8 +347,18 @@ class Deque(Growing):
     _family = "deque"
 
     def __init__(self, iterable: Any = (), maxlen: Any = None) -> None:
+        if maxlen is not None and maxlen < 0:
+            raise ValueError("maxlen must not be negative")
         self.maxlen = maxlen
         super().__init__(iterable)
+
+    def _like(self, items: Any) -> Any:
+        return collections.deque(items, self.maxlen)
+
+    def insert(self, index: int, item: Any) -> None:
+        if self.maxlen is not None and self._size == self.maxlen:
+            raise IndexError("the deque is full")
+        super().insert(index, item)
 
     def append(self, item: Any) -> None:
         self._push(item)
@@ -361,4 +386,4 @@ class Deque(Growing):
             self.append(self.popleft())
 
     def copy(self) -> Any:
-        return collections.deque(self, self.maxlen)
+        return self._like(self)

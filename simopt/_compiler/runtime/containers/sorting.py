@@ -92,17 +92,29 @@ def heapify(heap: Any) -> None:
         _sink(heap, top, heap[top])
 
 
+def _first_sorted(n: int, items: Any, key: Any, reverse: bool) -> Any:
+    if n <= 0:
+        return []
+    if key is None:
+        return sorted(items, reverse=reverse)[:n]
+    keyed = [(key(item), item) for item in items]
+    keyed.sort(key=lambda pair: pair[0], reverse=reverse)
+    return [item for _, item in keyed[:n]]
+
+
 @replaces(heapq.nsmallest)
 def nsmallest(n: int, iterable: Any, key: Any = None) -> Any:
-    return sorted(iterable, key=key)[: max(n, 0)]
+    return _first_sorted(n, iterable, key, False)
 
 
 @replaces(heapq.nlargest)
 def nlargest(n: int, iterable: Any, key: Any = None) -> Any:
-    return sorted(iterable, key=key, reverse=True)[: max(n, 0)]
+    return _first_sorted(n, iterable, key, True)
 
 
 def _bisected(items: Any, x: Any, low: int, high: Any, key: Any, after: bool) -> int:
+    if low < 0:
+        raise ValueError("lo must not be negative")
     high = len(items) if high is None else high
     while low < high:
         middle = (low + high) >> 1

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from simopt._compiler.runtime.primitives import apart, halt, plus, shared, times
+from simopt._compiler.runtime.protocols import reflected
 from simopt._compiler.runtime.stand_ins import replaces
 
 _OPEN, _CLOSE, _COLON, _PERCENT, _MINUS, _SPACE, _ZERO, _NINE, _D, _S, _I = b"{}:%- 09dsi"
@@ -30,7 +31,7 @@ class Text:
         return Text(self, values if isinstance(values, tuple) else (values,), _PERCENT)
 
     def __add__(self, other: Any) -> Any:
-        return f"{self}{other}"
+        return f"{self}{other}" if isinstance(other, Text) else reflected(other, "__radd__", self)
 
     def _for_show(self, *arguments: Any, **options: Any) -> Any:
         return Text("{?}", (), _OPEN)
@@ -61,13 +62,17 @@ class Text:
         return self._same_codes(other)
 
     def __lt__(self, other: Any) -> Any:
-        return self._spelled() < other._spelled()
+        if not isinstance(other, Text):
+            raise TypeError("only a text can be put in order with a text")
+        own, theirs = self._spelled(), other._spelled()  # each a list or a tuple
+        at = own._first_difference(theirs)
+        return at < len(theirs) and (at == len(own) or own._at(at) < theirs._at(at))
 
     def __gt__(self, other: Any) -> Any:
-        return other < self
+        return not self <= other
 
     def __le__(self, other: Any) -> Any:
-        return not other < self
+        return self < other or self == other
 
     def __ge__(self, other: Any) -> Any:
         return not self < other
@@ -104,6 +109,8 @@ class Text:
         return self[max(len(self) - len(part), 0) :] == part
 
     def split(self, sep: Any) -> Any:
+        if not sep:
+            raise ValueError("the separator is empty")
         parts, start, at = [], 0, 0
         while at + len(sep) <= len(self):
             if self[at : at + len(sep)] == sep:
@@ -169,8 +176,9 @@ def chr_(code: int) -> Any:
 
 @replaces(builtins.ord)
 def ord_(text: Any) -> Any:
-    (code,) = text._spelled()
-    return code
+    if len(text) != 1:
+        raise TypeError("ord needs one character")
+    return text._spelled()[0]
 
 
 @replaces(builtins.repr, builtins.format)
