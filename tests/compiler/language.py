@@ -511,3 +511,20 @@ def edges_of_sequences(n, seed):
     found += [len(heapq.nlargest(0, rest)), *rest, *(items + np.ones(4)), *(items < np.ones(4))]
     found += [failure(lambda: "a" + n), failure(lambda: "a" > n), failure(lambda: "a".split(""))]  # noqa: SIM905, SIM300
     return dict(enumerate(found))
+
+
+def edges_of_mappings(n, seed):
+    ordered, tally, ages = OrderedDict({1: 0, n: 0}), Counter({n: True}), {1: 2}
+    ordered.move_to_end(1.0)
+    keys = iter(ages)
+    ages[n] = 3
+    found = [isinstance(key, int) for key in ordered]
+    found += [isinstance(tally[n], bool), len(tally.most_common(-1)), failure(lambda: next(keys))]
+    found += [len(Counter("aab").most_common(-1)), Counter({1: 0}) == Counter(), tally == {n: 1}]
+    for made in (ordered.copy(), ages | ordered, OrderedDict.fromkeys([n]), ages | tally):
+        found.append(isinstance(made, OrderedDict))
+    found += [(defaultdict(int) | ages)[9], ordered == defaultdict(int, {1: 0, n: 0})]
+    for common in ({1, n} & {1.0}, {1} & {1.0, n}, {1} & {1.0}):
+        found.append(isinstance(min(common), int))
+    found += [*sorted({1, n} ^ {1, 2}), {1} < {1, n}, {1} > {1}, {1, n} >= {n}]
+    return dict(enumerate([*found, failure(lambda: [n] in ages)]))

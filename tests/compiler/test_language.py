@@ -11,6 +11,7 @@ EXACT += [
     "special_functions",
     "exact_sums",
     "edges_of_sequences",
+    "edges_of_mappings",
 ]  # fmt: skip
 
 

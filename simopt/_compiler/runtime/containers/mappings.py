@@ -10,6 +10,7 @@ from simopt._compiler.runtime.memory import enlarged, new_block, new_raw_block
 from simopt._compiler.runtime.primitives import (
     apart,
     by_owner,
+    halt,
     leading_zeros,
     left,
     plus,
@@ -57,6 +58,8 @@ class Dict:
     @by_owner
     def _find(self, key: Any) -> int:
         """The entry's position, or -1."""
+        if isinstance(key, (list, dict, collections.deque)):
+            raise TypeError("a list or a dict can't be a key")
         if self._used > _MOST_SCANNED:
             return self._look_up(key)
         at = 0
@@ -170,18 +173,26 @@ class Dict:
             self[key] = named[key]
 
     def copy(self) -> Any:
-        return dict(self)
+        return self._like(self)
 
-    @staticmethod
-    def fromkeys(keys: Any, value: Any = None) -> Any:
-        return {key: value for key in keys}  # noqa: C420
+    def _like(self, items: Any) -> Any:
+        return dict(items)
+
+    @classmethod
+    def fromkeys(cls, keys: Any, value: Any = None) -> Any:
+        made = cls()
+        for key in keys:
+            made[key] = value
+        return made
 
     def __iter__(self) -> Any:
-        return self._entries("keys")
+        return self._entries(_KEYS, self._size, self._used)
 
-    def _entries(self, part: str) -> Any:
-        at, size = 0, self._size
-        while at < self._used:
+    def _entries(self, part: str, size: int, used: int) -> Any:
+        at = 0
+        while self._size == size and self._used == used:
+            if at == used:
+                return
             if self._is_kept(at):
                 if part is _KEYS:
                     yield read(self._keys, at)
@@ -189,9 +200,10 @@ class Dict:
                     yield read(self._values, at)
                 else:
                     yield read(self._keys, at), read(self._values, at)
-                if self._size != size:
-                    raise RuntimeError("the dict changed size during iteration")
             at += 1
+        if self._size == size:
+            halt("the dict's keys changed during this loop; loop over a list of them")
+        raise RuntimeError("the dict changed size during iteration")
 
     def keys(self) -> Any:
         return _View(self, _KEYS)
@@ -203,7 +215,11 @@ class Dict:
         return _View(self, "items")
 
     def __or__(self, other: Any) -> Any:
-        return {**self, **other}
+        kind: Any = type(self)
+        has_say = kind is dict and isinstance(other, (OrderedDict, DefaultDict))
+        merged = other._like(self) if has_say else self._like(self)
+        merged.update(other)
+        return merged
 
     def __ior__(self, other: Any) -> Any:
         self.update(other)
@@ -223,7 +239,7 @@ class _View(Iterable):
         self._owner, self._part = owner, part
 
     def __iter__(self) -> Any:
-        return self._owner._entries(self._part)
+        return self._owner._entries(self._part, self._owner._size, self._owner._used)
 
     def __len__(self) -> int:
         return len(self._owner)
@@ -234,11 +250,20 @@ class _View(Iterable):
 
 @replaces(collections.OrderedDict)
 class OrderedDict(Dict):
+    def _like(self, items: Any) -> Any:
+        return OrderedDict(items)
+
     def move_to_end(self, key: Any) -> None:
-        self[key] = self.pop(key)
+        at = self._find(key)
+        if at < 0:
+            raise KeyError("the dict has no such key")
+        own = read(self._keys, at)  # which may be 1 where `key` is 1.0
+        self[own] = self.pop(own)
 
     def __eq__(self, other: Any) -> bool:
-        return super().__eq__(other) and (type(other) is dict or list(self) == list(other))
+        if not super().__eq__(other):
+            return False
+        return not isinstance(other, OrderedDict) or list(self) == list(other)
 
 
 @replaces(collections.defaultdict)
@@ -253,8 +278,8 @@ class DefaultDict(Dict):
         self[key] = value = self.default_factory()
         return value
 
-    def copy(self) -> Any:
-        return DefaultDict(self.default_factory, self)
+    def _like(self, items: Any) -> Any:
+        return DefaultDict(self.default_factory, items)
 
 
 @replaces(collections.Counter)
@@ -263,7 +288,9 @@ class Counter(Dict):
         return 0
 
     def update(self, items: Any = None, **named: Any) -> None:
-        if isinstance(items, Dict):
+        if isinstance(items, Dict) and not self:
+            super().update(items)
+        elif isinstance(items, Dict):
             for key, count in items.items():
                 self[key] += count
         elif items is not None:
@@ -279,7 +306,8 @@ class Counter(Dict):
         return sum(self.values())
 
     def most_common(self, n: Any = None) -> Any:
-        return sorted(self.items(), key=lambda entry: entry[1], reverse=True)[:n]
+        ranked = sorted(self.items(), key=lambda entry: entry[1], reverse=True)
+        return ranked if n is None else ranked[: max(n, 0)]
 
     def copy(self) -> Any:
         return Counter(self)
@@ -287,7 +315,12 @@ class Counter(Dict):
     def __or__(self, other: Any) -> Any:
         refuse("a kernel has no | between counters; use a loop")
 
-    __ior__ = __eq__ = __or__
+    __ior__ = __or__
+
+    def __eq__(self, other: Any) -> bool:
+        if not isinstance(other, Counter):
+            return super().__eq__(other)
+        return all(self[key] == other[key] for key in [*self, *other])
 
 
 @replaces(frozenset)
@@ -328,13 +361,30 @@ class Members:
         return type(self)([*self._members, *other._members])
 
     def __and__(self, other: Any) -> Any:
+        """Of equal members, such as 1 and 1.0, Python keeps the smaller set's."""
+        if isinstance(other, Members) and len(other) <= len(self):
+            return type(self)(item for item in other._members if item in self)
         return type(self)(item for item in self._members if item in other)
+
+    def __xor__(self, other: Any) -> Any:
+        return (self - other) | (other - self)
 
     def __sub__(self, other: Any) -> Any:
         return type(self)(item for item in self._members if item not in other)
 
     def __le__(self, other: Any) -> bool:
         return not self - other
+
+    def __lt__(self, other: Any) -> bool:
+        if not isinstance(other, (Members, _View)):
+            raise TypeError("only a set can be a part of a set")
+        return len(self) < len(other) and self <= other
+
+    def __ge__(self, other: Any) -> bool:
+        return all(item in self for item in in_any_order(other))
+
+    def __gt__(self, other: Any) -> bool:
+        return len(self) > len(other) and self >= other
 
     def __eq__(self, other: Any) -> bool:
         return isinstance(other, Members) and len(self) == len(other) and self <= other
@@ -348,6 +398,10 @@ class Set(Members):
 
     def __iand__(self, other: Any) -> Any:
         self._members = (self & other)._members
+        return self
+
+    def __ixor__(self, other: Any) -> Any:
+        self._members = (self ^ other)._members
         return self
 
     def __isub__(self, other: Any) -> Any:
