@@ -528,3 +528,17 @@ def edges_of_mappings(n, seed):
         found.append(isinstance(min(common), int))
     found += [*sorted({1, n} ^ {1, 2}), {1} < {1, n}, {1} > {1}, {1, n} >= {n}]
     return dict(enumerate([*found, failure(lambda: [n] in ages)]))
+
+
+def edges_of_iterators(n, seed):
+    items, numbers = [1, 2], iter(range(20))
+    backwards = reversed(items)
+    items.append(n)
+
+    def unpack():
+        _, _ = numbers
+
+    found = [*backwards, failure(unpack), next(numbers), *itertools.islice(numbers, 3, 1)]
+    found += [next(numbers), failure(lambda: itertools.islice(items, -n))]
+    found += next(itertools.product(itertools.islice(numbers, 2), itertools.islice(numbers, 2)))
+    return dict(enumerate([*found, *itertools.islice(items, None, 2)]))

@@ -12,6 +12,7 @@ EXACT += [
     "exact_sums",
     "edges_of_sequences",
     "edges_of_mappings",
+    "edges_of_iterators",
 ]  # fmt: skip
 
 

@@ -22,6 +22,7 @@ def len_(items: Any) -> Any:
 
 @replaces(builtins.iter)
 def iter_(items: Any) -> Any:
+    items = items.__iter__()
     return items if isinstance(items, Iterator) else as_generator(items)
 
 
@@ -163,7 +164,11 @@ def sorted_(items: Any, key: Any = None, reverse: bool = False) -> Any:
 @replaces(builtins.reversed)
 def reversed_(items: Any) -> Any:
     items = items if hasattr(items, "$at") else list(items)
-    for index in range(len(items) - 1, -1, -1):
+    return _backwards(items, len(items))
+
+
+def _backwards(items: Any, size: int) -> Any:
+    for index in range(size - 1, -1, -1):
         if index >= len(items):
             return
         yield items._at(index)
@@ -289,12 +294,19 @@ def pairwise(items: Any) -> Any:
 @replaces(itertools.islice)
 def islice(items: Any, start: Any, stop: Any = MISSING) -> Any:
     start, stop = (0, start) if stop is MISSING else (start, stop)
-    for index, item in zip(itertools.count() if stop is None else range(stop), items, strict=False):
+    start = 0 if start is None else start
+    if start < 0 or (stop is not None and stop < 0):
+        raise ValueError("islice's positions must not be negative")
+    return _from(start, itertools.count() if stop is None else range(max(start, stop)), items)
+
+
+def _from(start: int, positions: Any, items: Any) -> Any:
+    for index, item in zip(positions, items, strict=False):
         if index >= start:
             yield item
 
 
 @replaces(itertools.product)
 def product(first: Any, second: Any) -> Any:
-    inner = list(second)
-    return ((one, other) for one in list(first) for other in inner)
+    outer, inner = list(first), list(second)
+    return ((one, other) for one in outer for other in inner)

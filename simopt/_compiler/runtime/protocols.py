@@ -4,6 +4,7 @@ A loop asks `__iter__` for an object, and then calls its `_has` and `_at` with 0
 """
 
 import collections
+import itertools
 import types
 from typing import Any
 
@@ -160,7 +161,8 @@ def suppresses(manager: Any, error: Any) -> Any:
 
 
 def unpacked(items: Any, count: int) -> Any:
-    items = items if isinstance(items, (tuple, list)) else list(items)
+    if not isinstance(items, (tuple, list)):
+        items = list(itertools.islice(items, count + 1))
     if len(items) != count:
         raise ValueError("the number of values to unpack is wrong")
     return items
