@@ -542,3 +542,26 @@ def edges_of_iterators(n, seed):
     found += [next(numbers), failure(lambda: itertools.islice(items, -n))]
     found += next(itertools.product(itertools.islice(numbers, 2), itertools.islice(numbers, 2)))
     return dict(enumerate([*found, *itertools.islice(items, None, 2)]))
+
+
+def edges_of_raising(n, seed):
+    items, empty = [1, 2, 3, n], iter([])
+
+    def with_cause():
+        raise ValueError from IndexError(items.pop())
+
+    def with_message():
+        assert n < 0, f"{items.pop()}"
+
+    def again():
+        try:
+            int(math.nan)
+        except ValueError:
+            try:
+                items[9]
+            finally:
+                raise
+
+    found = [failure(with_cause), failure(with_message), failure(again), len(items)]
+    found += [failure(lambda: sum(next(empty) for _ in items))]
+    return dict(enumerate([*found, failure(lambda: [next(empty) for _ in items])]))

@@ -13,6 +13,7 @@ EXACT += [
     "edges_of_sequences",
     "edges_of_mappings",
     "edges_of_iterators",
+    "edges_of_raising",
 ]  # fmt: skip
 
 

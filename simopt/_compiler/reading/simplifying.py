@@ -77,7 +77,8 @@ class Simplifier(ast.NodeTransformer):
 
     def visit_Assert(self, node: ast.Assert) -> ast.AST:
         failure = ast.Raise(constant(AssertionError), None)
-        return ast.If(self.visit(node.test), [ast.Pass()], [failure])
+        kept = [ast.Expr(self.visit(part)) for part in side_effects(filter(None, [node.msg]))]
+        return ast.If(self.visit(node.test), [ast.Pass()], [*kept, failure])
 
     def visit_Slice(self, node: ast.Slice) -> ast.AST:
         parts = (node.lower, node.upper, node.step)
@@ -105,7 +106,7 @@ class Simplifier(ast.NodeTransformer):
         return call(set, ast.List(list(map(self.visit, node.elts)), ast.Load()))
 
     def visit_GeneratorExp(self, node: ast.GeneratorExp) -> ast.AST:
-        return self._generator(node.elt, node.generators)
+        return self._generator(node.elt, node.generators, is_lazy=True)
 
     def visit_ListComp(self, node: ast.ListComp) -> ast.AST:
         return call(list, self._generator(node.elt, node.generators))
@@ -117,7 +118,9 @@ class Simplifier(ast.NodeTransformer):
         pair = ast.copy_location(ast.Tuple([node.key, node.value], ast.Load()), node)
         return call(dict, self._generator(pair, node.generators))
 
-    def _generator(self, item: ast.expr, loops: list[ast.comprehension]) -> ast.expr:
+    def _generator(
+        self, item: ast.expr, loops: list[ast.comprehension], is_lazy: bool = False
+    ) -> ast.expr:
         """A call of a generator function, which is a lambda with statements for a body."""
         body: ast.stmt = ast.copy_location(ast.Expr(ast.Yield(item)), item)
         for loop in reversed(loops):
@@ -130,6 +133,7 @@ class Simplifier(ast.NodeTransformer):
         function = ast.Lambda(
             ast.arguments([], [ast.arg(_FIRST)], None, [], [], None, []), statements
         )
+        vars(function)["is_comprehension"] = not is_lazy
         return ast.Call(function, [self.visit(loops[0].iter)], [])
 
     def visit_Match(self, node: ast.Match) -> list[ast.stmt]:

@@ -81,8 +81,21 @@ class Statements(Expressions):
         for name in parameter_names(self.scope.node):
             if name in self.scope.shared or name in self.scope.cells:
                 self.write(name, name)
-        self._all(statements_of(self.scope.node))
+        is_pythons = not getattr(self.scope.node, "is_comprehension", False)
+        if self.scope.is_generator and is_pythons and not self.routine.is_runtime:
+            self._generator_body()
+        else:
+            self._all(statements_of(self.scope.node))
         self.end("return", Constant(None))
+
+    def _generator_body(self) -> None:
+        """A StopIteration can't leave a generator, lest it be taken for the generator's end."""
+
+        def replace(error: str, _: Block) -> None:
+            self.call(protocols.forbid_stop, error)
+
+        body = statements_of(self.scope.node)
+        self.go_on_in(self._guard(lambda: self._all(body), lambda: None, replace))
 
     def nested(self, scope: Scope) -> Routine:
         return _routine(scope, self.routine.file, self.module, self.routine.is_runtime)
@@ -116,9 +129,8 @@ class Statements(Expressions):
                 self._leave(lambda loop: self.jump(loop.done), to_loop=True)
             case ast.Continue():
                 self._leave(lambda loop: self.jump(loop.again), to_loop=True)
-            case ast.Raise(error):
-                handled = self._being_handled[-1:] or [Constant(RuntimeError)]
-                self.end("raise", self.value(error) if error else handled[0])
+            case ast.Raise():
+                self._raise(node)
             case ast.Try():
                 self._try(node)
             case ast.With(items, body):
@@ -137,6 +149,17 @@ class Statements(Expressions):
                 pass
             case _:
                 self.step("refuse", detail="a kernel can't have this kind of statement")
+
+    def _raise(self, node: ast.Raise) -> None:
+        if node.exc:
+            error = self.value(node.exc)
+            if node.cause:
+                self.value(node.cause)
+            self.end("raise", error)
+        elif self._being_handled:
+            self.end("raise", self._being_handled[-1])
+        else:
+            self.step("refuse", detail="outside an except clause, name the exception to raise")
 
     def _assign(self, node: ast.Assign) -> None:
         targets, values = (getattr(each, "elts", []) for each in (node.targets[0], node.value))
@@ -279,11 +302,16 @@ class Statements(Expressions):
                 self.jump(done)
                 self.block = following
 
-        def finish(*_: Any) -> None:
+        def finish() -> None:
             self._all(node.finalbody)
 
+        def finish_failed(error: str, _: Block) -> None:
+            self._being_handled.append(error)
+            finish()
+            self._being_handled.pop()
+
         if node.finalbody:
-            self.go_on_in(self._guard(attempt, finish, finish))
+            self.go_on_in(self._guard(attempt, finish, finish_failed))
         else:
             attempt()
 

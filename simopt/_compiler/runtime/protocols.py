@@ -153,6 +153,11 @@ def _each(items: Any) -> Any:
         yield item
 
 
+def forbid_stop(error: Any) -> None:
+    if isinstance(error, StopIteration):
+        raise RuntimeError("generator raised StopIteration")
+
+
 def suppresses(manager: Any, error: Any) -> Any:
     """SimPy's requests don't look at the exception, so they are spared finding its class."""
     if hasattr(manager, "$waiter"):
