@@ -541,6 +541,7 @@ def edges_of_iterators(n, seed):
     found = [*backwards, failure(unpack), next(numbers), *itertools.islice(numbers, 3, 1)]
     found += [next(numbers), failure(lambda: itertools.islice(items, -n))]
     found += next(itertools.product(itertools.islice(numbers, 2), itertools.islice(numbers, 2)))
+    found += [weighted(*itertools.islice(numbers, 1), next(numbers) * 0.5, scale=2)]
     return dict(enumerate([*found, *itertools.islice(items, None, 2)]))
 
 

@@ -61,6 +61,7 @@ def run(model, n=4, **options):
         (lambda n, seed: n * math.nan in [math.nan], "match or sort NaNs"),
         (lambda n, seed: len({n * math.nan, math.nan}), "match or sort NaNs"),
         (lambda n, seed: sorted([(n,), (math.nan,), (1,)])[0][0], "match or sort NaNs"),
+        (lambda n, seed: max(*(items := [1, n]), -items.pop()), "changes the list that . unpacks"),
         (lambda n, seed: n**60, r"end at 2\*\*63"),
     ],
 )

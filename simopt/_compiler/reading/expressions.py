@@ -5,6 +5,7 @@ from typing import Any
 
 from simopt._compiler.reading.builder import Builder
 from simopt._compiler.reading.flow import OUTER, SCOPE, Arguments, Block, Constant, Operand, Routine
+from simopt._compiler.reading.printing import side_effects
 from simopt._compiler.reading.scopes import Scope, parameter_names
 from simopt._compiler.reading.simplifying import Refused
 from simopt._compiler.reading.source import Definition
@@ -131,9 +132,23 @@ class Expressions(Builder):
             called = (self.value(function),)
         ways = ["*" if isinstance(each, ast.Starred) else "" for each in node.args]
         ways += [keyword.arg or "**" for keyword in node.keywords]
-        given = [each.value if isinstance(each, ast.Starred) else each for each in node.args]
-        operands = [self.value(each) for each in (*given, *(k.value for k in node.keywords))]
+        keywords = [keyword.value for keyword in node.keywords]
+        operands = self._arguments(node.args) + list(map(self.value, keywords))
         return self.step("call", *called, *operands, detail=Arguments(tuple(ways), method))
+
+    def _arguments(self, nodes: list[ast.expr]) -> list[Operand]:
+        """The call unpacks a star, but Python does so before it evaluates the later arguments."""
+        operands, copies = [], []
+        for at, node in enumerate(nodes):
+            operand = self.value(node.value if isinstance(node, ast.Starred) else node)
+            is_exposed = isinstance(node, ast.Starred) and side_effects(nodes[at + 1 :])
+            if is_exposed and not self.routine.is_runtime:
+                operand = self.call(protocols.as_sequence, operand)
+                copies.append((operand, self.call(protocols.copy_of_list, operand)))
+            operands.append(operand)
+        for items, copy in copies:
+            self.call(protocols.require_unchanged, items, copy)
+        return operands
 
     def _first_decisive(self, decisive: bool, parts: list[ast.expr]) -> Operand:
         result, done = self.temporary(), self.new_block()

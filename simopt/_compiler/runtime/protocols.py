@@ -181,6 +181,21 @@ def unpacked_with_star(items: Any, count: int, star: int) -> Any:
     return [*items[:star], items[star:end], *items[end:]]
 
 
+def as_sequence(items: Any) -> Any:
+    return items if isinstance(items, (tuple, list)) else list(items)
+
+
+def copy_of_list(items: Any) -> Any:
+    return list(items) if isinstance(items, list) else None
+
+
+def require_unchanged(items: Any, copy: Any) -> None:
+    if copy is None:
+        return
+    if len(items) != len(copy) or any(items[at] is not copy[at] for at in range(len(copy))):
+        halt("a later argument changes the list that * unpacks; work that argument out first")
+
+
 def has_length(items: Any, count: int) -> bool:
     return len(items) == count
 
