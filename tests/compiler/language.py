@@ -100,6 +100,7 @@ def control(n, seed):
     while (n := n - 2) > 0:
         trace.append(n and 0 or 9)
     first, *middle, last = trace
+    first += last
     (a, b), c = (1, 2), 3
     a, b = b, a + b
     if not trace:

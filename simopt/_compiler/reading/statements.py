@@ -185,12 +185,21 @@ class Statements(Expressions):
             case ast.Starred(inner):
                 self._store(inner, value)
             case ast.Tuple(parts) | ast.List(parts):
-                stars = [Constant(i) for i, p in enumerate(parts) if isinstance(p, ast.Starred)]
-                unpack = protocols.unpacked_with_star if stars else protocols.unpacked
-                items = self.call(unpack, value, Constant(len(parts)), *stars)
-                taken = [self.call_method(items, "$at", Constant(i)) for i in range(len(parts))]
-                for part, item in zip(parts, taken, strict=True):
+                for part, item in zip(parts, self._unpacked(value, parts), strict=True):
                     self._store(part, item)
+
+    def _unpacked(self, value: Operand, parts: list[ast.expr]) -> list[str]:
+        """Each part is taken by a call of its own, so that it keeps its own type."""
+        count = len(parts)
+        star = next((at for at, part in enumerate(parts) if isinstance(part, ast.Starred)), None)
+        if star is None:
+            items = self.call(protocols.unpacked, value, Constant(count))
+            return [self.call_method(items, "$at", Constant(at)) for at in range(count)]
+        items = self.call(protocols.at_least, value, Constant(count - 1))
+        middle = self.call(slice, Constant(star), Constant(star + 1 - count or None))
+        places: list[Operand] = [*map(Constant, range(star)), middle]
+        places += map(Constant, range(star + 1 - count, 0))
+        return [self.call_method(items, "__getitem__", place) for place in places]
 
     def _update(self, node: ast.AugAssign) -> None:
         def updated(old: Operand) -> Operand:

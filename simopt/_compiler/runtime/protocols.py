@@ -173,12 +173,11 @@ def unpacked(items: Any, count: int) -> Any:
     return items
 
 
-def unpacked_with_star(items: Any, count: int, star: int) -> Any:
+def at_least(items: Any, count: int) -> Any:
     items = list(items)
-    end = len(items) - (count - star - 1)
-    if end < star:
+    if len(items) < count:
         raise ValueError("not enough values to unpack")
-    return [*items[:star], items[star:end], *items[end:]]
+    return items
 
 
 def as_sequence(items: Any) -> Any:
