@@ -33,10 +33,10 @@ COMPARISONS: dict[str, Any] = {
 }
 
 
-def is_same(a: Any, b: Any) -> Any:
-    """Equality as containers see it. Python tells NaNs apart by addresses, which ours lack."""
+def is_identical(a: Any, b: Any) -> bool:
+    """What a container asks before `==`. Python tells NaNs apart by addresses, which ours lack."""
     if a is not b:
-        return a == b
+        return False
     if isinstance(a, float) and a != a:
         halt(NAN_IN_CONTAINER)
     return True
@@ -55,7 +55,7 @@ class Iterable:
 
     def __contains__(self, wanted: Any) -> bool:
         for item in self:  # noqa: SIM110
-            if is_same(item, wanted):
+            if is_identical(item, wanted) or item == wanted:
                 return True
         return False
 

@@ -22,7 +22,7 @@ from simopt._compiler.runtime.primitives import (
     write,
     write_raw,
 )
-from simopt._compiler.runtime.protocols import Iterable, is_same
+from simopt._compiler.runtime.protocols import Iterable, is_identical
 from simopt._compiler.runtime.stand_ins import replaces
 from simopt._compiler.territory import MISSING
 
@@ -53,7 +53,7 @@ class Dict:
         if not self._is_kept(at):
             return False
         own = read(self._keys, at)
-        return is_same(own, key) and (own is key or own_hash(own) == own_hash(key))
+        return is_identical(own, key) or (own == key and own_hash(own) == own_hash(key))
 
     @by_owner
     def _find(self, key: Any) -> int:
@@ -228,7 +228,10 @@ class Dict:
     def __eq__(self, other: Any) -> bool:
         if not isinstance(other, Dict) or len(self) != len(other):
             return False
-        return all(key in other and is_same(value, other[key]) for key, value in self.items())
+        return all(
+            key in other and (is_identical(value, other[key]) or value == other[key])
+            for key, value in self.items()
+        )
 
 
 _KEYS, _VALUES = "keys", "values"

@@ -21,7 +21,13 @@ from simopt._compiler.runtime.primitives import (
     write,
     write_raw,
 )
-from simopt._compiler.runtime.protocols import NAN_IN_CONTAINER, Iterable, is_same, plain, reflected
+from simopt._compiler.runtime.protocols import (
+    NAN_IN_CONTAINER,
+    Iterable,
+    is_identical,
+    plain,
+    reflected,
+)
 from simopt._compiler.runtime.stand_ins import replaces
 
 
@@ -111,14 +117,14 @@ class Sequence(Iterable):
     def index(self, wanted: Any, start: int = 0) -> int:
         for index in Slice(start, None)._positions(self._size):
             item = self._at(index)
-            if is_same(item, wanted):
+            if is_identical(item, wanted) or item == wanted:
                 return index  # type: ignore[no-any-return]
         raise ValueError("the item is not in the list")
 
     def count(self, wanted: Any) -> int:
         count = 0
         for item in self:
-            count += bool(is_same(item, wanted))
+            count += is_identical(item, wanted) or item == wanted
         return count
 
     def _is_like(self, other: Any) -> bool:
@@ -142,7 +148,8 @@ class Sequence(Iterable):
     def _first_difference(self, other: Any) -> int:
         index = 0
         while index < self._size and index < other._size:
-            if not is_same(self._at(index), other._at(index)):
+            own, theirs = self._at(index), other._at(index)
+            if not (is_identical(own, theirs) or own == theirs):
                 break
             index = plus(index, 1)
         return index
@@ -266,7 +273,7 @@ class Growing(Sequence):
         index = 0
         while index < self._size:
             item = self._at(index)
-            if is_same(item, wanted):
+            if is_identical(item, wanted) or item == wanted:
                 self._delete(index)
                 return True
             index = plus(index, 1)
@@ -333,13 +340,21 @@ class List(Growing):
 
 def _require_order(key: Any) -> None:
     """Without a total order, the result depends on the very comparisons that Python makes."""
+    if not isinstance(key, Sequence):
+        _require_comparable(key)
+        return
+    for part in key:  # its calls nest no deeper than those of `<`, since a GPU has no recursion
+        if isinstance(part, Sequence):
+            _require_order(part)
+        else:
+            _require_comparable(part)
+
+
+def _require_comparable(key: Any) -> None:
     if isinstance(key, float) and key != key:
         halt(NAN_IN_CONTAINER)
     if isinstance(key, (set, frozenset)):
         halt("sets have no order to be sorted by; give a key, such as len or sorted")
-    if isinstance(key, Sequence):
-        for part in key:
-            _require_order(part)
 
 
 @replaces(collections.deque)
