@@ -14,6 +14,7 @@ VARIABLES = {
     **{"i": "an_int()", "j": "an_int()", "u": "a_float()", "w": "a_wide_int()"},
     **{"x": "a_number()", "y": "a_number()", "xs": "a_list()", "ys": "[an_int(), 1, an_int()]"},
     **{"ts": "tuple(a_list())", "it": "iter(a_list())", "ss": "set(a_list())"},
+    "ws": "[a_wide_int(), a_wide_int()]",
     "dq": "deque(a_list(), pick((None, 3, 5)))",
     "dd": "{key: an_int() for key in a_list()}",
     "od": "OrderedDict((key, 1) for key in a_list())",
@@ -26,7 +27,7 @@ VARIABLES = {
 # Where an expression may nest no deeper, it takes one of these.
 LEAVES = {
     "int": "i  j  i  j  0  1  2  (-1)  3  (-3)",
-    "wide": "w  w  a_wide_int()  (2**53 + 1)",
+    "wide": "w  w  ws[i % 2]  a_wide_int()  (2**53 + 1)",
     "float": "u  u  a_float()  0.0  (-0.0)  0.5  2.0  (-1.5)",
     "num": "x  y  x  y  i  u  a_number()  1  1.0  True  0  (-2)",
     "item": "no_nan(x)  no_nan(y)  i  j  1  1.0  True  0",
@@ -150,6 +151,12 @@ EXPRESSIONS = {
     "job": "Job($item, $small, $item)  Job(tag=$item, due=$bool)",
 }
 
+# Numbers are cheap to compile, so each program also has many of these.
+ARITHMETIC = """
+    $num $op $num  $num $op $num  $float $op $num  $int $op $int  $num $cmp $num  $num ** $small
+    $wide // $int  $wide % $int  $wide $cmp $wide  round($num, $small)  round($wide, $small)
+    math.$math($num)  $extreme($num, $num)  $int << $small  $wide >> $int  $bool $bit $int"""
+
 # In these `;` separates lines, and a line that begins with `>` is indented one step for each.
 SIMPLE = """
     note(@, $num)  note(@, $num)  note(@, $int)  note(@, $float)  note(@, $float)  note(@, $bool)
@@ -204,4 +211,4 @@ AVOIDED = (
 LEAVES, WORDS, EXPRESSIONS = (
     {sort: _rules(text) for sort, text in table.items()} for table in (LEAVES, WORDS, EXPRESSIONS)
 )
-SIMPLE, COMPOUND = _rules(SIMPLE), _rules(COMPOUND)
+ARITHMETIC, SIMPLE, COMPOUND = map(_rules, (ARITHMETIC, SIMPLE, COMPOUND))

@@ -4,12 +4,12 @@ import random
 import re
 from pathlib import Path
 
-from program_grammar import COMPOUND, EXPRESSIONS, LEAVES, SIMPLE, VARIABLES, WORDS
+from program_grammar import ARITHMETIC, COMPOUND, EXPRESSIONS, LEAVES, SIMPLE, VARIABLES, WORDS
 
 PARTS = Path(__file__).with_name("program_parts.py").read_text()
 # How the last values of the variables are noted, unless they are numbers.
 CONTENTS = {
-    **{name: name for name in ("xs", "ys", "ts", "it", "dq")},
+    **{name: name for name in ("xs", "ys", "ws", "ts", "it", "dq")},
     **{name: f"[*{name}, *{name}.values()]" for name in ("dd", "od", "df", "tally")},
     **{"ss": "sorted(ss)", "names": "names.values()", "bx": "bx.history"},
 }
@@ -26,6 +26,14 @@ def guarded(lines):
 def variables_in(lines):
     words = set(re.findall(r"\w+", " ".join(lines)))
     return [name for name in VARIABLES if name in words]
+
+
+def function_of(name, lines):
+    """It makes the variables that these lines use, and notes them after a collection."""
+    used = variables_in(lines)
+    first = [f"{each} = {VARIABLES[each]}" for each in used]
+    last = [f"note_all(@, {CONTENTS[v]})" if v in CONTENTS else f"note(@, {v})" for v in used]
+    return [f"def {name}():", *indented([*first, *lines, "churn()", *last])]
 
 
 class Writer:
@@ -86,15 +94,18 @@ class Writer:
             if "is_tired" in "".join(statement):
                 lines.append("rest()")
             lines += guarded(statement) if is_guarded else statement
-        used = variables_in(lines)
-        for each in used:
-            lines += [f"note_all(@, {CONTENTS[each]})" if each in CONTENTS else f"note(@, {each})"]
-        return [f"def {name}():", *indented([*(f"{v} = {VARIABLES[v]}" for v in used), *lines])]
+        return function_of(name, lines)
+
+    def arithmetic(self, statements):
+        rules = self.random.choices(ARITHMETIC, k=statements)
+        lines = [line for rule in rules for line in guarded([f"note(@, {self.filled(rule, 0)})"])]
+        return function_of("arithmetic", lines)
 
 
 def source_of(seed, functions, statements):
     writer, lines = Writer(seed), PARTS.splitlines()
-    calls = []
+    lines += writer.arithmetic(2 * statements)
+    calls = ["for _ in range(10): arithmetic()"]
     for number in range(functions):
         lines += writer.function(f"part{number}", statements)
         calls += guarded([f"part{number}()"])
