@@ -196,17 +196,8 @@ COMPOUND = """
         y = next(made@);$block;note_all(@, made@)
     def make@(values):;>for x in values:;>>yield no_nan(x);>$function;note_all(@, make@($items))"""
 
-# What the compiler is known to get wrong: delete an entry when it is mended.
-AVOIDED = (
-    "($wide / $int)",  # ints beyond 2**53 are divided as floats
-    "($wide / $wide)",
-    "(w $cmp float(w))",  # and compared with floats as floats
-    "(float(w) in {w, $wide})",
-    "($wide $cmp $float)",
-    "lgamma",  # it is C's, not Python's
-    "z = $num;if $bool: del z;note(@, z)",  # del leaves a variable its value
-    "$job.rank = 1",  # a frozen dataclass can be changed
-)
+# C's own function stands in for this one of Python's, and differs in the last digits.
+AVOIDED = ("lgamma",)
 
 LEAVES, WORDS, EXPRESSIONS = (
     {sort: _rules(text) for sort, text in table.items()} for table in (LEAVES, WORDS, EXPRESSIONS)

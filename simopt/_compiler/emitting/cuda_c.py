@@ -83,7 +83,7 @@ extern "C" __global__ void run(const i64* image, const i64* points, const i64* i
         for (i64 i = 0; i < outputs && !has_failed; i++)
             out[lane.row * outputs + i] = m[m[{OUTPUTS}] + i];
         i64 halt = has_failed ? m[{HALT}] : 0;
-        end_row(halt < {FIRST_FREE_HALT} ? halt : halt << 32 | m[{PLACE}], 4 * m[{MOST_LIVE}]);
+        end_row(halt < {LEFT_TO_PYTHON} ? halt : halt << 32 | m[{PLACE}], 4 * m[{MOST_LIVE}]);
     }}
 }}
 """

@@ -4,7 +4,7 @@ import enum
 import types
 from typing import Any, NamedTuple, NoReturn
 
-from simopt._compiler.lowering import control, objects
+from simopt._compiler.lowering import control, objects, scalars
 from simopt._compiler.lowering.invoking import invoke
 from simopt._compiler.lowering.walk import Value, Walk
 from simopt._compiler.reading.flow import Routine
@@ -167,7 +167,11 @@ def _new_method(walk: Walk, function: Value, owner: Value) -> Value:
 
 
 def type_of(walk: Walk, value: Value) -> Value:
-    return walk.by_class(value, lambda cls: cls.python, lambda python, _: walk.constant(python))
+    def found(python: type | None, part: Value) -> Value:
+        return walk.constant(python) if python else scalars.by_python_type(walk, part, lambda t: t)
+
+    numpys = scalars.seen_by_model(walk, value)
+    return walk.by_class(value, lambda cls: None if cls in numpys else cls.python, found)
 
 
 def _of_known(walk: Walk, thing: Any, name: str) -> Value | None:
@@ -198,6 +202,8 @@ def set_attribute(walk: Walk, owner: Value, name: str, value: Value) -> Value:
     def way_for(cls: Class) -> Way:
         if isinstance(kind := next(k for k in owner.type if k.cls is cls), Known):
             return Way(known=kind)
+        if walk.step.action == "set_attribute" and _is_frozen(cls, name):  # __init__ uses setattr
+            return Way()
         inherited = find(walk.program, cls, name)
         if inherited and isinstance(inherited.initial, property):
             return Way(inherited)
@@ -217,6 +223,13 @@ def set_attribute(walk: Walk, owner: Value, name: str, value: Value) -> Value:
         return objects.set_field(walk, part, name, value)
 
     return walk.by_class(owner, way_for, stored)
+
+
+def _is_frozen(cls: Class, name: str) -> bool:
+    """A frozen dataclass refuses any attribute, and a plain subclass of one its fields."""
+    if not getattr(getattr(cls.python, "__dataclass_params__", None), "frozen", False):
+        return False
+    return "__dataclass_params__" in vars(cls.python) or name in cls.python.__dataclass_fields__
 
 
 def _settable(walk: Walk, thing: Any, name: str) -> Static:

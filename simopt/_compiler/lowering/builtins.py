@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from simopt._compiler.ir.code import Operand, Sort
 from simopt._compiler.ir.operations import BETWEEN_EVENTS
-from simopt._compiler.lowering import attributes, invoking, objects
+from simopt._compiler.lowering import attributes, invoking, objects, scalars
 from simopt._compiler.lowering.numbers import as_float, as_int
 from simopt._compiler.lowering.walk import Case, Value, Walk
 from simopt._compiler.reading.flow import Routine
@@ -123,6 +123,10 @@ def _write_raw(walk: Walk, block: Value, index: Value, word: Value) -> Value:
 
 
 _rule_for(primitives.resume)(invoking.resume)
+_rule_for(primitives.as_numpys)(scalars.as_numpys)
+_rule_for(primitives.as_pythons)(scalars.as_pythons)
+_rule_for(primitives.is_numpys)(scalars.is_numpys)
+_rule_for(primitives.alike)(scalars.alike)
 _rule_for(type)(attributes.type_of)
 
 
@@ -166,16 +170,9 @@ def _items_of(walk: Walk, sequence: Value) -> tuple[list[Site], list[Any]]:
     return objects.sites(blocks), kinds.in_order(objects.field_type(walk, blocks, EVERY_KEY))
 
 
-@_rule_for(primitives.as_numpys)
-def _as_numpys(walk: Walk, value: Value) -> Value:
-    if value.type >= kinds.FLOAT:
-        return Value(value.type - kinds.FLOAT | kinds.NUMPY_FLOAT, value.operand)
-    return value
-
-
-@_rule_for(primitives.is_numpys)
-def _is_numpys(walk: Walk, value: Value) -> Value:
-    return walk.constant(value.type >= kinds.NUMPY_FLOAT)
+@_rule_for(primitives.leave_to_python)
+def _leave_to_python(walk: Walk) -> Value:
+    walk.code.halt(words.LEFT_TO_PYTHON)
 
 
 @_rule_for(primitives.refuse)
@@ -192,8 +189,14 @@ def _halt(walk: Walk, reason: Value) -> Value:
 def _isinstance(walk: Walk, value: Value, wanted: Value) -> Value:
     def among(python: Any, given: Value) -> Value:
         listed = [python] if python else _listed_classes(walk, given)
-        part = (k for k in value.type if any(is_instance(k.cls, each) for each in listed))
-        return walk.is_among(value, frozenset(part))
+
+        def tested(is_scalar: bool, own: Value) -> Value:
+            if is_scalar:
+                return scalars.by_python_type(walk, own, lambda t: issubclass(t, tuple(listed)))
+            part = (k for k in own.type if any(is_instance(k.cls, each) for each in listed))
+            return walk.is_among(own, frozenset(part))
+
+        return walk.by_class(value, scalars.seen_by_model(walk, value).__contains__, tested)
 
     return walk.by_class(wanted, lambda cls: cls.code, among)
 

@@ -1,15 +1,18 @@
 """Arithmetic and comparisons that the machine does itself."""
 
 import operator
+from collections.abc import Callable
 
 from simopt._compiler.ir.code import Operand
 from simopt._compiler.lowering.control import throw
+from simopt._compiler.lowering.scalars import alike, is_numpys, may_be_numpys, may_be_pythons
 from simopt._compiler.lowering.walk import Value, Walk
-from simopt._compiler.runtime import arithmetic
+from simopt._compiler.runtime import arithmetic, words
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.kinds import BOOL, FLOAT, INT, Class, form_of
 
 MIRRORED = {"lt": "gt", "gt": "lt", "le": "ge", "ge": "le", "eq": "eq", "ne": "ne"}
+_EXACT = 2**53  # a float holds every int up to this
 
 
 def as_int(walk: Walk, value: Value) -> Operand:
@@ -40,47 +43,85 @@ def _number_class(cls: Class) -> Class | None:
 
 def combined(walk: Walk, name: str, left: Value, right: Value) -> Value:
     """Apply the operator of that name in the `operator` module to two numbers."""
-    if name in ("and", "or", "xor"):
-        return _bitwise(walk, name, left, right)
-    if name == "truediv" or kinds.is_float(left.type) or kinds.is_float(right.type):
-        return _floats(walk, name, left, right)
+    forms = form_of(left.type), form_of(right.type)
+    is_bitwise = name in ("and", "or", "xor")
+    if name == "truediv" or ("float" in forms and not is_bitwise):
+        result = _floats(walk, name, left, right)
+    elif forms[0] == "word":
+        return walk.by_class(left, _number_class, lambda _, own: combined(walk, name, own, right))
+    elif forms[1] == "word":
+        return walk.by_class(right, _number_class, lambda _, own: combined(walk, name, left, own))
+    elif forms == ("bool", "bool") and is_bitwise:
+        result = _bools(walk, name, left, right)
+    elif forms == ("bool", "bool") and name not in MIRRORED and may_be_numpys(left, right):
+        result = _numpys_bools(walk, name, left, right)
+    elif is_bitwise:
+        result = Value(INT, walk.code.op(name, as_int(walk, left), as_int(walk, right)))
+    else:
+        result = _ints(walk, name, left, right)
+    return alike(walk, result, left, right)
 
-    def is_float(cls: Class) -> bool:
-        return cls is kinds.FLOAT_CLASS
 
-    if any(is_float(kind.cls) for kind in left.type):
-        return walk.by_class(left, is_float, lambda _, part: combined(walk, name, part, right))
-    if any(is_float(kind.cls) for kind in right.type):
-        return walk.by_class(right, is_float, lambda _, part: combined(walk, name, left, part))
-    return _ints(walk, name, left, right)
+def _bools(walk: Walk, name: str, left: Value, right: Value) -> Value:
+    if kinds.single(left.type) and kinds.single(right.type):
+        return walk.constant(bool(getattr(operator, f"__{name}__")(left.operand, right.operand)))
+    return Value(BOOL, walk.code.op(name, left.operand, right.operand))
 
 
-def _bitwise(walk: Walk, name: str, left: Value, right: Value) -> Value:
-    def is_bool(cls: Class) -> bool:
-        return cls is kinds.BOOL_CLASS
-
-    def of_parts(first: Value, second: Value) -> Value:
-        if {first.type, second.type} <= {kinds.TRUE, kinds.FALSE}:
-            known = getattr(operator, f"__{name}__")(first.operand, second.operand)
-            return walk.constant(bool(known))
-        held = BOOL if form_of(first.type) == form_of(second.type) == "bool" else INT
-        return Value(held, walk.code.op(name, as_int(walk, first), as_int(walk, second)))
-
-    return walk.by_class(
-        left, is_bool, lambda _, a: walk.by_class(right, is_bool, lambda _, b: of_parts(a, b))
-    )
+def _numpys_bools(walk: Walk, name: str, left: Value, right: Value) -> Value:
+    """NumPy's sum of truth values is `or`, its product is `and`, and it has no difference."""
+    code = walk.code
+    if name == "sub":
+        if not may_be_pythons(left, right):
+            throw(walk, TypeError("NumPy can't subtract truth values"))
+        return _ints(walk, name, left, right)
+    both = code.op("and", left.operand, right.operand)
+    if name == "mul":
+        return Value(BOOL, both)
+    if may_be_pythons(left, right):
+        with code.unlikely(both):
+            code.halt(words.LEFT_TO_PYTHON)
+    return Value(BOOL, code.op("or", left.operand, right.operand))
 
 
 def _floats(walk: Walk, name: str, left: Value, right: Value) -> Value:
     code, first, second = walk.code, as_float(walk, left), as_float(walk, right)
     if name in MIRRORED:
+        for each in (left, right):  # Python compares an int exactly
+            _leave_if_inexact(walk, each, lambda: code.op("feq", first, second))
         return Value(BOOL, code.op(f"f{name}", first, second))
-    is_numpys = left.type | right.type >= kinds.NUMPY_FLOAT
-    if name == "truediv" and not is_numpys:
-        with code.unlikely(code.op("feq", second, 0.0)):
-            throw(walk, ZeroDivisionError("division by zero"))
-    result = code.op(f"f{name.removeprefix('true')}", first, second)
-    return Value(kinds.NUMPY_FLOAT if is_numpys else FLOAT, result)
+    if name == "truediv" and _may_round_twice(left, right):
+        for each in (left, right):
+            _leave_if_inexact(walk, each, lambda: 1)
+    if name == "truediv" and may_be_pythons(left, right):
+        with code.unlikely(code.op("feq", second, 0.0)):  # where NumPy gives infinity or NaN
+            is_pythons = code.op("xor", is_numpys(walk, left, right).operand, 1)
+            with code.only_if(is_pythons):
+                throw(walk, ZeroDivisionError("division by zero"))
+    return Value(FLOAT, code.op(f"f{name.removeprefix('true')}", first, second))
+
+
+def _may_round_twice(dividend: Value, divisor: Value) -> bool:
+    """Python rounds the exact ratio of two ints. Dividing by a power of two loses nothing more."""
+    literal = kinds.single(divisor.type)
+    if literal and literal.constant.bit_count() == 1:
+        return False
+    return not kinds.is_float(dividend.type) and not kinds.is_float(divisor.type)
+
+
+def _leave_if_inexact(walk: Walk, number: Value, matters: Callable[[], Operand]) -> None:
+    """Leave the replication to Python if this is an int that a float may not hold."""
+    code = walk.code
+
+    def checked(is_int: bool, part: Value) -> Value:
+        if is_int:
+            is_wide = code.op("below", 2 * _EXACT, code.op("add", part.operand, _EXACT))
+            with code.unlikely(is_wide), code.only_if(matters()):
+                code.halt(words.LEFT_TO_PYTHON)
+        return walk.constant(None)
+
+    if any(kind.cls is kinds.INT_CLASS and not kinds.is_small(kind) for kind in number.type):
+        walk.by_class(number, lambda cls: cls is kinds.INT_CLASS, checked)
 
 
 def _ints(walk: Walk, name: str, left: Value, right: Value) -> Value:

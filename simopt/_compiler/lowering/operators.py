@@ -3,12 +3,12 @@
 import types
 from typing import Any
 
-from simopt._compiler.lowering import control, numbers
+from simopt._compiler.lowering import control, numbers, scalars
 from simopt._compiler.lowering.calls import call_method
 from simopt._compiler.lowering.invoking import invoke
 from simopt._compiler.lowering.walk import Value, Walk
 from simopt._compiler.refusal import Unsupported
-from simopt._compiler.runtime import arithmetic, catalogue
+from simopt._compiler.runtime import arithmetic, catalogue, words
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import find, title
 from simopt._compiler.typed.kinds import BOOL, Class, Known
@@ -36,7 +36,7 @@ def truth(walk: Walk, value: Value) -> Value:
 
     def tested(way: Any, part: Value) -> Value:
         if way is kinds.BOOL_CLASS:
-            return part
+            return scalars.as_pythons(walk, part)
         if isinstance(way, str):
             return truth(walk, call_method(walk, part, way, [], {})) if way else walk.constant(True)
         if kind := kinds.single(part.type):
@@ -64,6 +64,10 @@ def negated(walk: Walk, value: Value) -> Value:
 def identical(walk: Walk, left: Value, right: Value) -> Value:
     if kinds.single(left.type):
         left, right = right, left
+    if kinds.BOOL_CLASS in scalars.seen_by_model(walk, left) and right.type <= BOOL:
+        return _is_pythons_bool(walk, left, right)
+    if right.type <= BOOL:
+        left = scalars.as_pythons(walk, left)
     have_ints = all(any(k.cls is kinds.INT_CLASS for k in v.type) for v in (left, right))
     if left.type.isdisjoint(right.type) and not have_ints:
         return walk.constant(False)
@@ -72,6 +76,15 @@ def identical(walk: Walk, left: Value, right: Value) -> Value:
         return walk.constant(True)
     about = (left, right.type, left.type - right.type) if is_single else None
     return Value(BOOL, walk.code.op("is", walk.word(left), walk.word(right)), about)
+
+
+def _is_pythons_bool(walk: Walk, value: Value, truth_value: Value) -> Value:
+    """NumPy's True equals Python's, and yet `is` not it."""
+    if value.type.isdisjoint(BOOL):
+        return walk.constant(False)
+    with walk.code.unlikely(walk.code.op("is", walk.word(value), walk.word(truth_value))):
+        walk.code.halt(words.LEFT_TO_PYTHON)
+    return walk.constant(False)
 
 
 def _special(walk: Walk, cls: Class, *names: str) -> Any:
@@ -84,14 +97,19 @@ def _special(walk: Walk, cls: Class, *names: str) -> Any:
 
 def unary(walk: Walk, name: str, value: Value) -> Value:
     def applied(way: Any, part: Value) -> Value:
-        if way is not _NUMBER:
+        if way not in (_NUMBER, kinds.BOOL_CLASS):
             return call_method(walk, part, f"__{name}__", [], {})
-        if name == "invert" and not part.type.isdisjoint(BOOL):
-            raise Unsupported("~ on one truth value differs between Python and NumPy; use not")
+        if name == "invert" and way is kinds.BOOL_CLASS:
+            if scalars.may_be_pythons(part):
+                raise Unsupported("~ on one truth value differs between Python and NumPy; use not")
+            return numbers.combined(walk, "xor", part, walk.constant(True))
         factor = walk.constant(1 if name == "pos" else -1)
         return numbers.combined(walk, "xor" if name == "invert" else "mul", part, factor)
 
-    return walk.by_class(value, lambda cls: _special(walk, cls, name), applied)
+    def way_for(cls: Class) -> Any:
+        return cls if cls is kinds.BOOL_CLASS else _special(walk, cls, name)
+
+    return walk.by_class(value, way_for, applied)
 
 
 def binary(walk: Walk, name: str, left: Value, right: Value, in_place: bool = False) -> Value:
@@ -120,7 +138,7 @@ def binary(walk: Walk, name: str, left: Value, right: Value, in_place: bool = Fa
 
 def _of_numbers(walk: Walk, name: str, left: Value, right: Value) -> Value:
     if name in _IN_RUNTIME:
-        return invoke(walk, _IN_RUNTIME[name], [left, right])
+        return scalars.alike(walk, invoke(walk, _IN_RUNTIME[name], [left, right]), left, right)
     if name == "matmul":
         control.throw(walk, TypeError("@ needs arrays"))
     return numbers.combined(walk, name, left, right)

@@ -93,7 +93,8 @@ class Walk:
         form = form_of(given)
         if form == "word":
             return Value(given, Word(item))
-        return Value(given, int(item[0].constant) if form == "bool" else item[1])
+        number = item[0].constant if item[1] is None else item[1]
+        return Value(given, int(number) if form == "bool" else number)
 
     def word(self, value: Value) -> Operand:
         if form_of(value.type) == "word":

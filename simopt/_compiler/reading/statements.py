@@ -23,6 +23,7 @@ from simopt._compiler.reading.scopes import Scope, parameter_names, statements_o
 from simopt._compiler.reading.simplifying import Simplifier
 from simopt._compiler.reading.source import definition_of
 from simopt._compiler.runtime import protocols
+from simopt._core.dependencies import UNBOUND
 from simopt._core.user_code import is_runtime
 
 
@@ -221,7 +222,10 @@ class Statements(Expressions):
     def _delete(self, target: ast.expr) -> None:
         if isinstance(target, ast.Subscript):
             self.call_method(self.value(target.value), "__delitem__", self.value(target.slice))
-        elif not isinstance(target, ast.Name):
+        elif isinstance(target, ast.Name):
+            self.step("move", self.read(target.id))  # which raises if it has no value
+            self.write(target.id, Constant(UNBOUND))
+        else:
             self.step("refuse", detail="a kernel can't delete an attribute; set it to None")
 
     def _if(self, node: ast.If) -> None:

@@ -6,12 +6,15 @@ import operator
 from typing import Any
 
 from simopt._compiler.runtime.primitives import (
+    alike,
     as_float,
+    as_pythons,
     from_c,
     halt,
     ieee_ratio,
     is_numpys,
     leading_zeros,
+    leave_to_python,
     left,
     quotient,
     remainder,
@@ -31,7 +34,7 @@ class Number:
     """The methods of ints and floats, and of NumPy's scalars."""
 
     def item(self) -> Any:
-        return float(self) if isinstance(self, float) else self
+        return as_pythons(self)
 
     def is_integer(self: Any) -> bool:
         return bool(isfinite(self) and c_floor(self) == self)
@@ -40,9 +43,17 @@ class Number:
         return 64 - leading_zeros(abs(self))
 
 
+def _by_zero(a: Any, b: Any, of_floats: float) -> Any:
+    """NumPy has an answer where Python has none."""
+    if not is_numpys(a, b):
+        raise ZeroDivisionError("division by zero")
+    return of_floats if isinstance(a, float) or isinstance(b, float) else 0
+
+
 def floor_quotient(a: Any, b: Any) -> Any:
     if b == 0:
-        raise ZeroDivisionError("division by zero")
+        return _by_zero(a, b, ieee_ratio(a, b))
+    a, b = as_pythons(a), as_pythons(b)
     if isinstance(a, float) or isinstance(b, float):
         rest = c_fmod(a, b)
         whole = (a - rest) / b - (rest != 0 and (rest < 0) != (b < 0))
@@ -56,7 +67,8 @@ def floor_quotient(a: Any, b: Any) -> Any:
 
 def modulo(a: Any, b: Any) -> Any:
     if b == 0:
-        raise ZeroDivisionError("modulo by zero")
+        return _by_zero(a, b, math.nan)
+    a, b = as_pythons(a), as_pythons(b)
     if isinstance(a, float) or isinstance(b, float):
         rest = c_fmod(a, b)
         if rest == 0:
@@ -67,25 +79,32 @@ def modulo(a: Any, b: Any) -> Any:
 
 
 def power(a: Any, b: Any) -> Any:
-    if not isinstance(a, float) and not isinstance(b, float) and b >= 0:
-        result = 1
-        while b:
-            if b & 1:
-                result *= a
-            b = signed_right(b, 1)
-            if b:
-                a *= a
-        return result
+    if not isinstance(a, float) and not isinstance(b, float):
+        if b >= 0:
+            return _whole_power(as_pythons(a), as_pythons(b))
+        if is_numpys(a, b):
+            raise ValueError("Integers to negative integer powers are not allowed.")
     raised = c_pow(a, b)
     if not isfinite(raised) and isfinite(a) and isfinite(b):
-        if is_numpys(a) or is_numpys(b):
+        if is_numpys(a, b):
             return raised
         if a == 0:
             raise ZeroDivisionError("zero can't be raised to a negative power")
         if isnan(raised):
-            halt("this power of a negative number is complex, which a kernel's numbers can't be")
+            leave_to_python()  # which has complex numbers
         raise OverflowError("the power is too large")
     return raised
+
+
+def _whole_power(base: int, exponent: int) -> int:
+    result = 1
+    while exponent:
+        if exponent & 1:
+            result *= base
+        exponent = signed_right(exponent, 1)
+        if exponent:
+            base *= base
+    return result
 
 
 @replaces(builtins.pow)
@@ -124,7 +143,7 @@ def divmod_(a: Any, b: Any) -> Any:
 @replaces(builtins.abs, operator.abs)
 def abs_(x: Any) -> Any:
     if isinstance(x, float):
-        return c_fabs(x)
+        return alike(c_fabs(x), x)
     if isinstance(x, int):
         return -x if x < 0 else +x
     return x.__abs__()
@@ -133,7 +152,7 @@ def abs_(x: Any) -> Any:
 @replaces(builtins.int, math.trunc)
 def int_(x: Any = 0) -> Any:
     if isinstance(x, int):
-        return x | 0
+        return as_pythons(x) | 0
     if not isinstance(x, float):
         return x.__int__()
     if not c_fabs(x) < 2.0**63:
@@ -162,18 +181,23 @@ def round_(number: Any, ndigits: Any = None) -> Any:
     if ndigits is None:
         return int(c_rint(number)) if isinstance(number, float) else int(number)
     require_whole(ndigits)
+    return alike(_to_digits(number, as_pythons(ndigits)), number)
+
+
+def _to_digits(number: Any, ndigits: int) -> Any:
     if not isinstance(number, float):
-        return int(number) if ndigits >= 0 else _nearest_multiple(number, 10**-ndigits)
+        return int(number) if ndigits >= 0 else _nearest_multiple(int(number), 10**-ndigits)
     if abs(ndigits) > 22:  # no higher power of ten is a float
-        halt("a kernel rounds to at most 22 digits")
+        leave_to_python()
     scale = c_pow(10.0, abs(ndigits))
     scaled = number * scale if ndigits >= 0 else number / scale
     if not c_fabs(scaled) < _EXACT:
         return number
     whole = c_rint(scaled)
-    if c_fabs(scaled - whole) == 0.5 and not is_numpys(number):  # Python looks at the exact value
+    if c_fabs(scaled - whole) == 0.5:  # Python looks at the exact value, and NumPy doesn't
         lost = _c_fma(number, scale, -scaled) if ndigits >= 0 else _c_fma(-scaled, scale, number)
-        whole = whole if lost == 0 else scaled + c_copysign(0.5, lost)
+        if lost != 0 and scaled + c_copysign(0.5, lost) != whole and not is_numpys(number):
+            whole = scaled + c_copysign(0.5, lost)
     return c_copysign(whole / scale if ndigits >= 0 else whole * scale, number)
 
 
@@ -244,7 +268,7 @@ def fmod(x: Any, y: Any) -> Any:
 @replaces(math.copysign)
 def copysign(x: Any, y: Any) -> Any:
     if isnan(y) and not isnan(x):
-        halt("the sign of a NaN differs between a kernel and Python; test with math.isnan first")
+        leave_to_python()  # whose NaN may have another sign
     return c_copysign(x, y)
 
 
@@ -288,10 +312,10 @@ replaces(math.atan2)(from_c("atan2", 2))
 
 
 @replaces(math.radians)
-def radians(x: float) -> float:
-    return x * (math.pi / 180.0)
+def radians(x: float) -> Any:
+    return as_float(x) * (math.pi / 180.0)
 
 
 @replaces(math.degrees)
-def degrees(x: float) -> float:
-    return x * (180.0 / math.pi)
+def degrees(x: float) -> Any:
+    return as_float(x) * (180.0 / math.pi)

@@ -7,7 +7,7 @@ import sys
 from typing import Any
 
 from simopt._compiler.runtime.containers.mappings import in_any_order
-from simopt._compiler.runtime.primitives import apart, as_float, halt, shared
+from simopt._compiler.runtime.primitives import apart, as_float, leave_to_python, shared
 from simopt._compiler.runtime.protocols import Iterator, as_generator
 from simopt._compiler.runtime.stand_ins import replaces
 from simopt._compiler.territory import MISSING
@@ -69,7 +69,7 @@ def sum_in_two_parts(items: Any) -> Any:
     if unbounded != unbounded and not has_nan:
         raise ValueError("-inf + inf in fsum")
     if not math.isfinite(total):
-        halt("this exact sum overflows; use sum")
+        leave_to_python()
     if unbounded:
         return unbounded, 0.0
     if spilled:

@@ -79,7 +79,16 @@ safe_point = Primitive("safe_point")  # (): garbage may be collected here
 is_read = Primitive("is_read")  # (object, name): whether any code reads that field of it
 is_set = Primitive("is_set")  # (object, name): whether any code sets it
 holds_only = Primitive("holds_only")  # (sequence, class): whether any item must be of that class
-as_numpys = Primitive("as_numpys")  # (value): the same, but if a float, then NumPy's
-is_numpys = Primitive("is_numpys")  # (value)
 refuse = Primitive("refuse")  # (reason): the model won't compile if this can be reached
 halt = Primitive("halt")  # (reason): the run ends with an error if this is reached
+leave_to_python = Primitive("leave_to_python")  # (): this replication is run again, uncompiled
+
+# NumPy's scalars and Python's numbers differ only in their types, and the runtime's own
+# `isinstance`, `type` and `is` don't tell them apart.
+as_numpys = Primitive("as_numpys")  # (value): a number as NumPy's; anything else as it is
+as_pythons = Primitive("as_pythons")  # (value): the reverse
+# (result, a, b=None): NumPy's if an operation on those is, in the dtype that they promote to.
+alike = Primitive("alike")
+# (a, b=None): whether either is. A replication is left to Python if the types can't tell, so ask
+# only where it matters, as before a division by zero.
+is_numpys = Primitive("is_numpys")

@@ -8,10 +8,9 @@ import itertools
 import types
 from typing import Any
 
-from simopt._compiler.runtime.primitives import halt, resume
+from simopt._compiler.runtime.primitives import leave_to_python, resume
 from simopt._compiler.runtime.stand_ins import replaces
 
-NAN_IN_CONTAINER = "a kernel can't match or sort NaNs as Python does; leave them out by math.isnan"
 ARITHMETIC: dict[str, Any] = {
     "add": lambda a, b: a + b,
     "sub": lambda a, b: a - b,
@@ -38,7 +37,7 @@ def is_identical(a: Any, b: Any) -> bool:
     if a is not b:
         return False
     if isinstance(a, float) and a != a:
-        halt(NAN_IN_CONTAINER)
+        leave_to_python()
     return True
 
 
@@ -192,7 +191,7 @@ def require_unchanged(items: Any, copy: Any) -> None:
     if copy is None:
         return
     if len(items) != len(copy) or any(items[at] is not copy[at] for at in range(len(copy))):
-        halt("a later argument changes the list that * unpacks; work that argument out first")
+        leave_to_python()
 
 
 def has_length(items: Any, count: int) -> bool:

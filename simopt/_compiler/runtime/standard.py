@@ -15,7 +15,7 @@ from typing import Any
 
 from simopt._compiler.runtime.containers.hashing import identity_of
 from simopt._compiler.runtime.iteration import rounding_error, sum_in_two_parts
-from simopt._compiler.runtime.primitives import from_c, halt, refuse
+from simopt._compiler.runtime.primitives import from_c, leave_to_python, refuse
 from simopt._compiler.runtime.protocols import ARITHMETIC, COMPARISONS, ignored
 from simopt._compiler.runtime.stand_ins import replaces
 from simopt._compiler.territory import MISSING
@@ -35,7 +35,7 @@ def mean(data: Any) -> Any:
     """Python's is exact, so this is worked out in twice the precision."""
     items = _listed(data, 1)
     if any(isinstance(x, int) and abs(x) > 2**53 for x in items):
-        halt("a kernel's mean takes whole numbers up to 2**53; use statistics.fmean")
+        leave_to_python()
     if not all(math.isfinite(x) for x in items):
         return sum(x for x in items if not math.isfinite(x))
     (total, lost), count = sum_in_two_parts(items), len(items)

@@ -47,4 +47,5 @@ NO_AXIS, IRREGULAR = -1.0, -2.0  # the latter comes first, for what is no array 
 
 ROOT_WORDS = 512
 MOST_DEPTH = 1000
-OUT_OF_MEMORY, STOPPED, FIRST_FREE_HALT = 1, 2, 3
+# Halts. A replication is `LEFT_TO_PYTHON` where compiled code can't be sure of Python's answer.
+OUT_OF_MEMORY, STOPPED, LEFT_TO_PYTHON, FIRST_FREE_HALT = range(1, 5)

@@ -75,7 +75,9 @@ class Image:
             return int(np.float64(payload).view(np.int64))
         if payload is None:
             return word_of_single(kind)
-        if kinds.is_small(kind):
+        if kind.cls is kinds.BOOL_CLASS:
+            return words.TRUE if payload else words.FALSE
+        if -words.SMALL <= payload < words.SMALL:
             return words.INT_ZERO + int(payload)
         return words.WIDE + self._add([words.RAW + 1, payload])
 

@@ -9,6 +9,8 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from simopt._compiler.runtime import words
 from simopt._compiler.runtime.arithmetic import Number
 from simopt._compiler.territory import MISSING
@@ -26,10 +28,15 @@ class Class:
 
 
 class Kind:
-    """If it `is_single`, it has only one value, and no code need carry that around."""
+    """If it `is_single`, it has only one value, and no code need carry that around.
 
-    def __init__(self, cls: Class, constant: Any = MISSING, is_single: bool = False) -> None:
-        self.cls, self.constant, self.number = cls, constant, next(_numbers)
+    It has a `dtype` if it is one of NumPy's scalars.
+    """
+
+    def __init__(
+        self, cls: Class, constant: Any = MISSING, is_single: bool = False, dtype: Any = None
+    ) -> None:
+        self.cls, self.constant, self.dtype, self.number = cls, constant, dtype, next(_numbers)
         self.is_single = is_single or constant is not MISSING
 
 
@@ -91,18 +98,42 @@ INT, SMALL, FLOAT, NONE, UNSET, TRUE, FALSE = (
     for kind in (ANY_INT, SMALL_INT, A_FLOAT, IS_NONE, IS_UNSET, IS_TRUE, IS_FALSE)
 )
 BOOL = TRUE | FALSE
-# It divides by zero without raising, and rounds by another rule. Where both meet, it prevails.
-NUMPY_FLOAT = frozenset([Kind(FLOAT_CLASS)])
+
+# NumPy's scalars have the same bits as Python's numbers, so only their kinds tell them apart.
+_INT_DTYPES = (np.int8, np.uint8, np.int16, np.uint16, np.int32, np.uint32, np.int64, np.uint64)
+NUMPYS: dict[type, Kind] = {dtype: Kind(INT_CLASS, dtype=dtype) for dtype in _INT_DTYPES}
+NUMPYS[np.float64] = Kind(FLOAT_CLASS, dtype=np.float64)
+NUMPYS[np.bool_] = Kind(BOOL_CLASS, dtype=np.bool_)
+NUMPYS_SMALL_INT = Kind(INT_CLASS, dtype=np.int64)
+_SMALL = {SMALL_INT, NUMPYS_SMALL_INT, *(NUMPYS[dtype] for dtype in _INT_DTYPES[:-2])}
 
 
 def is_small(kind: Kind) -> bool:
-    return kind is SMALL_INT or (kind.is_single and -words.SMALL <= kind.constant < words.SMALL)
+    return kind in _SMALL or (kind.is_single and -words.SMALL <= kind.constant < words.SMALL)
+
+
+def as_numpys(kind: Kind) -> Kind:
+    """The kind that a number has once it has been in an array. Any other stays as it is."""
+    if kind.dtype or kind.cls not in NUMBER_CLASSES:
+        return kind
+    if kind.cls is INT_CLASS:
+        return NUMPYS_SMALL_INT if is_small(kind) else NUMPYS[np.int64]
+    return NUMPYS[np.float64 if kind.cls is FLOAT_CLASS else np.bool_]
+
+
+def as_pythons(kind: Kind) -> Type:
+    if not kind.dtype:
+        return frozenset([kind])
+    if kind.cls is INT_CLASS:
+        return SMALL if is_small(kind) else INT
+    return FLOAT if kind.cls is FLOAT_CLASS else BOOL
 
 
 def widened(given: Type) -> Type:
-    """With one kind for all its floats and one for all its ints, and no literal among them."""
-    given = given - FLOAT if given >= NUMPY_FLOAT else given
-    ints = [kind for kind in given if kind.cls is INT_CLASS]
+    """With one kind for all its ints of a dtype, and no literal among them."""
+    if NUMPYS_SMALL_INT in given and NUMPYS[np.int64] in given:
+        given -= {NUMPYS_SMALL_INT}
+    ints = [kind for kind in given if kind.cls is INT_CLASS and not kind.dtype]
     if not ints or (len(ints) == 1 and not ints[0].is_single):
         return given
     return given.difference(ints) | (SMALL if all(map(is_small, ints)) else INT)
@@ -132,14 +163,17 @@ def single(given: Type) -> Kind | None:
 
 def form_of(given: Type) -> str:
     """How a register holds it: "int", "float", "bool", or as a "word" of memory."""
-    if len(given) == 1:
-        (kind,) = given
-        return _FORMS.get(kind.cls, "word")
-    return "bool" if given == BOOL else "word"
+    form = "word"
+    for number, kind in enumerate(given):
+        own = _FORMS.get(kind.cls)
+        if own is None or (number and own is not form):
+            return "word"
+        form = own
+    return form
 
 
 def is_float(given: Type) -> bool:
-    return given in (FLOAT, NUMPY_FLOAT)
+    return form_of(given) == "float"
 
 
 _FORMS = {INT_CLASS: "int", FLOAT_CLASS: "float", BOOL_CLASS: "bool"}

@@ -46,14 +46,19 @@ class Outside:
         return frozenset(id(value) for _, value in self._met.values())
 
     def initial(self, static: Static) -> Item:
-        return (kinds.IS_UNSET, None) if static.initial is UNBOUND else self.item(static.initial)
+        return self.item(static.initial)
 
     def _note(self, site: Site, key: Hashable, kind: Kind) -> None:
         self.program.grow(site.cell(key), widened(frozenset([kind])))
 
     def _item(self, value: Any, home: Hashable, depth: int) -> Item:
         """Objects of one class that have the same `home` share a site."""
-        value = value.item() if isinstance(value, np.integer | np.bool_ | np.str_) else value
+        if isinstance(value, np.integer | np.bool_ | np.float64):
+            kind, number = self._item(value.item(), home, depth)
+            return _in_dtype(kind, value.dtype), value.item() if number is None else number
+        value = value.item() if isinstance(value, np.str_) else value
+        if value is UNBOUND:
+            return kinds.IS_UNSET, None
         if value is None or isinstance(value, bool):
             return _PLAIN[value], None
         if isinstance(value, float):
@@ -128,7 +133,17 @@ def _as_words(values: Any) -> tuple[Kind, Any] | None:
         return None
     array = np.asarray(values)
     if array.dtype.kind == "f":
-        return kinds.A_FLOAT, np.where(np.isnan(array), np.nan, array).astype(float).view(np.int64)
-    if array.dtype.kind in "iu" and array.min() >= -words.SMALL and array.max() < words.SMALL:
-        return kinds.SMALL_INT, array.astype(np.int64) + words.INT_ZERO
-    return None
+        kind, bits = (
+            kinds.A_FLOAT,
+            np.where(np.isnan(array), np.nan, array).astype(float).view(np.int64),
+        )
+    elif array.dtype.kind in "iu" and array.min() >= -words.SMALL and array.max() < words.SMALL:
+        kind, bits = kinds.SMALL_INT, array.astype(np.int64) + words.INT_ZERO
+    else:
+        return None
+    return _in_dtype(kind, array.dtype) if array is values else kind, bits
+
+
+def _in_dtype(kind: Kind, dtype: Any) -> Kind:
+    dtype = np.dtype(dtype.name).type  # of which there may be two, such as long and long long
+    return kinds.as_numpys(kind) if dtype is np.int64 else kinds.NUMPYS[dtype]

@@ -5,6 +5,7 @@ import inspect
 from typing import Any
 
 from simopt._compiler.reading.source import written
+from simopt._compiler.runtime.protocols import is_identical
 
 _COMPARISONS = {"__eq__": "==", "__lt__": "<", "__le__": "<=", "__gt__": ">", "__ge__": ">="}
 
@@ -26,7 +27,9 @@ def readable(base: Any, name: str) -> Any:
     if name == "__eq__":
         same = "".join(f" and same(getattr(self, {n!r}), getattr(other, {n!r}))" for n in compared)
         text = f"def __eq__(self, other): return type(self) is type(other){same}"
-        return written(text, same=written("def same(a, b): return a is b or a == b"))
+        return written(
+            text, same=written("def same(a, b): return one(a, b) or a == b", one=is_identical)
+        )
     if name in _COMPARISONS:
         return written(f"def {name}(self, other): return ({own}) {_COMPARISONS[name]} ({other})")
     return attribute

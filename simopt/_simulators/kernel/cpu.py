@@ -14,6 +14,7 @@ from simopt._core.arrays import Array, HostArray
 from simopt._core.stopping import Stopped, flag_raised
 from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.compilation import Compiler, SentModel, Target, compilation_of
+from simopt._simulators.kernel.left_to_python import ends_run
 from simopt._simulators.kernel.model import Halted, ModelOnCpu
 from simopt._simulators.kernel.rows import Rows
 from simopt._simulators.oracle import Batch, Job, Oracle
@@ -125,7 +126,7 @@ class KernelOracle(Oracle):
             except Exception as error:
                 chunk.errors[int(cursor[0])] = error
                 chunk.out[cursor[0]] = math.nan
-                cursor[0] = stop if self._job.stop_on_failure else cursor[0] + 1
+                cursor[0] = stop if ends_run(self._job, error) else cursor[0] + 1
         return time.perf_counter() - began
 
     def close(self) -> None:

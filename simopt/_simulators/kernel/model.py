@@ -24,6 +24,10 @@ MOST_LIVE_BYTES = 2**28
 _OLDEST_SIMPY = 4, 1, 2  # earlier ones preempt another of equal users than our runtime does
 _FIRST_ARENA, _LARGEST_ARENA = 2**20, 4 * MOST_LIVE_BYTES // 8  # words: two spaces, half full
 _LIMIT_OR_PLACE = re.compile(r"2\*\*\d+|nested too deeply|, line \d+")  # among any code's halts
+_UNSURE = (
+    "only Python can be sure of the answer here, as when a number that may or may not be NumPy's "
+    "is divided by zero. Put float() or int() around NumPy's numbers, or run it on the CPU"
+)
 _OUTGROWN = (
     f"a replication holds more than {MOST_LIVE_BYTES >> 20} MB at once in its processes, events "
     "and lists, which is the limit for a compiled model. Perhaps a queue grows without end, or "
@@ -48,6 +52,10 @@ class Halted(SimulatorError):
     replication: tuple[HostArray, int] | None = None
 
 
+class LeftToPython(Exception):
+    """Compiled code can't be sure of Python's answer in this replication. The text says where."""
+
+
 @dataclass
 class Model:
     """It goes into the cache only once it has been checked against Python."""
@@ -67,7 +75,7 @@ class Model:
         return not all(map(_LIMIT_OR_PLACE.search, self.built.halts.values()))
 
     def why_stopped(self, halt: int, place: int) -> str:
-        halts = self.built.halts
+        halts = self.built.halts | {words.LEFT_TO_PYTHON: _UNSURE}
         where = f" at {halts[place]}" if place and halt in halts else ""
         return f"stopped{where}: {halts.get(halt, _OUTGROWN)}"
 
@@ -163,6 +171,8 @@ class ModelOnCpu:
         built = self.model.built
         if halt == words.STOPPED:
             return Stopped()
+        if halt == words.LEFT_TO_PYTHON:
+            return LeftToPython(built.halts.get(place, ""))
         if halt:
             return Halted(f"kernel {self._name} {self.model.why_stopped(halt, place)}")
         name, message = built.errors.get(error) or built.errors[error >> 32 & 0xFFFF]

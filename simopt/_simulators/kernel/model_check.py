@@ -13,6 +13,7 @@ from simopt._simulators.forms import Kernel
 from simopt._simulators.kernel.comparison import ArrayChecks, difference, has_failed, row_of
 from simopt._simulators.kernel.compilation import Compilation
 from simopt._simulators.kernel.in_python import InPython, outputs_of
+from simopt._simulators.kernel.left_to_python import Completion
 from simopt._simulators.oracle import Batch, Job, Oracle
 from simopt._space.params import records_of
 
@@ -36,6 +37,8 @@ class CheckedModel(Oracle):
         self._record: Compilation = inner.compilation
         self._model, self._function = self._record.compiled.model, kernel.function
         self._python = InPython(kernel.function, job.space, self._record.snapshot)
+        arrays = set(self._record.compiled.depths)
+        self._completion = Completion(self._python, job, kernel.__name__, arrays)
         self._arrays = ArrayChecks(self._record, job)
         self._tolerance = max(
             _TOLERANCE if job.backend.is_host else _GPU_TOLERANCE, 4 * job.backend.epsilon
@@ -45,7 +48,7 @@ class CheckedModel(Oracle):
     def run(self, points: Array, ids: Array) -> Batch:
         record = self._record
         if record.fault is None:
-            batch: Batch = self._inner.run(points, ids)
+            batch = self._completion.completed(points, ids, self._inner.run(points, ids))
             self.follow(self._inner)
             record.chunks += 1
             rows = self._rows_to_check(batch, ids.shape[0], _SLOWDOWN * self._inner.seconds_per_row)

@@ -20,6 +20,7 @@ from simopt._execution.parcel import Parcel
 from simopt._simulators.batched import BatchedOracle
 from simopt._simulators.forms import Batched, Kernel
 from simopt._simulators.kernel.compilation import Compiler, SentModel
+from simopt._simulators.kernel.left_to_python import ends_run
 from simopt._simulators.kernel.oracles import kernel_oracle
 from simopt._simulators.oracle import Job, Oracle
 from simopt._simulators.outputs import Needed
@@ -84,7 +85,7 @@ class ChunkGuest(Guest):
                     raise Stopped from None
             yield start, dict(zip(batch.outputs, columns, strict=True))
             yield from ((start + row, error) for row, error in batch.errors.items())
-            if batch.errors and job.stop_on_failure:
+            if any(ends_run(job, error) for error in batch.errors.values()):
                 return
             start = rows.stop
 

@@ -17,12 +17,22 @@ from simopt._compiler.runtime.arrays.array import (
     of_list,
     paired,
 )
-from simopt._compiler.runtime.primitives import from_c, halt, holds_only
+from simopt._compiler.runtime.primitives import alike, from_c, halt, holds_only
 from simopt._compiler.runtime.stand_ins import replaces
 
-replaces(np.int64, np.int32)(arithmetic.int_)
-replaces(np.float64)(arithmetic.float_)
-replaces(np.bool_)(arithmetic.bool_)
+
+def _scalar_type(dtype: Any, convert: Any) -> None:
+    zero = dtype(0)
+
+    @replaces(dtype)
+    def scalar(value: Any = 0) -> Any:
+        return alike(convert(value), zero)
+
+
+for _dtype in (np.int8, np.uint8, np.int16, np.uint16, np.int32, np.uint32, np.int64):
+    _scalar_type(_dtype, int)
+_scalar_type(np.float64, float)
+_scalar_type(np.bool_, bool)
 
 
 def shaped(items: Any, shape: Any) -> Any:

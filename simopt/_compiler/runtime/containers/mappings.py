@@ -10,8 +10,8 @@ from simopt._compiler.runtime.memory import enlarged, new_block, new_raw_block
 from simopt._compiler.runtime.primitives import (
     apart,
     by_owner,
-    halt,
     leading_zeros,
+    leave_to_python,
     left,
     plus,
     read,
@@ -202,7 +202,7 @@ class Dict:
                     yield read(self._keys, at), read(self._values, at)
             at += 1
         if self._size == size:
-            halt("the dict's keys changed during this loop; loop over a list of them")
+            leave_to_python()
         raise RuntimeError("the dict changed size during iteration")
 
     def keys(self) -> Any:

@@ -13,6 +13,7 @@ from simopt._compiler.runtime.primitives import (
     by_owner,
     halt,
     is_below,
+    leave_to_python,
     minus,
     plus,
     read,
@@ -22,7 +23,6 @@ from simopt._compiler.runtime.primitives import (
     write_raw,
 )
 from simopt._compiler.runtime.protocols import (
-    NAN_IN_CONTAINER,
     Iterable,
     is_identical,
     plain,
@@ -352,9 +352,9 @@ def _require_order(key: Any) -> None:
 
 def _require_comparable(key: Any) -> None:
     if isinstance(key, float) and key != key:
-        halt(NAN_IN_CONTAINER)
+        leave_to_python()
     if isinstance(key, (set, frozenset)):
-        halt("sets have no order to be sorted by; give a key, such as len or sorted")
+        leave_to_python()
 
 
 @replaces(collections.deque)

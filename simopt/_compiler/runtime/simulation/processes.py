@@ -4,7 +4,7 @@ from typing import Any
 
 import simpy.util
 
-from simopt._compiler.runtime.primitives import halt, is_set, resume, shared
+from simopt._compiler.runtime.primitives import is_set, leave_to_python, resume, shared
 from simopt._compiler.runtime.protocols import Generator
 from simopt._compiler.runtime.simulation.events import NEEDS, PENDING, PROCESSED, TRIGGERED, Event
 from simopt._compiler.runtime.stand_ins import replaces
@@ -86,7 +86,7 @@ class _Initialize(Event):
         return self._process._target is not self or self._process is self.env._active
 
     def _add(self, waiter: Any) -> None:
-        halt("a kernel can't wait for a process to begin; yield env.timeout(0)")
+        leave_to_python()
 
 
 class _Interruption(Event):
