@@ -151,8 +151,9 @@ EXPRESSIONS = {
     "job": "Job($item, $small, $item)  Job(tag=$item, due=$bool)",
 }
 
-# Numbers are cheap to compile, so each program also has many of these.
+# Numbers are cheap to compile, so each program also has all of these.
 ARITHMETIC = """
+    x // y  x % y  u // $num  u % $num  churn() or churn() or ws[i % 2]
     $num $op $num  $num $op $num  $float $op $num  $int $op $int  $num $cmp $num  $num ** $small
     $wide // $int  $wide % $int  $wide $cmp $wide  round($num, $small)  round($wide, $small)
     math.$math($num)  $extreme($num, $num)  $int << $small  $wide >> $int  $bool $bit $int"""

@@ -96,15 +96,16 @@ class Writer:
             lines += guarded(statement) if is_guarded else statement
         return function_of(name, lines)
 
-    def arithmetic(self, statements):
-        rules = self.random.choices(ARITHMETIC, k=statements)
-        lines = [line for rule in rules for line in guarded([f"note(@, {self.filled(rule, 0)})"])]
+    def arithmetic(self):
+        lines = []
+        for rule in ARITHMETIC:
+            lines += guarded([f"note(@, {self.filled(rule, 0)})"])
         return function_of("arithmetic", lines)
 
 
 def source_of(seed, functions, statements):
     writer, lines = Writer(seed), PARTS.splitlines()
-    lines += writer.arithmetic(2 * statements)
+    lines += writer.arithmetic()
     calls = ["for _ in range(10): arithmetic()"]
     for number in range(functions):
         lines += writer.function(f"part{number}", statements)

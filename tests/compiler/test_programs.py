@@ -9,10 +9,16 @@ from programs import source_of
 from twins import imported, job_for, python_rows
 
 import simopt
-from simopt._core.errors import SimulatorError
+from simopt._core.errors import ReplicationFailed, SimulatorError
 from simopt._simulators.kernel.cpu import KernelOracle
+from simopt._simulators.kernel.model import LeftToPython
 
 POINT, REPLICATIONS = {"n": 0}, 100
+
+
+def name_of(error):
+    """A class that isn't built in is named in the message, as in "raised StatisticsError"."""
+    return str(error).split()[1] if isinstance(error, ReplicationFailed) else type(error).__name__
 
 
 def rows_without_halt(model):
@@ -24,8 +30,10 @@ def rows_without_halt(model):
                 batch = oracle.run(job.space.start, np.array([sample]))
             except SimulatorError:
                 continue
+            if isinstance(batch.errors.get(0), LeftToPython):
+                continue
             outputs = {line: float(values[0]) for line, values in batch.outputs.items()}
-            rows[sample] = type(batch.errors[0]).__name__ if batch.errors else outputs
+            rows[sample] = name_of(batch.errors[0]) if batch.errors else outputs
     return rows
 
 

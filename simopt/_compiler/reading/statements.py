@@ -23,6 +23,7 @@ from simopt._compiler.reading.scopes import Scope, parameter_names, statements_o
 from simopt._compiler.reading.simplifying import Simplifier
 from simopt._compiler.reading.source import definition_of
 from simopt._compiler.runtime import protocols
+from simopt._compiler.runtime.primitives import leave_to_python
 from simopt._core.dependencies import UNBOUND
 from simopt._core.user_code import is_runtime
 
@@ -160,7 +161,7 @@ class Statements(Expressions):
         elif self._being_handled:
             self.end("raise", self._being_handled[-1])
         else:
-            self.step("refuse", detail="outside an except clause, name the exception to raise")
+            self.call(leave_to_python)  # which knows what a caller is handling
 
     def _assign(self, node: ast.Assign) -> None:
         targets, values = (getattr(each, "elts", []) for each in (node.targets[0], node.value))
