@@ -12,7 +12,7 @@ from simopt._compiler.lowering.invoking import invoke, invoke_closure
 from simopt._compiler.lowering.walk import Case, State, Value, Walk
 from simopt._compiler.reading.flow import Routine
 from simopt._compiler.refusal import Unsupported
-from simopt._compiler.runtime import catalogue, protocols
+from simopt._compiler.runtime import catalogue, enums, protocols
 from simopt._compiler.runtime.containers import hashing, text
 from simopt._compiler.territory import MISSING
 from simopt._compiler.typed import kinds
@@ -96,7 +96,8 @@ def _call_known(walk: Walk, real: Any, arguments: list[Value], keywords: State) 
             return invoke(walk, thing, arguments, keywords)
     elif isinstance(thing, enum.EnumType):
         members = _members(walk, thing, by_name=False)
-        return invoke(walk, protocols.member_with, [members, *arguments], keywords)
+        missing = walk.constant(walk.program.interned((thing, "missing"), enums.missing_of(thing)))
+        return invoke(walk, enums.member_with, [members, missing, *arguments], keywords)
     elif isinstance(thing, type):
         return _construct(walk, thing, arguments, keywords)
     raise Unsupported(catalogue.complaint(real))

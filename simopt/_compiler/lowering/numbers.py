@@ -3,11 +3,12 @@
 import operator
 from collections.abc import Callable
 
-from simopt._compiler.ir.code import Operand
+from simopt._compiler.ir.code import Field, Operand, Sort
 from simopt._compiler.lowering.control import throw
 from simopt._compiler.lowering.scalars import alike, is_numpys, may_be_numpys, may_be_pythons
 from simopt._compiler.lowering.walk import Value, Walk
 from simopt._compiler.runtime import arithmetic, words
+from simopt._compiler.runtime.protocols import WholeMember
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.kinds import BOOL, FLOAT, INT, Class, form_of
 
@@ -20,9 +21,14 @@ def as_int(walk: Walk, value: Value) -> Operand:
         return value.operand
 
     def converted(cls: Class | None, part: Value) -> Value:
-        if cls not in (kinds.INT_CLASS, kinds.BOOL_CLASS):
+        if cls is None or cls is kinds.FLOAT_CLASS:
             throw(walk, TypeError("a whole number is needed"))
-        return Value(INT, part.operand)
+        if cls in kinds.NUMBER_CLASSES:
+            return Value(INT, part.operand)
+        field = Field("value", (cls,))
+        return walk.from_word(
+            walk.code.op("field", part.operand, detail=field, sort=Sort.WORD), INT
+        )
 
     return walk.by_class(value, _number_class, converted).operand
 
@@ -32,13 +38,13 @@ def as_float(walk: Walk, value: Value) -> Operand:
         if cls is None:
             throw(walk, TypeError("a number is needed"))
         is_float = cls is kinds.FLOAT_CLASS
-        return Value(FLOAT, part.operand if is_float else walk.code.op("float", part.operand))
+        return Value(FLOAT, part.operand if is_float else walk.code.op("float", as_int(walk, part)))
 
     return walk.by_class(value, _number_class, converted).operand
 
 
 def _number_class(cls: Class) -> Class | None:
-    return cls if cls in kinds.NUMBER_CLASSES else None
+    return cls if cls in kinds.NUMBER_CLASSES or WholeMember in cls.bases else None
 
 
 def combined(walk: Walk, name: str, left: Value, right: Value) -> Value:

@@ -16,6 +16,7 @@ from simopt._compiler.runtime.primitives import (
     leading_zeros,
     leave_to_python,
     left,
+    plus,
     quotient,
     remainder,
     signed_right,
@@ -152,7 +153,7 @@ def abs_(x: Any) -> Any:
 @replaces(builtins.int, math.trunc)
 def int_(x: Any = 0) -> Any:
     if isinstance(x, int):
-        return as_pythons(x) | 0
+        return plus(x, 0)
     if not isinstance(x, float):
         return x.__int__()
     if not c_fabs(x) < 2.0**63:

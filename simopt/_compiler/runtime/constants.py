@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from simopt._compiler.refusal import Unsupported
+from simopt._compiler.runtime.enums import shown_as
 from simopt._compiler.snapshot import count_arguments, stored_attributes
 from simopt._compiler.territory import MISSING
 from simopt._core.user_code import is_compilable, is_runtime
@@ -34,7 +35,7 @@ def parts_of(value: Any) -> dict[str, Any]:
         return {}
     if isinstance(value, enum.Enum):
         public = {name: part for name, part in vars(value).items() if not name.startswith("_")}
-        return public | {"name": value.name, "value": value.value}
+        return public | {"name": value.name, "value": value.value} | shown_as(value)
     if is_runtime(kind.__module__) and kind.__module__ != "random":
         if callable(value):
             raise Unsupported("it is a primitive")

@@ -90,27 +90,9 @@ class Raised:
 
 
 class WholeMember:
-    """A member of an `IntEnum`."""
+    """A member of an `IntEnum`. `enums.py` gives it its methods."""
 
     value: Any
-
-    def __int__(self) -> Any:
-        return self.value
-
-    def __bool__(self) -> bool:
-        return bool(self.value)
-
-
-def _by_value(function: Any, is_reflected: bool) -> Any:
-    def method(self: Any, other: Any) -> Any:
-        return function(other, self.value) if is_reflected else function(self.value, plain(other))
-
-    return method
-
-
-for _name, _function in (ARITHMETIC | COMPARISONS).items():
-    setattr(WholeMember, f"__{_name}__", _by_value(_function, False))
-    setattr(WholeMember, f"__r{_name}__", _by_value(_function, True))
 
 
 def plain(index: Any) -> Any:
@@ -125,13 +107,6 @@ class Method:
     def __eq__(self, other: Any) -> bool:
         is_method = isinstance(other, Method)
         return is_method and self._function is other._function and self._owner is other._owner
-
-
-def member_with(members: Any, value: Any) -> Any:
-    for member in members:
-        if member.value == value:
-            return member
-    raise ValueError("the enum has no such value")
 
 
 def ignored(*values: Any, **options: Any) -> None:

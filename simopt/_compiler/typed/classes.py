@@ -7,7 +7,7 @@ import typing
 from typing import Any
 
 from simopt._compiler.refusal import Unsupported
-from simopt._compiler.runtime import catalogue, protocols
+from simopt._compiler.runtime import catalogue, enums, protocols
 from simopt._compiler.typed.kinds import Class
 from simopt._compiler.typed.program import Program, Static
 from simopt._compiler.typed.records import readable
@@ -38,6 +38,8 @@ def _bases(python: type) -> tuple[type, ...]:
             own.append(protocols.Raised)
         elif base is int and issubclass(python, enum.Enum):
             own.append(protocols.WholeMember)
+        elif base is enum.Flag:
+            own.append(enums.FlagMember)
         elif not (base in _EMPTY or issubclass(base, enum.Enum | BaseException)):
             if base is python:
                 raise Unsupported(catalogue.complaint(python))
@@ -72,6 +74,7 @@ def _check_overrides(own: list[type], library: type) -> None:
             is_private = name.startswith("_") and not name.endswith("__")
             is_inner = is_private or name in ("step", "schedule", "PutQueue", "GetQueue")
             is_free = name in _FREE or not (callable(part) and hasattr(library, name))
+            is_free |= isinstance(base, enum.EnumType) and not is_compilable(part)
             if not is_free and (is_inner or not is_simpys):
                 instead = "override only public methods" if is_simpys else "give it another name"
                 raise Unsupported(
@@ -93,9 +96,18 @@ def _own(program: Program, base: type, name: str) -> Static | None:
     key = _python_name(base, name)
     if key not in vars(base) or isinstance(vars(base)[key], types.MemberDescriptorType):
         return None
+    if isinstance(base, enum.EnumType) and _is_copied_from_a_base(base, key):
+        return None
     if (id(base), key) in program.statics:
         return program.statics[id(base), key]
     return program.static(base, key, readable(base, key))
+
+
+def _is_copied_from_a_base(kind: type, name: str) -> bool:
+    """Python copies some of its own methods into each enum."""
+    return name.endswith("__") and any(
+        vars(b).get(name) is vars(kind)[name] for b in kind.__mro__[1:]
+    )
 
 
 def _python_name(base: type, name: str) -> str:

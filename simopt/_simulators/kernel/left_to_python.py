@@ -15,8 +15,13 @@ from simopt._simulators.plain import checked_outputs
 _COSTLY_SHARE, _LEAST_ROWS = 0.1, 100  # of all replications, once there are so many
 
 
+def _is_left(error: BaseException) -> bool:
+    """Compiled code raises the last two for values that Python may yet be able to combine."""
+    return isinstance(error, LeftToPython | TypeError | AttributeError)
+
+
 def ends_run(job: Job, error: BaseException) -> bool:
-    return job.stop_on_failure and not isinstance(error, LeftToPython)
+    return job.stop_on_failure and not _is_left(error)
 
 
 class Completion:
@@ -28,11 +33,10 @@ class Completion:
 
     def completed(self, points: Array, ids: Array, batch: Batch) -> Batch:
         """The batch, with Python's outputs or errors in the rows that were left to it."""
-        left = {row: e for row, e in sorted(batch.errors.items()) if isinstance(e, LeftToPython)}
-        self._rows, self._left = self._rows + ids.shape[0], self._left + len(left)
+        left = {row: e for row, e in sorted(batch.errors.items()) if _is_left(e)}
+        self._rows += ids.shape[0]
         if not left:
             return batch
-        self._warn_if_costly(next(iter(left.values())))
         job, errors = self._job, {row: e for row, e in batch.errors.items() if row not in left}
         points, ids, *fetched = job.on_host(points, ids, *batch.outputs.values())
         columns = {name: np.array(v) for name, v in zip(batch.outputs, fetched, strict=True)}
@@ -44,6 +48,7 @@ class Completion:
                 errors[row] = outcome
             else:
                 self._put(outcome, columns, row, len(ids))
+                self._count(left[row])
         return Batch({name: job.backend.reals(values) for name, values in columns.items()}, errors)
 
     def _outcome(self, point: HostArray, sample: int) -> Outcome:
@@ -65,13 +70,14 @@ class Completion:
             if name in columns and np.size(value) and columns[name][row].size:
                 columns[name][row] = value
 
-    def _warn_if_costly(self, example: LeftToPython) -> None:
+    def _count(self, cause: BaseException) -> None:
+        self._left += 1
         share = self._left / self._rows
         if share > _COSTLY_SHARE and self._rows >= _LEAST_ROWS and not self._has_warned:
             self._has_warned = True
-            where = f" at {example}" if str(example) else ""
+            where = f" at {cause}" if isinstance(cause, LeftToPython) and str(cause) else ""
             warn(
-                f"kernel {self._name} runs {share:.0%} of its replications in Python, which is "
-                f"slow, because compiled code can't be sure of Python's answer{where}. "
+                f"kernel {self._name} runs over {_COSTLY_SHARE:.0%} of its replications in Python, "
+                f"which is slow, because compiled code can't be sure of Python's answer{where}. "
                 "docs/compiling.md says why, and what to write"
             )

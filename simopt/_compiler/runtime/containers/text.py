@@ -31,7 +31,9 @@ class Text:
         return Text(self, values if isinstance(values, tuple) else (values,), _PERCENT)
 
     def __add__(self, other: Any) -> Any:
-        return f"{self}{other}" if isinstance(other, Text) else reflected(other, "__radd__", self)
+        if isinstance(other, Text):
+            return Text("", (self, other), 0)
+        return reflected(other, "__radd__", self)
 
     def _for_show(self, *arguments: Any, **options: Any) -> Any:
         return Text("{?}", (), _OPEN)
@@ -160,7 +162,7 @@ class Text:
 
 
 def str_(value: Any = "") -> Any:
-    return value if isinstance(value, str) else f"{value}"
+    return value if type(value) is str else f"{value}"
 
 
 def _of_codes(codes: Any) -> Any:
@@ -223,7 +225,8 @@ def _field(template: Any, at: int, mark: int, values: Any, used: int, codes: Any
     at += has_letter
     if template[at] != _CLOSE if mark == _OPEN else not has_letter:
         halt(_UNKNOWN)
-    _spell(values[used], width, fill, codes)
+    value = values[used]
+    _spell(getattr(value, "$shown", value), width, fill, codes)  # which a member of an enum has
     return at + (mark == _OPEN)
 
 
