@@ -26,7 +26,8 @@ class Built:
     and `errors` a class's name and a message for the word of an exception, or else for its tag.
     `assembly` is what the machine code was made from, compressed: it suits any processor.
     `names` are the outputs that are numbers, and `depths` has the most axes of each possible array.
-    It `has_events` if it runs SimPy's loop. The last two are not stored: the ids of the objects
+    It `has_events` if it runs SimPy's loop. `branches` are the addresses at which it records the
+    rows that take each branch. The last two are not stored: the ids of the objects
     that compiling read, and whether the model has any way to a result.
     """
 
@@ -38,6 +39,7 @@ class Built:
     errors: dict[int, tuple[str, str]]
     has_events: bool
     assembly: bytes = b""
+    branches: range = range(0)
     read_ids: frozenset[int] = frozenset()
     may_return: bool = True
 
@@ -98,14 +100,15 @@ def write_parts(file: Path | None, parts: dict[str, bytes]) -> None:
 
 def packed(built: Built) -> dict[str, bytes]:
     halts, errors = list(built.halts.items()), list(built.errors.items())
-    tables = json.dumps([built.names, built.depths, halts, errors, built.has_events])
+    branches = built.branches.start, built.branches.stop
+    tables = json.dumps([built.names, built.depths, halts, errors, built.has_events, branches])
     parts = {"code": built.code, "assembly": built.assembly, "image": built.image.tobytes()}
     return parts | {"tables": tables.encode()}
 
 
 def unpacked(parts: dict[str, bytes]) -> Built:
-    names, depths, halts, errors, has_events = json.loads(parts["tables"])
+    names, depths, halts, errors, has_events, branches = json.loads(parts["tables"])
     image = np.frombuffer(parts["image"], np.int64)
     errors = {word: tuple(texts) for word, texts in errors}
     tables = tuple(names), depths, dict(halts), errors
-    return Built(parts["code"], image, *tables, has_events, parts["assembly"])
+    return Built(parts["code"], image, *tables, has_events, parts["assembly"], range(*branches))

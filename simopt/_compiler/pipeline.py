@@ -14,6 +14,7 @@ from simopt._compiler.emitting import cuda_c, llvm, machine
 from simopt._compiler.ir.module import CallGraph, Module
 from simopt._compiler.lowering.inference import infer_types
 from simopt._compiler.lowering.translation import translate
+from simopt._compiler.passes.branches import record_branches
 from simopt._compiler.passes.calls import limit_depth, mark_hot
 from simopt._compiler.passes.collections import keep_roots, place_collections
 from simopt._compiler.passes.encoding import encode_halts, encode_words
@@ -35,6 +36,7 @@ PASSES = (
     simplify,
     mark_hot,
     limit_depth,
+    record_branches,
     keep_roots,
     lay_out,
     encode_words,
@@ -74,10 +76,10 @@ def build(
     with _working_hard():
         replicate = infer_types(outside, entry.entry(call, keys, depths, space.dim), place)
         image = Image(outside, space.dim + len(depths), shares=for_cuda)
-        module = Module(translate(outside, replicate), outside.program, image)
+        module = Module(translate(outside, replicate), outside.program, image, for_cuda)
         _check_result(result, keys, place)
         _run_passes(module)
-        built = _emitted(module, keys, depths, for_cuda)
+        built = _emitted(module, keys, depths)
     return replace(built, read_ids=outside.read_ids, may_return=bool(result))
 
 
@@ -114,23 +116,21 @@ def _run_passes(module: Module) -> None:
             observe(module)
 
 
-def _emitted(
-    module: Module, keys: tuple[Any, ...] | None, depths: dict[Any, int], for_cuda: bool
-) -> Built:
+def _emitted(module: Module, keys: tuple[Any, ...] | None, depths: dict[Any, int]) -> Built:
     names = ("",) if keys is None else tuple(map(str, keys))
     arrays = {str(key): depth for key, depth in depths.items()}
     halts = {number: str(message) for message, number in module.program.halts.items()}
     errors = _errors(module)
     image = module.image.memory(len(names))
     has_events = any(function.has("any_lane") for function in module.functions)
-    if for_cuda:
+    if module.is_for_gpu:
         _refuse_recursion(module)
         source = cuda_c.source(module.functions, module.image.shared_fields)
         return Built(source.encode(), image, names, arrays, halts, errors, has_events)
     text = llvm.assembly(module.functions)
     assembly = zlib.compress(text.encode(), level=1)
     code = machine.object_code(text)
-    return Built(code, image, names, arrays, halts, errors, has_events, assembly)
+    return Built(code, image, names, arrays, halts, errors, has_events, assembly, module.branches)
 
 
 def _errors(module: Module) -> dict[int, tuple[str, str]]:

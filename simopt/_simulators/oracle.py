@@ -56,10 +56,14 @@ class Job:
 
 @dataclass(frozen=True)
 class Batch:
-    """Each output is `(B, *shape)`. Rows that raised are NaN there, with their error by row."""
+    """Each output is `(B, *shape)`. Rows that raised are NaN there, with their error by row.
+
+    If a compiled model ran in this process, `branches` has a row that took each branch, or -1.
+    """
 
     outputs: dict[str, Array]
     errors: dict[int, BaseException] = field(default_factory=dict)
+    branches: HostArray | None = None
 
 
 def joined(backend: Backend, batches: list[Batch], sizes: list[int]) -> Batch:

@@ -1,10 +1,8 @@
 """What is outside the subset, goes wrong as it runs, or differs from Python, is said plainly."""
 
 import itertools
-import math
 import random
 import re
-import statistics
 import time
 
 import numpy as np
@@ -42,7 +40,7 @@ def run(model, n=4, **options):
         (lambda n, seed: pd.DataFrame({"a": [n]}).a.mean(), "pandas.DataFrame; keep results in"),
         (lambda n, seed: TABLE.loc[0, "rate"], "pandas.DataFrame.loc.*into lists outside"),
         (lambda n, seed: n * (time.time() > 0), "real time"),
-        (lambda n, seed: ~np.isnan(n), "use not"),
+        (lambda n, seed: ~(n > 1), "use not"),
         (lambda n, seed: stats.expon.rvs(), "scipy.*draw from rng"),
         (lambda n, seed: SHARED_GENERATOR.random(), "made outside the model.*`seed`"),
         (lambda n: SHARED_ENVIRONMENT.now, "Environment is made outside the model; make it inside"),
@@ -53,15 +51,6 @@ def run(model, n=4, **options):
         (lambda n, seed: len(open("data.txt").read()), "can't use .*open"),  # noqa: SIM115
         (lambda n: simpy.Environment(), "must return a number.*an Environment"),
         (lambda n, seed: np.random.default_rng().random(), "for its seed.*make one generator"),
-        (lambda n, seed: abs((-n) ** 0.5), "is complex"),
-        (lambda n, seed: round(n * 1e-30, 31), "at most 22 digits"),
-        (lambda n, seed: math.copysign(n, math.nan), "sign of a NaN"),
-        (lambda n, seed: statistics.mean([1e308] * n), "sum overflows"),
-        (lambda n, seed: statistics.mean([2**60 + n]), "use statistics.fmean"),
-        (lambda n, seed: n * math.nan in [math.nan], "match or sort NaNs"),
-        (lambda n, seed: len({n * math.nan, math.nan}), "match or sort NaNs"),
-        (lambda n, seed: sorted([(n,), (math.nan,), (1,)])[0][0], "match or sort NaNs"),
-        (lambda n, seed: max(*(items := [1, n]), -items.pop()), "changes the list that . unpacks"),
         (lambda n, seed: n**60, r"end at 2\*\*63"),
     ],
 )
@@ -174,3 +163,24 @@ def test_the_check_follows_a_search(monkeypatch):
     simopt.evaluate(kernel, {"rate": 5.0}, 4)
     with pytest.raises(ValueError, match="differs from its Python function"):
         simopt.evaluate(kernel, {"rate": 1.0}, 4)
+
+
+def rarely_asks_the_time(chance, seed):
+    return simpy.Environment().now if random.random() < chance else random.random()
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_rare_difference_is_refused_whatever_the_seed(seed, monkeypatch):
+    monkeypatch.setattr(environment.Environment, "now", property(lambda self: 7.0))
+    with pytest.raises(ValueError, match="gives 7, and Python 0"):
+        simopt.evaluate(simopt.kernel(rarely_asks_the_time), {"chance": 0.01}, 2, seed=seed)
+
+
+def test_a_replication_that_takes_a_new_branch_is_checked_at_once(monkeypatch):
+    monkeypatch.setattr(environment.Environment, "now", property(lambda self: 8.0))
+    monkeypatch.setattr(model_check, "_PAUSE", 1e100)  # so there are no other checks
+    monkeypatch.setenv("SIMOPT_CACHE", "")
+    kernel = simopt.kernel(rarely_asks_the_time)
+    assert simopt.evaluate(kernel, {"chance": 0.0}, 5000, seed=0).mean < 1
+    with pytest.raises(ValueError, match="gives 8, and Python 0"):
+        simopt.evaluate(kernel, {"chance": 1e-4}, 100_000, seed=0)

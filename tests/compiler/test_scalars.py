@@ -4,6 +4,7 @@ import enum
 import math
 import numbers
 import random
+import statistics
 import sys
 
 import numpy as np
@@ -85,6 +86,30 @@ def test_a_doubtful_replication_runs_in_python(case):
 
 def test_only_the_doubtful_replications_leave_compiled_code():
     assert 3 <= compiled_rows(doubtful, {"case": 1}, 300).count("LeftToPython") <= 30
+
+
+def only_python_can(case, seed):
+    n = 3
+    return [
+        lambda: abs((-n) ** 0.5),
+        lambda: round(n * 1e-30, 31),
+        lambda: math.copysign(n, math.nan),
+        lambda: statistics.mean([1e308] * n) / 1e308,
+        lambda: statistics.mean([2**60 + n]) % 7,
+        lambda: n * math.nan in [math.nan],
+        lambda: len({n * math.nan, math.nan}),
+        lambda: sorted([(n,), (math.nan,), (1,)])[2][0],
+        lambda: max(*(items := [1, n]), -items.pop()),
+    ][case]() + random.random()
+
+
+def test_other_rare_cases_get_pythons_answer_too():
+    kernel = simopt.kernel(only_python_can)
+    for case in range(9):
+        python, compiled = (
+            simopt.evaluate(f, {"case": case}, 2, seed=0).samples for f in (only_python_can, kernel)
+        )
+        np.testing.assert_array_equal(compiled, python)
 
 
 def overflowing(share, seed):

@@ -72,6 +72,9 @@ replicate:
   %id = load i64, ptr %id_at
   %sample = getelementptr i64, ptr %m, i64 {sample}
   store i64 %id, ptr %sample
+  %following = add i64 %row, 1
+  %place = getelementptr i64, ptr %m, i64 {row}
+  store i64 %following, ptr %place
   %has_failed = call fastcc i1 @{entry}(ptr %m, ptr %result) noinline
   br i1 %has_failed, label %done, label %keep
 keep:
@@ -81,7 +84,6 @@ keep:
   %out_at = mul i64 %row, %outputs
   %outputs_of_row = getelementptr i64, ptr %out, i64 %out_at
   call void @llvm.memcpy.p0.p0.i64(ptr %outputs_of_row, ptr %own, i64 %out_bytes, i1 false)
-  %following = add i64 %row, 1
   br label %next
 done:
   ret i64 %row
@@ -105,7 +107,7 @@ def assembly(functions: list[Function]) -> str:
     writer = _Writer(next(limit for most, limit in _INLINING if size < most))
     bodies = list(map(writer.function, functions))
     places = {"inputs": words.INPUTS, "outputs": words.OUTPUTS, "sample": words.SAMPLE}
-    driver = _DRIVER.format(entry=functions[0].name, flag=stopping.SYMBOL, **places)
+    driver = _DRIVER.format(entry=functions[0].name, flag=stopping.SYMBOL, row=words.ROW, **places)
     return "\n".join([driver, *bodies, *writer.declarations, *writer.purposes.values()])
 
 

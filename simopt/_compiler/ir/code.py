@@ -48,7 +48,7 @@ class Access(NamedTuple):
     """The detail of a load or a store. Words of two purposes are never the same word."""
 
     offset: int
-    purpose: str  # a field's name, "item", "register", "static" or "root"; "" may be any word
+    purpose: str  # such as a field's name, "item" or "register"; "" may be any word
 
 
 class Field(NamedTuple):

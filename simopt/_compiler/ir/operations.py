@@ -44,6 +44,8 @@ OPERATIONS: dict[str, Signature] = {
     "fail": Signature("", "", successors=0),
     # Whether garbage is to be collected. The detail is `BETWEEN_EVENTS` or `IN_A_LOOP`.
     "is_collection_due": Signature("", "i", replaced_by="place_collections"),
+    # That the step in the detail, which is the model's own, takes its first or second way.
+    "take_way": Signature("i", "", replaced_by="record_branches"),
     # On objects. The detail is the `Class`, the `Field` or the `Static`.
     **_pure("new", "", "w", "lay_out"),
     **_pure("field", "w", "a", "lay_out"),

@@ -4,6 +4,7 @@ from typing import Any
 
 from simopt._compiler.ir.code import Access, Call, Field, Function, Instruction, Operand, Word
 from simopt._compiler.ir.module import Module
+from simopt._compiler.reading.flow import Step
 from simopt._compiler.territory import MISSING
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.kinds import Class, Stored
@@ -55,6 +56,8 @@ def _detail_text(detail: Any) -> str:
             return f"+{offset} {purpose}".strip()
         case Field(name) | Static(name=name) | Call(Function(name=name)):
             return name
+        case Step(line=line):
+            return f"line {line}"
         case Class():
             return str(detail.python.__name__)
         case tuple():

@@ -211,6 +211,7 @@ def _branch(walk: Walk, value: Value) -> NoReturn:
     condition, (yes, no) = operators.truth(walk, value), walk.block.successors
     if kind := kinds.single(condition.type):
         control.go_to(walk, yes if kind.constant else no, walk.state)
+    _take_way(walk, condition.operand)
     labels = ir.Block(), ir.Block()
     walk.code.branch(condition.operand, *labels)
     subject, *held = condition.about or (None, None, None)
@@ -221,6 +222,11 @@ def _branch(walk: Walk, value: Value) -> NoReturn:
             narrowed = dict.fromkeys(names, walk.retyped(subject, own)) if subject and own else {}
             control.go_to(walk, block, walk.state | narrowed)
     raise DeadEnd
+
+
+def _take_way(walk: Walk, way: ir.Operand) -> None:
+    if not walk.instance.routine.is_runtime:
+        walk.code.do("take_way", way, detail=walk.step)
 
 
 @_rule
@@ -258,5 +264,6 @@ def _raise(walk: Walk, error: Value) -> Value:
 def _catch(walk: Walk) -> Value:
     with walk.code.unlikely(walk.code.peek(words.HALT)):
         walk.code.end("fail")
+    _take_way(walk, 1)
     raised = walk.watched(walk.program.raised)
     return walk.from_word(walk.code.peek(words.ERROR, ir.Sort.WORD), raised)

@@ -38,6 +38,7 @@ ARENA_SIZE, KEY, SAMPLE, ERROR, HALT, MOST_LIVE, OUTPUTS = range(7)
 SIZES, CHANGING, CHANGING_END, ROOTS_START = range(7, 11)
 TOP, LIMIT, THRESHOLD, SPACE, OTHER_SPACE, ROOTS, DEPTH, IDENTITIES = range(11, 19)
 PLACE = 19  # in the model, of a halt
+ROW = 23  # on a CPU, the replication's place in its batch, counted from 1
 # Of the kernel's stream: how far it is, two words for a rejection sampler, and its next words.
 POSITION, ATTEMPT, AHEAD, AHEAD_WORDS = 20, 21, 24, 16
 INPUTS = AHEAD + AHEAD_WORDS

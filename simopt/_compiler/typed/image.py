@@ -81,6 +81,11 @@ class Image:
             return words.INT_ZERO + int(payload)
         return words.WIDE + self._add([words.RAW + 1, payload])
 
+    def lasting(self, count: int) -> range:
+        """The addresses of new words, which begin as 0 and outlast a replication."""
+        first = self._reserve(count, is_changed=True)
+        return range(first, first + count)
+
     def address_of(self, static: Static) -> int:
         return self._address(static, 1, True)
 

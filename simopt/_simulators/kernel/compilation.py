@@ -13,6 +13,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from simopt._compiler import built as cache
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.snapshot import Snapshot
@@ -54,6 +56,8 @@ class Compilation:
     needs_numpys_division: bool = False
     is_compared: bool = False  # whether Numba's code has been held against Python at all
     why_unchecked: str | None = None
+    check_seconds: float = 0.0  # in all
+    checked_branches: Any = np.False_  # for each, whether a checked replication has taken it
     array_faults: dict[str, str | None] = field(default_factory=dict)  # of those that were checked
     array_sizes: dict[str, int] = field(default_factory=dict)  # the latest, as a guess for the next
 

@@ -85,7 +85,9 @@ class KernelOracle(Oracle):
         outputs = self._rows.outputs(points, filled)
         self._job.advance(len(ids))
         with np.errstate(over="ignore"):
-            return Batch({name: self._job.backend.reals(v) for name, v in outputs.items()}, errors)
+            outputs = {name: self._job.backend.reals(values) for name, values in outputs.items()}
+        is_model = isinstance(self._compiled, ModelOnCpu)
+        return Batch(outputs, errors, self._compiled.branches_taken() if is_model else None)
 
     def _share_out(self, chunk: _Chunk) -> None:
         rows = len(chunk.ids)

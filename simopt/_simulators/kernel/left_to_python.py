@@ -49,7 +49,8 @@ class Completion:
             else:
                 self._put(outcome, columns, row, len(ids))
                 self._count(left[row])
-        return Batch({name: job.backend.reals(values) for name, values in columns.items()}, errors)
+        outputs = {name: job.backend.reals(values) for name, values in columns.items()}
+        return Batch(outputs, errors, batch.branches)
 
     def _outcome(self, point: HostArray, sample: int) -> Outcome:
         with self._python.unseen():

@@ -80,8 +80,9 @@ class Model:
         return f"stopped{where}: {halts.get(halt, _OUTGROWN)}"
 
     def save(self) -> None:
-        cache.write_parts(self.unsaved, cache.packed(self.built))
-        self.unsaved = None
+        if self.unsaved:
+            cache.write_parts(self.unsaved, cache.packed(self.built))
+            self.unsaved = None
 
 
 def compiled_model(
@@ -150,6 +151,15 @@ class ModelOnCpu:
                 arena = self._new_arena(min(8 * room, _LARGEST_ARENA))
         finally:
             self._idle.append(arena)
+
+    def branches_taken(self) -> HostArray:
+        """For each branch, the last row that has taken it since this was last asked, or -1."""
+        where = self.model.built.branches
+        rows = np.zeros(len(where), np.int64)
+        for arena in self._idle:
+            np.maximum(rows, own := arena[where.start : where.stop], out=rows)
+            own[:] = 0
+        return rows - 1
 
     def release(self) -> None:
         self._idle.clear()
