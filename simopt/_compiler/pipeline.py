@@ -69,14 +69,14 @@ def build(
     """Raises `Unsupported`. `keys_in_python` runs the model to find the keys of its outputs."""
     own = getattr(function, "__wrapped__", function).__code__
     place = Place(own.co_filename, own.co_firstlineno)
-    outside, call = Outside(Program()), entry.caller(function, space, *sources)
+    outside, call = Outside(Program(for_cuda)), entry.caller(function, space, *sources)
     with _working_hard():
         result = infer_types(outside, call, place).result.type
     keys, depths = _outputs(result, keys_in_python)
     with _working_hard():
         replicate = infer_types(outside, entry.entry(call, keys, depths, space.dim), place)
-        image = Image(outside, space.dim + len(depths), shares=for_cuda)
-        module = Module(translate(outside, replicate), outside.program, image, for_cuda)
+        image = Image(outside, space.dim + len(depths))
+        module = Module(translate(outside, replicate), outside.program, image)
         _check_result(result, keys, place)
         _run_passes(module)
         built = _emitted(module, keys, depths)
@@ -123,7 +123,7 @@ def _emitted(module: Module, keys: tuple[Any, ...] | None, depths: dict[Any, int
     errors = _errors(module)
     image = module.image.memory(len(names))
     has_events = any(function.has("any_lane") for function in module.functions)
-    if module.is_for_gpu:
+    if module.program.is_for_gpu:
         _refuse_recursion(module)
         source = cuda_c.source(module.functions, module.image.shared_fields)
         return Built(source.encode(), image, names, arrays, halts, errors, has_events)

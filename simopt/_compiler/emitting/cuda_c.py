@@ -7,6 +7,11 @@ from simopt._compiler.ir.code import Access, Function, Instruction, Operand, Reg
 from simopt._compiler.runtime import words
 
 _MOST_INLINED = 550  # instructions; NVRTC would inline all, which a large model can't afford
+# The registers of each loop and each draw lie in shared memory, where a warp reads them at once.
+_FAST_REGISTERS = (
+    *(words.KEY, words.SAMPLE, words.TOP, words.LIMIT, words.THRESHOLD),
+    *(words.POSITION, words.ATTEMPT, words.ATTEMPT + 1, words.AHEAD),
+)
 _SIGNS = {"add": "+", "sub": "-", "mul": "*", "and": "&", "or": "|", "xor": "^", "shl": "<<"}
 _ORDERS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}
 _TEMPLATES = {
@@ -38,6 +43,7 @@ _TEMPLATES = {
     **{"return": "return Result{{{0}, false}}", "fail": "return Result{{0, true}}"},
 }
 _PRELUDE = """
+static __shared__ i64 fast[FAST_REGISTERS][WARP];
 struct Result { i64 value; bool has_failed; };
 // The compiler can't tell, and would otherwise allow for shared and local memory at each access.
 template <class Word> static __device__ inline Word& in_main_memory(Word* word) {
@@ -77,7 +83,7 @@ extern "C" __global__ void run(const i64* image, const i64* points, const i64* i
         const Lane& lane = own_lane();
         i64* m = lane.arena;
         for (i64 i = 0; i < {INPUTS}; i++) m[i] = image[i];
-        m[{ARENA_SIZE}] = fixed_size + lane.room, m[{KEY}] = key, m[{SAMPLE}] = ids[lane.row];
+        m[{ARENA_SIZE}] = fixed_size + lane.room, {key} = key, {sample} = ids[lane.row];
         for (i64 i = 0; i < inputs; i++) m[{INPUTS} + i] = points[lane.row * inputs + i];
         bool has_failed = {entry}({{m, image + image[{ROOTS_START}]}}).has_failed;
         for (i64 i = 0; i < outputs && !has_failed; i++)
@@ -97,13 +103,16 @@ def source(functions: list[Function], shared_fields: set[str]) -> str:
         f"{head} {{\n{_body(function, shared)}\n}}"
         for head, function in zip(heads, functions, strict=True)
     ]
-    driver = _DRIVER.format(entry=functions[0].name, **vars(words))
-    prelude = [shared_source(), f"#define SHARED {words.SHARED}u", _PRELUDE]
+    driver = _DRIVER.format(
+        entry=functions[0].name, key=_fast(words.KEY), sample=_fast(words.SAMPLE), **vars(words)
+    )
+    sizes = f"#define SHARED {words.SHARED}u", f"#define FAST_REGISTERS {len(_FAST_REGISTERS)}"
+    prelude = [shared_source(), *sizes, _PRELUDE]
     return "\n".join([*prelude, *(f"{head};" for head in heads), *bodies, driver])
 
 
 def _declaration(register: Register) -> str:
-    return f"{'double' if register.sort is Sort.FLOAT else 'i64'} {register}"
+    return f"{'double' if register.sort is Sort.FLOAT else 'i64'} {_text(register)}"
 
 
 def _head(function: Function) -> str:
@@ -127,7 +136,7 @@ def _body(function: Function, shared: set[str]) -> str:
 def _text(operand: Operand) -> str:
     if isinstance(operand, float):
         return f"__longlong_as_double({_text(struct.unpack('q', struct.pack('d', operand))[0])})"
-    return f"(i64){operand % 2**64:#x}ULL" if isinstance(operand, int) else str(operand)
+    return f"(i64){operand % 2**64:#x}ULL" if isinstance(operand, int) else f"v_{operand}"
 
 
 def _statement(each: Instruction, targets: list[str], shared: set[str]) -> str:
@@ -136,19 +145,29 @@ def _statement(each: Instruction, targets: list[str], shared: set[str]) -> str:
         text = template.format(*given, *targets)
     else:
         text = _other(each, given, shared)
-    return f"{each.result} = {text};" if each.result else f"{text};"
+    return f"{_text(each.result)} = {text};" if each.result else f"{text};"
+
+
+def _fast(register: int) -> str:
+    return f"fast[{_FAST_REGISTERS.index(register)}][threadIdx.x]"
+
+
+def _word(base: str, access: Access, method: str) -> str:
+    if access.purpose == "register" and access.offset in _FAST_REGISTERS:
+        return _fast(access.offset)
+    return f"m.{method}({base}, {access.offset})"
 
 
 def _other(each: Instruction, given: list[str], shared: set[str]) -> str:
     match each.operation, each.detail:
-        case "load", Access(offset, purpose):
-            word = f"m.{'anywhere' if purpose in shared else 'own'}({given[0]}, {offset})"
+        case "load", Access(_, purpose) as access:
+            word = _word(given[0], access, "anywhere" if purpose in shared else "own")
             is_float = each.result and each.result.sort is Sort.FLOAT
             return f"__longlong_as_double({word})" if is_float else word
-        case "store", Access(offset):
+        case "store", access:
             is_float = sort_of(each.operands[1]) is Sort.FLOAT
             word = f"__double_as_longlong({given[1]})" if is_float else given[1]
-            return f"m.own({given[0]}, {offset}) = {word}"
+            return f"{_word(given[0], access, 'own')} = {word}"
         case "math", name:
             return f"{f'exact_{name}' if name in EXACT_FUNCTIONS else name}({', '.join(given)})"
         case "call", call:

@@ -15,7 +15,6 @@ class Module:
     functions: list[Function]
     program: Program
     image: Image
-    is_for_gpu: bool
     done: list[str] = field(default_factory=list)
     branches: range = range(0)  # the addresses that `record_branches` has given them
 

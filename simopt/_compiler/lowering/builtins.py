@@ -143,6 +143,11 @@ def safe_point(walk: Walk, where: str) -> Value:
     return walk.constant(None)
 
 
+@_rule_for(primitives.is_on_gpu)
+def _is_on_gpu(walk: Walk) -> Value:
+    return walk.constant(walk.program.is_for_gpu)
+
+
 @_rule_for(primitives.is_read)
 def _is_read(walk: Walk, owner: Value, name: Value) -> Value:
     return walk.constant(bool(objects.field_type(walk, owner.type, ("read", _runtime_name(name)))))

@@ -12,7 +12,7 @@ def record_branches(module: Module) -> None:
     """
     everything = (each for function in module.functions for each in function.instructions())
     steps = dict.fromkeys(each.detail for each in everything if each.operation == "take_way")
-    if not module.is_for_gpu:
+    if not module.program.is_for_gpu:
         module.branches = module.image.lasting(2 * len(steps))
     addresses = dict(zip(steps, module.branches[::2], strict=False))
 

@@ -24,11 +24,11 @@ class Image:
     """A name has one offset in all classes, so reading a field needs no test of the class.
 
     A field that nothing reads has no place, and only constants that are used are laid out.
-    If it `shares`, what never changes gets addresses from `words.SHARED` on.
+    On a GPU, what never changes gets addresses from `words.SHARED` on.
     """
 
-    def __init__(self, outside: Outside, inputs: int, shares: bool) -> None:
-        self._program, self._outside, self._shares = outside.program, outside, shares
+    def __init__(self, outside: Outside, inputs: int) -> None:
+        self._program, self._outside = outside.program, outside
         self.offsets: dict[str, int] = {}
         self.fields: dict[Class, dict[int, str]] = {}
         self._size, self._shared_size = words.INPUTS + inputs, 0
@@ -108,7 +108,7 @@ class Image:
         return address
 
     def _reserve(self, count: int, is_changed: bool) -> int:
-        if self._shares and not is_changed:
+        if self._program.is_for_gpu and not is_changed:
             self._shared_size += count
             return words.SHARED + self._shared_size - count
         self._size += count

@@ -64,7 +64,8 @@ class Static(Cell):
 
 
 class Program:
-    def __init__(self) -> None:
+    def __init__(self, is_for_gpu: bool) -> None:
+        self.is_for_gpu = is_for_gpu
         self.instances: dict[Hashable, Instance] = {}
         self.classes: dict[Hashable, Class] = {}
         self.statics: dict[tuple[int, str], Static] = {}

@@ -9,6 +9,7 @@ from simopt._compiler.runtime.draws.methods import Methods
 from simopt._compiler.runtime.primitives import (
     apart,
     high_product,
+    is_on_gpu,
     left,
     peek,
     plus,
@@ -55,6 +56,11 @@ def _draw_ahead(position: int) -> None:
 def _next_word() -> Any:
     position = peek(words.POSITION)
     poke(words.POSITION, plus(position, 1))
+    if is_on_gpu():  # which has little fast memory, and gains nothing from drawing ahead
+        if position & 1:
+            return peek(words.AHEAD)
+        _block(right(position, 1), peek(words.KEY), peek(words.SAMPLE), _FIRST, words.AHEAD)
+        return peek(_FIRST)
     if not position & (words.AHEAD_WORDS - 1):
         _draw_ahead(position)
     return peek(plus(words.AHEAD, position & (words.AHEAD_WORDS - 1)))
