@@ -22,24 +22,31 @@ _MOST_KEPT_BYTES = 2**28
 
 @dataclass(frozen=True)
 class Built:
-    """`code` is machine code or CUDA C. `halts` has a message for each number in that register,
-    and `errors` a class's name and a message for the word of an exception, or else for its tag.
-    `assembly` is what the machine code was made from, compressed: it suits any processor.
-    `names` are the outputs that are numbers, and `depths` has the most axes of each possible array.
-    It `has_events` if it runs SimPy's loop. `branches` are the addresses at which it records the
-    rows that take each branch. The last two are not stored: the ids of the objects
-    that compiling read, and whether the model has any way to a result.
+    """A compiled model, with the tables that the host needs to run it.
+
+    Attributes:
+        code: Machine code or CUDA C.
+        assembly: What the machine code was made from, compressed. It suits any processor.
+        names: The outputs that are numbers.
+        depths: The most axes of each output that may be an array.
+        halts, places: The text for each number in those registers.
+        errors: A class's name and a message, for the word of an exception or else for its tag.
+        branches: The addresses at which it records the rows that take each branch.
+        has_events: Whether it runs SimPy's loop.
+        read_ids: Those of the objects that compiling read. They are not stored.
+        may_return: Whether the model has any way to a result. This is not stored either.
     """
 
     code: bytes
+    assembly: bytes
     image: HostArray
     names: tuple[str, ...]
     depths: dict[str, int]
     halts: dict[int, str]
+    places: dict[int, str]
     errors: dict[int, tuple[str, str]]
+    branches: range
     has_events: bool
-    assembly: bytes = b""
-    branches: range = range(0)
     read_ids: frozenset[int] = frozenset()
     may_return: bool = True
 
@@ -99,16 +106,24 @@ def write_parts(file: Path | None, parts: dict[str, bytes]) -> None:
 
 
 def packed(built: Built) -> dict[str, bytes]:
-    halts, errors = list(built.halts.items()), list(built.errors.items())
+    numbered = [list(table.items()) for table in (built.halts, built.places, built.errors)]
     branches = built.branches.start, built.branches.stop
-    tables = json.dumps([built.names, built.depths, halts, errors, built.has_events, branches])
+    tables = json.dumps([built.names, built.depths, *numbered, branches, built.has_events])
     parts = {"code": built.code, "assembly": built.assembly, "image": built.image.tobytes()}
     return parts | {"tables": tables.encode()}
 
 
 def unpacked(parts: dict[str, bytes]) -> Built:
-    names, depths, halts, errors, has_events, branches = json.loads(parts["tables"])
-    image = np.frombuffer(parts["image"], np.int64)
-    errors = {word: tuple(texts) for word, texts in errors}
-    tables = tuple(names), depths, dict(halts), errors
-    return Built(parts["code"], image, *tables, has_events, parts["assembly"], range(*branches))
+    names, depths, halts, places, errors, branches, has_events = json.loads(parts["tables"])
+    return Built(
+        code=parts["code"],
+        assembly=parts["assembly"],
+        image=np.frombuffer(parts["image"], np.int64),
+        names=tuple(names),
+        depths=depths,
+        halts=dict(halts),
+        places=dict(places),
+        errors={word: tuple(texts) for word, texts in errors},
+        branches=range(*branches),
+        has_events=has_events,
+    )

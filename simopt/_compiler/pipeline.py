@@ -118,19 +118,25 @@ def _run_passes(module: Module) -> None:
 
 def _emitted(module: Module, keys: tuple[Any, ...] | None, depths: dict[Any, int]) -> Built:
     names = ("",) if keys is None else tuple(map(str, keys))
-    arrays = {str(key): depth for key, depth in depths.items()}
-    halts = {number: str(message) for message, number in module.program.halts.items()}
-    errors = _errors(module)
-    image = module.image.memory(len(names))
-    has_events = any(function.has("any_lane") for function in module.functions)
+    errors = _errors(module)  # which may lay out more constants
+    image, assembly = module.image.memory(len(names)), ""
     if module.program.is_for_gpu:
         _refuse_recursion(module)
-        source = cuda_c.source(module.functions, module.image.shared_fields)
-        return Built(source.encode(), image, names, arrays, halts, errors, has_events)
-    text = llvm.assembly(module.functions)
-    assembly = zlib.compress(text.encode(), level=1)
-    code = machine.object_code(text)
-    return Built(code, image, names, arrays, halts, errors, has_events, assembly, module.branches)
+        code = cuda_c.source(module.functions, module.image.shared_fields).encode()
+    else:
+        code = machine.object_code(assembly := llvm.assembly(module.functions))
+    return Built(
+        code=code,
+        assembly=zlib.compress(assembly.encode(), level=1),
+        image=image,
+        names=names,
+        depths={str(key): depth for key, depth in depths.items()},
+        halts={number: reason for reason, number in module.halts.items()},
+        places={number: str(place) for place, number in module.places.items()},
+        errors=errors,
+        branches=module.branches,
+        has_events=any(function.has("any_lane") for function in module.functions),
+    )
 
 
 def _errors(module: Module) -> dict[int, tuple[str, str]]:

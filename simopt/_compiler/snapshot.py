@@ -31,13 +31,7 @@ _CODE_FIELDS = (
     *("co_varnames", "co_freevars", "co_argcount", "co_kwonlyargcount", "co_flags"),
 )
 _KNOWN_BY_REPR = (itertools.count, range, slice, enum.Enum, np.dtype)
-_EXTENDED = (
-    int,
-    float,
-    complex,
-    str,
-    bytes,
-)  # whose subclasses hold a value beside their attributes
+_EXTENDED = int, float, complex, str, bytes  # whose subclasses hold a value beside attributes
 
 
 class Snapshot:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from simopt._compiler.ir.code import Function
+from simopt._compiler.refusal import Place
 from simopt._compiler.typed.image import Image
 from simopt._compiler.typed.program import Program
 
@@ -16,6 +17,8 @@ class Module:
     program: Program
     image: Image
     done: list[str] = field(default_factory=list)
+    halts: dict[str, int] = field(default_factory=dict)  # the number of each reason
+    places: dict[Place, int] = field(default_factory=dict)
     branches: range = range(0)  # the addresses that `record_branches` has given them
 
 

@@ -7,7 +7,7 @@ from simopt._compiler.ir.code import Field, Operand, Sort
 from simopt._compiler.lowering.control import throw
 from simopt._compiler.lowering.scalars import alike, is_numpys, may_be_numpys, may_be_pythons
 from simopt._compiler.lowering.walk import Value, Walk
-from simopt._compiler.runtime import arithmetic, words
+from simopt._compiler.runtime import limits, words
 from simopt._compiler.runtime.protocols import WholeMember
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.kinds import BOOL, FLOAT, INT, Class, form_of
@@ -139,5 +139,5 @@ def _ints(walk: Walk, name: str, left: Value, right: Value) -> Value:
     ints = (kind for kind in left.type | right.type if kind.cls is kinds.INT_CLASS)
     if name == "mul" or not all(map(kinds.is_small, ints)):
         with code.unlikely(code.op(f"{name}_overflows", first, second)):
-            code.halt(arithmetic.TOO_LARGE)
+            code.halt(limits.TOO_LARGE)
     return Value(INT, code.op(name, first, second))

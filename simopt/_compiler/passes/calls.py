@@ -3,7 +3,7 @@
 from simopt._compiler.ir.builder import Builder, rewrite
 from simopt._compiler.ir.code import Block, Function, Instruction
 from simopt._compiler.ir.module import CallGraph, Module
-from simopt._compiler.runtime import words
+from simopt._compiler.runtime import limits, words
 
 
 def mark_hot(module: Module) -> None:
@@ -32,7 +32,7 @@ def _count_on_entry(function: Function) -> None:
     code.enter(Block())
     code.poke(words.DEPTH, depth := code.op("add", code.peek(words.DEPTH), 1))
     with code.unlikely(code.op("lt", words.MOST_DEPTH, depth)):
-        code.halt(f"a kernel's calls can nest {words.MOST_DEPTH} deep; use a loop")
+        code.halt(limits.TOO_DEEP)
     code.poll()
     code.jump(body[0])
     function.blocks += body

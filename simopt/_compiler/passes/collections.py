@@ -6,7 +6,7 @@ from simopt._compiler.ir.builder import Builder, rewrite
 from simopt._compiler.ir.code import Block, Function, Instruction, Operand, Register, Sort
 from simopt._compiler.ir.module import CallGraph, Module
 from simopt._compiler.ir.operations import BETWEEN_EVENTS, IN_A_LOOP
-from simopt._compiler.runtime import memory, words
+from simopt._compiler.runtime import limits, memory, words
 
 
 def place_collections(module: Module) -> None:
@@ -47,7 +47,7 @@ def _rooted_call(live: dict[Instruction, list[Register]], code: Builder, call: I
     end = code.op("add", first, len(roots))
     limit = code.op("add", code.peek(words.ROOTS_START), words.ROOT_WORDS)
     with code.unlikely(code.op("lt", limit, end)):
-        code.halt("calls are nested too deeply here")
+        code.halt(limits.TOO_MANY_ROOTS)
     for offset, root in enumerate(roots):
         code.store(first, offset, "root", root)
     code.poke(words.ROOTS, end)

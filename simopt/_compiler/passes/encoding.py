@@ -9,7 +9,6 @@ from simopt._compiler.ir.module import Module
 from simopt._compiler.runtime import words
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.kinds import Class
-from simopt._compiler.typed.program import Program
 
 
 def encode_words(module: Module) -> None:
@@ -102,21 +101,23 @@ def encode_halts(module: Module) -> None:
     model's own functions adds the number of its line.
     """
     for function in module.functions:
-        _encode_halts(function, module.program)
+        _encode_halts(function, module)
 
 
-def _encode_halts(function: Function, program: Program) -> None:
+def _encode_halts(function: Function, module: Module) -> None:
     code, failure = Builder(function), Block()
     place = code.register(Sort.INT)
 
     def halt(code: Builder, end: Instruction) -> None:
-        is_number = isinstance(end.detail, int)
-        code.poke(words.HALT, end.detail if is_number else program.halt_number(end.detail))
+        number = end.detail
+        if isinstance(number, str):
+            number = module.halts.setdefault(number, words.FIRST_FREE_HALT + len(module.halts))
+        code.poke(words.HALT, number)
         code.jump(failure)
 
     def note_place(code: Builder, note: Instruction) -> None:
         assert note.place
-        code.assign(place, program.halt_number(note.place))
+        code.assign(place, module.places.setdefault(note.place, 1 + len(module.places)))
 
     rewrite(
         function,

@@ -5,6 +5,7 @@ import math
 import operator
 from typing import Any
 
+from simopt._compiler.runtime.limits import TOO_LARGE
 from simopt._compiler.runtime.primitives import (
     alike,
     as_float,
@@ -24,7 +25,6 @@ from simopt._compiler.runtime.primitives import (
 )
 from simopt._compiler.runtime.stand_ins import replaces
 
-TOO_LARGE = "a kernel's whole numbers end at 2**63; use a float, or take a remainder sooner"
 c_floor, c_ceil, c_rint, c_fabs, c_log = map(from_c, ("floor", "ceil", "rint", "fabs", "log"))
 c_pow, c_fmod, c_copysign = (from_c(name, 2) for name in ("pow", "fmod", "copysign"))
 _c_fma = from_c("fma", 3)

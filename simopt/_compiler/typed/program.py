@@ -71,7 +71,6 @@ class Program:
         self.statics: dict[tuple[int, str], Static] = {}
         self.raised = Cell()
         self.stale: dict[Instance, None] = {}
-        self.halts: dict[str | Place, int] = {}
         self.apart: set[Routine] = set()
         self._copied_steps: Counter[Routine] = Counter()
         self.by_owner: set[Routine] = set()
@@ -188,6 +187,3 @@ class Program:
             instance.states[block] = new
             instance.stale[block] = self.stale[instance] = None
         return new
-
-    def halt_number(self, message: str | Place) -> int:
-        return self.halts.setdefault(message, words.FIRST_FREE_HALT + len(self.halts))

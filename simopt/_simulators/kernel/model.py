@@ -12,6 +12,7 @@ from simopt._compiler import built as cache
 from simopt._compiler.built import Built
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import words
+from simopt._compiler.runtime.limits import LIMITS
 from simopt._compiler.snapshot import Snapshot
 from simopt._core.arrays import HostArray
 from simopt._core.errors import ReplicationFailed, SimulatorError
@@ -23,7 +24,6 @@ from simopt._space.space import Space
 MOST_LIVE_BYTES = 2**28
 _OLDEST_SIMPY = 4, 1, 2  # earlier ones preempt another of equal users than our runtime does
 _FIRST_ARENA, _LARGEST_ARENA = 2**20, 4 * MOST_LIVE_BYTES // 8  # words: two spaces, half full
-_LIMIT_OR_PLACE = re.compile(r"2\*\*\d+|nested too deeply|, line \d+")  # among any code's halts
 _UNSURE = (
     "only Python can be sure of the answer here, as when a number that may or may not be NumPy's "
     "is divided by zero. Put float() or int() around NumPy's numbers, or run it on the CPU"
@@ -72,11 +72,11 @@ class Model:
     @property
     def has_gaps(self) -> bool:
         """Whether it may halt at something that our compiler lacks, and not only at a limit."""
-        return not all(map(_LIMIT_OR_PLACE.search, self.built.halts.values()))
+        return any(reason not in LIMITS for reason in self.built.halts.values())
 
     def why_stopped(self, halt: int, place: int) -> str:
         halts = self.built.halts | {words.LEFT_TO_PYTHON: _UNSURE}
-        where = f" at {halts[place]}" if place and halt in halts else ""
+        where = f" at {self.built.places[place]}" if place and halt in halts else ""
         return f"stopped{where}: {halts.get(halt, _OUTGROWN)}"
 
     def save(self) -> None:
@@ -182,7 +182,7 @@ class ModelOnCpu:
         if halt == words.STOPPED:
             return Stopped()
         if halt == words.LEFT_TO_PYTHON:
-            return LeftToPython(built.halts.get(place, ""))
+            return LeftToPython(built.places.get(place, ""))
         if halt:
             return Halted(f"kernel {self._name} {self.model.why_stopped(halt, place)}")
         name, message = built.errors.get(error) or built.errors[error >> 32 & 0xFFFF]

@@ -7,6 +7,7 @@ from simopt._compiler.runtime import words
 from simopt._compiler.runtime.arithmetic import require_whole
 from simopt._compiler.runtime.containers.hashing import hash_of
 from simopt._compiler.runtime.containers.sorting import sorting_order
+from simopt._compiler.runtime.limits import RANGE_TOO_LONG
 from simopt._compiler.runtime.memory import enlarged, new_block
 from simopt._compiler.runtime.primitives import (
     apart,
@@ -44,7 +45,7 @@ class Range(Iterable):
             start, stop = 0, start
         shifted = plus(start, words.SMALL) | plus(stop, words.SMALL) | plus(step, words.SMALL)
         if not is_below(shifted, 2 * words.SMALL):
-            halt("a kernel's range ends below 2**49; use itertools.count")
+            halt(RANGE_TOO_LONG)
         self.start, self.stop, self.step = start, stop, step
 
     def _has(self, index: int) -> bool:
