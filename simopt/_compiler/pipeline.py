@@ -122,7 +122,7 @@ def _emitted(module: Module, keys: tuple[Any, ...] | None, depths: dict[Any, int
     image, assembly = module.image.memory(len(names)), ""
     if module.program.is_for_gpu:
         _refuse_recursion(module)
-        code = cuda_c.source(module.functions, module.image.shared_fields).encode()
+        code = cuda_c.source(module).encode()
     else:
         code = machine.object_code(assembly := llvm.assembly(module.functions))
     return Built(
@@ -135,7 +135,7 @@ def _emitted(module: Module, keys: tuple[Any, ...] | None, depths: dict[Any, int
         places={number: str(place) for place, number in module.places.items()},
         errors=errors,
         branches=module.branches,
-        has_events=any(function.has("any_lane") for function in module.functions),
+        has_events=module.has_events,
     )
 
 

@@ -64,6 +64,22 @@ def test_lanes_that_share_a_warp_give_simpys_outputs(launches, monkeypatch, is_w
     assert (launches[0][0], launches[0][1].lanes) == (8, 32)  # so some threads take two rows
 
 
+def test_a_kernel_without_events_interleaves_its_lanes(launches, monkeypatch):
+    @simopt.kernel
+    def simulate(days, seed):
+        seen = [PRICES[(seed + day) % len(PRICES)] for day in range(seed % days)]
+        return sum(sorted(seen)[::2])
+
+    use_card(monkeypatch, multiprocessors=1)
+    monkeypatch.setattr(Launcher, "most_rows", 300)
+    on_gpu, on_cpu = (
+        simopt.evaluate(simulate, {"days": 400}, 300, seed=0, backend=backend).samples
+        for backend in ("cupy", "numpy")
+    )
+    np.testing.assert_array_equal(on_gpu.get(), on_cpu)
+    assert launches[0][1].stride == 32
+
+
 def test_rows_that_find_no_spare_are_launched_again_with_more_room(launches, monkeypatch):
     launch = Launcher._launch
 

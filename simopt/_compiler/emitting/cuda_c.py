@@ -4,6 +4,7 @@ import struct
 
 from simopt._compiler.emitting.device import EXACT_FUNCTIONS, shared_source
 from simopt._compiler.ir.code import Access, Function, Instruction, Operand, Register, Sort, sort_of
+from simopt._compiler.ir.module import Module
 from simopt._compiler.runtime import words
 
 _MOST_INLINED = 550  # instructions; NVRTC would inline all, which a large model can't afford
@@ -53,7 +54,7 @@ template <class Word> static __device__ inline Word& in_main_memory(Word* word) 
 struct Memory {
     i64* arena;
     const i64* constants;
-    // The offset is added last, so that it becomes part of the instruction.
+#if HAS_EVENTS  // so it has no stride, and an offset that is added last costs no instruction
     __device__ i64& own(unsigned base, int offset) const {
         return in_main_memory(arena + base + offset);
     }
@@ -61,6 +62,18 @@ struct Memory {
         const i64* start = base + offset < SHARED ? arena : constants - SHARED;
         return in_main_memory(start + base + offset);
     }
+#else
+    unsigned stride = own_lane().stride;
+    __device__ i64& own(unsigned base, int offset) const {
+        return in_main_memory(arena + (base + offset) * stride);
+    }
+    __device__ i64 anywhere(unsigned base, int offset) const {
+        unsigned at = base + offset;
+        const i64* start = at < SHARED ? arena : constants;
+        return in_main_memory(start + (at % SHARED) * (at < SHARED ? stride : 1));
+    }
+#endif
+    __device__ i64& operator[](unsigned at) const { return own(at, 0); }
 };
 static __device__ inline bool add_overflows(i64 a, i64 b) {
     i64 sum = (i64)((u64)a + (u64)b);
@@ -81,11 +94,11 @@ extern "C" __global__ void run(const i64* image, const i64* points, const i64* i
     begin_thread({{LAUNCH_NAMES}});
     while (begin_row()) {{
         const Lane& lane = own_lane();
-        i64* m = lane.arena;
+        Memory m = {{lane.arena, image + image[{ROOTS_START}]}};
         for (i64 i = 0; i < {INPUTS}; i++) m[i] = image[i];
         m[{ARENA_SIZE}] = fixed_size + lane.room, {key} = key, {sample} = ids[lane.row];
         for (i64 i = 0; i < inputs; i++) m[{INPUTS} + i] = points[lane.row * inputs + i];
-        bool has_failed = {entry}({{m, image + image[{ROOTS_START}]}}).has_failed;
+        bool has_failed = {entry}(m).has_failed;
         for (i64 i = 0; i < outputs && !has_failed; i++)
             out[lane.row * outputs + i] = m[m[{OUTPUTS}] + i];
         i64 halt = has_failed ? m[{HALT}] : 0;
@@ -95,9 +108,10 @@ extern "C" __global__ void run(const i64* image, const i64* points, const i64* i
 """
 
 
-def source(functions: list[Function], shared_fields: set[str]) -> str:
-    """Only a load of one of `shared_fields`, of an item or of a bare word may be of a constant."""
-    shared = {*shared_fields, "item", ""}
+def source(module: Module) -> str:
+    """The module's image must have been laid out in full."""
+    functions = module.functions
+    shared = {*module.image.shared_fields, "item", ""}  # the loads that may be of a constant
     heads = [_head(function) for function in functions]
     bodies = [
         f"{head} {{\n{_body(function, shared)}\n}}"
@@ -106,8 +120,13 @@ def source(functions: list[Function], shared_fields: set[str]) -> str:
     driver = _DRIVER.format(
         entry=functions[0].name, key=_fast(words.KEY), sample=_fast(words.SAMPLE), **vars(words)
     )
-    sizes = f"#define SHARED {words.SHARED}u", f"#define FAST_REGISTERS {len(_FAST_REGISTERS)}"
-    prelude = [shared_source(), *sizes, _PRELUDE]
+    macros = {"SHARED": f"{words.SHARED}u", "FAST_REGISTERS": len(_FAST_REGISTERS)}
+    macros["HAS_EVENTS"] = int(module.has_events)
+    prelude = [
+        shared_source(),
+        *(f"#define {name} {value}" for name, value in macros.items()),
+        _PRELUDE,
+    ]
     return "\n".join([*prelude, *(f"{head};" for head in heads), *bodies, driver])
 
 

@@ -29,6 +29,7 @@ class Launch(NamedTuple):
 
     rows: int
     lanes: int  # the threads of each warp that take rows
+    stride: int  # from one of an arena's words to the next: 1, or `lanes` if they are interleaved
     arenas: int
     fixed_size: int  # an arena has this, and then its room
     room: int

@@ -9,7 +9,7 @@ struct Lane {
     i64 row, began;
     i64 *arena, room;  // past the launch's room if the row has outgrown its arena
     u64 spares;        // a bit for each that it holds
-    unsigned polls;
+    unsigned stride, polls;
 };
 
 static __shared__ Launch launch;
@@ -85,8 +85,10 @@ static __device__ void leave_row() {
 
 static __device__ void take_own_arena() {
     Lane& lane = own_lane();
-    i64 thread = blockIdx.x * launch.lanes + threadIdx.x;
-    lane.arena = (i64*)launch.arenas + thread * (launch.fixed_size + launch.room);
+    i64 size = launch.fixed_size + launch.room;
+    i64 within_warp = launch.stride > 1 ? threadIdx.x : threadIdx.x * size;
+    lane.arena = (i64*)launch.arenas + blockIdx.x * launch.lanes * size + within_warp;
+    lane.stride = launch.stride;
 }
 
 static __device__ bool take_spares() {
@@ -100,7 +102,7 @@ static __device__ bool take_spares() {
             if (found == taken) {
                 __threadfence();
                 lane.arena = (i64*)launch.spares + first * launch.spare_size;
-                lane.spares = wanted;
+                lane.stride = 1, lane.spares = wanted;
                 return true;
             }
             taken = found;

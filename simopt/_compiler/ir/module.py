@@ -21,6 +21,11 @@ class Module:
     places: dict[Place, int] = field(default_factory=dict)
     branches: range = range(0)  # the addresses that `record_branches` has given them
 
+    @property
+    def has_events(self) -> bool:
+        """Whether it runs SimPy's loop, once collections have been placed."""
+        return any(function.has("any_lane") for function in self.functions)
+
 
 class CallGraph:
     def __init__(self, module: Module) -> None:

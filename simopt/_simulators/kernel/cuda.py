@@ -44,6 +44,7 @@ class ModelOnGpu:
     def __init__(self, model: Model, backend: Backend) -> None:
         self.model, self.names, image = model, model.names, model.built.image
         self.depths, self.has_events = model.built.depths, model.built.has_events
+        self.is_interleaved = not self.has_events
         self._kernel = raw_kernel(model.built.code.decode(), "run", *_compiler_options())
         self._kernel.compile()  # now, since the first launch is timed
         self._image = backend.xp.asarray(image)

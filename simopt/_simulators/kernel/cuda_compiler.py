@@ -40,6 +40,7 @@ class CudaKernel:
     depths: dict[str, int]
     arena_size: ArenaSize | None
     has_events: bool = False
+    is_interleaved: bool = False
     narrowing_store = None  # a GPU has no lists
     is_new = True
 

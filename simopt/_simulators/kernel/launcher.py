@@ -27,10 +27,15 @@ _DISPLAY_NANOSECONDS, _NO_LIMIT = 1_600_000_000, 2**62
 
 
 class GpuKernel(Protocol):
-    """`arena_size` is None for code that needs no memory of its own."""
+    """`arena_size` is None for code that needs no memory of its own.
+
+    Lanes that keep in step gain much if their words are interleaved, since a warp then reads
+    neighbouring ones. Numba's arrays can't lie so, and a model that `has_events` gains nothing.
+    """
 
     arena_size: ArenaSize | None
     has_events: bool
+    is_interleaved: bool
 
     def launch(
         self,
@@ -153,6 +158,7 @@ class Launcher:
         arguments = device.Launch(
             rows=rows,
             lanes=chosen.lanes,
+            stride=chosen.lanes if self._kernel.is_interleaved else 1,
             arenas=first,
             fixed_size=arenas.size.fixed if arenas else 0,
             room=arenas.size.room if arenas else 0,
