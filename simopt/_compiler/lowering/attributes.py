@@ -1,5 +1,6 @@
 """Reading and setting attributes, by Python's rules."""
 
+import dataclasses
 import enum
 import types
 from typing import Any, NamedTuple, NoReturn
@@ -199,11 +200,11 @@ def _class_attribute(walk: Walk, python: type, name: str) -> Static | None:
 
 
 def set_attribute(walk: Walk, owner: Value, name: str, value: Value) -> Value:
-    def way_for(cls: Class) -> Way:
+    def way_for(cls: Class) -> Way | None:
         if isinstance(kind := next(k for k in owner.type if k.cls is cls), Known):
             return Way(known=kind)
         if walk.step.action == "set_attribute" and _is_frozen(cls, name):  # __init__ uses setattr
-            return Way()
+            return None
         inherited = find(walk.program, cls, name)
         if inherited and isinstance(inherited.initial, property):
             return Way(inherited)
@@ -211,7 +212,9 @@ def set_attribute(walk: Walk, owner: Value, name: str, value: Value) -> Value:
             return Way(lacking=f"in a kernel, {name!r} of {title(cls)} can't be replaced")
         return Way(has_field=isinstance(kind, kinds.Site), declared=declared(cls, name))
 
-    def stored(way: Way, part: Value) -> Value:
+    def stored(way: Way | None, part: Value) -> Value:
+        if way is None:
+            control.throw(walk, dataclasses.FrozenInstanceError(f"cannot assign to field {name!r}"))
         if way.known:
             return objects.set_static(walk, _settable(walk, way.known.constant, name), value)
         if way.inherited and way.inherited.initial.fset:
