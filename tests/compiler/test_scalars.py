@@ -37,6 +37,15 @@ def known_scalars(n, seed):
     ]
     found += [or_error(lambda: SEATS**-1), int(SEATS) ** -1, (-RATE) ** 0.5, 1 / abs(zero)]
     found += [round(RATE, 1), round(float(RATE), 1), round(RATE.item(), 1), round(PRICES[2], 2)]
+    wide = 2**53 + n
+    found += [wide > 2.0**53 + 4, wide == float(wide), SEATS - 7 + wide == float(wide)]
+    found += [
+        sys.maxsize < 2.0**63,
+        wide / 3 % 8,
+        -wide / 3 % 8,
+        (SEATS - 7 + wide) / 3 % 8,
+        3 / wide,
+    ]
     is_dear = RATE > 0.1
     found += [is_dear + IS_OPEN, bool(is_dear) + True, is_dear * IS_OPEN, ~is_dear, is_dear + 1]
     found += [or_error(lambda: is_dear - IS_OPEN), is_dear is True, (not is_dear) is False]
@@ -65,7 +74,7 @@ def doubtful(case, seed):
     if case == 3:
         return BYTES[0] + (100 if is_rare else 1)
     if case == 4:
-        return 2**53 + is_rare > 2.0**53 + 4 * (not is_rare)
+        return (type(total) is float) if is_rare else 2
     if case == 5:
         return abs((1 - 5 * is_rare) ** 0.5)
     return (math.nan if is_rare else 1.0) in [math.nan, 2.0]

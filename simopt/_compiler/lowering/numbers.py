@@ -1,9 +1,8 @@
 """Arithmetic and comparisons that the machine does itself."""
 
 import operator
-from collections.abc import Callable
 
-from simopt._compiler.ir.code import Field, Operand, Sort
+from simopt._compiler.ir.code import Field, Operand, Register, Sort
 from simopt._compiler.lowering.control import throw
 from simopt._compiler.lowering.scalars import alike, is_numpys, may_be_numpys, may_be_pythons
 from simopt._compiler.lowering.walk import Value, Walk
@@ -93,12 +92,10 @@ def _numpys_bools(walk: Walk, name: str, left: Value, right: Value) -> Value:
 def _floats(walk: Walk, name: str, left: Value, right: Value) -> Value:
     code, first, second = walk.code, as_float(walk, left), as_float(walk, right)
     if name in MIRRORED:
-        for each in (left, right):  # Python compares an int exactly
-            _leave_if_inexact(walk, each, lambda: code.op("feq", first, second))
-        return Value(BOOL, code.op(f"f{name}", first, second))
-    if name == "truediv" and _may_round_twice(left, right):
-        for each in (left, right):
-            _leave_if_inexact(walk, each, lambda: 1)
+        code.assign(result := code.register(Sort.INT), code.op(f"f{name}", first, second))
+        _compare_exactly(walk, name, left, Value(right.type, second), result)
+        _compare_exactly(walk, MIRRORED[name], right, Value(left.type, first), result)
+        return Value(BOOL, result)
     if name == "truediv" and may_be_pythons(left, right):
         with code.unlikely(code.op("feq", second, 0.0)):  # where NumPy gives infinity or NaN
             is_pythons = code.op("xor", is_numpys(walk, left, right).operand, 1)
@@ -107,27 +104,34 @@ def _floats(walk: Walk, name: str, left: Value, right: Value) -> Value:
     return Value(FLOAT, code.op(f"f{name.removeprefix('true')}", first, second))
 
 
-def _may_round_twice(dividend: Value, divisor: Value) -> bool:
-    """Python rounds the exact ratio of two ints. Dividing by a power of two loses nothing more."""
-    literal = kinds.single(divisor.type)
-    if literal and literal.constant.bit_count() == 1:
-        return False
-    return not kinds.is_float(dividend.type) and not kinds.is_float(divisor.type)
+def may_be_wide(number: Value) -> bool:
+    """Whether it may be one of Python's ints that a float can't hold."""
+    ints = (kind for kind in number.type if kind.cls is kinds.INT_CLASS and not kind.dtype)
+    return not all(map(kinds.is_small, ints))
 
 
-def _leave_if_inexact(walk: Walk, number: Value, matters: Callable[[], Operand]) -> None:
-    """Leave the replication to Python if this is an int that a float may not hold."""
+def is_wide(walk: Walk, whole: Operand) -> Operand:
+    return walk.code.op("below", 2 * _EXACT, walk.code.op("add", whole, _EXACT))
+
+
+def _compare_exactly(walk: Walk, name: str, number: Value, real: Value, result: Register) -> None:
+    """Mend the result if the number is an int that only its rounding made equal to the float."""
     code = walk.code
 
-    def checked(is_int: bool, part: Value) -> Value:
+    def mended(is_int: bool, part: Value) -> Value:
         if is_int:
-            is_wide = code.op("below", 2 * _EXACT, code.op("add", part.operand, _EXACT))
-            with code.unlikely(is_wide), code.only_if(matters()):
-                code.halt(words.LEFT_TO_PYTHON)
+            with (
+                code.unlikely(is_wide(walk, part.operand)),
+                code.only_if(code.op("feq", code.op("float", part.operand), real.operand)),
+                code.only_if(code.op("xor", is_numpys(walk, part, real).operand, 1)),
+            ):
+                code.assign(result, int(getattr(operator, name)(0, 1)))  # no int reaches 2**63
+                with code.only_if(code.op("flt", real.operand, 2.0**63)):
+                    code.assign(result, code.op(name, part.operand, code.op("trunc", real.operand)))
         return walk.constant(None)
 
-    if any(kind.cls is kinds.INT_CLASS and not kinds.is_small(kind) for kind in number.type):
-        walk.by_class(number, lambda cls: cls is kinds.INT_CLASS, checked)
+    if may_be_wide(number):
+        walk.by_class(number, lambda cls: cls is kinds.INT_CLASS, mended)
 
 
 def _ints(walk: Walk, name: str, left: Value, right: Value) -> Value:

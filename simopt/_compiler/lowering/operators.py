@@ -3,6 +3,7 @@
 import types
 from typing import Any
 
+from simopt._compiler.ir.code import Sort
 from simopt._compiler.lowering import control, numbers, scalars
 from simopt._compiler.lowering.calls import call_method
 from simopt._compiler.lowering.invoking import invoke
@@ -141,7 +142,35 @@ def _of_numbers(walk: Walk, name: str, left: Value, right: Value) -> Value:
         return scalars.alike(walk, invoke(walk, _IN_RUNTIME[name], [left, right]), left, right)
     if name == "matmul":
         control.throw(walk, TypeError("@ needs arrays"))
+    if name == "truediv" and (numbers.may_be_wide(left) or numbers.may_be_wide(right)):
+        return _ratio(walk, left, right)
     return numbers.combined(walk, name, left, right)
+
+
+def _ratio(walk: Walk, dividend: Value, divisor: Value) -> Value:
+    """Python rounds the exact ratio of two ints, even of those that a float can't hold."""
+
+    def is_float(cls: Class) -> bool:
+        return cls is kinds.FLOAT_CLASS
+
+    def of_parts(a: Value, b: Value) -> Value:
+        usual = numbers.combined(walk, "truediv", a, b)
+        if kinds.is_float(a.type) or kinds.is_float(b.type):
+            return usual
+        code = walk.code
+        code.assign(result := code.register(Sort.FLOAT), usual.operand)
+        wide = [numbers.is_wide(walk, numbers.as_int(walk, each)) for each in (a, b)]
+        with code.unlikely(code.op("or", *wide)):
+            code.assign(result, invoke(walk, arithmetic.wide_ratio, [a, b]).operand)
+        return Value(usual.type, result)
+
+    if kinds.is_float(dividend.type) or kinds.is_float(divisor.type):
+        return numbers.combined(walk, "truediv", dividend, divisor)
+    return walk.by_class(
+        dividend,
+        is_float,
+        lambda _, a: walk.by_class(divisor, is_float, lambda _, b: of_parts(a, b)),
+    )
 
 
 def _without_method(walk: Walk, name: str, left: Value, right: Value) -> Value:

@@ -8,18 +8,22 @@ from typing import Any
 from simopt._compiler.runtime.limits import TOO_LARGE
 from simopt._compiler.runtime.primitives import (
     alike,
+    apart,
     as_float,
     as_pythons,
     from_c,
     halt,
     ieee_ratio,
+    is_below,
     is_numpys,
     leading_zeros,
     leave_to_python,
     left,
+    minus,
     plus,
     quotient,
     remainder,
+    shared,
     signed_right,
     truncated,
 )
@@ -49,6 +53,25 @@ def _by_zero(a: Any, b: Any, of_floats: float) -> Any:
     if not is_numpys(a, b):
         raise ZeroDivisionError("division by zero")
     return of_floats if isinstance(a, float) or isinstance(b, float) else 0
+
+
+def wide_ratio(a: Any, b: Any) -> Any:
+    if a == 0 or is_numpys(a, b):
+        return ieee_ratio(a, b)
+    size = _long_division(abs(int(a)), abs(int(b)))
+    return size if (a < 0) == (b < 0) else -size
+
+
+@shared
+@apart
+def _long_division(dividend: int, divisor: int) -> Any:
+    """To 55 bits or more. The last says if anything is left, so that one rounding is enough."""
+    bits, rest, scale = quotient(dividend, divisor), remainder(dividend, divisor), 1.0
+    while bits < 2**54:
+        rest, bits, scale = left(rest, 1), left(bits, 1), scale / 2
+        if not is_below(rest, divisor):
+            rest, bits = minus(rest, divisor), plus(bits, 1)
+    return as_float(bits | (rest != 0)) * scale
 
 
 def floor_quotient(a: Any, b: Any) -> Any:
