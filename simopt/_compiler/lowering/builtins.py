@@ -117,6 +117,11 @@ def _read_raw(walk: Walk, block: Value, index: Value) -> Value:
     return Value(kinds.INT, objects.raw_item(walk, block, index, Sort.INT))
 
 
+@_rule_for(primitives.read_float)
+def _read_float(walk: Walk, block: Value, index: Value) -> Value:
+    return Value(kinds.FLOAT, objects.raw_item(walk, block, index, Sort.FLOAT))
+
+
 @_rule_for(primitives.write_raw)
 def _write_raw(walk: Walk, block: Value, index: Value, word: Value) -> Value:
     return objects.set_raw_item(walk, block, index, as_int(walk, word))
@@ -127,6 +132,9 @@ _rule_for(primitives.as_numpys)(scalars.as_numpys)
 _rule_for(primitives.as_pythons)(scalars.as_pythons)
 _rule_for(primitives.is_numpys)(scalars.is_numpys)
 _rule_for(primitives.alike)(scalars.alike)
+_rule_for(primitives.one_like)(scalars.one_like)
+_rule_for(primitives.may_have_dtype)(scalars.may_have_dtype)
+_rule_for(primitives.is_dtype_of)(scalars.is_dtype_of)
 _rule_for(type)(attributes.type_of)
 
 

@@ -105,6 +105,33 @@ def _require_range(walk: Walk, number: Operand, dtypes: set[Any]) -> None:
         code.halt(words.LEFT_TO_PYTHON)
 
 
+def one_like(walk: Walk, value: Value) -> Value:
+    def one(cls: Class | None, part: Value) -> Value:
+        if cls is None:
+            return walk.constant(None)
+        if cls is kinds.BOOL_CLASS:
+            return as_numpys(walk, walk.constant(True))
+        return Value(kinds.widened(part.type), 1.0 if cls is kinds.FLOAT_CLASS else 1)
+
+    return walk.by_class(value, lambda cls: cls if cls in kinds.NUMBER_CLASSES else None, one)
+
+
+def is_dtype_of(walk: Walk, value: Value, unit: Value) -> Value:
+    def compared(_: Class, own: Value) -> Value:
+        dtypes = {kind.dtype for kind in own.type}
+        if len(dtypes) > 1:
+            walk.code.halt(words.LEFT_TO_PYTHON)
+        return by_python_type(walk, value, dtypes.__contains__)
+
+    return walk.by_class(unit, lambda cls: cls, compared)
+
+
+def may_have_dtype(walk: Walk, value: Value, wanted: Value) -> Value:
+    dtypes = next(iter(wanted.type)).constant
+    classes = {kind.cls for kind in value.type if kind.dtype and issubclass(kind.dtype, dtypes)}
+    return walk.by_class(value, classes.__contains__, lambda answer, _: walk.constant(answer))
+
+
 def seen_by_model(walk: Walk, value: Value) -> set[Class]:
     """The classes in which it may be NumPy's, unless the runtime is asking, which doesn't mind."""
     is_ours = walk.instance.routine.is_runtime

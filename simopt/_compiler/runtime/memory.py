@@ -104,12 +104,18 @@ def _copy(source: int, target: int, count: int) -> None:
 
 
 @shared
-def _zeros(count: int, header: int) -> int:
+def _reserved(count: int, header: int) -> int:
     if not is_below(count, words.ADDRESS_BITS):
         halt(words.OUT_OF_MEMORY)
     address: int = allocate(plus(count, 1))
+    write_raw(block_at(address), -1, plus(header, count))
+    return address
+
+
+@shared
+def _zeros(count: int, header: int) -> int:
+    address = _reserved(count, header)
     block = block_at(address)
-    write_raw(block, -1, plus(header, count))
     while count:
         count = minus(count, 1)
         write_raw(block, count, 0)
@@ -120,6 +126,16 @@ def new_block(count: int) -> Any:
     return block_at(_zeros(count, words.INT_ZERO))
 
 
+def unfilled_block(count: int) -> Any:
+    """Fill it before storing it or calling the model's code, or the collector may follow junk."""
+    return block_at(_reserved(count, words.INT_ZERO))
+
+
+def address_of(block: Any) -> Any:
+    """It holds until the next collection. A shared function takes this, and so stays untyped."""
+    return word_of(block) & words.ADDRESS_BITS
+
+
 def new_raw_block(count: int) -> Any:
     """For any 64 bits, which the collector copies without looking at them."""
     return block_at(_zeros(count, words.RAW))
@@ -127,9 +143,7 @@ def new_raw_block(count: int) -> Any:
 
 def enlarged(block: Any, start: int, count: int, room: int, new_start: int) -> Any:
     """A block of `room` words, with these `count` items from `new_start` on."""
-    return block_at(
-        _enlarged(word_of(block) & words.ADDRESS_BITS, start, count, room, new_start), block
-    )
+    return block_at(_enlarged(address_of(block), start, count, room, new_start), block)
 
 
 @shared

@@ -72,6 +72,7 @@ block_at = Primitive("block_at")  # (address, like=None): a new block, or one ty
 read = Primitive("read")  # (block, index, key=None)
 write = Primitive("write")  # (block, index, value, key=None)
 read_raw = Primitive("read_raw")  # (block, index): the word, as an int
+read_float = Primitive("read_float")  # (block, index): the word, which must be a float
 write_raw = Primitive("write_raw")  # (block, index, word)
 
 resume = Primitive("resume")  # (generator, exception or None): whether it has yielded again
@@ -93,3 +94,6 @@ alike = Primitive("alike")
 # (a, b=None): whether either is. A replication is left to Python if the types can't tell, so ask
 # only where it matters, as before a division by zero.
 is_numpys = Primitive("is_numpys")
+one_like = Primitive("one_like")  # (value): 1 in the type of a number, and None for anything else
+is_dtype_of = Primitive("is_dtype_of")  # (value, unit); left to Python if the types can't tell
+may_have_dtype = Primitive("may_have_dtype")  # (value, class): whether it may be NumPy's, and such
