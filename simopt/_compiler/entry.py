@@ -9,7 +9,7 @@ import numpy as np
 
 from simopt._compiler.reading.source import written
 from simopt._compiler.runtime import interface, memory
-from simopt._compiler.runtime.arrays.array import MANY
+from simopt._compiler.runtime.arrays.array import MANY, Table
 from simopt._compiler.runtime.draws.bits import PlainPhilox, replication_seed
 from simopt._compiler.runtime.draws.stream import STREAM
 from simopt._compiler.territory import PLAIN_DRAWS
@@ -124,15 +124,18 @@ def output_type(result: Type, key: Any) -> Type:
 
 def array_depth(held: Type) -> int:
     """The most axes that it can have as an array of numbers; 0 if it can't be one."""
-    depth = 0
+    depth, in_rows = 0, kinds.NOTHING  # a table's items lie two axes down
     for axes in range(1, _MOST_AXES + 1):
         many = [kind for kind in _sites(held) if issubclass(kind.cls.python, MANY)]
-        held = kinds.union(
-            kinds.INT if kind.cls.python is range else _held(kind, "$items", EVERY_KEY)
-            for kind in many
-        )
+        tables = [kind for kind in many if Table in kind.cls.bases]
+        held = kinds.union([in_rows, *(_items(kind) for kind in many if kind not in tables)])
+        in_rows = kinds.union(map(_items, tables))
         depth = axes if may_be_number(held) else depth
     return depth
+
+
+def _items(many: Site) -> Type:
+    return kinds.INT if many.cls.python is range else _held(many, "$items", EVERY_KEY)
 
 
 def _sites(held: Type) -> list[Site]:

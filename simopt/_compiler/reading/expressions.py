@@ -45,7 +45,7 @@ class Expressions(Builder):
             case ast.Attribute(owner, name):
                 return self.step("attribute", *self._owner(owner), detail=name)
             case ast.Subscript(owner, index):
-                return self.call_method(self.value(owner), "__getitem__", self.value(index))
+                return self.get_item(self.value(owner), self.subscripts(index))
             case ast.BinOp(left, operator, right):
                 operands = self.value(left), self.value(right)
                 return self.step("binary", *operands, detail=OPERATORS[type(operator)])
@@ -75,6 +75,23 @@ class Expressions(Builder):
                 return self._delegate(self.call(protocols.as_generator, self.value(inner)))
         reason = node.reason if isinstance(node, Refused) else "a kernel can't have this syntax"
         return self.step("refuse", detail=reason)
+
+    def subscripts(self, node: ast.expr) -> list[Operand]:
+        """The two in `table[i, j]` stay apart, since an array needs no tuple of them."""
+        parts = node.elts if isinstance(node, ast.Tuple) else []
+        is_pair = len(parts) == 2 and not any(isinstance(each, ast.Starred) for each in parts)
+        return list(map(self.value, parts if is_pair else [node]))
+
+    def get_item(self, owner: Operand, subscripts: list[Operand]) -> Operand:
+        if len(subscripts) == 2:
+            return self.call(protocols.get_by_pair, owner, *subscripts)
+        return self.call_method(owner, "__getitem__", *subscripts)
+
+    def set_item(self, owner: Operand, subscripts: list[Operand], value: Operand) -> None:
+        if len(subscripts) == 2:
+            self.call(protocols.set_by_pair, owner, *subscripts, value)
+        else:
+            self.call_method(owner, "__setitem__", *subscripts, value)
 
     def test(self, node: ast.expr, yes: Block, no: Block) -> None:
         """End the block by going one way or the other."""

@@ -183,7 +183,7 @@ class Statements(Expressions):
             case ast.Attribute(owner, name):
                 self.step("set_attribute", self.value(owner), value, detail=name)
             case ast.Subscript(owner, index):
-                self.call_method(self.value(owner), "__setitem__", self.value(index), value)
+                self.set_item(self.value(owner), self.subscripts(index), value)
             case ast.Starred(inner):
                 self._store(inner, value)
             case ast.Tuple(parts) | ast.List(parts):
@@ -216,9 +216,8 @@ class Statements(Expressions):
                 new = updated(self.step("attribute", owner, detail=name))
                 self.step("set_attribute", owner, new, detail=name)
             case ast.Subscript(of, at):
-                owner, index = self.value(of), self.value(at)
-                new = updated(self.call_method(owner, "__getitem__", index))
-                self.call_method(owner, "__setitem__", index, new)
+                owner, index = self.value(of), self.subscripts(at)
+                self.set_item(owner, index, updated(self.get_item(owner, index)))
 
     def _delete(self, target: ast.expr) -> None:
         if isinstance(target, ast.Subscript):

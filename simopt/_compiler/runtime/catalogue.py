@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from simopt._compiler.runtime import iteration, special, standard  # noqa: F401
-from simopt._compiler.runtime.arrays import summaries  # noqa: F401
+from simopt._compiler.runtime.arrays import indexing, ordering, products, summaries  # noqa: F401
+from simopt._compiler.runtime.constants import as_runtime_array
 from simopt._compiler.runtime.containers import mappings, sequences, text  # noqa: F401
 from simopt._compiler.runtime.draws import numpy_random, python_random, stream  # noqa: F401
 from simopt._compiler.runtime.simulation import (  # noqa: F401
@@ -61,6 +62,8 @@ def stand_in_class(python: type) -> type:
 
 def as_constant(value: Any) -> Any:
     """`random.random` and its like are methods of a hidden generator."""
+    if type(value) is np.ndarray:
+        return as_runtime_array(value)
     if callable(value) and not isinstance(value, type):
         owner, name = getattr(value, "__self__", None), getattr(value, "__name__", "")
         for theirs, ours in _GLOBAL_GENERATORS:

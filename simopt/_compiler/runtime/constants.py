@@ -9,9 +9,8 @@ import types
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from simopt._compiler.refusal import Unsupported
+from simopt._compiler.runtime.arrays.array import Array, Table
 from simopt._compiler.runtime.enums import shown_as
 from simopt._compiler.snapshot import count_arguments, stored_attributes
 from simopt._compiler.territory import MISSING
@@ -24,6 +23,19 @@ class Items:
 
     values: Any
     keys: Any = None
+
+
+def as_runtime_array(value: Any) -> Any:
+    """An `Array` or a `Table` with its items, or itself if compiled code has no such array."""
+    if value.ndim not in (1, 2) or not (value.dtype.kind in "biuUO" or value.dtype == float):
+        return value
+    unit = None if value.dtype.kind in "UO" else value.dtype.type(1)
+    if value.ndim == 1:
+        return Array(Items(value), 0, len(value), 1, unit)
+    rows, columns = value.shape
+    if abs(value.strides[0]) < abs(value.strides[1]):  # which decides the order of its sums
+        return Table(Items(value.ravel("F")), 0, rows, 1, columns, rows, unit)
+    return Table(Items(value.ravel()), 0, rows, columns, columns, 1, unit)
 
 
 def parts_of(value: Any) -> dict[str, Any]:
@@ -67,11 +79,6 @@ def _built_in_parts(value: Any) -> dict[str, Any] | None:
         return parts | ({"default_factory": value.default_factory} if is_defaulting else {})  # type: ignore[union-attr]
     if isinstance(value, set | frozenset):
         return {"$members": dict.fromkeys(value)}
-    if type(value) is np.ndarray and value.ndim in (1, 2) and value.dtype.kind in "biufUO":
-        if value.dtype.kind == "f" and value.dtype != float:
-            raise Unsupported("it has another precision")
-        items = list(value) if value.ndim > 1 else value
-        return {"$items": Items(items), "$start": 0, "$size": len(value), "$stride": 1}
     if isinstance(value, range | slice):
         return {"start": value.start, "stop": value.stop, "step": value.step}
     if isinstance(value, types.MethodType):

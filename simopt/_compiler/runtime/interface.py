@@ -5,8 +5,17 @@ from typing import Any
 
 from simopt._compiler.runtime import words
 from simopt._compiler.runtime.arrays.array import MANY, Array, is_many
-from simopt._compiler.runtime.arrays.functions import shaped
-from simopt._compiler.runtime.primitives import bits_of, halt, peek, peek_float, poke, truncated
+from simopt._compiler.runtime.arrays.creation import shaped
+from simopt._compiler.runtime.arrays.dtypes import common_unit
+from simopt._compiler.runtime.primitives import (
+    as_numpys,
+    bits_of,
+    halt,
+    peek,
+    peek_float,
+    poke,
+    truncated,
+)
 
 
 def scalar(column: int, kind: Any) -> Any:
@@ -19,10 +28,10 @@ def scalar(column: int, kind: Any) -> Any:
 
 def vector(first: int, kinds: Any, pattern: Any, shape: Any) -> Any:
     """`pattern` says which of the kinds each column has."""
-    items = []
+    items: Any = []
     for offset in range(len(pattern)):
-        items.append(scalar(first + offset, kinds[pattern[offset]]))
-    return shaped(items, shape)
+        items.append(as_numpys(scalar(first + offset, kinds[pattern[offset]])))
+    return shaped(items._items, shape, common_unit(items))
 
 
 def _put(index: int, number: Any) -> None:

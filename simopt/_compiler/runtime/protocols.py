@@ -8,6 +8,8 @@ import itertools
 import types
 from typing import Any
 
+import numpy as np
+
 from simopt._compiler.runtime.primitives import leave_to_python, resume
 from simopt._compiler.runtime.stand_ins import replaces
 
@@ -97,6 +99,21 @@ class WholeMember:
 
 def plain(index: Any) -> Any:
     return index.value if isinstance(index, WholeMember) else index
+
+
+def get_by_pair(owner: Any, first: Any, second: Any) -> Any:
+    if isinstance(owner, np.ndarray):
+        return owner._get_by_pair(first, second)  # type: ignore[attr-defined]
+    key = first, second
+    return owner[key]
+
+
+def set_by_pair(owner: Any, first: Any, second: Any, value: Any) -> None:
+    if isinstance(owner, np.ndarray):
+        owner._set_by_pair(first, second, value)  # type: ignore[attr-defined]
+    else:
+        key = first, second
+        owner[key] = value
 
 
 @replaces(types.MethodType)

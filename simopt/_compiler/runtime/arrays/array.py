@@ -1,276 +1,140 @@
-"""Arrays. One of two dimensions is an array of rows, and an item's own kind is the dtype."""
+"""Arrays: views into a block of items, with a start, and a length and a stride for each axis.
+
+The other modules of this folder give them most of their methods.
+"""
 
 import collections
-import math
 from typing import Any
 
 import numpy as np
 
-from simopt._compiler.runtime import arithmetic
-from simopt._compiler.runtime.containers.sequences import Slice, position_in
-from simopt._compiler.runtime.memory import new_block
+from simopt._compiler.runtime.arrays.dtypes import cast
+from simopt._compiler.runtime.memory import address_of, unfilled_block
 from simopt._compiler.runtime.primitives import (
-    as_numpys,
+    apart,
+    as_pythons,
+    block_at,
     halt,
-    holds_only,
-    ieee_ratio,
     plus,
     read,
-    refuse,
+    read_raw,
     shared,
     times,
     write,
+    write_raw,
 )
-from simopt._compiler.runtime.protocols import ARITHMETIC, COMPARISONS, Iterable
-from simopt._compiler.runtime.stand_ins import replaces
+from simopt._compiler.runtime.protocols import Iterable
+from simopt._compiler.runtime.stand_ins import ORIGINALS, replaces
 
 MANY: Any = np.ndarray | list | tuple | range | collections.deque
+TOO_MANY_AXES = "a kernel's arrays have one or two dimensions; use a list of them"
 
 
 def is_many(value: Any) -> bool:
     return isinstance(value, MANY)
 
 
-def of_list(items: Any) -> Any:
-    """It takes over the list's block."""
-    return Array(items._items, items._start, len(items), 1)
-
-
-@replaces(np.array)
-def array(data: Any, dtype: Any = None) -> Any:
-    if not is_many(data):
-        return data if dtype is None else dtype(data)
-    if not is_table(data):
-        return _row(data, dtype, False)
-    has_float, rows = False, []
-    for row in data:
-        for item in row:
-            has_float |= isinstance(item, float)
-    for row in data:
-        rows.append(_row(row, dtype, has_float))
-    return of_list(rows)
-
-
-def _row(data: Any, dtype: Any, has_float: bool) -> Any:
-    has_int, items = False, new_block(len(data))
-    for item in data if dtype is None else ():
-        has_float |= isinstance(item, float)
-        has_int |= isinstance(item, int) and not isinstance(item, bool)
-    at = 0
-    for item in data:
-        if is_many(item):
-            halt("a kernel's arrays have one or two dimensions")
-        if dtype is not None:
-            item = dtype(item)
-        elif isinstance(item, int):
-            item = float(item) if has_float else int(item) if has_int else item
-        write(items, at, item)
-        at = plus(at, 1)
-    return Array(items, 0, at, 1)
-
-
-@replaces(np.asarray)
-def asarray(data: Any, dtype: Any = None) -> Any:
-    if isinstance(data, Array) and (dtype is None or all(type(x) is dtype for x in flat(data))):
-        return data
-    return array(data, dtype)
-
-
-def mapped(function: Any, a: Any) -> Any:
-    return paired(function, a, None)
-
-
-def is_table(a: Any) -> Any:
-    """An empty one goes by what it could hold, so that the answer is mostly known from types."""
-    return is_many(a) and (is_many(a._at(0)) if len(a) else holds_only(a, MANY))
-
-
-def paired(function: Any, a: Any, b: Any) -> Any:
-    """Item by item, with NumPy's broadcasting. Without `b`, the function takes one argument."""
-    if not is_many(a) and not is_many(b):
-        return as_numpys(function(a) if b is None else function(a, b))
-    a, b = a if isinstance(a, Array) else array(a), b if isinstance(b, Array) else array(b)
-    a_is_table, b_is_table = is_table(a), is_table(b)
-    if not a_is_table and not b_is_table:
-        return _paired_rows(function, a, b)
-    rows = []
-    for at in range(_common(len(a) if a_is_table else 1, len(b) if b_is_table else 1)):
-        first, second = _spread(a, at) if a_is_table else a, _spread(b, at) if b_is_table else b
-        rows.append(_paired_rows(function, first, second))
-    return of_list(rows)
-
-
-def _paired_rows(function: Any, a: Any, b: Any) -> Any:
-    count = _common(a._size if isinstance(a, Array) else 1, b._size if isinstance(b, Array) else 1)
-    items, at = new_block(count), 0
-    while at < count:
-        first = _spread(a, at)
-        write(items, at, function(first) if b is None else function(first, _spread(b, at)))
-        at = plus(at, 1)
-    return Array(items, 0, count, 1)
-
-
-def _spread(a: Any, at: int) -> Any:
-    return a._at(at if a._size > 1 else 0) if isinstance(a, Array) else a
-
-
-@shared
-def _common(one: int, other: int) -> int:
-    if one != other and one != 1 and other != 1:
-        raise ValueError("the arrays' shapes don't match")
-    return other if one == 1 else one
-
-
-def _sum(a: Any, b: Any) -> Any:
-    return a | b if isinstance(a, bool) and isinstance(b, bool) else a + b
-
-
-def _product(a: Any, b: Any) -> Any:
-    return a & b if isinstance(a, bool) and isinstance(b, bool) else a * b
-
-
-def _power(a: Any, b: Any) -> Any:
-    if isinstance(a, int) and isinstance(b, int):
-        if b < 0:
-            raise ValueError("integers to negative integer powers are not allowed")
-        return int(a**b)
-    return a * float(a) if b == 2 else arithmetic.c_pow(a, b)
-
-
-OPERATORS = ARITHMETIC | {"add": _sum, "mul": _product, "pow": _power, "truediv": ieee_ratio}
-
-
 @replaces(np.ndarray)
 class Array(Iterable):
-    _start: int
-    _size: int
-    _stride: int
+    """It has one dimension, and counts as a single row. `_unit` stands for its dtype."""
 
-    def __init__(self, items: Any, start: int, size: int, stride: int) -> None:
-        self._items, self._start, self._size, self._stride = items, start, size, stride
+    _start: int
+    _columns: int
+    _stride: int
+    _rows, _row_stride = 1, 0
+
+    def __init__(self, items: Any, start: int, columns: int, stride: int, unit: Any) -> None:
+        self._items, self._start, self._unit = items, start, unit
+        self._columns, self._stride = columns, stride
 
     def __len__(self) -> int:
-        return self._size
+        return self._columns
 
     def _has(self, index: int) -> bool:
-        return index < self._size
+        return index < self._columns
 
     def _at(self, index: int) -> Any:
-        return as_numpys(read(self._items, plus(self._start, times(index, self._stride))))
+        return read(self._items, plus(self._start, times(index, self._stride)))
 
-    def _put(self, index: int, item: Any) -> None:
-        write(self._items, plus(self._start, times(index, self._stride)), item)
+    def _store(self, place: int, value: Any) -> None:
+        """The old item tells the dtype, since the unit's type allows for an empty array's."""
+        items = self._items
+        write(items, place, value if self._unit is None else cast(value, read(items, place)))
 
-    def _part(self, positions: Any) -> Any:
-        start = self._start + positions.start * self._stride
-        return Array(self._items, start, len(positions), self._stride * positions.step)
+    def _is_by_columns(self) -> bool:
+        return False
 
-    def _chosen(self, index: Any) -> Any:
-        """The positions that a mask or a list of them picks."""
-        if is_table(index):
-            halt("a kernel's masks and lists of indices have one dimension; loop over the rows")
-        if len(index) and isinstance(index[0], bool):
-            if len(index) != len(self):
-                raise IndexError("the mask's length is not the array's")
-            return [at for at in range(len(index)) if index[at]]
-        return [position_in(self._size, at) for at in index]
+    def _like(self, items: Any, unit: Any) -> Any:
+        """An array of this shape, from a block that has its items in this one's order."""
+        return Array(items, 0, self._columns, 1, unit)
 
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, Slice):
-            return self._part(index._positions(self._size))
-        if isinstance(index, tuple):
-            first, second = index
-            if isinstance(first, Slice):
-                return _Column(self._part(first._positions(self._size)), second)
-            if is_many(first) and not is_many(second):
-                return _Column(self[first], second)
-            return self._at(position_in(self._size, first))[second]
-        if is_many(index):
-            return array([self._at(at) for at in self._chosen(index)])
-        return self._at(position_in(self._size, index))
+    def _flat(self) -> Any:
+        """Its items row by row, as a view if that can be."""
+        return self
 
-    def __setitem__(self, index: Any, value: Any) -> None:
-        if isinstance(index, tuple) and not isinstance(index[0], Slice):
-            first, second = index
-            self._at(position_in(self._size, first))[second] = value
-        elif isinstance(index, (Slice, tuple)):
-            self[index].fill(value)
-        elif is_many(index):
-            self._assign(self._chosen(index), value)
-        else:
-            self._cast_into(position_in(self._size, index), value)
-
-    def _cast_into(self, at: int, value: Any) -> None:
-        old = self._at(at)
-        if isinstance(old, Array):
-            for column in range(_common(len(old), len(value) if is_many(value) else 1)):
-                old._put(column, _cast(old[column], _spread(asarray(value), column)))
-        else:
-            self._put(at, _cast(old, value))
-
-    def _assign(self, positions: Any, value: Any) -> None:
-        value = array(value)  # a copy, since it may be a view of this one
-        is_spread = is_table(value) or (isinstance(value, Array) and not is_table(self))
-        if is_spread and len(value) != 1 and len(value) != len(positions):
-            raise ValueError("the arrays' shapes don't match")
-        index = 0
-        for at in positions:
-            self._cast_into(at, _spread(value, index) if is_spread else value)
-            index += 1  # noqa: SIM113
-
-    def fill(self, value: Any) -> None:
-        self._assign(range(self._size), value)
+    def _as_stored(self) -> Any:
+        """Its items in the order in which they lie in memory."""
+        return self
 
     @property
     def shape(self) -> Any:
-        return (self._size, len(self[0]) if self._size else 0) if is_table(self) else (self._size,)
+        return (self._columns,)
 
     @property
-    def size(self) -> int:
-        return math.prod(self.shape)
+    def size(self) -> Any:
+        return times(self._rows, self._columns)
 
     @property
     def ndim(self) -> int:
-        return len(self.shape)
+        return 1
 
     @property
     def T(self) -> Any:
-        if not is_table(self):
-            return self
-        return of_list([_Column(self, at) for at in range(self.shape[1])])
+        return self
 
     def reshape(self, rows: Any, columns: Any = None) -> Any:
-        if isinstance(rows, tuple):
+        if isinstance(rows, (tuple, list)):
+            if len(rows) > 2:
+                halt(TOO_MANY_AXES)
             rows, columns = rows[0], rows[1] if len(rows) > 1 else None
-        if is_table(self):
-            refuse("a kernel can reshape only an array of one dimension; flatten it first")
+        flat, size = self._flat(), self.size
         if columns is None:
-            return self
-        columns = self._size // rows if columns < 0 else columns
-        if self._size % columns or (rows >= 0 and rows * columns != self._size):
+            if rows >= 0 and rows != size:
+                raise ValueError("the array can't take that shape")
+            return flat
+        if rows < 0 < columns:
+            rows = size // columns
+        elif columns < 0 < rows:
+            columns = size // rows
+        if rows < 0 or columns < 0 or rows * columns != size:
             raise ValueError("the array can't take that shape")
-        return of_list(
-            [self._part(range(at, at + columns)) for at in range(0, self._size, columns)]
-        )
+        if isinstance(self, Table) and rows == self._rows and columns == self._columns:
+            return self
+        stride = flat._stride
+        return Table(flat._items, flat._start, rows, columns * stride, columns, stride, flat._unit)
 
     def flatten(self) -> Any:
-        return array(flat(self))
+        return Array(self._copied_items(), 0, self.size, 1, self._unit)
 
-    def copy(self) -> Any:
-        return array(self)
+    copy = flatten
 
-    def astype(self, dtype: Any) -> Any:
-        return array(self, dtype)
+    def _copied_items(self) -> Any:
+        """Row by row. The block has a type of its own, so that a constant's stays unchanged."""
+        items = block_at(gathered(self, self._rows, self._row_stride, self._columns, self._stride))
+        if self.size:
+            write(items, 0, read(self._items, self._start))  # which gives it that type
+        return items
+
+    def fill(self, value: Any) -> None:
+        assign(self, value)
 
     def tolist(self) -> Any:
-        return [list(map(_own, x)) if isinstance(x, Array) else _own(x) for x in self]
+        return [as_pythons(item) for item in self]
 
     def item(self) -> Any:
-        (only,) = flat(self)
-        return _own(only)
-
-    def __contains__(self, wanted: Any) -> bool:
-        return wanted in list(flat(self))
+        if self.size != 1:
+            raise ValueError("only an array with one item can stand for it")
+        return as_pythons(read(self._items, self._start))
 
     def __bool__(self) -> bool:
         return bool(self.item())
@@ -278,83 +142,186 @@ class Array(Iterable):
     def __float__(self) -> float:
         return float(self.item())
 
-    def __neg__(self) -> Any:
-        return mapped(lambda a: -a, self)
 
-    def __abs__(self) -> Any:
-        return mapped(abs, self)
+class Table(Array):
+    """An array of two dimensions."""
 
-    def __invert__(self) -> Any:
-        return mapped(lambda a: not a if isinstance(a, bool) else -1 - a, self)
+    _rows: int
+    _row_stride: int
 
-    def __matmul__(self, other: Any) -> Any:
-        return np.dot(self, other)  # type: ignore[call-overload]
+    def __init__(
+        self,
+        items: Any,
+        start: int,
+        rows: int,
+        row_stride: int,
+        columns: int,
+        stride: int,
+        unit: Any,
+    ) -> None:
+        self._items, self._start, self._unit = items, start, unit
+        self._rows, self._row_stride = rows, row_stride
+        self._columns, self._stride = columns, stride
 
-    def __rmatmul__(self, other: Any) -> Any:
-        return np.dot(other, self)  # type: ignore[call-overload]
+    def __len__(self) -> int:
+        return self._rows
 
-
-def _own(item: Any) -> Any:
-    return float(item) if isinstance(item, float) else item
-
-
-def _cast(old: Any, value: Any) -> Any:
-    if isinstance(old, float):
-        return float(value)
-    if isinstance(old, int):
-        return bool(value) if isinstance(old, bool) else int(value)
-    return value
-
-
-class _Column(Array):
-    """The view `rows[:, index]`."""
-
-    def __init__(self, rows: Any, index: Any) -> None:
-        self._rows, self._index, self._size, self._stride = rows, index, len(rows), 0
+    def _has(self, index: int) -> bool:
+        return index < self._rows
 
     def _at(self, index: int) -> Any:
-        return self._rows._at(index)[self._index]
+        start = plus(self._start, times(index, self._row_stride))
+        return Array(self._items, start, self._columns, self._stride, self._unit)
 
-    def _put(self, index: int, item: Any) -> None:
-        self._rows._at(index)[self._index] = item
+    def _is_by_columns(self) -> bool:
+        """NumPy keeps such an order in its results, and adds in that order."""
+        is_line = self._rows == 1 or self._columns == 1
+        return not is_line and _is_nearer(self._row_stride, self._stride)
 
-    def _part(self, positions: Any) -> Any:
-        return _Column(self._rows._part(positions), self._index)
+    def _like(self, items: Any, unit: Any) -> Any:
+        rows, columns = self._rows, self._columns
+        row_stride, stride = columns, 1
+        if self._is_by_columns():
+            row_stride, stride = 1, rows
+        return Table(items, 0, rows, row_stride, columns, stride, unit)
+
+    def _flat(self) -> Any:
+        items, start, stride = self._items, self._start, self._stride
+        if self._columns == 1:
+            stride = self._row_stride
+        elif self._rows != 1 and self._row_stride != times(self._columns, stride):
+            address = gathered(self, self._rows, self._row_stride, self._columns, stride)
+            items, start, stride = block_at(address, items), 0, 1
+        return Array(items, start, self.size, stride, self._unit)
+
+    def _as_stored(self) -> Any:
+        return (self.T if self._is_by_columns() else self)._flat()
+
+    @property
+    def shape(self) -> Any:
+        return self._rows, self._columns
+
+    @property
+    def ndim(self) -> int:
+        return 2
+
+    @property
+    def T(self) -> Any:
+        items, start, unit = self._items, self._start, self._unit
+        return Table(items, start, self._columns, self._stride, self._rows, self._row_stride, unit)
+
+    def copy(self) -> Any:
+        columns = self._columns
+        return Table(self._copied_items(), 0, self._rows, columns, columns, 1, self._unit)
+
+    def tolist(self) -> Any:
+        return [row.tolist() for row in self]
 
 
-def flat(a: Any) -> Any:
-    """All its numbers in a row, which is `a` itself if they are so already."""
-    if not is_many(a):
-        if not isinstance(a, (int, float)):
-            refuse("NumPy needs a list or an array here; put list(...) around this one")
-        return (a,)
-    if is_table(a):
-        return [item for row in a for item in row]
-    return a
+ORIGINALS[Table] = np.ndarray
 
 
-def _first_is(a: Any, kind: Any) -> bool:
-    return len(a) > 0 and isinstance(a[0][0] if is_table(a) else a[0], kind)
+@shared
+def _is_nearer(stride: int, other: int) -> bool:
+    return abs(stride) < abs(other)
 
 
-def _operator(function: Any) -> Any:
-    def forward(self: Any, other: Any) -> Any:
-        return paired(function, self, other)
-
-    def reflected(self: Any, other: Any) -> Any:
-        return paired(function, other, self)
-
-    def in_place(self: Any, other: Any) -> Any:
-        result = paired(function, self, other)
-        if _first_is(result, float) and not _first_is(self, float):
-            raise TypeError("an array of whole numbers can't take the result in place")
-        self.fill(result)
-        return self
-
-    return forward, reflected, in_place
+def operand(value: Any) -> Any:
+    """An array for any sequence, and anything else as it is."""
+    if isinstance(value, Array) or not isinstance(value, MANY):
+        return value
+    return np.array(value)
 
 
-for _name, _function in (OPERATORS | COMPARISONS).items():
-    for _prefix, _method in zip(("", "r", "i"), _operator(_function), strict=True):
-        if _name in OPERATORS or not _prefix:
-            setattr(Array, f"__{_prefix}{_name}__", _method)
+def broadcast(a: Any, b: Any) -> Any:
+    """Something with the shape and the order of an operation's result on these two operands."""
+    if not isinstance(b, Array):
+        return a
+    if not isinstance(a, Array):
+        return b
+    columns = b._columns if a._columns == 1 else a._columns
+    if not isinstance(a, Table) and not isinstance(b, Table):
+        return Array(None, 0, columns, 1, None)
+    rows, row_stride = b._rows if a._rows == 1 else a._rows, 2
+    if (a._is_by_columns() or b._is_by_columns()) and not (_is_by_rows(a) or _is_by_rows(b)):
+        row_stride = 0
+    return Table(None, 0, rows, row_stride, columns, 1, None)
+
+
+def _is_by_rows(a: Any) -> bool:
+    return isinstance(a, Table) and a._rows != 1 and a._columns != 1 and not a._is_by_columns()
+
+
+def packed(a: Any, like: Any) -> Any:
+    """The operand broadcast to the shape of `like`, with its items side by side in that order."""
+    if not isinstance(a, Array):
+        return a
+    rows, columns = like._rows, like._columns
+    row_stride, stride = (
+        _stretched(a._rows, a._row_stride, rows),
+        _stretched(a._columns, a._stride, columns),
+    )
+    if like._is_by_columns():
+        rows, row_stride, columns, stride = columns, stride, rows, row_stride
+    if stride == 1 and (rows == 1 or row_stride == columns):
+        return a
+    items = block_at(gathered(a, rows, row_stride, columns, stride), a._items)
+    return Array(items, 0, times(rows, columns), 1, a._unit)
+
+
+@shared
+def _stretched(length: int, stride: int, wanted: int) -> int:
+    """The stride with which an axis is broadcast to another length."""
+    if length == wanted:
+        return stride
+    if length != 1:
+        raise ValueError("the arrays' shapes don't match")
+    return 0
+
+
+def packed_item(a: Any, at: int) -> Any:
+    return read(a._items, plus(a._start, at)) if isinstance(a, Array) else a
+
+
+def gathered(a: Any, rows: int, row_stride: int, columns: int, stride: int) -> Any:
+    """The address of a new block, with the items that these strides reach from the start of `a`."""
+    return _gathered(plus(address_of(a._items), a._start), rows, row_stride, columns, stride)
+
+
+@shared
+@apart
+def _gathered(first: int, rows: int, row_stride: int, columns: int, stride: int) -> Any:
+    items, row = unfilled_block(rows * columns), 0
+    while row < rows:
+        source, at, column = block_at(plus(first, times(row, row_stride))), times(row, columns), 0
+        while column < columns:
+            write_raw(items, plus(at, column), read_raw(source, times(column, stride)))
+            column = plus(column, 1)
+        row = plus(row, 1)
+    return address_of(items)
+
+
+def assign(target: Any, value: Any) -> None:
+    """Broadcast the value over all of the target."""
+    value = operand(value)
+    if isinstance(value, Array) and value._items is target._items:
+        if _is_same_view(value, target):  # as at the end of `a[1:] += b`
+            return
+        value = value.copy()
+    rows, columns, row_stride, stride, row = target._rows, target._columns, 0, 0, 0
+    if isinstance(value, Array):
+        row_stride = _stretched(value._rows, value._row_stride, rows)
+        stride = _stretched(value._columns, value._stride, columns)
+    while row < rows:
+        first, column = plus(target._start, times(row, target._row_stride)), 0
+        while column < columns:
+            item = packed_item(value, plus(times(row, row_stride), times(column, stride)))
+            target._store(plus(first, times(column, target._stride)), item)
+            column = plus(column, 1)
+        row = plus(row, 1)
+
+
+def _is_same_view(a: Any, b: Any) -> bool:
+    is_same_shape = a._rows == b._rows and a._columns == b._columns
+    is_same_stride = a._stride == b._stride and a._row_stride == b._row_stride
+    return bool(a._start == b._start and is_same_shape and is_same_stride)

@@ -1,167 +1,228 @@
-"""NumPy's sums, means, quantiles and orderings."""
+"""NumPy's sums, means and extremes.
 
-import bisect
-import collections
-import itertools
+Each summary takes an array of one dimension, and whether NumPy would add its items pairwise.
+"""
+
 import math
 from typing import Any
 
 import numpy as np
 
-from simopt._compiler.runtime.arrays.array import (
-    Array,
-    array,
-    asarray,
-    flat,
-    is_many,
-    is_table,
-    mapped,
-    of_list,
-)
-from simopt._compiler.runtime.arrays.functions import is_whole, larger, smaller
-from simopt._compiler.runtime.containers.sorting import sorting_order
+from simopt._compiler.runtime.arrays.array import Array, Table, operand
+from simopt._compiler.runtime.arrays.creation import as_array, as_floats, full
+from simopt._compiler.runtime.arrays.dtypes import FLOAT, cast, summing_unit
+from simopt._compiler.runtime.arrays.elementwise import converted, mapped
+from simopt._compiler.runtime.memory import address_of, new_block, new_raw_block
 from simopt._compiler.runtime.primitives import (
-    as_float,
+    apart,
     as_numpys,
+    as_pythons,
+    bits_of,
+    block_at,
     from_c,
-    halt,
     ieee_ratio,
+    leave_to_python,
+    minus,
+    one_like,
+    plus,
+    read,
+    read_float,
+    read_raw,
     refuse,
     shared,
+    times,
+    write,
+    write_raw,
 )
 from simopt._compiler.runtime.stand_ins import replaces
 
 _c_sqrt = from_c("sqrt")
 _LANES, _BLOCK = 8, 128  # of NumPy's pairwise sum, which is followed to get the same last digit
+_DEEPEST = 64  # entries on the stacks of a pairwise sum of 2**32 items
+_COUNTS_ARE_NUMPYS = isinstance(np.count_nonzero([1]), np.generic)
+
+
+def _float_sum(line: Any, is_pairwise: bool) -> Any:
+    line = as_floats(line)
+    first, count = plus(address_of(line._items), line._start), line._columns
+    if count < _LANES or not is_pairwise:
+        return _plain_sum(0.0, first, count, line._stride)
+    return _pairwise_sum(first, count, line._stride)
 
 
 @shared
-def _float_sum(items: Any) -> float:
-    if len(items) <= _BLOCK:
-        return _block_sum(items, 0, len(items))
-    waiting, sums = [len(items)], []  # lengths to sum next, or 0 to add the last two sums
-    start = 0
-    while waiting:
-        count = waiting.pop()
-        if count > _BLOCK:
-            half = (count >> 1) - (count >> 1) % _LANES
-            waiting.extend((0, count - half, half))
-        elif count:
-            sums.append(_block_sum(items, start, count))
-            start += count
-        else:
-            sums.append(sums.pop(-2) + sums.pop())
-    return sums[0]
-
-
-@shared
-def _block_sum(items: Any, start: int, count: int) -> float:
-    whole = start + count - count % _LANES
-    total = pair = four = 0.0
-    for lane in range(_LANES):
-        own, at = 0.0, start + lane
-        while at < whole:
-            own, at = own + as_float(items._at(at)), at + _LANES
-        pair += own
-        if lane & 1:
-            four, pair = four + pair, 0.0
-        if lane & 3 == 3:
-            total, four = total + four, 0.0
-    for at in range(whole, start + count):
-        total += as_float(items._at(at))
+def _plain_sum(total: float, first: int, count: int, stride: int) -> float:
+    items, at = block_at(first), 0
+    while at < count:
+        total, at = total + read_float(items, times(at, stride)), plus(at, 1)
     return total
 
 
-def _total(items: Any) -> Any:
-    whole = 0
-    for item in items:
-        if not isinstance(item, int):
-            return _float_sum(items)
-        whole += item
-    return whole if len(items) or is_whole(items) else 0.0
+@shared
+@apart
+def _pairwise_sum(first: int, count: int, stride: int) -> Any:
+    if count <= _BLOCK:
+        return _block_sum(first, count, stride)
+    # A GPU has no recursion. What waits is a length to sum next, or 0 to add the last two sums.
+    waiting, sums, height, summed = new_raw_block(_DEEPEST), new_raw_block(_DEEPEST), 1, 0
+    write_raw(waiting, 0, count)
+    while height:
+        height -= 1
+        count = read_raw(waiting, height)
+        if count > _BLOCK:
+            half = (count >> 1) & -_LANES
+            write_raw(waiting, height, 0)
+            write_raw(waiting, height + 1, count - half)
+            write_raw(waiting, height + 2, half)
+            height += 3
+        elif count:
+            write_raw(sums, summed, bits_of(_block_sum(first, count, stride)))
+            first, summed = plus(first, times(count, stride)), summed + 1
+        else:
+            summed -= 1
+            both = read_float(sums, summed - 1) + read_float(sums, summed)
+            write_raw(sums, summed - 1, bits_of(both))
+    return read_float(sums, 0)
 
 
-def _mean(items: Any) -> Any:
-    return ieee_ratio(_float_sum(items), len(items))
+@shared
+@apart
+def _block_sum(first: int, count: int, stride: int) -> Any:
+    a = b = c = d = e = f = g = h = 0.0
+    while count >= _LANES:
+        items = block_at(first)
+        a, b = a + read_float(items, 0), b + read_float(items, stride)
+        c, d = c + read_float(items, times(2, stride)), d + read_float(items, times(3, stride))
+        e, f = e + read_float(items, times(4, stride)), f + read_float(items, times(5, stride))
+        g, h = g + read_float(items, times(6, stride)), h + read_float(items, times(7, stride))
+        first, count = plus(first, times(_LANES, stride)), minus(count, _LANES)
+    return _plain_sum(((a + b) + (c + d)) + ((e + f) + (g + h)), first, count, stride)
 
 
-def _best(better: Any) -> Any:
-    def best(items: Any) -> Any:
-        if not len(items):
+def _total(line: Any, is_pairwise: bool) -> Any:
+    unit = line._unit
+    if isinstance(unit, float):
+        return _float_sum(line, is_pairwise)
+    total = 0
+    for item in line:
+        total += as_pythons(item)
+    return cast(total, summing_unit(unit))
+
+
+def _product(line: Any, _: bool) -> Any:
+    product = 1.0 if isinstance(line._unit, float) else 1
+    for item in line:
+        product *= as_pythons(item)
+    return cast(product, summing_unit(line._unit))
+
+
+def _mean(line: Any, is_pairwise: bool) -> Any:
+    return ieee_ratio(_float_sum(line, is_pairwise), len(line))
+
+
+def _place_of_best(is_better: Any) -> Any:
+    def place(line: Any, _: bool) -> int:
+        count, found, at = len(line), 0, 1
+        if not count:
             raise ValueError("an empty array has no least or greatest item")
-        found = items._at(0)
-        for item in items:
-            found = better(found, item)
+        best = line._at(0)
+        has_nan = best != best
+        while at < count:
+            item = line._at(at)
+            if is_better(item, best):
+                best, found = item, at
+            has_nan, at = has_nan | (item != item), plus(at, 1)
+        if has_nan:
+            found = 0
+            while line._at(found) == line._at(found):
+                found = plus(found, 1)
         return found
-
-    return best
-
-
-def _place_of(best: Any) -> Any:
-    def place(items: Any) -> int:
-        found, at = best(items), 0
-        while items._at(at) != found and not math.isnan(items._at(at)):
-            at += 1
-        return at
 
     return place
 
 
-def _ascending(items: Any) -> Any:
-    """The positions, with NaN last."""
-    order = sorting_order([math.inf if item != item else item for item in items], False)
-    return [at for at in order if items[at] == items[at]] + [
-        at for at in order if items[at] != items[at]
-    ]
+_argmin, _argmax = _place_of_best(lambda a, b: a < b), _place_of_best(lambda a, b: a > b)
 
 
-def _quantile_of(ordered: Any, share: float) -> Any:
-    if not 0 <= share <= 1:
-        raise ValueError("the quantile is out of range")
-    place = (len(ordered) - 1) * share
-    below = math.floor(place)
-    low, high, part = ordered[below], ordered[min(below + 1, len(ordered) - 1)], place - below
-    if math.isnan(ordered[-1]):
-        return math.nan
-    return low + (high - low) * part if part < 0.5 else high - (high - low) * (1.0 - part)
+def _least(line: Any, _: bool) -> Any:
+    return line._at(_argmin(line, _))
 
 
-def _sorted(items: Any) -> Any:
-    return [items[at] for at in _ascending(items)] if any(x != x for x in items) else sorted(items)
+def _greatest(line: Any, _: bool) -> Any:
+    return line._at(_argmax(line, _))
 
 
-def _median(items: Any) -> Any:
-    ordered, middle = _sorted(items), len(items) >> 1
-    if not ordered or math.isnan(ordered[-1]):
-        return math.nan
-    return float(ordered[middle]) if len(items) & 1 else (ordered[middle - 1] + ordered[middle]) / 2
+def _count(line: Any, _: bool) -> int:
+    count = 0
+    for item in line:
+        count = plus(count, bool(item))
+    return count
 
 
-def _along(summary: Any, a: Any, axis: Any) -> Any:
-    if axis is None or not is_table(a):
-        return as_numpys(summary(flat(a)))
-    return array([summary(line) for line in (asarray(a).T if axis == 0 or axis == -2 else a)])
+def along(summary: Any, a: Any, axis: Any) -> Any:
+    a = as_array(a)
+    if axis is not None and not -a.ndim <= axis < a.ndim:
+        leave_to_python()  # which raises NumPy's own error
+    if axis is None or not isinstance(a, Table):
+        return as_numpys(summary(a._as_stored(), True))
+    lines = a.T if axis == 0 or axis == -2 else a
+    count, is_pairwise = lines._rows, not lines._is_by_columns()
+    if not count:  # one line is summed up all the same, to tell the dtype
+        lines = Table(full(1, a._unit)._items, 0, 1, 0, lines._columns, 0, a._unit)
+    items, at = new_block(lines._rows), 0
+    while at < lines._rows:
+        write(items, at, as_numpys(summary(lines._at(at), is_pairwise)))
+        at = plus(at, 1)
+    return Array(items, 0, count, 1, None if a._unit is None else one_like(read(items, 0)))
 
 
-def _summary(of_items: Any, skips_nan: bool) -> Any:
-    def without_nan(items: Any) -> Any:
-        kept = [item for item in items if item == item]
-        return of_items(kept) if kept or of_items is _total else math.nan
-
+def summary_by(of_line: Any) -> Any:
     def summary(a: Any, axis: Any = None) -> Any:
-        return _along(without_nan if skips_nan else of_items, a, axis)
+        return along(of_line, a, axis)
 
     return summary
 
 
+def _place_by(of_line: Any) -> Any:
+    def place(a: Any, axis: Any = None) -> Any:
+        """Without an axis, places are counted row by row."""
+        return along(of_line, as_array(a)._flat() if axis is None else a, axis)
+
+    return place
+
+
+def without_nan(of_line: Any) -> Any:
+    def of_numbers(line: Any, is_pairwise: bool) -> Any:
+        if not isinstance(line._unit, float):
+            return of_line(line, is_pairwise)
+        kept = line[line == line]
+        return math.nan if len(line) and not len(kept) else of_line(kept, is_pairwise)
+
+    return of_numbers
+
+
+def _nan_total(line: Any, is_pairwise: bool) -> Any:
+    return _total(mapped(lambda x: cast(0, x) if x != x else x, line), is_pairwise)
+
+
+def _nan_mean(line: Any, is_pairwise: bool) -> Any:
+    return ieee_ratio(_nan_total(line, is_pairwise), _count(line == line, is_pairwise))
+
+
+@replaces(np.count_nonzero)
+def count_nonzero(a: Any, axis: Any = None) -> Any:
+    counts = along(_count, a, axis)
+    return counts if _COUNTS_ARE_NUMPYS or axis is not None else as_pythons(counts)
+
+
 @replaces(np.var)
 def var(a: Any, axis: Any = None, ddof: int = 0) -> Any:
-    def of_items(items: Any) -> Any:
-        centre = _mean(items)
-        squares = [(item - centre) * (item - centre) for item in items]
-        return ieee_ratio(_float_sum(squares), max(len(items) - ddof, 0))
+    def of_line(line: Any, is_pairwise: bool) -> Any:
+        centre = _mean(line, is_pairwise)
+        squares = converted(lambda item: (item - centre) * (item - centre), line, FLOAT)
+        return ieee_ratio(_float_sum(squares, is_pairwise), max(len(line) - ddof, 0))
 
-    return _along(of_items, a, axis)
+    return along(of_line, a, axis)
 
 
 @replaces(np.std)
@@ -169,125 +230,62 @@ def std(a: Any, axis: Any = None, ddof: int = 0) -> Any:
     return mapped(_c_sqrt, var(a, axis, ddof))
 
 
-@replaces(np.quantile)
-def quantile(a: Any, q: Any) -> Any:
-    ordered = _sorted(flat(a))
-    return mapped(lambda share: float(_quantile_of(ordered, share)), q)
-
-
-@replaces(np.percentile)
-def percentile(a: Any, q: Any) -> Any:
-    return quantile(a, mapped(lambda percent: percent / 100, q))
-
-
 @replaces(np.average)
 def average(a: Any, axis: Any = None, weights: Any = None) -> Any:
     if weights is None:
-        return np.mean(a, axis)
+        return along(_mean, a, axis)
     if axis is not None:
         refuse("a kernel's np.average takes weights only without an axis; use np.dot")
-    return _float_sum(flat(asarray(a) * weights)) / _float_sum(flat(weights))
-
-
-@replaces(np.dot, np.matmul)
-def dot(a: Any, b: Any) -> Any:
-    if not is_many(a) or not is_many(b):
-        return asarray(a) * b
-    if is_many(b[0]):
-        columns = asarray(b).T
-        if is_many(a[0]):
-            return array([[_inner(row, column) for column in columns] for row in a])
-        return array([_inner(a, column) for column in columns])
-    return array([_inner(row, b) for row in a]) if is_many(a[0]) else _inner(a, b)
-
-
-def _inner(a: Any, b: Any) -> Any:
-    return sum(x * y for x, y in zip(a, b, strict=True))
-
-
-@replaces(np.linalg.norm)
-def norm(x: Any) -> Any:
-    return _c_sqrt(_inner(flat(x), flat(x)))
+    a, weights = as_floats(as_array(a)), as_floats(as_array(weights))
+    if a.ndim != weights.ndim or a._rows != weights._rows or a._columns != weights._columns:
+        raise TypeError("the weights must have the array's shape")
+    return as_numpys(
+        _float_sum((a * weights)._as_stored(), True) / _float_sum(weights._as_stored(), True)
+    )
 
 
 @replaces(np.cumsum)
 def cumsum(a: Any) -> Any:
-    return array(list(itertools.accumulate(item + 0 for item in flat(a))))
+    line = as_array(a)._flat()
+    count, unit, at = len(line), summing_unit(line._unit), 0
+    items, total = new_block(count), 0
+    if count:
+        total = as_pythons(line._at(0))
+        while True:
+            write(items, at, cast(total, unit))
+            at = plus(at, 1)
+            if at == count:
+                break
+            total += as_pythons(line._at(at))
+    return Array(items, 0, count, 1, unit)
 
 
 @replaces(np.diff)
 def diff(a: Any) -> Any:
-    return array([later - earlier for earlier, later in itertools.pairwise(_line(a))])
-
-
-def _line(a: Any) -> Any:
-    if is_table(a):
-        refuse("in a kernel, this takes an array of one dimension; call it for each row")
-    return a
-
-
-@replaces(np.sort)
-def sort(a: Any) -> Any:
-    return array(_sorted(_line(a)))
-
-
-@replaces(np.argsort)
-def argsort(a: Any, kind: Any = None) -> Any:
-    order = _ascending(_line(a))
-    if kind != "stable" and any(a[one] == a[other] for one, other in itertools.pairwise(order)):
-        halt('NumPy\'s order of equal items differs between machines; pass kind="stable"')
-    return of_list(order)
-
-
-@replaces(np.searchsorted)
-def searchsorted(a: Any, v: Any, side: str = "left") -> Any:
-    find = bisect.bisect_left if side == "left" else bisect.bisect_right
-    return mapped(lambda value: find(a, value), v)
-
-
-@replaces(np.unique)
-def unique(a: Any, return_counts: bool = False) -> Any:
-    counts = collections.Counter(_sorted(flat(a)))
-    return (
-        (array(list(counts)), array(list(counts.values())))
-        if return_counts
-        else array(list(counts))
-    )
-
-
-@replaces(np.bincount)
-def bincount(x: Any, minlength: int = 0) -> Any:
-    counts = [0] * max(minlength, max(x, default=-1) + 1)
-    for item in x:
-        if item < 0:
-            raise ValueError("bincount needs numbers that aren't negative")
-        counts[item] += 1
-    return of_list(counts)
+    a = operand(a)
+    later, earlier = (a[:, 1:], a[:, :-1]) if isinstance(a, Table) else (a[1:], a[:-1])
+    return later != earlier if isinstance(a._unit, bool) else later - earlier
 
 
 @replaces(np.trapezoid)
 def trapezoid(y: Any, x: Any) -> Any:
-    return np.sum(diff(x) * (asarray(y)[1:] + asarray(y)[:-1]) / 2.0)
+    y = operand(y)
+    heights = y[:, 1:] + y[:, :-1] if isinstance(y, Table) else y[1:] + y[:-1]
+    return along(_total, diff(x) * heights / 2.0, -1)
 
 
-def _sort_in_place(a: Any) -> None:
-    a.fill(sort(a))
-
-
-_least, _greatest = _best(smaller), _best(larger)
-_SUMMARIES: dict[str, Any] = {
-    **{"sum": _total, "mean": _mean, "median": _median, "min": _least, "max": _greatest},
-    **{"argmin": _place_of(_least), "argmax": _place_of(_greatest)},
-    **{"prod": math.prod, "any": any, "all": all},
-    "count_nonzero": lambda items: sum(bool(item) for item in items),
+_OF_LINES: dict[str, Any] = {
+    **{"sum": _total, "prod": _product, "mean": _mean, "min": _least, "max": _greatest},
+    **{"any": lambda line, _: any(line), "all": lambda line, _: all(line)},
 }
-_METHODS: dict[str, Any] = {"std": std, "var": var, "cumsum": cumsum, "dot": dot}
-_METHODS |= {"argsort": argsort, "sort": _sort_in_place}
-for _name, _of_items in _SUMMARIES.items():
-    _METHODS[_name] = replaces(getattr(np, _name))(_summary(_of_items, False))
-for _name in ("sum", "mean", "median", "min", "max"):
-    replaces(getattr(np, f"nan{_name}"))(_summary(_SUMMARIES[_name], True))
+_METHODS: dict[str, Any] = {name: summary_by(of_line) for name, of_line in _OF_LINES.items()}
+_METHODS |= {"argmin": _place_by(_argmin), "argmax": _place_by(_argmax)}
+_METHODS |= {"std": std, "var": var, "cumsum": cumsum}
+for _name, _method in _METHODS.items():
+    setattr(Array, _name, replaces(getattr(np, _name))(_method))
 replaces(np.amin)(_METHODS["min"])
 replaces(np.amax)(_METHODS["max"])
-for _name, _method in _METHODS.items():
-    setattr(Array, _name, _method)
+replaces(np.nansum)(summary_by(_nan_total))
+replaces(np.nanmean)(summary_by(_nan_mean))
+replaces(np.nanmin)(summary_by(without_nan(_least)))
+replaces(np.nanmax)(summary_by(without_nan(_greatest)))

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from simopt._compiler.runtime.arithmetic import c_log
+from simopt._compiler.runtime.arrays.array import MANY, Array, operand
+from simopt._compiler.runtime.arrays.dtypes import INT, cast, common_unit
 from simopt._compiler.runtime.draws import numpy_samplers as samplers
 from simopt._compiler.runtime.draws import ziggurat
 from simopt._compiler.runtime.draws.bits import LOW, Pcg, Twister
 from simopt._compiler.runtime.draws.methods import Methods, drawn
 from simopt._compiler.runtime.primitives import (
+    as_numpys,
     halt,
     high_product,
     is_below,
@@ -32,16 +35,26 @@ class _NumPy(Methods):
         return self.gamma(shape, 1.0, size)
 
     def chisquare(self, df: Any, size: Any = None) -> Any:
-        return self.gamma(df / 2, 2.0, size)
+        return self.gamma(operand(df) / 2, 2.0, size)
 
     def pareto(self, a: Any, size: Any = None) -> Any:
         return drawn(self, samplers.pareto, size, a)
 
     def geometric(self, p: Any, size: Any = None) -> Any:
-        return drawn(self, samplers.geometric, size, p)
+        return drawn(self, samplers.geometric, size, p, unit=INT)
 
     def negative_binomial(self, n: Any, p: Any, size: Any = None) -> Any:
-        return drawn(self, samplers.negative_binomial, size, n, p)
+        return drawn(self, samplers.negative_binomial, size, n, p, unit=INT)
+
+    def _chosen_item(self, a: Any, index: int) -> Any:
+        """As from an array of them all, which is seldom worth making."""
+        item = a[index]
+        if isinstance(a, Array):
+            return item
+        return operand(a)[index] if isinstance(item, MANY) else cast(item, common_unit(a))
+
+    def _chosen_items(self, a: Any, indices: Any) -> Any:
+        return operand(a)[indices]
 
     def _by_mask(self, most: int) -> Any:
         mask = right(-1, leading_zeros(most))
@@ -103,6 +116,10 @@ class Generator(_NumPy):
 
     def __init__(self, bit_generator: Any) -> None:
         self._bits = bit_generator
+
+    def integers(self, low: Any, high: Any = None, size: Any = None, endpoint: bool = False) -> Any:
+        """Unlike its other draws, a single one of these is NumPy's."""
+        return as_numpys(super().integers(low, high, size, endpoint))
 
     def spawn(self, n_children: int) -> Any:
         return [Generator(Pcg(child)) for child in self._bits.seed_seq.spawn(n_children)]
@@ -174,6 +191,11 @@ class RandomState(_NumPy):
 
     def randint(self, low: Any, high: Any = None, size: Any = None) -> Any:
         return self.integers(low, high, size)
+
+    def choice(self, a: Any, size: Any = None, replace: bool = True, p: Any = None) -> Any:
+        if isinstance(a, MANY) and len(a) and isinstance(a._at(0), MANY):
+            raise ValueError("a must be 1-dimensional")
+        return super().choice(a, size, replace, p)
 
     _at_most = _NumPy._by_mask
 
