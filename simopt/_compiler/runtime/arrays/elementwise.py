@@ -103,6 +103,9 @@ def _not_of_two_masks(function: Any) -> Any:
 def _power(a: Any, b: Any) -> Any:
     if not isinstance(a, float) and not isinstance(b, float):
         _require_no_mask(a if isinstance(b, bool) or b == 2 else None)
+        is_narrow = may_have_dtype(a, NARROW) or may_have_dtype(b, NARROW)
+        if is_narrow and (b < 0 or not abs(arithmetic.c_pow(a, b)) < 2.0**62):
+            leave_to_python()  # where it raises or wraps around
         return a**b
     if b == 2:
         return a * float(a)
