@@ -10,12 +10,15 @@ import numpy as np
 from simopt._compiler.reading.source import written
 from simopt._compiler.runtime import interface, memory
 from simopt._compiler.runtime.arrays.array import MANY, Table
+from simopt._compiler.runtime.arrays.dtypes import MIXED
 from simopt._compiler.runtime.draws.bits import PlainPhilox, replication_seed
 from simopt._compiler.runtime.draws.stream import STREAM
 from simopt._compiler.territory import PLAIN_DRAWS
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.kinds import Site, Type
 from simopt._compiler.typed.outside import ANY_KEY, EVERY_KEY
+from simopt._space.mixed_vector import MixedVector
+from simopt._space.params import values_of
 from simopt._space.space import Parameter, Space
 
 _MOST_AXES = 8  # lists can be nested without end
@@ -51,7 +54,16 @@ def _argument(space: Space, parameter: Parameter, given: Callable[[Any], str]) -
     if not parameter.shape:
         return f"scalar({parameter.first}, {given(listed[0])})"
     pattern = tuple(map(list(places).index, map(id, own)))
-    return f"vector({parameter.first}, {given(listed)}, {given(pattern)}, {given(parameter.shape)})"
+    constants = listed, pattern, parameter.shape, _unit(space, parameter)
+    return f"vector({parameter.first}, {', '.join(map(given, constants))})"
+
+
+def _unit(space: Space, parameter: Parameter) -> Any:
+    """What stands for the dtype of the array that Python would be given."""
+    example = values_of(space, parameter, space.start, is_x=not space.by_name)[0]
+    if isinstance(example, MixedVector):
+        return MIXED
+    return example.dtype.type(1) if example.dtype.kind in "biuf" else None
 
 
 def entry(call: Any, keys: tuple[Any, ...] | None, depths: dict[Any, int], inputs: int) -> Any:

@@ -3,18 +3,21 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from simopt._compiler.runtime import words
-from simopt._compiler.runtime.arrays.array import MANY, Array, is_many
+from simopt._compiler.runtime.arrays.array import MANY, is_many
 from simopt._compiler.runtime.arrays.creation import shaped
-from simopt._compiler.runtime.arrays.dtypes import common_unit
+from simopt._compiler.runtime.arrays.dtypes import cast, is_mixed
+from simopt._compiler.runtime.memory import new_block
 from simopt._compiler.runtime.primitives import (
-    as_numpys,
     bits_of,
     halt,
     peek,
     peek_float,
     poke,
     truncated,
+    write,
 )
 
 
@@ -26,12 +29,14 @@ def scalar(column: int, kind: Any) -> Any:
     return truncated(number) if kind is int else kind[truncated(number)]
 
 
-def vector(first: int, kinds: Any, pattern: Any, shape: Any) -> Any:
+def vector(first: int, kinds: Any, pattern: Any, shape: Any, unit: Any) -> Any:
     """`pattern` says which of the kinds each column has."""
-    items: Any = []
-    for offset in range(len(pattern)):
-        items.append(as_numpys(scalar(first + offset, kinds[pattern[offset]])))
-    return shaped(items._items, shape, common_unit(items))
+    items, offset = new_block(len(pattern)), 0
+    for place in pattern:
+        item = scalar(first + offset, kinds[place])
+        write(items, offset, item if is_mixed(unit) and isinstance(item, int) else cast(item, unit))
+        offset += 1  # noqa: SIM113
+    return shaped(items, shape, unit)
 
 
 def _put(index: int, number: Any) -> None:
@@ -39,7 +44,7 @@ def _put(index: int, number: Any) -> None:
 
 
 def report(index: int, value: Any) -> None:
-    if isinstance(value, (list, tuple, Array)) and len(value) == 1:
+    if isinstance(value, (list, tuple, np.ndarray)) and len(value) == 1:
         value = value[0]
     _put(index, value if isinstance(value, (int, float)) else math.nan)
 

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from simopt._compiler.runtime.arrays.dtypes import cast
+from simopt._compiler.runtime.arrays.dtypes import cast, is_mixed
 from simopt._compiler.runtime.memory import address_of, unfilled_block
 from simopt._compiler.runtime.primitives import (
     apart,
     as_pythons,
     block_at,
     halt,
+    leave_to_python,
     plus,
     read,
     read_raw,
@@ -42,6 +43,7 @@ class Array(Iterable):
     _columns: int
     _stride: int
     _rows, _row_stride = 1, 0
+    __getitem__: Any
 
     def __init__(self, items: Any, start: int, columns: int, stride: int, unit: Any) -> None:
         self._items, self._start, self._unit = items, start, unit
@@ -58,8 +60,10 @@ class Array(Iterable):
 
     def _store(self, place: int, value: Any) -> None:
         """The old item tells the dtype, since the unit's type allows for an empty array's."""
-        items = self._items
-        write(items, place, value if self._unit is None else cast(value, read(items, place)))
+        item = value if self._unit is None else cast(value, read(self._items, place))
+        if is_mixed(self._unit) and item != value:
+            leave_to_python()
+        write(self._items, place, item)
 
     def _is_by_columns(self) -> bool:
         return False
@@ -228,7 +232,7 @@ def _is_nearer(stride: int, other: int) -> bool:
 
 def operand(value: Any) -> Any:
     """An array for any sequence, and anything else as it is."""
-    if isinstance(value, Array) or not isinstance(value, MANY):
+    if not isinstance(value, MANY) or (isinstance(value, Array) and not is_mixed(value._unit)):
         return value
     return np.array(value)
 

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from simopt._compiler.runtime.arrays.array import MANY, TOO_MANY_AXES, Array, Table, assign
+from simopt._compiler.runtime.arrays.array import MANY, TOO_MANY_AXES, Array, Table, assign, operand
 from simopt._compiler.runtime.arrays.dtypes import (
     FLOAT,
     INT,
     NARROW,
     cast,
     common_unit,
+    is_mixed,
     promoted,
     unit_of,
 )
@@ -35,9 +36,9 @@ from simopt._compiler.runtime.stand_ins import replaces
 @replaces(np.array)
 def array(data: Any, dtype: Any = None) -> Any:
     if isinstance(data, Array):
-        if dtype is None:
+        if dtype is None and not is_mixed(data._unit):
             return data.T.copy().T if data._is_by_columns() else data.copy()
-        return astype(data, dtype)
+        return astype(data, float if dtype is None else dtype)
     if not isinstance(data, MANY):
         return as_numpys(data if dtype is None else dtype(data))
     if len(data) and isinstance(data._at(0), MANY):
@@ -92,17 +93,15 @@ def astype(a: Any, dtype: Any) -> Any:
 
 @replaces(np.asarray)
 def asarray(data: Any, dtype: Any = None) -> Any:
-    if isinstance(data, Array) and (dtype is None or is_dtype_of(data._unit, unit_of(dtype))):
-        return data
-    return array(data, dtype)
+    if not isinstance(data, Array) or is_mixed(data._unit):
+        return array(data, dtype)
+    return data if dtype is None or is_dtype_of(data._unit, unit_of(dtype)) else astype(data, dtype)
 
 
 def as_array(data: Any) -> Any:
     """An array of at least one dimension."""
-    if isinstance(data, Array):
-        return data
     if isinstance(data, MANY):
-        return array(data)
+        return operand(data)
     if not isinstance(data, (int, float)):
         refuse("NumPy needs a list or an array here; put list(...) around this one")
     return full(1, data)

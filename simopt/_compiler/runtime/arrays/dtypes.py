@@ -16,12 +16,17 @@ from simopt._compiler.runtime.primitives import (
 from simopt._compiler.runtime.protocols import plain
 
 BOOL, INT, FLOAT, UNSIGNED = np.True_, np.int64(1), np.float64(1), np.uint64(1)
+MIXED = 1.0  # Python's, for a `MixedVector`: floats, whose whole parameters come out as ints
 NARROW: Any = np.int8 | np.uint8 | np.int16 | np.uint16 | np.int32 | np.uint32 | np.uint64
 _BELOW_DOUBLE: Any = np.bool_ | np.int8 | np.uint8 | np.int16 | np.uint16
 
 
 def unit_of(dtype: Any) -> Any:
     return one_like(as_numpys(dtype(1)))
+
+
+def is_mixed(unit: Any) -> bool:
+    return isinstance(unit, float) and not may_have_dtype(unit, np.floating)
 
 
 def promoted(one: Any, other: Any) -> Any:

@@ -116,7 +116,7 @@ class Methods:
         if isinstance(x, Table):  # whose rows are views, and so can't be swapped
             order = np.arange(len(x))
             self._shuffle(order)
-            assign(x, x[order])  # type: ignore[index]
+            assign(x, x[order])
         else:
             self._shuffle(x)
 
