@@ -29,6 +29,7 @@ from simopt._compiler.runtime.stand_ins import ORIGINALS, replaces
 
 MANY: Any = np.ndarray | list | tuple | range | collections.deque
 TOO_MANY_AXES = "a kernel's arrays have one or two dimensions; use a list of them"
+_ONE_ITEM_IS_A_NUMBER = np.lib.NumpyVersion(np.__version__) < "2.4.0"
 
 
 def is_many(value: Any) -> bool:
@@ -143,8 +144,16 @@ class Array(Iterable):
     def __bool__(self) -> bool:
         return bool(self.item())
 
+    def _as_number(self) -> Any:
+        if not _ONE_ITEM_IS_A_NUMBER or self.size != 1:
+            leave_to_python()  # whose error depends on where the number is wanted
+        return self.item()
+
     def __float__(self) -> float:
-        return float(self.item())
+        return float(self._as_number())
+
+    def __int__(self) -> int:
+        return int(self._as_number())
 
 
 class Table(Array):
