@@ -19,6 +19,7 @@ from simopt._compiler.passes.calls import limit_depth, mark_hot
 from simopt._compiler.passes.collections import keep_roots, place_collections
 from simopt._compiler.passes.encoding import encode_halts, encode_words
 from simopt._compiler.passes.layout import lay_out
+from simopt._compiler.passes.loops import peel_loops
 from simopt._compiler.passes.merging import merge_twins
 from simopt._compiler.passes.simplifying import simplify
 from simopt._compiler.refusal import Place, Unsupported
@@ -32,6 +33,8 @@ from simopt._space.space import Space
 Sources = tuple[str | None, tuple[str, ...]]  # "rng" and "seed": after `x`, and by keyword
 
 PASSES = (
+    simplify,
+    peel_loops,
     place_collections,
     simplify,
     mark_hot,

@@ -121,3 +121,31 @@ def test_values_survive_a_collection_in_the_midst_of_an_expression():
         return total
 
     assert_same(model, count=1)
+
+
+def test_every_loop_that_makes_garbage_can_collect_it(monkeypatch):
+    def pair(i):
+        return [i, i]
+
+    def model(n, seed):
+        total, cells = 0, [0] * 3
+        for i in range(n):  # only this one makes any
+            total += pair(i)[1]
+            for j in range(3):
+                cells[j] += j
+        for i in range(n):  # only the inner one does, and only in some turns
+            for j in range(i % 2):
+                total += pair(j)[0]
+        for i in range(n):  # the garbage is on a way round that misses the inner loop
+            if i:
+                total += pair(i)[0]
+                continue
+            for j in range(3):
+                total += pair(j)[0]
+        for i in range(n):  # wide ints take memory too
+            cells[0] = 2**60 + i
+        return total + cells[0] % 7 + cells[2] + sum(pair(i)[0] for i in range(n))
+
+    monkeypatch.setattr("simopt._simulators.kernel.model._FIRST_ARENA", 2**16)
+    monkeypatch.setattr("simopt._simulators.kernel.model._LARGEST_ARENA", 2**16)
+    assert_same(model, {"n": 50_000}, count=1)

@@ -6,6 +6,7 @@ from simopt._compiler.ir.builder import Builder, rewrite
 from simopt._compiler.ir.code import Block, Function, Instruction, Operand, Register, Sort
 from simopt._compiler.ir.module import CallGraph, Module
 from simopt._compiler.ir.operations import BETWEEN_EVENTS, IN_A_LOOP
+from simopt._compiler.passes.loops import Garbage, cycles_through, loop_tests
 from simopt._compiler.runtime import limits, memory, words
 
 
@@ -18,12 +19,23 @@ def place_collections(module: Module) -> None:
         if any(each.detail is BETWEEN_EVENTS for each in function.instructions())
     ]
     exempt = graph.below(event_loops).union(graph.recursive())
+    garbage = Garbage(module)
     for function in module.functions:
-        rewrite(function, {"is_collection_due": partial(_is_due, function not in exempt)})
+        needed = set() if function in exempt else _needed_tests(function, garbage)
+        rewrite(function, {"is_collection_due": partial(_is_due, needed)})
 
 
-def _is_due(loops_collect: bool, code: Builder, test: Instruction) -> Operand:
-    if test.detail is IN_A_LOOP and not loops_collect:
+def _needed_tests(function: Function, garbage: Garbage) -> set[Instruction]:
+    """Drop each, from the inside out, unless garbage could then pile up with no test at all."""
+    tests = loop_tests(function)
+    for block in () if function.routine.is_generator else reversed(list(tests)):
+        if not garbage.is_made_in(cycles_through(function, block, tests)):
+            del tests[block]
+    return set(tests.values())
+
+
+def _is_due(needed: set[Instruction], code: Builder, test: Instruction) -> Operand:
+    if test.detail is IN_A_LOOP and test not in needed:
         return 0
     is_full = code.op("lt", code.peek(words.THRESHOLD), code.peek(words.TOP))
     return code.op("any_lane", is_full) if test.detail is BETWEEN_EVENTS else is_full
