@@ -115,7 +115,7 @@ def searches():
     yield "batched queue", [10**5, 3 * 10**6], functools.partial(queue, mm1.batched)
     ferry = runpy.run_path(EXAMPLES / "ferry.py")
     policy = functools.partial(simopt.minimize, ferry["crossing"], {"net": ferry["NET"]})
-    yield "the ferry's policy", [20_000, 10**6], policy
+    yield "the ferry's policy", [20_000, 200_000], policy
     clinic = {"objective": "cost", "constraints": simopt.Constraint("late", upper=0.05)}
     clinic["bounds"] = {"nurses": simopt.Int(1, 6), "doctors": simopt.Int(2, 9), "tested": (0, 1)}
     walk_in = simopt.kernel(runpy.run_path(EXAMPLES / "walk_in.py")["walk_in"])
