@@ -1,9 +1,10 @@
 """A whole model in the IR, and the graph of its calls."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from simopt._compiler.ir.code import Function
+from simopt._compiler.ir.graphs import reached
 from simopt._compiler.refusal import Place
 from simopt._compiler.typed.image import Image
 from simopt._compiler.typed.program import Program
@@ -37,20 +38,11 @@ class CallGraph:
 
     def below(self, functions: Iterable[Function]) -> set[Function]:
         """These, and all that run while one of them does."""
-        return _reached(functions, self._callees)
+        return reached(functions, self._callees.__getitem__)
 
     def above(self, functions: Iterable[Function]) -> set[Function]:
         """These, and all that may come to call one of them."""
-        return _reached(functions, self._callers)
+        return reached(functions, self._callers.__getitem__)
 
     def recursive(self) -> list[Function]:
         return [f for f, callees in self._callees.items() if f in self.below(callees)]
-
-
-def _reached(starts: Iterable[Function], edges: Mapping[Function, list[Function]]) -> set[Function]:
-    found, waiting = set(), list(starts)
-    while waiting:
-        if (function := waiting.pop()) not in found:
-            found.add(function)
-            waiting += edges[function]
-    return found

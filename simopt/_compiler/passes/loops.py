@@ -1,9 +1,10 @@
 """A model's own loops, each of which is known by its test for whether a collection is due."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
 from simopt._compiler.ir.code import Block, Function, Instruction
+from simopt._compiler.ir.graphs import reached
 from simopt._compiler.ir.module import CallGraph, Module
 from simopt._compiler.ir.operations import IN_A_LOOP
 from simopt._compiler.runtime import memory
@@ -23,21 +24,12 @@ def loop_tests(function: Function) -> dict[Block, Instruction]:
 def cycles_through(function: Function, start: Block, avoided: Iterable[Block]) -> set[Block]:
     """The blocks that lie on some way from `start` back to it, past none of the `avoided`."""
     closed = set(avoided) - {start}
-    ahead = _reached(start, lambda block: set(block.successors) - closed)
+    ahead = reached(set(start.successors) - closed, lambda block: set(block.successors) - closed)
     before: dict[Block, set[Block]] = {block: set() for block in {start, *ahead}}
     for block in ahead:
         for successor in ahead.intersection(block.successors):
             before[successor].add(block)
-    return _reached(start, before.__getitem__)
-
-
-def _reached(start: Block, neighbours: Callable[[Block], set[Block]]) -> set[Block]:
-    found, waiting = set(), list(neighbours(start))
-    while waiting:
-        if (block := waiting.pop()) not in found:
-            found.add(block)
-            waiting += neighbours(block)
-    return found
+    return reached(before[start], before.__getitem__)
 
 
 class Garbage:

@@ -3,6 +3,7 @@
 from collections import Counter
 
 from simopt._compiler.ir.code import Block, Function, Instruction, Operand, Register
+from simopt._compiler.ir.graphs import reached
 from simopt._compiler.ir.module import CallGraph, Module
 from simopt._compiler.ir.operations import OPERATIONS
 
@@ -47,12 +48,8 @@ def _skip_empty_blocks(function: Function) -> None:
 
 
 def _drop_unreachable_blocks(function: Function) -> None:
-    reached, waiting = set(), function.blocks[:1]
-    while waiting:
-        if (block := waiting.pop()) not in reached:
-            reached.add(block)
-            waiting += block.successors
-    function.blocks = [block for block in function.blocks if block in reached]
+    kept = reached(function.blocks[:1], lambda block: block.successors)
+    function.blocks = [block for block in function.blocks if block in kept]
 
 
 def _join_blocks(function: Function) -> None:
