@@ -23,6 +23,7 @@ from simopt._compiler.passes.loops import peel_loops
 from simopt._compiler.passes.merging import merge_twins
 from simopt._compiler.passes.simplifying import simplify
 from simopt._compiler.refusal import Place, Unsupported
+from simopt._compiler.runtime.catalogue import load_stand_ins
 from simopt._compiler.typed.classes import title
 from simopt._compiler.typed.image import Image
 from simopt._compiler.typed.kinds import Site, Type, in_order
@@ -72,6 +73,7 @@ def build(
     """Raises `Unsupported`. `keys_in_python` runs the model to find the keys of its outputs."""
     own = getattr(function, "__wrapped__", function).__code__
     place = Place(own.co_filename, own.co_firstlineno)
+    load_stand_ins()
     outside, call = Outside(Program(for_cuda)), entry.caller(function, space, *sources)
     with _working_hard():
         result = infer_types(outside, call, place).result.type

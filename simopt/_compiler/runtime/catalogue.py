@@ -1,5 +1,6 @@
 """What stands in for each real thing, and what to say about those that have no stand-in."""
 
+import importlib
 import itertools
 import random
 import sys
@@ -23,6 +24,8 @@ from simopt._compiler.runtime.stand_ins import ORIGINALS as ORIGINALS
 from simopt._compiler.runtime.stand_ins import STAND_INS
 from simopt._compiler.territory import MISSING
 
+# The runtime's module for each library that may be missing, or is slow to import.
+_IF_IMPORTED: dict[str, str] = {}
 _GLOBAL_GENERATORS = (
     (vars(random)["_inst"], python_random.GLOBAL),
     (vars(np.random.mtrand)["_rand"], numpy_random.GLOBAL),
@@ -47,6 +50,13 @@ _INSTEAD = {
     "contextlib": "write a class with __enter__ and __exit__, or use try and finally",
 }
 _OUTSIDE = "work it out outside the model, or write it with what docs/compiling.md lists"
+
+
+def load_stand_ins() -> None:
+    """Register the stand-ins of the optional libraries that a model may have imported."""
+    for library, module in _IF_IMPORTED.items():
+        if library in sys.modules:
+            importlib.import_module(f"{__package__}.{module}")
 
 
 def stand_in(thing: Any) -> Any:
