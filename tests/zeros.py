@@ -1,8 +1,7 @@
 """Zeros that a kernel adds to choose its compiler, since Numba gets only what ours can't take."""
 
+import numba
 import numpy as np
-
-_CUBE = np.zeros((1, 1, 1), np.float32)
 
 
 def plain_zero():
@@ -10,8 +9,8 @@ def plain_zero():
 
 
 def numbas_zero():
-    """Our compiler has neither single precision nor three axes."""
-    return np.float64(_CUBE[0, 0, 0])
+    """Our compiler has none of Numba's types, and doesn't work them out in advance."""
+    return np.float64(numba.float32(0))
 
 
 def compilers_of(kernel):

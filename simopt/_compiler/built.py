@@ -33,8 +33,10 @@ class Built:
         errors: A class's name and a message, for the word of an exception or else for its tag.
         branches: The addresses at which it records the rows that take each branch.
         has_events: Whether it runs SimPy's loop.
+        files: The state of each file that went into its constants.
         read_ids: Those of the objects that compiling read. They are not stored.
         may_return: Whether the model has any way to a result. This is not stored either.
+        is_reusable: Whether a snapshot shows all else that went into its constants. Nor is this.
     """
 
     code: bytes
@@ -47,8 +49,10 @@ class Built:
     errors: dict[int, tuple[str, str]]
     branches: range
     has_events: bool
+    files: dict[str, str]
     read_ids: frozenset[int] = frozenset()
     may_return: bool = True
+    is_reusable: bool = True
 
 
 def cache_file(*identity: str) -> Path | None:
@@ -108,13 +112,14 @@ def write_parts(file: Path | None, parts: dict[str, bytes]) -> None:
 def packed(built: Built) -> dict[str, bytes]:
     numbered = [list(table.items()) for table in (built.halts, built.places, built.errors)]
     branches = built.branches.start, built.branches.stop
-    tables = json.dumps([built.names, built.depths, *numbered, branches, built.has_events])
+    others = branches, built.has_events, built.files
+    tables = json.dumps([built.names, built.depths, *numbered, *others])
     parts = {"code": built.code, "assembly": built.assembly, "image": built.image.tobytes()}
     return parts | {"tables": tables.encode()}
 
 
 def unpacked(parts: dict[str, bytes]) -> Built:
-    names, depths, halts, places, errors, branches, has_events = json.loads(parts["tables"])
+    names, depths, halts, places, errors, branches, has_events, files = json.loads(parts["tables"])
     return Built(
         code=parts["code"],
         assembly=parts["assembly"],
@@ -126,4 +131,5 @@ def unpacked(parts: dict[str, bytes]) -> Built:
         errors={word: tuple(texts) for word, texts in errors},
         branches=range(*branches),
         has_events=has_events,
+        files=files,
     )

@@ -111,6 +111,8 @@ def written_keys(result: Type) -> dict[Any, bool] | None:
             }
             if block.cell(ANY_KEY).type or block.lengths != {len(cells)}:
                 return None
+            if any(map(kinds.dropped_in, cells.values())):  # only Python knows what they are
+                return None
             keys |= {key: may_be_number(held) for key, held in cells.items()}
             numbers.add(tuple(key for key in cells if keys[key]))
     return keys if len(numbers) == 1 else None

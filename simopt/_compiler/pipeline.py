@@ -8,10 +8,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from simopt._compiler import entry
+from simopt._compiler import entry, results
 from simopt._compiler.built import Built
 from simopt._compiler.emitting import cuda_c, llvm, machine
 from simopt._compiler.ir.module import CallGraph, Module
+from simopt._compiler.lowering.folding import calls_around
 from simopt._compiler.lowering.inference import infer_types
 from simopt._compiler.lowering.translation import translate
 from simopt._compiler.passes.branches import record_branches
@@ -22,11 +23,10 @@ from simopt._compiler.passes.layout import lay_out
 from simopt._compiler.passes.loops import peel_loops
 from simopt._compiler.passes.merging import merge_twins
 from simopt._compiler.passes.simplifying import simplify
-from simopt._compiler.refusal import Place, Unsupported
+from simopt._compiler.refusal import Obstacles, Place, Unsupported
 from simopt._compiler.runtime.catalogue import load_stand_ins
-from simopt._compiler.typed.classes import title
 from simopt._compiler.typed.image import Image
-from simopt._compiler.typed.kinds import Site, Type, in_order
+from simopt._compiler.typed.kinds import Site, in_order
 from simopt._compiler.typed.outside import Outside
 from simopt._compiler.typed.program import Program
 from simopt._space.space import Space
@@ -72,43 +72,31 @@ def build(
 ) -> Built:
     """Raises `Unsupported`. `keys_in_python` runs the model to find the keys of its outputs."""
     own = getattr(function, "__wrapped__", function).__code__
-    place = Place(own.co_filename, own.co_firstlineno)
+    place, call = (
+        Place(own.co_filename, own.co_firstlineno),
+        entry.caller(function, space, *sources),
+    )
     load_stand_ins()
-    outside, call = Outside(Program(for_cuda)), entry.caller(function, space, *sources)
+    program = Program(for_cuda)
+    while True:
+        outside, obstacles = Outside(program), Obstacles()
+        with _working_hard():
+            result = infer_types(outside, call, place).result.type
+        keys, depths = results.outputs(result, keys_in_python, obstacles)
+        with _working_hard():
+            replicate = infer_types(outside, entry.entry(call, keys, depths, space.dim), place)
+            functions = translate(outside, replicate, obstacles)
+        if not obstacles.places:
+            break
+        # Python may be able to run a whole function in advance, such as one that loads the inputs.
+        if not (steps := calls_around(program, obstacles) - program.to_precompute):
+            raise obstacles.refusal()
+        program = program.afresh(steps)
+    results.require_numbers(result, keys, place)
     with _working_hard():
-        result = infer_types(outside, call, place).result.type
-    keys, depths = _outputs(result, keys_in_python)
-    with _working_hard():
-        replicate = infer_types(outside, entry.entry(call, keys, depths, space.dim), place)
-        image = Image(outside, space.dim + len(depths))
-        module = Module(translate(outside, replicate), outside.program, image)
-        _check_result(result, keys, place)
-        _run_passes(module)
+        _run_passes(module := Module(functions, program, Image(outside, space.dim + len(depths))))
         built = _emitted(module, keys, depths)
     return replace(built, read_ids=outside.read_ids, may_return=bool(result))
-
-
-def _outputs(
-    result: Type, keys_in_python: Callable[[], Any]
-) -> tuple[tuple[Any, ...] | None, dict[Any, int]]:
-    """The keys of a record's numbers, and the most axes of each output that may be an array."""
-    keys, held = None, {"": result}
-    if entry.is_record(result):
-        found = entry.written_keys(result)
-        if not found or not any(found.values()):
-            found = keys_in_python()
-        keys = tuple(key for key, is_number in found.items() if is_number)
-        held = {key: entry.output_type(result, key) for key in found}
-    return keys, {key: depth for key in held if (depth := entry.array_depth(held[key]))}
-
-
-def _check_result(result: Type, keys: Any, place: Place) -> None:
-    is_sized = any(
-        hasattr(kind.cls.python, "__len__") and kind.cls.python is not str for kind in result
-    )
-    if result and keys is None and not is_sized and not entry.may_be_number(result):
-        what = title(in_order(result)[0].cls)
-        raise Unsupported(f"it must return a number or named outputs, but returns {what}", place)
 
 
 def _run_passes(module: Module) -> None:
@@ -141,6 +129,8 @@ def _emitted(module: Module, keys: tuple[Any, ...] | None, depths: dict[Any, int
         errors=errors,
         branches=module.branches,
         has_events=module.has_events,
+        files=module.program.files,
+        is_reusable=module.program.is_reusable,
     )
 
 

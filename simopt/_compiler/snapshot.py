@@ -4,11 +4,14 @@ import ast
 import enum
 import functools
 import hashlib
+import inspect
 import itertools
 import os
+import re
 import types
 from collections import deque
 from collections.abc import Callable, Iterator
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -30,7 +33,9 @@ _CODE_FIELDS = (
     *("co_code", "co_exceptiontable", "co_linetable", "co_firstlineno", "co_filename"),
     *("co_varnames", "co_freevars", "co_argcount", "co_kwonlyargcount", "co_flags"),
 )
-_KNOWN_BY_REPR = (itertools.count, range, slice, enum.Enum, np.dtype)
+_KNOWN_BY_REPR = (itertools.count, range, slice, enum.Enum, np.dtype, PurePath, re.Pattern)
+_CODE = type, types.ModuleType, types.CodeType, types.CellType, property, functools.partial
+_DATA = list, tuple, dict, set, frozenset, deque, types.SimpleNamespace, np.ndarray, np.generic
 _EXTENDED = int, float, complex, str, bytes  # whose subclasses hold a value beside attributes
 
 
@@ -65,6 +70,20 @@ class Snapshot:
                 self.is_whole = False
             self.is_whole &= not module_of(type(thing)).startswith("numba.experimental")
         self.digest = digest.hexdigest()
+
+    @property
+    def objects(self) -> dict[int, Any]:
+        return self._found.objects
+
+    @property
+    def undescribed(self) -> list[Any]:
+        """The objects of libraries whose contents the digest leaves out."""
+        return [thing for thing in self.objects.values() if not is_described(thing)]
+
+    @property
+    def names(self) -> set[str]:
+        """Those of the globals, attributes and closures' variables that can be reached."""
+        return {variable.name for variable in self._found.variables}
 
     def digests_by_name(self) -> dict[str, str]:
         """A digest of the data in each global, and in each attribute of a class."""
@@ -124,7 +143,7 @@ def _description(thing: Any) -> list[Any]:
         facts.append(thing.maxlen)
     elif isinstance(thing, _EXTENDED):
         facts += [base.__repr__(thing) for base in _EXTENDED if isinstance(thing, base)]
-    elif thing is os.environ:
+    elif thing is os.environ or thing is os.getenv:
         facts.append(sorted(os.environ.items()))
     elif isinstance(thing, _KNOWN_BY_REPR) or module_of(thing).startswith("numba.core.types"):
         facts.append(repr(thing))
@@ -132,6 +151,13 @@ def _description(thing: Any) -> list[Any]:
         names = ("__module__", "__qualname__", "__name__", "targetoptions")  # the last is Numba's
         facts += [str(getattr(thing, name, "")) for name in names]
     return facts
+
+
+def is_described(thing: Any) -> bool:
+    """Whether a snapshot shows all that a library could tell of this object."""
+    is_code = isinstance(thing, _CODE) or inspect.isroutine(thing) or isinstance(thing, np.ufunc)
+    is_data = isinstance(thing, (*PLAIN, *_DATA, *_KNOWN_BY_REPR)) or thing is os.environ
+    return is_code or is_data or thing is UNBOUND or is_compilable(type(thing))
 
 
 def stored_attributes(thing: Any) -> dict[str, Any]:

@@ -10,10 +10,14 @@ from pathlib import Path
 from typing import Any
 
 OUR_PACKAGES = ("simopt", "oracles", "scenarios")
+SHOWING_PACKAGES = (
+    *("matplotlib", "mpl_toolkits", "seaborn", "plotly", "streamlit", "IPython", "tqdm", "rich"),
+    *("tabulate", "prettytable", "termcolor", "colorama", "loguru"),
+)
 # Their source is never compiled. Numba and our runtime stand in for the parts that models use.
 _NEVER_COMPILED = {
-    *("numpy", "scipy", "pandas", "polars", "simpy", "numba", "matplotlib", "seaborn", "plotly"),
-    *("torch", "jax", "cupy", "sklearn", "networkx", "tqdm", "rich", "pytest", "_pytest"),
+    *("numpy", "scipy", "pandas", "polars", "simpy", "numba", "yaml", *SHOWING_PACKAGES),
+    *("torch", "jax", "cupy", "sklearn", "networkx", "pytest", "_pytest"),
 }
 _IS_HEAP_TYPE = 1 << 9
 _IS_MADE_IN_C = _IS_HEAP_TYPE | 1 << 8  # a class statement makes one on the heap that can change

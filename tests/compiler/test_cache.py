@@ -152,11 +152,13 @@ def test_a_model_is_refused_beside_an_older_simpy_even_if_it_is_cached(fresh, mo
 
 
 def test_a_file_that_was_edited_since_its_import_is_refused(fresh, tmp_path):
+    settings = SETTINGS.replace("()", "(n)")  # a call without arguments would be left to Python
+
     def edit(module):
-        (tmp_path / "cached_settings.py").write_text(SETTINGS.replace("[0]", "[0] + 1000"))
+        (tmp_path / "cached_settings.py").write_text(settings.replace("[0]", "[0] + 1000"))
 
     with pytest.raises(TypeError, match="offset has been edited since it was imported"):
-        fresh(change=edit)
+        fresh(MODEL.replace("offset()", "offset(n)"), settings, edit)
 
 
 @pytest.mark.slow

@@ -87,6 +87,8 @@ def optional_attribute(walk: Walk, owner: Value, name: str) -> Value:
         cls = next(iter(part.type)).cls
         if way.lacking and not name.endswith("__") and hasattr(cls.python, name):
             raise Unsupported(way.lacking)
+        if way.known and not name.endswith("__") and hasattr(way.known.constant, name):
+            return _found(walk, way, part, name, is_optional=False)
         return _found(walk, way, part, name, is_optional=True)
 
     return walk.by_class(owner, lambda cls: way_to(walk, owner, cls, name), sought)

@@ -12,7 +12,7 @@ from simopt._compiler.lowering.walk import Case, Value, Walk
 from simopt._compiler.reading.flow import Routine
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import memory, primitives, words
-from simopt._compiler.runtime.primitives import Operation
+from simopt._compiler.runtime.primitives import Operation, Primitive
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import find, is_instance
 from simopt._compiler.typed.kinds import BLOCK_CLASS, BOOL, Class, Kind, Known, Site
@@ -34,6 +34,13 @@ def _rule_for(called: Any) -> Callable[[_Rule], _Rule]:
 
 def is_built_in(called: Any) -> bool:
     return isinstance(called, Operation) or id(called) in _RULES
+
+
+def count_looked_at(called: Any, count: int) -> int:
+    """How many of its first arguments it looks at. It only stores or returns the others."""
+    if isinstance(called, Operation):
+        return count
+    return 0 if isinstance(called, Primitive) else min(count, 2)
 
 
 def call_built_in(walk: Walk, called: Any, arguments: list[Value], has_keywords: bool) -> Value:

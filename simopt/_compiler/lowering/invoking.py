@@ -87,6 +87,8 @@ def _run(walk: Walk, routine: Routine, state: State, count: int) -> Value:
         owner = kinds.in_order(state[declared.positional[0]].type)[0]
     call = Call(walk.step, walk.purpose, count if declared.more_positional else 0, owner)
     callee = program.instance(routine, walk.instance, call, walk.place, walk.runs_once)
+    if callee.caller is walk.instance:
+        callee.origin = callee.origin or walk.origin
     if routine.is_generator:
         return _new_generator(walk, callee, state)
     given = control.arriving(walk, callee, routine.blocks[0], state)

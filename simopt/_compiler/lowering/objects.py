@@ -13,6 +13,8 @@ from simopt._compiler.typed.kinds import BLOCK_CLASS, Class, Site, Type, widened
 from simopt._compiler.typed.outside import ANY_KEY, EVERY_KEY, NEW_KEY, key_of
 from simopt._compiler.typed.program import Static
 
+_NOTES = "$table", "$identity", "$codes"  # fields that the runtime fills in as it reads an object
+
 
 def sites(held: Type) -> list[Site]:
     return [kind for kind in kinds.in_order(held) if isinstance(kind, Site)]
@@ -72,6 +74,7 @@ def set_field(walk: Walk, owner: Value, name: str, value: Value) -> Value:
         value = Value(kinds.FLOAT, as_float(walk, value))
     for site in own:
         site.is_changed = True
+        site.is_changed_by_model |= name not in _NOTES
         walk.program.grow(site.cell(name), widened(value.type))
     store(walk, owner, name, value)
     return walk.constant(None)
@@ -106,7 +109,7 @@ def raw_item(walk: Walk, block: Value, index: Value, sort: Sort) -> Operand:
 
 def set_raw_item(walk: Walk, block: Value, index: Value, word: Operand) -> Value:
     for site in sites(block.type):
-        site.is_changed = True
+        site.is_changed = site.is_changed_by_model = True
     walk.code.store(_slot(walk, block, index), 1, "item", word)
     return walk.constant(None)
 

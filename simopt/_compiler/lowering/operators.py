@@ -8,7 +8,7 @@ from simopt._compiler.lowering import control, numbers, scalars
 from simopt._compiler.lowering.calls import call_method
 from simopt._compiler.lowering.invoking import invoke
 from simopt._compiler.lowering.walk import Value, Walk
-from simopt._compiler.refusal import Unsupported
+from simopt._compiler.refusal import Dropped, DroppedInUse, Unsupported
 from simopt._compiler.runtime import arithmetic, catalogue, words
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import find, title
@@ -33,6 +33,8 @@ def truth(walk: Walk, value: Value) -> Value:
     def way_for(cls: Class) -> Any:
         if cls in (*kinds.NUMBER_CLASSES, kinds.IS_NONE.cls):
             return cls
+        if cls.python is Dropped or (cls.code is not None and hasattr(cls.python, "__len__")):
+            return cls
         return next((n for n in ("__bool__", "__len__") if find(walk.program, cls, n)), "")
 
     def tested(way: Any, part: Value) -> Value:
@@ -40,8 +42,10 @@ def truth(walk: Walk, value: Value) -> Value:
             return scalars.as_pythons(walk, part)
         if isinstance(way, str):
             return truth(walk, call_method(walk, part, way, [], {})) if way else walk.constant(True)
+        if dropped := kinds.dropped_in(part.type):
+            raise DroppedInUse(dropped[0])
         if kind := kinds.single(part.type):
-            return walk.constant(bool(kind.constant))
+            return walk.constant(_is_true(kind.constant))
         if way is kinds.FLOAT_CLASS:
             return Value(BOOL, walk.code.op("fne", part.operand, 0.0))
         return Value(BOOL, walk.code.op("ne", part.operand, 0))
@@ -52,6 +56,13 @@ def truth(walk: Walk, value: Value) -> Value:
     always = frozenset(kind for kind in value.type if way_for(kind.cls) == "")
     about = value, value.type - kinds.NONE - kinds.FALSE, value.type - always - kinds.TRUE
     return Value(result.type, result.operand, about)
+
+
+def _is_true(constant: Any) -> bool:
+    try:
+        return bool(constant)
+    except ValueError:  # as from an array
+        raise Unsupported(catalogue.complaint(constant)) from None
 
 
 def negated(walk: Walk, value: Value) -> Value:

@@ -13,6 +13,7 @@ from simopt._compiler.lowering import (
     builtins,
     calls,
     control,
+    dropping,
     generators,
     objects,
     operators,
@@ -20,7 +21,7 @@ from simopt._compiler.lowering import (
 from simopt._compiler.lowering.control import FRAME
 from simopt._compiler.lowering.walk import State, Value, Walk
 from simopt._compiler.reading.flow import OUTER, Block, Constant, Operand
-from simopt._compiler.refusal import Unsupported
+from simopt._compiler.refusal import DroppedInUse, Unsupported, reason_to_halt
 from simopt._compiler.runtime import words
 from simopt._compiler.territory import MISSING
 from simopt._compiler.typed import kinds
@@ -42,10 +43,10 @@ def follow(walk: Walk, block: Block) -> None:
             walk.move_to(block, step)
             try:
                 operands = [_value(walk, operand) for operand in step.operands]
-                walk.state[step.target] = _RULES[step.action](walk, *operands)
+                walk.state[step.target] = dropping.result_of(walk, _RULES[step.action], operands)
             except Unsupported as error:
-                walk.cannot_compile(error)
-                walk.code.halt(error.reason)
+                walk.cannot_compile(error, ends_block=True)
+                walk.code.halt(reason_to_halt(error))
 
 
 def _value(walk: Walk, operand: Operand) -> Value:
@@ -64,7 +65,7 @@ def _move(walk: Walk, value: Value) -> Value:
     is_literal = form_of(value.type) == "int" and kinds.single(value.type)
     if is_literal and not walk.step.target.startswith("$"):
         return Value(kinds.widened(value.type), value.operand)
-    return value
+    return value if value.written_out is None else Value(value.type, value.operand)
 
 
 @_rule
@@ -162,7 +163,9 @@ def _sequence(walk: Walk, *values: Value) -> Value:
     if walk.step.detail is tuple and all(kind and kind.constant is not MISSING for kind in listed):
         constants = tuple(kind.constant for kind in listed if kind)
         return walk.constant(walk.program.interned(listed, constants))
-    return objects.new_sequence(walk, walk.step.detail, values)
+    made = objects.new_sequence(walk, walk.step.detail, values)
+    made.written_out = (walk.step.detail, values)
+    return made
 
 
 @_rule
@@ -187,7 +190,10 @@ def _unary(walk: Walk, value: Value) -> Value:
 
 @_rule
 def _record(walk: Walk, *values: Value) -> Value:
-    return objects.new_record(walk, walk.step.detail, values)
+    made, names = objects.new_record(walk, walk.step.detail, values), walk.step.detail
+    if names:  # an empty one may be about to be filled
+        made.written_out = (lambda items: dict(zip(names, items, strict=True)), values)
+    return made
 
 
 @_rule
@@ -206,21 +212,48 @@ def _refuse(walk: Walk) -> NoReturn:
 
 
 @_rule
-def _branch(walk: Walk, value: Value) -> NoReturn:
+def _branch(walk: Walk, value: Value) -> Value:
+    if not walk.program.has_dropped or walk.instance.routine.is_runtime:
+        _branch_on(walk, operators.truth(walk, value))
+
+    def case(is_dropped: bool, part: Value) -> NoReturn:
+        if is_dropped:
+            _branch_on_dropped(walk, part, is_sure=part is value)
+        names = [name for name, each in walk.state.items() if each is value]
+        _branch_on(walk, operators.truth(walk, part), dict.fromkeys(names, part))
+
+    return walk.by_class(value, dropping.is_dropped_class, case)
+
+
+def _branch_on_dropped(walk: Walk, value: Value, is_sure: bool) -> NoReturn:
+    error = DroppedInUse(kinds.dropped_in(value.type)[0])
+    if around := dropping.way_around(walk, error.dropped):
+        join, state = around
+        if join is None:
+            _return(walk, state[walk.step.target])
+        else:
+            control.go_to(walk, join, state)
+    if not is_sure:
+        raise error
+    walk.refuse(error)
+    _branch_on(walk, Value(kinds.BOOL, walk.code.op("copy", 0, sort=ir.Sort.INT)))
+
+
+def _branch_on(walk: Walk, condition: Value, narrowed: State | None = None) -> NoReturn:
     """On each side, the variables that the condition is about get the types that it leaves them."""
-    condition, (yes, no) = operators.truth(walk, value), walk.block.successors
+    (yes, no), state = walk.block.successors, walk.state | (narrowed or {})
     if kind := kinds.single(condition.type):
-        control.go_to(walk, yes if kind.constant else no, walk.state)
+        control.go_to(walk, yes if kind.constant else no, state)
     _take_way(walk, condition.operand)
     labels = ir.Block(), ir.Block()
     walk.code.branch(condition.operand, *labels)
     subject, *held = condition.about or (None, None, None)
-    names = [name for name, each in walk.state.items() if each is subject]
+    names = [name for name, each in state.items() if each is subject]
     for label, block, own in zip(labels, (yes, no), held, strict=True):
         walk.code.enter(label)
         with suppress(DeadEnd):
             narrowed = dict.fromkeys(names, walk.retyped(subject, own)) if subject and own else {}
-            control.go_to(walk, block, walk.state | narrowed)
+            control.go_to(walk, block, state | narrowed)
     raise DeadEnd
 
 

@@ -7,17 +7,17 @@ from simopt._compiler.ir.code import Block, Function, Sort
 from simopt._compiler.lowering import control, generators, objects, steps
 from simopt._compiler.lowering.invoking import result_sort
 from simopt._compiler.lowering.walk import Value, Walk, sort_for
-from simopt._compiler.refusal import Place, Unsupported
+from simopt._compiler.refusal import Obstacles, Place, Unsupported
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.outside import Outside
 from simopt._compiler.typed.program import Instance
 
 
-def translate(outside: Outside, entry: Instance) -> list[Function]:
-    """Raises `Unsupported` for the first thing outside the subset that can be reached."""
+def translate(outside: Outside, entry: Instance, obstacles: Obstacles) -> list[Function]:
+    """What can be reached but is outside the subset goes into the `obstacles`."""
     functions = {entry: _empty_function(outside, entry)}
     for instance in (waiting := [entry]):
-        _write(_Translating(outside, instance, Builder(functions[instance])))
+        _write(_Translating(outside, instance, Builder(functions[instance]), obstacles))
         for call in functions[instance].calls():
             if call.callee not in functions:
                 functions[call.callee] = _empty_function(outside, call.callee)
@@ -27,17 +27,18 @@ def translate(outside: Outside, entry: Instance) -> list[Function]:
 
 
 class _Translating(Walk):
-    def cannot_compile(self, error: Unsupported) -> None:
-        """Refuse the model if a step of its own is lost. If only some case within the runtime is,
-        which may well never come up, that is left to halt when it does.
-        """
-        outermost = self.instance
-        while outermost.caller and outermost.caller.routine.is_runtime:
-            outermost = outermost.caller
-        is_shared = outermost.caller is None and not outermost.runs_once
-        is_call = not is_shared and not outermost.routine.is_generator
-        if not self.instance.routine.is_runtime or (is_call and not outermost.result.type):
-            raise Unsupported(error.reason, error.place or self.place)
+    def __init__(
+        self, outside: Outside, instance: Instance, code: Builder, obstacles: Obstacles
+    ) -> None:
+        super().__init__(outside, instance, code)
+        self._obstacles = obstacles
+
+    def cannot_compile(self, error: Unsupported, ends_block: bool) -> None:
+        if ends_block and self.instance.loses_its_step:
+            self.refuse(error)
+
+    def refuse(self, error: Unsupported) -> None:
+        self._obstacles.add(error, self.place)
 
 
 def _empty_function(outside: Outside, instance: Instance) -> Function:

@@ -9,22 +9,29 @@ from simopt._compiler.ir import code as ir
 from simopt._compiler.ir.builder import Builder, DeadEnd
 from simopt._compiler.ir.code import Operand, Register, Sort, Word
 from simopt._compiler.reading.flow import Block, Step
-from simopt._compiler.refusal import Place, Unsupported
+from simopt._compiler.refusal import Place, Unsupported, reason_to_halt
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.kinds import BOOL, Cell, Class, Item, Kind, Type, form_of
 from simopt._compiler.typed.outside import Outside
-from simopt._compiler.typed.program import Instance
+from simopt._compiler.typed.program import Instance, Origin
 
 _SORTS = {"int": Sort.INT, "bool": Sort.INT, "float": Sort.FLOAT, "word": Sort.WORD}
 
 
 @dataclass(eq=False)
 class Value:
-    """A truth value may be `about` another value, with that one's type if true and if false."""
+    """What a variable holds.
+
+    Attributes:
+        about: For a truth value, the value that it tells of, with its type if true and if false.
+        written_out: For a list or a dict that has just been made, a function that would make it
+            in Python, and the items.
+    """
 
     type: Type
     operand: Operand
     about: "tuple[Value, Type, Type] | None" = None
+    written_out: "tuple[Callable[[list[Any]], Any], tuple[Value, ...]] | None" = None
 
 
 State = dict[str, Value]
@@ -58,8 +65,11 @@ class Walk:
     def will_call(self, callee: Instance) -> None:
         """Hear that a routine's arguments are known, and its result is about to be needed."""
 
-    def cannot_compile(self, error: Unsupported) -> None:
-        """Hear that the present step is outside the subset. It becomes a halt."""
+    def cannot_compile(self, error: Unsupported, ends_block: bool) -> None:
+        """Hear that the present step, or one case of it, is outside the subset. That halts."""
+
+    def refuse(self, error: Unsupported) -> None:
+        """Hear that the model can't be compiled. The walk goes on, to find other obstacles."""
 
     def move_to(self, block: Block, step: Step) -> None:
         self.block, self.step = block, step
@@ -70,6 +80,15 @@ class Walk:
     def place(self) -> Place:
         """The line of the model's own code on whose behalf this step runs."""
         return self.code.place or self.instance.place
+
+    @property
+    def origin(self) -> Origin | None:
+        if self.instance.routine.is_runtime:
+            return self.instance.origin
+        return Origin(self.instance, self.block, self.step)
+
+    def note_left_out(self) -> None:
+        self.program.left_out[Origin(self.instance, self.block, self.step)] = None
 
     @property
     def runs_once(self) -> bool:
@@ -141,8 +160,9 @@ class Walk:
                 pass
             except Unsupported as error:
                 unsupported = unsupported or error
+                self.cannot_compile(error, ends_block=False)
                 with suppress(DeadEnd):
-                    code.halt(error.reason)
+                    code.halt(reason_to_halt(error))
             if test:
                 code.enter(following)
         if not ends:

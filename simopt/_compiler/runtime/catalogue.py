@@ -26,7 +26,7 @@ from simopt._compiler.territory import MISSING
 
 # The runtime's module for each library that may be missing, or is slow to import.
 _IF_IMPORTED: dict[str, str] = {}
-_GLOBAL_GENERATORS = (
+GLOBAL_GENERATORS = (
     (vars(random)["_inst"], python_random.GLOBAL),
     (vars(np.random.mtrand)["_rand"], numpy_random.GLOBAL),
 )
@@ -39,7 +39,6 @@ _INSTEAD = {
     "pandas": "keep results in lists, and turn a table of inputs into lists outside the model",
     "scipy": "draw from rng, random or numpy.random; work out a constant outside the model",
     "matplotlib": "draw outside the model",
-    "time": "leave it out, or use env.now",
     "io": "read and write files outside the model",
     "uuid": "number the entities with a counter",
     "datetime": "count time in plain numbers",
@@ -48,6 +47,11 @@ _INSTEAD = {
     "copy": "make a new object from the attributes of the old one",
     "functools": "a cache would outlive the replication, so take the decorator off",
     "contextlib": "write a class with __enter__ and __exit__, or use try and finally",
+}
+REAL_TIME = "a compiled model can print the real time, but not depend on it; use env.now"
+_CLOCKS = {
+    *("time", "perf_counter", "monotonic", "process_time", "now", "today", "utcnow"),
+    *("time_ns", "perf_counter_ns", "monotonic_ns"),
 }
 _OUTSIDE = "work it out outside the model, or write it with what docs/compiling.md lists"
 
@@ -76,7 +80,7 @@ def as_constant(value: Any) -> Any:
         return as_runtime_array(value)
     if callable(value) and not isinstance(value, type):
         owner, name = getattr(value, "__self__", None), getattr(value, "__name__", "")
-        for theirs, ours in _GLOBAL_GENERATORS:
+        for theirs, ours in GLOBAL_GENERATORS:
             is_function_of_it = ours is numpy_random.GLOBAL and getattr(np.random, name, 0) is value
             if (owner is theirs or is_function_of_it) and hasattr(ours, name):
                 return getattr(ours, name)
@@ -104,13 +108,15 @@ def complaint(thing: Any, attribute: str = "") -> str:
             "a generator that is made outside the model would carry its state from one replication "
             "to the next; make it inside from a parameter `seed`, or draw from `rng`"
         )
+    if package in ("time", "datetime") and (attribute or own) in _CLOCKS:
+        return REAL_TIME
     if not is_named and package == "simpy":
         return f"this {own} is made outside the model; make it inside, anew for each replication"
     if isinstance(thing, np.ndarray):
         return "a kernel's arrays have one or two dimensions, and hold float64, ints or bools"
     owner = getattr(thing, "__self__", None)
     is_method = is_named and not isinstance(owner, types.ModuleType | type | None)
-    if is_method and not any(owner is theirs for theirs, _ in _GLOBAL_GENERATORS):
+    if is_method and not any(owner is theirs for theirs, _ in GLOBAL_GENERATORS):
         return complaint(owner)
     prefix = (
         "" if package in ("builtins", "io") or kind is sys.modules.get(module) else f"{package}."

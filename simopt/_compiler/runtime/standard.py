@@ -8,7 +8,6 @@ import math
 import operator
 import statistics
 import sys
-import time
 import types
 import warnings
 from typing import Any
@@ -179,24 +178,6 @@ replaces(logging.info, logging.warning, logging.error, logging.critical)(ignored
 def without_bar(iterable: Any, desc: Any = None, **options: Any) -> Any:
     """In place of tqdm."""
     return iterable
-
-
-class WallClock:
-    """A reading of the real time, or something worked out from one. It is only fit to print."""
-
-    def _another(self, other: Any = None) -> Any:
-        return self
-
-    def _used(self, other: Any = None) -> Any:
-        refuse("a compiled model can print the real time, but not depend on it; use env.now")
-
-    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = _another
-    __rtruediv__ = __round__ = _another
-    __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __bool__ = __int__ = __float__ = _used
-
-
-_WALL_CLOCK = WallClock()
-replaces(time.time, time.perf_counter, time.monotonic, time.process_time)(lambda: _WALL_CLOCK)
 
 
 @replaces(sys.exit)

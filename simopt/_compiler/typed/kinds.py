@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from simopt._compiler.refusal import Dropped
 from simopt._compiler.runtime import words
 from simopt._compiler.runtime.arithmetic import Number
 from simopt._compiler.territory import MISSING
@@ -61,6 +62,7 @@ class Site(Kind):
         self.lengths: set[int] = set()  # of a block, as it is written
         self.only: Any = None  # the object, if it is single
         self.is_changed = False
+        self.is_changed_by_model = False  # and not only in what the runtime notes for itself
 
     def cell(self, key: Hashable) -> Cell:
         if key not in self.cells:
@@ -152,6 +154,10 @@ def union(types: Iterable[Type]) -> Type:
 
 def in_order(given: Iterable[Kind]) -> list[Any]:
     return sorted(given, key=lambda kind: kind.number)
+
+
+def dropped_in(given: Iterable[Kind]) -> list[Dropped]:
+    return [kind.constant for kind in in_order(k for k in given if k.cls.python is Dropped)]
 
 
 def single(given: Type) -> Kind | None:

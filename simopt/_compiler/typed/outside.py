@@ -45,6 +45,10 @@ class Outside:
         """Those of the objects that compiling has read."""
         return frozenset(id(value) for _, value in self._met.values())
 
+    def met(self, value: Any) -> Item:
+        """Its item if compiling has read it, and that of None otherwise."""
+        return self._met[id(value)][0] if id(value) in self._met else (kinds.IS_NONE, None)
+
     def initial(self, static: Static) -> Item:
         return self.item(static.initial)
 
@@ -77,7 +81,7 @@ class Outside:
         return self._met[key][0]
 
     def _object(self, value: Any, home: Hashable, depth: int) -> Item:
-        value = catalogue.as_constant(unwrapped(value))
+        original, value = value, catalogue.as_constant(unwrapped(value))
         try:
             parts = parts_of(value)
             cls = class_of(self.program, type(value))
@@ -88,7 +92,7 @@ class Outside:
             site = Site(cls, value if is_text else MISSING, is_single=True)
         else:
             site = self.program.site(home, cls)
-        site.only = Stored(site, python=value)
+        site.only = Stored(site, python=original)
         self._waiting.append((site.only, parts, 0 if is_text else depth))
         return site, site.only
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from simopt._compiler.reading.flow import Block, Routine, Step
 from simopt._compiler.reading.statements import read
-from simopt._compiler.refusal import Place, Unsupported
+from simopt._compiler.refusal import Dropped, Place, Unsupported
 from simopt._compiler.runtime import primitives, words
 from simopt._compiler.typed.kinds import (
     INT_CLASS,
@@ -37,8 +37,23 @@ class Call(NamedTuple):
     owner: Kind | None  # the first argument's, if the routine is compiled by owner
 
 
+class Origin(NamedTuple):
+    """A step of the model's own code."""
+
+    instance: "Instance"
+    block: Block
+    step: Step
+
+
 class Instance:
-    """A routine as it is typed for some of its calls. `states` has each block's variables."""
+    """A routine as it is typed for some of its calls.
+
+    Attributes:
+        states: The variables of each block.
+        origin: The step on whose behalf it runs, unless it may run for several.
+        lost: The steps that can't be compiled, each with its reason.
+        meeting_dropped: Those that may come to look at a dropped value, inside a list or the like.
+    """
 
     def __init__(
         self, number: int, routine: Routine, caller: "Instance | None", place: Place
@@ -52,6 +67,23 @@ class Instance:
         self.is_being_typed = False
         self.runs_once = False
         self.frame: Site | None = None  # of a generator
+        self.origin: Origin | None = None
+        self.lost: dict[Step, Unsupported] = {}
+        self.meeting_dropped: dict[Step, Unsupported] = {}
+
+    @property
+    def loses_its_step(self) -> bool:
+        """Whether the model's step is lost if this can't go on. It isn't if that ends only some
+        case within the runtime, which may well never come up.
+        """
+        outermost = self
+        while outermost.caller and outermost.caller.routine.is_runtime:
+            outermost = outermost.caller
+        is_shared = outermost.caller is None and not outermost.runs_once
+        ends = [outermost.result]
+        if outermost.frame:
+            ends = [outermost.frame.cell("$yielded"), outermost.frame.cell("$returned")]
+        return not self.routine.is_runtime or not (is_shared or any(end.type for end in ends))
 
 
 class Static(Cell):
@@ -64,12 +96,31 @@ class Static(Cell):
 
 
 class Program:
+    """The instances, classes and statics of a model.
+
+    Attributes:
+        left_out: The steps that are dropped, or worked out in Python.
+        constant_calls: The operands of each call of the model's own code that has only constants.
+        to_precompute: Those of such calls that Python is to work out, if it can.
+        outcomes: What Python has given for such a step and its operands.
+        precomputed: The objects in those outcomes, by id.
+        files: The state of each file that they depend on.
+        is_reusable: Whether a snapshot and those files show all that they depend on.
+    """
+
     def __init__(self, is_for_gpu: bool) -> None:
         self.is_for_gpu = is_for_gpu
         self.instances: dict[Hashable, Instance] = {}
         self.classes: dict[Hashable, Class] = {}
         self.statics: dict[tuple[int, str], Static] = {}
         self.raised = Cell()
+        self.has_dropped, self.is_reusable, self.revisits = False, True, 0
+        self.left_out: dict[Origin, None] = {}
+        self.constant_calls: dict[Step, list[Any]] = {}
+        self.to_precompute: set[Step] = set()
+        self.outcomes: dict[Hashable, Any] = {}
+        self.precomputed: dict[int, Any] = {}
+        self.files: dict[str, str] = {}
         self.stale: dict[Instance, None] = {}
         self.apart: set[Routine] = set()
         self._copied_steps: Counter[Routine] = Counter()
@@ -78,6 +129,13 @@ class Program:
         self._routines: dict[Any, Routine] = {}
         self._kinds: dict[Hashable, Any] = {}
         self._interned: dict[Hashable, Any] = {}
+
+    def afresh(self, to_precompute: set[Step]) -> "Program":
+        """A program without types yet, which has the same routines and so the same steps."""
+        program = Program(self.is_for_gpu)
+        program.to_precompute = self.to_precompute | to_precompute
+        program._routines = {f: own for f, own in self._routines.items() if not own.is_runtime}
+        return program
 
     def interned(self, key: Any, constant: Any) -> Any:
         """The first constant that was made under this key, since all walks must agree on it."""
@@ -153,6 +211,17 @@ class Program:
         kind: Kind = self._kinds[key]
         return kind
 
+    def dropped(self, value: Dropped) -> Kind:
+        self.has_dropped = True
+        return self.known(self.interned(value, value))
+
+    def callable_fields(self) -> set[Hashable]:
+        """The names of the fields in which any object may hold a function."""
+        sites = (kind for kind in self._kinds.values() if isinstance(kind, Site))
+        cells = ((name, cell) for site in sites for name, cell in site.cells.items())
+        functions = types.FunctionType, types.MethodType
+        return {name for name, cell in cells if any(k.cls.python in functions for k in cell.type)}
+
     def literal(self, number: int) -> Kind:
         if number not in self._kinds:
             self._kinds[number] = Kind(INT_CLASS, number)
@@ -177,7 +246,11 @@ class Program:
 
     def wake(self, cell: Cell) -> None:
         for instance, block in cell.readers:
-            instance.stale[block] = self.stale[instance] = None
+            self.revisit(instance, block)
+
+    def revisit(self, instance: Instance, block: Block) -> None:
+        instance.stale[block] = self.stale[instance] = None
+        self.revisits += 1
 
     def flow(self, instance: Instance, block: Block, state: dict[str, Type]) -> dict[str, Type]:
         """Note that a block can be entered with these types; the result covers every entry."""
@@ -185,5 +258,5 @@ class Program:
         new = state if old is None else {name: joined(old[name], state[name]) for name in old}
         if new != old:
             instance.states[block] = new
-            instance.stale[block] = self.stale[instance] = None
+            self.revisit(instance, block)
         return new

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from simopt._compiler import built as cache
+from simopt._compiler.precomputing import are_unchanged
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.snapshot import Snapshot
 from simopt._core.errors import SimulatorError
@@ -72,8 +73,11 @@ class Compilation:
         return self.is_model and self.fallback is not None and self.compiled.model.has_gaps
 
     def suits(self, snapshot: Snapshot) -> bool:
-        is_reusable = not self.is_model or self.compiled.model.is_reusable
-        return is_reusable and self.snapshot.digest == snapshot.digest
+        if self.is_model:
+            model = self.compiled.model
+            if not model.is_reusable or not are_unchanged(model.built.files):
+                return False
+        return self.snapshot.digest == snapshot.digest
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from simopt._compiler import built as cache
 from simopt._compiler.built import Built
+from simopt._compiler.precomputing import are_unchanged
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import words
 from simopt._compiler.runtime.limits import LIMITS
@@ -63,7 +64,7 @@ class Model:
     built: Built
     unsaved: Path | None
     is_new: bool
-    is_reusable: bool = True  # for as long as its snapshot stays the same
+    is_reusable: bool = True  # for as long as its snapshot and its files stay the same
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -91,14 +92,14 @@ def compiled_model(
     """The one in the cache's `file`, or else a new one."""
     if snapshot.uses_simpy:
         _check_simpy()
-    if parts := cache.read_parts(file):
-        return Model(cache.unpacked(parts), None, is_new=False)
+    if (parts := cache.read_parts(file)) and are_unchanged((kept := cache.unpacked(parts)).files):
+        return Model(kept, None, is_new=False)
     from simopt._compiler.pipeline import build
 
     convention = read_convention(function, space)
     sources = convention.second, convention.keywords
     built = build(function, space, sources, for_cuda, InPython(function, space, snapshot).keys)
-    if built.read_ids & snapshot.passed_over:
+    if built.read_ids & snapshot.passed_over or not built.is_reusable:
         return Model(built, None, is_new=True, is_reusable=False)
     return Model(built, file, is_new=True)
 
@@ -117,7 +118,10 @@ def _check_simpy() -> None:
 
 def refusal(function: Any, error: Unsupported, for_cuda: bool, more: str = "") -> SimulatorError:
     where = (" for a GPU" if for_cuda else "") + (f" at {error.place}" if error.place else "")
-    return SimulatorError(f"kernel {function.__name__} won't compile{where}: {error.reason}{more}")
+    others = "".join(f"\n  and at {other}" for other in error.others)
+    return SimulatorError(
+        f"kernel {function.__name__} won't compile{where}: {error.reason}{more}{others}"
+    )
 
 
 class ModelOnCpu:

@@ -1,0 +1,259 @@
+"""Telling whether code that is left out could have changed anything that the model sees."""
+
+import enum
+import inspect
+import types
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from simopt._compiler import libraries
+from simopt._compiler.ir.graphs import reached
+from simopt._compiler.libraries import Role
+from simopt._compiler.lowering import objects
+from simopt._compiler.lowering.walk import Walk
+from simopt._compiler.reading.flow import OUTER, Block, Constant, Routine, Step
+from simopt._compiler.refusal import Unsupported
+from simopt._compiler.runtime import protocols
+from simopt._compiler.runtime.draws.methods import Methods
+from simopt._compiler.typed import kinds
+from simopt._compiler.typed.kinds import BLOCK_CLASS, Class, Kind, Known, Site, Type, dropped_in
+from simopt._compiler.typed.outside import NEW_KEY
+from simopt._compiler.typed.program import Instance
+from simopt._core.user_code import is_compilable, is_runtime, module_of
+
+_ONLY_READING = {
+    *("move", "count", "static", "scope", "shared", "closure", "attribute", "sequence", "record"),
+    *("binary", "unary", "not", "is", "safe_point", "jump", "branch", "return"),
+}
+# The calls that stand for syntax, each with the method of its first argument that it is like.
+_AS_METHODS: dict[Any, str] = {
+    protocols.get_by_pair: "__getitem__",
+    protocols.set_by_pair: "__setitem__",
+    protocols.suppresses: "__exit__",
+    **dict.fromkeys((protocols.unpacked, protocols.at_least, protocols.as_sequence), "__iter__"),
+}
+_HARMLESS_SYNTAX = protocols.ignored, protocols.copy_of_list, protocols.require_unchanged
+_IMMUTABLE = type(None), bool, int, float, str
+
+
+class Effects:
+    """Each question is about a step and its operands' types. An empty type is one not known."""
+
+    def __init__(self, walk: Walk) -> None:
+        self._walk = walk
+        self._entered: set[Routine] = set()
+
+    def is_harmless(self, step: Step, held: Sequence[Type]) -> bool:
+        """Whether leaving the step out loses nothing but its value."""
+        if step.action == "call":
+            return self._is_harmless_call(step, held)
+        if step.action == "set_attribute":
+            return bool(held[0]) and all(map(_is_apart, held[0] - kinds.NONE))
+        if step.action == "in_place":
+            return all(_is_apart(kind) or _is_immutable(kind) for kind in held[0])
+        return step.action in _ONLY_READING
+
+    def may_share(self, step: Step, held: Sequence[Type]) -> bool:
+        """Whether a harmless step's value may hold the model's objects, or be a view of them."""
+        owners, method, given = called_by(step, held)
+        if owners and all(_only_shows(kind, method) for kind in owners - kinds.NONE):
+            return False
+        parts = self._parts([owners, *given])
+        if any(each.is_shared for each in dropped_in(parts)) or any(map(_is_active, parts)):
+            return True
+        # What pandas makes is a copy, and so is the result of an operator.
+        is_pandas = all(_home(kind, method).startswith("pandas") for kind in owners)
+        if step.action in ("binary", "unary") or (step.action == "call" and is_pandas):
+            return False
+        return any(isinstance(kind, Site) and not _is_immutable(kind) for kind in parts)
+
+    def are_harmless(self, blocks: Iterable[Block], held: dict[str, Type]) -> bool:
+        """Whether these blocks only read and show. `held` has the types that are known before."""
+        steps = [step for block in sorted(blocks, key=lambda b: b.number) for step in block.steps]
+        targets = [step.target for step in steps]
+        held = {name: own for name, own in held.items() if name not in targets}
+        for step in steps:
+            given = [self._type_of(operand, held) for operand in step.operands]
+            if not ((step.action == "yield" and self._entered) or self.is_harmless(step, given)):
+                return False
+            if targets.count(step.target) == 1:
+                held[step.target] = self._result_type(step, given)
+        return True
+
+    def _type_of(self, operand: Any, held: dict[str, Type]) -> Type:
+        if isinstance(operand, Constant):
+            return self._walk.constant(operand.value).type
+        return held.get(operand, kinds.NOTHING) - kinds.UNSET
+
+    def _result_type(self, step: Step, given: list[Type]) -> Type:
+        """Just enough of typing to tell what a later step calls."""
+        walk, first = self._walk, given[0] if given else kinds.NOTHING
+        if step.action == "static":
+            return walk.watched(static := walk.program.static(*step.detail)) or frozenset(
+                walk.outside.initial(static)[:1]
+            )
+        if step.action == "shared":
+            name = step.detail if step.detail == OUTER else f".{step.detail}"
+            return objects.field_type(walk, first, name)
+        if step.action == "closure":
+            cls = walk.program.new_class(step.detail[0], types.FunctionType, code=step.detail[0])
+            return frozenset([walk.program.site(step, cls)])
+        if step.action == "move" or (first and all(map(_is_apart, first - kinds.NONE))):
+            return first if step.action in ("move", "attribute", "call") else kinds.NOTHING
+        if step.action != "attribute":
+            return kinds.NOTHING
+        if isinstance(known := kinds.single(first), Known):
+            return walk.constant(getattr(known.constant, step.detail, None)).type - kinds.NONE
+        return objects.field_type(walk, first, step.detail)
+
+    def _is_harmless_call(self, step: Step, held: Sequence[Type]) -> bool:
+        owners, method, given = called_by(step, held)
+        keywords = libraries.CHANGING_KEYWORDS.intersection(step.detail.ways)
+        if not owners:
+            is_harmless = bool(method) and self._is_only_read_by(method) and not keywords
+        elif all(_only_shows(kind, method) for kind in owners - kinds.NONE):
+            is_harmless = True
+        else:
+            is_harmless = all(self._is_safe_to_call(kind, method) for kind in owners - kinds.NONE)
+            is_harmless &= not keywords or (keywords == {"inplace"} and all(map(_is_apart, owners)))
+        operands = step.operands[len(held) - len(given) :]
+        is_used_up = any(  # an iterator that lives on
+            own and _is_iterator(kind) and operand in step.live
+            for operand, own in zip(operands, given, strict=True)
+            for kind in own
+        )
+        return (
+            is_harmless and not is_used_up and all(map(self._is_safe_to_pass, self._parts(given)))
+        )
+
+    def _is_safe_to_call(self, kind: Kind, method: str) -> bool:
+        if dropped := dropped_in([kind]):
+            if dropped[0].is_shared:
+                return bool(method) and self._is_only_read_by(method)
+            return method not in libraries.DRAWING
+        if isinstance(kind.cls.code, Routine):
+            return not method and self._is_harmless_routine(kind.cls.code)
+        is_known = isinstance(kind, Known)
+        owner = kind.constant if is_known else kind.cls.python
+        function = getattr(owner, method, None) if method else owner
+        if any(function is each for each in _HARMLESS_SYNTAX):
+            return True
+        if _is_models(function):
+            return self._is_harmless_function(function)
+        if not is_known and (_is_active(kind) or _is_iterator(kind) or not method):
+            return False
+        if method == "__getitem__" and hasattr(owner, "default_factory"):
+            return False
+        return libraries.role_of(owner, method) not in (Role.CHANGES, Role.UNKNOWN)
+
+    def _is_safe_to_pass(self, kind: Kind) -> bool:
+        """A library may call a function that it is given, and run a generator."""
+        code = kind.cls.code
+        if isinstance(code, Routine | Instance):
+            routine = code if isinstance(code, Routine) else code.routine
+            return routine.is_runtime or self._is_harmless_routine(routine)
+        if _is_models(code):
+            return self._is_harmless_function(code)
+        if isinstance(kind, Known) and callable(code):
+            return isinstance(code, type) or self._is_safe_to_call(kind, "")
+        return not _is_generator_of_draws(kind.cls)
+
+    def _is_harmless_function(self, function: Any) -> bool:
+        try:
+            return self._is_harmless_routine(self._walk.program.routine(function))
+        except Unsupported:
+            return False
+
+    def _is_harmless_routine(self, routine: Routine) -> bool:
+        if routine in self._entered:
+            return True
+        self._entered.add(routine)
+        return self.are_harmless(reached(routine.blocks[:1], lambda block: block.successors), {})
+
+    def _is_only_read_by(self, method: str) -> bool:
+        """Whether a method of this name is harmless, whichever object of the model's has it."""
+        if method in libraries.CHANGING_METHODS or method in libraries.DRAWING:
+            return False
+        program = self._walk.program
+        for cls in list(program.classes.values()):
+            if _is_active_class(cls) and not method.startswith("$"):
+                function = inspect.getattr_static(cls.python, method, None)
+                if _is_models(function):
+                    if not self._is_harmless_function(function):
+                        return False
+                elif function is not None and not method.endswith("__"):
+                    return False
+        return method not in program.callable_fields()
+
+    def _parts(self, held: Iterable[Type]) -> set[Kind]:
+        """These kinds and all that they hold, but without looking into the model's own objects."""
+
+        def inside(kind: Kind) -> Iterable[Kind]:
+            if not isinstance(kind, Site) or _is_active(kind) or kind.cls.python is str:
+                return ()
+            self._walk.watched(kind.cell(NEW_KEY))
+            return kinds.union(map(self._walk.watched, list(kind.cells.values())))
+
+        return reached(kinds.union(held), inside)
+
+
+def called_by(step: Step, held: Sequence[Type]) -> tuple[Type, str, Sequence[Type]]:
+    """What a step calls or whose method it calls, the method's name, and the other operands."""
+    if step.action != "call":
+        return kinds.NOTHING, "", held
+    first = step.operands[0]
+    for function, method in _AS_METHODS.items():
+        if isinstance(first, Constant) and first.value is function:
+            return held[1], method, held[2:]
+    return held[0], step.detail.method, held[1:]
+
+
+def _home(kind: Kind, method: str) -> str:
+    if not isinstance(kind, Known):
+        return module_of(kind.cls.python)
+    is_module = isinstance(kind.constant, types.ModuleType)
+    return libraries.home_of(getattr(kind.constant, method, None) if is_module else kind.constant)
+
+
+def _only_shows(kind: Kind, method: str) -> bool:
+    if _is_apart(kind) or not isinstance(kind, Known):
+        return False
+    return libraries.role_of(kind.constant, method) in (Role.SHOWS, Role.VARIES, Role.USES_FILES)
+
+
+def _is_apart(kind: Kind) -> bool:
+    """Whether it is a value that compiled code never holds, and shares nothing with any it does."""
+    if dropped := dropped_in([kind]):
+        return not dropped[0].is_shared
+    return False
+
+
+def _is_immutable(kind: Kind) -> bool:
+    python = kind.cls.python
+    return python in _IMMUTABLE or module_of(python) == "datetime" or issubclass(python, enum.Enum)
+
+
+def _is_iterator(kind: Kind) -> bool:
+    return protocols.Iterator in kind.cls.bases
+
+
+def _is_models(function: Any) -> bool:
+    is_function = isinstance(function, types.FunctionType)
+    return is_function and is_compilable(function) and not is_runtime(function.__module__)
+
+
+def _is_active(kind: Kind) -> bool:
+    return not isinstance(kind, Known) and _is_active_class(kind.cls)
+
+
+def _is_active_class(cls: Class) -> bool:
+    """Whether its objects are more than data: the model's own, SimPy's, or random generators."""
+    if cls is BLOCK_CLASS or not cls.bases or issubclass(cls.python, enum.Enum):
+        return False
+    if is_runtime(home := module_of(cls.python)) and home != "random":
+        return _is_generator_of_draws(cls)
+    return libraries.role_of_module(home) in (Role.CHANGES, Role.UNKNOWN)
+
+
+def _is_generator_of_draws(cls: Class) -> bool:
+    return Methods in cls.bases or module_of(cls.python).startswith(("random", "numpy.random"))
