@@ -1,6 +1,7 @@
 """What a library's function may do, and so whether a call can be dropped or run in advance."""
 
 import enum
+import sys
 import types
 from typing import Any
 
@@ -21,7 +22,7 @@ _MODULES = {
     Role.VARIES: ("time", "timeit", "uuid", "secrets", "tempfile", "tracemalloc", "resource"),
     Role.USES_FILES: (
         *("io", "os", "posix", "nt", "posixpath", "ntpath", "genericpath", "pathlib", "glob"),
-        *("shutil", "csv", "json", "pickle", "tomllib", "yaml"),
+        *("shutil", "csv", "json", "pickle", "tomllib", "yaml", "simopt._compiler.precomputing"),
     ),
     Role.COMPUTES: (
         *("builtins", "math", "cmath", "statistics", "decimal", "fractions", "collections"),
@@ -56,6 +57,8 @@ def role_of(thing: Any, method: str = "") -> Role:
     owner = getattr(thing, "__self__", None)
     if not method and not isinstance(owner, types.ModuleType | None):
         thing, method = owner, getattr(thing, "__name__", "")
+    if thing is sys.stdout or thing is sys.stderr:
+        return Role.SHOWS
     role, name = role_of_module(home_of(thing)), method or getattr(thing, "__name__", "")
     if role is Role.SHOWS:
         return role

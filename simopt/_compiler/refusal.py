@@ -66,14 +66,15 @@ class Obstacles:
     """All that keeps a model from compiling: the places for each reason, in the order found."""
 
     def __init__(self) -> None:
-        self.places: dict[str, dict[Place, None]] = {}
+        self.places: dict[str, set[Place]] = {}
 
     def add(self, error: Unsupported, place: Place) -> None:
-        self.places.setdefault(error.reason, {})[error.place or place] = None
+        self.places.setdefault(error.reason, set()).add(error.place or place)
 
     def refusal(self) -> Unsupported:
         entries = []
-        for reason, (first, *later) in self.places.items():
+        for reason, places in self.places.items():
+            first, *later = sorted(places)
             briefs = "; ".join(place.brief for place in later[:_MOST_PLACES])
             more = f"; and {len(later) - _MOST_PLACES} more" if later[_MOST_PLACES:] else ""
             entries.append((reason + (f" (also at {briefs}{more})" if later else ""), first))

@@ -23,7 +23,8 @@ def outputs(
         held = {key: own for key, own in held.items() if not _is_real_time(own)}
         keys = tuple(key for key in held if found[key])
     for own in held.values():
-        if len(dropped := dropped_in(own)) == len(own - NONE):
+        # The types of a record's outputs may be blurred, so there a mixed one is left to halt.
+        if len(dropped := dropped_in(own)) == len(own - NONE) or keys is None:
             for each in dropped:
                 obstacles.add(DroppedInUse(each), each.place)
     return keys, {key: depth for key in held if (depth := entry.array_depth(held[key]))}

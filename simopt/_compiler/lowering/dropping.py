@@ -124,7 +124,7 @@ def _dropped(walk: Walk, operands: list[Value], error: Unsupported, is_sure: boo
 def _may_be_none(walk: Walk, held: list[kinds.Type]) -> bool:
     owners, method, _ = called_by(walk.step, held)
     if not isinstance(known := kinds.single(owners), Known):
-        return walk.step.action not in _OPERATORS
+        return walk.step.action not in _OPERATORS and method != "format"
     called = getattr(known.constant, method, None) if method else known.constant
     is_clock = libraries.role_of(known.constant, method) is Role.VARIES
     return not (isinstance(called, type) or is_clock or called in (open, round, abs, sum))

@@ -144,7 +144,10 @@ class Effects:
             return False
         if method == "__getitem__" and hasattr(owner, "default_factory"):
             return False
-        return libraries.role_of(owner, method) not in (Role.CHANGES, Role.UNKNOWN)
+        role = libraries.role_of(owner, method)
+        if role is Role.COMPUTES and is_known and self._walk.block.expects_error:
+            return False
+        return role not in (Role.CHANGES, Role.UNKNOWN)
 
     def _is_safe_to_pass(self, kind: Kind) -> bool:
         """A library may call a function that it is given, and run a generator."""

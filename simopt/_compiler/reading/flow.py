@@ -34,6 +34,7 @@ class Block:
     successors: tuple["Block", ...] = ()
     live: frozenset[str] = frozenset()  # on entry
     is_in_loop: bool = False
+    expects_error: bool = False  # it is in a `try` that names some class of error
 
 
 @dataclass(frozen=True)
