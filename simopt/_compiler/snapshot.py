@@ -18,6 +18,7 @@ import numpy as np
 
 from simopt._compiler.territory import PLAIN_DRAWS, text_of
 from simopt._core.dependencies import (
+    NAMESPACES,
     PLAIN,
     UNBOUND,
     Dependencies,
@@ -35,7 +36,7 @@ _CODE_FIELDS = (
 )
 _KNOWN_BY_REPR = (itertools.count, range, slice, enum.Enum, np.dtype, PurePath, re.Pattern)
 _CODE = type, types.ModuleType, types.CodeType, types.CellType, property, functools.partial
-_DATA = list, tuple, dict, set, frozenset, deque, types.SimpleNamespace, np.ndarray, np.generic
+_DATA = list, tuple, dict, set, frozenset, deque, *NAMESPACES, np.ndarray, np.generic
 _EXTENDED = int, float, complex, str, bytes  # whose subclasses hold a value beside attributes
 
 
@@ -195,7 +196,7 @@ def _undoers(thing: Any) -> Iterator[Callable[[], Any]]:
         yield functools.partial(kind.clear, thing)
         yield functools.partial(getattr(kind, "extend", None) or kind.update, thing, copy)
     is_own = is_compilable(thing if isinstance(thing, type) else type(thing))
-    if is_own or isinstance(thing, types.SimpleNamespace):
+    if is_own or isinstance(thing, NAMESPACES):
         before = {name: _kept(value) for name, value in _state_of(thing).items()}
         yield functools.partial(_put_back, thing, before)
 

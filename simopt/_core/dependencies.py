@@ -31,6 +31,7 @@ from simopt._core.user_code import (
 )
 
 PLAIN = (type(None), bool, int, float, complex, str, bytes)
+NAMESPACES = types.SimpleNamespace, argparse.Namespace
 UNBOUND: Any = object()  # in place of the value of a variable that has none
 _NO_SETTINGS = {*sys.stdlib_module_names, *OUR_PACKAGES, "numpy", "numba", "scipy"}
 _IS_PYTHONS = re.compile(r"__|_\w+_$|_abc_|_fields?|_is_")  # what it puts in classes
@@ -267,7 +268,7 @@ class Dependencies:
 
     def _visit_object(self, thing: Any, declared: bool, depth: int) -> None:
         kind, is_own = type(thing), self._is_own(thing)
-        is_record = isinstance(thing, types.SimpleNamespace | argparse.Namespace)
+        is_record = isinstance(thing, NAMESPACES)
         is_opaque = package_of(thing) in sys.stdlib_module_names or hasattr(kind, "shape")
         if not (is_own or is_record) and (is_opaque or depth > 1 or self._is_indirect):
             return

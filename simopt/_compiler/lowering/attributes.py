@@ -1,7 +1,9 @@
 """Reading and setting attributes, by Python's rules."""
 
+import builtins
 import dataclasses
 import enum
+import functools
 import types
 from typing import Any, NamedTuple, NoReturn
 
@@ -10,11 +12,18 @@ from simopt._compiler.lowering.invoking import invoke
 from simopt._compiler.lowering.walk import Value, Walk
 from simopt._compiler.reading.flow import Routine
 from simopt._compiler.refusal import Unsupported
-from simopt._compiler.runtime import catalogue, protocols
+from simopt._compiler.runtime import catalogue, instances, protocols, words
 from simopt._compiler.runtime.draws.stream import Stream
 from simopt._compiler.territory import MISSING, unwrapped
 from simopt._compiler.typed import kinds
-from simopt._compiler.typed.classes import class_of, declared, find, title
+from simopt._compiler.typed.classes import (
+    class_of,
+    declared,
+    find,
+    has_plain_attributes,
+    hook_of,
+    title,
+)
 from simopt._compiler.typed.kinds import Class, Known
 from simopt._compiler.typed.program import Static
 from simopt._core.user_code import is_compilable, is_runtime
@@ -38,12 +47,27 @@ class Way(NamedTuple):
     declared: Any = None
     known: Any = None  # the kind of a module or a class
     lacking: str = ""  # what to say if the runtime lacks what the real class has
+    first_hook: Any = None  # the class's `__getattribute__`, or for setting its `__setattr__`
+    last_hook: Any = None  # its `__getattr__`
 
 
-def way_to(walk: Walk, owner: Value, cls: Class, name: str, after: type | None = None) -> Way:
+def way_to(
+    walk: Walk,
+    owner: Value,
+    cls: Class,
+    name: str,
+    after: type | None = None,
+    has_hooks: bool = True,
+) -> Way:
     """For those of the owner's values that have this class. `after` is the class in `super`."""
     if isinstance(known := next(k for k in owner.type if k.cls is cls), Known):
         return Way(known=known)
+    is_implicit = "$" in name or (name.endswith("__") and walk.step.action == "call")
+    first = last = None
+    if has_hooks and not after and not is_implicit and not _is_runtimes_own(walk):
+        first, last = hook_of(cls.python, "__getattribute__"), hook_of(cls.python, "__getattr__")
+    if first:
+        return Way(first_hook=first, last_hook=last)
     inherited, number = find(walk.program, cls, name, after), declared(cls, name)
     if inherited and isinstance(inherited.initial, property):
         return Way(inherited)
@@ -52,8 +76,21 @@ def way_to(walk: Walk, owner: Value, cls: Class, name: str, after: type | None =
         number or is_result or objects.field_type(walk, owner.type, name, cls)
     )
     if inherited or has_field or cls is kinds.IS_NONE.cls:
-        return Way(inherited, has_field, number)
-    return Way(lacking=_lack(cls, name))
+        return Way(inherited, has_field, number, last_hook=last)
+    return Way(lacking=_lack(cls, name), last_hook=last)
+
+
+def _is_runtimes_own(walk: Walk) -> bool:
+    """Whether the runtime is getting or setting a field by name, as it does for its own."""
+    return walk.instance.routine.is_runtime and walk.step.action != "call"
+
+
+def inherits(walk: Walk, owner: Value, name: str, after: type) -> bool:
+    """Whether `super()` finds it in a class that compiled code has."""
+    kind = kinds.in_order(owner.type)[0]
+    if isinstance(kind, Known):
+        return bool(_class_attribute(walk, kind.constant, name, after))
+    return bool(find(walk.program, kind.cls, name, after))
 
 
 def _lack(cls: Class, name: str) -> str:
@@ -68,16 +105,26 @@ def _lack(cls: Class, name: str) -> str:
     return ""
 
 
-def get_attribute(walk: Walk, owner: Value, name: str, after: type | None = None) -> Value:
+def get_attribute(
+    walk: Walk, owner: Value, name: str, after: type | None = None, has_hooks: bool = True
+) -> Value:
     if name == "__class__":
         return type_of(walk, owner)
     if name == "__dict__":
-        raise Unsupported("a kernel has no __dict__; write out a dict of the attributes")
+        return _dict_of(walk, owner)
     return walk.by_class(
         owner,
-        lambda cls: way_to(walk, owner, cls, name, after),
-        lambda way, part: _found(walk, way, part, name, is_optional=False),
+        lambda cls: way_to(walk, owner, cls, name, after, has_hooks),
+        lambda way, part: _found(walk, way, part, name, is_optional=False, after=after),
     )
+
+
+def _dict_of(walk: Walk, owner: Value) -> Value:
+    for kind in kinds.in_order(owner.type):
+        if not has_plain_attributes(kind.cls):
+            raise Unsupported(f"a kernel has no __dict__ of {title(kind.cls)}; name its attributes")
+    site = objects.site_here(walk, class_of(walk.program, instances.Attributes))
+    return objects.new(walk, site, owner=owner, size=walk.constant(0), used=walk.constant(0))
 
 
 def optional_attribute(walk: Walk, owner: Value, name: str) -> Value:
@@ -102,15 +149,23 @@ def _missing(walk: Walk, way: Way, name: str) -> NoReturn:
     control.throw(walk, AttributeError(f"there is no attribute {name!r}"))
 
 
-def _found(walk: Walk, way: Way, owner: Value, name: str, is_optional: bool) -> Value:
+def _found(
+    walk: Walk, way: Way, owner: Value, name: str, is_optional: bool, after: type | None = None
+) -> Value:
     def missing() -> Value:
+        if way.last_hook and way.has_field:  # which would blur the field's type
+            walk.code.halt(words.LEFT_TO_PYTHON)
+        if way.last_hook and not way.lacking:
+            return _by_hooks(walk, owner, name, [way.last_hook, None], is_optional)
         return walk.only(kinds.IS_UNSET) if is_optional else _missing(walk, way, name)
 
     def inherited() -> Value:
         return _bound_to(walk, owner, way.inherited) if way.inherited else missing()
 
     if way.known:
-        return _of_known(walk, way.known.constant, name) or missing()
+        return _of_known(walk, way.known.constant, name, after, is_optional) or missing()
+    if way.first_hook:
+        return _by_hooks(walk, owner, name, [way.first_hook, way.last_hook], is_optional)
     if not way.has_field:
         return inherited()
     if name.startswith("$") and way.inherited:
@@ -133,6 +188,17 @@ def _found(walk: Walk, way: Way, owner: Value, name: str, is_optional: bool) -> 
     return own()
 
 
+def _by_hooks(walk: Walk, owner: Value, name: str, hooks: list[Any], is_optional: bool) -> Value:
+    def is_missing(cls: Class) -> bool:
+        return cls.code is MISSING
+
+    function = instances.by_hooks_or_missing if is_optional else instances.by_hooks
+    found = invoke(walk, function, [owner, *map(walk.constant, [name, *hooks])])
+    return walk.by_class(
+        found, is_missing, lambda no, own: walk.only(kinds.IS_UNSET) if no else own
+    )
+
+
 def plain_method(walk: Walk, way: Way) -> Any:
     """The function, if the attribute is sure to be a plain method."""
     if way.inherited and not way.has_field:
@@ -147,6 +213,9 @@ def _bound_to(walk: Walk, owner: Value, inherited: Static) -> Value:
     initial = inherited.initial
     if isinstance(initial, property):
         return invoke(walk, initial.fget, [owner])
+    if isinstance(initial, functools.cached_property):
+        objects.set_field(walk, owner, inherited.name, value := invoke(walk, initial.func, [owner]))
+        return value
     if isinstance(initial, staticmethod):
         return walk.constant(initial.__func__)
     if isinstance(initial, classmethod):
@@ -177,12 +246,21 @@ def type_of(walk: Walk, value: Value) -> Value:
     return walk.by_class(value, lambda cls: None if cls in numpys else cls.python, found)
 
 
-def _of_known(walk: Walk, thing: Any, name: str) -> Value | None:
-    if isinstance(thing, types.ModuleType) and is_compilable(thing) and name in vars(thing):
-        return objects.get_static(walk, walk.program.static(vars(thing), name))
+def _of_known(
+    walk: Walk, thing: Any, name: str, after: type | None, is_optional: bool
+) -> Value | None:
+    def value_of(static: Static) -> Value:
+        value, error = objects.get_static(walk, static), AttributeError(f"{name} has no value")
+        return value if is_optional else control.required(walk, value, error)
+
+    is_own = isinstance(thing, types.ModuleType | type) and is_compilable(thing)
+    is_stored = is_own and (name in vars(thing) or not hasattr(thing, name))
+    is_built_in = is_stored and name not in vars(thing) and hasattr(builtins, name)
+    if isinstance(thing, types.ModuleType) and is_stored and not is_built_in:
+        return value_of(walk.program.static(vars(thing), name))
     if isinstance(thing, enum.EnumType) and name in thing.__members__:
         return walk.constant(thing[name])
-    if isinstance(thing, type) and (inherited := _class_attribute(walk, thing, name)):
+    if isinstance(thing, type) and (inherited := _class_attribute(walk, thing, name, after)):
         if isinstance(inherited.initial, classmethod):
             return _new_method(
                 walk, walk.constant(inherited.initial.__func__), walk.constant(thing)
@@ -190,23 +268,39 @@ def _of_known(walk: Walk, thing: Any, name: str) -> Value | None:
         if isinstance(inherited.initial, staticmethod):
             return walk.constant(inherited.initial.__func__)
         return objects.get_static(walk, inherited)
+    if isinstance(thing, type) and (inherited := _class_attribute(walk, type(thing), name)):
+        return _bound_to(walk, walk.constant(thing), inherited)
+    if isinstance(thing, type) and is_stored and not name.endswith("__") and "$" not in name:
+        return value_of(walk.program.static(thing, name))  # which the model may yet set
     is_open = isinstance(thing, types.ModuleType) or name == "__name__"
     found = getattr(thing, name, MISSING) if is_open else catalogue.member(thing, name)
     return None if found is MISSING else walk.constant(found)
 
 
-def _class_attribute(walk: Walk, python: type, name: str) -> Static | None:
+def _class_attribute(
+    walk: Walk, python: type, name: str, after: type | None = None
+) -> Static | None:
+    if after and issubclass(after, type):
+        python = type(python)
     if is_compilable(catalogue.stand_in_class(python)) or issubclass(python, BaseException):
-        return find(walk.program, class_of(walk.program, python), name)
+        return find(walk.program, class_of(walk.program, python), name, after)
     return None
 
 
-def set_attribute(walk: Walk, owner: Value, name: str, value: Value) -> Value:
+def set_attribute(
+    walk: Walk, owner: Value, name: str, value: Value, has_hooks: bool = True
+) -> Value:
     def way_for(cls: Class) -> Way | None:
         if isinstance(kind := next(k for k in owner.type if k.cls is cls), Known):
             return Way(known=kind)
         if walk.step.action == "set_attribute" and _is_frozen(cls, name):  # __init__ uses setattr
             return None
+        if (
+            has_hooks
+            and not _is_runtimes_own(walk)
+            and (hook := hook_of(cls.python, "__setattr__"))
+        ):
+            return Way(first_hook=hook)
         inherited = find(walk.program, cls, name)
         if inherited and isinstance(inherited.initial, property):
             return Way(inherited)
@@ -217,6 +311,8 @@ def set_attribute(walk: Walk, owner: Value, name: str, value: Value) -> Value:
     def stored(way: Way | None, part: Value) -> Value:
         if way is None:
             control.throw(walk, dataclasses.FrozenInstanceError(f"cannot assign to field {name!r}"))
+        if way.first_hook:
+            return invoke(walk, way.first_hook, [part, walk.constant(name), value])
         if way.known:
             return objects.set_static(walk, _settable(walk, way.known.constant, name), value)
         if way.inherited and way.inherited.initial.fset:
@@ -242,6 +338,10 @@ def _settable(walk: Walk, thing: Any, name: str) -> Static:
         return walk.program.static(vars(thing), name)
     if not (isinstance(thing, type) and is_compilable(thing)):
         raise Unsupported(catalogue.complaint(thing))
+    if hook_of(type(thing), "__setattr__"):
+        raise Unsupported(f"a kernel can't follow __setattr__ in the metaclass of {thing.__name__}")
+    if not hasattr(thing, name):
+        return walk.program.static(thing, name)
     if name not in vars(thing) or not (static := _class_attribute(walk, thing, name)):
         raise Unsupported(f"give {name!r} a first value in the body of class {thing.__name__}")
     return static

@@ -1,4 +1,4 @@
-"""The calls that the compiler carries out itself: primitives, and Python's introspection."""
+"""The calls that the compiler carries out itself: primitives, and tests of a value's class."""
 
 import types
 from collections.abc import Callable
@@ -8,14 +8,14 @@ from simopt._compiler.ir.code import Operand, Sort
 from simopt._compiler.ir.operations import BETWEEN_EVENTS
 from simopt._compiler.lowering import attributes, invoking, objects, scalars
 from simopt._compiler.lowering.numbers import as_float, as_int
-from simopt._compiler.lowering.walk import Case, Value, Walk
+from simopt._compiler.lowering.walk import Value, Walk
 from simopt._compiler.reading.flow import Routine
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import memory, primitives, words
 from simopt._compiler.runtime.primitives import Operation, Primitive
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import find, is_instance
-from simopt._compiler.typed.kinds import BLOCK_CLASS, BOOL, Class, Kind, Known, Site
+from simopt._compiler.typed.kinds import BLOCK_CLASS, BOOL, Kind, Known, Site
 from simopt._compiler.typed.outside import EVERY_KEY, REWRITTEN
 
 _Rule = TypeVar("_Rule", bound=Callable[..., Value])
@@ -24,7 +24,9 @@ _RESULTS = {"i": kinds.INT, "s": kinds.SMALL, "f": kinds.FLOAT, "b": BOOL}
 _OTHER_ARGUMENTS = "in a kernel, this function takes other arguments"
 
 
-def _rule_for(called: Any) -> Callable[[_Rule], _Rule]:
+def rule_for(called: Any) -> Callable[[_Rule], _Rule]:
+    """Register the rule for a function. `introspection.py` has further ones."""
+
     def register(rule: _Rule) -> _Rule:
         _RULES[id(called)] = rule
         return rule
@@ -75,77 +77,77 @@ def _access(walk: Walk, address: Value) -> tuple[Operand, int, str]:
     return as_int(walk, address), 0, ""
 
 
-@_rule_for(primitives.peek)
+@rule_for(primitives.peek)
 def _peek(walk: Walk, address: Value) -> Value:
     return Value(kinds.INT, walk.code.load(*_access(walk, address)))
 
 
-@_rule_for(primitives.peek_float)
+@rule_for(primitives.peek_float)
 def _peek_float(walk: Walk, address: Value) -> Value:
     return Value(kinds.FLOAT, walk.code.load(*_access(walk, address), Sort.FLOAT))
 
 
-@_rule_for(primitives.poke)
+@rule_for(primitives.poke)
 def _poke(walk: Walk, address: Value, word: Value) -> Value:
     walk.code.store(*_access(walk, address), as_int(walk, word))
     return walk.constant(None)
 
 
-@_rule_for(primitives.allocate)
+@rule_for(primitives.allocate)
 def _allocate(walk: Walk, count: Value) -> Value:
     return Value(kinds.SMALL, walk.code.op("allocate", as_int(walk, count)))
 
 
-@_rule_for(primitives.word_of)
+@rule_for(primitives.word_of)
 def _word_of(walk: Walk, value: Value) -> Value:
     return Value(kinds.INT, walk.code.op("word_bits", walk.word(value)))
 
 
-@_rule_for(primitives.block_at)
+@rule_for(primitives.block_at)
 def _block_at(walk: Walk, address: Value, like: Value | None = None) -> Value:
     held = objects.sites(like.type) if like else [objects.site_here(walk, BLOCK_CLASS)]
     return Value(frozenset(held), walk.code.op("tag", address.operand, detail=words.BLOCK_TAG))
 
 
-@_rule_for(primitives.read)
+@rule_for(primitives.read)
 def _read(walk: Walk, block: Value, index: Value, key: Value | None = None) -> Value:
     return objects.get_item(walk, block, index, key)
 
 
-@_rule_for(primitives.write)
+@rule_for(primitives.write)
 def _write(walk: Walk, block: Value, index: Value, value: Value, key: Value | None = None) -> Value:
     for site in objects.sites(block.type):
         walk.program.grow(site.cell(REWRITTEN), kinds.TRUE)
     return objects.set_item(walk, block, index, value, key)
 
 
-@_rule_for(primitives.read_raw)
+@rule_for(primitives.read_raw)
 def _read_raw(walk: Walk, block: Value, index: Value) -> Value:
     return Value(kinds.INT, objects.raw_item(walk, block, index, Sort.INT))
 
 
-@_rule_for(primitives.read_float)
+@rule_for(primitives.read_float)
 def _read_float(walk: Walk, block: Value, index: Value) -> Value:
     return Value(kinds.FLOAT, objects.raw_item(walk, block, index, Sort.FLOAT))
 
 
-@_rule_for(primitives.write_raw)
+@rule_for(primitives.write_raw)
 def _write_raw(walk: Walk, block: Value, index: Value, word: Value) -> Value:
     return objects.set_raw_item(walk, block, index, as_int(walk, word))
 
 
-_rule_for(primitives.resume)(invoking.resume)
-_rule_for(primitives.as_numpys)(scalars.as_numpys)
-_rule_for(primitives.as_pythons)(scalars.as_pythons)
-_rule_for(primitives.is_numpys)(scalars.is_numpys)
-_rule_for(primitives.alike)(scalars.alike)
-_rule_for(primitives.one_like)(scalars.one_like)
-_rule_for(primitives.may_have_dtype)(scalars.may_have_dtype)
-_rule_for(primitives.is_dtype_of)(scalars.is_dtype_of)
-_rule_for(type)(attributes.type_of)
+rule_for(primitives.resume)(invoking.resume)
+rule_for(primitives.as_numpys)(scalars.as_numpys)
+rule_for(primitives.as_pythons)(scalars.as_pythons)
+rule_for(primitives.is_numpys)(scalars.is_numpys)
+rule_for(primitives.alike)(scalars.alike)
+rule_for(primitives.one_like)(scalars.one_like)
+rule_for(primitives.may_have_dtype)(scalars.may_have_dtype)
+rule_for(primitives.is_dtype_of)(scalars.is_dtype_of)
+rule_for(type)(attributes.type_of)
 
 
-@_rule_for(primitives.safe_point)
+@rule_for(primitives.safe_point)
 def _between_events(walk: Walk) -> Value:
     return safe_point(walk, BETWEEN_EVENTS)
 
@@ -158,17 +160,17 @@ def safe_point(walk: Walk, where: str) -> Value:
     return walk.constant(None)
 
 
-@_rule_for(primitives.is_on_gpu)
+@rule_for(primitives.is_on_gpu)
 def _is_on_gpu(walk: Walk) -> Value:
     return walk.constant(walk.program.is_for_gpu)
 
 
-@_rule_for(primitives.is_read)
+@rule_for(primitives.is_read)
 def _is_read(walk: Walk, owner: Value, name: Value) -> Value:
     return walk.constant(bool(objects.field_type(walk, owner.type, ("read", _runtime_name(name)))))
 
 
-@_rule_for(primitives.is_set)
+@rule_for(primitives.is_set)
 def _is_set(walk: Walk, owner: Value, name: Value) -> Value:
     return walk.constant(bool(objects.field_type(walk, owner.type, _runtime_name(name))))
 
@@ -178,7 +180,7 @@ def _runtime_name(name: Value) -> str:
     return "$" + text[1:] if text.startswith("_") else text
 
 
-@_rule_for(primitives.holds_only)
+@rule_for(primitives.holds_only)
 def _holds_only(walk: Walk, sequence: Value, wanted: Value) -> Value:
     held, python = _items_of(walk, sequence)[1], next(iter(wanted.type)).constant
     return walk.constant(bool(held) and all(is_instance(kind.cls, python) for kind in held))
@@ -190,22 +192,22 @@ def _items_of(walk: Walk, sequence: Value) -> tuple[list[Site], list[Any]]:
     return objects.sites(blocks), kinds.in_order(objects.field_type(walk, blocks, EVERY_KEY))
 
 
-@_rule_for(primitives.leave_to_python)
+@rule_for(primitives.leave_to_python)
 def _leave_to_python(walk: Walk) -> Value:
     walk.code.halt(words.LEFT_TO_PYTHON)
 
 
-@_rule_for(primitives.refuse)
+@rule_for(primitives.refuse)
 def _refuse(walk: Walk, reason: Value) -> Value:
     raise Unsupported(kinds.in_order(reason.type)[0].constant)
 
 
-@_rule_for(primitives.halt)
+@rule_for(primitives.halt)
 def _halt(walk: Walk, reason: Value) -> Value:
     walk.code.halt(kinds.in_order(reason.type)[0].constant)
 
 
-@_rule_for(isinstance)
+@rule_for(isinstance)
 def _isinstance(walk: Walk, value: Value, wanted: Value) -> Value:
     def among(python: Any, given: Value) -> Value:
         listed = [python] if python else _listed_classes(walk, given)
@@ -228,7 +230,7 @@ def _listed_classes(walk: Walk, given: Value) -> list[Any]:
     return [kind.constant for kind in listed]
 
 
-@_rule_for(callable)
+@rule_for(callable)
 def _callable(walk: Walk, value: Value) -> Value:
     def is_callable(kind: Kind) -> bool:
         if isinstance(kind, Known):
@@ -237,46 +239,3 @@ def _callable(walk: Walk, value: Value) -> Value:
         return is_function or bool(find(walk.program, kind.cls, "__call__"))
 
     return walk.is_among(value, frozenset(filter(is_callable, value.type)))
-
-
-@_rule_for(hasattr)
-def _hasattr(walk: Walk, owner: Value, name: Value) -> Value:
-    def has(text: str) -> Value:
-        found = attributes.optional_attribute(walk, owner, text)
-        answer = walk.is_among(found, found.type - kinds.UNSET)
-        return Value(answer.type, answer.operand)
-
-    return _by_name(walk, name, has)
-
-
-@_rule_for(getattr)
-def _getattr(walk: Walk, owner: Value, name: Value, default: Value | None = None) -> Value:
-    def is_unset(cls: Class) -> bool:
-        return cls is kinds.IS_UNSET.cls
-
-    def got(text: str) -> Value:
-        if default is None:
-            return attributes.get_attribute(walk, owner, text)
-        found = attributes.optional_attribute(walk, owner, text)
-        return walk.by_class(found, is_unset, lambda unset, own: default if unset else own)
-
-    return _by_name(walk, name, got)
-
-
-@_rule_for(setattr)
-def _setattr(walk: Walk, owner: Value, name: Value, value: Value) -> Value:
-    return _by_name(walk, name, lambda text: attributes.set_attribute(walk, owner, text, value))
-
-
-def _by_name(walk: Walk, name: Value, action: Callable[[str], Value]) -> Value:
-    names = kinds.in_order(name.type)
-    if not all(isinstance(kind.constant, str) for kind in names):
-        raise Unsupported("an attribute's name must be written out; keep the values in a dict")
-
-    def case(kind: Kind) -> Case:
-        def test() -> Operand:
-            return walk.code.op("is", name.operand, walk.only(kind).operand)
-
-        return None if kind is names[-1] else test, lambda: action(kind.constant)
-
-    return walk.choose(map(case, names))

@@ -12,18 +12,20 @@ from simopt._compiler.lowering.invoking import invoke, invoke_closure
 from simopt._compiler.lowering.walk import Case, State, Value, Walk
 from simopt._compiler.reading.flow import Routine
 from simopt._compiler.refusal import Unsupported
-from simopt._compiler.runtime import catalogue, enums, protocols
+from simopt._compiler.runtime import catalogue, enums, instances, protocols
 from simopt._compiler.runtime.containers import hashing, text
 from simopt._compiler.territory import MISSING
 from simopt._compiler.typed import kinds
-from simopt._compiler.typed.classes import class_of, find
+from simopt._compiler.typed.classes import class_of, find, hook_of
 from simopt._compiler.typed.kinds import Class, Known
 from simopt._compiler.typed.outside import NEW_KEY, REWRITTEN
 from simopt._compiler.typed.records import tuple_maker
+from simopt._core.dependencies import NAMESPACES
 from simopt._core.user_code import is_compilable, is_runtime
 
 Calling = Callable[[list[Value], State], Value]
 _MOST_UNPACKED = 6  # items after a star, if their number shows only as the model runs
+_OF_ANY_OBJECT = "__init__", "__new__", "__setattr__", "__getattribute__", "__call__"
 _tuple_maker = functools.lru_cache(maxsize=256)(tuple_maker)
 
 
@@ -61,8 +63,8 @@ def call_method(
         if way.known and isinstance(way.known.constant, enum.EnumType) and name.endswith("__"):
             members = _members(walk, way.known.constant, by_name=name == "__getitem__")
             return call_method(walk, members, name, arguments, keywords)
-        if after and name == "__init__" and not way.inherited:
-            return walk.constant(None)
+        if after and name in _OF_ANY_OBJECT and not attributes.inherits(walk, part, name, after):
+            return _of_any_object(walk, part, name, arguments, keywords)
         if part.type == kinds.NONE and (name.endswith("__") or name.startswith("$")):
             control.throw(walk, TypeError("None can't be used in this way"))
         return call(walk, attributes.get_attribute(walk, part, name, after), arguments, keywords)
@@ -70,6 +72,18 @@ def call_method(
     return walk.by_class(
         owner, lambda cls: attributes.way_to(walk, owner, cls, name, after), called
     )
+
+
+def _of_any_object(
+    walk: Walk, owner: Value, name: str, arguments: list[Value], keywords: State
+) -> Value:
+    """A method that `super()` finds only in `object`, or for a metaclass in `type`."""
+    if name == "__init__":
+        return walk.constant(None)
+    if name == "__call__":
+        return _instance(walk, kinds.in_order(owner.type)[0].constant, arguments, keywords)
+    given = arguments if name == "__new__" else [owner, *arguments]
+    return _call_known(walk, vars(object)[name], given, keywords)
 
 
 def _constant_item(walk: Walk, owner: Value, index: Value) -> Value | None:
@@ -99,11 +113,18 @@ def _call_known(walk: Walk, real: Any, arguments: list[Value], keywords: State) 
         missing = walk.constant(walk.program.interned((thing, "missing"), enums.missing_of(thing)))
         return invoke(walk, enums.member_with, [members, missing, *arguments], keywords)
     elif isinstance(thing, type):
-        return _construct(walk, thing, arguments, keywords)
+        if hook := hook_of(type(thing), "__call__"):
+            return invoke(walk, hook, [walk.constant(thing), *arguments], keywords)
+        return _instance(walk, thing, arguments, keywords)
     raise Unsupported(catalogue.complaint(real))
 
 
-def _construct(walk: Walk, python: type, arguments: list[Value], keywords: State) -> Value:
+def construct(walk: Walk, python: type) -> Value:
+    """A new object of that class, without attributes."""
+    return objects.new(walk, objects.site_here(walk, class_of(walk.program, python)))
+
+
+def _instance(walk: Walk, python: type, arguments: list[Value], keywords: State) -> Value:
     literals = [getattr(kinds.single(each.type), "constant", MISSING) for each in arguments]
     is_plain_error = issubclass(python, BaseException) and not is_compilable(python)
     is_raised_at_once = walk.block.steps[-1].action == "raise"
@@ -114,12 +135,15 @@ def _construct(walk: Walk, python: type, arguments: list[Value], keywords: State
         plain = invoke(walk, _tuple_maker(python), arguments, keywords)
         parts = {n: objects.get_field(walk, plain, f"${n}") for n in ("items", "start", "size")}
         return objects.new(walk, objects.site_here(walk, cls), **parts)
-    made = objects.new(walk, objects.site_here(walk, cls))
-    for name in keywords if cls.python is types.SimpleNamespace else ():
+    if hook := hook_of(python, "__new__"):
+        made = invoke(walk, hook, [walk.constant(python), *arguments], keywords)
+    else:
+        made = construct(walk, python)
+    for name in keywords if cls.python in NAMESPACES else ():
         objects.set_field(walk, made, name, keywords[name])
     if issubclass(python, BaseException):
         objects.set_field(walk, made, "args", objects.new_sequence(walk, tuple, arguments))
-    if find(walk.program, cls, "__init__"):
+    if find(walk.program, cls, "__init__") and all(python in k.cls.bases for k in made.type):
         call_method(walk, made, "__init__", arguments, keywords)
     return made
 
@@ -132,6 +156,8 @@ def spread(walk: Walk, given: list[tuple[str, Value]], calling: Calling) -> Valu
     (way, packed), before, after = given[index], given[:index], given[index + 1 :]
     if way == "*" and not all(issubclass(kind.cls.python, tuple | list) for kind in packed.type):
         packed = call(walk, walk.constant(list), [packed], {})
+    if way == "**" and any(instances.Attributes in kind.cls.bases for kind in packed.type):
+        packed = call_method(walk, packed, "copy", [], {})
     keyings = _lengths(walk, packed) if way == "*" else _key_sets(walk, packed)
     unknown = f"a kernel can't tell what {way} unpacks here; write the arguments out"
     if not keyings:
@@ -177,8 +203,5 @@ def _key_sets(walk: Walk, packed: Value) -> list[tuple[Any, ...]]:
 
 def _taken(walk: Walk, packed: Value, key: Any) -> Value:
     """Each key has a call of its own, so that its value keeps its own type."""
-    outer, walk.purpose = walk.purpose, (walk.purpose, key)
-    try:
+    with walk.for_purpose(key):
         return call_method(walk, packed, "__getitem__", [walk.constant(key)], {})
-    finally:
-        walk.purpose = outer

@@ -12,6 +12,7 @@ from simopt._compiler.reading.flow import OUTER, Routine
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import protocols
 from simopt._compiler.typed import kinds
+from simopt._compiler.typed.classes import HOOKS
 from simopt._compiler.typed.kinds import Class
 from simopt._compiler.typed.program import Call, Instance
 
@@ -85,6 +86,8 @@ def _run(walk: Walk, routine: Routine, state: State, count: int) -> Value:
     program, declared, owner = walk.program, routine.parameters, None
     if routine in program.by_owner:
         owner = kinds.in_order(state[declared.positional[0]].type)[0]
+    elif routine.name in HOOKS and len(declared.positional) > 1:  # one for each attribute's name
+        owner = kinds.single(state[declared.positional[1]].type)
     call = Call(walk.step, walk.purpose, count if declared.more_positional else 0, owner)
     callee = program.instance(routine, walk.instance, call, walk.place, walk.runs_once)
     if callee.caller is walk.instance:

@@ -74,6 +74,9 @@ def set_field(walk: Walk, owner: Value, name: str, value: Value) -> Value:
         value = Value(kinds.FLOAT, as_float(walk, value))
     for site in own:
         site.is_changed = True
+        if name not in site.field_names:
+            site.field_names[name] = None
+            walk.program.wake(site.cell(NEW_KEY))
         site.is_changed_by_model |= name not in _NOTES
         walk.program.grow(site.cell(name), widened(value.type))
     store(walk, owner, name, value)

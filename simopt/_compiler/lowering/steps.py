@@ -15,6 +15,7 @@ from simopt._compiler.lowering import (
     control,
     dropping,
     generators,
+    introspection,  # noqa: F401
     objects,
     operators,
 )

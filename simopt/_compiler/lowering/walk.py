@@ -1,7 +1,7 @@
 """A walk over a routine's steps: its values, their forms, and telling their kinds apart."""
 
-from collections.abc import Callable, Hashable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -93,6 +93,15 @@ class Walk:
     @property
     def runs_once(self) -> bool:
         return self.instance.runs_once and not self.block.is_in_loop
+
+    @contextmanager
+    def for_purpose(self, key: Hashable) -> Iterator[None]:
+        """Calls that are made within this get instances, and so types, of their own."""
+        outer, self.purpose = self.purpose, (self.purpose, key)
+        try:
+            yield
+        finally:
+            self.purpose = outer
 
     def watched(self, cell: Cell) -> Type:
         """The cell's type. If that grows, this block is looked at again."""

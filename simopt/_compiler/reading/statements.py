@@ -225,8 +225,11 @@ class Statements(Expressions):
         elif isinstance(target, ast.Name):
             self.step("move", self.read(target.id))  # which raises if it has no value
             self.write(target.id, Constant(UNBOUND))
+        elif isinstance(target, ast.Attribute):
+            self.call(delattr, self.value(target.value), Constant(target.attr))
         else:
-            self.step("refuse", detail="a kernel can't delete an attribute; set it to None")
+            for part in getattr(target, "elts", ()):
+                self._delete(part)
 
     def _if(self, node: ast.If) -> None:
         yes, no, done = (self.new_block() for _ in range(3))
@@ -295,10 +298,18 @@ class Statements(Expressions):
         return done
 
     def _try(self, node: ast.Try) -> None:
+        def body() -> None:
+            first = self.block.number
+            self._all(node.body)
+            names = (ast.unparse(clause.type) for clause in node.handlers if clause.type)
+            if not all(name.endswith(("Interrupt", "Exception")) for name in names):
+                for block in self.routine.blocks[first:]:
+                    block.expects_error = True
+
         def attempt() -> None:
             if not node.handlers:
                 return self._all(node.body)
-            done = self._guard(lambda: self._all(node.body), lambda: None, handle)
+            done = self._guard(body, lambda: None, handle)
             self._all(node.orelse)
             self.go_on_in(done)
 

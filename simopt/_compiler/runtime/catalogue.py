@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._compiler.runtime import iteration, special, standard  # noqa: F401
+from simopt._compiler.runtime import instances, iteration, special, standard  # noqa: F401
 from simopt._compiler.runtime.arrays import indexing, ordering, products, summaries  # noqa: F401
 from simopt._compiler.runtime.constants import as_runtime_array
 from simopt._compiler.runtime.containers import mappings, sequences, text  # noqa: F401
@@ -44,7 +44,6 @@ _INSTEAD = {
     "datetime": "count time in plain numbers",
     "simpy": "use Environment, and SimPy's own events and resources",
     "queue": "use a deque, heapq or a simpy.Store",
-    "copy": "make a new object from the attributes of the old one",
     "functools": "a cache would outlive the replication, so take the decorator off",
     "contextlib": "write a class with __enter__ and __exit__, or use try and finally",
 }
@@ -78,6 +77,8 @@ def as_constant(value: Any) -> Any:
     """`random.random` and its like are methods of a hidden generator."""
     if type(value) is np.ndarray:
         return as_runtime_array(value)
+    if isinstance(value, types.WrapperDescriptorType | types.MethodDescriptorType):  # dict.get
+        return getattr(stand_in_class(value.__objclass__), value.__name__, value)
     if callable(value) and not isinstance(value, type):
         owner, name = getattr(value, "__self__", None), getattr(value, "__name__", "")
         for theirs, ours in GLOBAL_GENERATORS:
@@ -89,6 +90,8 @@ def as_constant(value: Any) -> Any:
 
 def member(thing: Any, name: str) -> Any:
     """An attribute of a library's class or function."""
+    if thing is object:
+        return vars(object).get(name, MISSING)
     is_chaining = thing is itertools.chain and name == "from_iterable"
     return iteration.from_iterable if is_chaining else MISSING
 

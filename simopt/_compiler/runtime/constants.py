@@ -14,6 +14,7 @@ from simopt._compiler.runtime.arrays.array import Array, Table
 from simopt._compiler.runtime.enums import shown_as
 from simopt._compiler.snapshot import count_arguments, stored_attributes
 from simopt._compiler.territory import MISSING
+from simopt._core.dependencies import NAMESPACES
 from simopt._core.user_code import is_compilable, is_runtime
 
 
@@ -54,7 +55,7 @@ def parts_of(value: Any) -> dict[str, Any]:
         own = {"$" + n[1:] if n.startswith("_") else n: part for n, part in vars(value).items()}
         return own | ({"args": value.args} if isinstance(value, BaseException) else {})
     built_in = _built_in_parts(value)
-    if built_in is None and not is_compilable(kind) and kind is not types.SimpleNamespace:
+    if built_in is None and not is_compilable(kind) and kind not in NAMESPACES:
         raise Unsupported("it is a library's")
     own = stored_attributes(value) if is_compilable(kind) or not built_in else {}
     return (built_in or {}) | own
@@ -81,6 +82,8 @@ def _built_in_parts(value: Any) -> dict[str, Any] | None:
         return {"$members": dict.fromkeys(value)}
     if isinstance(value, range | slice):
         return {"start": value.start, "stop": value.stop, "step": value.step}
+    if isinstance(value, collections.UserDict):
+        return {"data": value.data}
     if isinstance(value, types.MethodType):
         return {"$function": value.__func__, "$owner": value.__self__}
     if isinstance(value, functools.partial):

@@ -75,6 +75,11 @@ read_raw = Primitive("read_raw")  # (block, index): the word, as an int
 read_float = Primitive("read_float")  # (block, index): the word, which must be a float
 write_raw = Primitive("write_raw")  # (block, index, word)
 
+# An object's own attributes, without its class's hooks and properties.
+own_attribute = Primitive("own_attribute")  # (object, name, new=None), with MISSING for no value
+attributes_now = Primitive("attributes_now")  # (object): a new dict of them all
+copied = Primitive("copied")  # (object, function): a new object, with the function of each
+
 resume = Primitive("resume")  # (generator, exception or None): whether it has yielded again
 safe_point = Primitive("safe_point")  # (): garbage may be collected here
 is_read = Primitive("is_read")  # (object, name): whether any code reads that field of it

@@ -1,20 +1,18 @@
 """The rest of the standard library that models use: `statistics`, and helpers for functions."""
 
 import builtins
-import copy
 import functools
 import logging
 import math
 import operator
 import statistics
 import sys
-import types
 import warnings
 from typing import Any
 
 from simopt._compiler.runtime.containers.hashing import identity_of
 from simopt._compiler.runtime.iteration import rounding_error, sum_in_two_parts
-from simopt._compiler.runtime.primitives import from_c, leave_to_python, refuse
+from simopt._compiler.runtime.primitives import from_c, leave_to_python
 from simopt._compiler.runtime.protocols import ARITHMETIC, COMPARISONS, ignored
 from simopt._compiler.runtime.stand_ins import replaces
 from simopt._compiler.territory import MISSING
@@ -130,32 +128,22 @@ def reduce(function: Any, items: Any, initial: Any = MISSING) -> Any:
 
 
 @replaces(operator.itemgetter)
-def itemgetter(key: Any) -> Any:
+def itemgetter(key: Any, *others: Any) -> Any:
+    if len(others):
+        return lambda item: (item[key], *[item[other] for other in others])
     return lambda item: item[key]
 
 
 @replaces(operator.attrgetter)
-def attrgetter(name: str) -> Any:
+def attrgetter(name: str, *others: str) -> Any:
+    if len(others):
+        return lambda item: (getattr(item, name), *[getattr(item, other) for other in others])
     return lambda item: getattr(item, name)
 
 
 for _name, _function in (ARITHMETIC | COMPARISONS).items():
     replaces(getattr(operator, f"__{_name}__"))(_function)
 replaces(builtins.id)(identity_of)
-
-
-@replaces(copy.copy)
-def copy_(thing: Any) -> Any:
-    if isinstance(thing, (int, float, str, tuple)):
-        return thing
-    if not hasattr(thing, "$size") and not isinstance(thing, set):
-        refuse("a kernel can't copy an object as a whole; make a new one from its attributes")
-    return thing.copy()
-
-
-@replaces(types.SimpleNamespace)
-class Namespace:
-    """The compiler gives it its keywords as attributes."""
 
 
 @replaces(logging.Logger, logging.RootLogger)
@@ -180,6 +168,6 @@ def without_bar(iterable: Any, desc: Any = None, **options: Any) -> Any:
     return iterable
 
 
-@replaces(sys.exit)
+@replaces(sys.exit, *(vars(builtins)[name] for name in ("exit", "quit") if name in vars(builtins)))
 def exit_(status: Any = None) -> None:
     raise SystemExit

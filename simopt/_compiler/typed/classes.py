@@ -7,15 +7,25 @@ import typing
 from typing import Any
 
 from simopt._compiler.refusal import Unsupported
-from simopt._compiler.runtime import catalogue, enums, protocols
-from simopt._compiler.typed.kinds import Class
+from simopt._compiler.runtime import catalogue, enums, instances, protocols
+from simopt._compiler.typed.kinds import Class, Known, Type, in_order
 from simopt._compiler.typed.program import Program, Static
-from simopt._compiler.typed.records import readable
-from simopt._core.user_code import is_compilable, is_runtime
+from simopt._compiler.typed.records import RECORD_METHODS, readable
+from simopt._core.user_code import is_compilable, is_runtime, module_of
 
-_EMPTY: tuple[Any, ...] = (object, abc.ABC, typing.Generic, typing.Protocol)
-_MAGIC = ("__getattr__", "__getattribute__", "__setattr__", "__new__", "__del__")
-_FREE = ("__init__", "__missing__", "__repr__", "__str__", "__lt__")  # to override in any class
+HOOKS = "__getattribute__", "__getattr__", "__setattr__"
+_EMPTY: tuple[Any, ...] = (object, abc.ABC, typing.Generic, typing.Protocol, type, abc.ABCMeta)
+_MADE = "__new__", "__setattr__"  # which Python writes for enums and records
+_NOT_FOLLOWED = ("__del__",)
+_NOT_FOLLOWED_IN_METACLASSES = "__getattribute__", "__instancecheck__", "__eq__", "__bool__"
+_FREE = (
+    "__init__",
+    "__missing__",
+    "__repr__",
+    "__str__",
+    "__lt__",
+    *HOOKS,
+)  # to override in any class
 
 
 def class_of(program: Program, python: type) -> Class:
@@ -29,7 +39,8 @@ def _bases(python: type) -> tuple[type, ...]:
     own: list[type] = []
     for base in python.__mro__:
         if (stand_in := catalogue.stand_in_class(base)) is not base:
-            _check_overrides(own, base)
+            if not hasattr(stand_in, "follows_overrides"):
+                _check_overrides(own, base)
             return (*own, *_bases(stand_in))
         if is_compilable(base):
             _check_magic(base)
@@ -51,19 +62,48 @@ def _bases(python: type) -> tuple[type, ...]:
 
 
 def _check_magic(base: type) -> None:
-    made_for_it = ["__new__"] * ("_fields" in vars(base) or issubclass(base, enum.Enum))
-    made_for_it += ["__setattr__"] * getattr(
-        vars(base).get("__dataclass_params__"), "frozen", False
-    )
-    found = [name for name in _MAGIC if name in vars(base) and name not in made_for_it]
+    found = [name for name in _NOT_FOLLOWED if name in vars(base)]
     found += [
         n
         for n, part in vars(base).items()
         if is_compilable(type(part)) and hasattr(part, "__get__")
     ]
-    if found or is_compilable(type(base)):
-        what = f"{base.__name__}.{found[0]}" if found else f"the metaclass of {base.__name__}"
-        raise Unsupported(f"a kernel can't follow {what}; use plain attributes and methods")
+    if found:
+        raise Unsupported(
+            f"a kernel can't follow {base.__name__}.{found[0]}; use plain attributes and methods"
+        )
+    for name in _NOT_FOLLOWED_IN_METACLASSES:
+        if hook_of(type(base), name):
+            raise Unsupported(f"a kernel can't follow {name} in the metaclass of {base.__name__}")
+
+
+def hook_of(python: type, name: str) -> Any:
+    """The special method of that name, if the model's own code has defined it for this class."""
+    for base in python.__mro__:
+        if name in vars(base):
+            is_made = issubclass(base, enum.Enum) or "_fields" in vars(base)
+            is_made |= getattr(vars(base).get("__dataclass_params__"), "frozen", False)
+            is_own = is_compilable(base) and not is_runtime(base.__module__)
+            function = catalogue.as_constant(getattr(hook := vars(base)[name], "__func__", hook))
+            is_function = isinstance(function, types.FunctionType)
+            return function if is_own and is_function and not (is_made and name in _MADE) else None
+    return None
+
+
+def has_plain_attributes(cls: Class) -> bool:
+    """Whether its objects hold nothing but the attributes that the model has given them."""
+    ours = (base for base in cls.bases if is_runtime(base.__module__))
+    return bool(cls.bases) and all(issubclass(base, instances.Namespace) for base in ours)
+
+
+def public_names(held: Type) -> list[str]:
+    """Those of the attributes in the model's own classes and modules, for values of this type."""
+    owners = [
+        kind.constant if isinstance(kind, Known) else kind.cls.python for kind in in_order(held)
+    ]
+    homes = [home for owner in owners for home in getattr(owner, "__mro__", [owner])]
+    own = (h for h in homes if is_compilable(h) and not is_runtime(module_of(h)))
+    return [name for home in own for name in vars(home) if not name.startswith("__")]
 
 
 def _check_overrides(own: list[type], library: type) -> None:
@@ -94,6 +134,8 @@ def find(program: Program, cls: Class, name: str, after: type | None = None) -> 
 
 def _own(program: Program, base: type, name: str) -> Static | None:
     key = _python_name(base, name)
+    if name in RECORD_METHODS and "__dataclass_fields__" in vars(base):
+        return program.static(base, name, RECORD_METHODS[name](base))
     if key not in vars(base) or isinstance(vars(base)[key], types.MemberDescriptorType):
         return None
     if isinstance(base, enum.EnumType) and _is_copied_from_a_base(base, key):

@@ -59,6 +59,7 @@ class Site(Kind):
     def __init__(self, cls: Class, constant: Any = MISSING, is_single: bool = False) -> None:
         super().__init__(cls, constant, is_single)
         self.cells: dict[Hashable, Cell] = {}
+        self.field_names: dict[str, None] = {}  # in the order in which they are first set
         self.lengths: set[int] = set()  # of a block, as it is written
         self.only: Any = None  # the object, if it is single
         self.is_changed = False

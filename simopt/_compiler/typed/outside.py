@@ -37,6 +37,7 @@ class Outside:
             stored, parts, depth = self._waiting.pop()
             for name, part in parts.items():
                 stored.fields[name] = self._item(part, (stored.site, name), depth + 1)
+                stored.site.field_names[name] = None
                 self._note(stored.site, name, stored.fields[name][0])
         return found
 

@@ -34,7 +34,7 @@ class Call(NamedTuple):
     step: Step
     purpose: Any
     starred: int
-    owner: Kind | None  # the first argument's, if the routine is compiled by owner
+    owner: Kind | None  # the argument's for which all calls share an instance, if they do
 
 
 class Origin(NamedTuple):

@@ -58,6 +58,23 @@ def _initializer(base: Any) -> Any:
     return written(f"def __init__(self_, {', '.join(names)}): {'; '.join(body) or 'pass'}", **scope)
 
 
+def _as_dict(base: Any) -> Any:
+    items = (f"{f.name!r}: plain(getattr(self, {f.name!r}))" for f in dataclasses.fields(base))
+    return written(f"def as_dict(self, plain): return {{{', '.join(items)}}}")
+
+
+def _replaced(base: Any) -> Any:
+    names = [field.name for field in dataclasses.fields(base) if field.init]
+    parameters = "".join(f", {name}=fresh_" for name in names)
+    values = ", ".join(f"{n}=getattr(self_, {n!r}) if {n} is fresh_ else {n}" for n in names)
+    text = f"def replace(self_{parameters}): return type(self_)({values})"
+    return written(text, fresh_=dataclasses.MISSING)
+
+
+# What writes each of the methods on which `dataclasses.asdict` and `replace` rest.
+RECORD_METHODS = {"$as_dict": _as_dict, "$replaced": _replaced}
+
+
 def tuple_maker(kind: Any) -> Any:
     """A function from a named tuple's arguments to a plain tuple of them."""
     names = [
