@@ -18,7 +18,15 @@ class Role(enum.Enum):
 
 
 _MODULES = {
-    Role.SHOWS: (*SHOWING_PACKAGES, "logging", "pprint", "traceback", "warnings", "gc"),
+    Role.SHOWS: (
+        *SHOWING_PACKAGES,
+        "logging",
+        "pprint",
+        "traceback",
+        "warnings",
+        "gc",
+        "pandas._config",
+    ),
     Role.VARIES: ("time", "timeit", "uuid", "secrets", "tempfile", "tracemalloc", "resource"),
     Role.USES_FILES: (
         *("io", "os", "posix", "nt", "posixpath", "ntpath", "genericpath", "pathlib", "glob"),
@@ -32,7 +40,8 @@ _MODULES = {
     Role.CHANGES: ("random", "numpy.random", "scipy.stats.qmc", "heapq", "simpy", "numba"),
 }
 _ROLES = {module: role for role, modules in _MODULES.items() for module in modules}
-VARYING = {"now", "today", "utcnow", "getpid", "urandom", "input"}
+VARYING = {"now", "today", "utcnow", "getpid", "urandom", "input", "locals"}
+_SHOWING = {"redirect_stdout", "redirect_stderr", "setrecursionlimit"}
 DRAWING = {"rvs", "sample", "resample", "bootstrap", "permutation_test", "monte_carlo_test"}
 CHANGING_METHODS = {
     *("append", "appendleft", "extend", "extendleft", "insert", "add", "update", "subtract"),
@@ -43,8 +52,8 @@ CHANGING_METHODS = {
     *("send", "throw", "readline", "seek", "at", "partition"),
 }
 _CHANGING_FUNCTIONS = {
-    *("setattr", "delattr", "exec", "eval", "next", "globals", "locals", "exit", "quit", "_exit"),
-    *("put", "putmask", "put_along_axis", "place", "copyto", "fill_diagonal", "seterr", "nditer"),
+    *("setattr", "delattr", "exec", "eval", "next", "globals", "exit", "quit", "_exit"),
+    *("put", "putmask", "put_along_axis", "place", "copyto", "fill_diagonal", "nditer"),
     *("chdir", "system", "popen", "putenv"),
 }
 CHANGING_KEYWORDS = {"inplace", "out", "random_state", "rng", "copy", "overwrite_input"}
@@ -60,8 +69,8 @@ def role_of(thing: Any, method: str = "") -> Role:
     if thing is sys.stdout or thing is sys.stderr:
         return Role.SHOWS
     role, name = role_of_module(home_of(thing)), method or getattr(thing, "__name__", "")
-    if role is Role.SHOWS:
-        return role
+    if role is Role.SHOWS or (name in _SHOWING and role is Role.UNKNOWN):
+        return Role.SHOWS
     if name in DRAWING or name in (CHANGING_METHODS if method else _CHANGING_FUNCTIONS):
         return Role.CHANGES
     is_varying = name in VARYING or thing is id or thing is hash

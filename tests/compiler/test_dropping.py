@@ -57,7 +57,10 @@ def reporting(folder):
     def model(n, seed):
         env, levels, seconds = simpy.Environment(), [], []
         diary = Diary(os.path.join(folder, "diary.txt"))
-        logging.getLogger("tank").addHandler(logging.NullHandler())
+        if not (logger := logging.getLogger("tank")).handlers:
+            logger.addHandler(logging.NullHandler())
+        logger.handlers.clear()
+        plt.rcParams["font.size"] = plt.rcParams["font.size"]
         os.makedirs(os.path.join(folder, "charts"), exist_ok=True)
 
         def tank():

@@ -105,6 +105,12 @@ class Settings:
     pass
 
 
+@functools.cache
+def ways(stairs):
+    """Without its cache, it would take for ever."""
+    return 1 if stairs < 2 else ways(stairs - 1) + ways(stairs - 2)
+
+
 def raises(action):
     try:
         action()
@@ -129,7 +135,7 @@ def hooks(n, seed):
             raises(lambda: locked.update(b=1)),
             sum(locked.values()),
         ),
-        Dotted(beds=n).beds,
+        *(Dotted(beds=n).beds, ways(10 * n)),
     )
 
 
@@ -181,10 +187,17 @@ def copies(n, seed):
     order = Order(n, [Order(1, [])])
     record, changed = dataclasses.asdict(order), dataclasses.replace(order, due=4.0)
     order.lines.append(order)
+    dues = [getattr(changed, each.name) for each in dataclasses.fields(order) if each.name < "e"]
     return numbered(
         *(parcel.weight, shallow.weight, deep.weight, len(shallow.stops[0]), len(deep.stops[0])),
         *(len(deep.tags["a"]), record["size"], record["lines"][0]["due"], len(record["lines"])),
-        *(changed.due, changed.size, len(changed.lines), isinstance(deep, Parcel)),
+        *(
+            *dues,
+            dataclasses.astuple(Order(n, None))[2],
+            changed.size,
+            len(changed.lines),
+            isinstance(deep, Parcel),
+        ),
     )
 
 

@@ -7,6 +7,7 @@ import functools
 import types
 from typing import Any, NamedTuple, NoReturn
 
+from simopt._compiler.libraries import Role, role_of
 from simopt._compiler.lowering import control, objects, scalars
 from simopt._compiler.lowering.invoking import invoke
 from simopt._compiler.lowering.walk import Value, Walk
@@ -100,6 +101,7 @@ def _lack(cls: Class, name: str) -> str:
     if cls.python is Stream:
         return f"a kernel's rng has no {name!r}; draw that from np.random.default_rng(seed)"
     is_real = hasattr(cls.python, name) or catalogue.is_inner_name(cls.python, name)
+    is_real |= role_of(cls.python) is Role.SHOWS  # a logger's stand-in has none of its fields
     if is_real and _has_runtime_base(cls):
         return f"in a kernel, {title(cls)} has no {name!r}; see the list in docs/compiling.md"
     return ""

@@ -94,7 +94,8 @@ def _is_librarys(walk: Walk, held: list[kinds.Type]) -> bool:
         owner = kind.constant if isinstance(kind, Known) else kind.cls.python
         if not kind.cls.bases and not isinstance(kind, Known):
             return False
-        if libraries.role_of(owner, method) is Role.UNKNOWN or is_compilable(owner):
+        is_error = isinstance(owner, type) and issubclass(owner, BaseException)
+        if libraries.role_of(owner, method) is Role.UNKNOWN or is_compilable(owner) or is_error:
             return False
     return Effects(walk).is_harmless(walk.step, held)
 

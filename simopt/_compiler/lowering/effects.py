@@ -2,6 +2,7 @@
 
 import enum
 import inspect
+import sys
 import types
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -48,7 +49,10 @@ class Effects:
         if step.action == "call":
             return self._is_harmless_call(step, held)
         if step.action == "set_attribute":
-            return bool(held[0]) and all(map(_is_apart, held[0] - kinds.NONE))
+            is_stream = (
+                step.detail in ("stdout", "stderr") and held[0] == self._walk.constant(sys).type
+            )
+            return is_stream or (bool(held[0]) and all(map(_is_apart, held[0] - kinds.NONE)))
         if step.action == "in_place":
             return all(_is_apart(kind) or _is_immutable(kind) for kind in held[0])
         return step.action in _ONLY_READING
@@ -65,7 +69,10 @@ class Effects:
         is_pandas = all(_home(kind, method).startswith("pandas") for kind in owners)
         if step.action in ("binary", "unary") or (step.action == "call" and is_pandas):
             return False
-        return any(isinstance(kind, Site) and not _is_immutable(kind) for kind in parts)
+        return any(
+            isinstance(kind, Site) and not (_is_immutable(kind) or _is_apart(kind))
+            for kind in parts
+        )
 
     def are_harmless(self, blocks: Iterable[Block], held: dict[str, Type]) -> bool:
         """Whether these blocks only read and show. `held` has the types that are known before."""
@@ -219,16 +226,17 @@ def _home(kind: Kind, method: str) -> str:
 
 
 def _only_shows(kind: Kind, method: str) -> bool:
-    if _is_apart(kind) or not isinstance(kind, Known):
+    if not isinstance(kind, Known) or dropped_in([kind]):
         return False
     return libraries.role_of(kind.constant, method) in (Role.SHOWS, Role.VARIES, Role.USES_FILES)
 
 
 def _is_apart(kind: Kind) -> bool:
-    """Whether it is a value that compiled code never holds, and shares nothing with any it does."""
+    """Whether the model can't come to depend on what is done to it."""
     if dropped := dropped_in([kind]):
         return not dropped[0].is_shared
-    return False
+    home = libraries.home_of(kind.constant if isinstance(kind, Known) else kind.cls.python)
+    return libraries.role_of_module(home) is Role.SHOWS
 
 
 def _is_immutable(kind: Kind) -> bool:

@@ -1,5 +1,6 @@
 """What stands in for each real thing, and what to say about those that have no stand-in."""
 
+import functools
 import importlib
 import itertools
 import random
@@ -23,6 +24,7 @@ from simopt._compiler.runtime.simulation import (  # noqa: F401
 from simopt._compiler.runtime.stand_ins import ORIGINALS as ORIGINALS
 from simopt._compiler.runtime.stand_ins import STAND_INS
 from simopt._compiler.territory import MISSING
+from simopt._core.user_code import is_compilable
 
 # The runtime's module for each library that may be missing, or is slow to import.
 _IF_IMPORTED: dict[str, str] = {}
@@ -44,7 +46,6 @@ _INSTEAD = {
     "datetime": "count time in plain numbers",
     "simpy": "use Environment, and SimPy's own events and resources",
     "queue": "use a deque, heapq or a simpy.Store",
-    "functools": "a cache would outlive the replication, so take the decorator off",
     "contextlib": "write a class with __enter__ and __exit__, or use try and finally",
 }
 REAL_TIME = "a compiled model can print the real time, but not depend on it; use env.now"
@@ -77,6 +78,8 @@ def as_constant(value: Any) -> Any:
     """`random.random` and its like are methods of a hidden generator."""
     if type(value) is np.ndarray:
         return as_runtime_array(value)
+    if isinstance(value, functools._lru_cache_wrapper) and is_compilable(value.__wrapped__):
+        return standard.cached(value.__wrapped__)
     if isinstance(value, types.WrapperDescriptorType | types.MethodDescriptorType):  # dict.get
         return getattr(stand_in_class(value.__objclass__), value.__name__, value)
     if callable(value) and not isinstance(value, type):

@@ -198,6 +198,22 @@ def _plain_data(thing: Any) -> Any:
     return deepcopy(thing)
 
 
+@replaces(dataclasses.astuple)
+def astuple(obj: Any) -> Any:
+    return tuple(obj._as_dict(_flat_data).values())
+
+
+def _flat_data(thing: Any) -> Any:
+    if not isinstance(thing, _IMMUTABLE):
+        leave_to_python()
+    return thing
+
+
+@replaces(dataclasses.fields)
+def fields(class_or_instance: Any) -> Any:
+    return class_or_instance._named_fields
+
+
 @replaces(dataclasses.replace)
 def replace(obj: Any, /, **changes: Any) -> Any:
     return obj._replaced(**changes)

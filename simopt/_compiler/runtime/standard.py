@@ -7,8 +7,11 @@ import math
 import operator
 import statistics
 import sys
+import typing
 import warnings
 from typing import Any
+
+import numpy as np
 
 from simopt._compiler.runtime.containers.hashing import identity_of
 from simopt._compiler.runtime.iteration import rounding_error, sum_in_two_parts
@@ -116,6 +119,36 @@ def wraps(function: Any) -> Any:
 
 def _unchanged(function: Any) -> Any:
     return function
+
+
+def cached(function: Any) -> Any:
+    """In place of `functools.cache`. Like any global, the cache lasts for one replication."""
+    results: dict[Any, Any] = {}
+
+    def look_up(*arguments: Any, **keywords: Any) -> Any:
+        key = (arguments, tuple(keywords.items())) if len(keywords) else arguments
+        if key not in results:
+            results[key] = function(*arguments, **keywords)
+        return results[key]
+
+    return look_up
+
+
+@replaces(typing.cast)
+def cast(typ: Any, val: Any) -> Any:
+    return val
+
+
+@replaces(np.errstate, np.seterr)
+class ErrorState:
+    """Compiled code gives no warnings, so only a request for errors matters."""
+
+    def __init__(self, **treatments: str) -> None:
+        for treatment in treatments.values():
+            if treatment != "ignore" and treatment != "warn":
+                leave_to_python()
+
+    __enter__ = __exit__ = ignored
 
 
 @replaces(functools.reduce)

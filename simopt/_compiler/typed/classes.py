@@ -10,7 +10,7 @@ from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import catalogue, enums, instances, protocols
 from simopt._compiler.typed.kinds import Class, Known, Type, in_order
 from simopt._compiler.typed.program import Program, Static
-from simopt._compiler.typed.records import RECORD_METHODS, readable
+from simopt._compiler.typed.records import RECORD_PARTS, readable
 from simopt._core.user_code import is_compilable, is_runtime, module_of
 
 HOOKS = "__getattribute__", "__getattr__", "__setattr__"
@@ -134,8 +134,8 @@ def find(program: Program, cls: Class, name: str, after: type | None = None) -> 
 
 def _own(program: Program, base: type, name: str) -> Static | None:
     key = _python_name(base, name)
-    if name in RECORD_METHODS and "__dataclass_fields__" in vars(base):
-        return program.static(base, name, RECORD_METHODS[name](base))
+    if name in RECORD_PARTS and "__dataclass_fields__" in vars(base):
+        return program.static(base, name, RECORD_PARTS[name](base))
     if key not in vars(base) or isinstance(vars(base)[key], types.MemberDescriptorType):
         return None
     if isinstance(base, enum.EnumType) and _is_copied_from_a_base(base, key):

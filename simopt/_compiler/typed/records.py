@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import types
 from typing import Any
 
 from simopt._compiler.reading.source import written
@@ -71,8 +72,15 @@ def _replaced(base: Any) -> Any:
     return written(text, fresh_=dataclasses.MISSING)
 
 
-# What writes each of the methods on which `dataclasses.asdict` and `replace` rest.
-RECORD_METHODS = {"$as_dict": _as_dict, "$replaced": _replaced}
+def _named_fields(base: Any) -> Any:
+    return tuple(
+        types.SimpleNamespace(name=each.name, default=each.default, type=each.type, init=each.init)
+        for each in dataclasses.fields(base)
+    )
+
+
+# What makes each of the attributes on which the functions of `dataclasses` rest.
+RECORD_PARTS = {"$as_dict": _as_dict, "$replaced": _replaced, "$named_fields": _named_fields}
 
 
 def tuple_maker(kind: Any) -> Any:
