@@ -56,7 +56,17 @@ _CHANGING_FUNCTIONS = {
     *("put", "putmask", "put_along_axis", "place", "copyto", "fill_diagonal", "nditer"),
     *("chdir", "system", "popen", "putenv"),
 }
-CHANGING_KEYWORDS = {"inplace", "out", "random_state", "rng", "copy", "overwrite_input"}
+CHANGING_KEYWORDS = {
+    "inplace",
+    "out",
+    "random_state",
+    "rng",
+    "copy",
+    "overwrite_input",
+    "overwrite_a",
+    "overwrite_b",
+}
+_WRITING = {"save", "savez", "savez_compressed", "savetxt", "savemat"}
 
 
 def role_of(thing: Any, method: str = "") -> Role:
@@ -73,6 +83,8 @@ def role_of(thing: Any, method: str = "") -> Role:
         return Role.SHOWS
     if name in DRAWING or name in (CHANGING_METHODS if method else _CHANGING_FUNCTIONS):
         return Role.CHANGES
+    if name in _WRITING and role is Role.COMPUTES:
+        return Role.USES_FILES
     is_varying = name in VARYING or thing is id or thing is hash
     return Role.VARIES if is_varying and role is not Role.CHANGES else role
 

@@ -1,6 +1,5 @@
 """Running a call with constant arguments in Python, once, so that its value is a constant too."""
 
-import copy
 import functools
 import hashlib
 import io
@@ -20,7 +19,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from simopt._compiler.snapshot import Snapshot, is_described
+from simopt._compiler.snapshot import Snapshot
 
 _MOST_ITEMS = 2**20  # of an iterator
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT
@@ -64,16 +63,15 @@ def precomputed(function: Callable[..., Any], arguments: list[Any], before: Snap
     """
     restore, draws = before.restorer(), _state_of_draws()
     try:
-        own = [each if is_described(each) else copy.deepcopy(each) for each in arguments]
         with _without_effects():
-            first = _outcome(function, own)
+            first = _outcome(function, arguments)
         if pickle.dumps(draws) != pickle.dumps(_state_of_draws()):
             raise NotConstant
         with _without_effects() as paths:  # by now, nothing is opened for an import
-            outcome = _outcome(function, own)
+            outcome = _outcome(function, arguments)
         is_constant = _digest(first) == _digest(outcome)
         is_constant &= Snapshot(*before.roots).digest == before.digest
-    except Exception as error:  # such as that of an object which can't be copied
+    except Exception as error:  # such as that of a value which can't be pickled
         raise NotConstant from error
     finally:
         restore()
@@ -81,7 +79,7 @@ def precomputed(function: Callable[..., Any], arguments: list[Any], before: Snap
         np.random.set_state(draws[1])
     if not is_constant or isinstance(outcome.error, _Effect):
         raise NotConstant
-    named = [_PRESENCE + str(each) for each in arguments if isinstance(each, str | PurePath)]
+    named = [_PRESENCE + str(x) for x in (os.curdir, *arguments) if isinstance(x, str | PurePath)]
     keys = [*(_CONTENTS + path for path in sorted(paths)), *named]
     outcome.files = {key: _state_of(key) for key in keys}
     return outcome
@@ -89,6 +87,12 @@ def precomputed(function: Callable[..., Any], arguments: list[Any], before: Snap
 
 def are_unchanged(files: dict[str, str]) -> bool:
     return all(_state_of(key) == state for key, state in files.items())
+
+
+def rewritten(files: dict[str, str]) -> list[str]:
+    """The paths of those that were read, and now have other contents."""
+    read = (key for key in files if key.startswith(_CONTENTS))
+    return [key.removeprefix(_CONTENTS) for key in read if _state_of(key) != files[key]]
 
 
 def _outcome(function: Callable[..., Any], arguments: list[Any]) -> Outcome:
@@ -124,8 +128,10 @@ def _state_of(key: str) -> str:
             path = Path(key.removeprefix(_PRESENCE))
             return f"{path.resolve()} {path.is_dir()}" if path.exists() else ""
         path = Path(key.removeprefix(_CONTENTS))
-        data = ascii(os.listdir(path)).encode() if path.is_dir() else path.read_bytes()
-        return hashlib.sha256(data).hexdigest()
+        if not path.is_file():
+            return hashlib.sha256(ascii(os.listdir(path)).encode()).hexdigest()
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
     except (OSError, ValueError):  # any text may be taken for a path
         return ""
 

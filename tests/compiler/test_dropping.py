@@ -121,6 +121,37 @@ def writes_its_output(n, seed):
     return row.sum()
 
 
+def fills_its_last_argument(n, seed):
+    row = np.ones(n)
+    row.cumsum(0, None, row)
+    return row.sum()
+
+
+def adds_into_an_array(n, seed):
+    row = np.ones(n)
+    print(np.add(row, row, row))
+    return row.sum()
+
+
+def grows_a_list_under_another_name(n, seed):
+    items = same = [1]
+    if stats.skew(np.arange(n)) < 1:
+        same += [2]
+    return len(items)
+
+
+def waits_under_a_condition(n, seed):
+    def process():
+        if stats.skew(np.arange(n)) < 1:
+            chart([1])
+            yield waiting
+
+    env = simpy.Environment()
+    waiting = env.timeout(n)
+    env.run(env.process(process()))
+    return env.now
+
+
 def writes_through_a_view(n, seed):
     row = np.ones(n)
     np.lib.stride_tricks.as_strided(row)[0] = 5
@@ -199,6 +230,10 @@ def raises_to_a_handler(n, seed):
     [
         (changes_its_argument, "fill_diagonal"),
         (writes_its_output, "cbrt"),
+        (fills_its_last_argument, "cumsum"),
+        (adds_into_an_array, "so many arguments"),
+        (grows_a_list_under_another_name, "skew"),
+        (waits_under_a_condition, "skew"),
         (writes_through_a_view, "as_strided"),
         (draws, "noncentral_f"),
         (is_given_a_generator, "ortho_group"),

@@ -66,7 +66,7 @@ def inputs(n, seed):
         np.loadtxt(os.path.join(FOLDER, "hours.csv"), delimiter=",", skiprows=1, usecols=[1])[
             n % 2
         ],
-        *(np.iinfo(np.int32).max, stats.t.ppf(0.975, df=9) * random.random()),
+        *(np.iinfo(np.int32).max, np.finfo(float).eps, stats.t.ppf(0.975, df=9) * random.random()),
         *(csgraph.shortest_path(ROADS)[0, n % 3], len(inspect.signature(route).parameters)),
     )
 
@@ -98,7 +98,8 @@ def test_a_model_is_compiled_again_only_when_its_file_changes(folder, monkeypatc
 def test_code_that_python_never_reaches_does_no_harm(folder):
     def model(n, seed):
         if n < 0:
-            return os.remove(FOLDER / "route.json") or (FOLDER / "ward.ini").write_text("")
+            kept = os.remove(FOLDER / "route.json"), (FOLDER / "ward.ini").write_text("")
+            print(kept[0])
         return n
 
     assert compiled_rows(model, {"n": 3}, 1) == [{"": 3}]
@@ -109,6 +110,15 @@ def test_code_that_python_never_reaches_does_no_harm(folder):
 def test_a_missing_file_is_pythons_own_error(folder):
     with pytest.raises(simopt.SimulationError, match=r"FileNotFoundError.*absent\.json"):
         simopt.evaluate(simopt.kernel(lambda n, seed: route("absent")), {"n": 1}, 2)
+
+
+def test_a_model_that_reads_back_what_it_writes_is_refused(folder):
+    def model(n, seed):
+        (FOLDER / "route.json").write_text(json.dumps({"speed": 2.5, "luck": random.random()}))
+        return route("route")["speed"] + random.random()
+
+    with pytest.raises(ValueError, match=r"writes .*route\.json' and also reads it"):
+        simopt.evaluate(simopt.kernel(model), {"n": 1}, 2)
 
 
 def quantile():

@@ -7,6 +7,8 @@ import types
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from simopt._compiler import libraries
 from simopt._compiler.ir.graphs import reached
 from simopt._compiler.libraries import Role
@@ -54,7 +56,7 @@ class Effects:
             )
             return is_stream or (bool(held[0]) and all(map(_is_apart, held[0] - kinds.NONE)))
         if step.action == "in_place":
-            return all(_is_apart(kind) or _is_immutable(kind) for kind in held[0])
+            return bool(held[0]) and all(_is_apart(k) or _is_immutable(k) for k in held[0])
         return step.action in _ONLY_READING
 
     def may_share(self, step: Step, held: Sequence[Type]) -> bool:
@@ -74,14 +76,20 @@ class Effects:
             for kind in parts
         )
 
-    def are_harmless(self, blocks: Iterable[Block], held: dict[str, Type]) -> bool:
+    def are_harmless(
+        self, blocks: Iterable[Block], held: dict[str, Type], may_yield: bool = False
+    ) -> bool:
         """Whether these blocks only read and show. `held` has the types that are known before."""
         steps = [step for block in sorted(blocks, key=lambda b: b.number) for step in block.steps]
         targets = [step.target for step in steps]
-        held = {name: own for name, own in held.items() if name not in targets}
+        held = {
+            name: own
+            for name, own in held.items()
+            if name not in targets or all(k.cls.python in (int, float, str) for k in own)
+        }
         for step in steps:
             given = [self._type_of(operand, held) for operand in step.operands]
-            if not ((step.action == "yield" and self._entered) or self.is_harmless(step, given)):
+            if not ((may_yield and step.action == "yield") or self.is_harmless(step, given)):
                 return False
             if targets.count(step.target) == 1:
                 held[step.target] = self._result_type(step, given)
@@ -116,6 +124,8 @@ class Effects:
     def _is_harmless_call(self, step: Step, held: Sequence[Type]) -> bool:
         owners, method, given = called_by(step, held)
         keywords = libraries.CHANGING_KEYWORDS.intersection(step.detail.ways)
+        if any(_has_output(kind, method, step.detail.ways) for kind in owners):
+            return False
         if not owners:
             is_harmless = bool(method) and self._is_only_read_by(method) and not keywords
         elif all(_only_shows(kind, method) for kind in owners - kinds.NONE):
@@ -123,6 +133,9 @@ class Effects:
         else:
             is_harmless = all(self._is_safe_to_call(kind, method) for kind in owners - kinds.NONE)
             is_harmless &= not keywords or (keywords == {"inplace"} and all(map(_is_apart, owners)))
+            is_harmless &= step.target in step.live or not self._is_for_effect(
+                owners, method, given
+            )
         operands = step.operands[len(held) - len(given) :]
         is_used_up = any(  # an iterator that lives on
             own and _is_iterator(kind) and operand in step.live
@@ -132,6 +145,14 @@ class Effects:
         return (
             is_harmless and not is_used_up and all(map(self._is_safe_to_pass, self._parts(given)))
         )
+
+    def _is_for_effect(self, owners: Type, method: str, given: Sequence[Type]) -> bool:
+        """Whether a call whose value isn't used may be there to change an array or a list."""
+        is_numerical = any(_home(kind, method).startswith(("numpy", "scipy")) for kind in owners)
+        if not is_numerical or any(_only_shows(kind, method) for kind in owners):
+            return False
+        parts = kinds.union([owners, *given])
+        return any(isinstance(kind, Site) and not _is_immutable(kind) for kind in parts)
 
     def _is_safe_to_call(self, kind: Kind, method: str) -> bool:
         if dropped := dropped_in([kind]):
@@ -178,7 +199,8 @@ class Effects:
         if routine in self._entered:
             return True
         self._entered.add(routine)
-        return self.are_harmless(reached(routine.blocks[:1], lambda block: block.successors), {})
+        blocks = reached(routine.blocks[:1], lambda block: block.successors)
+        return self.are_harmless(blocks, {}, may_yield=True)
 
     def _is_only_read_by(self, method: str) -> bool:
         """Whether a method of this name is harmless, whichever object of the model's has it."""
@@ -223,6 +245,12 @@ def _home(kind: Kind, method: str) -> str:
         return module_of(kind.cls.python)
     is_module = isinstance(kind.constant, types.ModuleType)
     return libraries.home_of(getattr(kind.constant, method, None) if is_module else kind.constant)
+
+
+def _has_output(kind: Kind, method: str, ways: Sequence[str]) -> bool:
+    """Whether it is one of NumPy's ufuncs, and is given an array to fill."""
+    function = getattr(kind.constant, method, None) if method else kind.constant
+    return isinstance(function, np.ufunc) and ways.count("") > function.nin
 
 
 def _only_shows(kind: Kind, method: str) -> bool:

@@ -20,7 +20,7 @@ from simopt._compiler.reading.flow import Step
 from simopt._compiler.refusal import Dropped, Obstacles
 from simopt._compiler.runtime import protocols
 from simopt._compiler.runtime.catalogue import GLOBAL_GENERATORS
-from simopt._compiler.snapshot import Snapshot
+from simopt._compiler.snapshot import Snapshot, is_described
 from simopt._compiler.territory import MISSING
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.kinds import Known, Site, Stored, form_of
@@ -178,7 +178,8 @@ def _outcome(walk: Walk, given: list[Any]) -> Outcome | None:
             return None
         file.reader = step
     try:
-        outcome = precomputed(_in_python(step), given, snapshot)
+        own = list(map(_spared, given)) if step.action == "call" else given
+        outcome = precomputed(_in_python(step), own, snapshot)
     except NotConstant:
         return None
     if any(map(_is_replications_own, Snapshot(outcome.value).undescribed)):
@@ -186,6 +187,16 @@ def _outcome(walk: Walk, given: list[Any]) -> Outcome | None:
     if any(id(each) not in walk.program.precomputed for each in snapshot.undescribed):
         walk.program.is_reusable = False
     return outcome
+
+
+def _spared(thing: Any) -> Any:
+    """A copy of a library's object, since a snapshot can neither see nor undo a change to it."""
+    if is_described(thing) or isinstance(thing, FileContents):
+        return thing
+    try:
+        return copy.deepcopy(thing)
+    except Exception as error:
+        raise NotConstant from error
 
 
 def _reachable(step: Step, given: list[Any]) -> Snapshot:

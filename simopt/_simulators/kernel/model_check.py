@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from simopt._compiler.precomputing import rewritten
 from simopt._compiler.snapshot import Snapshot
 from simopt._core.arrays import Array, HostArray
 from simopt._core.errors import SimulatorError, cause_of
@@ -29,6 +30,10 @@ _TRIAL_ROWS, _TRIAL_SECONDS = (4, 32, 256, 2048), 0.1  # each batch in turn, whi
 _PAUSE = 50  # times a row's seconds in Python, before a later chunk has one checked
 _SLOWDOWN = 100
 _TOLERANCE, _GPU_TOLERANCE = 1e-9, 1e-6  # a GPU's functions may differ in the last digit
+_READS_BACK = (
+    "and also reads it, while compiled code reads a file once and writes none. Pass on the data "
+    "itself in place of the file"
+)
 _CARRIES_OVER = (
     "from one replication to the next, while compiled code starts each one afresh. Make or reset "
     "that inside the model"
@@ -153,7 +158,10 @@ class CheckedModel(Oracle):
             for done, row in enumerate(rows, 1):
                 compiled = row_of(outputs, row)
                 given = points[row], int(ids[row]), compiled, batch.errors, row
-                if fault := self._difference(*given):
+                fault = self._difference(*given)
+                if not record.seconds and (paths := rewritten(self._model.built.files)):
+                    return f"kernel {self._function.__name__} writes {paths[0]!r} {_READS_BACK}"
+                if fault:
                     point = records_of(self._job.space, points[row][None])[0]
                     return self._refusal(fault, f" at {point}")
                 if not record.seconds and self._has_changed_its_globals():
