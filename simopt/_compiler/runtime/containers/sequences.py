@@ -327,6 +327,11 @@ class List(Growing):
     def copy(self) -> Any:
         return list(self)
 
+    def extend(self, items: Any) -> None:
+        """As in Python, a subclass's own `append` is not called."""
+        for item in list(self) if items is self else items:
+            self._push(item)
+
     def sort(self, *, key: Any = None, reverse: bool = False) -> None:
         items = list(self)
         keys = items if key is None else [key(item) for item in items]

@@ -64,13 +64,13 @@ def _sink(heap: Any, top: int, item: Any) -> None:
 
 @replaces(heapq.heappush)
 def heappush(heap: Any, item: Any) -> None:
-    heap.append(item)
+    list.append(heap, item)  # even if a subclass has its own
     _rise(heap, len(heap) - 1, item, 0)
 
 
 @replaces(heapq.heappop)
 def heappop(heap: Any) -> Any:
-    last = heap.pop()
+    last = list.pop(heap)
     return heapreplace(heap, last) if heap else last
 
 
