@@ -149,9 +149,13 @@ def forbid_stop(error: Any) -> None:
         raise RuntimeError("generator raised StopIteration")
 
 
+class OwnExit:
+    """A further base of an event whose `__exit__` is the model's."""
+
+
 def suppresses(manager: Any, error: Any) -> Any:
     """SimPy's requests don't look at the exception, so they are spared finding its class."""
-    if hasattr(manager, "$waiter"):
+    if hasattr(manager, "$waiter") and not isinstance(manager, OwnExit):
         return manager.__exit__(error, error, None)
     return manager.__exit__(type(error), error, None)
 
