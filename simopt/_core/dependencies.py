@@ -294,6 +294,8 @@ class Dependencies:
             parts = _unnamed_parts(thing)
             if self._to_compile and isinstance(thing, BaseException):
                 parts += thing.args
+            if self._to_compile:
+                parts += _parts_for_stand_in(thing)
             if self._is_own(type(thing)) or isinstance(thing, types.SimpleNamespace):
                 # A subclass of dict, say, has attributes beside its items.
                 parts += tuple(itertools.chain(*attributes_of(thing).items()))
@@ -344,6 +346,13 @@ def _unnamed_parts(thing: Any) -> tuple[Any, ...]:
     if isinstance(thing, dataclasses.Field):
         return thing.default, thing.default_factory, thing.init, thing.compare, thing.kw_only
     return (getattr(thing, "__self__", None),) if inspect.isroutine(thing) else ()
+
+
+def _parts_for_stand_in(thing: Any) -> tuple[Any, ...]:
+    """What the compiler reads from a library's object, to make its own in place of it."""
+    if package_of(thing) == "simpy" and type(thing).__name__ == "BoundClass":
+        return (thing.cls,)
+    return ()
 
 
 def _is_plain(value: Any, depth: int = 3) -> bool:
