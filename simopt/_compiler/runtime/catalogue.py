@@ -9,6 +9,7 @@ import types
 from typing import Any
 
 import numpy as np
+import simpy
 
 from simopt._compiler.runtime import instances, iteration, special, standard  # noqa: F401
 from simopt._compiler.runtime.arrays import indexing, ordering, products, summaries  # noqa: F401
@@ -18,7 +19,9 @@ from simopt._compiler.runtime.draws import numpy_random, python_random, stream  
 from simopt._compiler.runtime.simulation import (  # noqa: F401
     conditions,
     environment,
+    facilities,
     processes,
+    resources,
     stores,
 )
 from simopt._compiler.runtime.stand_ins import ORIGINALS as ORIGINALS
@@ -33,8 +36,9 @@ GLOBAL_GENERATORS = (
     (vars(np.random.mtrand)["_rand"], numpy_random.GLOBAL),
 )
 _SIMPYS_OWN = {
-    *("step", "schedule", "callbacks", "put_queue", "get_queue", "users", "_now", "_queue"),
+    *("step", "schedule", "callbacks", "put_queue", "get_queue", "_now", "_queue"),
     *("_eid", "_active_proc", "_value", "_ok", "_defused", "_target", "_generator", "_delay"),
+    *facilities.HOOKS,
 }
 _BARS = {("tqdm", name) for name in ("tqdm", "tqdm_asyncio", "tqdm_notebook")}
 _INSTEAD = {
@@ -101,6 +105,8 @@ def member(thing: Any, name: str) -> Any:
 
 def is_inner_name(python: type, name: str) -> bool:
     """Whether setting it would reach into workings that the runtime doesn't share with SimPy."""
+    if name == "users":
+        return issubclass(python, simpy.Resource)
     return name in _SIMPYS_OWN and any(b.__module__.startswith("simpy") for b in python.__mro__)
 
 

@@ -6,8 +6,12 @@ import types
 import typing
 from typing import Any
 
+from simpy import Event
+from simpy.resources.base import BaseResource
+
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import catalogue, enums, instances, protocols
+from simopt._compiler.runtime.simulation import facilities
 from simopt._compiler.typed.kinds import Class, Known, Type, in_order
 from simopt._compiler.typed.program import Program, Static
 from simopt._compiler.typed.records import RECORD_PARTS, readable
@@ -26,6 +30,7 @@ _FREE = (
     "__lt__",
     *HOOKS,
 )  # to override in any class
+_FREE_IN_LISTS = ("append", "insert", "pop", "remove", "sort")  # the runtime doesn't rely on them
 
 
 def class_of(program: Program, python: type) -> Class:
@@ -36,11 +41,15 @@ def class_of(program: Program, python: type) -> Class:
 
 
 def _bases(python: type) -> tuple[type, ...]:
+    if issubclass(python, BaseResource) and _changes_workings(python):
+        return _hooked_bases(python)
     own: list[type] = []
     for base in python.__mro__:
         if (stand_in := catalogue.stand_in_class(base)) is not base:
             if not hasattr(stand_in, "follows_overrides"):
                 _check_overrides(own, base)
+            if issubclass(base, Event) and any("__exit__" in vars(each) for each in own):
+                own.append(protocols.OwnExit)
             return (*own, *_bases(stand_in))
         if is_compilable(base):
             _check_magic(base)
@@ -59,6 +68,24 @@ def _bases(python: type) -> tuple[type, ...]:
                 "keep what it needs in attributes of a plain class"
             )
     return tuple(own)
+
+
+def _changes_workings(resource: type) -> bool:
+    """Whether the runtime's short cuts could miss something that this class of resource does."""
+    names = {name for base in resource.__mro__ if is_compilable(base) for name in vars(base)}
+    simpys = [base for base in resource.__mro__ if catalogue.stand_in_class(base) is not base]
+    is_plain_line = resource.__mro__[-len(simpys[0].__mro__) :] == simpys[0].__mro__
+    return not is_plain_line or not names.isdisjoint((*facilities.HOOKS, "capacity", "count"))
+
+
+def _hooked_bases(resource: type) -> tuple[type, ...]:
+    """All of its bases in Python's order, since SimPy's classes may be mixed with each other."""
+    bases = [catalogue.stand_in_class(base) for base in resource.__mro__ if base not in _EMPTY]
+    for base in bases:
+        if not is_compilable(base):
+            raise Unsupported(catalogue.complaint(base))
+        _check_magic(base)
+    return facilities.Hooked, *bases
 
 
 def _check_magic(base: type) -> None:
@@ -108,12 +135,13 @@ def public_names(held: Type) -> list[str]:
 
 def _check_overrides(own: list[type], library: type) -> None:
     """The runtime has its own workings, which wouldn't call such a method when the library does."""
-    is_simpys = library.__module__.startswith("simpy")
+    is_simpys = library.__module__.startswith("simpy") and not issubclass(library, list)
     for base in own:
         for name, part in () if "_fields" in vars(base) else vars(base).items():
             is_private = name.startswith("_") and not name.endswith("__")
-            is_inner = is_private or name in ("step", "schedule", "PutQueue", "GetQueue")
+            is_inner = is_private or name in ("step", "schedule")
             is_free = name in _FREE or not (callable(part) and hasattr(library, name))
+            is_free |= issubclass(library, list) and name in _FREE_IN_LISTS
             is_free |= isinstance(base, enum.EnumType) and not is_compilable(part)
             if not is_free and (is_inner or not is_simpys):
                 instead = "override only public methods" if is_simpys else "give it another name"

@@ -5,6 +5,8 @@ import inspect
 import types
 from typing import Any
 
+from simpy.core import BoundClass
+
 from simopt._compiler.reading.source import written
 from simopt._compiler.runtime.protocols import is_identical
 
@@ -16,6 +18,9 @@ def readable(base: Any, name: str) -> Any:
     attribute = vars(base)[name]
     if issubclass(base, tuple) and name in vars(base).get("_fields", ()):
         return property(written(f"def field(self): return self._at({base._fields.index(name)})"))
+    if type(attribute) is BoundClass:
+        text = f"def {name}(self, /, *args, **keywords): return event(self, *args, **keywords)"
+        return written(text, event=attribute.cls)
     code = getattr(inspect.unwrap(attribute), "__code__", None) if callable(attribute) else None
     if not (dataclasses.is_dataclass(base) and code and code.co_filename == "<string>"):
         return attribute

@@ -6,78 +6,39 @@ import simpy
 from simpy.resources import resource as theirs
 
 from simopt._compiler.runtime.primitives import by_owner, is_set
-from simopt._compiler.runtime.simulation.events import NEEDS, PENDING, Event
+from simopt._compiler.runtime.simulation.events import NEEDS
+from simopt._compiler.runtime.simulation.facilities import (
+    Claim,
+    Facility,
+    Get,
+    Hooked,
+    Put,
+    SortedQueue,
+    append_in_order,
+    require_capacity,
+)
 from simopt._compiler.runtime.stand_ins import replaces
 
 
-class Claim(Event):
-    """An event that waits in one of a resource's queues."""
-
-    def __init__(self, resource: Any) -> None:
-        self.env, self._state, self.resource = resource._env, PENDING, resource
-        self.proc = self.env._active
-
-    def __enter__(self) -> Any:
-        return self
-
-    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
-        self.cancel()
-
-    def cancel(self) -> None:
-        if self._state == PENDING:
-            self._queue().remove(self)
-
-    def _queue(self) -> Any:
-        return self.resource.put_queue
-
-
-@replaces(simpy.resources.base.BaseResource)
-class Facility:
-    """SimPy's private names that models are known to use have `private` in front here."""
-
-    def __init__(self, env: Any, capacity: Any) -> None:
-        if capacity <= 0:
-            raise ValueError('"capacity" must be > 0.')
-        self._env, self._capacity = env, capacity
-        self.put_queue: Any = []
-        self.get_queue: Any = []
-
-    @property
-    def capacity(self) -> Any:
-        return self._capacity
-
-    @property
-    def private_capacity(self) -> Any:
-        return self._capacity
-
-    @private_capacity.setter
-    def private_capacity(self, capacity: Any) -> None:
-        self._capacity = capacity
-
-    @property
-    def private_env(self) -> Any:
-        return self._env
-
-    def private_trigger_put(self: Any, _: Any) -> None:
-        self._serve_puts()
-
-
 @replaces(theirs.Request)
-class Request(Claim):
+class Request(Put):
     usage_since: Any = None
-    _is_held = False
 
     def __init__(self, resource: Any) -> None:
-        super().__init__(resource)
-        if resource.put_queue:
+        Claim.__init__(self, resource)
+        if isinstance(resource, Hooked) or resource.put_queue:
             resource._enqueue(self)
-            resource._serve_puts()
+            resource._serve_puts(None)
         elif not resource._admit(self):
             resource._enqueue(self)
 
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
         self.cancel()
         self.resource.release(self)
+
+    def _settle(self) -> None:
+        if isinstance(self.resource, Hooked):  # else no release waits
+            self.resource._serve_gets(self)
 
 
 @replaces(theirs.PriorityRequest)
@@ -89,15 +50,15 @@ class PriorityRequest(Request):
 
 
 @replaces(theirs.Release)
-class Release(Claim):
+class Release(Get):
     def __init__(self, resource: Any, request: Any) -> None:
-        super().__init__(resource)
         self.request = request
-        resource._dismiss(request)
-        self._trigger(None)
-
-    def _settle(self) -> None:
-        self.resource._serve_puts()
+        if isinstance(resource, Hooked):
+            super().__init__(resource)
+        else:
+            Claim.__init__(self, resource)
+            resource._dismiss(request)
+            self._trigger(None)
 
 
 @replaces(simpy.Resource)
@@ -107,6 +68,7 @@ class Resource(Facility):
     _count: int
 
     def __init__(self, env: Any, capacity: Any = 1) -> None:
+        require_capacity(capacity)
         super().__init__(env, capacity)
         self._users: Any = []
         self._count, self.queue = 0, self.put_queue
@@ -123,7 +85,7 @@ class Resource(Facility):
     def _dismiss(self, request: Any) -> None:
         if is_set(NEEDS, "_users"):
             self._users._discard(request)
-        elif isinstance(request, Request) and request._is_held and request.resource is self:
+        elif isinstance(request, Put) and request._is_held and request.resource is self:
             self._count, request._is_held = self._count - 1, False
 
     def request(self) -> Any:
@@ -137,7 +99,7 @@ class Resource(Facility):
         self.put_queue.append(request)
 
     @by_owner
-    def _serve_puts(self) -> None:
+    def _serve_puts(self, _: Any) -> None:
         """As in SimPy, only the first in the queue is looked at."""
         queue = self.put_queue
         if queue and self._admit(queue._at(0)):
@@ -155,23 +117,29 @@ class Resource(Facility):
         request.succeed()
         return True
 
+    def private_do_put(self, event: Any) -> None:
+        if len(self.users) < self.capacity:
+            self.users.append(event)
+            event.usage_since = self._env._now
+            event.succeed()
+
+    def private_do_get(self, event: Any) -> None:
+        self.users._discard(event.request)
+        event.succeed()
+
+    _get = private_do_get
+
 
 @replaces(simpy.PriorityResource)
 class PriorityResource(Resource):
+    PutQueue = SortedQueue
+
     def request(self, priority: Any = 0, preempt: bool = True) -> Any:
         return PriorityRequest(self, priority, preempt)
 
     @by_owner
     def _enqueue(self, request: Any) -> None:
-        """The whole queue is sorted, as in SimPy, since a model may have changed a key."""
-        queue = self.put_queue
-        queue.append(request)
-        for end in range(1, len(queue)):
-            at, moving = end, queue._at(end)
-            while at and moving.key < queue._at(at - 1).key:
-                queue._put(at, queue._at(at - 1))
-                at -= 1
-            queue._put(at, moving)
+        append_in_order(self.put_queue, request)
 
 
 @replaces(theirs.Preempted)
@@ -184,12 +152,19 @@ class Preempted:
 class PreemptiveResource(PriorityResource):
     @by_owner
     def _admit(self, request: Any) -> bool:
-        if len(self.users) >= self._capacity and request.preempt:
+        self._preempt_for(request)
+        return super()._admit(request)
+
+    def private_do_put(self, event: Any) -> None:
+        self._preempt_for(event)
+        Resource.private_do_put(self, event)
+
+    def _preempt_for(self, request: Any) -> None:
+        if len(self.users) >= self.capacity and request.preempt:
             weakest = max(self.users, key=_key_of)
             if weakest.key > request.key:
                 self.users.remove(weakest)
                 weakest.proc.interrupt(Preempted(request.proc, weakest.usage_since, self))
-        return super()._admit(request)
 
 
 def _key_of(request: Any) -> Any:

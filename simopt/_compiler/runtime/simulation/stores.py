@@ -7,121 +7,71 @@ from typing import Any
 import simpy
 from simpy.resources import container, store
 
-from simopt._compiler.runtime.primitives import by_owner, shared
-from simopt._compiler.runtime.simulation.events import PENDING
-from simopt._compiler.runtime.simulation.resources import Claim, Facility
+from simopt._compiler.runtime.primitives import shared
+from simopt._compiler.runtime.simulation.facilities import Facility, Get, Put, require_capacity
 from simopt._compiler.runtime.stand_ins import replaces
-
-
-@replaces(simpy.resources.base.Put)
-class Put(Claim):
-    def _join(self, resource: Any) -> None:
-        super().__init__(resource)
-        resource.put_queue.append(self)
-        resource._serve_puts()
-
-    def _settle(self) -> None:
-        self.resource._serve_gets()
-
-    def _attempt(self) -> Any:
-        return self.resource._put(self)
-
-
-@replaces(simpy.resources.base.Get)
-class Get(Claim):
-    def _join(self, resource: Any) -> None:
-        super().__init__(resource)
-        resource.get_queue.append(self)
-        resource._serve_gets()
-
-    def _queue(self) -> Any:
-        return self.resource.get_queue
-
-    def _settle(self) -> None:
-        self.resource._serve_puts()
-
-    def _attempt(self) -> Any:
-        return self.resource._get(self)
-
-
-class _Exchange(Facility):
-    """`_put` and `_get` say whether to go on to the next in the queue."""
-
-    def _serve_puts(self) -> None:
-        _serve(self.put_queue)
-
-    def _serve_gets(self) -> None:
-        _serve(self.get_queue)
-
-    def private_trigger_get(self, _: Any) -> None:
-        self._serve_gets()
-
-
-@by_owner
-def _serve(queue: Any) -> None:
-    at = 0
-    while at < len(queue):
-        claim = queue._at(at)
-        goes_on = claim._attempt()
-        if claim._state == PENDING:
-            at += 1
-        else:
-            queue._delete(at)
-        if not goes_on:
-            break
 
 
 @replaces(store.StorePut)
 class StorePut(Put):
     def __init__(self, store: Any, item: Any) -> None:
         self.item = item
-        self._join(store)
+        super().__init__(store)
 
 
-@replaces(store.StoreGet, store.FilterStoreGet)
+@replaces(store.StoreGet)
 class StoreGet(Get):
-    def __init__(self, resource: Any, filter: Any = None) -> None:
+    pass
+
+
+def _any_item(item: Any) -> bool:
+    return True
+
+
+@replaces(store.FilterStoreGet)
+class FilterStoreGet(StoreGet):
+    def __init__(self, resource: Any, filter: Any = _any_item) -> None:
         self.filter = filter
-        self._join(resource)
+        super().__init__(resource)
 
 
 @replaces(simpy.Store)
-class Store(_Exchange):
+class Store(Facility):
     def __init__(self, env: Any, capacity: Any = math.inf) -> None:
+        require_capacity(capacity)
         super().__init__(env, capacity)
         self.items: Any = []
 
-    def put(self, item: Any) -> Any:
+    def put(self, item: Any) -> Any:  # type: ignore[override]
         return StorePut(self, item)
 
     def get(self) -> Any:
         return StoreGet(self)
 
-    def _put(self, claim: Any) -> bool:
+    def _put(self, event: Any) -> None:
         if len(self.items) < self._capacity:
-            self._shelve(claim.item)
-            claim.succeed()
-        return False
+            self.items.append(event.item)
+            event.succeed()
 
-    def _get(self, claim: Any) -> bool:
+    def _get(self, event: Any) -> Any:
         if self.items:
-            claim.succeed(self._fetch())
-        return False
+            event.succeed(self.items.pop(0))
 
-    def _shelve(self, item: Any) -> None:
-        self.items.append(item)
-
-    def _fetch(self) -> Any:
-        return self.items.pop(0)
+    private_do_put, private_do_get = _put, _get
 
 
 @replaces(simpy.PriorityStore)
 class PriorityStore(Store):
-    def _shelve(self, item: Any) -> None:
-        heapq.heappush(self.items, item)
+    def _put(self, event: Any) -> None:
+        if len(self.items) < self._capacity:
+            heapq.heappush(self.items, event.item)
+            event.succeed()
 
-    def _fetch(self) -> Any:
-        return heapq.heappop(self.items)
+    def _get(self, event: Any) -> None:
+        if self.items:
+            event.succeed(heapq.heappop(self.items))
+
+    private_do_put, private_do_get = _put, _get
 
 
 @replaces(simpy.PriorityItem)
@@ -144,16 +94,18 @@ class PriorityItem:
 
 @replaces(simpy.FilterStore)
 class FilterStore(Store):
-    def get(self, filter: Any = None) -> Any:
-        return StoreGet(self, filter)
+    def get(self, filter: Any = _any_item) -> Any:
+        return FilterStoreGet(self, filter)
 
-    def _get(self, claim: Any) -> bool:
+    def _get(self, event: Any) -> bool:
         for item in self.items:
-            if claim.filter is None or claim.filter(item):
+            if event.filter(item):
                 self.items.remove(item)
-                claim.succeed(item)
+                event.succeed(item)
                 break
         return True
+
+    private_do_get = _get
 
 
 @shared
@@ -167,7 +119,7 @@ class ContainerPut(Put):
     def __init__(self, container: Any, amount: Any) -> None:
         _require_positive(amount)
         self.amount = amount
-        self._join(container)
+        super().__init__(container)
 
 
 @replaces(container.ContainerGet)
@@ -175,12 +127,13 @@ class ContainerGet(Get):
     def __init__(self, container: Any, amount: Any) -> None:
         _require_positive(amount)
         self.amount = amount
-        self._join(container)
+        super().__init__(container)
 
 
 @replaces(simpy.Container)
-class Container(_Exchange):
+class Container(Facility):
     def __init__(self, env: Any, capacity: Any = math.inf, init: Any = 0) -> None:
+        require_capacity(capacity)
         super().__init__(env, capacity)
         if init < 0 or init > capacity:
             raise ValueError('"init" must be from 0 to "capacity".')
@@ -198,22 +151,24 @@ class Container(_Exchange):
     def private_level(self, level: Any) -> None:
         self._level = level
 
-    def put(self, amount: Any) -> Any:
+    def put(self, amount: Any) -> Any:  # type: ignore[override]
         return ContainerPut(self, amount)
 
-    def get(self, amount: Any) -> Any:
+    def get(self, amount: Any) -> Any:  # type: ignore[override]
         return ContainerGet(self, amount)
 
-    def _put(self, claim: Any) -> bool:
-        if not self._capacity - self._level >= claim.amount:
-            return False
-        self._level += claim.amount
-        claim.succeed()
+    def _put(self, event: Any) -> Any:
+        if not self._capacity - self._level >= event.amount:
+            return None
+        self._level += event.amount
+        event.succeed()
         return True
 
-    def _get(self, claim: Any) -> bool:
-        if not self._level >= claim.amount:
-            return False
-        self._level -= claim.amount
-        claim.succeed()
+    def _get(self, event: Any) -> Any:
+        if not self._level >= event.amount:
+            return None
+        self._level -= event.amount
+        event.succeed()
         return True
+
+    private_do_put, private_do_get = _put, _get
