@@ -16,6 +16,7 @@ from simopt._compiler.runtime.primitives import (
     peek,
     plus,
     read_raw,
+    refuse,
     right,
     shared,
     times,
@@ -25,9 +26,10 @@ from simopt._compiler.runtime.stand_ins import replaces
 
 LOW = 2**32 - 1
 _UNSEEDED = (
-    "a generator needs a whole number for its seed, or no run can be repeated, compiled or not. "
-    "Give the model a parameter `seed`, make one generator at its start, as in default_rng(seed), "
-    "and pass that generator on: one made anew from the same seed repeats its first draw"
+    "this draws from a generator that has None for its seed, so no run can be repeated, compiled "
+    "or not. Give the model a parameter `seed`, make one generator at its start, as in "
+    "default_rng(seed), and pass that generator on: one made anew from the same seed repeats its "
+    "first draw"
 )
 
 
@@ -36,7 +38,7 @@ def seed_words(seed: Any) -> Any:
     pieces = []
     for number in seed if hasattr(seed, "$at") else (seed,):
         if not isinstance(number, int):
-            halt(_UNSEEDED)
+            halt("a kernel's seed must be a whole number, or a list of them")
         if number < 0:
             raise ValueError("a seed must not be negative")
         pieces.append(number & LOW)
@@ -89,6 +91,7 @@ class Twister:
     """
 
     _at: int
+    _is_unseeded = False
 
     def __init__(self, seeds_by_key: bool) -> None:
         self._state: Any = None
@@ -96,6 +99,9 @@ class Twister:
 
     @apart
     def _seed(self, seed: Any) -> None:
+        if seed is None:  # which is harmless unless a draw follows
+            self._state, self._is_unseeded = None, True
+            return
         self._state, self._at = new_raw_block(_STATE), 0
         key = seed_words(seed)
         if self._seeds_by_key or not isinstance(seed, int):
@@ -108,6 +114,8 @@ class Twister:
     @shared
     def _next32(self) -> Any:
         if self._state is None:
+            if self._is_unseeded:
+                halt(_UNSEEDED)
             self._seed(replication_seed())
         state, at = self._state, self._at
         following = plus(at, 1) if at < _STATE - 1 else 0
@@ -116,10 +124,7 @@ class Twister:
         word = read_raw(state, far) ^ right(joined, 1) ^ minus(0, joined & 1) & 0x9908B0DF
         write_raw(state, at, word)
         self._at = following
-        word ^= right(word, 11)
-        word ^= left(word, 7) & 0x9D2C5680
-        word ^= left(word, 15) & 0xEFC60000
-        return word ^ right(word, 18)
+        return _tempered(word)
 
     def _next64(self) -> Any:
         return left(self._next32(), 32) | self._next32()
@@ -127,6 +132,13 @@ class Twister:
     @shared
     def _unit(self) -> Any:
         return (left(right(self._next32(), 5), 26) | right(self._next32(), 6)) * 2.0**-53
+
+
+def _tempered(word: int) -> Any:
+    word ^= right(word, 11)
+    word ^= left(word, 7) & 0x9D2C5680
+    word ^= left(word, 15) & 0xEFC60000
+    return word ^ right(word, 18)
 
 
 @shared
@@ -196,9 +208,18 @@ class SeedSequence:
 
     _mixer: int
 
-    def __init__(self, entropy: Any = None, spawn_key: Any = ()) -> None:
-        self.entropy, self.spawn_key, self.n_children_spawned = entropy, spawn_key, 0
-        self._mix_in(seed_words(entropy), seed_words(spawn_key))
+    def __init__(self, entropy: Any = None, *, spawn_key: Any = ()) -> None:
+        self._entropy, self.spawn_key, self.n_children_spawned = entropy, tuple(spawn_key), 0
+        self._mix_in(seed_words(0 if entropy is None else entropy), seed_words(spawn_key))
+
+    @property
+    def entropy(self) -> Any:
+        self._require_seed()
+        return self._entropy
+
+    def _require_seed(self) -> None:
+        if self._entropy is None:
+            halt(_UNSEEDED)
 
     @shared
     def _mix_in(self, entropy: Any, path: Any) -> None:
@@ -230,26 +251,68 @@ class SeedSequence:
             made.append(self._scrambled(read_raw(self._pool, at & 3), 0x58F38DED))
         return made
 
-    def generate_state(self, n_words: int) -> Any:
-        return np.array(self._words(n_words))
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        self._require_seed()
+        if dtype is not np.uint32:
+            refuse("a kernel's whole numbers end at 2**63, so generate_state gives only uint32")
+        return np.array(self._words(n_words), np.uint32)
 
     def spawn(self, n_children: int) -> Any:
         first = self.n_children_spawned
         self.n_children_spawned += n_children
         return [
-            SeedSequence(self.entropy, [*self.spawn_key, first + at]) for at in range(n_children)
+            SeedSequence(self._entropy, spawn_key=[*self.spawn_key, first + at])
+            for at in range(n_children)
         ]
+
+
+class Seeded(Bits):
+    """One of NumPy's bit generators. Its flag costs nothing unless a seed may be None."""
+
+    _is_unseeded = False
+
+    def _take_seed(self, seed: Any) -> None:
+        self.seed_seq = seed if isinstance(seed, SeedSequence) else SeedSequence(seed)
+        if self.seed_seq._entropy is None:
+            self._is_unseeded = True
+
+    def spawn(self: Any, n_children: int) -> Any:
+        return [type(self)(child) for child in self.seed_seq.spawn(n_children)]
+
+
+@replaces(np.random.MT19937)
+class SeededTwister(Twister, Seeded):
+    """NumPy starts it at the last word of its state, which it gives out without renewing it."""
+
+    _first: int
+
+    def __init__(self, seed: Any = None) -> None:
+        super().__init__(False)
+        self._take_seed(seed)
+        pieces, self._first = self.seed_seq._words(_STATE), -1
+        if not self._is_unseeded:
+            self._state, self._first = new_raw_block(_STATE), pieces._at(_STATE - 1)
+            for at in range(_STATE):
+                write_raw(self._state, at, pieces._at(at) if at else 0x80000000)
+
+    def _seed(self, seed: Any) -> None:
+        self._first = -1
+        super()._seed(seed)
+
+    def _next32(self) -> Any:
+        first, self._first = self._first, -1
+        return super()._next32() if first < 0 else _tempered(first)
 
 
 _PCG_HIGH, _PCG_LOW = 2549297995355413924, 4865540595714422341
 
 
 @replaces(np.random.PCG64)
-class Pcg(Bits):
+class Pcg(Seeded):
     """PCG64 (O'Neill, 2014). Its block has the state and the increment, each high word first."""
 
     def __init__(self, seed: Any = None) -> None:
-        self.seed_seq = seed if isinstance(seed, SeedSequence) else SeedSequence(seed)
+        self._take_seed(seed)
         self._half = -1
         self._start_from(self.seed_seq._words(8))
 
@@ -261,7 +324,7 @@ class Pcg(Bits):
         write_raw(state, 2, left(read_raw(state, 2), 1) | right(read_raw(state, 3), 63))
         write_raw(state, 3, left(read_raw(state, 3), 1) | 1)
         self._add_increment(read_raw(state, 0), read_raw(state, 1))
-        self._next64()
+        self._advance()
 
     def _add_increment(self, high: int, low: int) -> Any:
         state = self._state
@@ -274,6 +337,11 @@ class Pcg(Bits):
 
     @shared
     def _next64(self) -> Any:
+        if self._is_unseeded:
+            halt(_UNSEEDED)
+        return self._advance()
+
+    def _advance(self) -> Any:
         high, low = read_raw(self._state, 0), read_raw(self._state, 1)
         high = plus(plus(times(high, _PCG_LOW), times(low, _PCG_HIGH)), high_product(low, _PCG_LOW))
         return self._add_increment(high, times(low, _PCG_LOW))

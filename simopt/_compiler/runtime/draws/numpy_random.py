@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from simopt._compiler.runtime.arithmetic import c_log
-from simopt._compiler.runtime.arrays.array import MANY, Array, operand
+from simopt._compiler.runtime.arrays.array import MANY, TOO_MANY_AXES, Array, operand
+from simopt._compiler.runtime.arrays.creation import size_of
 from simopt._compiler.runtime.arrays.dtypes import INT, cast, common_unit
 from simopt._compiler.runtime.draws import numpy_samplers as samplers
+from simopt._compiler.runtime.draws import rarer_samplers as rarer
 from simopt._compiler.runtime.draws import ziggurat
-from simopt._compiler.runtime.draws.bits import LOW, Pcg, Twister
+from simopt._compiler.runtime.draws.bits import LOW, Pcg, Seeded, Twister
 from simopt._compiler.runtime.draws.methods import Methods, drawn
 from simopt._compiler.runtime.primitives import (
     as_numpys,
@@ -21,6 +23,7 @@ from simopt._compiler.runtime.primitives import (
     leading_zeros,
     minus,
     plus,
+    refuse,
     right,
     shared,
     times,
@@ -45,6 +48,59 @@ class _NumPy(Methods):
 
     def negative_binomial(self, n: Any, p: Any, size: Any = None) -> Any:
         return drawn(self, samplers.negative_binomial, size, n, p, unit=INT)
+
+    def logistic(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        return drawn(self, rarer.logistic, size, loc, scale)
+
+    def gumbel(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        return drawn(self, rarer.gumbel, size, loc, scale)
+
+    def laplace(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
+        return drawn(self, rarer.laplace, size, loc, scale)
+
+    def rayleigh(self, scale: Any = 1.0, size: Any = None) -> Any:
+        return drawn(self, rarer.rayleigh, size, scale)
+
+    def wald(self, mean: Any, scale: Any, size: Any = None) -> Any:
+        return drawn(self, rarer.wald, size, mean, scale)
+
+    def standard_t(self, df: Any, size: Any = None) -> Any:
+        return drawn(self, rarer.standard_t, size, df)
+
+    def standard_cauchy(self, size: Any = None) -> Any:
+        return drawn(self, rarer.standard_cauchy, size)
+
+    def f(self, dfnum: Any, dfden: Any, size: Any = None) -> Any:
+        return drawn(self, rarer.f, size, dfnum, dfden)
+
+    def power(self, a: Any, size: Any = None) -> Any:
+        return drawn(self, rarer.power, size, a)
+
+    def zipf(self, a: Any, size: Any = None) -> Any:
+        return drawn(self, rarer.zipf, size, a, unit=INT)
+
+    def multinomial(self, n: Any, pvals: Any, size: Any = None) -> Any:
+        return _rows_of(lambda: rarer.multinomial(self, n, pvals), size, int)
+
+    def dirichlet(self, alpha: Any, size: Any = None) -> Any:
+        return _rows_of(lambda: rarer.dirichlet(self, alpha), size, float)
+
+    def _integers_as(self, dtype: Any, low: Any, high: Any, size: Any, endpoint: bool) -> Any:
+        """Those of 32 bits are drawn as those of 64 are. NumPy draws smaller ones in bundles."""
+        found = Methods.integers(self, low, high, size, endpoint)
+        if dtype is int:
+            return found
+        if dtype is np.int64:
+            return as_numpys(found)
+        if dtype is not np.int32 and dtype is not np.uint32 and dtype is not np.uint64:
+            refuse("a kernel draws whole numbers of 32 or 64 bits; use astype for others")
+        least = -(2**31) if dtype is np.int32 else 0
+        most = 2**63 - 1 if dtype is np.uint64 else least + LOW
+        low, high = (0, low) if high is None else (low, high)
+        if isinstance(low, MANY) or isinstance(high, MANY):
+            refuse("with this dtype, a kernel's bounds must be numbers; use astype")
+        samplers.require(int(low) >= least and int(high) - (not endpoint) <= most)
+        return dtype(found)
 
     def _chosen_item(self, a: Any, index: int) -> Any:
         """As from an array of them all, which is seldom worth making."""
@@ -91,6 +147,15 @@ class _NumPy(Methods):
         return list(found)
 
 
+def _rows_of(draw: Any, size: Any, dtype: Any) -> Any:
+    """One draw of a vector, or a table of them."""
+    if size is None:
+        return np.array(draw(), dtype)
+    if isinstance(size, MANY) and len(size) != 1:
+        halt(TOO_MANY_AXES)
+    return np.array([draw() for _ in range(size_of(size))], dtype)
+
+
 def _checked(p: Any, count: int) -> Any:
     total = 0.0
     for share in p:
@@ -117,12 +182,22 @@ class Generator(_NumPy):
     def __init__(self, bit_generator: Any) -> None:
         self._bits = bit_generator
 
-    def integers(self, low: Any, high: Any = None, size: Any = None, endpoint: bool = False) -> Any:
-        """Unlike its other draws, a single one of these is NumPy's."""
-        return as_numpys(super().integers(low, high, size, endpoint))
+    @property
+    def bit_generator(self) -> Any:
+        return self._bits
+
+    def integers(  # type: ignore[override]
+        self,
+        low: Any,
+        high: Any = None,
+        size: Any = None,
+        dtype: Any = np.int64,
+        endpoint: bool = False,
+    ) -> Any:
+        return self._integers_as(dtype, low, high, size, endpoint)
 
     def spawn(self, n_children: int) -> Any:
-        return [Generator(Pcg(child)) for child in self._bits.seed_seq.spawn(n_children)]
+        return [Generator(child) for child in self._bits.spawn(n_children)]
 
     def _standard_normal(self) -> Any:
         return ziggurat.normal(self._bits)
@@ -148,15 +223,17 @@ class Generator(_NumPy):
         return high_product(word, count)
 
     def _distinct(self, count: int, wanted: int) -> Any:
-        """Floyd's sample, shuffled."""
+        """Floyd's sample, shuffled; or for very many, the end of a shuffle."""
         if count > 10_000 and wanted > count // 50:
-            halt("a kernel can't choose so many without replacement; use permutation")
+            return self._shuffled_end(list(range(count)), wanted)[count - wanted :]
         found: dict[int, None] = {}
         for last in range(count - wanted, count):
             index = samplers.integers(self, 0, last, True)
             found[last if index in found else index] = None
-        indices = list(found)
-        for last in range(wanted - 1, 0, -1):
+        return self._shuffled_end(list(found), wanted)
+
+    def _shuffled_end(self, indices: Any, length: int) -> Any:
+        for last in range(len(indices) - 1, max(len(indices) - length, 1) - 1, -1):
             other = self._at_most(last)
             indices[last], indices[other] = indices[other], indices[last]
         return indices
@@ -166,20 +243,24 @@ class Generator(_NumPy):
 def default_rng(seed: Any = None) -> Any:
     if isinstance(seed, Methods):
         return seed
-    return Generator(seed if isinstance(seed, Pcg) else Pcg(seed))
+    return Generator(seed if isinstance(seed, Seeded) else Pcg(seed))
 
 
 @replaces(np.random.RandomState)
 class RandomState(_NumPy):
     _is_legacy = True
+    _spare: Any
 
     def __init__(self, seed: Any = None) -> None:
-        self._bits = Twister(False)
-        self.seed(seed)
+        if isinstance(seed, Seeded):
+            self._bits, self._spare = seed, None
+        else:
+            self._bits = Twister(False)
+            self.seed(seed)
 
     def seed(self, seed: Any = None) -> None:
         self._bits._seed(seed)
-        self._spare: Any = None
+        self._spare = None
 
     random_sample = sample = ranf = Methods.random
 
@@ -189,8 +270,8 @@ class RandomState(_NumPy):
     def randn(self, rows: Any = None, columns: Any = None) -> Any:
         return self.standard_normal(rows if columns is None else (rows, columns))
 
-    def randint(self, low: Any, high: Any = None, size: Any = None) -> Any:
-        return self.integers(low, high, size)
+    def randint(self, low: Any, high: Any = None, size: Any = None, dtype: Any = int) -> Any:
+        return self._integers_as(dtype, low, high, size, False)
 
     def choice(self, a: Any, size: Any = None, replace: bool = True, p: Any = None) -> Any:
         if isinstance(a, MANY) and len(a) and isinstance(a._at(0), MANY):

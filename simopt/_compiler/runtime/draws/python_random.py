@@ -1,12 +1,15 @@
 """Python's `random`. Its continuous distributions are compiled from its own source."""
 
 import bisect
+import itertools
 import math
 import random
 from typing import Any
 
+import numpy as np
+
 from simopt._compiler.runtime.draws.bits import Twister
-from simopt._compiler.runtime.primitives import halt, left, right
+from simopt._compiler.runtime.primitives import halt, leave_to_python, left, right
 from simopt._compiler.runtime.stand_ins import replaces
 
 _BORROWED = (
@@ -23,7 +26,9 @@ class Random:
         self.seed(x)
 
     def seed(self, a: Any = None) -> None:
-        self._bits._seed(abs(a) if isinstance(a, int) else None)
+        if isinstance(a, float) and a.is_integer() and abs(a) < 2**53 and a != -1:
+            a = int(a)  # which is its hash
+        self._bits._seed(abs(a) if isinstance(a, int) else None if a is None else _no_seed())
         self.gauss_next = None
 
     def random(self) -> Any:
@@ -85,9 +90,20 @@ class Random:
             other = self._below(last + 1)
             x[last], x[other] = x[other], x[last]
 
-    def sample(self, population: Any, k: int) -> Any:
+    def sample(self, population: Any, k: int, *, counts: Any = None) -> Any:
+        if isinstance(population, (dict, set, np.ndarray)):
+            raise TypeError("the population must be a sequence")
+        if counts is None:
+            return [population[index] for index in self._distinct(len(population), k)]
+        ends = list(itertools.accumulate(counts))
+        if len(ends) != len(population) or not ends or ends[-1] <= 0 or type(ends[-1]) is not int:
+            leave_to_python()  # whose answer depends on its version
+        places = self._distinct(ends.pop(), k)
+        return [population[bisect.bisect(ends, place)] for place in places]
+
+    def _distinct(self, count: int, k: int) -> Any:
         """From a small population by removal, and from a large one by drawing again."""
-        count, indices = len(population), []
+        indices = []
         if not 0 <= k <= count:
             raise ValueError("Sample larger than population or is negative")
         if count <= 21 + (4 ** math.ceil(math.log(k * 3, 4)) if k > 5 else 0):
@@ -101,7 +117,11 @@ class Random:
             while len(taken) < k:
                 taken[self._below(count)] = None
             indices.extend(taken)
-        return [population[index] for index in indices]
+        return indices
+
+
+def _no_seed() -> None:
+    halt("a kernel's seed must be a whole number")
 
 
 def _whole(number: Any) -> Any:
