@@ -1,5 +1,7 @@
 """Getting at a model's functions and their text, and the markers that all passes share."""
 
+import ast
+import itertools
 import linecache
 import sys
 import types
@@ -15,6 +17,8 @@ _SENT_TEXTS: ContextVar[dict[str, str] | None] = ContextVar("sent_texts", defaul
 # A function with this attribute gets a plain simulator's rng. Journals pass over such names.
 PLAIN_DRAWS = "__simopt_plain_draws__"
 MISSING: Any = object()  # an argument that is left out, or something that isn't found
+TREE = "_simopt_tree"  # a function with this attribute has its code and its syntax tree there
+_numbers = itertools.count()
 
 
 def unwrapped(thing: Any) -> Any:
@@ -45,3 +49,19 @@ def sent_texts(texts: dict[str, str]) -> Iterator[None]:
         yield
     finally:
         _SENT_TEXTS.reset(token)
+
+
+def remember(function: Any, node: ast.FunctionDef | ast.Lambda) -> None:
+    """For a function that no file holds as it is."""
+    vars(function)[TREE] = function.__code__, node
+
+
+def written(text: str, **scope: Any) -> Any:
+    """The function that `text` defines, as a part of the runtime, with `scope` as its globals."""
+    tree = ast.parse(text)
+    node = tree.body[0]
+    assert isinstance(node, ast.FunctionDef)
+    scope["__name__"] = "simopt._compiler.runtime"
+    exec(compile(tree, f"<simopt {next(_numbers)}>", "exec"), scope)
+    remember(scope[node.name], node)
+    return scope[node.name]

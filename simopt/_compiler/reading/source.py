@@ -3,26 +3,25 @@
 import ast
 import dis
 import functools
-import itertools
 import types
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 from simopt._compiler.refusal import Unsupported
-from simopt._compiler.territory import text_of
+from simopt._compiler.territory import TREE, text_of
+from simopt._compiler.territory import remember as remember
+from simopt._compiler.territory import written as written
 from simopt._core.dependencies import all_code
 
 Definition = ast.FunctionDef | ast.Lambda
-_TREE = "_simopt_tree"
-_numbers = itertools.count()
 
 
 def definition_of(function: Any) -> Definition:
     """It is shared, so it must not be changed."""
     code = function.__code__
-    if _TREE in vars(function) and vars(function)[_TREE][0] is code:
-        known: Definition = vars(function)[_TREE][1]
+    if TREE in vars(function) and vars(function)[TREE][0] is code:
+        known: Definition = vars(function)[TREE][1]
         return known
     tree, compiled = parsed(text := text_of(function), code.co_filename)
     nodes = [node for node in _by_line(tree).get(code.co_firstlineno, ()) if defines(node, code)]
@@ -122,19 +121,3 @@ def _by_columns(nodes: list[Definition], code: types.CodeType) -> Definition:
     if not (found := list(holding())):
         raise Unsupported("several lambdas share this line; give each a line of its own")
     return max(found, key=lambda node: node.col_offset)
-
-
-def remember(function: Any, node: Definition) -> None:
-    """For a function that no file holds as it is."""
-    vars(function)[_TREE] = function.__code__, node
-
-
-def written(text: str, **scope: Any) -> Any:
-    """The function that `text` defines, as a part of the runtime, with `scope` as its globals."""
-    tree = ast.parse(text)
-    node = tree.body[0]
-    assert isinstance(node, ast.FunctionDef)
-    scope["__name__"] = "simopt._compiler.runtime"
-    exec(compile(tree, f"<simopt {next(_numbers)}>", "exec"), scope)
-    remember(scope[node.name], node)
-    return scope[node.name]
