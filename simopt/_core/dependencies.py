@@ -352,6 +352,9 @@ def _parts_for_stand_in(thing: Any) -> tuple[Any, ...]:
     """What the compiler reads from a library's object, to make its own in place of it."""
     if package_of(thing) == "simpy" and type(thing).__name__ == "BoundClass":
         return (thing.cls,)
+    if module_of(thing).startswith("scipy.stats") and hasattr(type(thing), "random_state"):
+        is_global = thing.random_state is vars(np.random.mtrand)["_rand"]
+        return is_global, *map(vars(thing).get, ("dist", "args", "kwds", "xk", "pk", "qvals"))
     return ()
 
 

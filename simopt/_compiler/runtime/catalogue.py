@@ -24,13 +24,16 @@ from simopt._compiler.runtime.simulation import (  # noqa: F401
     resources,
     stores,
 )
+from simopt._compiler.runtime.stand_ins import CONVERTERS, STAND_INS
 from simopt._compiler.runtime.stand_ins import ORIGINALS as ORIGINALS
-from simopt._compiler.runtime.stand_ins import STAND_INS
 from simopt._compiler.territory import MISSING
 from simopt._core.user_code import is_compilable
 
 # The runtime's module for each library that may be missing, or is slow to import.
-_IF_IMPORTED: dict[str, str] = {}
+_IF_IMPORTED = {
+    "scipy.special": "scipy_special",
+    "scipy.stats": "draws.scipy_stats",
+}
 GLOBAL_GENERATORS = (
     (vars(random)["_inst"], python_random.GLOBAL),
     (vars(np.random.mtrand)["_rand"], numpy_random.GLOBAL),
@@ -43,7 +46,7 @@ _SIMPYS_OWN = {
 _BARS = {("tqdm", name) for name in ("tqdm", "tqdm_asyncio", "tqdm_notebook")}
 _INSTEAD = {
     "pandas": "keep results in lists, and turn a table of inputs into lists outside the model",
-    "scipy": "draw from rng, random or numpy.random; work out a constant outside the model",
+    "scipy": "docs/compiling.md lists the distributions that it can draw from",
     "matplotlib": "draw outside the model",
     "io": "read and write files outside the model",
     "uuid": "number the entities with a counter",
@@ -86,6 +89,12 @@ def as_constant(value: Any) -> Any:
         return standard.cached(value.__wrapped__)
     if isinstance(value, types.WrapperDescriptorType | types.MethodDescriptorType):  # dict.get
         return getattr(stand_in_class(value.__objclass__), value.__name__, value)
+    if isinstance(value, types.ModuleType):  # a library may import its parts only on first use
+        load_stand_ins()
+    if type(value) in CONVERTERS:
+        return CONVERTERS[type(value)](value)
+    if isinstance(value, types.MethodType) and type(value.__self__) in CONVERTERS:
+        return getattr(as_constant(value.__self__), value.__name__, value)
     if callable(value) and not isinstance(value, type):
         owner, name = getattr(value, "__self__", None), getattr(value, "__name__", "")
         for theirs, ours in GLOBAL_GENERATORS:
@@ -115,7 +124,8 @@ def complaint(thing: Any, attribute: str = "") -> str:
     kind = thing if is_named or isinstance(thing, np.ufunc) else type(thing)
     module = getattr(kind, "__module__", None) or getattr(kind, "__name__", "")
     package, own = module.partition(".")[0].lstrip("_"), getattr(kind, "__name__", "this")
-    if not is_named and (isinstance(thing, random.Random) or module.startswith("numpy.random")):
+    is_generator = isinstance(thing, random.Random) or module.startswith("numpy.random")
+    if not is_named and (is_generator or _has_own_generator(thing)):
         return (
             "a generator that is made outside the model would carry its state from one replication "
             "to the next; make it inside from a parameter `seed`, or draw from `rng`"
@@ -135,3 +145,9 @@ def complaint(thing: Any, attribute: str = "") -> str:
     )
     name = f"{prefix}{own}" + f".{attribute}" * bool(attribute)
     return f"a kernel can't use {name}; {_INSTEAD.get(package, _OUTSIDE)}"
+
+
+def _has_own_generator(thing: Any) -> bool:
+    """Whether it is one of SciPy's distributions that has been given a seed."""
+    is_distribution = type(thing) in CONVERTERS and hasattr(type(thing), "random_state")
+    return is_distribution and all(thing.random_state is not real for real, _ in GLOBAL_GENERATORS)

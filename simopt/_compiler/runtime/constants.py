@@ -12,6 +12,7 @@ from typing import Any
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime.arrays.array import Array, Table
 from simopt._compiler.runtime.enums import shown_as
+from simopt._compiler.runtime.primitives import Primitive
 from simopt._compiler.snapshot import count_arguments, stored_attributes
 from simopt._compiler.territory import MISSING
 from simopt._core.dependencies import NAMESPACES
@@ -50,7 +51,7 @@ def parts_of(value: Any) -> dict[str, Any]:
         public = {name: part for name, part in vars(value).items() if not name.startswith("_")}
         return public | {"name": value.name, "value": value.value} | shown_as(value)
     if is_runtime(kind.__module__) and kind.__module__ != "random":
-        if callable(value):
+        if isinstance(value, Primitive):
             raise Unsupported("it is a primitive")
         own = {"$" + n[1:] if n.startswith("_") else n: part for n, part in vars(value).items()}
         return own | ({"args": value.args} if isinstance(value, BaseException) else {})
