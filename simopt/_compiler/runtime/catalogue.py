@@ -12,7 +12,14 @@ import numpy as np
 import simpy
 
 from simopt._compiler.runtime import instances, iteration, special, standard  # noqa: F401
-from simopt._compiler.runtime.arrays import indexing, ordering, products, summaries  # noqa: F401
+from simopt._compiler.runtime.arrays import (  # noqa: F401
+    comparing,
+    indexing,
+    ordering,
+    products,
+    running,
+    summaries,
+)
 from simopt._compiler.runtime.constants import as_runtime_array
 from simopt._compiler.runtime.containers import mappings, sequences, text  # noqa: F401
 from simopt._compiler.runtime.draws import numpy_random, python_random, stream  # noqa: F401
@@ -108,6 +115,8 @@ def member(thing: Any, name: str) -> Any:
     """An attribute of a library's class or function."""
     if thing is object:
         return vars(object).get(name, MISSING)
+    if isinstance(thing, np.ufunc):
+        return running.UFUNC_METHODS.get(thing, {}).get(name, MISSING)
     is_chaining = thing is itertools.chain and name == "from_iterable"
     return iteration.from_iterable if is_chaining else MISSING
 

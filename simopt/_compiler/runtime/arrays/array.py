@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._compiler.runtime.arrays.dtypes import cast, is_mixed
+from simopt._compiler.runtime.arrays.dtypes import cast, dtype_for, is_mixed
 from simopt._compiler.runtime.memory import address_of, unfilled_block
 from simopt._compiler.runtime.primitives import (
     apart,
@@ -84,6 +84,10 @@ class Array(Iterable):
     @property
     def shape(self) -> Any:
         return (self._columns,)
+
+    @property
+    def dtype(self) -> Any:
+        return dtype_for(self._unit)
 
     @property
     def size(self) -> Any:

@@ -10,6 +10,7 @@ from simopt._compiler.runtime.arrays.dtypes import (
     FLOAT,
     INT,
     NARROW,
+    DType,
     cast,
     common_unit,
     is_mixed,
@@ -34,12 +35,15 @@ from simopt._compiler.runtime.stand_ins import replaces
 
 
 @replaces(np.array)
-def array(data: Any, dtype: Any = None) -> Any:
+def array(object: Any, dtype: Any = None) -> Any:
+    data = object
     if isinstance(data, Array):
         if dtype is None and not is_mixed(data._unit):
             return data.T.copy().T if data._is_by_columns() else data.copy()
         return astype(data, float if dtype is None else dtype)
     if not isinstance(data, MANY):
+        if isinstance(dtype, (str, DType)):
+            return cast(data, unit_of(dtype))
         return as_numpys(data if dtype is None else dtype(data))
     if len(data) and isinstance(data._at(0), MANY):
         return _of_rows(data, dtype)
@@ -92,10 +96,10 @@ def astype(a: Any, dtype: Any) -> Any:
 
 
 @replaces(np.asarray)
-def asarray(data: Any, dtype: Any = None) -> Any:
-    if not isinstance(data, Array) or is_mixed(data._unit):
-        return array(data, dtype)
-    return data if dtype is None or is_dtype_of(data._unit, unit_of(dtype)) else astype(data, dtype)
+def asarray(a: Any, dtype: Any = None) -> Any:
+    if not isinstance(a, Array) or is_mixed(a._unit):
+        return array(a, dtype)
+    return a if dtype is None or is_dtype_of(a._unit, unit_of(dtype)) else astype(a, dtype)
 
 
 def as_array(data: Any) -> Any:
@@ -221,7 +225,6 @@ def linspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any
     return Array(items, 0, count, 1, FLOAT)
 
 
-@replaces(np.concatenate)
 def concatenate(parts: Any) -> Any:
     arrays = [as_array(part) for part in parts]
     if not arrays:
@@ -240,11 +243,6 @@ def concatenate(parts: Any) -> Any:
     if isinstance(first, Table):
         return Table(items, 0, length, first._columns, first._columns, 1, unit)
     return Array(items, 0, count, 1, unit)
-
-
-@replaces(np.append)
-def append(a: Any, values: Any) -> Any:
-    return concatenate((as_array(a)._flat(), as_array(values)._flat()))
 
 
 def _scalar_type(dtype: Any) -> None:

@@ -30,7 +30,7 @@ from simopt._compiler.runtime.primitives import (
 from simopt._compiler.runtime.protocols import ARITHMETIC, COMPARISONS, plain
 from simopt._compiler.runtime.stand_ins import replaces
 
-_c_sqrt, _c_hypot = from_c("sqrt"), from_c("hypot", 2)
+_c_sqrt, _c_hypot, _c_atan2 = from_c("sqrt"), from_c("hypot", 2), from_c("atan2", 2)
 
 
 def mapped(function: Any, a: Any) -> Any:
@@ -150,9 +150,17 @@ def _hypot(x: Any, y: Any) -> Any:
     return _c_hypot(x, y)
 
 
-def _is_close(x: Any, y: Any) -> Any:
-    x, y = float(x), float(y)
-    return x == y or (abs(x - y) <= 1e-8 + 1e-5 * abs(y) and math.isfinite(y))
+def _arctan2(y: Any, x: Any) -> Any:
+    require_double(promoted(y, x))
+    return _c_atan2(y, x)
+
+
+def _scaled_by(factor: float) -> Any:
+    def scaled(x: Any) -> Any:
+        require_double(x)
+        return x * factor
+
+    return scaled
 
 
 @replaces(np.where)
@@ -175,7 +183,8 @@ def where(condition: Any, x: Any = None, y: Any = None) -> Any:
 
 
 @replaces(np.clip)
-def clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any:
+def clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    a_min, a_max = a_min if min is None else min, a_max if max is None else max
     a = a if a_min is None else paired(_larger, a, a_min)
     return a if a_max is None else paired(_smaller, a, a_max)
 
@@ -261,12 +270,20 @@ _OF_ONE: dict[Any, Any] = {
     **{np.floor: _whole(arithmetic.c_floor), np.ceil: _whole(arithmetic.c_ceil)},
     **{np.isnan: math.isnan, np.isinf: math.isinf, np.isfinite: math.isfinite},
     **{np.arctan: _real("atan"), np.abs: _absolute, np.sign: _sign, np.square: _square},
+    **{np.arcsin: _real("asin"), np.arccos: _real("acos"), np.negative: _negative},
+    **dict.fromkeys((np.radians, np.deg2rad), _scaled_by(math.pi / 180)),
+    **dict.fromkeys((np.degrees, np.rad2deg), _scaled_by(180 / math.pi)),
+    np.trunc: _whole(lambda x: arithmetic.c_ceil(x) if x < 0 else arithmetic.c_floor(x)),
     np.logical_not: lambda x: not x,
 }
 _OF_TWO: dict[Any, Any] = {
     **{np.add: _OPERATORS["add"], np.subtract: _OPERATORS["sub"], np.multiply: _OPERATORS["mul"]},
     **{np.divide: ieee_ratio, np.power: _power, np.mod: _OPERATORS["mod"]},
-    **{np.maximum: _larger, np.minimum: _smaller, np.hypot: _hypot, np.isclose: _is_close},
+    **{np.maximum: _larger, np.minimum: _smaller, np.hypot: _hypot, np.arctan2: _arctan2},
+    **{np.equal: COMPARISONS["eq"], np.less: COMPARISONS["lt"], np.greater: COMPARISONS["gt"]},
+    **{np.less_equal: COMPARISONS["le"], np.greater_equal: COMPARISONS["ge"]},
+    **{np.not_equal: COMPARISONS["ne"], np.floor_divide: _OPERATORS["floordiv"]},
+    np.logical_xor: lambda x, y: bool(x) ^ bool(y),
     np.logical_and: lambda x, y: bool(x) & bool(y),
     np.logical_or: lambda x, y: bool(x) | bool(y),
 }

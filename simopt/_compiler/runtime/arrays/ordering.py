@@ -9,7 +9,7 @@ from simopt._compiler.runtime.arrays.array import MANY, Array, Table, assign, op
 from simopt._compiler.runtime.arrays.creation import as_array, zeros
 from simopt._compiler.runtime.arrays.dtypes import FLOAT, INT
 from simopt._compiler.runtime.arrays.elementwise import converted, mapped
-from simopt._compiler.runtime.arrays.summaries import summary_by, without_nan
+from simopt._compiler.runtime.arrays.summaries import along, summary_by, without_nan
 from simopt._compiler.runtime.memory import new_block
 from simopt._compiler.runtime.primitives import (
     as_numpys,
@@ -120,14 +120,30 @@ def _quantile_of(ordered: Any, share: Any) -> Any:
 
 
 @replaces(np.quantile)
-def quantile(a: Any, q: Any) -> Any:
+def quantile(a: Any, q: Any, axis: Any = None) -> Any:
+    if axis is not None:
+        if isinstance(q, MANY):
+            refuse("with an axis, a kernel takes one quantile at a time")
+        return along(lambda line, _: _quantile_of(_sorted(line), as_numpys(q)), a, axis)
     ordered = _sorted(as_array(a)._flat())
     return mapped(lambda share: _quantile_of(ordered, share), q)
 
 
 @replaces(np.percentile)
-def percentile(a: Any, q: Any) -> Any:
-    return quantile(a, mapped(lambda percent: percent / 100, q))
+def percentile(a: Any, q: Any, axis: Any = None) -> Any:
+    return quantile(a, mapped(lambda percent: percent / 100, q), axis)
+
+
+@replaces(np.nanquantile)
+def nanquantile(a: Any, q: Any) -> Any:
+    line = as_array(a)._flat()
+    kept = line[line == line]
+    return quantile(kept if len(kept) else line, q)
+
+
+@replaces(np.nanpercentile)
+def nanpercentile(a: Any, q: Any) -> Any:
+    return nanquantile(a, mapped(lambda percent: percent / 100, q))
 
 
 def _insertion_point(items: Any, value: Any, is_after: bool) -> int:
@@ -157,7 +173,7 @@ def searchsorted(a: Any, v: Any, side: str = "left") -> Any:
 
 
 @replaces(np.interp)
-def interp(x: Any, xp: Any, fp: Any) -> Any:
+def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
     if not len(xp) or len(xp) != len(fp):
         raise ValueError("np.interp needs points, and a value for each")
 
@@ -165,11 +181,15 @@ def interp(x: Any, xp: Any, fp: Any) -> Any:
         if point != point and len(xp) > 1:
             return math.nan
         at = _insertion_point(xp, point, True) - 1
+        if left is not None and at < 0:
+            return float(left)
+        if right is not None and point > xp._at(len(xp) - 1):
+            return float(right)
         if at < 0 or at == len(xp) - 1 or xp._at(at) == point:
             return float(fp._at(max(at, 0)))
-        left, low = float(xp._at(at)), float(fp._at(at))
-        slope = ieee_ratio(float(fp._at(at + 1)) - low, float(xp._at(at + 1)) - left)
-        found = slope * (float(point) - left) + low
+        start, low = float(xp._at(at)), float(fp._at(at))
+        slope = ieee_ratio(float(fp._at(at + 1)) - low, float(xp._at(at + 1)) - start)
+        found = slope * (float(point) - start) + low
         if found != found:  # where NumPy has further rules for infinities
             leave_to_python()
         return found
@@ -178,8 +198,8 @@ def interp(x: Any, xp: Any, fp: Any) -> Any:
 
 
 @replaces(np.unique)
-def unique(a: Any, return_counts: bool = False) -> Any:
-    ordered = _sorted(as_array(a)._flat())
+def unique(ar: Any, *, return_counts: bool = False) -> Any:
+    ordered = _sorted(as_array(ar)._flat())
     items, counts, found = ordered._items, new_block(len(ordered)), 0
     for item in ordered:
         if found and not _precedes(read(items, found - 1), item):
@@ -193,7 +213,7 @@ def unique(a: Any, return_counts: bool = False) -> Any:
 
 
 @replaces(np.bincount)
-def bincount(x: Any, minlength: int = 0) -> Any:
+def bincount(x: Any, weights: Any = None, minlength: int = 0) -> Any:
     if isinstance(x, Array) and isinstance(x._unit, float):
         raise TypeError("bincount needs whole numbers")
     length = plus(minlength, 0)
@@ -201,13 +221,21 @@ def bincount(x: Any, minlength: int = 0) -> Any:
         if item < 0:
             raise ValueError("bincount needs numbers that aren't negative")
         length = max(length, plus(item, 1))
-    counts = zeros(length, int)
-    for item in x:
-        counts[plus(item, 0)] += 1
+    if weights is not None and len(weights) != len(x):
+        raise ValueError("there must be a weight for each number")
+    if weights is not None and not len(x):  # whose dtype depends on NumPy's version
+        leave_to_python()
+    counts = zeros(length, int if weights is None else float)
+    for at in range(len(x)):
+        counts[plus(x._at(at), 0)] += 1 if weights is None else weights._at(at)
     return counts
 
 
 replaces(np.median)(summary_by(_median))
 replaces(np.nanmedian)(summary_by(without_nan(_median)))
-for _name, _method in {"argsort": argsort, "sort": _sort_in_place}.items():
+for _name, _method in {
+    "argsort": argsort,
+    "searchsorted": searchsorted,
+    "sort": _sort_in_place,
+}.items():
     setattr(Array, _name, _method)

@@ -230,6 +230,28 @@ def std(a: Any, axis: Any = None, ddof: int = 0) -> Any:
     return mapped(_c_sqrt, var(a, axis, ddof))
 
 
+@replaces(np.nanvar)
+def nanvar(a: Any, axis: Any = None, *, ddof: int = 0) -> Any:
+    def of_line(line: Any, is_pairwise: bool) -> Any:
+        centre, freedom = _nan_mean(line, is_pairwise), _count(line == line, is_pairwise) - ddof
+        squares = converted(lambda x: (x - centre) * (x - centre) if x == x else 0.0, line, FLOAT)
+        if freedom <= 0 and isinstance(line._unit, float):
+            return math.nan
+        return ieee_ratio(_float_sum(squares, is_pairwise), max(freedom, 0))
+
+    return along(of_line, a, axis)
+
+
+@replaces(np.nanstd)
+def nanstd(a: Any, axis: Any = None, *, ddof: int = 0) -> Any:
+    return mapped(_c_sqrt, nanvar(a, axis, ddof=ddof))
+
+
+@replaces(np.ptp)
+def ptp(a: Any, axis: Any = None) -> Any:
+    return along(_greatest, a, axis) - along(_least, a, axis)
+
+
 @replaces(np.average)
 def average(a: Any, axis: Any = None, weights: Any = None) -> Any:
     if weights is None:
@@ -244,7 +266,6 @@ def average(a: Any, axis: Any = None, weights: Any = None) -> Any:
     )
 
 
-@replaces(np.cumsum)
 def cumsum(a: Any) -> Any:
     line = as_array(a)._flat()
     count, unit, at = len(line), summing_unit(line._unit), 0
@@ -260,7 +281,6 @@ def cumsum(a: Any) -> Any:
     return Array(items, 0, count, 1, unit)
 
 
-@replaces(np.diff)
 def diff(a: Any) -> Any:
     a = operand(a)
     later, earlier = (a[:, 1:], a[:, :-1]) if isinstance(a, Table) else (a[1:], a[:-1])
@@ -280,7 +300,7 @@ _OF_LINES: dict[str, Any] = {
 }
 _METHODS: dict[str, Any] = {name: summary_by(of_line) for name, of_line in _OF_LINES.items()}
 _METHODS |= {"argmin": _place_by(_argmin), "argmax": _place_by(_argmax)}
-_METHODS |= {"std": std, "var": var, "cumsum": cumsum}
+_METHODS |= {"std": std, "var": var}
 for _name, _method in _METHODS.items():
     setattr(Array, _name, replaces(getattr(np, _name))(_method))
 replaces(np.amin)(_METHODS["min"])

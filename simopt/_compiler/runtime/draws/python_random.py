@@ -28,7 +28,9 @@ class Random:
     def seed(self, a: Any = None) -> None:
         if isinstance(a, float) and a.is_integer() and abs(a) < 2**53 and a != -1:
             a = int(a)  # which is its hash
-        self._bits._seed(abs(a) if isinstance(a, int) else None if a is None else _no_seed())
+        if not (a is None or isinstance(a, int)):
+            halt("a kernel's seed must be a whole number")
+        self._bits._seed(None if a is None else abs(a))
         self.gauss_next = None
 
     def random(self) -> Any:
@@ -118,10 +120,6 @@ class Random:
                 taken[self._below(count)] = None
             indices.extend(taken)
         return indices
-
-
-def _no_seed() -> None:
-    halt("a kernel's seed must be a whole number")
 
 
 def _whole(number: Any) -> Any:

@@ -205,8 +205,8 @@ def _stand_in_family(name: str) -> Any:
     shapes = [shape for shape in shapes if shape]
     declared = ", ".join([*shapes, "loc=0" if is_discrete else "loc=0, scale=1"])
     passed = ", ".join([*[*shapes, "1.0", "1.0"][:2], "loc, 1" if is_discrete else "loc, scale"])
-    frozen = _FrozenWithCurve if name in CURVES else _Frozen
-    frozen = type(frozen.__name__, (frozen,), {"__module__": __name__})
+    base = _FrozenWithCurve if name in CURVES else _Frozen
+    frozen = type(f"frozen_{name}", (base,), {"__module__": __name__})
     freeze = written(f"def freeze(self, {declared}): return Frozen(self, {passed})", Frozen=frozen)
     rvs = written(
         f"def rvs(self, {declared}, size=None, *, random_state=None): "
