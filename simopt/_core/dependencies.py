@@ -354,7 +354,8 @@ def _parts_for_stand_in(thing: Any) -> tuple[Any, ...]:
         return (thing.cls,)
     if module_of(thing).startswith("scipy.stats") and hasattr(type(thing), "random_state"):
         is_global = thing.random_state is vars(np.random.mtrand)["_rand"]
-        return is_global, *map(vars(thing).get, ("dist", "args", "kwds", "xk", "pk", "qvals"))
+        parts = map(vars(thing).get, ("dist", "args", "kwds", "xk", "pk", "qvals"))
+        return None if is_global else thing.random_state, *parts
     return ()
 
 

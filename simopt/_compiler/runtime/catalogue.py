@@ -31,7 +31,7 @@ from simopt._compiler.runtime.simulation import (  # noqa: F401
     resources,
     stores,
 )
-from simopt._compiler.runtime.stand_ins import CONVERTERS, STAND_INS
+from simopt._compiler.runtime.stand_ins import CONSTANTS, STAND_INS
 from simopt._compiler.runtime.stand_ins import ORIGINALS as ORIGINALS
 from simopt._compiler.territory import MISSING
 from simopt._core.user_code import is_compilable
@@ -98,9 +98,9 @@ def as_constant(value: Any) -> Any:
         return getattr(stand_in_class(value.__objclass__), value.__name__, value)
     if isinstance(value, types.ModuleType):  # a library may import its parts only on first use
         load_stand_ins()
-    if type(value) in CONVERTERS:
-        return CONVERTERS[type(value)](value)
-    if isinstance(value, types.MethodType) and type(value.__self__) in CONVERTERS:
+    if type(value) in CONSTANTS:
+        return CONSTANTS[type(value)](value)
+    if isinstance(value, types.MethodType) and type(value.__self__) in CONSTANTS:
         return getattr(as_constant(value.__self__), value.__name__, value)
     if callable(value) and not isinstance(value, type):
         owner, name = getattr(value, "__self__", None), getattr(value, "__name__", "")
@@ -158,5 +158,5 @@ def complaint(thing: Any, attribute: str = "") -> str:
 
 def _has_own_generator(thing: Any) -> bool:
     """Whether it is one of SciPy's distributions that has been given a seed."""
-    is_distribution = type(thing) in CONVERTERS and hasattr(type(thing), "random_state")
+    is_distribution = type(thing) in CONSTANTS and hasattr(type(thing), "random_state")
     return is_distribution and all(thing.random_state is not real for real, _ in GLOBAL_GENERATORS)

@@ -6,8 +6,7 @@ from typing import Any, TypeVar
 _Part = TypeVar("_Part")
 STAND_INS: dict[int, tuple[Any, Any]] = {}  # by id, with the original, which keeps the id its own
 ORIGINALS: dict[Any, Any] = {}
-# For a library's object that is made outside the model, by its class. It may return the object.
-CONVERTERS: dict[type, Callable[[Any], Any]] = {}
+CONSTANTS: dict[type, Callable[[Any], Any]] = {}  # how a library's objects become the runtime's
 
 
 def replaces(*originals: Any) -> Callable[[_Part], _Part]:

@@ -16,7 +16,7 @@ from simopt._compiler.runtime.primitives import (
     refuse,
 )
 from simopt._compiler.runtime.protocols import plain
-from simopt._compiler.runtime.stand_ins import CONVERTERS, ORIGINALS, replaces
+from simopt._compiler.runtime.stand_ins import CONSTANTS, ORIGINALS, replaces
 
 BOOL, INT, FLOAT, UNSIGNED = np.True_, np.int64(1), np.float64(1), np.uint64(1)
 MIXED = 1.0  # Python's, for a `MixedVector`: floats, whose whole parameters come out as ints
@@ -47,7 +47,7 @@ class DType:
 
 ORIGINALS[DType] = np.dtype
 for _scalar in (*NARROW.__args__, np.int64, np.float64, np.bool_):
-    CONVERTERS[type(np.dtype(_scalar))] = lambda dtype: DType(dtype.type(1))
+    CONSTANTS[type(np.dtype(_scalar))] = lambda dtype: DType(dtype.type(1))
 
 
 def dtype_for(unit: Any) -> Any:

@@ -18,7 +18,7 @@ from simopt._compiler.runtime.draws.numpy_samplers import require
 from simopt._compiler.runtime.draws.scipy_families import CURVES, FAMILIES
 from simopt._compiler.runtime.draws.stream import Stream
 from simopt._compiler.runtime.primitives import as_numpys, as_pythons, leave_to_python, refuse
-from simopt._compiler.runtime.stand_ins import CONVERTERS, ORIGINALS, replaces
+from simopt._compiler.runtime.stand_ins import CONSTANTS, ORIGINALS, replaces
 from simopt._compiler.territory import written
 
 
@@ -250,6 +250,6 @@ def _from_table(real: Any) -> Any:
 _FROZEN_CLASSES = {False: type(stats.expon()), True: type(stats.poisson(1))}  # by being discrete
 _STAND_INS = {type(getattr(stats, name)): _stand_in_family(name) for name in FAMILIES}
 ORIGINALS[_Tabulated] = type(stats.rv_discrete(values=([0], [1])))
-CONVERTERS.update(dict.fromkeys(_STAND_INS, _from_family))
-CONVERTERS.update(dict.fromkeys(_FROZEN_CLASSES.values(), _from_frozen))
-CONVERTERS[ORIGINALS[_Tabulated]] = _from_table
+CONSTANTS.update(dict.fromkeys(_STAND_INS, _from_family))
+CONSTANTS.update(dict.fromkeys(_FROZEN_CLASSES.values(), _from_frozen))
+CONSTANTS[ORIGINALS[_Tabulated]] = _from_table
