@@ -72,6 +72,8 @@ def closed_forms(n, seed):
         *(stats.norm.cdf(x, 1, 0.5), stats.norm.ppf(q), stats.norm(x, q).std(), delay.mean()),
         *(delay.cdf(x), delay.ppf(q), delay.median(), stats.uniform(x, n).var()),
         *(stats.uniform.cdf(x, -1, n), stats.norm.mean(1, x), *stats.expon.ppf([0, 1, 2])),
+        *(stats.gamma(x, 1, q).mean(), stats.triang(q).mean(), stats.beta(q, n).mean()),
+        *(stats.weibull_min(1 + q).mean(), stats.geom(q).mean(), stats.binom(n, q, loc=2).mean()),
         *(special.erf(x), special.erfc(x), special.gamma(abs(x) + q), special.ndtri(1 - q)),
         *(special.log1p(q), special.expm1(x / n), special.ndtr(x * n)),
     ]

@@ -259,6 +259,8 @@ def fromiter(iter: Any, dtype: Any, count: int = -1) -> Any:
 
 @replaces(np.argwhere)
 def argwhere(a: Any) -> Any:
+    if not isinstance(a, MANY):
+        leave_to_python()
     return concatenate([places[None] for places in np.nonzero(operand(a))]).T
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from simopt._compiler.runtime.arrays import summaries
-from simopt._compiler.runtime.arrays.array import Array, Table
+from simopt._compiler.runtime.arrays.array import MANY, Array, Table
 from simopt._compiler.runtime.arrays.creation import array, as_array, full
 from simopt._compiler.runtime.arrays.dtypes import dtype_for, promoted, summing_unit
 from simopt._compiler.runtime.arrays.rearranging import by_rows, is_across, joined
@@ -52,14 +52,12 @@ cumsum, cumprod = _in_dtype(summaries.cumsum), _in_dtype(_products)
 
 @replaces(np.diff)
 def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
-    a = as_array(a)
-    if n <= 0:
+    if n <= 0 or not isinstance(a, MANY):
         leave_to_python()
-    is_down = isinstance(a, Table) and not is_across(a, axis)
+    a = as_array(a)
+    is_down = not is_across(a, axis) and isinstance(a, Table)
     if isinstance(a, Table) and (prepend is not None or append is not None):
         refuse("a kernel's np.diff takes prepend and append in one dimension; use np.hstack")
-    if not isinstance(a, Table):
-        is_across(a, axis)
     whole = a if prepend is None else joined((as_array(prepend), a))
     whole = whole if append is None else joined((whole, as_array(append)))
     whole = whole.T if is_down else whole

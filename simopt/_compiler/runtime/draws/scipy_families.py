@@ -11,7 +11,15 @@ from simopt._compiler.runtime.arithmetic import c_log
 from simopt._compiler.runtime.draws import numpy_samplers as common
 from simopt._compiler.runtime.draws import rarer_samplers as rarer
 from simopt._compiler.runtime.primitives import from_c, leave_to_python, shared
-from simopt._compiler.runtime.scipy_special import expm1, log1p, log_ndtr, ndtr, ndtri, ndtri_exp
+from simopt._compiler.runtime.scipy_special import (
+    expm1,
+    gamma,
+    log1p,
+    log_ndtr,
+    ndtr,
+    ndtri,
+    ndtri_exp,
+)
 
 _c_exp, _c_log1p = from_c("exp"), from_c("log1p")
 
@@ -33,7 +41,6 @@ class Family(NamedTuple):
 class Curve(NamedTuple):
     """The closed forms of a family without shapes."""
 
-    mean: float
     variance: float
     cdf: Any
     ppf: Any
@@ -128,8 +135,20 @@ FAMILIES = {
     "randint": Family(lambda g, a, b, _: common.integers(g, a, b, False), _are_whole_bounds),
     "zipf": Family(rarer.zipf, lambda a, _: a > 1),
 }
+MEANS: dict[str, Any] = {
+    "norm": lambda _, __: 0.0,
+    "expon": lambda _, __: 1.0,
+    "uniform": lambda _, __: 0.5,
+    "lognorm": lambda s, _: math.sqrt(_c_exp(s * s)),
+    "triang": lambda c, _: (c + 1.0) / 3.0,
+    "beta": lambda a, b: a / (a + b),
+    "weibull_min": lambda c, _: gamma(1.0 + 1.0 / c),
+    "geom": lambda p, _: 1.0 / p,
+    "binom": lambda n, p: n * p,
+    **dict.fromkeys(("gamma", "erlang", "chi2", "poisson", "bernoulli"), lambda a, _: a),
+}
 CURVES = {
-    "norm": Curve(0.0, 1.0, ndtr, ndtri),
-    "expon": Curve(1.0, 1.0, lambda x: 0.0 if x <= 0 else -expm1(-x), lambda q: -log1p(-q)),
-    "uniform": Curve(0.5, 1 / 12, lambda x: 0.0 if x <= 0 else min(x, 1.0), lambda q: q),
+    "norm": Curve(1.0, ndtr, ndtri),
+    "expon": Curve(1.0, lambda x: 0.0 if x <= 0 else -expm1(-x), lambda q: -log1p(-q)),
+    "uniform": Curve(1 / 12, lambda x: 0.0 if x <= 0 else min(x, 1.0), lambda q: q),
 }

@@ -15,7 +15,7 @@ from simopt._compiler.runtime.arrays.elementwise import mapped, paired
 from simopt._compiler.runtime.draws.methods import drawn
 from simopt._compiler.runtime.draws.numpy_random import GLOBAL, Generator, RandomState
 from simopt._compiler.runtime.draws.numpy_samplers import require
-from simopt._compiler.runtime.draws.scipy_families import CURVES, FAMILIES
+from simopt._compiler.runtime.draws.scipy_families import CURVES, FAMILIES, MEANS
 from simopt._compiler.runtime.draws.stream import Stream
 from simopt._compiler.runtime.primitives import as_numpys, as_pythons, leave_to_python, refuse
 from simopt._compiler.runtime.stand_ins import CONSTANTS, ORIGINALS, replaces
@@ -88,7 +88,7 @@ class _WithCurve:
     _ppf: Any
 
     def mean(self, loc: Any = 0, scale: Any = 1) -> Any:
-        return _if_valid(self._mean * scale + loc, loc, scale)
+        return _if_valid(self._mean(1.0, 1.0) * scale + loc, loc, scale)
 
     def var(self, loc: Any = 0, scale: Any = 1) -> Any:
         return _if_valid(self._variance * scale * scale, loc, scale)
@@ -120,12 +120,12 @@ def _if_valid(number: Any, loc: Any, scale: Any) -> Any:
 
 
 class _WithGenerator:
-    _source: Any
+    _source: Any = None  # unless it has a generator of its own
     _is_constant: bool  # set only if it is made outside the model
 
     @property
     def random_state(self) -> Any:
-        return self._source
+        return _generator(self._source)
 
     @random_state.setter
     def random_state(self, seed: Any) -> None:
@@ -137,12 +137,12 @@ class _WithGenerator:
         self._source = _generator(seed)
 
     def _chosen(self, random_state: Any) -> Any:
-        return self._source if random_state is None else _generator(random_state)
+        return _generator(self._source if random_state is None else random_state)
 
 
 class _Frozen(_WithGenerator):
     def __init__(self, family: Any, a: Any, b: Any, loc: Any, scale: Any) -> None:
-        self.dist, self._source = family, GLOBAL
+        self.dist = family
         self._a, self._b, self._loc, self._scale = a, b, loc, scale
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
@@ -150,10 +150,16 @@ class _Frozen(_WithGenerator):
         return self.dist._draw(self._a, self._b, self._loc, self._scale, size, source)
 
 
-class _FrozenWithCurve(_Frozen):
+class _FrozenWithMean(_Frozen):
     def mean(self) -> Any:
-        return self.dist.mean(self._loc, self._scale)
+        family, a, b = self.dist, self._a, self._b
+        if isinstance(a, MANY) or isinstance(b, MANY):
+            refuse("in a kernel, the shapes must be numbers here; call it for each")
+        standard = family._mean(a, b) if family._is_valid(a, b) else math.nan
+        return _if_valid(standard * self._scale + self._loc, self._loc, self._scale)
 
+
+class _FrozenWithCurve(_FrozenWithMean):
     def var(self) -> Any:
         return self.dist.var(self._loc, self._scale)
 
@@ -189,14 +195,16 @@ def _place(source: Any, _: Any, __: Any, table: Any) -> Any:
 
 
 @replaces(stats.rv_discrete)
-def rv_discrete(*, values: Any, name: Any = None, seed: Any = None) -> Any:
-    """The name only labels it."""
+def rv_discrete(
+    a: Any = 0, b: Any = math.inf, name: Any = None, *, values: Any, seed: Any = None
+) -> Any:
+    """Given `values`, SciPy too makes no use of `a` and `b`, and the name only labels it."""
     xk, pk = as_array(values[0]), as_array(values[1])
     require(xk.shape == pk.shape and not np.any(pk < 0) and bool(np.isclose(pk.sum(), 1)))
     require(len(np.unique(xk)) == xk.size)
     order = np.argsort(xk._flat(), kind="stable")
     xk, pk = xk._flat()[order], pk._flat()[order]
-    return _Tabulated(xk, pk, np.cumsum(pk), _generator(seed))
+    return _Tabulated(xk, pk, np.cumsum(pk), None if seed is None else _generator(seed))
 
 
 def _stand_in_family(name: str) -> Any:
@@ -205,7 +213,7 @@ def _stand_in_family(name: str) -> Any:
     shapes = [shape for shape in shapes if shape]
     declared = ", ".join([*shapes, "loc=0" if is_discrete else "loc=0, scale=1"])
     passed = ", ".join([*[*shapes, "1.0", "1.0"][:2], "loc, 1" if is_discrete else "loc, scale"])
-    base = _FrozenWithCurve if name in CURVES else _Frozen
+    base = _FrozenWithCurve if name in CURVES else _FrozenWithMean if name in MEANS else _Frozen
     frozen = type(f"frozen_{name}", (base,), {"__module__": __name__})
     freeze = written(f"def freeze(self, {declared}): return Frozen(self, {passed})", Frozen=frozen)
     rvs = written(
@@ -214,8 +222,12 @@ def _stand_in_family(name: str) -> Any:
         generator=_generator,
     )
     parts = {"__module__": __name__, "rvs": rvs, "freeze": freeze, "__call__": freeze}
-    parts["_unit"], curve = INT if is_discrete else FLOAT, CURVES.get(name)
-    for field, value in (FAMILIES[name]._asdict() | (curve._asdict() if curve else {})).items():
+    row = FAMILIES[name]._asdict() | {
+        "unit": INT if is_discrete else FLOAT,
+        "mean": MEANS.get(name),
+    }
+    curve = CURVES.get(name)
+    for field, value in (row | (curve._asdict() if curve else {})).items():
         parts[f"_{field}"] = staticmethod(value) if callable(value) else value
     family = type(name, (_Distribution, _WithCurve) if curve else (_Distribution,), parts)
     ORIGINALS[family], ORIGINALS[frozen] = type(real), _FROZEN_CLASSES[is_discrete]
@@ -242,7 +254,7 @@ def _from_frozen(real: Any) -> Any:
 def _from_table(real: Any) -> Any:
     if not _has_global_generator(real):
         return real
-    table = _Tabulated(real.xk, real.pk, real.qvals, GLOBAL)
+    table = _Tabulated(real.xk, real.pk, real.qvals, None)
     table._is_constant = True
     return table
 
