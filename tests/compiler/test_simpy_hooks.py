@@ -227,7 +227,8 @@ def stores(n):
     }
 
 
-@pytest.mark.parametrize("model", [resources, stores])
+@pytest.mark.parametrize("model", [stores, resources])
+@pytest.mark.sampled(2)
 def test_hooks_are_called_as_simpy_calls_them(model):
     assert_same(model, count=30)
 
