@@ -8,6 +8,13 @@ from twins import imported
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 _CASES = {
+    "dtypes": """
+np.asarray(a=I, dtype="float") ## F.astype("int32") ## np.zeros(2, dtype=U.dtype)
+F.dtype == float ## I.dtype == F.dtype ## S.dtype != np.int16 ## B.dtype == "bool"
+U.dtype.kind == "u" ## I.dtype.kind == "i"
+np.issubdtype(U.dtype, np.integer) ## np.issubdtype(B.dtype, np.number) ## F.dtype == object
+np.issubdtype(np.array([1, 2.5]).dtype, np.floating) ## np.issubdtype(int, np.int64)
+""",
     "shapes": """
 np.shape(II)[1] ## len(np.shape(2.5)) ## np.size([[1, 2], [3, 4]]) ## np.size(3) ## np.size(FF, 0)
 np.ndim(F) ## np.ndim(None) ## np.isscalar(F[0]) ## np.isscalar([1]) ## np.atleast_1d(3)
@@ -59,13 +66,6 @@ np.cumprod(I + 3) ## B.cumprod() ## np.cumprod(FF, axis=1) ## np.cumsum(FF, axis
 np.cumsum(I, dtype="float") ## np.add.accumulate([0.1, 0.2]) ## np.maximum.accumulate(GAPS)
 np.minimum.accumulate(II) ## np.add.reduce(II) ## np.diff(I, prepend=0) ## np.diff(LONG, n=2)
 np.convolve(I, [1, 2]) ## np.convolve(F, np.ones(4), mode="same") ## np.convolve(I, B, "valid")
-""",
-    "dtypes": """
-np.asarray(a=I, dtype="float") ## F.astype("int32") ## np.zeros(2, dtype=U.dtype)
-F.dtype == float ## I.dtype == F.dtype ## S.dtype != np.int16 ## B.dtype == "bool"
-U.dtype.kind == "u" ## I.dtype.kind == "i"
-np.issubdtype(U.dtype, np.integer) ## np.issubdtype(B.dtype, np.number) ## F.dtype == object
-np.issubdtype(np.array([1, 2.5]).dtype, np.floating) ## np.issubdtype(int, np.int64)
 """,
 }
 

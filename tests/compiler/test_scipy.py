@@ -41,7 +41,8 @@ def model_of(names, folder):
     return imported(file).model
 
 
-@pytest.mark.parametrize(("names", "rtol"), [(EXACTLY, 0.0), (NEARLY, 2e-15)])
+@pytest.mark.parametrize(("names", "rtol"), [(NEARLY, 2e-15), (EXACTLY, 0.0)])
+@pytest.mark.sampled(2)
 def test_each_family_draws_scipys_numbers(names, rtol, tmp_path):
     assert_same(model_of(names, tmp_path), count=50, rtol=rtol)
 

@@ -260,6 +260,7 @@ def watch(facility, after):
             setattr(facility, name, watched(getattr(facility, name)))
 
 
+@pytest.mark.long
 def test_full_queues_and_patched_methods():
     def model(n):
         new, trace = simpy.Environment, Trace()
