@@ -14,6 +14,7 @@ from simopt._compiler.reading.flow import Routine
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import catalogue, enums, instances, protocols
 from simopt._compiler.runtime.containers import hashing, text
+from simopt._compiler.runtime.stand_ins import STARRED
 from simopt._compiler.territory import MISSING
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import class_of, find, hook_of
@@ -148,8 +149,21 @@ def _instance(walk: Walk, python: type, arguments: list[Value], keywords: State)
     return made
 
 
-def spread(walk: Walk, given: list[tuple[str, Value]], calling: Calling) -> Value:
-    """Call with arguments that are passed in these ways, having unpacked any stars."""
+def starred_form(callee: Value, method: str) -> Any:
+    """What stands in for a call such as `zip(*rows)`, and takes the rows as one argument."""
+    thing = getattr(kinds.single(callee.type), "constant", None)
+    if method:
+        thing = vars(thing).get(method) if isinstance(thing, types.ModuleType) else None
+    return STARRED.get(id(thing))
+
+
+def spread(
+    walk: Walk, given: list[tuple[str, Value]], calling: Calling, whole: Any = None
+) -> Value:
+    """Call with arguments that are passed in these ways, having unpacked any stars.
+
+    `whole` is called instead if a star of unknown length has all the positional arguments.
+    """
     index = next((i for i, (way, _) in enumerate(given) if way in ("*", "**")), None)
     if index is None:
         return calling([v for way, v in given if not way], {w: v for w, v in given if w})
@@ -159,6 +173,9 @@ def spread(walk: Walk, given: list[tuple[str, Value]], calling: Calling) -> Valu
     if way == "**" and any(instances.Attributes in kind.cls.bases for kind in packed.type):
         packed = call_method(walk, packed, "copy", [], {})
     keyings = _lengths(walk, packed) if way == "*" else _key_sets(walk, packed)
+    is_alone = (way, index) == ("*", 1) and all(name.isidentifier() for name, _ in after)
+    if whole and is_alone and len(keyings) != 1:
+        return invoke(walk, whole, [packed], dict(after))
     unknown = f"a kernel can't tell what {way} unpacks here; write the arguments out"
     if not keyings:
         raise Unsupported(unknown)

@@ -155,7 +155,7 @@ def _call(walk: Walk, *operands: Value) -> Value:
         return calls.call(walk, arguments[0], arguments[1:], keywords)
 
     given = [("", operands[0]), *zip(ways, operands[count:], strict=True)]
-    return calls.spread(walk, given, calling)
+    return calls.spread(walk, given, calling, calls.starred_form(operands[0], method))
 
 
 @_rule
