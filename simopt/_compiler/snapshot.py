@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from simopt._compiler.set_layout import layout_of
 from simopt._compiler.territory import PLAIN_DRAWS, text_of
 from simopt._core.dependencies import (
     NAMESPACES,
@@ -142,6 +143,9 @@ def _description(thing: Any) -> list[Any]:
         facts += [str(thing.dtype), thing.shape, hashlib.sha256(data).hexdigest()]
     elif isinstance(thing, deque):
         facts.append(thing.maxlen)
+    elif isinstance(thing, set | frozenset):
+        if layout := layout_of(thing):
+            facts += [layout, list(map(hash, thing))]
     elif isinstance(thing, _EXTENDED):
         facts += [base.__repr__(thing) for base in _EXTENDED if isinstance(thing, base)]
     elif thing is os.environ or thing is os.getenv:
@@ -190,7 +194,9 @@ def _undoers(thing: Any) -> Iterator[Callable[[], Any]]:
     elif isinstance(thing, np.ndarray):
         if thing.flags.writeable:
             yield functools.partial(np.copyto, thing, thing.copy())
-    elif isinstance(thing, list | deque | dict | set):
+    elif isinstance(thing, set):
+        yield functools.partial(_refill, thing, list(thing))
+    elif isinstance(thing, list | deque | dict):
         kind: Any = next(k for k in type(thing).__mro__ if not is_compilable(k))
         copy = dict(thing) if isinstance(thing, dict) else list(thing)
         yield functools.partial(kind.clear, thing)
@@ -199,6 +205,13 @@ def _undoers(thing: Any) -> Iterator[Callable[[], Any]]:
     if is_own or isinstance(thing, NAMESPACES):
         before = {name: _kept(value) for name, value in _state_of(thing).items()}
         yield functools.partial(_put_back, thing, before)
+
+
+def _refill(members: set[Any], before: list[Any]) -> None:
+    """Filling a set anew may change its order, so one that is as it was is left alone."""
+    if list(map(id, members)) != list(map(id, before)):
+        set.clear(members)
+        set.update(members, before)
 
 
 def _state_of(thing: Any) -> dict[str, Any]:

@@ -11,11 +11,13 @@ from typing import Any
 
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime.arrays.array import Array, Table
+from simopt._compiler.runtime.containers.set_order import Slots
 from simopt._compiler.runtime.enums import shown_as
 from simopt._compiler.runtime.primitives import Primitive
+from simopt._compiler.set_layout import FULL, UNUSED, layout_of
 from simopt._compiler.snapshot import count_arguments, stored_attributes
 from simopt._compiler.territory import MISSING
-from simopt._core.dependencies import NAMESPACES
+from simopt._core.dependencies import NAMESPACES, PLAIN
 from simopt._core.user_code import is_compilable, is_runtime
 
 
@@ -80,7 +82,7 @@ def _built_in_parts(value: Any) -> dict[str, Any] | None:
         is_defaulting = isinstance(value, collections.defaultdict)
         return parts | ({"default_factory": value.default_factory} if is_defaulting else {})  # type: ignore[union-attr]
     if isinstance(value, set | frozenset):
-        return {"$members": dict.fromkeys(value)}
+        return _set_parts(value)
     if isinstance(value, range | slice):
         return {"start": value.start, "stop": value.stop, "step": value.step}
     if isinstance(value, collections.UserDict):
@@ -93,3 +95,25 @@ def _built_in_parts(value: Any) -> dict[str, Any] | None:
         following, step = count_arguments(value)
         return {"$following": following, "$step": step}
     return {"args": value.args} if isinstance(value, BaseException) else None
+
+
+def _set_parts(members: Any) -> dict[str, Any]:
+    layout, slots = layout_of(members), None
+    if layout is None:  # so that all processes compile the same code
+        listed = sorted(members, key=lambda item: repr(item) if type(item) in PLAIN else "")
+    else:
+        listed = list(members)
+        following = iter(listed)
+        # A slot without a member is never read, but what it holds must not widen their type.
+        filler = listed[0] if listed else 0
+        keys = [next(following) if mark == FULL else filler for mark in layout.marks]
+        slots = Slots.__new__(Slots)
+        vars(slots).update(
+            _marks=Items(layout.marks),
+            _keys=Items(keys),
+            _mask=len(layout.marks) - 1,
+            _size=len(listed),
+            _taken=len(layout.marks) - layout.marks.count(UNUSED),
+            _finger=layout.finger,
+        )
+    return {"$members": dict.fromkeys(listed), "$slots": slots, "$has_order": True}

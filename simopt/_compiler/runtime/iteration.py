@@ -6,7 +6,7 @@ import math
 import sys
 from typing import Any
 
-from simopt._compiler.runtime.containers.mappings import in_any_order
+from simopt._compiler.runtime.containers.set_like import in_any_order
 from simopt._compiler.runtime.primitives import apart, as_float, leave_to_python, shared
 from simopt._compiler.runtime.protocols import Iterator, as_generator
 from simopt._compiler.runtime.stand_ins import replaces
@@ -36,7 +36,7 @@ def next_(items: Any, default: Any = MISSING) -> Any:
 @replaces(builtins.sum)
 def sum_(items: Any, start: Any = 0) -> Any:
     total, lost = start, 0.0
-    for item in in_any_order(items):
+    for item in items:
         if _COMPENSATES and isinstance(total, float) and isinstance(item, float):
             lost += rounding_error(total, item)
         total = total + item

@@ -1,4 +1,4 @@
-"""Dicts, and the sets that are made of them."""
+"""Dicts, and those of `collections`."""
 
 import collections
 import types
@@ -6,6 +6,7 @@ from typing import Any
 
 from simopt._compiler.runtime import words
 from simopt._compiler.runtime.containers.hashing import hash_of, own_hash
+from simopt._compiler.runtime.containers.views import KEYS, VALUES, ItemsView, KeysView, View
 from simopt._compiler.runtime.memory import enlarged, new_block, new_raw_block
 from simopt._compiler.runtime.primitives import (
     apart,
@@ -22,7 +23,7 @@ from simopt._compiler.runtime.primitives import (
     write,
     write_raw,
 )
-from simopt._compiler.runtime.protocols import Iterable, is_identical
+from simopt._compiler.runtime.protocols import is_identical, reflected
 from simopt._compiler.runtime.stand_ins import replaces
 from simopt._compiler.territory import MISSING
 
@@ -186,7 +187,7 @@ class Dict:
         return made
 
     def __iter__(self) -> Any:
-        return self._entries(_KEYS, self._size, self._used)
+        return self._entries(KEYS, self._size, self._used)
 
     def _entries(self, part: str, size: int, used: int) -> Any:
         at = 0
@@ -194,9 +195,9 @@ class Dict:
             if at == used:
                 return
             if self._is_kept(at):
-                if part is _KEYS:
+                if part is KEYS:
                     yield read(self._keys, at)
-                elif part is _VALUES:
+                elif part is VALUES:
                     yield read(self._values, at)
                 else:
                     yield read(self._keys, at), read(self._values, at)
@@ -206,15 +207,17 @@ class Dict:
         raise RuntimeError("the dict changed size during iteration")
 
     def keys(self) -> Any:
-        return _View(self, _KEYS)
+        return KeysView(self, KEYS)
 
     def values(self) -> Any:
-        return _View(self, _VALUES)
+        return View(self, VALUES)
 
     def items(self) -> Any:
-        return _View(self, "items")
+        return ItemsView(self, "items")
 
     def __or__(self, other: Any) -> Any:
+        if not isinstance(other, Dict):
+            return reflected(other, "__ror__", self)
         kind: Any = type(self)
         has_say = kind is dict and isinstance(other, (OrderedDict, DefaultDict))
         merged = other._like(self) if has_say else self._like(self)
@@ -232,23 +235,6 @@ class Dict:
             key in other and (is_identical(value, other[key]) or value == other[key])
             for key, value in self.items()
         )
-
-
-_KEYS, _VALUES = "keys", "values"
-
-
-class _View(Iterable):
-    def __init__(self, owner: Dict, part: str) -> None:
-        self._owner, self._part = owner, part
-
-    def __iter__(self) -> Any:
-        return self._owner._entries(self._part, self._owner._size, self._owner._used)
-
-    def __len__(self) -> int:
-        return len(self._owner)
-
-    def __eq__(self, other: Any) -> Any:
-        refuse("a kernel can't compare a dict's keys as a whole; compare sorted lists of them")
 
 
 @replaces(collections.OrderedDict)
@@ -324,94 +310,3 @@ class Counter(Dict):
         if not isinstance(other, Counter):
             return super().__eq__(other)
         return all(self[key] == other[key] for key in [*self, *other])
-
-
-@replaces(frozenset)
-class Members:
-    def __init__(self, items: Any = ()) -> None:
-        self._members: Any = {}
-        self.update(items)
-
-    def add(self, item: Any) -> None:
-        self._members[item] = None
-
-    def update(self, items: Any) -> None:
-        for item in in_any_order(items):
-            self.add(item)
-
-    def remove(self, item: Any) -> None:
-        del self._members[item]
-
-    def discard(self, item: Any) -> None:
-        self._members.pop(item, None)
-
-    def clear(self) -> None:
-        self._members.clear()
-
-    def copy(self) -> Any:
-        return type(self)(self)
-
-    def __len__(self) -> int:
-        return len(self._members)
-
-    def __contains__(self, item: Any) -> bool:
-        return item in self._members
-
-    def __iter__(self) -> Any:
-        refuse("a set's order is Python's own; loop over sorted(...), or keep a list or a dict")
-
-    def __or__(self, other: Any) -> Any:
-        return type(self)([*self._members, *other._members])
-
-    def __and__(self, other: Any) -> Any:
-        """Of equal members, such as 1 and 1.0, Python keeps the smaller set's."""
-        if isinstance(other, Members) and len(other) <= len(self):
-            return type(self)(item for item in other._members if item in self)
-        return type(self)(item for item in self._members if item in other)
-
-    def __xor__(self, other: Any) -> Any:
-        return (self - other) | (other - self)
-
-    def __sub__(self, other: Any) -> Any:
-        return type(self)(item for item in self._members if item not in other)
-
-    def __le__(self, other: Any) -> bool:
-        return not self - other
-
-    def __lt__(self, other: Any) -> bool:
-        if not isinstance(other, (Members, _View)):
-            raise TypeError("only a set can be a part of a set")
-        return len(self) < len(other) and self <= other
-
-    def __ge__(self, other: Any) -> bool:
-        return all(item in self for item in in_any_order(other))
-
-    def __gt__(self, other: Any) -> bool:
-        return len(self) > len(other) and self >= other
-
-    def __eq__(self, other: Any) -> bool:
-        return isinstance(other, Members) and len(self) == len(other) and self <= other
-
-
-@replaces(set)
-class Set(Members):
-    def __ior__(self, other: Any) -> Any:
-        self.update(other)
-        return self
-
-    def __iand__(self, other: Any) -> Any:
-        self._members = (self & other)._members
-        return self
-
-    def __ixor__(self, other: Any) -> Any:
-        self._members = (self ^ other)._members
-        return self
-
-    def __isub__(self, other: Any) -> Any:
-        self._members = (self - other)._members
-        return self
-
-
-def in_any_order(items: Any) -> Any:
-    """For those who don't mind in which order a set gives its members."""
-    return items._members if isinstance(items, Members) else items
