@@ -210,7 +210,9 @@ def round_(number: Any, ndigits: Any = None) -> Any:
 
 def _to_digits(number: Any, ndigits: int) -> Any:
     if not isinstance(number, float):
-        return int(number) if ndigits >= 0 else _nearest_multiple(int(number), 10**-ndigits)
+        if ndigits >= 0:
+            return int(number)
+        return nearest_to_ratio(int(number), 10**-ndigits) * 10**-ndigits
     if abs(ndigits) > 22:  # no higher power of ten is a float
         leave_to_python()
     scale = c_pow(10.0, abs(ndigits))
@@ -225,10 +227,31 @@ def _to_digits(number: Any, ndigits: int) -> Any:
     return c_copysign(whole / scale if ndigits >= 0 else whole * scale, number)
 
 
-def _nearest_multiple(number: int, unit: int) -> int:
-    count, rest = number // unit, number % unit
-    is_up = 2 * rest > unit or (2 * rest == unit and count & 1 == 1)
-    return (count + is_up) * unit
+def nearest_to_ratio(number: int, unit: int) -> int:
+    """The whole number that is nearest to `number / unit`, and at a tie the even one."""
+    count, rest = number // unit, abs(number % unit)
+    beyond = abs(unit) - rest
+    return count + (rest > beyond or (rest == beyond and count & 1 == 1))
+
+
+def nearest_to_product(a: float, b: float) -> Any:
+    """Likewise for the exact product of two floats."""
+    return _nearest_whole(a * b, _c_fma(a, b, -(a * b)))
+
+
+def nearest_to_quotient(a: float, b: float) -> Any:
+    lost = _c_fma(-(a / b), b, a)
+    return _nearest_whole(a / b, lost if b > 0 else -lost)
+
+
+def _nearest_whole(rounded: float, lost: float) -> Any:
+    """`lost` has the sign of what the float lacks of the exact value."""
+    if not c_fabs(rounded) < _EXACT / 2:  # from there on, no float lies between whole numbers
+        leave_to_python()
+    whole = c_rint(rounded)
+    if c_fabs(rounded - whole) == 0.5 and lost != 0:
+        whole = rounded + c_copysign(0.5, lost)
+    return truncated(whole)
 
 
 @replaces(math.floor)

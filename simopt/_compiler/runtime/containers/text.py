@@ -4,51 +4,82 @@ import builtins
 import math
 from typing import Any
 
-from simopt._compiler.runtime.primitives import apart, halt, plus, shared, times
+from simopt._compiler.runtime.containers import numerals
+from simopt._compiler.runtime.containers.formatting import JOINED, OPEN, PERCENT, spelling
+from simopt._compiler.runtime.containers.text_methods import Editing, Searching
+from simopt._compiler.runtime.primitives import apart, plus, shared, times
 from simopt._compiler.runtime.protocols import reflected
 from simopt._compiler.runtime.stand_ins import replaces
 
-_OPEN, _CLOSE, _COLON, _PERCENT, _MINUS, _SPACE, _ZERO, _NINE, _D, _S, _I = b"{}:%- 09dsi"
-_UNKNOWN = (
-    "a kernel can look into a text only if it is put together from texts and whole numbers; "
-    "use a number, as from round(x, 2), or a tuple"
-)
-
 
 @replaces(str)
-class Text:
-    """Two constants are equal only if they are one object. `_codes` are the code points."""
+class Text(Editing, Searching):
+    """Two constants are equal only if they are one object. `_codes` are the code points.
+
+    Until it has them, it is a template with values to fill in, or another text with an `_edit`.
+    """
+
+    _edit: Any = None  # a function from that text's code points to its own
+    _named: Any = None
 
     def __init__(self, template: Any, values: Any, mark: int) -> None:
         self._template, self._values, self._mark = template, values, mark
         self._codes: Any = None
         self._is_constant = False
 
-    def format(self, *values: Any, **named: Any) -> Any:
-        return Text(self, values, _OPEN)
+    def format(self, /, *values: Any, **named: Any) -> Any:
+        made = Text(self, values, OPEN)
+        if named._size:  # type: ignore[attr-defined]
+            made._named = named
+        return made
 
     def __mod__(self, values: Any) -> Any:
-        return Text(self, values if isinstance(values, tuple) else (values,), _PERCENT)
+        if isinstance(values, dict):
+            return Text("{?}", (), OPEN)  # which only Python can spell
+        return Text(self, values if isinstance(values, tuple) else (values,), PERCENT)
 
     def __add__(self, other: Any) -> Any:
         if isinstance(other, Text):
-            return Text("", (self, other), 0)
+            return Text("", (self, other), JOINED)
         return reflected(other, "__radd__", self)
-
-    def _for_show(self, *arguments: Any, **options: Any) -> Any:
-        return Text("{?}", (), _OPEN)
-
-    __mul__ = __rmul__ = title = capitalize = center = ljust = rjust = zfill = _for_show
-    replace = strip = _for_show
 
     def join(self, parts: Any) -> Any:
         listed = list(parts)
-        return Text(self, listed, 0)
+        return Text(self, listed, JOINED)
+
+    def _edited(self, edit: Any) -> Any:
+        made = Text("", (), OPEN)
+        made._source, made._edit = self, edit
+        return made
+
+    def _with_codes(self, codes: Any) -> Any:
+        return _of_codes(codes)
 
     def _spelled(self) -> Any:
-        if self._codes is None:
-            self._codes = _spelling(self._template._spelled(), self._values, self._mark)
-        return self._codes
+        codes = self._codes
+        return self._spell() if codes is None else codes
+
+    @shared
+    @apart
+    def _spell(self) -> Any:
+        if self._edit is None:
+            return self._filled()
+        waiting, text = [], self  # a loop, since a GPU has no recursion
+        while text._codes is None and text._edit is not None:
+            waiting.append(text)
+            text = text._source
+        codes = text._filled()
+        while waiting:
+            text = waiting.pop()
+            codes = text._codes = text._edit(codes)
+        return codes
+
+    def _filled(self) -> Any:
+        codes = self._codes
+        if codes is None:
+            template = self._template._spelled()
+            codes = self._codes = spelling(template, self._values, self._named, self._mark)
+        return codes
 
     @shared
     @apart
@@ -96,49 +127,8 @@ class Text:
     def __iter__(self) -> Any:
         return (_of_codes([code]) for code in self._spelled())
 
-    def __contains__(self, part: Any) -> bool:
-        size = len(part)
-        return any(self[at : at + size] == part for at in range(len(self) - size + 1))
-
-    def startswith(self, part: Any) -> Any:
-        if isinstance(part, tuple):
-            return any(self[: len(each)] == each for each in part)
-        return self[: len(part)] == part
-
-    def endswith(self, part: Any) -> Any:
-        if isinstance(part, tuple):
-            return any(self[max(len(self) - len(each), 0) :] == each for each in part)
-        return self[max(len(self) - len(part), 0) :] == part
-
-    def split(self, sep: Any) -> Any:
-        if not sep:
-            raise ValueError("the separator is empty")
-        parts, start, at = [], 0, 0
-        while at + len(sep) <= len(self):
-            if self[at : at + len(sep)] == sep:
-                parts.append(self[start:at])
-                start = at + len(sep)
-            at = max(at + 1, start)
-        return [*parts, self[start:]]
-
-    def __int__(self) -> int:
-        number, codes = 0, self._spelled()
-        if not codes or not all(_ZERO <= code <= _NINE for code in codes):
-            halt("a kernel can read a whole number only from a text of digits")
-        for code in codes:
-            number = 10 * number + code - _ZERO
-        return number
-
-    def lower(self) -> Any:
-        return _of_codes([code + 32 * (65 <= code <= 90) for code in self._ascii()])
-
-    def upper(self) -> Any:
-        return _of_codes([code - 32 * (97 <= code <= 122) for code in self._ascii()])
-
-    def _ascii(self) -> Any:
-        if any(code > 127 for code in self._spelled()):
-            halt("a kernel can change the case only of a text in ASCII")
-        return self._spelled()
+    def __int__(self) -> Any:
+        return numerals.read_int(self._spelled())
 
     def encode(self) -> Any:
         """UTF-8, as a list."""
@@ -150,23 +140,24 @@ class Text:
                 encoded.append(0x80 | code >> shift & 0x3F)
         return encoded
 
-    def __float__(self: Any) -> float:
+    def __float__(self: Any) -> Any:
+        """Types alone tell the usual constants, so they need no code."""
         name = self
-        if name == "inf" or name == "Inf" or name == "infinity" or name == "+inf":
+        if name == "inf" or name == "Inf" or name == "infinity":
             return math.inf
         if name == "-inf" or name == "-Inf" or name == "-infinity":
             return -math.inf
-        if name != "nan" and name != "NaN":
-            halt("a kernel can't read a number from a text; write the number itself")
-        return math.nan
+        if name == "nan" or name == "NaN":
+            return math.nan
+        return numerals.read_float(self._spelled())
 
 
 def str_(value: Any = "") -> Any:
-    return value if type(value) is str else f"{value}"
+    return value if type(value) is str else f"{value!s}"
 
 
 def _of_codes(codes: Any) -> Any:
-    text = Text("", (), _OPEN)
+    text = Text("", (), OPEN)
     text._codes = codes
     return text
 
@@ -183,65 +174,11 @@ def ord_(text: Any) -> Any:
     return text._spelled()[0]
 
 
-@replaces(builtins.repr, builtins.format)
-def repr_(value: Any, spec: Any = None) -> Any:
-    return Text("{?}", (), _OPEN)
+@replaces(builtins.repr)
+def repr_(value: Any) -> Any:
+    return f"{value!r}"
 
 
-@shared
-@apart
-def _spelling(template: Any, values: Any, mark: int) -> Any:
-    """`mark` begins a field: { as in `format`, or %. Without one, the template joins the values."""
-    codes: list[int] = []
-    at, used = 0, 0
-    for value in () if mark else values:
-        codes.extend(template if used else ())
-        _spell(value, 0, _SPACE, codes)
-        used += 1
-    while mark and at < len(template):
-        code, at = template[at], at + 1
-        is_brace = mark == _OPEN and code in (_OPEN, _CLOSE)
-        if code != mark and not is_brace:
-            codes.append(code)
-        elif template[at] == code:
-            codes.append(code)
-            at += 1
-        else:
-            at = _field(template, at, mark, values, used, codes)
-            used += 1
-    return codes
-
-
-def _field(template: Any, at: int, mark: int, values: Any, used: int, codes: Any) -> Any:
-    """Spell the field that begins here, and return where it ends."""
-    if mark == _OPEN and template[at] != _CLOSE:
-        if template[at] != _COLON:
-            halt(_UNKNOWN)
-        at += 1
-    fill, width = _ZERO if template[at] == _ZERO else _SPACE, 0
-    while _ZERO <= template[at] <= _NINE:
-        width, at = 10 * width + template[at] - _ZERO, at + 1
-    has_letter = template[at] == _D or template[at] == _S or template[at] == _I
-    at += has_letter
-    if template[at] != _CLOSE if mark == _OPEN else not has_letter:
-        halt(_UNKNOWN)
-    value = values[used]
-    _spell(getattr(value, "$shown", value), width, fill, codes)  # which a member of an enum has
-    return at + (mark == _OPEN)
-
-
-def _spell(value: Any, width: int, fill: int, codes: Any) -> None:
-    if isinstance(value, Text) and not width:
-        codes.extend(value._spelled())
-    elif isinstance(value, int) and not isinstance(value, bool) and (value >= 0 or not width):
-        digits = [_ZERO + abs(value) % 10]
-        rest = abs(value) // 10
-        while rest or len(digits) < width:
-            digits.append(_ZERO + rest % 10 if rest else fill)
-            rest //= 10
-        if value < 0:
-            codes.append(_MINUS)
-        while digits:
-            codes.append(digits.pop())
-    else:
-        halt(_UNKNOWN)
+@replaces(builtins.format)
+def format_(value: Any, spec: Any = None) -> Any:
+    return f"{value}" if spec is None else Text("{:" + spec + "}", (value,), OPEN)
