@@ -1,10 +1,14 @@
 """Rewriting Python's richer syntax in terms of its plainer syntax."""
 
 import ast
+import itertools
+from types import CodeType
 from typing import Any
 
+from simopt._compiler.reading.frozen_sets import frozen_as
 from simopt._compiler.reading.printing import side_effects
 from simopt._compiler.runtime import protocols
+from simopt._compiler.runtime.containers import sets
 
 _FIRST = "$first"  # a comprehension's first iterable, which is evaluated outside it
 
@@ -40,10 +44,10 @@ def assign(name: str, value: ast.expr) -> ast.stmt:
 
 
 class Simplifier(ast.NodeTransformer):
-    """`prints` says whether the name `print` is Python's own."""
+    """`prints` says whether the name `print` is Python's own. `code` is the function's."""
 
-    def __init__(self, prints: bool, class_name: str, is_runtime: bool) -> None:
-        self._prints, self._is_runtime = prints, is_runtime
+    def __init__(self, prints: bool, class_name: str, is_runtime: bool, code: CodeType) -> None:
+        self._prints, self._is_runtime, self._code = prints, is_runtime, code
         self._prefix = f"_{class_name.lstrip('_')}" if class_name else ""
 
     def visit(self, node: ast.AST) -> Any:
@@ -96,14 +100,39 @@ class Simplifier(ast.NodeTransformer):
             if isinstance(part, ast.FormattedValue):
                 pieces = getattr(part.format_spec, "values", [])
                 spec = "".join(str(p.value) if isinstance(p, ast.Constant) else "?" for p in pieces)
-                template += "{:" + "?" * (part.conversion not in (-1, ord("s"))) + spec + "}"
+                conversion = "" if part.conversion == -1 else f"!{chr(part.conversion)}"
+                template += f"{{{conversion}:{spec}}}" if spec else f"{{{conversion}}}"
                 values.append(self.visit(part.value))
             elif isinstance(part, ast.Constant):
                 template += str(part.value).replace("{", "{{").replace("}", "}}")
         return ast.Call(ast.Attribute(constant(template), "format", ast.Load()), values, [])
 
     def visit_Set(self, node: ast.Set) -> ast.AST:
-        return call(set, ast.List(list(map(self.visit, node.elts)), ast.Load()))
+        """Python's own steps, since they decide the order of the members."""
+        if len(node.elts) > 2 and (frozen := frozen_as(node, self._code)):
+            return call(set, constant(frozen))
+        made = call(set)
+        for is_starred, run in itertools.groupby(node.elts, lambda n: isinstance(n, ast.Starred)):
+            items = list(map(self.visit, run))
+            for part in (
+                [each.value for each in items] if is_starred else [ast.List(items, ast.Load())]
+            ):
+                made = call(sets.with_all, made, part)
+        return made
+
+    def visit_For(self, node: ast.For) -> ast.AST:
+        node.iter = self._only_read(node.iter)
+        return self.generic_visit(node)
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        if isinstance(node.ops[-1], ast.In | ast.NotIn):
+            node.comparators[-1] = self._only_read(node.comparators[-1])
+        return self.generic_visit(node)
+
+    def _only_read(self, node: ast.expr) -> ast.expr:
+        """Python doesn't copy a set of literals just to loop over it or to look into it."""
+        frozen = frozen_as(node, self._code) if isinstance(node, ast.Set) else None
+        return ast.copy_location(constant(frozen), node) if frozen else node
 
     def visit_GeneratorExp(self, node: ast.GeneratorExp) -> ast.AST:
         return self._generator(node.elt, node.generators, is_lazy=True)
@@ -134,7 +163,7 @@ class Simplifier(ast.NodeTransformer):
             ast.arguments([], [ast.arg(_FIRST)], None, [], [], None, []), statements
         )
         vars(function)["is_comprehension"] = not is_lazy
-        return ast.Call(function, [self.visit(loops[0].iter)], [])
+        return ast.Call(function, [self.visit(self._only_read(loops[0].iter))], [])
 
     def visit_Match(self, node: ast.Match) -> list[ast.stmt]:
         subject = f"$subject{node.lineno}"

@@ -38,7 +38,7 @@ def read(function: Any) -> Routine:
     cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
     owner = code.co_qualname.split(".")[-2:-1]
     prints = not any("print" in names for names in (module, cells, code.co_varnames))
-    Simplifier(prints, "".join(owner), ours).generic_visit(node)
+    Simplifier(prints, "".join(owner), ours, code).generic_visit(node)
     scope = Scope(node, None)
     scope.cells = cells
     hoist_classes(scope, function)
