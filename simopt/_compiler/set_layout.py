@@ -43,4 +43,5 @@ def _hash_varies(key: Any) -> bool:
     if key is None:
         return sys.version_info < (3, 12)
     is_salted = isinstance(key, str | bytes | datetime.date | datetime.time)
-    return is_salted or type(key).__hash__ in (object.__hash__, enum.Enum.__hash__)
+    method: Any = type(key).__hash__
+    return is_salted or method in (object.__hash__, enum.Enum.__hash__)

@@ -1,6 +1,7 @@
 """The state of all that compiling a function could read: the cache's key, and a way back to it."""
 
 import ast
+import datetime
 import enum
 import functools
 import hashlib
@@ -38,6 +39,7 @@ _CODE_FIELDS = (
 _KNOWN_BY_REPR = (itertools.count, range, slice, enum.Enum, np.dtype, PurePath, re.Pattern)
 _CODE = type, types.ModuleType, types.CodeType, types.CellType, property, functools.partial
 _DATA = list, tuple, dict, set, frozenset, deque, *NAMESPACES, np.ndarray, np.generic
+_DATES = datetime.datetime, datetime.date, datetime.time, datetime.timedelta
 _EXTENDED = int, float, complex, str, bytes  # whose subclasses hold a value beside attributes
 
 
@@ -148,6 +150,8 @@ def _description(thing: Any) -> list[Any]:
             facts += [layout, list(map(hash, thing))]
     elif isinstance(thing, _EXTENDED):
         facts += [base.__repr__(thing) for base in _EXTENDED if isinstance(thing, base)]
+    elif isinstance(thing, _DATES):
+        facts += [base.__repr__(thing) for base in _DATES if isinstance(thing, base)]
     elif thing is os.environ or thing is os.getenv:
         facts.append(sorted(os.environ.items()))
     elif isinstance(thing, _KNOWN_BY_REPR) or module_of(thing).startswith("numba.core.types"):

@@ -59,7 +59,7 @@ def formatted(n):
         f"{real:.2f} {real:.0f} {real:+9.3f} {real:08.1f} {real:<7.1%} {whole:.1f} {real:f}",
         f"{whole:5} {whole:05d} {whole:*^8} {whole: d} {whole!s:6}| {text:>4}{text:.1}{text!r}",
         f"{None} {whole > 0} {round(real, 3)} {whole / 4:8} {whole > 0:d} {{}}",
-        "{1}{0}{1:3}".format(text, whole) + "{a}/{ab:.1f}".format(ab=real, a=text),  # noqa: UP030, UP032
+        "{1}{0}{1:3}".format(text, whole) + "{a}/{ab:.1f}".format(ab=real, a=text),  # noqa: UP032
         "%s %5s %-4d %+06.2f %d%% %r" % (None, text, whole, real, real, text),  # noqa: UP031
         str(whole / 100) + repr(whole) + format(real, ".1f"),
     ]

@@ -312,28 +312,18 @@ def fmod(x: Any, y: Any) -> Any:
     return rest
 
 
+@replaces(math.modf)
+def modf(x: Any) -> Any:
+    x = as_float(x)
+    whole = c_ceil(x) if x < 0 else c_floor(x)
+    return x if isnan(x) else c_copysign(0.0 if isinf(x) else x - whole, x), whole
+
+
 @replaces(math.copysign)
 def copysign(x: Any, y: Any) -> Any:
     if isnan(y) and not isnan(x):
         leave_to_python()  # whose NaN may have another sign
     return c_copysign(x, y)
-
-
-@replaces(math.factorial)
-def factorial(n: int) -> int:
-    require_whole(n)
-    if n < 0:
-        raise ValueError("a negative number has no factorial")
-    return math.prod(range(2, n + 1))
-
-
-@replaces(math.gcd)
-def gcd(a: int, b: int) -> int:
-    require_whole(a)
-    require_whole(b)
-    while b:
-        a, b = b, a % b
-    return abs(a)
 
 
 def _checked(name: str, may_overflow: bool) -> Any:

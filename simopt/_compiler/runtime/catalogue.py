@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import simpy
 
-from simopt._compiler.runtime import instances, iteration, special, standard  # noqa: F401
 from simopt._compiler.runtime.arrays import (  # noqa: F401
     comparing,
     indexing,
@@ -19,6 +18,17 @@ from simopt._compiler.runtime.arrays import (  # noqa: F401
     products,
     running,
     summaries,
+)
+from simopt._compiler.runtime import (  # noqa: F401
+    contexts,
+    counting,
+    instances,
+    iteration,
+    iterator_tools,
+    ordered_by,
+    special,
+    standard,
+    threads,
 )
 from simopt._compiler.runtime.constants import as_runtime_array
 from simopt._compiler.runtime.containers import mappings, sequences, text  # noqa: F401
@@ -57,10 +67,10 @@ _INSTEAD = {
     "matplotlib": "draw outside the model",
     "io": "read and write files outside the model",
     "uuid": "number the entities with a counter",
-    "datetime": "count time in plain numbers",
+    "datetime": "compute with dates and timedeltas that have no time zone, from a fixed start",
     "simpy": "use Environment, and SimPy's own events and resources",
-    "queue": "use a deque, heapq or a simpy.Store",
-    "contextlib": "write a class with __enter__ and __exit__, or use try and finally",
+    "queue": "make a Queue, a LifoQueue or a PriorityQueue inside the model",
+    "contextlib": "use contextmanager, a class with __enter__ and __exit__, or try and finally",
 }
 REAL_TIME = "a compiled model can print the real time, but not depend on it; use env.now"
 _CLOCKS = {
@@ -80,6 +90,8 @@ def load_stand_ins() -> None:
 def stand_in(thing: Any) -> Any:
     if isinstance(thing, type) and (thing.__module__.partition(".")[0], thing.__name__) in _BARS:
         return standard.without_bar
+    if contexts.is_made_by_contextmanager(thing):
+        return contexts.in_place_of(thing)
     return STAND_INS.get(id(thing), (thing,))[0]
 
 
@@ -118,7 +130,7 @@ def member(thing: Any, name: str) -> Any:
     if isinstance(thing, np.ufunc):
         return running.UFUNC_METHODS.get(thing, {}).get(name, MISSING)
     is_chaining = thing is itertools.chain and name == "from_iterable"
-    return iteration.from_iterable if is_chaining else MISSING
+    return iterator_tools.from_iterable if is_chaining else MISSING
 
 
 def is_inner_name(python: type, name: str) -> bool:

@@ -1,6 +1,7 @@
 """Python's own objects as the fields of the runtime's."""
 
 import collections
+import datetime
 import enum
 import functools
 import itertools
@@ -12,8 +13,10 @@ from typing import Any
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime.arrays.array import Array, Table
 from simopt._compiler.runtime.containers.set_order import Slots
+from simopt._compiler.runtime.dates.moments import parts_of_date
 from simopt._compiler.runtime.enums import shown_as
 from simopt._compiler.runtime.primitives import Primitive
+from simopt._compiler.runtime.threads import is_free_lock
 from simopt._compiler.set_layout import FULL, UNUSED, layout_of
 from simopt._compiler.snapshot import count_arguments, stored_attributes
 from simopt._compiler.territory import MISSING
@@ -83,6 +86,10 @@ def _built_in_parts(value: Any) -> dict[str, Any] | None:
         return parts | ({"default_factory": value.default_factory} if is_defaulting else {})  # type: ignore[union-attr]
     if isinstance(value, set | frozenset):
         return _set_parts(value)
+    if isinstance(value, datetime.timedelta | datetime.date | datetime.time):
+        return parts_of_date(value)
+    if is_free_lock(value):
+        return {"$depth": 0}
     if isinstance(value, range | slice):
         return {"start": value.start, "stop": value.stop, "step": value.step}
     if isinstance(value, collections.UserDict):

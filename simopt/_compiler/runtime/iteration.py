@@ -1,7 +1,6 @@
-"""Python's built-in functions on iterables, and `itertools`."""
+"""Python's built-in functions on iterables."""
 
 import builtins
-import itertools
 import math
 import sys
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 from simopt._compiler.runtime.containers.set_like import in_any_order
 from simopt._compiler.runtime.primitives import apart, as_float, leave_to_python, shared
 from simopt._compiler.runtime.protocols import Iterator, as_generator
-from simopt._compiler.runtime.stand_ins import replaces
+from simopt._compiler.runtime.stand_ins import replaces, replaces_starred
 from simopt._compiler.territory import MISSING
 
 _COMPENSATES = sys.version_info >= (3, 12)  # as Python's own `sum` has done since then
@@ -106,7 +105,7 @@ def prod(items: Any, start: Any = 1) -> Any:
     return start
 
 
-def _extreme(is_max: bool) -> Any:
+def _replace_extreme(original: Any, is_max: bool) -> None:
     def among(items: Any, key: Any, default: Any) -> Any:
         best = best_key = MISSING
         for item in in_any_order(items) if key is None else items:
@@ -131,11 +130,17 @@ def _extreme(is_max: bool) -> Any:
         best = b if (b > a if is_max else b < a) else a
         return c if c is not MISSING and (c > best if is_max else c < best) else best
 
-    return min_or_max
+    def of_starred(items: Any, key: Any = None) -> Any:
+        if len(items) < 2:
+            leave_to_python()  # which looks into a single argument
+        return among(items, key, MISSING)
+
+    replaces(original)(min_or_max)
+    replaces_starred(original)(of_starred)
 
 
-replaces(builtins.min)(_extreme(False))
-replaces(builtins.max)(_extreme(True))
+_replace_extreme(builtins.min, False)
+_replace_extreme(builtins.max, True)
 
 
 @replaces(builtins.any)
@@ -182,7 +187,45 @@ def enumerate_(items: Any, start: int = 0) -> Any:
 
 
 @replaces(builtins.zip)
-def zip_(a: Any, b: Any, c: Any = None, d: Any = None, strict: bool = False) -> Any:
+def zip_(
+    a: Any, b: Any = None, c: Any = None, d: Any = None,
+    e: Any = None, f: Any = None, g: Any = None, h: Any = None, strict: bool = False,
+) -> Any:  # fmt: skip
+    """Each item of a tuple keeps a type of its own."""
+    if b is None:
+        return ((item,) for item in a)
+    if e is None:
+        return _zipped(a, b, c, d, strict)
+    pairs = _zipped(
+        _zipped(a, b, c, d, strict), zip_(e, f, g, h, strict=strict), None, None, strict
+    )
+    if f is None:
+        return ((p[0], p[1], p[2], p[3], q[0]) for p, q in pairs)
+    if g is None:
+        return ((p[0], p[1], p[2], p[3], q[0], q[1]) for p, q in pairs)
+    return (p + q for p, q in pairs)
+
+
+@replaces_starred(builtins.zip)
+def columns_of(rows: Any, strict: bool = False) -> Any:
+    return _columns([row.__iter__() for row in rows], strict)
+
+
+def _columns(sources: Any, strict: bool) -> Any:
+    at = 0
+    while sources:
+        column: list[Any] = []
+        for source in sources:
+            if not source._has(at):
+                if strict and (column or any(other._has(at) for other in sources[1:])):
+                    raise ValueError("zip's arguments differ in length")
+                return
+            column.append(source._at(at))
+        yield tuple(column)
+        at += 1
+
+
+def _zipped(a: Any, b: Any, c: Any, d: Any, strict: bool) -> Any:
     first, second = a.__iter__(), b.__iter__()
     third, fourth = None if c is None else c.__iter__(), None if d is None else d.__iter__()
     at = 0
@@ -215,13 +258,15 @@ def _has(items: Any, at: int) -> Any:
 
 
 @replaces(builtins.map)
-def map_(function: Any, items: Any, others: Any = None) -> Any:
-    if others is None:
+def map_(
+    function: Any, items: Any, b: Any = None, c: Any = None, d: Any = None, e: Any = None
+) -> Any:
+    if b is None:
         for item in items:
             yield function(item)
     else:
-        for item, other in zip(items, others, strict=False):
-            yield function(item, other)
+        for row in zip_(items, b, c, d, e):
+            yield function(*row)
 
 
 @replaces(builtins.filter)
@@ -229,84 +274,3 @@ def filter_(function: Any, items: Any) -> Any:
     for item in items:
         if item if function is None else function(item):
             yield item
-
-
-@replaces(itertools.count)
-class Count(Iterator):
-    def __init__(self, start: Any = 0, step: Any = 1) -> None:
-        self._following, self._step = start, step
-
-    def _has(self, _: int) -> bool:
-        return True
-
-    def _at(self, _: int) -> Any:
-        value = self._following
-        self._following = value + self._step
-        return value
-
-
-@replaces(itertools.cycle)
-def cycle(items: Any) -> Any:
-    seen = []
-    for item in items:
-        seen.append(item)
-        yield item
-    while seen:
-        yield from seen
-
-
-@replaces(itertools.repeat)
-def repeat(item: Any, times: Any = None) -> Any:
-    for _ in itertools.count() if times is None else range(times):
-        yield item
-
-
-@replaces(itertools.chain)
-def chain(*parts: Any) -> Any:
-    return from_iterable(parts)
-
-
-def from_iterable(parts: Any) -> Any:
-    for part in parts:
-        for item in part:  # noqa: UP028
-            yield item
-
-
-@replaces(itertools.accumulate)
-def accumulate(items: Any, func: Any = None, initial: Any = None) -> Any:
-    total = initial
-    if total is not None:
-        yield total
-    for item in items:
-        total = item if total is None else total + item if func is None else func(total, item)
-        yield total
-
-
-@replaces(itertools.pairwise)
-def pairwise(items: Any) -> Any:
-    last = MISSING
-    for item in items:
-        if last is not MISSING:
-            yield last, item
-        last = item
-
-
-@replaces(itertools.islice)
-def islice(items: Any, start: Any, stop: Any = MISSING) -> Any:
-    start, stop = (0, start) if stop is MISSING else (start, stop)
-    start = 0 if start is None else start
-    if start < 0 or (stop is not None and stop < 0):
-        raise ValueError("islice's positions must not be negative")
-    return _from(start, itertools.count() if stop is None else range(max(start, stop)), items)
-
-
-def _from(start: int, positions: Any, items: Any) -> Any:
-    for index, item in zip(positions, items, strict=False):
-        if index >= start:
-            yield item
-
-
-@replaces(itertools.product)
-def product(first: Any, second: Any) -> Any:
-    outer, inner = list(first), list(second)
-    return ((one, other) for one in outer for other in inner)

@@ -5,7 +5,8 @@ from typing import Any
 
 from simopt._compiler.runtime.arithmetic import c_fabs, c_floor, c_fmod, c_pow
 from simopt._compiler.runtime.iteration import rounding_error
-from simopt._compiler.runtime.primitives import as_float, from_c, shared
+from simopt._compiler.runtime.primitives import as_float, from_c, leave_to_python, shared
+from simopt._compiler.runtime.protocols import as_sequence
 from simopt._compiler.runtime.stand_ins import replaces
 
 _c_exp, _c_sin, _c_cos, _c_sqrt = map(from_c, ("exp", "sin", "cos", "sqrt"))
@@ -27,19 +28,34 @@ _DENOMINATOR = (
 
 
 @replaces(math.hypot)
-def hypot(x: Any, y: Any) -> Any:
+def hypot(x: Any, y: Any = 0.0, z: Any = 0.0) -> Any:
     """Python's is correctly rounded, so one step of Newton's method follows the square root."""
-    x, y = c_fabs(x), c_fabs(y)
-    if x == math.inf or y == math.inf:
+    x, y, z = c_fabs(x), c_fabs(y), c_fabs(z)
+    if x == math.inf or y == math.inf or z == math.inf:
         return math.inf
-    larger = max(x, y)
-    scale = 2.0**-600 if larger > 1e100 else 2.0**600 if larger < 1e-100 else 1.0
-    x, y = x * scale, y * scale
-    root = _c_sqrt(total := x * x + y * y)
+    largest = max(x, y, z)
+    scale = 2.0**-600 if largest > 1e100 else 2.0**600 if largest < 1e-100 else 1.0
+    x, y, z = x * scale, y * scale, z * scale
+    root = _c_sqrt(total := x * x + y * y + z * z)
     if root == 0:
         return 0.0
     lost = _c_fma(x, x, -(x * x)) + _c_fma(y, y, -(y * y)) + rounding_error(x * x, y * y)
+    lost += _c_fma(z, z, -(z * z)) + rounding_error(x * x + y * y, z * z)
     return (root + (_c_fma(-root, root, total) + lost) / (2 * root)) / scale
+
+
+@replaces(math.dist)
+def dist(p: Any, q: Any) -> Any:
+    p, q = as_sequence(p), as_sequence(q)
+    if len(p) != len(q):
+        raise ValueError("both points must have the same number of dimensions")
+    if len(p) > 3:
+        leave_to_python()
+    return hypot(_gap(p, q, 0), _gap(p, q, 1), _gap(p, q, 2))
+
+
+def _gap(p: Any, q: Any, axis: int) -> Any:
+    return as_float(p._at(axis)) - as_float(q._at(axis)) if axis < len(p) else 0.0
 
 
 @replaces(math.gamma)

@@ -9,7 +9,9 @@ from simpy.core import BoundClass
 
 from simopt._compiler.reading.source import written
 from simopt._compiler.runtime.protocols import is_identical
+from simopt._compiler.territory import MISSING
 
+_OF_NAMED_TUPLES = "_make", "_replace", "_asdict"
 _COMPARISONS = {"__eq__": "==", "__lt__": "<", "__le__": "<=", "__gt__": ">", "__ge__": ">="}
 
 
@@ -21,6 +23,8 @@ def readable(base: Any, name: str) -> Any:
     if type(attribute) is BoundClass:
         text = f"def {name}(self, /, *args, **keywords): return event(self, *args, **keywords)"
         return written(text, event=attribute.cls)
+    if issubclass(base, tuple) and "_fields" in vars(base) and name in _OF_NAMED_TUPLES:
+        return _named_tuples_method(base._fields, name)
     code = getattr(inspect.unwrap(attribute), "__code__", None) if callable(attribute) else None
     if not (dataclasses.is_dataclass(base) and code and code.co_filename == "<string>"):
         return attribute
@@ -39,6 +43,26 @@ def readable(base: Any, name: str) -> Any:
     if name in _COMPARISONS:
         return written(f"def {name}(self, other): return ({own}) {_COMPARISONS[name]} ({other})")
     return attribute
+
+
+def _named_tuples_method(fields: tuple[str, ...], name: str) -> Any:
+    """Each field is written out, so that it keeps its own type."""
+    places = list(enumerate(fields))
+    if name == "_asdict":
+        entries = ", ".join(f"{field!r}: self._at({at})" for at, field in places)
+        return written(f"def _asdict(self): return {{{entries}}}")
+    if name == "_make":
+        items = ", ".join(f"items._at({at})" for at, _ in places)
+        text = f"""def _make(cls, iterable):
+            items = iterable if isinstance(iterable, tuple) else list(iterable)
+            if len(items) != {len(fields)}:
+                raise TypeError("the number of fields is wrong")
+            return cls({items})"""
+        return classmethod(written(text))
+    given = "".join(f", {field}=_old" for field in fields)
+    items = ", ".join(f"_self._at({at}) if {field} is _old else {field}" for at, field in places)
+    text = f"def _replace(_self{given}): return _type(_self)({items})"
+    return written(text, _old=MISSING, _type=type)
 
 
 def _initializer(base: Any) -> Any:

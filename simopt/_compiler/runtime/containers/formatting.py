@@ -30,7 +30,7 @@ _COMPUTED = ord("?")  # what an f-string's template has for an option that is wo
 _NONE, _TRUE, _FALSE = tuple(b"None"), tuple(b"True"), tuple(b"False")
 _UNKNOWN = (
     "a kernel can look into a text only if it is put together from texts, numbers, truth values "
-    "and None; put in the object's name or its number instead"
+    "and None; in place of anything else, put in its name or the numbers that it holds"
 )
 
 
@@ -125,7 +125,7 @@ class _Field:
 
 @shared
 def _is_alignment(code: int) -> bool:
-    return code == _LEFT or code == _RIGHT or code == _CENTRED or code == _AFTER_SIGN
+    return _LEFT <= code <= _RIGHT or code == _CENTRED  # = lies between < and >
 
 
 @shared
@@ -140,7 +140,7 @@ def spelling(template: Any, values: Any, named: Any, mark: int) -> Any:
                 leave_to_python()
             if field._used:
                 append_all(codes, template)
-            append_all(codes, value._spelled())  # type: ignore[attr-defined]
+            append_all(codes, value._spelled())
             field._used += 1
         return codes
     while (code := field._take()) >= 0:
@@ -176,7 +176,7 @@ def _named(field: Any, named: Any) -> Any:
         for name in named:
             codes = name._codes
             after = field._ahead(len(codes))
-            is_whole = after == _CLOSE or after == _COLON or after == _BANG
+            is_whole = after in (_CLOSE, _COLON, _BANG)
             if is_whole and is_at(field._template, codes, field._next):
                 field._next += len(codes)
                 return named[name]
@@ -222,7 +222,7 @@ def _as_text(value: Any, is_repr: bool) -> Any:
 
 def _quoted(codes: Any) -> Any:
     for code in codes:
-        if not SPACE <= code < 0x7F or code == _QUOTE or code == _BACKSLASH:
+        if not SPACE <= code < 0x7F or code in (_QUOTE, _BACKSLASH):
             leave_to_python()
     return padded(codes, 0, 1, 1, _QUOTE)
 
@@ -233,7 +233,7 @@ def _as_number(value: Any, field: Any, mark: int) -> Any:
         leave_to_python()
     if not isinstance(value, (int, float)):
         halt(_UNKNOWN)
-    if letter == _F or letter == PERCENT:
+    if letter == _F or letter == PERCENT:  # noqa: SIM109
         decimals = 6 if precision < 0 else precision
         if isinstance(value, float):
             codes = numerals.fixed(value * 100 if letter == PERCENT else value, decimals)

@@ -14,7 +14,7 @@ class SetLike:
         return len(self) <= len(other) and all(item in other for item in self._unordered())
 
     def __lt__(self: Any, other: Any) -> bool:
-        return self <= other and len(self) < len(other)  # type: ignore[no-any-return]
+        return self <= other and len(self) < len(other)
 
     def __ge__(self, other: Any) -> Any:
         _require_set(other)

@@ -118,7 +118,7 @@ def _free_slot(marks: int, mask: int, code: int) -> Any:
 
 
 class Slots:
-    """A set's table. A deleted member keeps its slot until another takes it or the table is rebuilt."""
+    """A set's table. A deleted member's slot stays marked until it is reused or all are rebuilt."""
 
     _marks: Any  # UNUSED, FULL or DELETED
     _keys: Any

@@ -6,8 +6,8 @@ Where that order changes from process to process, as with texts, ours is that of
 
 from typing import Any
 
-from simopt._compiler.runtime.containers.set_order import Slots, pythons_hash
 from simopt._compiler.runtime.containers.set_like import SetLike, in_any_order
+from simopt._compiler.runtime.containers.set_order import Slots, pythons_hash
 from simopt._compiler.runtime.primitives import by_owner, is_read, leave_to_python
 from simopt._compiler.runtime.protocols import reflected
 from simopt._compiler.runtime.stand_ins import replaces
@@ -219,7 +219,7 @@ class Members(SetLike):
     @by_owner
     def _in_order(self, size: int) -> Any:
         if self._ordered() is None:
-            for item in self._members:
+            for item in self._members:  # noqa: UP028
                 yield item
         else:
             slot = 0

@@ -16,10 +16,11 @@ from simopt._compiler.runtime.stand_ins import replaces
 class Text(Editing, Searching):
     """Two constants are equal only if they are one object. `_codes` are the code points.
 
-    Until it has them, it is a template with values to fill in, or another text with an `_edit`.
+    Until it has them, it is a template with values to fill in, or a `_source` with an `_edit`.
     """
 
-    _edit: Any = None  # a function from that text's code points to its own
+    _source: Any
+    _edit: Any = None  # a function from the source's code points to its own
     _named: Any = None
 
     def __init__(self, template: Any, values: Any, mark: int) -> None:
