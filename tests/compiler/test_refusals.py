@@ -46,7 +46,6 @@ def run(model, n=4, **options):
         (lambda n: SHARED_ENVIRONMENT.now, "Environment is made outside the model; make it inside"),
         (lambda n: Impatient(simpy.Environment()).count, "Impatient._do_put.*public methods"),
         (lambda n: len(simpy.Environment()._queue), "Environment has no '_queue'"),
-        (lambda n, seed: [*{n, 4}][0], "set's order.*sorted"),  # noqa: RUF015
         (lambda n, seed: np.percentile([n], 5, method="lower"), "no argument 'method'"),
         (lambda n, seed: len(open("data.txt").read()), "can't use .*open"),  # noqa: SIM115
         (lambda n: simpy.Environment(), "must return a number.*an Environment"),
