@@ -165,7 +165,7 @@ def _description(thing: Any) -> list[Any]:
 def is_described(thing: Any) -> bool:
     """Whether a snapshot shows all that a library could tell of this object."""
     is_code = isinstance(thing, _CODE) or inspect.isroutine(thing) or isinstance(thing, np.ufunc)
-    is_data = isinstance(thing, (*PLAIN, *_DATA, *_KNOWN_BY_REPR)) or thing is os.environ
+    is_data = isinstance(thing, (*PLAIN, *_DATA, *_DATES, *_KNOWN_BY_REPR)) or thing is os.environ
     return is_code or is_data or thing is UNBOUND or is_compilable(type(thing))
 
 

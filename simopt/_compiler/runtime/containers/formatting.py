@@ -21,6 +21,7 @@ from simopt._compiler.runtime.containers.characters import (
     sign_length,
 )
 from simopt._compiler.runtime.primitives import apart, halt, is_numpys, leave_to_python, shared
+from simopt._compiler.runtime.protocols import WholeMember
 
 JOINED = 0  # in place of the mark that begins a field: the template stands between the values
 OPEN, PERCENT, _CLOSE, _COLON, _BANG, _QUOTE, _BACKSLASH = b"{%}:!'\\"
@@ -188,9 +189,12 @@ def _spelled(value: Any, field: Any, mark: int) -> Any:
     if field._conversion and field._conversion != _S and field._conversion != _R:
         leave_to_python()
     if hasattr(value, "$shown"):  # a member of an enum
-        if value._shown is None or not is_plain or field._conversion == _R:
+        if isinstance(value, WholeMember) and not is_plain and not field._conversion:
+            value = value.value
+        elif value._shown is None or field._conversion == _R:
             leave_to_python()
-        return value._shown._codes
+        else:
+            value = value._shown
     if isinstance(value, str) or field._conversion or is_plain:
         codes = _as_text(value, field._conversion == _R)
         if is_plain:

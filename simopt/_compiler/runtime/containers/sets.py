@@ -64,15 +64,18 @@ class Members(SetLike):
             else:
                 slots._add(item, code)
 
+    def _discard(self, item: Any) -> None:
+        if self._minds_order():
+            self._discard_in_order(item)
+        else:
+            self._members.pop(item, None)
+
     @by_owner
-    def _discard(self, item: Any) -> bool:
-        """Whether it was a member."""
-        if self._members.pop(item, False) is False:
-            return False
-        slots = self._kept_slots()
-        if slots is not None:
+    def _discard_in_order(self, item: Any) -> None:
+        slots = self._ordered()
+        if slots is not None and item in self:
             slots._remove(item)
-        return True
+        self._members.pop(item, None)
 
     def _clear(self) -> None:
         self._members.clear()
@@ -128,7 +131,9 @@ class Members(SetLike):
             return
         is_distinct = isinstance(items, Members) or type(items) is dict
         for item in self._taking(items if is_distinct else set(items)):
-            if not self._discard(item):
+            if item in self:
+                self._discard(item)
+            else:
                 self._add(item)
 
     def _merged_copy(self) -> Any:
@@ -136,33 +141,28 @@ class Members(SetLike):
         made._update(self)
         return made
 
-    def _selection(self, items: Any, other: Any, is_shared: bool) -> Any:
-        """A new set of those items that the `other` has too, or else of those that it lacks."""
-        made = self._like()
-        for item in made._taking(items):
-            if (item in other) == is_shared:
-                made._add(item)
-        return made
-
     def _common(self, other: Any) -> Any:
         if other is self:
             return self._merged_copy()
+        made, source, tested = self._like(), other, self
         if isinstance(other, Members) and len(other) > len(self):
-            return self._selection(self, other, True)
-        made = self._like()
-        for item in made._taking(other):
-            if item in self:
+            source, tested = self, other
+        for item in made._taking(source):
+            if item in tested:
                 made._add(item)
                 if len(made) == len(self):
                     break
         return made
 
     def _without(self, other: Any) -> Any:
-        is_hashed = isinstance(other, Members) or type(other) is dict
-        if is_hashed and len(self) >> 2 <= len(other):
-            return self._selection(self, other, False)
-        made = self._merged_copy()
-        made._subtract(other)
+        made, is_hashed = self._like(), isinstance(other, Members) or type(other) is dict
+        if not is_hashed or (made._minds_order() and len(self) >> 2 > len(other)):
+            made._update(self)
+            made._subtract(other)
+            return made
+        for item in made._taking(self):
+            if item not in other:
+                made._add(item)
         return made
 
     def copy(self) -> Any:
@@ -258,6 +258,7 @@ class Members(SetLike):
 @replaces(set)
 class Set(Members):
     add = Members._add
+    discard = Members._discard
     clear = Members._clear
     copy = Members._merged_copy
     symmetric_difference_update = Members._toggle
@@ -265,11 +266,10 @@ class Set(Members):
     def _like(self) -> Any:
         return set()
 
-    def discard(self, item: Any) -> None:
-        self._discard(item)
-
     def remove(self, item: Any) -> None:
-        if not self._discard(item):
+        size = len(self)
+        self._discard(item)
+        if len(self) == size:
             raise KeyError("the set has no such member")
 
     def pop(self) -> Any:
