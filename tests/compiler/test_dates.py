@@ -59,6 +59,7 @@ def moments(n):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [durations, moments])
+@pytest.mark.sampled(2)
 def test_dates_are_pythons(model):
     assert_same(model, count=1000)
 

@@ -123,7 +123,7 @@ def written_out(n):
 @pytest.mark.parametrize(
     "model", [changed_in_place, combined, views, kinds_of_members, written_out]
 )
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_a_set_has_pythons_order(model):
     assert_same(model, count=30)
 

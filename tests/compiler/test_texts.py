@@ -85,7 +85,7 @@ def test_a_text_is_pythons(model):
     assert_same(model, count=300)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_long_float_is_spelled_by_python():
     def model(n, seed):
         return digest(str(random.random() if random.random() < 0.05 else 0.5))
@@ -101,3 +101,14 @@ def test_a_text_that_is_only_printed_is_never_spelled():
         return random.random()
 
     assert simopt.evaluate(simopt.kernel(model), {"n": 1}, 200, seed=0).failures == 0
+
+
+@pytest.mark.slow
+def test_a_text_can_grow_by_thousands_of_pieces():
+    def model(n, seed):
+        trail = ""
+        for _ in range(1000 * n):
+            trail += random.choice("ab")
+        return trail.count("ab")
+
+    assert_same(model, {"n": 2})

@@ -132,7 +132,10 @@ def _is_alignment(code: int) -> bool:
 @shared
 @apart
 def spelling(template: Any, values: Any, named: Any, mark: int) -> Any:
-    """The code points of the filled template. `mark` begins a field."""
+    """The code points of the filled template. `mark` begins a field.
+
+    The texts among the values must have been spelled.
+    """
     codes: list[int] = []
     field, is_numbered = _Field(template), False
     if mark == JOINED:
@@ -141,7 +144,7 @@ def spelling(template: Any, values: Any, named: Any, mark: int) -> Any:
                 leave_to_python()
             if field._used:
                 append_all(codes, template)
-            append_all(codes, value._spelled())
+            append_all(codes, value._known())
             field._used += 1
         return codes
     while (code := field._take()) >= 0:
@@ -209,7 +212,7 @@ def _spelled(value: Any, field: Any, mark: int) -> Any:
 
 def _as_text(value: Any, is_repr: bool) -> Any:
     if isinstance(value, str):
-        codes = value._spelled()  # type: ignore[attr-defined]
+        codes = value._known()  # type: ignore[attr-defined]
         return _quoted(codes) if is_repr else codes
     if value is None:
         return _NONE

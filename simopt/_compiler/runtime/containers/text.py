@@ -16,17 +16,18 @@ from simopt._compiler.runtime.stand_ins import replaces
 class Text(Editing, Searching):
     """Two constants are equal only if they are one object. `_codes` are the code points.
 
-    Until it has them, it is a template with values to fill in, or a `_source` with an `_edit`.
+    Until it has them, it is a template with values to fill in, or with an `_edit` to make.
     """
 
-    _source: Any
-    _edit: Any = None  # a function from the source's code points to its own
+    _edit: Any = None  # a function from the template's code points to its own
     _named: Any = None
+    _needed_by: Any  # the text that waits for it to be spelled
+    _looked_at: int  # how many of its values are spelled
 
     def __init__(self, template: Any, values: Any, mark: int) -> None:
         self._template, self._values, self._mark = template, values, mark
         self._codes: Any = None
-        self._is_constant = False
+        self._is_constant, self._looked_at = False, 0
 
     def format(self, /, *values: Any, **named: Any) -> Any:
         made = Text(self, values, OPEN)
@@ -48,9 +49,10 @@ class Text(Editing, Searching):
         listed = list(parts)
         return Text(self, listed, JOINED)
 
-    def _edited(self, edit: Any) -> Any:
-        made = Text("", (), OPEN)
-        made._source, made._edit = self, edit
+    def _edited(self, edit: Any, first: Any = None, second: Any = None) -> Any:
+        """The edit may use the code points of these other texts too."""
+        made = Text(self, () if first is None else (first, second), OPEN)
+        made._edit = edit
         return made
 
     def _with_codes(self, codes: Any) -> Any:
@@ -60,27 +62,43 @@ class Text(Editing, Searching):
         codes = self._codes
         return self._spell() if codes is None else codes
 
+    def _known(self) -> Any:
+        """The code points of a text that has been spelled already."""
+        codes = self._codes
+        return () if codes is None else codes
+
     @shared
     @apart
     def _spell(self) -> Any:
-        if self._edit is None:
-            return self._filled()
-        waiting, text = [], self  # a loop, since a GPU has no recursion
-        while text._codes is None and text._edit is not None:
-            waiting.append(text)
-            text = text._source
-        codes = text._filled()
-        while waiting:
-            text = waiting.pop()
-            codes = text._codes = text._edit(codes)
-        return codes
+        """Its parts come first. That takes a loop, since a GPU has no recursion."""
+        text: Any = self
+        while True:
+            part = text._unspelled_part()
+            if part is not None:
+                part._needed_by, text = text, part
+                continue
+            template, edit = text._template._known(), text._edit
+            if edit is None:
+                text._codes = spelling(template, text._values, text._named, text._mark)
+            else:
+                text._codes = edit(template)
+            if text is self:
+                return self._known()
+            text = text._needed_by
 
-    def _filled(self) -> Any:
-        codes = self._codes
-        if codes is None:
-            template = self._template._spelled()
-            codes = self._codes = spelling(template, self._values, self._named, self._mark)
-        return codes
+    def _unspelled_part(self) -> Any:
+        if self._template._codes is None:
+            return self._template
+        while self._looked_at < len(self._values):
+            value = self._values._at(self._looked_at)
+            self._looked_at += 1
+            if isinstance(value, Text) and value._codes is None:
+                return value
+        if self._named is not None:
+            for value in self._named.values():
+                if isinstance(value, Text) and value._codes is None:
+                    return value
+        return None
 
     @shared
     @apart

@@ -26,32 +26,32 @@ class Editing:
     __rmul__ = __mul__
 
     def strip(self, chars: Any = None) -> Any:
-        return self._edited(lambda codes: stripped(codes, _spelled(chars), True, True))
+        return self._edited(lambda codes: stripped(codes, _known(chars), True, True), chars)
 
     def lstrip(self, chars: Any = None) -> Any:
-        return self._edited(lambda codes: stripped(codes, _spelled(chars), True, False))
+        return self._edited(lambda codes: stripped(codes, _known(chars), True, False), chars)
 
     def rstrip(self, chars: Any = None) -> Any:
-        return self._edited(lambda codes: stripped(codes, _spelled(chars), False, True))
+        return self._edited(lambda codes: stripped(codes, _known(chars), False, True), chars)
 
     def replace(self, old: Any, new: Any, count: int = -1) -> Any:
         return self._edited(
-            lambda codes: characters.replaced(codes, old._spelled(), new._spelled(), count)
+            lambda codes: characters.replaced(codes, old._known(), new._known(), count), old, new
         )
 
     def removeprefix(self, prefix: Any) -> Any:
         def edit(codes: Any) -> Any:
-            is_there = is_at(codes, prefix._spelled(), 0)
-            return part(codes, len(prefix), len(codes)) if is_there else codes
+            is_there = is_at(codes, prefix._known(), 0)
+            return part(codes, len(prefix._known()), len(codes)) if is_there else codes
 
-        return self._edited(edit)
+        return self._edited(edit, prefix)
 
     def removesuffix(self, suffix: Any) -> Any:
         def edit(codes: Any) -> Any:
-            start = len(codes) - len(suffix)
-            return part(codes, 0, start) if is_at(codes, suffix._spelled(), start) else codes
+            start = len(codes) - len(suffix._known())
+            return part(codes, 0, start) if is_at(codes, suffix._known(), start) else codes
 
-        return self._edited(edit)
+        return self._edited(edit, suffix)
 
     def lower(self) -> Any:
         return self._edited(lambda codes: in_case(codes, False, False, False))
@@ -68,18 +68,22 @@ class Editing:
         return self._edited(lambda codes: in_case(codes, True, False, False))
 
     def ljust(self, width: int, fillchar: str = " ") -> Any:
-        return self._edited(lambda codes: padded(codes, 0, 0, width - len(codes), ord(fillchar)))
+        return self._edited(
+            lambda codes: padded(codes, 0, 0, width - len(codes), _only_code(fillchar)), fillchar
+        )
 
     def rjust(self, width: int, fillchar: str = " ") -> Any:
-        return self._edited(lambda codes: padded(codes, 0, width - len(codes), 0, ord(fillchar)))
+        return self._edited(
+            lambda codes: padded(codes, 0, width - len(codes), 0, _only_code(fillchar)), fillchar
+        )
 
     def center(self, width: int, fillchar: str = " ") -> Any:
         def edit(codes: Any) -> Any:
             spare = max(width - len(codes), 0)
             before = (spare >> 1) + (spare & width & 1)
-            return padded(codes, 0, before, spare - before, ord(fillchar))
+            return padded(codes, 0, before, spare - before, _only_code(fillchar))
 
-        return self._edited(edit)
+        return self._edited(edit, fillchar)
 
     def zfill(self, width: int) -> Any:
         return self._edited(
@@ -87,8 +91,14 @@ class Editing:
         )
 
 
-def _spelled(text: Any) -> Any:
-    return None if text is None else text._spelled()
+def _known(text: Any) -> Any:
+    return None if text is None else text._known()
+
+
+def _only_code(text: Any) -> Any:
+    if len(text._known()) != 1:
+        raise TypeError("the fill must be one character")
+    return text._known()._at(0)
 
 
 class Searching:
@@ -99,10 +109,10 @@ class Searching:
         return self.find(sub) >= 0
 
     def _position(self, sub: Any, start: Any, end: Any, is_backwards: bool) -> int:
-        if not isinstance(sub, str):
+        if not isinstance(sub, Searching):
             raise TypeError("only a text can be sought in a text")
         codes = self._spelled()
-        return position(codes, _spelled(sub), _start(codes, start), _end(codes, end), is_backwards)
+        return position(codes, sub._spelled(), _start(codes, start), _end(codes, end), is_backwards)
 
     def find(self, sub: Any, start: Any = None, end: Any = None) -> int:
         return self._position(sub, start, end, False)
