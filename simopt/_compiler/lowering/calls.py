@@ -27,6 +27,7 @@ from simopt._core.user_code import is_compilable, is_runtime
 Calling = Callable[[list[Value], State], Value]
 _MOST_UNPACKED = 6  # items after a star, if their number shows only as the model runs
 _OF_ANY_OBJECT = "__init__", "__new__", "__setattr__", "__getattribute__", "__call__"
+_FEW = range(2, 5)  # items that are always passed one by one, so that each keeps its type
 _tuple_maker = functools.lru_cache(maxsize=256)(tuple_maker)
 
 
@@ -153,7 +154,9 @@ def starred_form(callee: Value, method: str) -> Any:
     """What stands in for a call such as `zip(*rows)`, and takes the rows as one argument."""
     thing = getattr(kinds.single(callee.type), "constant", None)
     if method:
-        thing = vars(thing).get(method) if isinstance(thing, types.ModuleType) else None
+        if all(kind.cls.python is set for kind in callee.type):
+            thing = set
+        thing = vars(thing).get(method) if isinstance(thing, types.ModuleType | type) else None
     return STARRED.get(id(thing))
 
 
@@ -162,7 +165,8 @@ def spread(
 ) -> Value:
     """Call with arguments that are passed in these ways, having unpacked any stars.
 
-    `whole` is called instead if a star of unknown length has all the positional arguments.
+    `whole` is called instead if a star has all the positional arguments, and they may be many.
+    It takes them as one, and then the object whose method is called, if any.
     """
     index = next((i for i, (way, _) in enumerate(given) if way in ("*", "**")), None)
     if index is None:
@@ -174,8 +178,9 @@ def spread(
         packed = call_method(walk, packed, "copy", [], {})
     keyings = _lengths(walk, packed) if way == "*" else _key_sets(walk, packed)
     is_alone = (way, index) == ("*", 1) and all(name.isidentifier() for name, _ in after)
-    if whole and is_alone and len(keyings) != 1:
-        return invoke(walk, whole, [packed], dict(after))
+    if whole and is_alone and not (len(keyings) == 1 and len(keyings[0]) in _FEW):
+        is_method = not isinstance(kinds.single(given[0][1].type), Known)
+        return invoke(walk, whole, [packed, given[0][1]] if is_method else [packed], dict(after))
     unknown = f"a kernel can't tell what {way} unpacks here; write the arguments out"
     if not keyings:
         raise Unsupported(unknown)
