@@ -10,7 +10,7 @@ from simopt._compiler.runtime.containers.set_like import SetLike, in_any_order
 from simopt._compiler.runtime.containers.set_order import Slots, pythons_hash
 from simopt._compiler.runtime.primitives import by_owner, is_read, leave_to_python
 from simopt._compiler.runtime.protocols import reflected
-from simopt._compiler.runtime.stand_ins import replaces
+from simopt._compiler.runtime.stand_ins import replaces, replaces_starred
 from simopt._compiler.set_layout import FULL
 
 
@@ -141,6 +141,13 @@ class Members(SetLike):
         made._update(self)
         return made
 
+    def _refilled(self) -> Any:
+        """A copy whose members are added one by one, as by `deepcopy`."""
+        made = self._like()
+        for item in made._taking(self):
+            made._add(item)
+        return made
+
     def _common(self, other: Any) -> Any:
         if other is self:
             return self._merged_copy()
@@ -169,6 +176,9 @@ class Members(SetLike):
         return self
 
     def union(self, *others: Any) -> Any:
+        return self._union(others)
+
+    def _union(self, others: Any) -> Any:
         made = self._merged_copy()
         for other in others:
             if other is not self:
@@ -176,6 +186,9 @@ class Members(SetLike):
         return made
 
     def intersection(self, *others: Any) -> Any:
+        return self._intersection(others)
+
+    def _intersection(self, others: Any) -> Any:
         made = self
         for other in others:
             made = made._common(other)
@@ -237,7 +250,10 @@ class Members(SetLike):
     def __or__(self, other: Any) -> Any:
         if not isinstance(other, Members):
             return reflected(other, "__ror__", self)
-        return self.union(other)
+        made = self._merged_copy()
+        if other is not self:
+            made._update(other)
+        return made
 
     def __and__(self, other: Any) -> Any:
         if not isinstance(other, Members):
@@ -289,7 +305,7 @@ class Set(Members):
             self._subtract(other)
 
     def intersection_update(self, *others: Any) -> None:
-        self._become(self.intersection(*others))
+        self._become(self._intersection(others))
 
     def _become(self, other: Any) -> None:
         """Take over the members of a set that nothing else holds."""
@@ -330,3 +346,13 @@ def with_all(made: Any, items: Any) -> Any:
     """For a star between braces."""
     made._update(items)
     return made
+
+
+@replaces_starred(set.union)
+def union_of(sets: Any, first: Any = None) -> Any:
+    return sets[0]._union(sets[1:]) if first is None else first._union(sets)
+
+
+@replaces_starred(set.intersection)
+def intersection_of(sets: Any, first: Any = None) -> Any:
+    return sets[0]._intersection(sets[1:]) if first is None else first._intersection(sets)
