@@ -1,6 +1,7 @@
 """Sets give their members in Python's own order, whatever their history."""
 
 import collections
+import copy
 import enum
 import random
 
@@ -90,6 +91,12 @@ def views(n):
     return dict(enumerate([*codes, (3, None) in a.items()]))
 
 
+def many_at_once(n):
+    groups = [{3, 11, *some(60)} for _ in range(random.randrange(1, 12))]
+    made = set().union(*groups), set.intersection(*groups), copy.deepcopy(groups[0])
+    return dict(enumerate(map(digest, made)))
+
+
 def kinds_of_members(n):
     floats = {random.gauss(0, 10.0 ** random.randrange(-9, 9)) for _ in range(4 * n)}
     pairs = {(random.randrange(-3, 9), random.random() < 0.5, 0.5) for _ in range(4 * n)}
@@ -121,7 +128,7 @@ def written_out(n):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "model", [changed_in_place, combined, views, kinds_of_members, written_out]
+    "model", [changed_in_place, combined, views, kinds_of_members, written_out, many_at_once]
 )
 @pytest.mark.sampled(4)
 def test_a_set_has_pythons_order(model):

@@ -5,6 +5,7 @@ import builtins
 import collections
 import copy
 import dataclasses
+import datetime
 import enum
 import types
 from typing import Any
@@ -20,7 +21,8 @@ from simopt._compiler.runtime.primitives import (
 from simopt._compiler.runtime.stand_ins import replaces
 from simopt._compiler.territory import MISSING
 
-_IMMUTABLE: Any = int | float | str | range | frozenset | enum.Enum | type | None
+_DATES: Any = datetime.date | datetime.time | datetime.timedelta
+_IMMUTABLE: Any = int | float | str | range | frozenset | _DATES | enum.Enum | type | None
 _SEQUENCES: Any = list | collections.deque
 
 
@@ -151,6 +153,8 @@ def deepcopy(thing: Any) -> Any:
 
 
 def _deep(thing: Any, seen: Any) -> Any:
+    if type(thing) is frozenset:
+        return thing._refilled()  # type: ignore[attr-defined]
     if isinstance(thing, _IMMUTABLE) or _is_function(thing):
         return thing
     if type(thing) is tuple:
@@ -176,6 +180,7 @@ def _deep(thing: Any, seen: Any) -> Any:
     elif isinstance(thing, set):
         if not all(isinstance(item, _IMMUTABLE) for item in thing):
             leave_to_python()
+        return thing._refilled()  # type: ignore[attr-defined]
     elif not hasattr(thing, "$stride") or thing._unit is None:
         leave_to_python()
     return made
