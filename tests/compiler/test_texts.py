@@ -80,7 +80,7 @@ def parsed(n):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("model", [formatted, searched, edited, parsed])
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 def test_a_text_is_pythons(model):
     assert_same(model, count=300)
 
