@@ -11,14 +11,6 @@ from typing import Any
 import numpy as np
 import simpy
 
-from simopt._compiler.runtime.arrays import (  # noqa: F401
-    comparing,
-    indexing,
-    ordering,
-    products,
-    running,
-    summaries,
-)
 from simopt._compiler.runtime import (  # noqa: F401
     contexts,
     counting,
@@ -29,6 +21,14 @@ from simopt._compiler.runtime import (  # noqa: F401
     special,
     standard,
     threads,
+)
+from simopt._compiler.runtime.arrays import (  # noqa: F401
+    comparing,
+    indexing,
+    ordering,
+    products,
+    running,
+    summaries,
 )
 from simopt._compiler.runtime.constants import as_runtime_array
 from simopt._compiler.runtime.containers import mappings, sequences, text  # noqa: F401
