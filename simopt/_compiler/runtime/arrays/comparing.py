@@ -140,19 +140,3 @@ def _even_edges(items: Any, count: int, ends: Any) -> Any:
     if np.any(edges[1:] <= edges[:-1]):
         leave_to_python()
     return edges
-
-
-@replaces(np.errstate)
-class ErrorState:
-    """Warnings change no number, and compiled code gives none."""
-
-    def __init__(self, **treatments: Any) -> None:
-        for treatment in treatments.values():
-            if treatment != "ignore" and treatment != "warn":
-                leave_to_python()
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: Any, error: Any, traceback: Any) -> None:
-        pass
