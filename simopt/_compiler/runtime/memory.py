@@ -9,6 +9,7 @@ from simopt._compiler.runtime.primitives import (
     block_at,
     halt,
     is_below,
+    is_on_gpu,
     minus,
     peek,
     plus,
@@ -19,7 +20,9 @@ from simopt._compiler.runtime.primitives import (
     write_raw,
 )
 
-_LEAST_GARBAGE = 16384  # words between two collections, so that new objects stay in the cache
+# Words between two collections: few enough that new objects stay in a core's second cache, or in
+# a GPU thread's share of one.
+_LEAST_GARBAGE, _LEAST_GARBAGE_ON_GPU = 65536, 16384
 _GARBAGE_PER_LIVE_WORD = 4
 
 
@@ -44,7 +47,8 @@ def begin() -> None:
 
 def _use_space(start: int, other: int, size: int) -> None:
     top = peek(words.TOP)
-    garbage = max(_LEAST_GARBAGE, _GARBAGE_PER_LIVE_WORD * (top - start))
+    least = _LEAST_GARBAGE_ON_GPU if is_on_gpu() else _LEAST_GARBAGE
+    garbage = max(least, _GARBAGE_PER_LIVE_WORD * (top - start))
     poke(words.SPACE, start)
     poke(words.OTHER_SPACE, other)
     poke(words.LIMIT, start + size)
