@@ -37,8 +37,13 @@ class Put(Claim):
 
     def __init__(self, resource: Any) -> None:
         Claim.__init__(self, resource)
-        resource._enqueue(self)
-        resource._serve_puts(None)
+        if isinstance(resource, Hooked) or resource.put_queue:
+            resource._enqueue(self)
+            resource._serve_puts(None)
+        else:  # most are served at once, and are spared the queue
+            resource._put(self)
+            if self._state == PENDING:
+                resource._enqueue(self)
 
     def _queue(self) -> Any:
         return self.resource.put_queue
@@ -54,8 +59,14 @@ class Put(Claim):
 class Get(Claim):
     def __init__(self, resource: Any) -> None:
         Claim.__init__(self, resource)
-        resource.get_queue.append(self)
-        resource._serve_gets(None)
+        may_look = isinstance(resource, Hooked) or hasattr(self, "filter")  # at the queue
+        if may_look or resource.get_queue:
+            resource.get_queue.append(self)
+            resource._serve_gets(None)
+        else:
+            resource._get(self)
+            if self._state == PENDING:
+                resource.get_queue.append(self)
 
     def _queue(self) -> Any:
         return self.resource.get_queue
@@ -108,10 +119,12 @@ class Facility:
         self.put_queue.append(claim)
 
     def _serve_puts(self, _: Any) -> None:
-        _serve(self.put_queue)
+        if self.put_queue:
+            _serve(self.put_queue)
 
     def _serve_gets(self, _: Any) -> None:
-        _serve(self.get_queue)
+        if self.get_queue:
+            _serve(self.get_queue)
 
     def private_trigger_put(self, get_event: Any) -> None:
         if isinstance(self, Hooked):
