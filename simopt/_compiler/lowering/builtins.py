@@ -4,6 +4,7 @@ import types
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from simopt._compiler.ir.builder import Discarding
 from simopt._compiler.ir.code import Operand, Sort
 from simopt._compiler.ir.operations import BETWEEN_EVENTS
 from simopt._compiler.lowering import attributes, invoking, objects, scalars
@@ -158,6 +159,11 @@ def safe_point(walk: Walk, where: str) -> Value:
     with walk.code.unlikely(walk.code.op("is_collection_due", detail=where)):
         invoking.invoke(walk, memory.collect, [])
     return walk.constant(None)
+
+
+@rule_for(primitives.for_types_only)
+def _for_types_only(walk: Walk) -> Value:
+    return Value(BOOL if isinstance(walk.code, Discarding) else kinds.FALSE, 0)
 
 
 @rule_for(primitives.is_on_gpu)

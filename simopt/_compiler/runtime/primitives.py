@@ -85,6 +85,7 @@ safe_point = Primitive("safe_point")  # (): garbage may be collected here
 is_read = Primitive("is_read")  # (object, name): whether any code reads that field of it
 is_set = Primitive("is_set")  # (object, name): whether any code sets it
 holds_only = Primitive("holds_only")  # (sequence, class): whether any item must be of that class
+for_types_only = Primitive("for_types_only")  # (): False, yet the code under it gives its types
 is_on_gpu = Primitive("is_on_gpu")  # ()
 refuse = Primitive("refuse")  # (reason): the model won't compile if this can be reached
 halt = Primitive("halt")  # (reason): the run ends with an error if this is reached
