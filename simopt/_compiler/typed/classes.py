@@ -106,6 +106,9 @@ def _check_magic(base: type) -> None:
 
 def hook_of(python: type, name: str) -> Any:
     """The special method of that name, if the model's own code has defined it for this class."""
+    ours = catalogue.stand_in_class(python)
+    if name in HOOKS and is_runtime(ours.__module__):  # named `_getattr`, so Python never runs it
+        return vars(ours).get(name[1:-2])
     for base in python.__mro__:
         if name in vars(base):
             is_made = issubclass(base, enum.Enum) or "_fields" in vars(base)
