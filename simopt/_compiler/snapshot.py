@@ -9,6 +9,7 @@ import inspect
 import itertools
 import os
 import re
+import sys
 import types
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -27,6 +28,8 @@ from simopt._core.dependencies import (
     attributes_of,
     cell_value,
     class_attributes,
+    is_table,
+    lines_of,
     names_in,
     operands,
 )
@@ -136,6 +139,8 @@ def _description(thing: Any) -> list[Any]:
     """All that a compiler can tell of one object, apart from the other objects that it holds."""
     named = thing if isinstance(thing, type | types.FunctionType) else type(thing)
     facts: list[Any] = [module_of(thing), named.__qualname__, named.__name__]
+    if package_of(thing) == "pandas":  # whose answers depend on both of these
+        facts += [sys.modules["pandas"].__version__, "bottleneck" in sys.modules]
     if isinstance(thing, types.FunctionType):
         facts.append(hasattr(thing, PLAIN_DRAWS))
     elif isinstance(thing, types.CodeType):
@@ -143,6 +148,9 @@ def _description(thing: Any) -> list[Any]:
     elif isinstance(thing, np.ndarray | np.generic):
         data = b"" if thing.dtype.hasobject else np.asarray(thing).tobytes()
         facts += [str(thing.dtype), thing.shape, hashlib.sha256(data).hexdigest()]
+    elif is_table(type(thing)):
+        for line in lines_of(thing):
+            facts += [repr(line.dtype), *_description(array := line.to_numpy()), array.strides]
     elif isinstance(thing, deque):
         facts.append(thing.maxlen)
     elif isinstance(thing, set | frozenset):
@@ -166,6 +174,7 @@ def is_described(thing: Any) -> bool:
     """Whether a snapshot shows all that a library could tell of this object."""
     is_code = isinstance(thing, _CODE) or inspect.isroutine(thing) or isinstance(thing, np.ufunc)
     is_data = isinstance(thing, (*PLAIN, *_DATA, *_DATES, *_KNOWN_BY_REPR)) or thing is os.environ
+    is_data |= is_table(type(thing))
     return is_code or is_data or thing is UNBOUND or is_compilable(type(thing))
 
 
@@ -198,6 +207,8 @@ def _undoers(thing: Any) -> Iterator[Callable[[], Any]]:
     elif isinstance(thing, np.ndarray):
         if thing.flags.writeable:
             yield functools.partial(np.copyto, thing, thing.copy())
+    elif is_table(type(thing)):
+        yield functools.partial(_put_table_back, thing, thing.copy())
     elif isinstance(thing, set):
         yield functools.partial(_refill, thing, list(thing))
     elif isinstance(thing, list | deque | dict):
@@ -216,6 +227,13 @@ def _refill(members: set[Any], before: list[Any]) -> None:
     if list(map(id, members)) != list(map(id, before)):
         set.clear(members)
         set.update(members, before)
+
+
+def _put_table_back(table: Any, before: Any) -> None:
+    """pandas has no way but its constructor to give a table other labels and columns in place."""
+    names = ([(line.name, line.dtype) for line in lines_of(each)] for each in (table, before))
+    if next(names) != next(names) or not table.equals(before):
+        type(table).__init__(table, before.copy())
 
 
 def _state_of(thing: Any) -> dict[str, Any]:

@@ -352,11 +352,29 @@ def _parts_for_stand_in(thing: Any) -> tuple[Any, ...]:
     """What the compiler reads from a library's object, to make its own in place of it."""
     if package_of(thing) == "simpy" and type(thing).__name__ == "BoundClass":
         return (thing.cls,)
+    if is_table(type(thing)):
+        return _objects_in_table(thing)
     if module_of(thing).startswith("scipy.stats") and hasattr(type(thing), "random_state"):
         is_global = thing.random_state is vars(np.random.mtrand)["_rand"]
         parts = map(vars(thing).get, ("dist", "args", "kwds", "xk", "pk", "qvals"))
         return None if is_global else thing.random_state, *parts
     return ()
+
+
+def is_table(kind: type) -> bool:
+    """Whether it is pandas's own class of data frames or of series."""
+    return package_of(kind) == "pandas" and kind.__name__ in ("DataFrame", "Series")
+
+
+def lines_of(table: Any) -> list[Any]:
+    """A data frame's labels and columns, or a series' labels and itself."""
+    return [*table.axes, *([table] if table.ndim == 1 else (each for _, each in table.items()))]
+
+
+def _objects_in_table(table: Any) -> tuple[Any, ...]:
+    lines = lines_of(table)
+    items = (item for line in lines if line.to_numpy().dtype.hasobject for item in line)
+    return *(line.name for line in lines), *items
 
 
 def _is_plain(value: Any, depth: int = 3) -> bool:
