@@ -14,7 +14,7 @@ from simopt._compiler.reading.flow import Routine
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import catalogue, enums, instances, protocols
 from simopt._compiler.runtime.containers import hashing, text
-from simopt._compiler.runtime.stand_ins import STARRED
+from simopt._compiler.runtime.stand_ins import FOR_TABLES, STARRED
 from simopt._compiler.territory import MISSING
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import class_of, find, hook_of
@@ -105,6 +105,11 @@ def _call_known(walk: Walk, real: Any, arguments: list[Value], keywords: State) 
     thing = text.str_ if real is str else catalogue.stand_in(real)
     if real is hash and walk.instance.routine.name == "__hash__":
         thing = hashing.hash_of
+    if catalogue.takes_arrays(thing) and _has_table(walk, [*arguments, *keywords.values()]):
+        if id(real) in FOR_TABLES:
+            return invoke(walk, FOR_TABLES[id(real)], arguments, keywords)
+        arguments = [_without_tables(walk, each, at) for at, each in enumerate(arguments)]
+        keywords = {name: _without_tables(walk, keywords[name], name) for name in keywords}
     if builtins.is_built_in(thing):
         return builtins.call_built_in(walk, thing, arguments, bool(keywords))
     if isinstance(thing, types.FunctionType):
@@ -119,6 +124,20 @@ def _call_known(walk: Walk, real: Any, arguments: list[Value], keywords: State) 
             return invoke(walk, hook, [walk.constant(thing), *arguments], keywords)
         return _instance(walk, thing, arguments, keywords)
     raise Unsupported(catalogue.complaint(real))
+
+
+def _has_table(walk: Walk, values: list[Value]) -> bool:
+    return any(find(walk.program, kind.cls, "$as_array") for each in values for kind in each.type)
+
+
+def _without_tables(walk: Walk, value: Value, place: int | str) -> Value:
+    """An argument, with an array in place of any of pandas's tables."""
+
+    def plain(is_table: bool, part: Value) -> Value:
+        return call_method(walk, part, "$as_array", [], {}) if is_table else part
+
+    with walk.for_purpose(place):
+        return walk.by_class(value, lambda cls: bool(find(walk.program, cls, "$as_array")), plain)
 
 
 def construct(walk: Walk, python: type) -> Value:

@@ -95,6 +95,13 @@ def stand_in(thing: Any) -> Any:
     return STAND_INS.get(id(thing), (thing,))[0]
 
 
+def takes_arrays(part: Any) -> bool:
+    """Whether it stands in for a part of NumPy, which takes one of pandas's tables as an array."""
+    is_function = isinstance(part, types.FunctionType)
+    module = str(part.__module__).removeprefix(f"{__package__}.") if is_function else ""
+    return module.startswith(("arrays.", "draws.")) and module != "draws.python_random"
+
+
 def stand_in_class(python: type) -> type:
     part = stand_in(python)
     return part if isinstance(part, type) else python

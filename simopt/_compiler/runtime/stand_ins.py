@@ -8,6 +8,7 @@ STAND_INS: dict[int, tuple[Any, Any]] = {}  # by id, with the original, which ke
 ORIGINALS: dict[Any, Any] = {}
 CONSTANTS: dict[type, Callable[[Any], Any]] = {}  # how a library's objects become the runtime's
 STARRED: dict[int, Any] = {}  # by the original's id
+FOR_TABLES: dict[int, Any] = {}  # by the original's id: its stand-in when it is given a table
 
 
 def replaces(*originals: Any) -> Callable[[_Part], _Part]:
