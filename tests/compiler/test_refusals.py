@@ -17,7 +17,7 @@ from simopt._simulators.kernel import model as compiled_model
 from simopt._simulators.kernel import model_check
 
 SHARED_GENERATOR, SHARED_ENVIRONMENT = np.random.default_rng(1), simpy.Environment()
-TABLE, waits = pd.DataFrame({"rate": [1.0, 2.0]}), []
+TABLE, waits = pd.DataFrame({"rate": [1.0, 2.0]}, dtype="float32"), []
 
 
 class Impatient(simpy.Resource):
@@ -37,8 +37,8 @@ def run(model, n=4, **options):
 @pytest.mark.parametrize(
     ("model", "said"),
     [
-        (lambda n, seed: pd.DataFrame({"a": [n]}).a.mean(), "pandas.DataFrame; keep results in"),
-        (lambda n, seed: TABLE.loc[0, "rate"], "pandas.DataFrame.loc.*into lists outside"),
+        (lambda n, seed: pd.Series([n]).rolling(2).mean().sum(), "Series has no 'rolling'"),
+        (lambda n, seed: TABLE.loc[n, "rate"], "pandas.DataFrame.*dtypes of tables"),
         (lambda n, seed: n * (time.time() > 0), "real time"),
         (lambda n, seed: ~(n > 1), "use not"),
         (lambda n, seed: stats.expon.rvs(), "scipy.*draw from rng"),

@@ -44,10 +44,12 @@ from simopt._compiler.runtime.simulation import (  # noqa: F401
 from simopt._compiler.runtime.stand_ins import CONSTANTS, STAND_INS
 from simopt._compiler.runtime.stand_ins import ORIGINALS as ORIGINALS
 from simopt._compiler.territory import MISSING
+from simopt._core.dependencies import is_table
 from simopt._core.user_code import is_compilable
 
 # The runtime's module for each library that may be missing, or is slow to import.
 _IF_IMPORTED = {
+    "pandas": "tables.constants",
     "scipy.special": "scipy_special",
     "scipy.stats": "draws.scipy_stats",
 }
@@ -62,7 +64,7 @@ _SIMPYS_OWN = {
 }
 _BARS = {("tqdm", name) for name in ("tqdm", "tqdm_asyncio", "tqdm_notebook")}
 _INSTEAD = {
-    "pandas": "keep results in lists, and turn a table of inputs into lists outside the model",
+    "pandas": "docs/compiling.md lists the methods and the dtypes of tables that compile",
     "scipy": "docs/compiling.md lists the distributions that it can draw from",
     "matplotlib": "draw outside the model",
     "io": "read and write files outside the model",
@@ -120,6 +122,8 @@ def as_constant(value: Any) -> Any:
     if type(value) in CONSTANTS:
         return CONSTANTS[type(value)](value)
     if isinstance(value, types.MethodType) and type(value.__self__) in CONSTANTS:
+        if is_table(type(value.__self__)):  # a second constant of it wouldn't see its changes
+            return value
         return getattr(as_constant(value.__self__), value.__name__, value)
     if callable(value) and not isinstance(value, type):
         owner, name = getattr(value, "__self__", None), getattr(value, "__name__", "")

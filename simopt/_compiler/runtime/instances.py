@@ -157,6 +157,8 @@ def _deep(thing: Any, seen: Any) -> Any:
         return thing._refilled()  # type: ignore[attr-defined]
     if isinstance(thing, _IMMUTABLE) or _is_function(thing):
         return thing
+    if hasattr(thing, "$as_lists"):  # pandas doesn't copy the objects in a table
+        return thing.copy()
     if type(thing) is tuple:
         return tuple([_deep(item, seen) for item in thing])
     if id(thing) in seen or hasattr(thing, "__deepcopy__"):  # Python's copy would be shared too

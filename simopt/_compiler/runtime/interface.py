@@ -43,13 +43,21 @@ def _put(index: int, number: Any) -> None:
     poke(peek(words.OUTPUTS) + index, bits_of(number))
 
 
+def _listed(value: Any) -> Any:
+    """One of pandas's tables as lists, and anything else as it is."""
+    return value._as_lists() if hasattr(value, "$as_lists") else value
+
+
 def report(index: int, value: Any) -> None:
+    value = _listed(value)
     if isinstance(value, (list, tuple, np.ndarray)) and len(value) == 1:
         value = value[0]
     _put(index, value if isinstance(value, (int, float)) else math.nan)
 
 
 def output(record: Any, key: Any) -> Any:
+    if hasattr(record, "$output"):
+        return record._output(key)
     return record.get(key) if isinstance(record, dict) else getattr(record, key, None)
 
 
@@ -68,6 +76,7 @@ def reserve_outputs(count: int) -> None:
 
 def report_array(at: int, depth: int, room: int, value: Any) -> None:
     """Write `depth` extents from `at` on, and then as many entries as there is room for."""
+    value = _listed(value)
     if not is_many(value) and not (isinstance(value, (int, float)) and value == value):
         return _put(at, math.nan)  # it is missing, which is no change of shape
     level = [value]  # all that lies at one depth; a GPU has no recursion
