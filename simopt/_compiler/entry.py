@@ -17,6 +17,7 @@ from simopt._compiler.territory import PLAIN_DRAWS
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.kinds import Site, Type
 from simopt._compiler.typed.outside import ANY_KEY, EVERY_KEY
+from simopt._core.dependencies import is_table
 from simopt._space.mixed_vector import MixedVector
 from simopt._space.params import values_of
 from simopt._space.space import Parameter, Space
@@ -91,7 +92,7 @@ def is_record(result: Type) -> bool:
 
 def _is_record(python: Any) -> bool:
     is_named = dataclasses.is_dataclass(python) or hasattr(python, "_fields")
-    return is_named or issubclass(python, dict | types.SimpleNamespace)
+    return is_named or issubclass(python, dict | types.SimpleNamespace) or is_table(python)
 
 
 def written_keys(result: Type) -> dict[Any, bool] | None:
@@ -127,7 +128,9 @@ def output_type(result: Type, key: Any) -> Type:
     found: list[Type] = []
     for kind in _sites(result):
         python = kind.cls.python
-        if issubclass(python, dict):
+        if is_table(python):
+            found.append(frozenset([kind]))
+        elif issubclass(python, dict):
             found += [_held(kind, "$values", cell) for cell in (key, ANY_KEY)]
         elif key in getattr(python, "_fields", ()):
             found += [_held(kind, "$items", cell) for cell in (python._fields.index(key), ANY_KEY)]
@@ -142,9 +145,11 @@ def array_depth(held: Type) -> int:
     for axes in range(1, _MOST_AXES + 1):
         many = [kind for kind in _sites(held) if issubclass(kind.cls.python, MANY)]
         tables = [kind for kind in many if Table in kind.cls.bases]
+        of_pandas = [kind.cls.python for kind in _sites(held) if is_table(kind.cls.python)]
+        depth = max([depth, *(axes + hasattr(python, "columns") for python in of_pandas)])
         held = kinds.union([in_rows, *(_items(kind) for kind in many if kind not in tables)])
         in_rows = kinds.union(map(_items, tables))
-        depth = axes if may_be_number(held) else depth
+        depth = max(depth, axes) if may_be_number(held) else depth
     return depth
 
 
