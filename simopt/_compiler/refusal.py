@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-_MOST_REASONS, _MOST_PLACES = 12, 5
+_MOST_REASONS, _MOST_PLACES, _LONGEST_SOURCE = 12, 5, 120
 
 
 class Place(NamedTuple):
@@ -19,6 +19,7 @@ class Place(NamedTuple):
 
     def __str__(self) -> str:
         source = linecache.getline(self.file, self.line).strip()
+        source = source if len(source) <= _LONGEST_SOURCE else f"{source[:_LONGEST_SOURCE]}..."
         return self.brief + (f" (`{source}`)" if source else "")
 
 

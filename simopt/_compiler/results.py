@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from simopt._compiler import entry
+from simopt._compiler.advice import REAL_TIME
 from simopt._compiler.refusal import DroppedInUse, Obstacles, Place, Unsupported
-from simopt._compiler.runtime.catalogue import REAL_TIME
 from simopt._compiler.typed.classes import title
 from simopt._compiler.typed.kinds import NONE, Known, Type, dropped_in, in_order
 

@@ -1,6 +1,7 @@
 """What is outside the subset, goes wrong as it runs, or differs from Python, is said plainly."""
 
 import itertools
+import os
 import random
 import re
 import time
@@ -20,9 +21,9 @@ SHARED_GENERATOR, SHARED_ENVIRONMENT = np.random.default_rng(1), simpy.Environme
 TABLE, waits = pd.DataFrame({"rate": [1.0, 2.0]}, dtype="float32"), []
 
 
-class Impatient(simpy.Resource):
-    def _do_put(self, event):
-        return super()._do_put(event)
+class Counted(dict):
+    def __setitem__(self, key, value):
+        super().__setitem__(key, value + 1)
 
 
 class Visitor:
@@ -38,16 +39,19 @@ def run(model, n=4, **options):
     ("model", "said"),
     [
         (lambda n, seed: pd.Series([n]).rolling(2).mean().sum(), "Series has no 'rolling'"),
-        (lambda n, seed: TABLE.loc[n, "rate"], "pandas.DataFrame.*dtypes of tables"),
+        (lambda n, seed: TABLE.loc[n, "rate"], "tables have one level of labels"),
         (lambda n, seed: n * (time.time() > 0), "real time"),
         (lambda n, seed: ~(n > 1), "use not"),
-        (lambda n, seed: stats.expon.rvs(), "scipy.*draw from rng"),
+        (lambda n, seed: stats.skewnorm.rvs(n), r"draw by scipy\.stats\.skewnorm\.rvs"),
+        (lambda n, seed: np.random.noncentral_f(n, 1, 1), r"draw by numpy\.random\.noncentral_f"),
+        (lambda n, seed: stats.skew([n, 1, 5]), r"scipy\.stats\.skew only on constants"),
+        (lambda n, seed: os.path.getsize(f"{n}.csv"), r"os\.path\.getsize only if its arguments"),
         (lambda n, seed: SHARED_GENERATOR.random(), "made outside the model.*`seed`"),
         (lambda n: SHARED_ENVIRONMENT.now, "Environment is made outside the model; make it inside"),
-        (lambda n: Impatient(simpy.Environment()).count, "Impatient._do_put.*public methods"),
+        (lambda n: len(Counted()) + simpy.Environment().now, "Counted.__setitem__.*keep a dict in"),
         (lambda n: len(simpy.Environment()._queue), "Environment has no '_queue'"),
         (lambda n, seed: np.percentile([n], 5, method="lower"), "no argument 'method'"),
-        (lambda n, seed: len(open("data.txt").read()), "can't use .*open"),  # noqa: SIM115
+        (lambda n, seed: len(open(f"{n}.txt").read()), "value of open only if"),  # noqa: SIM115
         (lambda n: simpy.Environment(), "must return a number.*an Environment"),
         (lambda n, seed: np.random.default_rng().random(), "for its seed.*make one generator"),
         (lambda n, seed: n**60, r"end at 2\*\*63"),

@@ -4,9 +4,11 @@ import builtins
 import dataclasses
 import enum
 import functools
+import random
 import types
 from typing import Any, NamedTuple, NoReturn
 
+from simopt._compiler.advice import complaint
 from simopt._compiler.libraries import Role, role_of
 from simopt._compiler.lowering import control, objects, scalars
 from simopt._compiler.lowering.invoking import invoke
@@ -102,6 +104,8 @@ def _lack(cls: Class, name: str) -> str:
         return f"a kernel's rng has no {name!r}; draw that from np.random.default_rng(seed)"
     is_real = hasattr(cls.python, name) or catalogue.is_inner_name(cls.python, name)
     is_real |= role_of(cls.python) is Role.SHOWS  # a logger's stand-in has none of its fields
+    if is_runtime(cls.python.__module__) and cls.python is not random.Random:
+        return f"in a kernel, this object has no {name!r}; see the list in docs/compiling.md"
     if is_real and _has_runtime_base(cls):
         return f"in a kernel, {title(cls)} has no {name!r}; see the list in docs/compiling.md"
     return ""
@@ -147,7 +151,7 @@ def _missing(walk: Walk, way: Way, name: str) -> NoReturn:
     if way.lacking:
         raise Unsupported(way.lacking)
     if way.known:
-        raise Unsupported(catalogue.complaint(way.known.constant, name))
+        raise Unsupported(complaint(way.known.constant, name))
     control.throw(walk, AttributeError(f"there is no attribute {name!r}"))
 
 
@@ -339,7 +343,7 @@ def _settable(walk: Walk, thing: Any, name: str) -> Static:
     if isinstance(thing, types.ModuleType) and is_compilable(thing):
         return walk.program.static(vars(thing), name)
     if not (isinstance(thing, type) and is_compilable(thing)):
-        raise Unsupported(catalogue.complaint(thing))
+        raise Unsupported(complaint(thing))
     if hook_of(type(thing), "__setattr__"):
         raise Unsupported(f"a kernel can't follow __setattr__ in the metaclass of {thing.__name__}")
     if not hasattr(thing, name):

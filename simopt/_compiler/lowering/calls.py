@@ -6,6 +6,7 @@ import types
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from simopt._compiler.advice import complaint
 from simopt._compiler.ir.code import Operand
 from simopt._compiler.lowering import attributes, builtins, control, objects
 from simopt._compiler.lowering.invoking import invoke, invoke_closure
@@ -123,7 +124,7 @@ def _call_known(walk: Walk, real: Any, arguments: list[Value], keywords: State) 
         if hook := hook_of(type(thing), "__call__"):
             return invoke(walk, hook, [walk.constant(thing), *arguments], keywords)
         return _instance(walk, thing, arguments, keywords)
-    raise Unsupported(catalogue.complaint(real))
+    raise Unsupported(complaint(real))
 
 
 def _has_table(walk: Walk, values: list[Value]) -> bool:

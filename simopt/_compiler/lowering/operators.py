@@ -3,13 +3,14 @@
 import types
 from typing import Any
 
+from simopt._compiler.advice import complaint
 from simopt._compiler.ir.code import Sort
 from simopt._compiler.lowering import control, numbers, scalars
 from simopt._compiler.lowering.calls import call_method
 from simopt._compiler.lowering.invoking import invoke
 from simopt._compiler.lowering.walk import Value, Walk
 from simopt._compiler.refusal import Dropped, DroppedInUse, Unsupported
-from simopt._compiler.runtime import arithmetic, catalogue, words
+from simopt._compiler.runtime import arithmetic, words
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.classes import find, title
 from simopt._compiler.typed.kinds import BOOL, Class, Known
@@ -62,7 +63,7 @@ def _is_true(constant: Any) -> bool:
     try:
         return bool(constant)
     except ValueError:  # as from an array
-        raise Unsupported(catalogue.complaint(constant)) from None
+        raise Unsupported(complaint(constant)) from None
 
 
 def negated(walk: Walk, value: Value) -> Value:
@@ -193,7 +194,7 @@ def _without_method(walk: Walk, name: str, left: Value, right: Value) -> Value:
             return walk.constant(walk.program.interned(classes, classes[0] | classes[1]))
     for thing in known:
         if not callable(thing) and type(thing) is not object:
-            raise Unsupported(catalogue.complaint(thing))
+            raise Unsupported(complaint(thing))
     if name in ("eq", "ne"):
         same = identical(walk, left, right)
         return same if name == "eq" else negated(walk, same)

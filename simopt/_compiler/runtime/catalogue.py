@@ -1,4 +1,4 @@
-"""What stands in for each real thing, and what to say about those that have no stand-in."""
+"""What stands in for each real function, class or object."""
 
 import functools
 import importlib
@@ -14,6 +14,7 @@ import simpy
 from simopt._compiler.runtime import (  # noqa: F401
     contexts,
     counting,
+    identifiers,
     instances,
     iteration,
     iterator_tools,
@@ -63,23 +64,6 @@ _SIMPYS_OWN = {
     *facilities.HOOKS,
 }
 _BARS = {("tqdm", name) for name in ("tqdm", "tqdm_asyncio", "tqdm_notebook")}
-_INSTEAD = {
-    "pandas": "docs/compiling.md lists the methods and the dtypes of tables that compile",
-    "scipy": "docs/compiling.md lists the distributions that it can draw from",
-    "matplotlib": "draw outside the model",
-    "io": "read and write files outside the model",
-    "uuid": "number the entities with a counter",
-    "datetime": "compute with dates and timedeltas that have no time zone, from a fixed start",
-    "simpy": "use Environment, and SimPy's own events and resources",
-    "queue": "make a Queue, a LifoQueue or a PriorityQueue inside the model",
-    "contextlib": "use contextmanager, a class with __enter__ and __exit__, or try and finally",
-}
-REAL_TIME = "a compiled model can print the real time, but not depend on it; use env.now"
-_CLOCKS = {
-    *("time", "perf_counter", "monotonic", "process_time", "now", "today", "utcnow"),
-    *("time_ns", "perf_counter_ns", "monotonic_ns"),
-}
-_OUTSIDE = "work it out outside the model, or write it with what docs/compiling.md lists"
 
 
 def load_stand_ins() -> None:
@@ -149,37 +133,3 @@ def is_inner_name(python: type, name: str) -> bool:
     if name == "users":
         return issubclass(python, simpy.Resource)
     return name in _SIMPYS_OWN and any(b.__module__.startswith("simpy") for b in python.__mro__)
-
-
-def complaint(thing: Any, attribute: str = "") -> str:
-    is_named = isinstance(thing, type | types.ModuleType) or hasattr(thing, "__qualname__")
-    kind = thing if is_named or isinstance(thing, np.ufunc) else type(thing)
-    module = getattr(kind, "__module__", None) or getattr(kind, "__name__", "")
-    package, own = module.partition(".")[0].lstrip("_"), getattr(kind, "__name__", "this")
-    is_generator = isinstance(thing, random.Random) or module.startswith("numpy.random")
-    if not is_named and (is_generator or _has_own_generator(thing)):
-        return (
-            "a generator that is made outside the model would carry its state from one replication "
-            "to the next; make it inside from a parameter `seed`, or draw from `rng`"
-        )
-    if package in ("time", "datetime") and (attribute or own) in _CLOCKS:
-        return REAL_TIME
-    if not is_named and package == "simpy":
-        return f"this {own} is made outside the model; make it inside, anew for each replication"
-    if isinstance(thing, np.ndarray):
-        return "a kernel's arrays have one or two dimensions, and hold float64, ints or bools"
-    owner = getattr(thing, "__self__", None)
-    is_method = is_named and not isinstance(owner, types.ModuleType | type | None)
-    if is_method and not any(owner is theirs for theirs, _ in GLOBAL_GENERATORS):
-        return complaint(owner)
-    prefix = (
-        "" if package in ("builtins", "io") or kind is sys.modules.get(module) else f"{package}."
-    )
-    name = f"{prefix}{own}" + f".{attribute}" * bool(attribute)
-    return f"a kernel can't use {name}; {_INSTEAD.get(package, _OUTSIDE)}"
-
-
-def _has_own_generator(thing: Any) -> bool:
-    """Whether it is one of SciPy's distributions that has been given a seed."""
-    is_distribution = type(thing) in CONSTANTS and hasattr(type(thing), "random_state")
-    return is_distribution and all(thing.random_state is not real for real, _ in GLOBAL_GENERATORS)

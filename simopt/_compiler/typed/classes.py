@@ -9,6 +9,7 @@ from typing import Any
 from simpy import Event
 from simpy.resources.base import BaseResource
 
+from simopt._compiler.advice import complaint
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import catalogue, enums, instances, protocols
 from simopt._compiler.runtime.simulation import facilities
@@ -62,7 +63,7 @@ def _bases(python: type) -> tuple[type, ...]:
             own.append(enums.FlagMember)
         elif not (base in _EMPTY or issubclass(base, enum.Enum | BaseException)):
             if base is python:
-                raise Unsupported(catalogue.complaint(python))
+                raise Unsupported(complaint(python))
             raise Unsupported(
                 f"{python.__name__} inherits from {base.__name__}, which a kernel doesn't have; "
                 "keep what it needs in attributes of a plain class"
@@ -83,7 +84,7 @@ def _hooked_bases(resource: type) -> tuple[type, ...]:
     bases = [catalogue.stand_in_class(base) for base in resource.__mro__ if base not in _EMPTY]
     for base in bases:
         if not is_compilable(base):
-            raise Unsupported(catalogue.complaint(base))
+            raise Unsupported(complaint(base))
         _check_magic(base)
     return facilities.Hooked, *bases
 
@@ -147,7 +148,9 @@ def _check_overrides(own: list[type], library: type) -> None:
             is_free |= issubclass(library, list) and name in _FREE_IN_LISTS
             is_free |= isinstance(base, enum.EnumType) and not is_compilable(part)
             if not is_free and (is_inner or not is_simpys):
-                instead = "override only public methods" if is_simpys else "give it another name"
+                instead = f"keep a {library.__name__} in an attribute, in place of inheriting"
+                if is_simpys:
+                    instead = "override only public methods, or a resource's _do_put and _do_get"
                 raise Unsupported(
                     f"{base.__name__}.{name} replaces a part of {library.__name__}'s own workings; "
                     f"{instead}"
