@@ -36,6 +36,7 @@ _MODULES = {
         *("builtins", "math", "cmath", "statistics", "decimal", "fractions", "collections"),
         *("itertools", "copy", "dataclasses", "inspect", "re", "string", "textwrap", "datetime"),
         *("calendar", "numpy", "scipy", "pandas"),
+        *("simopt._compiler.runtime.tables", "simopt._compiler.runtime.containers"),
     ),
     Role.CHANGES: ("random", "numpy.random", "scipy.stats.qmc", "heapq", "simpy", "numba"),
 }

@@ -89,9 +89,9 @@ def build(
         if not obstacles.places:
             break
         # Python may be able to run a whole function in advance, such as one that loads the inputs.
-        if not (steps := calls_around(program, obstacles) - program.to_precompute):
+        if not (another := program.afresh(calls_around(program, obstacles))):
             raise obstacles.refusal()
-        program = program.afresh(steps)
+        program = another
     results.require_numbers(result, keys, place)
     with _working_hard():
         _run_passes(module := Module(functions, program, Image(outside, space.dim + len(depths))))

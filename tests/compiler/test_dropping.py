@@ -13,6 +13,7 @@ from pprint import pformat
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import simpy
 from scipy import stats
@@ -91,6 +92,23 @@ def test_logs_charts_and_files_are_left_out(tmp_path):
     compiled_rows(model, {"n": 5}, 1)
     assert not os.listdir(tmp_path)
     assert_same(model, count=2)
+
+
+def with_unknown_columns(n, seed):
+    start, tickets = datetime.datetime(2030, 1, 1), {}
+    for _ in range(n):
+        wait = random.random()
+        shown = (start + datetime.timedelta(hours=wait)).strftime("%H:%M")
+        tickets[f"ticket {uuid.uuid4()}"] = {"wait": wait, "shown": shown, "written": time.time()}
+    table = pd.DataFrame(list(tickets.values()))
+    table["smooth"] = table["wait"].rolling(2).mean()
+    print(table.describe(), table["smooth"].max(), table.groupby("shown").size(), table.dropna())
+    return table[table["wait"] > 0.2]["wait"].sum()
+
+
+@pytest.mark.slow
+def test_a_table_may_have_columns_that_are_only_shown():
+    assert_same(with_unknown_columns)
 
 
 def test_the_real_time_is_no_output():
@@ -209,6 +227,12 @@ def hides_in_a_list(n, seed):
     return sum([1.0, stats.skew(np.arange(n))])
 
 
+def decides_which_rows_stay(n, seed):
+    table = pd.DataFrame({"wait": np.ones(n)})
+    table["smooth"] = table["wait"].rolling(2).mean()
+    return len(table.dropna())
+
+
 def may_be_none(n, seed):
     return 1 if os.environ.get(f"UNSET_{n}") is None else 2
 
@@ -244,6 +268,7 @@ def raises_to_a_handler(n, seed):
         (decides_a_branch, "skew"),
         (decides_a_variable, "nancumprod"),
         (hides_in_a_list, "skew"),
+        (decides_which_rows_stay, "rolling"),
         (may_be_none, "environ"),
         (is_one_of_the_outputs, "skew"),
         (raises_to_a_handler, "cholesky"),

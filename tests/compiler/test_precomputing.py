@@ -10,6 +10,7 @@ import random
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.sparse import csgraph
@@ -74,6 +75,15 @@ def inputs(n, seed):
 @pytest.mark.slow
 def test_files_and_constant_calls_give_pythons_values(folder):
     assert_same(inputs)
+
+
+@pytest.mark.slow
+def test_any_method_of_a_constant_table_can_be_used(folder):
+    def model(n, seed):
+        calls = pd.read_csv(FOLDER / "hours.csv").set_index("hour")["calls"]
+        return calls.ewm(alpha=0.3).mean().iloc[n % 2] * random.random()
+
+    assert_same(model)
 
 
 def speed(n, seed):

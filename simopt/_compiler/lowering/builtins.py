@@ -11,7 +11,7 @@ from simopt._compiler.lowering import attributes, invoking, objects, scalars
 from simopt._compiler.lowering.numbers import as_float, as_int
 from simopt._compiler.lowering.walk import Value, Walk
 from simopt._compiler.reading.flow import Routine
-from simopt._compiler.refusal import Unsupported
+from simopt._compiler.refusal import Dropped, Unsupported
 from simopt._compiler.runtime import memory, primitives, words
 from simopt._compiler.runtime.primitives import Operation, Primitive
 from simopt._compiler.typed import kinds
@@ -164,6 +164,11 @@ def safe_point(walk: Walk, where: str) -> Value:
 @rule_for(primitives.for_types_only)
 def _for_types_only(walk: Walk) -> Value:
     return Value(BOOL if isinstance(walk.code, Discarding) else kinds.FALSE, 0)
+
+
+@rule_for(primitives.is_dropped)
+def _is_dropped(walk: Walk, value: Value) -> Value:
+    return walk.is_among(value, frozenset(k for k in value.type if k.cls.python is Dropped))
 
 
 @rule_for(primitives.is_on_gpu)

@@ -36,6 +36,7 @@ _AS_METHODS: dict[Any, str] = {
     **dict.fromkeys((protocols.unpacked, protocols.at_least, protocols.as_sequence), "__iter__"),
 }
 _HARMLESS_SYNTAX = protocols.ignored, protocols.copy_of_list, protocols.require_unchanged
+_OF_PANDAS = "pandas", "simopt._compiler.runtime.tables"
 _IMMUTABLE = type(None), bool, int, float, str
 
 
@@ -68,7 +69,7 @@ class Effects:
         if any(each.is_shared for each in dropped_in(parts)) or any(map(_is_active, parts)):
             return True
         # What pandas makes is a copy, and so is the result of an operator.
-        is_pandas = all(_home(kind, method).startswith("pandas") for kind in owners)
+        is_pandas = all(_home(kind, method).startswith(_OF_PANDAS) for kind in owners)
         if step.action in ("binary", "unary") or (step.action == "call" and is_pandas):
             return False
         return any(

@@ -25,7 +25,7 @@ from simopt._compiler.territory import MISSING
 from simopt._compiler.typed import kinds
 from simopt._compiler.typed.kinds import Known, Site, Stored, form_of
 from simopt._compiler.typed.program import Program
-from simopt._core.dependencies import PLAIN
+from simopt._core.dependencies import PLAIN, is_table
 from simopt._core.user_code import is_compilable, is_runtime, module_of
 
 _IN_PYTHON: dict[Any, Callable[..., Any]] = {
@@ -34,18 +34,24 @@ _IN_PYTHON: dict[Any, Callable[..., Any]] = {
     protocols.at_least: protocols.at_least,
     protocols.as_sequence: protocols.as_sequence,
 }
+_FOLDABLE = "attribute", "call", "binary", "unary"
+_INDEXERS = "at", "iat", "loc", "iloc"  # which must stay compiled, since any label may follow
 _NEVER = Role.SHOWS, Role.VARIES, Role.CHANGES
 
 
 def folded_at_once(walk: Walk, operands: list[Value]) -> Value | None:
     """The value of a step that isn't lost, but is better worked out in Python all the same."""
     step = walk.step
-    if step.action not in ("call", "binary") or not kinds.single(operands[0].type):
+    if step.action not in _FOLDABLE or not kinds.single(operands[0].type):
         return None
     if (given := _constants(operands)) is None:
         return None
-    if step in walk.program.to_precompute:
+    is_of_tables = any(is_table(type(each)) for each in given) and step.detail not in _INDEXERS
+    walk.program.has_constant_tables |= is_of_tables
+    if step in walk.program.to_precompute or (is_of_tables and walk.program.precomputes_tables):
         return folded(walk, operands)
+    if step.action not in ("call", "binary"):
+        return None
     if is_compilable(given[0]) and not is_runtime(module_of(given[0])):
         walk.program.constant_calls[step] = given
     return _text(walk, given) if all(kinds.single(each.type) for each in operands) else None
@@ -83,7 +89,7 @@ def folded(walk: Walk, operands: list[Value]) -> Value | None:
     """The value of the present step, if it depends on no parameter or draw and has no effect."""
     step, program = walk.step, walk.program
     walk.note_left_out()
-    if step.action not in ("attribute", "call", "binary", "unary"):
+    if step.action not in _FOLDABLE:
         return None
     is_wanted = step.target in step.live or step in program.to_precompute
     if not is_wanted or (given := _constants(operands)) is None:

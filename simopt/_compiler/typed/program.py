@@ -102,6 +102,7 @@ class Program:
         left_out: The steps that are dropped, or worked out in Python.
         constant_calls: The operands of each call of the model's own code that has only constants.
         to_precompute: Those of such calls that Python is to work out, if it can.
+        precomputes_tables: Whether it also works out each step on a constant table.
         outcomes: What Python has given for such a step and its operands.
         precomputed: The objects in those outcomes, by id.
         files: The state of each file that they depend on.
@@ -118,6 +119,7 @@ class Program:
         self.left_out: dict[Origin, None] = {}
         self.constant_calls: dict[Step, list[Any]] = {}
         self.to_precompute: set[Step] = set()
+        self.has_constant_tables = self.precomputes_tables = False
         self.outcomes: dict[Hashable, Any] = {}
         self.precomputed: dict[int, Any] = {}
         self.files: dict[str, str] = {}
@@ -130,10 +132,16 @@ class Program:
         self._kinds: dict[Hashable, Any] = {}
         self._interned: dict[Hashable, Any] = {}
 
-    def afresh(self, to_precompute: set[Step]) -> "Program":
-        """A program without types yet, which has the same routines and so the same steps."""
+    def afresh(self, to_precompute: set[Step]) -> "Program | None":
+        """A program without types yet that leaves more to Python, if there is any more to leave."""
+        if (
+            to_precompute <= self.to_precompute
+            and self.has_constant_tables <= self.precomputes_tables
+        ):
+            return None
         program = Program(self.is_for_gpu)
         program.to_precompute = self.to_precompute | to_precompute
+        program.precomputes_tables = self.precomputes_tables or self.has_constant_tables
         program._routines = {f: own for f, own in self._routines.items() if not own.is_runtime}
         return program
 

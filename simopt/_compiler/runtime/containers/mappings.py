@@ -168,7 +168,7 @@ class Dict:
 
     def update(self, items: Any = None, **named: Any) -> None:
         if items is not None:
-            for key, value in items.items() if isinstance(items, Dict) else items:
+            for key, value in items.items() if hasattr(items, "keys") else items:
                 self[key] = value
         for key in named:
             self[key] = named[key]

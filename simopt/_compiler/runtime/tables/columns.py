@@ -34,6 +34,18 @@ def bulky(function: Any) -> Any:
     return shared(apart(function))
 
 
+class _Unknown:
+    """In place of an item that was dropped. Whatever would look at one is left to Python."""
+
+    def __eq__(self, other: Any) -> Any:
+        leave_to_python()
+
+    __lt__ = __gt__ = __eq__
+
+
+UNKNOWN = _Unknown()
+
+
 class Storage:
     """What the columns that share a block have in common."""
 
@@ -192,6 +204,8 @@ def dtype_of(item: Any) -> int:
 
 @shared
 def is_missing(item: Any) -> Any:
+    if item is UNKNOWN:
+        leave_to_python()
     return item is None or (isinstance(item, float) and math.isnan(item))
 
 
@@ -238,6 +252,8 @@ def inferred(objects: Any) -> Any:
     dtype, has_none, has_nan = -1, False, False
     for position in range(objects.size):
         item = objects.at(position)
+        if item is UNKNOWN:
+            return objects
         if item is None:
             has_none = True
         elif is_missing(item):

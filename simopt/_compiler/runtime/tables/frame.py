@@ -9,9 +9,9 @@ import pandas as pd
 
 from simopt._compiler.runtime.arrays.array import Array
 from simopt._compiler.runtime.containers.mappings import Dict
-from simopt._compiler.runtime.primitives import leave_to_python, refuse
+from simopt._compiler.runtime.primitives import is_dropped, leave_to_python, refuse
 from simopt._compiler.runtime.stand_ins import replaces
-from simopt._compiler.runtime.tables.columns import FLOAT, GAP, IS_PANDAS_2, inferred
+from simopt._compiler.runtime.tables.columns import FLOAT, GAP, IS_PANDAS_2, UNKNOWN, inferred
 from simopt._compiler.runtime.tables.creation import grid_of, of_rows
 from simopt._compiler.runtime.tables.grid import aligned
 from simopt._compiler.runtime.tables.hints import OBJECTS, Hinted, of_either_kind
@@ -176,6 +176,11 @@ class DataFrame(Hinted):
         return self._rows(key, False) if is_mask(column_of(key)) else self._columns(key, False)
 
     def __setitem__(self, name: Any, value: Any) -> None:
+        if is_dropped(value):
+            if not len(self):  # it would take its rows from the value
+                leave_to_python()
+            self._hint(value, name)
+            value = UNKNOWN
         if not isinstance(name, ONE_LABEL) or isinstance(value, (DataFrame, Dict)):
             refuse("in a kernel, a data frame's columns are set one at a time")
         if IS_PANDAS_2 and self._changes.pending is value:

@@ -160,6 +160,13 @@ class Grid:
             column.put(position, item)
 
     @bulky
+    def require_known(self) -> None:
+        """Only Python knows the dtype of a column that has a dropped item."""
+        for column in self.columns:
+            if column.dtype == OBJECT:
+                column.count()
+
+    @bulky
     def has_one_dtype(self) -> bool:
         return all(column.dtype == self.columns[0].dtype for column in self.columns)
 

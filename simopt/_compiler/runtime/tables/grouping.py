@@ -32,6 +32,7 @@ class Groups:
             refuse("in a kernel, rows are grouped by one column, given by its name")
         if by not in frame:  # it may be the name of the index
             leave_to_python()
+        frame._look_at(by)
         self._frame, self._key = frame, frame._read().column(by).copy()
         labels, groups = summaries.distinct(self._key)
         order = sorting.order([labels.column], [True], True)

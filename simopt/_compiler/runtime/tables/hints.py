@@ -90,6 +90,11 @@ class Hinted:
             return sample._at(peek(words.TOP))
         return sample
 
+    def _look_at(self, name: Any = None) -> None:
+        """Let types tell if this column, or any, may have been dropped. The step is dropped too."""
+        if for_types_only():
+            self._sample(name)
+
     def _typed(self, item: Any, dtype: int, name: Any = None, is_pythons: bool = False) -> Any:
         """An item of a column, with the type that the hints for its name allow."""
         seen = _Seen(self._sample(name)) if for_types_only() else None

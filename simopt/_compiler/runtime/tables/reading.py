@@ -8,6 +8,7 @@ from simopt._compiler.runtime.containers.mappings import Dict
 from simopt._compiler.runtime.containers.sequences import position_in
 from simopt._compiler.runtime.primitives import (
     as_pythons,
+    is_dropped,
     leave_to_python,
     may_have_dtype,
     read,
@@ -19,6 +20,7 @@ from simopt._compiler.runtime.tables.columns import (
     FLOAT,
     INT,
     OBJECT,
+    UNKNOWN,
     as_int,
     bulky,
     dtype_of,
@@ -37,6 +39,8 @@ ONE_LABEL: Any = int | float | str
 
 def stored(item: Any) -> Any:
     """An item as columns hold it. Truth values keep their kind, which a sum of objects minds."""
+    if is_dropped(item):
+        return UNKNOWN
     if isinstance(item, (WholeMember, Hinted)) or may_have_dtype(item, NARROW):
         leave_to_python()
     return item if isinstance(item, bool) else as_pythons(item)
@@ -44,7 +48,7 @@ def stored(item: Any) -> Any:
 
 def stored_alone(item: Any) -> Any:
     """One for a place where pandas would look into any container."""
-    if hasattr(item, "__iter__") and not isinstance(item, str):
+    if not is_dropped(item) and hasattr(item, "__iter__") and not isinstance(item, str):
         leave_to_python()
     return stored(item)
 

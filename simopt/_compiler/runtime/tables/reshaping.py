@@ -105,6 +105,8 @@ def _without(grid: Any, dropped: Any, is_of_columns: bool, may_lack: bool) -> An
 
 
 def dropna(self: Any, *, how: str = "any", subset: Any = None, inplace: bool = False) -> Any:
+    if subset is None:
+        self._look_at()
     grid = judged = self._read()
     if subset is not None:
         judged = grid.take_columns(grid.names.positions_of(several(subset), False))

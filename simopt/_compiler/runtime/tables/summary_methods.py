@@ -87,8 +87,10 @@ class _OfSeries:
 def _summed_up(
     frame: Any, name: str, of_column: Any, setting: Any, axis: Any, numeric: bool
 ) -> Any:
+    frame._look_at()
     grid = frame._read()
     if numeric:
+        grid.require_known()
         numbers = [at for at in range(len(grid.columns)) if grid.columns[at].dtype <= FLOAT]
         grid = grid.take_columns(numbers)
     if is_across(axis):
@@ -117,7 +119,9 @@ def _summed_up(
 
 
 def describe(self: Any) -> Any:
+    self._look_at()
     grid = self._read()
+    grid.require_known()
     numbers = [at for at in range(len(grid.columns)) if is_numeric(grid.columns[at].dtype)]
     if not numbers:
         leave_to_python()
