@@ -33,6 +33,7 @@ _BY_ROLE = {
 }
 _PUBLIC_MODULES = {
     os.path.__name__: "os.path",
+    "genericpath": "os.path",
     os.name: "os",
     "builtins": "",
     "_thread": "threading",

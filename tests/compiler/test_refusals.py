@@ -48,7 +48,10 @@ def run(model, n=4, **options):
         (lambda n, seed: os.path.getsize(f"{n}.csv"), r"os\.path\.getsize only if its arguments"),
         (lambda n, seed: SHARED_GENERATOR.random(), "made outside the model.*`seed`"),
         (lambda n: SHARED_ENVIRONMENT.now, "Environment is made outside the model; make it inside"),
-        (lambda n: len(Counted()) + simpy.Environment().now, "Counted.__setitem__.*keep a dict in"),
+        (
+            lambda n: len(Counted(a=n)) + simpy.Environment().now,
+            "Counted.__setitem__.*keep a dict in",
+        ),
         (lambda n: len(simpy.Environment()._queue), "Environment has no '_queue'"),
         (lambda n, seed: np.percentile([n], 5, method="lower"), "no argument 'method'"),
         (lambda n, seed: len(open(f"{n}.txt").read()), "value of open only if"),  # noqa: SIM115
