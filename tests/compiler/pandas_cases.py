@@ -196,6 +196,13 @@ COMMON = {
         log().describe()
         log().groupby("kind")["wait"].mean()
         mixed().groupby("t")["i"].sum().to_dict()
+        log().groupby("kind")["wait"].agg(["mean", "std", "count"])
+        log().groupby("kind")[["wait", "stay"]].var()
+        log().groupby("kind").agg(longest=("wait", "max"), total=("stay", "sum")).reset_index()
+        log().groupby("kind").agg({"stay": "median"})
+        log()[["kind", "wait"]].groupby("kind").mean()
+        mixed()["i"].to_numpy(dtype=float).tolist()
+        dict(log()["wait"])
         log().groupby("kind").size().reset_index(name="n")
     """,
 }

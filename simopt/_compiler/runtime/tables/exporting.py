@@ -66,11 +66,11 @@ class _Exporting:
             leave_to_python()  # the array's order in memory decides that of its sums
         return Table(line._items, 0, height, 1, len(grid.columns), height, line._unit)
 
-    def to_numpy(self: Any) -> Any:
+    def to_numpy(self: Any, dtype: Any = None) -> Any:
         if self._grid.has_one_dtype():
             for column in self._grid.columns:
                 column.expose()
-        return self._as_array()
+        return self._as_array() if dtype is None else self._as_array().astype(dtype)
 
     values = property(to_numpy)
 

@@ -1,4 +1,4 @@
-"""`groupby` by one column with summaries of another, and `pivot`."""
+"""`groupby` by one column with summaries of the others, and `pivot`."""
 
 import math
 from typing import Any
@@ -24,7 +24,31 @@ from simopt._compiler.runtime.tables.reading import ONE_LABEL
 from simopt._compiler.runtime.tables.series import NUMBERS, new_series
 
 
-class Groups:
+class _OfSeveralColumns:
+    """Summaries of each of the columns that `_names` gives, as a frame."""
+
+    def agg(self: Any, func: Any = None, **named: Any) -> Any:
+        if func is None:
+            return DataFrame({label: self[name].agg(how) for label, (name, how) in named.items()})
+        if isinstance(func, dict):
+            return DataFrame({name: self[name].agg(how) for name, how in func.items()})
+        if not isinstance(func, str):
+            refuse("a kernel's tables have one level of labels; name each summary by a keyword")
+        return DataFrame({name: self[name].agg(func) for name in self._names()})
+
+
+def _for_each_column(how: str) -> Any:
+    def summary(self: Any) -> Any:
+        return self.agg(how)
+
+    return summary
+
+
+for _how in ("count", "sum", "mean", "median", "min", "max", "var", "std"):
+    setattr(_OfSeveralColumns, _how, _for_each_column(_how))
+
+
+class Groups(_OfSeveralColumns):
     """A frame's rows by their item in one column, in the order of those items."""
 
     def __init__(self, frame: Any, by: Any) -> None:
@@ -46,8 +70,11 @@ class Groups:
 
     def __getitem__(self, name: Any) -> Any:
         if not isinstance(name, ONE_LABEL):
-            refuse("in a kernel, groups are summed up a column at a time")
+            return _ChosenColumns(self, list(name))
         return _ColumnGroups(self, self._frame[name])
+
+    def _names(self) -> Any:
+        return [name for name in self._frame if name != self._labels.name]
 
     def __iter__(self) -> Any:
         for at in range(len(self._groups)):
@@ -65,6 +92,19 @@ class Groups:
         made = new_series(found, self._labels.copy(), name)
         made._hint(NUMBERS)
         return made
+
+
+class _ChosenColumns(_OfSeveralColumns):
+    def __init__(self, groups: Groups, names: Any) -> None:
+        self._groups, self._chosen = groups, names
+
+    def _names(self) -> Any:
+        return self._chosen
+
+    def __getitem__(self, name: Any) -> Any:
+        if name not in self._chosen:
+            raise KeyError("the table has no such label")
+        return self._groups[name]
 
 
 class _ColumnGroups:
@@ -93,6 +133,22 @@ class _ColumnGroups:
     def mean(self) -> Any:
         return self._each(_mean, FLOAT)
 
+    def var(self) -> Any:
+        return self._each(_variance, FLOAT)
+
+    def std(self) -> Any:
+        return self._each(lambda part: math.sqrt(_variance(part)), FLOAT)
+
+    def agg(self, func: Any) -> Any:
+        if isinstance(func, (list, tuple)):
+            return DataFrame({how: self._by_name(how) for how in func})
+        return self._by_name(func)
+
+    def _by_name(self, how: Any) -> Any:
+        if not isinstance(how, str):
+            refuse('in a kernel, a summary of groups is given by its name, such as "mean"')
+        return getattr(self, how)()
+
     def median(self) -> Any:
         return self._each(lambda part: summaries.median(part, 0, True), FLOAT)
 
@@ -115,6 +171,18 @@ def _compensated_sum(column: Any) -> Any:
     if not math.isfinite(total):
         leave_to_python()
     return total
+
+
+@bulky
+def _variance(column: Any) -> Any:
+    """Welford's, which pandas uses for groups alone."""
+    count, mean, squares = 0, 0.0, 0.0
+    for at in range(column.size):
+        if not is_missing(column.at(at)):
+            item, before, count = as_float(column.at(at)), mean, count + 1
+            mean += (item - before) / count
+            squares += (item - mean) * (item - before)
+    return squares / (count - 1) if count > 1 else math.nan
 
 
 def _mean(column: Any) -> Any:

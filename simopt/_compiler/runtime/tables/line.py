@@ -54,8 +54,9 @@ class Line(Hinted):
     def _as_array(self) -> Any:
         return _unless_of_objects(self._array_of(self._read()))
 
-    def to_numpy(self) -> Any:
+    def to_numpy(self, dtype: Any = None) -> Any:
         array = self._array_of(self._read())
+        array = array if dtype is None else array.astype(dtype)
         self._column.expose()
         return _ReadOnly(array._items, 0, len(array), 1, array._unit)
 
