@@ -12,8 +12,11 @@ from simopt._compiler.typed.classes import class_of, declared
 from simopt._compiler.typed.kinds import BLOCK_CLASS, Class, Site, Type, widened
 from simopt._compiler.typed.outside import ANY_KEY, EVERY_KEY, NEW_KEY, key_of
 from simopt._compiler.typed.program import Static
+from simopt._core.user_code import is_runtime
 
-_NOTES = "$table", "$identity", "$codes"  # fields that the runtime fills in as it reads an object
+# The fields that the runtime fills in as it merely reads a dict, a text or a table.
+_NOTES = "$table", "$identity", "$codes", "$needed_by", "$looked_at"
+_NOTES_IN_TABLES = "lent", "positions", "entered", "is_unique"
 
 
 def sites(held: Type) -> list[Site]:
@@ -77,7 +80,8 @@ def set_field(walk: Walk, owner: Value, name: str, value: Value) -> Value:
         if name not in site.field_names:
             site.field_names[name] = None
             walk.program.wake(site.cell(NEW_KEY))
-        site.is_changed_by_model |= name not in _NOTES
+        is_ours = is_runtime(site.cls.python.__module__)
+        site.is_changed_by_model |= not (name in _NOTES or (is_ours and name in _NOTES_IN_TABLES))
         walk.program.grow(site.cell(name), widened(value.type))
     store(walk, owner, name, value)
     return walk.constant(None)
