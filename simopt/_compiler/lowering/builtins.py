@@ -171,6 +171,11 @@ def _is_dropped(walk: Walk, value: Value) -> Value:
     return walk.is_among(value, frozenset(k for k in value.type if k.cls.python is Dropped))
 
 
+@rule_for(primitives.is_constant)
+def _is_constant(walk: Walk, value: Value) -> Value:
+    return walk.constant(bool(kinds.single(value.type)))
+
+
 @rule_for(primitives.is_on_gpu)
 def _is_on_gpu(walk: Walk) -> Value:
     return walk.constant(walk.program.is_for_gpu)

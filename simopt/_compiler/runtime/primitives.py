@@ -87,6 +87,7 @@ is_set = Primitive("is_set")  # (object, name): whether any code sets it
 holds_only = Primitive("holds_only")  # (sequence, class): whether any item must be of that class
 for_types_only = Primitive("for_types_only")  # (): False, yet the code under it gives its types
 is_dropped = Primitive("is_dropped")  # (value): whether it comes from code that was left out
+is_constant = Primitive("is_constant")  # (value): whether its type has no other
 is_on_gpu = Primitive("is_on_gpu")  # ()
 refuse = Primitive("refuse")  # (reason): the model won't compile if this can be reached
 halt = Primitive("halt")  # (reason): the run ends with an error if this is reached

@@ -14,6 +14,7 @@ from simopt._compiler.runtime.primitives import (
     by_owner,
     halt,
     is_below,
+    is_constant,
     leave_to_python,
     minus,
     plus,
@@ -149,11 +150,14 @@ class Sequence(Iterable):
     def _first_difference(self, other: Any) -> int:
         index = 0
         while index < self._size and index < other._size:
-            own, theirs = self._at(index), other._at(index)
-            if not (is_identical(own, theirs) or own == theirs):
+            if self._differs_at(other, index):
                 break
             index = plus(index, 1)
         return index
+
+    def _differs_at(self, other: Any, index: int) -> bool:
+        own, theirs = self._at(index), other._at(index)
+        return not (is_identical(own, theirs) or own == theirs)
 
     def __eq__(self, other: Any) -> Any:
         if hasattr(other, "$stride"):
@@ -195,6 +199,30 @@ class Tuple(Sequence):
 
     def _like(self, items: Any) -> Any:
         return tuple(items)
+
+    def _pairs_with(self, other: Any) -> Any:
+        """Whether both are sure to have two items, or three. Keys mostly do, and are compared
+        faster at written positions, where each item has a type of its own.
+        """
+        if not (isinstance(other, Tuple) and is_constant(len(self)) and is_constant(len(other))):
+            return False
+        return len(self) == len(other) and (len(self) == 2 or len(self) == 3)
+
+    def __eq__(self, other: Any) -> Any:
+        if not self._pairs_with(other):
+            return Sequence.__eq__(self, other)
+        if self._differs_at(other, 0) or self._differs_at(other, 1):
+            return False
+        return len(self) == 2 or not self._differs_at(other, 2)
+
+    def __lt__(self, other: Any) -> Any:
+        if not self._pairs_with(other):
+            return Sequence.__lt__(self, other)
+        if self._differs_at(other, 0):
+            return self._at(0) < other._at(0)
+        if self._differs_at(other, 1):
+            return self._at(1) < other._at(1)
+        return len(self) == 3 and self._differs_at(other, 2) and self._at(2) < other._at(2)
 
     def _hashed(self) -> Any:
         mixed = 0
