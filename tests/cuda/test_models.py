@@ -1,9 +1,14 @@
 """Compiled SimPy models on CUDA, against SimPy itself."""
 
+import random
 import re
+import time
 
+import numpy as np
 import pytest
+import simpy
 from cupy.cuda import nvrtc
+from scipy import stats
 from twins import STYLES, imported
 
 import simopt
@@ -25,6 +30,27 @@ def test_each_style_compiles_with_no_heap(file):
     ptx = nvrtc.getPTX(program)
     assert b".entry run" in ptx
     assert not re.search(rb"\b(malloc|free)\b|\.extern \.func", ptx)
+
+
+class Pile(simpy.Store):
+    def _do_get(self, event):
+        if self.items:
+            event.succeed(self.items.pop())
+
+
+def with_libraries(n, seed):
+    env = simpy.Environment()
+    pile, floors = Pile(env), {8 * random.randrange(20) for _ in range(n)}
+    for floor in floors:
+        pile.put(floor + stats.gamma.rvs(2) * stats.t.ppf(0.9, 4))
+        print(time.ctime(), np.cbrt(pile.items))
+    return env.run(pile.get())
+
+
+def test_hooks_sets_and_scipy_give_pythons_samples():
+    compiled = simopt.evaluate(simopt.kernel(with_libraries), {"n": 6}, 8, seed=0, backend="cupy")
+    plain = simopt.evaluate(with_libraries, {"n": 6}, 8, seed=0)
+    assert compiled.samples.tolist() == pytest.approx(plain.samples.tolist())
 
 
 def test_recursion_is_refused_with_its_line():
