@@ -60,6 +60,10 @@ def inputs(n, seed):
         missing = route("absent")
     except FileNotFoundError:
         missing = n
+    try:
+        json.loads("{")
+    except json.JSONDecodeError:
+        missing += 1
     options = settings()
     options.beds += n
     return numbered(

@@ -105,8 +105,7 @@ def folded(walk: Walk, operands: list[Value]) -> Value | None:
         return None
     program.files |= outcome.files
     if outcome.error:
-        is_built_in = module_of(outcome.error) == "builtins"
-        control.throw(walk, outcome.error if is_built_in else RuntimeError(str(outcome.error)))
+        control.raise_value(walk, walk.constant(outcome.error))
     program.precomputed.update(Snapshot(outcome.value).objects)
     value = walk.constant(outcome.value)
     if not walk.runs_once and _is_changed(walk, outcome.value):
