@@ -1,7 +1,6 @@
-"""Reading and setting attributes, by Python's rules."""
+"""Reading attributes, by Python's rules."""
 
 import builtins
-import dataclasses
 import enum
 import functools
 import random
@@ -67,7 +66,7 @@ def way_to(
         return Way(known=known)
     is_implicit = "$" in name or (name.endswith("__") and walk.step.action == "call")
     first = last = None
-    if has_hooks and not after and not is_implicit and not _is_runtimes_own(walk):
+    if has_hooks and not after and not is_implicit and not is_runtimes_own(walk):
         first, last = hook_of(cls.python, "__getattribute__"), hook_of(cls.python, "__getattr__")
     if first:
         return Way(first_hook=first, last_hook=last)
@@ -83,7 +82,7 @@ def way_to(
     return Way(lacking=_lack(cls, name), last_hook=last)
 
 
-def _is_runtimes_own(walk: Walk) -> bool:
+def is_runtimes_own(walk: Walk) -> bool:
     """Whether the runtime is getting or setting a field by name, as it does for its own."""
     return walk.instance.routine.is_runtime and walk.step.action != "call"
 
@@ -92,7 +91,7 @@ def inherits(walk: Walk, owner: Value, name: str, after: type) -> bool:
     """Whether `super()` finds it in a class that compiled code has."""
     kind = kinds.in_order(owner.type)[0]
     if isinstance(kind, Known):
-        return bool(_class_attribute(walk, kind.constant, name, after))
+        return bool(class_attribute(walk, kind.constant, name, after))
     return bool(find(walk.program, kind.cls, name, after))
 
 
@@ -147,7 +146,7 @@ def optional_attribute(walk: Walk, owner: Value, name: str) -> Value:
     return walk.by_class(owner, lambda cls: way_to(walk, owner, cls, name), sought)
 
 
-def _missing(walk: Walk, way: Way, name: str) -> NoReturn:
+def fail_to_find(walk: Walk, way: Way, name: str) -> NoReturn:
     if way.lacking:
         raise Unsupported(way.lacking)
     if way.known:
@@ -163,7 +162,7 @@ def _found(
             walk.code.halt(words.LEFT_TO_PYTHON)
         if way.last_hook and not way.lacking:
             return _by_hooks(walk, owner, name, [way.last_hook, None], is_optional)
-        return walk.only(kinds.IS_UNSET) if is_optional else _missing(walk, way, name)
+        return walk.only(kinds.IS_UNSET) if is_optional else fail_to_find(walk, way, name)
 
     def inherited() -> Value:
         return _bound_to(walk, owner, way.inherited) if way.inherited else missing()
@@ -266,7 +265,7 @@ def _of_known(
         return value_of(walk.program.static(vars(thing), name))
     if isinstance(thing, enum.EnumType) and name in thing.__members__:
         return walk.constant(thing[name])
-    if isinstance(thing, type) and (inherited := _class_attribute(walk, thing, name, after)):
+    if isinstance(thing, type) and (inherited := class_attribute(walk, thing, name, after)):
         if isinstance(inherited.initial, classmethod):
             return _new_method(
                 walk, walk.constant(inherited.initial.__func__), walk.constant(thing)
@@ -274,7 +273,7 @@ def _of_known(
         if isinstance(inherited.initial, staticmethod):
             return walk.constant(inherited.initial.__func__)
         return objects.get_static(walk, inherited)
-    if isinstance(thing, type) and (inherited := _class_attribute(walk, type(thing), name)):
+    if isinstance(thing, type) and (inherited := class_attribute(walk, type(thing), name)):
         return _bound_to(walk, walk.constant(thing), inherited)
     if isinstance(thing, type) and is_stored and not name.endswith("__") and "$" not in name:
         return value_of(walk.program.static(thing, name))  # which the model may yet set
@@ -283,7 +282,7 @@ def _of_known(
     return None if found is MISSING else walk.constant(found)
 
 
-def _class_attribute(
+def class_attribute(
     walk: Walk, python: type, name: str, after: type | None = None
 ) -> Static | None:
     if after and issubclass(after, type):
@@ -291,66 +290,6 @@ def _class_attribute(
     if is_compilable(catalogue.stand_in_class(python)) or issubclass(python, BaseException):
         return find(walk.program, class_of(walk.program, python), name, after)
     return None
-
-
-def set_attribute(
-    walk: Walk, owner: Value, name: str, value: Value, has_hooks: bool = True
-) -> Value:
-    def way_for(cls: Class) -> Way | None:
-        if isinstance(kind := next(k for k in owner.type if k.cls is cls), Known):
-            return Way(known=kind)
-        if walk.step.action == "set_attribute" and _is_frozen(cls, name):  # __init__ uses setattr
-            return None
-        if (
-            has_hooks
-            and not _is_runtimes_own(walk)
-            and (hook := hook_of(cls.python, "__setattr__"))
-        ):
-            return Way(first_hook=hook)
-        inherited = find(walk.program, cls, name)
-        if inherited and isinstance(inherited.initial, property):
-            return Way(inherited)
-        if not walk.instance.routine.is_runtime and catalogue.is_inner_name(cls.python, name):
-            return Way(lacking=f"in a kernel, {name!r} of {title(cls)} can't be replaced")
-        return Way(has_field=isinstance(kind, kinds.Site), declared=declared(cls, name))
-
-    def stored(way: Way | None, part: Value) -> Value:
-        if way is None:
-            control.throw(walk, dataclasses.FrozenInstanceError(f"cannot assign to field {name!r}"))
-        if way.first_hook:
-            return invoke(walk, way.first_hook, [part, walk.constant(name), value])
-        if way.known:
-            return objects.set_static(walk, _settable(walk, way.known.constant, name), value)
-        if way.inherited and way.inherited.initial.fset:
-            return invoke(walk, way.inherited.initial.fset, [part, value])
-        if way.inherited and is_runtime(way.inherited.owner.__module__):
-            raise Unsupported(f"in a kernel, {name!r} of this object can't be set")
-        if not way.has_field:
-            _missing(walk, way, name)
-        return objects.set_field(walk, part, name, value)
-
-    return walk.by_class(owner, way_for, stored)
-
-
-def _is_frozen(cls: Class, name: str) -> bool:
-    """A frozen dataclass refuses any attribute, and a plain subclass of one its fields."""
-    if not getattr(getattr(cls.python, "__dataclass_params__", None), "frozen", False):
-        return False
-    return "__dataclass_params__" in vars(cls.python) or name in cls.python.__dataclass_fields__
-
-
-def _settable(walk: Walk, thing: Any, name: str) -> Static:
-    if isinstance(thing, types.ModuleType) and is_compilable(thing):
-        return walk.program.static(vars(thing), name)
-    if not (isinstance(thing, type) and is_compilable(thing)):
-        raise Unsupported(complaint(thing))
-    if hook_of(type(thing), "__setattr__"):
-        raise Unsupported(f"a kernel can't follow __setattr__ in the metaclass of {thing.__name__}")
-    if not hasattr(thing, name):
-        return walk.program.static(thing, name)
-    if name not in vars(thing) or not (static := _class_attribute(walk, thing, name)):
-        raise Unsupported(f"give {name!r} a first value in the body of class {thing.__name__}")
-    return static
 
 
 def _has_runtime_base(cls: Class) -> bool:

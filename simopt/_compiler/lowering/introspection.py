@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from simopt._compiler.ir.code import Operand
-from simopt._compiler.lowering import attributes, objects, operators
+from simopt._compiler.lowering import assignment, attributes, objects, operators
 from simopt._compiler.lowering.builtins import rule_for
 from simopt._compiler.lowering.calls import call, call_method, construct
 from simopt._compiler.lowering.invoking import invoke
@@ -48,14 +48,14 @@ def _without_hook(walk: Walk, owner: Value, name: Value) -> Value:
 @rule_for(setattr)
 def _setattr(walk: Walk, owner: Value, name: Value, value: Value) -> Value:
     return _by_name(
-        walk, owner, name, lambda text: attributes.set_attribute(walk, owner, text, value)
+        walk, owner, name, lambda text: assignment.set_attribute(walk, owner, text, value)
     )
 
 
 @rule_for(object.__setattr__)
 def _set_without_hook(walk: Walk, owner: Value, name: Value, value: Value) -> Value:
     def stored(text: str) -> Value:
-        return attributes.set_attribute(walk, owner, text, value, has_hooks=False)
+        return assignment.set_attribute(walk, owner, text, value, has_hooks=False)
 
     return _by_name(walk, owner, name, stored)
 

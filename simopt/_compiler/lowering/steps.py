@@ -9,6 +9,7 @@ from simopt._compiler.ir import code as ir
 from simopt._compiler.ir.builder import DeadEnd
 from simopt._compiler.ir.operations import IN_A_LOOP
 from simopt._compiler.lowering import (
+    assignment,
     attributes,
     builtins,
     calls,
@@ -171,7 +172,7 @@ def _sequence(walk: Walk, *values: Value) -> Value:
 
 @_rule
 def _set_attribute(walk: Walk, owner: Value, value: Value) -> Value:
-    return attributes.set_attribute(walk, owner, walk.step.detail, value)
+    return assignment.set_attribute(walk, owner, walk.step.detail, value)
 
 
 @_rule
