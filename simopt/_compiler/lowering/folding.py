@@ -91,7 +91,9 @@ def folded(walk: Walk, operands: list[Value]) -> Value | None:
     walk.note_left_out()
     if step.action not in _FOLDABLE:
         return None
-    is_wanted = step.target in step.live or step in program.to_precompute
+    is_wanted = (
+        step.target in step.live or step in program.to_precompute or walk.block.expects_error
+    )
     if not is_wanted or (given := _constants(operands)) is None:
         return None
     if isinstance(given[0], FileContents) and getattr(step.detail, "method", "") == "__enter__":
