@@ -13,8 +13,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import cloudpickle
 import numpy as np
@@ -26,8 +27,8 @@ _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT
 _LISTING = ("os.listdir", "os.scandir")
 _WITH_EFFECTS = ("os.", "shutil.", "subprocess.", "socket.", "sqlite3.", "builtins.input")
 _WITHOUT_EFFECTS = ("os.walk", "os.fwalk")
-_CONTENTS, _PRESENCE = "contents of ", "presence of "
-_READ: ContextVar[set[str] | None] = ContextVar("paths_read", default=None)
+_CONTENTS, _PRESENCE, _VARIABLE = "contents of ", "presence of ", "variable "
+_READ: ContextVar[set[str] | None] = ContextVar("read_in_advance", default=None)
 
 
 class NotConstant(Exception):
@@ -53,7 +54,7 @@ class Outcome:
     value: Any = None
     error: Exception | None = None
     is_iterator: bool = False
-    files: dict[str, str] = field(default_factory=dict)  # the state of each that it depends on
+    files: dict[str, str] = field(default_factory=dict)  # the state of all that it read outside
 
 
 def precomputed(function: Callable[..., Any], arguments: list[Any], before: Snapshot) -> Outcome:
@@ -67,7 +68,7 @@ def precomputed(function: Callable[..., Any], arguments: list[Any], before: Snap
             first = _outcome(function, arguments)
         if pickle.dumps(draws) != pickle.dumps(_state_of_draws()):
             raise NotConstant
-        with _without_effects() as paths:  # by now, nothing is opened for an import
+        with _without_effects() as read:  # by now, nothing is opened for an import
             outcome = _outcome(function, arguments)
         is_constant = _digest(first) == _digest(outcome)
         is_constant &= Snapshot(*before.roots).digest == before.digest
@@ -79,9 +80,7 @@ def precomputed(function: Callable[..., Any], arguments: list[Any], before: Snap
         np.random.set_state(draws[1])
     if not is_constant or isinstance(outcome.error, _Effect):
         raise NotConstant
-    named = [_PRESENCE + str(x) for x in (os.curdir, *arguments) if isinstance(x, str | PurePath)]
-    keys = [*(_CONTENTS + path for path in sorted(paths)), *named]
-    outcome.files = {key: _state_of(key) for key in keys}
+    outcome.files = {key: _state_of(key) for key in (_PRESENCE + os.curdir, *sorted(read))}
     return outcome
 
 
@@ -101,7 +100,9 @@ def _outcome(function: Callable[..., Any], arguments: list[Any]) -> Outcome:
         value = function(*given)
         if isinstance(value, io.IOBase):
             with value:
-                return Outcome(FileContents(value.read()))
+                data = value.read()
+            is_blank = not data and isinstance(value, io.StringIO | io.BytesIO)  # to be written to
+            return Outcome(FileContents(data), _Effect() if is_blank else None)
         if not isinstance(value, Iterator):
             return Outcome(value)
         items = list(itertools.islice(value, _MOST_ITEMS))
@@ -123,6 +124,9 @@ def _state_of_draws() -> tuple[Any, Any]:
 
 
 def _state_of(key: str) -> str:
+    if key.startswith(_VARIABLE):
+        value = os.environ.get(key.removeprefix(_VARIABLE))
+        return hashlib.sha256(ascii(value).encode()).hexdigest()
     try:
         if key.startswith(_PRESENCE):
             path = Path(key.removeprefix(_PRESENCE))
@@ -132,7 +136,7 @@ def _state_of(key: str) -> str:
             return hashlib.sha256(ascii(os.listdir(path)).encode()).hexdigest()
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
-    except (OSError, ValueError):  # any text may be taken for a path
+    except (OSError, ValueError):
         return ""
 
 
@@ -142,18 +146,36 @@ class _Effect(PermissionError):
 
 @contextmanager
 def _without_effects() -> Iterator[set[str]]:
-    """Yields the paths that are read. Python may never reach this call, so it must do no harm."""
+    """Yields a key for each thing that is read. Python may never reach this call, so it must do
+    no harm.
+    """
     _listen()
-    token = _READ.set(paths := set[str]())
+    token = _READ.set(read := set[str]())
     try:
         with (
+            _noting(os, "stat", _PRESENCE, 0),
+            _noting(os, "lstat", _PRESENCE, 0),
+            _noting(type(os.environ), "__getitem__", _VARIABLE, 1),
             redirect_stdout(io.StringIO()),
             redirect_stderr(io.StringIO()),
             warnings.catch_warnings(action="ignore"),
         ):
-            yield paths
+            yield read
     finally:
         _READ.reset(token)
+
+
+def _noting(owner: Any, name: str, sort: str, position: int) -> Any:
+    """Note one argument of each call of a function for which Python has no audit event."""
+    original = getattr(owner, name)
+
+    def noted(*arguments: Any, **options: Any) -> Any:
+        subject = arguments[position] if position < len(arguments) else None
+        if (read := _READ.get()) is not None and isinstance(subject, str | bytes | os.PathLike):
+            read.add(sort + os.fsdecode(subject))
+        return original(*arguments, **options)
+
+    return patch.object(owner, name, noted)
 
 
 @functools.cache
@@ -163,10 +185,10 @@ def _listen() -> None:
 
 
 def _hear(event: str, arguments: tuple[Any, ...]) -> None:
-    if (paths := _READ.get()) is None:
+    if (read := _READ.get()) is None:
         return
     if event in _LISTING or (event == "open" and not arguments[2] & _WRITING):
         if not isinstance(arguments[0], int):
-            paths.add(os.fsdecode(arguments[0] or os.curdir))
+            read.add(_CONTENTS + os.fsdecode(arguments[0] or os.curdir))
     elif event == "open" or (event.startswith(_WITH_EFFECTS) and event not in _WITHOUT_EFFECTS):
         raise _Effect(event)

@@ -149,6 +149,7 @@ def _description(thing: Any) -> list[Any]:
         data = b"" if thing.dtype.hasobject else np.asarray(thing).tobytes()
         facts += [str(thing.dtype), thing.shape, hashlib.sha256(data).hexdigest()]
     elif is_table(type(thing)):
+        facts.append(repr(thing.attrs))
         for line in lines_of(thing):
             facts += [repr(line.dtype), *_description(array := line.to_numpy()), array.strides]
     elif isinstance(thing, deque):
@@ -160,7 +161,7 @@ def _description(thing: Any) -> list[Any]:
         facts += [base.__repr__(thing) for base in _EXTENDED if isinstance(thing, base)]
     elif isinstance(thing, _DATES):
         facts += [base.__repr__(thing) for base in _DATES if isinstance(thing, base)]
-    elif thing is os.environ or thing is os.getenv:
+    elif thing is os.environ:
         facts.append(sorted(os.environ.items()))
     elif isinstance(thing, _KNOWN_BY_REPR) or module_of(thing).startswith("numba.core.types"):
         facts.append(repr(thing))
