@@ -111,6 +111,25 @@ def ways(stairs):
     return 1 if stairs < 2 else ways(stairs - 1) + ways(stairs - 2)
 
 
+@functools.lru_cache(maxsize=2)
+def demand(day):
+    return random.random()
+
+
+class Wrapper:
+    def __init__(self, values):
+        self.values = values
+
+    def __getattr__(self, name):
+        return self.values[name]
+
+    def __call__(self):
+        return self.rate
+
+
+WRAPPED = [Wrapper({"rate": 2.5})]  # out of the way of pytest, which asks each global for names
+
+
 def raises(action):
     try:
         action()
@@ -135,7 +154,8 @@ def hooks(n, seed):
             raises(lambda: locked.update(b=1)),
             sum(locked.values()),
         ),
-        *(Dotted(beds=n).beds, ways(10 * n)),
+        *(Dotted(beds=n).beds, ways(10 * n), WRAPPED[0](), locked == {"a": n + 7}),
+        sum(demand((seed, day)) for day in (0, 1, 0, 2, 1, 0)),
     )
 
 

@@ -26,6 +26,9 @@ from simopt._core.user_code import is_compilable, is_runtime
 def set_attribute(
     walk: Walk, owner: Value, name: str, value: Value, has_hooks: bool = True
 ) -> Value:
+    if name in ("__dict__", "__class__"):
+        raise Unsupported(f"a kernel can't replace an object's {name}; set its attributes")
+
     def way_for(cls: Class) -> Way | None:
         if isinstance(kind := next(k for k in owner.type if k.cls is cls), Known):
             return Way(known=kind)

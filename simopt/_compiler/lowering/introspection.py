@@ -12,9 +12,11 @@ from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import instances, primitives, words
 from simopt._compiler.territory import MISSING
 from simopt._compiler.typed import kinds
-from simopt._compiler.typed.classes import has_plain_attributes, public_names, title
+from simopt._compiler.typed.classes import has_plain_attributes, hook_of, public_names, title
 from simopt._compiler.typed.kinds import Class, Known
 from simopt._compiler.typed.outside import NEW_KEY
+
+_COPYING_HOOKS = "__getstate__", "__setstate__", "__reduce__", "__reduce_ex__", "__new__"
 
 
 @rule_for(hasattr)
@@ -156,6 +158,8 @@ def _copied(walk: Walk, thing: Value, function: Value) -> Value:
     def of_class(cls: Class, part: Value) -> Value:
         if not has_plain_attributes(cls):
             raise Unsupported(f"a kernel can't copy {title(cls)}; make a new one")
+        if any(hook_of(cls.python, name) for name in _COPYING_HOOKS):
+            walk.code.halt(words.LEFT_TO_PYTHON)
         made = objects.new(walk, objects.site_here(walk, cls))
 
         def put(name: str, value: Value) -> None:

@@ -34,7 +34,8 @@ def truth(walk: Walk, value: Value) -> Value:
     def way_for(cls: Class) -> Any:
         if cls in (*kinds.NUMBER_CLASSES, kinds.IS_NONE.cls):
             return cls
-        if cls.python is Dropped or (cls.code is not None and hasattr(cls.python, "__len__")):
+        has_truth = hasattr(cls.python, "__len__") or hasattr(cls.python, "__bool__")
+        if cls.python is Dropped or (cls.code is not None and has_truth):
             return cls
         return next((n for n in ("__bool__", "__len__") if find(walk.program, cls, n)), "")
 

@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import inspect
 import itertools
 import random
 import sys
@@ -98,7 +99,7 @@ def as_constant(value: Any) -> Any:
     if type(value) is np.ndarray:
         return as_runtime_array(value)
     if isinstance(value, functools._lru_cache_wrapper) and is_compilable(value.__wrapped__):
-        return standard.cached(value.__wrapped__)
+        return standard.cached(value.__wrapped__, **value.cache_parameters())
     if isinstance(value, types.WrapperDescriptorType | types.MethodDescriptorType):  # dict.get
         return getattr(stand_in_class(value.__objclass__), value.__name__, value)
     if isinstance(value, types.ModuleType):  # a library may import its parts only on first use
@@ -109,7 +110,7 @@ def as_constant(value: Any) -> Any:
         if is_table(type(value.__self__)):  # a second constant of it wouldn't see its changes
             return value
         return getattr(as_constant(value.__self__), value.__name__, value)
-    if callable(value) and not isinstance(value, type):
+    if inspect.isroutine(value):
         owner, name = getattr(value, "__self__", None), getattr(value, "__name__", "")
         for theirs, ours in GLOBAL_GENERATORS:
             is_function_of_it = ours is numpy_random.GLOBAL and getattr(np.random, name, 0) is value

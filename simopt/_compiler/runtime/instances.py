@@ -18,12 +18,14 @@ from simopt._compiler.runtime.primitives import (
     own_attribute,
     refuse,
 )
+from simopt._compiler.runtime.protocols import Iterable
 from simopt._compiler.runtime.stand_ins import replaces
 from simopt._compiler.territory import MISSING
 
 _DATES: Any = datetime.date | datetime.time | datetime.timedelta
 _IMMUTABLE: Any = int | float | str | range | frozenset | _DATES | enum.Enum | type | None
 _SEQUENCES: Any = list | collections.deque
+_CONTAINERS: Any = _SEQUENCES | dict | set
 
 
 @replaces(types.SimpleNamespace)
@@ -123,7 +125,11 @@ def copy_(thing: Any) -> Any:
         return thing.__copy__()
     if hasattr(thing, "$stride"):
         return thing.T.copy().T if thing._is_by_columns() else thing.copy()
-    return thing.copy() if _is_container(thing) else copied(thing, _as_it_is)
+    if isinstance(thing, _CONTAINERS):
+        if not _is_container(thing):  # a subclass, which has attributes too
+            leave_to_python()
+        return thing.copy()
+    return copied(thing, _as_it_is)
 
 
 def _as_it_is(thing: Any) -> Any:
@@ -202,6 +208,8 @@ def _plain_data(thing: Any) -> Any:
         return tuple([_plain_data(item) for item in thing])
     if type(thing) is dict:
         return {key: _plain_data(value) for key, value in thing.items()}
+    if isinstance(thing, (list, tuple, dict)):  # which Python makes anew in their own class
+        leave_to_python()
     return deepcopy(thing)
 
 
@@ -224,6 +232,19 @@ def fields(class_or_instance: Any) -> Any:
 @replaces(dataclasses.replace)
 def replace(obj: Any, /, **changes: Any) -> Any:
     return obj._replaced(**changes)
+
+
+class _Listing(Iterable):
+    """A view of a `UserDict`, with this function of each of its keys."""
+
+    def __init__(self, owner: Any, function: Any) -> None:
+        self._owner, self._function = owner, function
+
+    def __iter__(self) -> Any:
+        return map(self._function, self._owner)
+
+    def __len__(self) -> int:
+        return len(self._owner)
 
 
 @replaces(collections.UserDict)
@@ -262,13 +283,16 @@ class UserDict:
         return self[key] if key in self else default  # noqa: SIM401
 
     def keys(self) -> Any:
-        return list(self)
+        return _Listing(self, _as_it_is)
 
     def values(self) -> Any:
-        return [self[key] for key in self]
+        return _Listing(self, lambda key: self[key])
 
     def items(self) -> Any:
-        return [(key, self[key]) for key in self]
+        return _Listing(self, lambda key: (key, self[key]))
+
+    def __eq__(self, other: Any) -> Any:
+        return isinstance(other, (dict, UserDict)) and dict(self.items()) == dict(other.items())
 
     def update(self, items: Any = None, /, **named: Any) -> None:
         if items is not None:

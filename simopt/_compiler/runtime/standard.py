@@ -121,15 +121,24 @@ def _unchanged(function: Any) -> Any:
     return function
 
 
-def cached(function: Any) -> Any:
-    """In place of `functools.cache`. Like any global, the cache lasts for one replication."""
+def cached(function: Any, maxsize: int | None, typed: bool) -> Any:
+    """In place of `functools.lru_cache`. Like any global, the cache lasts for one replication."""
     results: dict[Any, Any] = {}
 
     def look_up(*arguments: Any, **keywords: Any) -> Any:
-        key = (arguments, tuple(keywords.items())) if len(keywords) else arguments
+        key: Any = (arguments, tuple(keywords.items())) if len(keywords) else arguments
+        if typed:
+            key = key, tuple([type(each) for each in (*arguments, *keywords.values())])
+        elif len(arguments) == 1 and not len(keywords) and type(arguments[0]) is int:
+            key = arguments[0]  # so that Python tells 3 from 3.0 here
         if key not in results:
             results[key] = function(*arguments, **keywords)
-        return results[key]
+        if maxsize is None:
+            return results[key]
+        results[key] = result = results.pop(key)  # which makes it the latest
+        if len(results) > maxsize:
+            del results[next(iter(results))]
+        return result
 
     return look_up
 
