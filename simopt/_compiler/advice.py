@@ -25,8 +25,8 @@ _BY_ROLE = {
     Role.VARIES: "{} gives another value each time, so a kernel can only print it",
     Role.USES_FILES: "a kernel can use the value of {} only if its arguments are constants; read "
     "the data before the model changes them, or outside it",
-    Role.COMPUTES: "a kernel can use {} only on constants, or for a value that is just shown; "
-    + _LISTED,
+    Role.COMPUTES: "a kernel can use {} only on constants that it leaves as they are, or for a "
+    "value that is just shown; " + _LISTED,
     Role.CHANGES: "a kernel doesn't have {}; " + _LISTED,
     Role.UNKNOWN: "a kernel can use {} only on constants, and for its value; work that out outside "
     "the model, or " + _LISTED,
@@ -42,9 +42,8 @@ _PUBLIC_MODULES = {
 
 def complaint(thing: Any, attribute: str = "") -> str:
     """Why a model can't use this, or this attribute of it, and what to write instead."""
-    owner = getattr(thing, "__self__", None)
-    if callable(thing) and not isinstance(owner, types.ModuleType | None):
-        thing, attribute = owner, getattr(thing, "__name__", "")
+    if not attribute:
+        thing, attribute = libraries.unbound(thing)
     if not _is_definition(thing) and (reason := _about_object(thing)):
         return reason
     home, name = libraries.home_of(thing), _public_name(thing) + f".{attribute}" * bool(attribute)
@@ -94,6 +93,8 @@ def _public_name(thing: Any) -> str:
         return "random" if isinstance(thing, random.Random) else "numpy.random"
     home = libraries.home_of(thing)
     name = getattr(thing if _is_definition(thing) else type(thing), "__name__", "this")
+    if home.startswith("simopt"):  # a stand-in, such as that of a cached function
+        return "this function"
     if home.startswith("scipy.stats"):
         name = getattr(getattr(thing, "dist", thing), "name", name)
     parts = home.lstrip("_").split(".")

@@ -1,6 +1,7 @@
 """What a library's function may do, and so whether a call can be dropped or run in advance."""
 
 import enum
+import inspect
 import sys
 import types
 from typing import Any
@@ -20,12 +21,7 @@ class Role(enum.Enum):
 _MODULES = {
     Role.SHOWS: (
         *SHOWING_PACKAGES,
-        "logging",
-        "pprint",
-        "traceback",
-        "warnings",
-        "gc",
-        "pandas._config",
+        *("logging", "pprint", "traceback", "warnings", "gc", "pandas._config"),
     ),
     Role.VARIES: ("time", "timeit", "uuid", "secrets", "tempfile", "tracemalloc", "resource"),
     Role.USES_FILES: (
@@ -38,12 +34,34 @@ _MODULES = {
         *("calendar", "numpy", "scipy", "pandas"),
         *("simopt._compiler.runtime.tables", "simopt._compiler.runtime.containers"),
     ),
-    Role.CHANGES: ("random", "numpy.random", "scipy.stats.qmc", "heapq", "simpy", "numba"),
+    Role.CHANGES: (
+        "random",
+        "numpy.random",
+        "scipy.stats.qmc",
+        "numpy.testing",
+        "heapq",
+        "simpy",
+        "numba",
+    ),
 }
 _ROLES = {module: role for role, modules in _MODULES.items() for module in modules}
-VARYING = {"now", "today", "utcnow", "getpid", "urandom", "input", "locals"}
+VARYING = {
+    "now",
+    "today",
+    "utcnow",
+    "getpid",
+    "urandom",
+    "input",
+    "locals",
+    "getsize",
+    "getmtime",
+    "stat",
+}
 _SHOWING = {"redirect_stdout", "redirect_stderr", "setrecursionlimit"}
-DRAWING = {"rvs", "sample", "resample", "bootstrap", "permutation_test", "monte_carlo_test"}
+DRAWING = {
+    *("rvs", "sample", "resample", "bootstrap", "permutation_test", "monte_carlo_test"),
+    *("kmeans", "kmeans2", "basinhopping", "dual_annealing", "differential_evolution"),
+}
 CHANGING_METHODS = {
     *("append", "appendleft", "extend", "extendleft", "insert", "add", "update", "subtract"),
     *("pop", "popleft", "popitem", "remove", "discard", "clear", "setdefault", "move_to_end"),
@@ -55,17 +73,20 @@ CHANGING_METHODS = {
 _CHANGING_FUNCTIONS = {
     *("setattr", "delattr", "exec", "eval", "next", "globals", "exit", "quit", "_exit"),
     *("put", "putmask", "put_along_axis", "place", "copyto", "fill_diagonal", "nditer"),
-    *("chdir", "system", "popen", "putenv"),
+    *(
+        "chdir",
+        "system",
+        "popen",
+        "putenv",
+        "nan_to_num",
+        "getcontext",
+        "setcontext",
+        "localcontext",
+    ),
 }
 CHANGING_KEYWORDS = {
-    "inplace",
-    "out",
-    "random_state",
-    "rng",
-    "copy",
-    "overwrite_input",
-    "overwrite_a",
-    "overwrite_b",
+    *("inplace", "out", "copy", "overwrite_input", "overwrite_a", "overwrite_b"),
+    *("random_state", "rng"),
 }
 _WRITING = {"save", "savez", "savez_compressed", "savetxt", "savemat"}
 
@@ -74,12 +95,11 @@ def role_of(thing: Any, method: str = "") -> Role:
     """The role of a library's function or class, or of a method of one of its objects."""
     if method and isinstance(thing, types.ModuleType):
         thing, method = getattr(thing, method, None), ""
-    owner = getattr(thing, "__self__", None)
-    if not method and not isinstance(owner, types.ModuleType | None):
-        thing, method = owner, getattr(thing, "__name__", "")
+    if not method:
+        thing, method = unbound(thing)
     if thing is sys.stdout or thing is sys.stderr:
         return Role.SHOWS
-    role, name = role_of_module(home_of(thing)), method or getattr(thing, "__name__", "")
+    role, name = role_of_module(home_of(thing)), method or name_of(thing)
     if role is Role.SHOWS or (name in _SHOWING and role is Role.UNKNOWN):
         return Role.SHOWS
     if name in DRAWING or name in (CHANGING_METHODS if method else _CHANGING_FUNCTIONS):
@@ -88,6 +108,19 @@ def role_of(thing: Any, method: str = "") -> Role:
         return Role.USES_FILES
     is_varying = name in VARYING or thing is id or thing is hash
     return Role.VARIES if is_varying and role is not Role.CHANGES else role
+
+
+def unbound(thing: Any) -> tuple[Any, str]:
+    """A bound method's owner and name. Anything else comes back with no name."""
+    owner = getattr(thing, "__self__", None) if inspect.isroutine(thing) else None
+    return (thing, "") if isinstance(owner, types.ModuleType | None) else (owner, name_of(thing))
+
+
+def name_of(thing: Any) -> str:
+    try:
+        return str(thing.__name__)
+    except Exception:  # an object's own `__getattr__` may raise anything
+        return ""
 
 
 def home_of(thing: Any) -> str:

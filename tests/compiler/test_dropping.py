@@ -1,6 +1,7 @@
 """What can't reach the result is left out, and nothing that can."""
 
 import csv
+import dataclasses
 import datetime
 import json
 import logging
@@ -111,9 +112,14 @@ def test_a_table_may_have_columns_that_are_only_shown():
     assert_same(with_unknown_columns)
 
 
+@dataclasses.dataclass
+class Stopwatch:
+    began: float = dataclasses.field(default_factory=time.time)
+
+
 def test_the_real_time_is_no_output():
     def model(n, seed):
-        began = time.time()
+        began = Stopwatch().began
         return {"draw": random.random(), "seconds": round(time.time() - began, 2)}
 
     assert set(simopt.evaluate(simopt.kernel(model), {"n": 1}, 4, seed=0).outputs) == {"draw"}
@@ -260,10 +266,10 @@ def raises_to_a_handler(n, seed):
         (waits_under_a_condition, "skew"),
         (writes_through_a_view, "as_strided"),
         (draws, "noncentral_f"),
-        (is_given_a_generator, "ortho_group"),
-        (calls_back, "apply_along_axis"),
-        (runs_a_generator, "plot"),
-        (uses_up_an_iterator, "writer|stdout"),
+        (is_given_a_generator, "ortho_group|generator"),
+        (calls_back, "is given a function"),
+        (runs_a_generator, "make a list"),
+        (uses_up_an_iterator, "make a list"),
         (hands_back_an_object, "require"),
         (decides_a_branch, "skew"),
         (decides_a_variable, "nancumprod"),

@@ -5,7 +5,9 @@ import configparser
 import csv
 import inspect
 import json
+import math
 import os
+import pickle
 import random
 from pathlib import Path
 
@@ -52,6 +54,9 @@ def inputs(n, seed):
         stops = route("route")["stops"]
         stops.pop()
         lengths.append(len(stops))
+    first, second = route("route"), route("route")
+    first["speed"] += n
+    lengths.append(second["speed"])
     with (FOLDER / "hours.csv").open() as file:
         rows = csv.reader(file)
         next(rows)
@@ -67,7 +72,13 @@ def inputs(n, seed):
     options = settings()
     options.beds += n
     return numbered(
-        *(*lengths, sum(calls), missing, options.beds, os.path.exists(FOLDER / "ward.ini")),
+        *(
+            math.prod(lengths),
+            sum(calls),
+            missing,
+            options.beds,
+            os.path.exists(FOLDER / "ward.ini"),
+        ),
         np.loadtxt(os.path.join(FOLDER, "hours.csv"), delimiter=",", skiprows=1, usecols=[1])[
             n % 2
         ],
@@ -91,11 +102,12 @@ def test_any_method_of_a_constant_table_can_be_used(folder):
 
 
 def speed(n, seed):
-    return route("route")["speed"] + random.random() * 1e-9
+    extra = float(os.getenv("EXTRA_SPEED", "0")) + (FOLDER / "downhill").exists()
+    return route("route")["speed"] + extra + random.random() * 1e-9
 
 
 @pytest.mark.slow
-def test_a_model_is_compiled_again_only_when_its_file_changes(folder, monkeypatch):
+def test_a_model_is_compiled_again_only_when_its_inputs_change(folder, monkeypatch):
     builds, build, kernel = [], pipeline.build, simopt.kernel(speed)
     monkeypatch.setattr(pipeline, "build", lambda *given: builds.append(1) or build(*given))
 
@@ -107,6 +119,10 @@ def test_a_model_is_compiled_again_only_when_its_file_changes(folder, monkeypatc
     assert run(kernel) == (3.5, 2)
     (folder / "route.json").write_text('{"speed": 4.5}')
     assert run(simopt.kernel(speed)) == (4.5, 3)
+    monkeypatch.setenv("EXTRA_SPEED", "2")
+    assert run(kernel) == (6.5, 4)
+    (folder / "downhill").touch()
+    assert run(kernel) == (7.5, 5)
 
 
 def test_code_that_python_never_reaches_does_no_harm(folder):
@@ -133,6 +149,16 @@ def test_a_model_that_reads_back_what_it_writes_is_refused(folder):
 
     with pytest.raises(ValueError, match=r"writes .*route\.json' and also reads it"):
         simopt.evaluate(simopt.kernel(model), {"n": 1}, 2)
+
+
+def test_a_file_that_is_read_on_in_a_loop_is_left_to_python(folder):
+    (folder / "days.pickle").write_bytes(pickle.dumps(1.0) + pickle.dumps(20.0))
+
+    def model(n, seed):
+        with open(FOLDER / "days.pickle", "rb") as file:
+            return sum(pickle.load(file) for _ in range(n))
+
+    assert compiled_rows(model, {"n": 2}, 1) == ["LeftToPython"]
 
 
 def quantile():
@@ -171,6 +197,36 @@ def reads_a_file_in_parts(n, seed):
         return len(file.read(n * 0 + 3)) + len(file.read())
 
 
+def changes_a_librarys_object(n, seed):
+    density = stats.gaussian_kde([1.0, 2.0, 9.0])
+    density.set_bandwidth(0.1)
+    return density(2.0)[0]
+
+
+def changes_a_view_of_one(n, seed):
+    records = np.zeros(3, dtype=[("wait", float)])
+    records["wait"][0] = n
+    return records["wait"].sum()
+
+
+def names_a_variable_in_a_query(n, seed):
+    operands = 20  # noqa: F841
+    return len(pd.read_csv(FOLDER / "hours.csv").query("calls > @operands"))
+
+
+class Borg:
+    state = {}  # noqa: RUF012
+
+    def __init__(self):
+        self.__dict__ = Borg.state
+
+
+def shares_its_attributes(n, seed):
+    one, other = Borg(), Borg()
+    one.beds, other.beds = 1, n
+    return one.beds
+
+
 def reads_a_file_twice(n, seed):
     with open(FOLDER / "hours.csv") as file:
         return len(file.read()) + len(file.read())
@@ -180,7 +236,8 @@ def reads_a_file_twice(n, seed):
     "model",
     [
         *(reads_what_the_model_sets, is_given_what_the_model_changes, draws_inside),
-        *(changes_a_global, reads_a_file_in_parts, reads_a_file_twice),
+        *(changes_a_global, reads_a_file_in_parts, reads_a_file_twice, shares_its_attributes),
+        *(changes_a_librarys_object, changes_a_view_of_one, names_a_variable_in_a_query),
     ],
 )
 def test_what_may_differ_between_replications_is_no_constant(model, folder):

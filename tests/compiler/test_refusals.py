@@ -45,7 +45,7 @@ def run(model, n=4, **options):
         (lambda n, seed: stats.skewnorm.rvs(n), r"draw by scipy\.stats\.skewnorm\.rvs"),
         (lambda n, seed: np.random.noncentral_f(n, 1, 1), r"draw by numpy\.random\.noncentral_f"),
         (lambda n, seed: stats.skew([n, 1, 5]), r"scipy\.stats\.skew only on constants"),
-        (lambda n, seed: os.path.getsize(f"{n}.csv"), r"os\.path\.getsize only if its arguments"),
+        (lambda n, seed: os.path.isfile(f"{n}.csv"), r"os\.path\.isfile only if its arguments"),
         (lambda n, seed: SHARED_GENERATOR.random(), "made outside the model.*`seed`"),
         (lambda n: SHARED_ENVIRONMENT.now, "Environment is made outside the model; make it inside"),
         (

@@ -8,11 +8,12 @@ from typing import Any, NoReturn
 
 from simopt._compiler.advice import complaint
 from simopt._compiler.ir.code import Operand
+from simopt._compiler.libraries import Role, role_of
 from simopt._compiler.lowering import attributes, builtins, control, objects
 from simopt._compiler.lowering.invoking import invoke, invoke_closure
 from simopt._compiler.lowering.walk import Case, State, Value, Walk
 from simopt._compiler.reading.flow import Routine
-from simopt._compiler.refusal import Unsupported
+from simopt._compiler.refusal import Dropped, Unsupported
 from simopt._compiler.runtime import catalogue, enums, instances, protocols
 from simopt._compiler.runtime.containers import hashing, text
 from simopt._compiler.runtime.stand_ins import FOR_TABLES, STARRED
@@ -124,6 +125,9 @@ def _call_known(walk: Walk, real: Any, arguments: list[Value], keywords: State) 
         if hook := hook_of(type(thing), "__call__"):
             return invoke(walk, hook, [walk.constant(thing), *arguments], keywords)
         return _instance(walk, thing, arguments, keywords)
+    if walk.instance.routine.is_runtime and role_of(real) is Role.VARIES:  # as a default factory
+        reading = Dropped(complaint(real), walk.place, is_shared=False, may_be_none=False)
+        return walk.only(walk.program.dropped(reading))
     raise Unsupported(complaint(real))
 
 

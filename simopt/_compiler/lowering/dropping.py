@@ -21,6 +21,10 @@ from simopt._compiler.typed.kinds import Class, Known, dropped_in
 from simopt._core.user_code import is_compilable
 
 _OPERATORS = ("binary", "in_place", "unary", "not", "is")
+_GIVEN_EFFECTS = (
+    "a kernel leaves out this call, but it is given a function, a generator or an iterator that "
+    "draws or is used elsewhere; make a list of the values first"
+)
 
 
 def result_of(walk: Walk, rule: Callable[..., Value], operands: list[Value]) -> Value:
@@ -116,7 +120,7 @@ def _dropped(walk: Walk, operands: list[Value], error: Unsupported, is_sure: boo
     if step is walk.block.steps[-1] or not (is_sure or is_harmless):
         raise error
     if not is_harmless:
-        walk.refuse(error)
+        walk.refuse(Unsupported(_GIVEN_EFFECTS) if effects.is_given_effects else error)
     is_shared = not is_harmless or effects.may_share(step, held)
     origin = Dropped(error.reason, error.place or walk.place, is_shared, _may_be_none(walk, held))
     return walk.only(walk.program.dropped(origin))

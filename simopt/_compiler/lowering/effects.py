@@ -41,10 +41,15 @@ _IMMUTABLE = type(None), bool, int, float, str
 
 
 class Effects:
-    """Each question is about a step and its operands' types. An empty type is one not known."""
+    """Each question is about a step and its operands' types. An empty type is one not known.
+
+    Attributes:
+        is_given_effects: Whether the latest call was harmful only by what it is given.
+    """
 
     def __init__(self, walk: Walk) -> None:
         self._walk = walk
+        self.is_given_effects = False
         self._entered: set[Routine] = set()
 
     def is_harmless(self, step: Step, held: Sequence[Type]) -> bool:
@@ -72,10 +77,7 @@ class Effects:
         is_pandas = all(_home(kind, method).startswith(_OF_PANDAS) for kind in owners)
         if step.action in ("binary", "unary") or (step.action == "call" and is_pandas):
             return False
-        return any(
-            isinstance(kind, Site) and not (_is_immutable(kind) or _is_apart(kind))
-            for kind in parts
-        )
+        return any(map(_is_mutable, parts))
 
     def are_harmless(
         self, blocks: Iterable[Block], held: dict[str, Type], may_yield: bool = False
@@ -92,8 +94,10 @@ class Effects:
             given = [self._type_of(operand, held) for operand in step.operands]
             if not ((may_yield and step.action == "yield") or self.is_harmless(step, given)):
                 return False
-            if targets.count(step.target) == 1:
+            if targets.count(step.target) == 1 and step.target not in held:
                 held[step.target] = self._result_type(step, given)
+            elif step.action != "move" or not given[0] or not all(map(_is_immutable, given[0])):
+                held.pop(step.target, None)
         return True
 
     def _type_of(self, operand: Any, held: dict[str, Type]) -> Type:
@@ -114,6 +118,8 @@ class Effects:
         if step.action == "closure":
             cls = walk.program.new_class(step.detail[0], types.FunctionType, code=step.detail[0])
             return frozenset([walk.program.site(step, cls)])
+        if step.action == "in_place":
+            return first
         if step.action == "move" or (first and all(map(_is_apart, first - kinds.NONE))):
             return first if step.action in ("move", "attribute", "call") else kinds.NOTHING
         if step.action != "attribute":
@@ -124,36 +130,36 @@ class Effects:
 
     def _is_harmless_call(self, step: Step, held: Sequence[Type]) -> bool:
         owners, method, given = called_by(step, held)
-        keywords = libraries.CHANGING_KEYWORDS.intersection(step.detail.ways)
+        if not self._is_harmless_callee(step, owners - kinds.NONE, method, given):
+            return False
+        self.is_given_effects = not all(map(self._is_safe_to_pass, self._parts(given)))
+        self.is_given_effects |= self._uses_up_iterator(step, given)
+        return not self.is_given_effects
+
+    def _is_harmless_callee(
+        self, step: Step, owners: Type, method: str, given: Sequence[Type]
+    ) -> bool:
+        keywords = (libraries.CHANGING_KEYWORDS | {"**"}).intersection(step.detail.ways)
+        if not owners:
+            return bool(method) and self._is_only_read_by(method) and not keywords - {"**"}
+        if all(_only_shows(kind, method) for kind in owners):
+            return True
         if any(_has_output(kind, method, step.detail.ways) for kind in owners):
             return False
-        if not owners:
-            is_harmless = bool(method) and self._is_only_read_by(method) and not keywords
-        elif all(_only_shows(kind, method) for kind in owners - kinds.NONE):
-            is_harmless = True
-        else:
-            is_harmless = all(self._is_safe_to_call(kind, method) for kind in owners - kinds.NONE)
-            is_harmless &= not keywords or (keywords == {"inplace"} and all(map(_is_apart, owners)))
-            is_harmless &= step.target in step.live or not self._is_for_effect(
-                owners, method, given
-            )
-        operands = step.operands[len(held) - len(given) :]
-        is_used_up = any(  # an iterator that lives on
-            own and _is_iterator(kind) and operand in step.live
-            for operand, own in zip(operands, given, strict=True)
-            for kind in own
-        )
-        return (
-            is_harmless and not is_used_up and all(map(self._is_safe_to_pass, self._parts(given)))
-        )
-
-    def _is_for_effect(self, owners: Type, method: str, given: Sequence[Type]) -> bool:
-        """Whether a call whose value isn't used may be there to change an array or a list."""
-        is_numerical = any(_home(kind, method).startswith(("numpy", "scipy")) for kind in owners)
-        if not is_numerical or any(_only_shows(kind, method) for kind in owners):
+        is_unused = step.target not in step.live
+        if all(map(_is_apart, owners)):
+            keywords -= {"inplace", "**"}
+        elif not is_unused:
+            keywords -= {"**"}
+        elif _is_for_effect(owners, method, given):
             return False
-        parts = kinds.union([owners, *given])
-        return any(isinstance(kind, Site) and not _is_immutable(kind) for kind in parts)
+        return not keywords and all(self._is_safe_to_call(kind, method) for kind in owners)
+
+    def _uses_up_iterator(self, step: Step, given: Sequence[Type]) -> bool:
+        """Whether it is given one that the routine, or its caller, may come back to."""
+        state, own = self._walk.state, self._walk.instance.routine.parameters.positional
+        kept = kinds.union(state[name].type for name in (*step.live, *own) if name in state)
+        return any(_is_iterator(kind) and kind in kept for kind in self._parts(given))
 
     def _is_safe_to_call(self, kind: Kind, method: str) -> bool:
         if dropped := dropped_in([kind]):
@@ -246,6 +252,25 @@ def _home(kind: Kind, method: str) -> str:
         return module_of(kind.cls.python)
     is_module = isinstance(kind.constant, types.ModuleType)
     return libraries.home_of(getattr(kind.constant, method, None) if is_module else kind.constant)
+
+
+def _is_for_effect(owners: Type, method: str, given: Sequence[Type]) -> bool:
+    """Whether a call whose value isn't used may be there to change an array or another object."""
+    homes = [_home(kind, method) for kind in owners if not dropped_in([kind])]
+    is_computing = any(libraries.role_of_module(home) is Role.COMPUTES for home in homes)
+    if not is_computing or all(home.startswith(_OF_PANDAS) for home in homes):
+        return False
+    return any(map(_is_mutable, kinds.union([owners, *given])))
+
+
+def _is_mutable(kind: Kind) -> bool:
+    """Whether it is data that could be changed in place, and that the model could look at."""
+    if isinstance(kind, Known):
+        thing = kind.constant
+        is_code = isinstance(thing, type | types.ModuleType | np.ufunc) or inspect.isroutine(thing)
+        is_data = libraries.role_of_module(module_of(thing)) is Role.COMPUTES
+        return is_data and not is_code and not hasattr(thing, "__wrapped__")
+    return isinstance(kind, Site) and not (_is_immutable(kind) or _is_apart(kind))
 
 
 def _has_output(kind: Kind, method: str, ways: Sequence[str]) -> bool:

@@ -1,6 +1,7 @@
 """Steps whose operands are all constants, which Python can work out while the model is compiled."""
 
 import copy
+import enum
 import operator
 import random
 import types
@@ -13,12 +14,12 @@ import numpy as np
 from simopt._compiler import libraries
 from simopt._compiler.ir.graphs import reached
 from simopt._compiler.libraries import Role
-from simopt._compiler.lowering import calls, control
+from simopt._compiler.lowering import calls, control, objects
 from simopt._compiler.lowering.walk import Value, Walk
 from simopt._compiler.precomputing import FileContents, NotConstant, Outcome, precomputed
 from simopt._compiler.reading.flow import Step
 from simopt._compiler.refusal import Dropped, Obstacles
-from simopt._compiler.runtime import protocols
+from simopt._compiler.runtime import protocols, words
 from simopt._compiler.runtime.catalogue import GLOBAL_GENERATORS
 from simopt._compiler.snapshot import Snapshot, is_described
 from simopt._compiler.territory import MISSING
@@ -100,19 +101,45 @@ def folded(walk: Walk, operands: list[Value]) -> Value | None:
         return operands[0]
     if _reads_what_changes(walk, given):
         return None
-    key = step, *map(_identity, given)
+    key = walk.instance, step, *map(_identity, given)
     if key not in program.outcomes:
         program.outcomes[key] = _outcome(walk, given), given  # which keeps their ids their own
     if (outcome := program.outcomes[key][0]) is None:
         return None
+    is_changed = _is_changed(walk, outcome.value)
+    if is_changed and any(map(_may_have_views, given)):
+        return None
     program.files |= outcome.files
+    _track_reading(walk, given, outcome.value)
     if outcome.error:
         control.raise_value(walk, walk.constant(outcome.error))
-    program.precomputed.update(Snapshot(outcome.value).objects)
+    program.precomputed.update(parts := Snapshot(outcome.value).objects)
     value = walk.constant(outcome.value)
-    if not walk.runs_once and _is_changed(walk, outcome.value):
+    has_identity = any(_is_models_object(part) for part in parts.values())
+    if not walk.runs_once and (has_identity or is_changed):
         value = calls.call(walk, walk.constant(copy.deepcopy), [value], {})
     return calls.call(walk, walk.constant(iter), [value], {}) if outcome.is_iterator else value
+
+
+def _track_reading(walk: Walk, given: list[Any], result: Any) -> None:
+    """Leave a replication to Python if it reads an open file a second time, as in a loop."""
+    for file in (each for each in (*given, result) if isinstance(each, FileContents)):
+        is_read = walk.program.static(file, "is read", False)
+        if file is not result:
+            with walk.code.unlikely(objects.get_static(walk, is_read).operand):
+                walk.code.halt(words.LEFT_TO_PYTHON)
+        objects.set_static(walk, is_read, walk.constant(file is not result))
+
+
+def _may_have_views(thing: Any) -> bool:
+    """Whether a change to a value that came from it could be a change to it too."""
+    return isinstance(thing, np.ndarray) or not (
+        is_described(thing) or isinstance(thing, FileContents)
+    )
+
+
+def _is_models_object(thing: Any) -> bool:
+    return is_compilable(type(thing)) and not isinstance(thing, enum.Enum | type | tuple)
 
 
 def _constants(values: Iterable[Value]) -> list[Any] | None:
@@ -174,26 +201,36 @@ def _outcome(walk: Walk, given: list[Any]) -> Outcome | None:
     method = step.detail if step.action == "attribute" else getattr(step.detail, "method", "")
     if method.startswith("$") or (step.action == "attribute" and len(given) > 1):
         return None
-    if libraries.role_of(given[0], method) in _NEVER:
+    if libraries.role_of(given[0], method) in _NEVER or _reads_variables(given, method):
         return None
     if libraries.home_of(given[0]) != "inspect" and any(map(_may_vary, snapshot.objects.values())):
         return None
     if libraries.CHANGING_KEYWORDS.intersection(getattr(step.detail, "ways", ())) - {"copy"}:
         return None
     for file in (each for each in given if isinstance(each, FileContents)):
-        if file.reader not in (None, step):
+        if file.reader not in (None, (walk.instance, step)):
             return None
-        file.reader = step
+        file.reader = walk.instance, step
     try:
         own = list(map(_spared, given)) if step.action == "call" else given
         outcome = precomputed(_in_python(step), own, snapshot)
     except NotConstant:
         return None
-    if any(map(_is_replications_own, Snapshot(outcome.value).undescribed)):
+    result = Snapshot(outcome.value)
+    if any(map(_is_replications_own, result.undescribed)) or _shares_a_dict(result):
         return None
-    if any(id(each) not in walk.program.precomputed for each in snapshot.undescribed):
+    # A function's cache may have hidden the files that it rests on.
+    has_cache = any(hasattr(type(each), "cache_clear") for each in snapshot.objects.values())
+    if has_cache or any(id(each) not in walk.program.precomputed for each in snapshot.undescribed):
         walk.program.is_reusable = False
     return outcome
+
+
+def _reads_variables(given: list[Any], method: str) -> bool:
+    """Whether it would look at its caller's variables, as `dir()` and `query("a > @b")` do."""
+    if method in ("query", "eval"):
+        return any(isinstance(each, str) and "@" in each for each in given)
+    return len(given) == 1 and (given[0] is dir or given[0] is vars)
 
 
 def _spared(thing: Any) -> Any:
@@ -209,6 +246,12 @@ def _spared(thing: Any) -> Any:
 def _reachable(step: Step, given: list[Any]) -> Snapshot:
     """With the name of a method, so that it is sought in a module."""
     return Snapshot(given, getattr(step.detail, "method", ""))
+
+
+def _shares_a_dict(result: Snapshot) -> bool:
+    """Whether an object's `__dict__` is also held as a dict. Compiled code would make them two."""
+    objects = filter(_is_models_object, result.objects.values())
+    return any(id(vars(each)) in result.objects for each in objects if type(each).__dictoffset__)
 
 
 def _is_replications_own(thing: Any) -> bool:
