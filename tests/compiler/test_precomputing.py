@@ -147,8 +147,9 @@ def test_a_model_that_reads_back_what_it_writes_is_refused(folder):
         (FOLDER / "route.json").write_text(json.dumps({"speed": 2.5, "luck": random.random()}))
         return route("route")["speed"] + random.random()
 
-    with pytest.raises(ValueError, match=r"writes .*route\.json' and also reads it"):
-        simopt.evaluate(simopt.kernel(model), {"n": 1}, 2)
+    for _ in range(2):  # the second time, the file is as the check has left it
+        with pytest.raises(ValueError, match=r"writes .*route\.json' and also reads it"):
+            simopt.evaluate(simopt.kernel(model), {"n": 1}, 2)
 
 
 def test_a_file_that_is_read_on_in_a_loop_is_left_to_python(folder):

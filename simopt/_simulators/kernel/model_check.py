@@ -159,7 +159,8 @@ class CheckedModel(Oracle):
                 compiled = row_of(outputs, row)
                 given = points[row], int(ids[row]), compiled, batch.errors, row
                 fault = self._difference(*given)
-                if not record.seconds and (paths := rewritten(self._model.built.files)):
+                is_early = record.chunks == 1 and done <= 2  # the first may write the same again
+                if (fault or is_early) and (paths := rewritten(self._model.built.files)):
                     return f"kernel {self._function.__name__} writes {paths[0]!r} {_READS_BACK}"
                 if fault:
                     point = records_of(self._job.space, points[row][None])[0]
