@@ -210,6 +210,9 @@ def _undoers(thing: Any) -> Iterator[Callable[[], Any]]:
             yield functools.partial(np.copyto, thing, thing.copy())
     elif is_table(type(thing)):
         yield functools.partial(_put_table_back, thing, thing.copy())
+    elif isinstance(thing, types.ModuleType):
+        if is_compilable(thing):
+            yield functools.partial(_forget_new_globals, vars(thing), set(vars(thing)))
     elif isinstance(thing, set):
         yield functools.partial(_refill, thing, list(thing))
     elif isinstance(thing, list | deque | dict):
@@ -221,6 +224,13 @@ def _undoers(thing: Any) -> Iterator[Callable[[], Any]]:
     if is_own or isinstance(thing, NAMESPACES):
         before = {name: _kept(value) for name, value in _state_of(thing).items()}
         yield functools.partial(_put_back, thing, before)
+
+
+def _forget_new_globals(scope: dict[str, Any], before: set[str]) -> None:
+    """A package keeps the modules that have been imported meanwhile."""
+    for name in scope.keys() - before:
+        if not isinstance(scope[name], types.ModuleType):
+            del scope[name]
 
 
 def _refill(members: set[Any], before: list[Any]) -> None:

@@ -60,6 +60,12 @@ def test_a_model_is_compiled_once_until_anything_that_it_reads_changes(fresh):
     assert fresh() == (11, 0)
 
 
+def test_the_check_leaves_no_new_global_in_another_module(fresh):
+    model = MODEL.replace("    return simpy", "    cached_settings.latest = n\n    return simpy")
+    assert fresh(model) == (11, 1)
+    assert not hasattr(sys.modules["cached_settings"], "latest")
+
+
 @pytest.mark.slow
 def test_numbas_kernels_are_kept_too(fresh):
     """Our compiler has its turn each time, and refuses."""
