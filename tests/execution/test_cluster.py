@@ -171,8 +171,7 @@ def test_a_worker_compiles_once_for_its_own_processor_though_it_has_no_file(clie
         return found
 
     script = f"""
-import dataclasses, distributed, numpy, simopt, simpy
-CUBE = numpy.ones((1, 1, 1), numpy.float32)  # which only Numba can read
+import dataclasses, distributed, numba, numpy, simopt, simpy
 @dataclasses.dataclass
 class Day:
     sales: list = dataclasses.field(default_factory=list)
@@ -180,7 +179,7 @@ def model(gap, seed):
     (day := Day()).sales.append(seed % 10)
     return simpy.Environment(gap).now + day.sales[0]
 def for_numba(gap, rng):
-    return {{"wait": gap * rng.exponential() * numpy.float64(CUBE[0, 0, 0])}}
+    return {{"wait": gap * rng.exponential() * numpy.float64(numba.float32(1))}}
 with distributed.Client({client.scheduler.address!r}) as client:
     for function in (model, for_numba):
         for workers in (client, client, None):
