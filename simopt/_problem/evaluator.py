@@ -225,7 +225,12 @@ class Evaluator:
     def _rows(self, outputs: Outputs) -> Array:
         values = self._tracker.pseudo_values(self._goal.stacked(outputs))[..., None]
         excesses = self._excesses(outputs)
-        return values if excesses is None else self.backend.xp.concat([values, excesses], axis=3)
+        if excesses is None:
+            return values
+        groups, count = values.shape[2], excesses.shape[2]
+        if groups < count:  # a jackknife has a value for each group of samples
+            values = self.backend.xp.take(values, self.backend.arange(0, count) % groups, axis=2)
+        return self.backend.xp.concat([values, excesses], axis=3)
 
     def _values(self, outputs: Outputs) -> Array:
         y, issued = self._goal.stacked(outputs), self._issued[Role.SEARCH]
