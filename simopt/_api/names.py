@@ -1,6 +1,5 @@
 """Finding a solver or a scenario by its name, and giving it its options."""
 
-import difflib
 import importlib.util
 import inspect
 import re
@@ -11,10 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simopt._api.loading import is_reference, load_object
-from simopt._core.checks import warn_if_thousands
+from simopt._core.checks import unknown, warn_if_thousands
 from simopt._core.errors import SimulatorError
 from simopt._problem.interface import Solver
-from simopt.solvers._catalogue import SOLVERS
+from simopt.solvers._catalogue import PEERS, SOLVERS
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -30,8 +29,10 @@ def find_solver(solver: Any, **options: Any) -> Solver:
             solver = SOLVERS[label].make
             if "step" in options:  # in Python that name is the method's
                 options["step_size"] = options.pop("step")
+        elif label in PEERS and label not in entries("solver"):
+            solver = PEERS[label].make
         else:
-            solver = load_named("solver", label, SOLVERS)
+            solver = load_named("solver", label, [*SOLVERS, *PEERS])
     if isinstance(solver, type) or (label and callable(solver) and not hasattr(solver, "step")):
         solver = configure("solver", label, solver, options)
     elif options:
@@ -88,6 +89,11 @@ def configure(kind: str, name: str, make: Callable[..., Any], options: dict[str,
         offered = ", ".join(signature.parameters) or "none"
         if kind == "scenario" and is_reference(name) and not options:
             raise ValueError(f"{name} is no scenario: wrap it in simopt.Scenario(...)") from None
+        if kind == "solver" and inspect.isfunction(make) and not options:
+            raise ValueError(
+                f"{name} is no solver: if it searches by a loop of its own, put "
+                "@simopt.solvers.Adapter above it"
+            ) from None
         raise ValueError(f"{kind} {name!r} {error}; its options are: {offered}") from None
     return make(**options)
 
@@ -114,9 +120,3 @@ def _own_packages_first() -> Iterator[None]:
         sys.path = path
         take_modules()
         sys.modules.update(theirs)
-
-
-def unknown(kind: str, name: str, known: Iterable[str]) -> ValueError:
-    close = difflib.get_close_matches(name, known, n=1)
-    hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
-    return ValueError(f"there is no {kind} {name!r}; {hint}")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._api.names import unknown
+from simopt._core.checks import unknown
 from simopt._compare.analysis import Contest, Difference, Standing, areas, contest, overall
 from simopt._compare.folder import OUTPUTS, Folder
 from simopt._compare.pair import Pair, Settings

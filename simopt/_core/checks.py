@@ -1,11 +1,17 @@
 """Checks of plain arguments, shared so that their messages read alike."""
 
+import difflib
+import importlib
 import numbers
 import re
 import warnings
+from collections.abc import Collection, Iterable
 from typing import Any
 
-from simopt._core.errors import SimoptWarning
+from simopt._core.errors import MissingPackage, SimoptWarning
+from simopt._core.formatting import listed
+
+_MOST_LISTED = 100
 
 
 def whole_number(name: str, value: Any, least: int, most: int) -> int:
@@ -30,6 +36,43 @@ def as_list(given: Any) -> list[Any]:
     if isinstance(given, list | tuple):
         return list(given)
     return [] if given is None else [given]
+
+
+def unknown(kind: str, name: str, known: Collection[str]) -> ValueError:
+    close = difflib.get_close_matches(name, known, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"choose from {_all_of(known)}"
+    return ValueError(f"there is no {kind} {name!r}; {hint}")
+
+
+def named(kind: str, name: Any, known: Collection[str]) -> str:
+    """The one of these names that `name` is, in any case."""
+    alike = [each for each in known if each.lower() == str(name).lower()]
+    if not alike:
+        raise unknown(kind, str(name), known)
+    return name if name in alike else alike[0]
+
+
+def known_options(owner: str, given: Iterable[str], offered: Collection[str]) -> None:
+    for name in given:
+        if not offered:
+            raise ValueError(f"{owner} has no option {name!r}, nor any other of its own")
+        if name not in offered:
+            raise unknown(f"option of {owner} named", name, offered)
+
+
+def _all_of(names: Collection[str]) -> str:
+    return listed(list(names), _MOST_LISTED, ", ")
+
+
+def required(module: str, user: str, package: str | None = None) -> Any:
+    """Import an optional package, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError as error:
+        if error.name != module:
+            raise
+        package = package or module
+        raise MissingPackage(f"{user} needs {package}: pip install {package}") from None
 
 
 def warn_if_thousands(name: str, text: str) -> None:

@@ -46,6 +46,10 @@ class BackendError(RuntimeError):
     """The backend that was asked for can't run here."""
 
 
+class MissingPackage(ImportError, ValueError):
+    """A solver or a scenario was named whose optional package isn't installed."""
+
+
 class Refusal(ValueError):
     """A solver can't serve a problem, and has spent nothing on it."""
 

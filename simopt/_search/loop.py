@@ -21,6 +21,7 @@ from simopt._search.closing import held_against_start
 from simopt._search.guard import Guarded, with_default_guard
 from simopt._search.leg import SearchLeg
 from simopt._search.trace import Trace
+from simopt.solvers._adapter.solver import AdapterState
 from simopt.solvers._auto.closing import Field
 from simopt.solvers._diagnostics import Diagnostics, diagnostics_of
 
@@ -199,6 +200,9 @@ def _stepped(
         if sampler.count == began and (leg.search or not leg.spent):
             raise
         reason = Reason.BUDGET
+    finally:
+        if isinstance(state, AdapterState):
+            state.close()
     return x, reason, steps, diagnostics_of(state)
 
 

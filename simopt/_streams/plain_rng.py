@@ -71,11 +71,15 @@ def _global_state() -> tuple[Any, Any]:
     return random.getstate(), np.random.get_state(legacy=False)
 
 
+def _set_global_state(state: tuple[Any, Any]) -> None:
+    random.setstate(state[0])
+    np.random.set_state(state[1])
+
+
 @contextmanager
 def globals_restored() -> Iterator[Callable[[], bool]]:
     """Yields a function that tells whether they have been touched meanwhile."""
-    python_state, numpy_state = before = _global_state()
-    intact = False
+    before, intact = _global_state(), False
 
     def were_touched() -> bool:
         nonlocal intact
@@ -87,8 +91,23 @@ def globals_restored() -> Iterator[Callable[[], bool]]:
         yield were_touched
     finally:
         if not intact:
-            random.setstate(python_state)
-            np.random.set_state(numpy_state)
+            _set_global_state(before)
+
+
+class OwnGlobals:
+    """The global generators as one piece of code left them, whatever else draws from them."""
+
+    def __init__(self, seed: int) -> None:
+        with globals_restored():
+            seed_globals(seed)
+            self._state = _global_state()
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        with globals_restored():
+            _set_global_state(self._state)
+            yield
+            self._state = _global_state()
 
 
 def _same(first: Any, second: Any) -> bool:

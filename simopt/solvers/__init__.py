@@ -1,5 +1,7 @@
 """The families of built-in solvers, for when a name won't do: ``solver=SPSA(width=0.02)``."""
 
+from simopt.solvers._adapter.black_box import BlackBox
+from simopt.solvers._adapter.solver import Adapter
 from simopt.solvers._auto.policy import Auto
 from simopt.solvers._first_order.prox_sgd import ProxSGD
 from simopt.solvers._first_order.proximal_gradient import ProximalGradient
@@ -13,7 +15,9 @@ __all__ = [
     "RSPG",
     "SCGD",
     "SPSA",
+    "Adapter",
     "Auto",
+    "BlackBox",
     "ProxSGD",
     "ProximalGradient",
     "RandomSearch",

@@ -15,6 +15,11 @@ from simopt.solvers._first_order.scgd import SCGD
 from simopt.solvers._first_order.variance_reduced import VarianceReduced
 from simopt.solvers._gp.solver import GaussianProcess
 from simopt.solvers._kriging.solver import Kriging
+from simopt.solvers._peers.bads_loop import pybads
+from simopt.solvers._peers.cma_loop import pycma
+from simopt.solvers._peers.nevergrad_loop import nevergrad
+from simopt.solvers._peers.optuna_loop import optuna
+from simopt.solvers._peers.scipy_loop import scipy
 from simopt.solvers._probes.solver import Probes
 from simopt.solvers._race.solver import Race
 from simopt.solvers._random_search import RandomSearch
@@ -70,4 +75,13 @@ SOLVERS = {
     "asc-pg": Entry(
         partial(SCGD, variant="asc-pg"), "... and with the schedules for a regularizer"
     ),
+}
+
+# These work on the host, so the contract tests of the others don't apply.
+PEERS = {
+    "pycma": Entry(pycma, "Another library: CMA-ES, with restarts"),
+    "optuna": Entry(optuna, "Another library: sampler=tpe, gp, cmaes, nsgaii, qmc or random"),
+    "nevergrad": Entry(nevergrad, "Another library: name=NGOpt, or any other of its optimizers"),
+    "scipy": Entry(scipy, "Another library: method=Nelder-Mead, COBYQA, dual_annealing and more"),
+    "pybads": Entry(pybads, "Another library: Bayesian adaptive direct search"),
 }

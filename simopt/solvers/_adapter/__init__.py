@@ -1,0 +1,1 @@
+"""An optimizer that has a loop of its own, as a solver."""

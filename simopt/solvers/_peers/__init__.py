@@ -1,0 +1,1 @@
+"""Other libraries' optimizers, each through the `Adapter`."""
