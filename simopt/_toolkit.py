@@ -10,8 +10,8 @@ from simopt._compiler.territory import PLAIN_DRAWS
 # Arrays of any backend, and constants that follow them to their device.
 from simopt._core.arrays import Array, Resident, namespace, sign, to_host
 
-# Checks of options, with the same messages as ours.
-from simopt._core.checks import whole_number
+# Checks of options and of optional packages, with the same messages as ours.
+from simopt._core.checks import required, whole_number
 
 # Running CUDA C on CuPy's arrays.
 from simopt._core.cuda import launch
@@ -34,6 +34,7 @@ __all__ = [
     "encoding_of",
     "launch",
     "namespace",
+    "required",
     "sign",
     "tidied",
     "to_host",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
-from simopt._api.names import configure, load_named, split_options
+from simopt._api.names import configure, entries, load_named, split_options
 from simopt._api.optimize import maximize, minimize
 from simopt._problem.objectives import Objective
 from simopt._results.result import Result
@@ -64,12 +64,25 @@ def scenario(name: str, **options: Any) -> Scenario:
     {'order': (0.0, 500.0)}
     """
     name, written = split_options(name)
-    found: Scenario = load_named("scenario", name)
+    if is_group(name):
+        raise ValueError(f"{name!r} is a group, for compare; its scenarios are {members(name)}")
+    found: Scenario = load_named("scenario", name, entries("group"))
     if callable(found):
         return configure("scenario", name, found, written | options)  # type: ignore[no-any-return]
     if written or options:
         raise ValueError(f"scenario {name!r} is no function, so it takes no options")
     return found
+
+
+def is_group(text: str) -> bool:
+    name = split_options(text)[0]
+    return name in entries("group") and name not in entries("scenario")
+
+
+def members(group: str) -> list[str]:
+    """Each with any options that follow the group's name."""
+    name = split_options(group)[0]
+    return [member + group.strip().removeprefix(name) for member in load_named("group", name)]
 
 
 def find_scenario(given: Any) -> Scenario:
