@@ -31,7 +31,7 @@ class Destination:
         self._plot, self._report = options.pop("plot"), options.pop("report")
         self._has_seed = options["seed"] is not None
         if self._plot is not None:
-            _check_plot_file(self._plot)
+            check_plot_file(self._plot)
         if self._report is not None:
             from simopt._results.report import check_report_file
 
@@ -64,7 +64,7 @@ class Destination:
             dataclasses.replace(result, _origin=origin).report(self._report)
 
 
-def _check_plot_file(file: Path) -> None:
+def check_plot_file(file: Path) -> None:
     from matplotlib.backend_bases import FigureCanvasBase
 
     if file.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():

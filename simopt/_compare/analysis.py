@@ -1,51 +1,22 @@
-"""From scores to gaps, rankings and paired differences."""
+"""From scores to gaps, and to the curves that are drawn of them."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from simopt._compare.pair import Pair
+from simopt._compare.ranking import Difference, Standing, ranked
 from simopt._core.arrays import HostArray
-from simopt._statistics.intervals import estimate, of_difference
-from simopt._statistics.moments import Moments
+from simopt._core.formatting import listed
 
 WORST_GAP = 2.0  # so that one run that flies off doesn't swamp a mean
+LEAST_GAP = 1e-10  # below which a gap is rounding error, or as good as none
 SOLVED = 0.1
 _RESAMPLES = 500
-
-
-@dataclass(frozen=True)
-class Standing:
-    """A solver's place. `gap` is the mean share of the gap left at the end, and `area` on the way.
-
-    `rank` is one more than the number of solvers that are clearly better; `ties` names those that
-    can't be told apart from this one.
-    """
-
-    solver: str
-    rank: int
-    gap: float
-    ci: tuple[float, float]
-    area: float
-    seconds: float
-    saw_gradients: bool
-    ties: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class Difference:
-    """The gap of `first` less that of `second`, paired by run, with its 95% interval."""
-
-    first: str
-    second: str
-    mean: float
-    ci: tuple[float, float]
-
-    @property
-    def is_real(self) -> bool:
-        return self.ci[0] > 0 or self.ci[1] < 0
+_ROUNDING = 1e-12  # of the objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,36 +24,72 @@ class Contest:
     """The solvers on one scenario, or on several together. Each of `gaps` is `(runs, shares)`.
 
     Without `has_gap`, nothing is better than the start, and a gap is the excess over it instead.
+    On one scenario, `objectives` are the same runs in its own units, in which a recommendation
+    that is infeasible counts as the start. For several, `members` names them.
     """
 
-    title: str
+    name: str
     shares: HostArray
     gaps: dict[str, HostArray]
     has_gap: bool
     ranking: tuple[Standing, ...]
     differences: tuple[Difference, ...]
     notes: tuple[str, ...]
+    budget: int | None = None
+    objectives: dict[str, HostArray] | None = None
+    optimum: float | None = None
+    members: tuple[str, ...] = ()
+    rung: int | None = None
+
+    @property
+    def title(self) -> str:
+        return self.name if self.rung is None else f"{self.name}, at a budget of {self.rung:,}"
 
 
-def contest(title: str, pairs: list[Pair]) -> Contest:
-    notes = [_trouble(pair) for pair in pairs if _trouble(pair)]
-    pairs = [pair for pair in pairs if pair.status == "ok"]
+class Rung(NamedTuple):
+    """The contests at one budget of a ladder, or all of them if there is no ladder."""
+
+    scenarios: dict[str, Contest]
+    overall: Contest | None
+
+    @property
+    def contests(self) -> list[Contest]:
+        return [*self.scenarios.values(), *filter(None, [self.overall])]
+
+
+def rungs_of(pairs: list[Pair]) -> dict[int | None, Rung]:
+    by_scenario: dict[str, list[Pair]] = {}
+    for pair in pairs:
+        by_scenario.setdefault(pair.scenario, []).append(pair)
+    rungs = {}
+    for rung in dict.fromkeys(pair.rung for pair in pairs):
+        contests = {
+            name: contest(name, [pair for pair in own if pair.rung == rung], own)
+            for name, own in by_scenario.items()
+        }
+        rungs[rung] = Rung(contests, _overall(contests, [p for p in pairs if p.rung == rung]))
+    return rungs
+
+
+def contest(name: str, pairs: list[Pair], at_any_budget: Sequence[Pair] = ()) -> Contest:
+    """The pairs `at_any_budget` set the scale, so that the rungs of a ladder share it."""
+    notes = list(filter(None, map(_trouble, pairs)))
+    rung, pairs = pairs[0].rung, [pair for pair in pairs if pair.status == "ok"]
     if not pairs:
-        return Contest(title, np.zeros(0), {}, False, (), (), tuple(notes))
-    sign, shares = -1 if pairs[0].maximize else 1, np.array(pairs[0].shares)
-    costs = {pair.solver: sign * np.array(pair.scores, dtype=float) for pair in pairs}
-    usable = {
-        pair.solver: np.array(pair.feasible) & np.isfinite(costs[pair.solver]) for pair in pairs
-    }
-    start, start_usable = (table[pairs[0].solver][:, :1] for table in (costs, usable))
-    if not start_usable.all():
+        return Contest(name, np.zeros(0), {}, False, (), (), tuple(notes), rung=rung)
+    every = [pair for pair in at_any_budget or pairs if pair.status == "ok"]
+    start = _costs(every[0])[:, :1]
+    if np.isnan(start).any():
         notes.append("The start is infeasible or has no score; gaps count from the worst that has.")
-        start = start * 0 + max(np.max(costs[s], where=usable[s], initial=-np.inf) for s in costs)
-        start = np.where(np.isfinite(start), start, 0)
-    gap = _initial_gap(pairs, costs, usable, start, sign)
-    has_gap = bool(gap > 1e-12 * np.abs(start).mean())
+        worst = max(np.nanmax(_costs(pair), initial=-np.inf) for pair in every)
+        start = np.full_like(start, worst if np.isfinite(worst) else 0)
+    best = None if None in (pairs[0].best or [None]) else np.array(pairs[0].best, dtype=float)
+    gap, rounding = _initial_gap(every, start, best), _ROUNDING * np.abs(start).mean()
+    has_gap, excesses = bool(gap > rounding), {p.solver: _costs(p) - start for p in pairs}
+    sign = _sign(pairs[0])
+    objectives = {s: sign * (start + np.nan_to_num(own)) for s, own in excesses.items()}
     if has_gap:
-        gaps = {s: np.where(usable[s], 1 + (costs[s] - start) / gap, 1) for s in costs}
+        gaps = {s: without_noise(1 + np.nan_to_num(own) / gap) for s, own in excesses.items()}
         notes += [_past_the_cap(s, g[:, -1]) for s, g in gaps.items() if g[:, -1].max() > WORST_GAP]
         gaps = {s: np.minimum(values, WORST_GAP) for s, values in gaps.items()}
     else:
@@ -90,37 +97,35 @@ def contest(title: str, pairs: list[Pair]) -> Contest:
             "The start is already optimal" if pairs[0].best else "No solver improved on the start"
         )
         notes.append(f"{known}, so figures here are the objective's excess over the start.")
-        worst = max(np.max(costs[s] - start, where=usable[s], initial=0) for s in costs)
-        gaps = {s: np.where(usable[s], costs[s] - start, worst) for s in costs}
-    return _ranked(title, shares, gaps, has_gap, pairs, notes)
+        worst = max(np.nanmax(own, initial=0) for own in excesses.values())
+        gaps = {
+            s: without_noise(np.nan_to_num(e, nan=worst), rounding) for s, e in excesses.items()
+        }
+    return Contest(
+        name,
+        np.array(pairs[0].shares),
+        gaps,
+        has_gap,
+        *ranked(gaps, pairs),
+        tuple(notes),
+        pairs[0].budget,
+        objectives,
+        None if best is None else float(best.mean()),
+        rung=rung,
+    )
 
 
-def overall(contests: list[Contest], pairs: list[Pair]) -> Contest | None:
-    """The mean over the scenarios on which every solver that ran at all has a gap."""
-    solvers = list(dict.fromkeys(solver for each in contests for solver in each.gaps))
-    shared = [each for each in contests if each.has_gap and len(each.gaps) == len(solvers)]
-    if len(shared) < 2:
-        return None
-    titles = [each.title for each in shared]
-    gaps = {solver: np.mean([each.gaps[solver] for each in shared], axis=0) for solver in solvers}
-    left_out = ", ".join(each.title for each in contests if each not in shared)
-    notes = [f"Left out, as not every solver has a gap there: {left_out}."] if left_out else []
-    used = [pair for pair in pairs if pair.scenario in titles and pair.status == "ok"]
-    return _ranked(f"all {len(shared)} scenarios", shared[0].shares, gaps, True, used, notes)
+def without_noise(gaps: HostArray | float, least: float = LEAST_GAP) -> HostArray:
+    return np.where(np.abs(gaps) < least, 0.0, gaps)
 
 
-def areas(gaps: HostArray) -> HostArray:
-    """Under each run's progress curve, which holds its value until the next recommendation."""
-    return np.asarray(gaps[:, :-1].mean(axis=1))
-
-
-def solved(contests: list[Contest], solver: str) -> HostArray:
+def solved(contests: list[Contest], solver: str, tolerance: float = SOLVED) -> HostArray:
     """For each run and share of the budget, the part of the scenarios solved by then.
 
     A scenario that the solver didn't finish counts as unsolved.
     """
     reached = [
-        np.minimum.accumulate(c.gaps[solver], axis=1) <= SOLVED
+        np.minimum.accumulate(c.gaps[solver], axis=1) <= tolerance
         for c in contests
         if solver in c.gaps
     ]
@@ -134,52 +139,54 @@ def band(curves: HostArray) -> HostArray:
     return np.asarray(np.quantile(weights @ curves, [0.025, 0.975], axis=0))
 
 
-def _initial_gap(
-    pairs: list[Pair],
-    costs: dict[str, HostArray],
-    usable: dict[str, HostArray],
-    start: HostArray,
-    sign: int,
-) -> float:
+def _overall(contests: dict[str, Contest], pairs: list[Pair]) -> Contest | None:
+    """The mean over the scenarios on which every solver that ran at all has a gap."""
+    solvers = list(dict.fromkeys(solver for each in contests.values() for solver in each.gaps))
+    shared = {n: c for n, c in contests.items() if c.has_gap and len(c.gaps) == len(solvers)}
+    if len(shared) < 2:
+        return None
+    gaps = {s: np.mean([each.gaps[s] for each in shared.values()], axis=0) for s in solvers}
+    left_out = [name for name in contests if name not in shared]
+    notes, title = [], f"all {len(shared)} scenarios"
+    if left_out:
+        notes = [
+            f"Left out, as not every solver has a gap there: {listed(left_out, len(left_out))}."
+        ]
+        title = f"{len(shared)} of the {len(contests)} scenarios"
+    used = [pair for pair in pairs if pair.scenario in shared and pair.status == "ok"]
+    budgets = {pair.budget for pair in used}
+    budget = budgets.pop() if len(budgets) == 1 else None
+    shares = np.array(used[0].shares)
+    ranking = ranked(gaps, used)
+    return Contest(
+        title,
+        shares,
+        gaps,
+        True,
+        *ranking,
+        tuple(notes),
+        budget,
+        members=(*shared,),
+        rung=used[0].rung,
+    )
+
+
+def _sign(pair: Pair) -> int:
+    return -1 if pair.maximize else 1
+
+
+def _costs(pair: Pair) -> HostArray:
+    """NaN where a recommendation is infeasible, or has no score."""
+    return np.where(pair.feasible, _sign(pair) * np.array(pair.scores, dtype=float), np.nan)
+
+
+def _initial_gap(pairs: list[Pair], start: HostArray, best: HostArray | None) -> float:
     """Down to the reference optimum; without one, to the best that any solver reached."""
-    if pairs[0].best is not None and None not in pairs[0].best:
-        return float(np.mean(start[:, 0] - sign * np.array(pairs[0].best, dtype=float)))
-    gains = np.array([np.where(usable[s], start - costs[s], 0)[:, -1] for s in costs])
+    if best is not None:
+        return float(np.mean(start[:, 0] - _sign(pairs[0]) * best))
+    gains = np.nan_to_num([start[:, 0] - _costs(pair)[:, -1] for pair in pairs])
     # The best of many noisy scores would flatter, so those are averaged first.
     return float(gains.max() if pairs[0].exact else gains.mean(axis=1).max())
-
-
-def _ranked(
-    title: str,
-    shares: HostArray,
-    gaps: dict[str, HostArray],
-    has_gap: bool,
-    pairs: list[Pair],
-    notes: list[str],
-) -> Contest:
-    order = sorted(gaps, key=lambda solver: gaps[solver][:, -1].mean())
-    differences = [
-        Difference(
-            a, b, *of_difference(Moments.of(gaps[a][None, :, -1] - gaps[b][None, :, -1])).at(0)
-        )
-        for a, b in combinations(order, 2)
-    ]
-    ranking = []
-    for solver in order:
-        own = [pair for pair in pairs if pair.solver == solver]
-        level = [d for d in differences if not d.is_real and solver in (d.first, d.second)]
-        ranking.append(
-            Standing(
-                solver,
-                1 + sum(d.is_real and d.second == solver for d in differences),
-                *estimate(Moments.of(gaps[solver][None, :, -1])).at(0),
-                area=float(areas(gaps[solver]).mean()),
-                seconds=sum(pair.seconds for pair in own),
-                saw_gradients=any(pair.njev for pair in own),
-                ties=tuple(d.second if d.first == solver else d.first for d in level),
-            )
-        )
-    return Contest(title, shares, gaps, has_gap, tuple(ranking), tuple(differences), tuple(notes))
 
 
 def _past_the_cap(solver: str, gaps: HostArray) -> str:
@@ -199,4 +206,7 @@ def _trouble(pair: Pair) -> str:
     found = [
         f"{what} in {count} of {len(pair.reasons)} runs" for what, count in counts.items() if count
     ]
-    return f"{pair.solver} {', and '.join(found)}, which count as no progress." if found else ""
+    if not found:
+        return ""
+    cause = f" The first error was {pair.note}" if pair.note else ""
+    return f"{pair.solver} {', and '.join(found)}, which count as no progress.{cause}"

@@ -1,100 +1,168 @@
-"""The report's plots. A solver has the same colour, dashes and marker in all of them."""
+"""The panels of a comparison. A solver has the same colour, dashes and marker in all of them."""
 
+import math
+import textwrap
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, PercentFormatter
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator, PercentFormatter
 
-from simopt._compare.analysis import SOLVED, Contest, areas, band, solved
+from simopt._compare.analysis import WORST_GAP, Contest, band, solved
+from simopt._compare.tables import figure
 from simopt._core.arrays import HostArray
+from simopt._core.formatting import printable
 from simopt._results.plot import line_style
 
-_LONGEST_LABEL = 34
-_FINEST = 1e-4  # gaps are on a log scale down to here
+FONT_SIZE = 8  # points, in a figure as wide as a page
+_FINEST, _LINEAR_FROM = 1e-8, 0.1  # gaps are on a log scale, unless all are above the second
+_MOST_DECADES = 5  # that get a label
+_TITLE_WIDTH, _LONGEST_LABEL = 30, 36  # characters
 
 
-def contest_chart(contest: Contest, solvers: list[str]) -> Figure:
-    """Progress curves, and beside them each run's last gap and area."""
-    order = [standing.solver for standing in contest.ranking]
-    figure = Figure(figsize=(12, max(3.8, 1.8 + 0.34 * len(order))), layout="constrained")
-    progress, last, area = figure.subplots(1, 3, width_ratios=[1.5, 1.3, 0.7])
-    what = "gap left" if contest.has_gap else "excess over the start"
-    if contest.has_gap:
-        lowest = min(contest.gaps[solver].min() for solver in order)
-        finest = 10 ** np.ceil(np.log10(max(_FINEST, -lowest)))
-        progress.set_yscale("symlog", linthresh=finest, linscale=0.8)
-        last.set_xscale("symlog", linthresh=finest, linscale=1.3)
-        for axis in (progress.yaxis, last.xaxis, area.xaxis):
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:.3g}%"))
-        last.tick_params(axis="x", labelsize=8.5)
-    for place, solver in enumerate(order):
-        gaps = contest.gaps[solver]
-        style = _curve(progress, contest.shares, gaps, solver, solvers)
-        _strip(last, place, gaps[:, -1], style)
-        _strip(area, place, areas(gaps), style)
-    progress.set(title="Progress: mean and 95% band", ylabel=what)
-    last.set(title="Each run at the end", xlabel=what)
-    area.set(title="Area of each run", xlabel="mean along the way")
-    last.set_yticks(range(len(order)), map(_short, order))
-    area.set_yticks([])
-    for axes in (last, area):
-        axes.set_ylim(len(order) - 0.4, -0.6)
-    return _finished(figure, progress)
+class Charts:
+    """Each public method draws one panel on the axes that it is given."""
+
+    def __init__(self, solvers: list[str], tolerance: float) -> None:
+        self._solvers, self._tolerance = solvers, tolerance
+        self.drawn: set[str] = set()
+
+    def style(self, solver: str, points: int = 1) -> dict[str, Any]:
+        self.drawn.add(solver)
+        return line_style(self._solvers.index(solver), points) | {"markersize": 4, "linewidth": 1.2}
+
+    def objective(self, axes: Any, contest: Contest) -> None:
+        objectives = contest.objectives or {}
+        self._curves(axes, [contest], objectives)
+        if contest.optimum is not None:
+            axes.axhline(contest.optimum, color="0.45", linewidth=0.8, linestyle=(0, (1, 2)))
+            if contest.has_gap:  # one run that flies off must not flatten the others
+                start = next(iter(objectives.values()))[:, 0].mean()
+                reach = WORST_GAP * abs(start - contest.optimum)
+                ends = np.clip(axes.get_ylim(), contest.optimum - reach, contest.optimum + reach)
+                axes.set_ylim(*ends)
+        axes.ticklabel_format(axis="y", useOffset=False)
+        axes.set(title=_title(contest.name), ylabel="objective")
+
+    def gap(self, axes: Any, contest: Contest) -> None:
+        means = np.array([gaps.mean(axis=0) for gaps in contest.gaps.values()])
+        self._curves(axes, [contest], contest.gaps)
+        _gap_scale(axes, "y", means, contest.has_gap)
+        axes.set_title(_title(contest.name))
+
+    def final(self, axes: Any, contest: Contest) -> None:
+        """Each run's last gap, in the order of the ranking, with a bar at the mean."""
+        for place, standing in enumerate(contest.ranking):
+            gaps, style = contest.gaps[standing.solver][:, -1], self.style(standing.solver)
+            heights = place + np.linspace(-0.08, 0.28, len(gaps))
+            look = {"color": style["color"], "marker": style["marker"], "linewidths": 0}
+            axes.scatter(gaps, heights, s=12, alpha=0.65, rasterized=len(gaps) > 500, **look)
+            axes.plot(
+                [standing.gap] * 2, [place - 0.15, place + 0.35], color="black", linewidth=1.2
+            )
+            where = axes.get_yaxis_transform()
+            label = shortened(standing.solver, _LONGEST_LABEL)
+            axes.text(0.02, place - 0.2, label, transform=where, fontsize=FONT_SIZE - 1.5)
+        last = np.array([gaps[:, -1] for gaps in contest.gaps.values()])
+        _gap_scale(axes, "x", last, contest.has_gap)
+        axes.set(title=_title(contest.name), yticks=[], ylim=(len(last) - 0.5, -0.7))
+        axes.set_xlabel(f"each run's last {'gap' if contest.has_gap else 'excess'}; | is the mean")
+
+    def budgets(self, axes: Any, ladder: Mapping[int, Contest], title: str) -> None:
+        """The last gap at each rung, with the same bootstrap band as the other curves."""
+        means = []
+        for solver in self._solvers:
+            last = {b: own.gaps[solver][:, -1] for b, own in ladder.items() if solver in own.gaps}
+            if last:
+                runs = np.column_stack(list(last.values()))
+                self._curve(axes, np.array(list(last)), runs, solver, markevery=1)
+                means += runs.mean(axis=0).tolist()
+        axes.set(xscale="log", xlabel="budget", title=_title(title))
+        axes.set_xticks(list(ladder), map(_count, ladder))
+        axes.xaxis.set_minor_locator(NullLocator())
+        _gap_scale(axes, "y", np.array(means), any(own.has_gap for own in ladder.values()))
+
+    def solvability(self, axes: Any, contests: list[Contest]) -> None:
+        self._curves(axes, contests, self._solved(contests))
+        title = f"Solvability: gap at most {figure(self._tolerance, True)}"
+        axes.set(title=title, ylabel="share of runs solved", ylim=(-0.03, 1.03))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+    def difference(self, axes: Any, contests: list[Contest], reference: str) -> None:
+        """Each solvability profile less the reference's, paired by run."""
+        profiles = self._solved(contests)
+        own = profiles.pop(reference)
+        axes.axhline(0, color="0.45", linewidth=0.8)
+        self._curves(axes, contests, {solver: each - own for solver, each in profiles.items()})
+        axes.set(title=_title(f"Difference from {reference}"), ylabel="more runs solved")
+        axes.yaxis.set_major_formatter(lambda share, _: f"{share:+.0%}" if round(share, 9) else "0")
+        reach = max(0.1, *np.abs(axes.get_ylim()))
+        axes.set_ylim(-reach, reach)
+
+    def _solved(self, contests: list[Contest]) -> dict[str, HostArray]:
+        ran = [s for s in self._solvers if any(s in contest.gaps for contest in contests)]
+        return {solver: solved(contests, solver, self._tolerance) for solver in ran}
+
+    def _curves(self, axes: Any, contests: list[Contest], runs: Mapping[str, HostArray]) -> None:
+        """Against replications, or against shares of the budget where the budgets differ."""
+        budget, *others = {contest.budget for contest in contests}
+        is_counted = budget is not None and not others
+        spent = contests[0].shares * (budget if is_counted else 1)
+        for solver, own in runs.items():
+            self._curve(axes, spent, own, solver)
+        axes.set_xlabel("replications" if is_counted else "budget spent")
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], integer=is_counted))
+        axes.xaxis.set_major_formatter(
+            (lambda n, _: _count(n)) if is_counted else PercentFormatter(1)
+        )
+
+    def _curve(
+        self, axes: Any, spent: HostArray, runs: HostArray, solver: str, **look: Any
+    ) -> None:
+        style = self.style(solver, len(spent)) | look
+        axes.plot(spent, runs.mean(axis=0), **style)
+        axes.fill_between(spent, *band(runs), color=style["color"], alpha=0.13, linewidth=0)
 
 
-def solvability_chart(contests: list[Contest], solvers: list[str]) -> Figure:
-    figure = Figure(figsize=(9, 3.6 + 0.07 * len(solvers)), layout="constrained")
-    axes = figure.subplots()
-    for solver in solvers:
-        if any(solver in contest.gaps for contest in contests):
-            _curve(axes, contests[0].shares, solved(contests, solver), solver, solvers)
-    axes.set(title=f"Runs that have closed {1 - SOLVED:.0%} of the gap", ylabel="share of runs")
-    axes.set_ylim(-0.03, 1.03)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
-    return _finished(figure, axes)
+def shortened(label: str, most: int) -> str:
+    label, half = printable(label), most // 2
+    return label if len(label) <= most else f"{label[: half - 1]}…{label[-half:]}"
 
 
-def _curve(
-    axes: Any, shares: HostArray, runs: HostArray, solver: str, solvers: list[str]
-) -> dict[str, Any]:
-    style = line_style(solvers.index(solver), len(shares))
-    axes.plot(shares, runs.mean(axis=0), label=" " + _short(solver), **style)
-    axes.fill_between(shares, *band(runs), color=style["color"], alpha=0.14, linewidth=0)
-    return style
+def _title(text: str) -> str:
+    return textwrap.fill(shortened(text, 2 * _TITLE_WIDTH), _TITLE_WIDTH, break_on_hyphens=False)
 
 
-def _strip(axes: Any, place: int, values: HostArray, style: dict[str, Any]) -> None:
-    spread = np.linspace(-0.25, 0.25, len(values))
-    axes.scatter(
-        values,
-        place + spread,
-        s=14,
-        color=style["color"],
-        marker=style["marker"],
-        alpha=0.55,
-        linewidths=0,
-    )
-    axes.plot([np.median(values)] * 2, [place - 0.38, place + 0.38], color="black", linewidth=1.5)
+def _count(replications: float) -> str:
+    for unit, letter in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if replications >= unit:
+            return f"{replications / unit:g}{letter}"
+    return f"{replications:g}"
 
 
-def _finished(figure: Figure, curves: Any) -> Figure:
-    curves.set_xlabel("budget spent")
-    curves.xaxis.set_major_formatter(PercentFormatter(1))
-    figure.legend(
-        *curves.get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=4,
-        frameon=False,
-        handlelength=3,
-    )
-    for axes in figure.axes:
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(alpha=0.25)
-    return figure
-
-
-def _short(label: str) -> str:
-    label = "".join(character if character.isprintable() else " " for character in label)
-    half = _LONGEST_LABEL // 2
-    return label if len(label) <= _LONGEST_LABEL else f"{label[: half - 1]}…{label[-half:]}"
+def _gap_scale(axes: Any, name: str, gaps: HostArray, has_gap: bool) -> None:
+    """By ratios, down to the least of these gaps; and evenly below that, where zero is."""
+    axis = getattr(axes, f"{name}axis")
+    axis.set_label_text("gap left" if has_gap else "excess over the start")
+    if not has_gap:
+        return
+    least, most = gaps.min(), max(gaps.max(), _LINEAR_FROM)
+    if least < _LINEAR_FROM:
+        finest = math.floor(math.log10(max(_FINEST, gaps[gaps > 0].min(initial=0.1), -3 * least)))
+        decades = range(0, finest - 1, min(-1, (finest - 1) // _MOST_DECADES))
+        ticks = [10.0**decade for decade in decades]
+        if least > _FINEST:
+            if most < 30 * least:  # too few decades to read it by
+                ticks = [factor * tick for tick in ticks for factor in (1, 2, 5)]
+            axes.set(**{f"{name}scale": "log", f"{name}lim": (least / 2, 1.6 * most)})
+        else:
+            getattr(axes, f"set_{name}scale")(
+                "symlog", linthresh=10.0**finest, linscale=-decades.step
+            )
+            axes.set(**{f"{name}lim": (min(1.5 * least, -0.2 * 10.0**finest), 1.6 * most)})
+            ticks.append(0.0)
+        axis.set_major_locator(FixedLocator(ticks))
+        axis.set_minor_locator(NullLocator())
+    else:
+        axis.set_major_locator(MaxNLocator(4))
+    axis.set_major_formatter(lambda value, _: figure(value, True))

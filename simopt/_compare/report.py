@@ -1,35 +1,44 @@
 """One self-contained HTML page."""
 
 from simopt._compare import tables
-from simopt._compare.analysis import WORST_GAP, Contest
-from simopt._compare.charts import contest_chart, solvability_chart
+from simopt._compare.analysis import WORST_GAP, Contest, Rung
 from simopt._compare.pair import Pair, Settings
+from simopt._compare.plot import Panel, Plot, drawing
 from simopt._core import html
 
+_MOST_DRAWN = 40  # scenarios over all the rungs; each takes a good part of a second
 
-def render(
-    settings: Settings, pairs: list[Pair], contests: dict[str, Contest], overall: Contest | None
-) -> str:
+
+def render(settings: Settings, pairs: list[Pair], rungs: dict[int | None, Rung]) -> str:
     solvers = list(dict.fromkeys(pair.solver for pair in pairs))
+    ladder = {budget: rung for budget, rung in rungs.items() if budget is not None}
     parts = [
         html.paragraph(
             f"{settings.runs} runs a solver, on common random numbers (seed {settings.seed}). "
             "The gap left is 100% at the start and 0% at the optimum, so lower is better; it is "
-            f"capped at {WORST_GAP:.0%}. Two solvers can't be told apart when the 95% interval of "
-            "their paired difference includes zero. Seconds are for all runs together."
+            f"capped at {WORST_GAP:.0%}. Two solvers can't be told apart when the interval of "
+            "their paired difference includes zero, and the intervals of one ranking hold "
+            "together with a chance of 95%. Curves are means with 95% bands. Seconds are for all "
+            "runs together."
         ),
     ]
-    with html.drawing():
-        if overall is not None:
-            parts += _section(overall, "The mean over the scenarios.", solvers)
-        if with_gap := [contest for contest in contests.values() if contest.has_gap]:
-            parts.append(html.heading("Solvability profile"))
-            parts.append(
-                html.image(solvability_chart(with_gap, solvers), "Share of runs solved, by budget")
-            )
-        for name, contest in contests.items():
-            done = [pair for pair in pairs if pair.scenario == name and pair.status == "ok"]
-            parts += _section(contest, _method(done[0], settings) if done else "", solvers)
+    is_many = sum(len(rung.scenarios) for rung in rungs.values()) > _MOST_DRAWN
+    if is_many:
+        parts.append(html.paragraph("For a plot of one scenario, use Comparison.plot.", "note"))
+    methods = {p.key[::2]: _method(p, settings) for p in pairs if p.status == "ok"}
+    with html.drawing(), drawing():
+        for budget, rung in reversed(rungs.items()):
+            plot = Plot(rung, ladder if budget == settings.rungs[-1] else {}, solvers)
+            if rung.overall is not None:
+                panels = plot.panels(["gap", "final", "budgets"], with_scenarios=False)
+                parts += _section(rung.overall, "The mean over the scenarios.", plot, panels)
+            if panels := plot.panels(["solvability", "difference"]):
+                at = "" if budget is None else f", at a budget of {budget:,}"
+                parts.append(html.heading(f"Profiles{at}"))
+                parts.append(_image(plot, panels, "Share of runs solved, by budget"))
+            for name, contest in rung.scenarios.items():
+                panels = [] if is_many else plot.of_scenario(name)
+                parts += _section(contest, methods.get((name, budget), ""), plot, panels)
     return html.page("Solver comparison", parts)
 
 
@@ -39,14 +48,20 @@ def _method(pair: Pair, settings: Settings) -> str:
     return f"A budget of {pair.budget:,}. Scored {scored}, against {against}."
 
 
-def _section(contest: Contest, lead: str, solvers: list[str]) -> list[str]:
-    parts = [html.heading(contest.title), html.paragraph(lead)]
-    if contest.ranking:
-        parts.append(html.table(*tables.ranking_table(contest), "rigid"))
-    parts += [html.paragraph(note, "note") for note in tables.notes(contest)]
-    if contest.ranking:
-        description = f"Progress, last gaps and areas on {contest.title}; black bars are medians"
-        parts.append(html.image(contest_chart(contest, solvers), description))
+def _image(plot: Plot, panels: list[Panel], description: str) -> str:
+    return f'<div class="page">{html.image(plot.figure(panels), description)}</div>'
+
+
+def _section(contest: Contest, lead: str, plot: Plot, panels: list[Panel]) -> list[str]:
+    parts, table = (
+        [html.heading(contest.title), html.paragraph(lead)],
+        tables.ranking_table(contest),
+    )
+    if table.rows:
+        parts.append(html.table(table.header, table.rows, "rigid"))
+    parts += [html.paragraph(note, "note") for note in table.notes]
+    if panels:
+        parts.append(_image(plot, panels, f"Progress and last gaps on {contest.title}"))
     rows = [
         [
             d.first,
@@ -58,7 +73,7 @@ def _section(contest: Contest, lead: str, solvers: list[str]) -> list[str]:
         for d in contest.differences
     ]
     if rows:
-        header = ["first", "second", "first less second", "95% CI", "verdict"]
-        table = html.table(header, rows, "rigid")
-        parts.append(html.folded("Paired differences", table, is_open=len(rows) <= 3))
+        header = ["first", "second", "first less second", "joint 95% CI", "verdict"]
+        differences = html.table(header, rows, "rigid")
+        parts.append(html.folded("Paired differences", differences, is_open=len(rows) <= 3))
     return parts

@@ -33,6 +33,7 @@ class Scorer:
         space = make_space(scenario.x0, scenario.bounds, runs, scenario.fixed)
         keywords = map(options.get, ("backend", "device", "dtype"))
         space, self._backend = placed(space, *keywords)
+        self.starts = np.broadcast_to(space.start, (runs, space.dim))
         self._space = dataclasses.replace(space, start=space.start[:1])
         self._judges_limits = bool(scenario.constraints) and (
             scenario.quality is None or "feasible" not in scenario.quality(self._space.start)

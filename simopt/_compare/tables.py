@@ -1,22 +1,39 @@
-"""Rankings as rows of text, for the terminal and the report alike."""
+"""Rankings as tables of plain text, for the terminal, the report and a paper alike."""
 
-from simopt._compare.analysis import Contest
+from typing import NamedTuple
+
+from simopt._compare.analysis import LEAST_GAP, Contest, Rung, without_noise
 from simopt._core.formatting import table_text
 
 GRADIENT_NOTE = "* saw gradients, so it had more to go on than a solver with values alone."
+TIES = "can't be told apart from"
+
+
+class Table(NamedTuple):
+    """`right` has the columns of numbers, and `bold` the cells that stand out, as (row, column)."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    right: tuple[int, ...]
+    notes: list[str]
+    bold: frozenset[tuple[int, int]] = frozenset()
 
 
 def figure(value: float, has_gap: bool) -> str:
-    return f"{100 * value:.3g}%" if has_gap else f"{value:.3g}"
+    if not has_gap:
+        return f"{value + 0:.3g}"
+    percent = 100 * float(without_noise(value, LEAST_GAP))
+    return f"{percent:,.0f}%" if abs(percent) >= 100 else f"{percent:.3g}%"
 
 
 def interval(ends: tuple[float, float], has_gap: bool) -> str:
     return " to ".join(figure(end, has_gap) for end in ends)
 
 
-def ranking_table(contest: Contest) -> tuple[list[str], list[list[str]]]:
+def ranking_table(contest: Contest) -> Table:
     left = "gap left" if contest.has_gap else "excess"
-    header = ["rank", "solver", left, "95% CI", "area", "seconds", "can't be told apart from"]
+    header = ["rank", "solver", left, "95% CI", "area", "seconds", TIES]
     rows = [
         [
             str(standing.rank),
@@ -29,17 +46,41 @@ def ranking_table(contest: Contest) -> tuple[list[str], list[list[str]]]:
         ]
         for standing in contest.ranking
     ]
-    return header, rows
+    return Table(contest.title, header, rows, (0, 2, 4, 5), [*contest.notes, *_star([contest])])
 
 
-def notes(contest: Contest) -> list[str]:
-    is_starred = any(standing.saw_gradients for standing in contest.ranking)
-    return [*contest.notes, GRADIENT_NOTE] if is_starred else [*contest.notes]
+def summary_table(rungs: list[Rung], solvers: list[str]) -> Table:
+    """A row for each contest, and a column for each solver."""
+    contests = [contest for rung in rungs for contest in rung.contests]
+    rows, bold = [], set()
+    for number, contest in enumerate(contests):
+        cells = dict.fromkeys(solvers, "")
+        for standing in contest.ranking:
+            star = " *" if standing.saw_gradients else ""
+            cells[standing.solver] = figure(standing.gap, contest.has_gap) + star
+            if standing.rank == 1:
+                bold.add((number, 1 + solvers.index(standing.solver)))
+        rows.append([contest.title, *cells.values()])
+    notes = [f"{contest.title}: {note}" for contest in contests for note in contest.notes]
+    return Table(
+        "The mean gap left, with the solvers of rank 1 marked",
+        ["scenario", *solvers],
+        rows,
+        tuple(range(1, 1 + len(solvers))),
+        notes + _star(contests),
+        frozenset(bold),
+    )
 
 
-def as_text(contests: list[Contest]) -> str:
-    blocks = []
-    for contest in contests:
-        table = [table_text(*ranking_table(contest), right=(0, 2, 4, 5))] if contest.ranking else []
-        blocks.append("\n".join([contest.title, *table, *notes(contest)]))
-    return "\n\n".join(blocks)
+def as_text(table: Table) -> str:
+    rows = [
+        [f"[{cell}]" if (i, j) in table.bold else cell for j, cell in enumerate(row)]
+        for i, row in enumerate(table.rows)
+    ]
+    body = [table_text(table.header, rows, table.right)] if rows else []
+    return "\n".join([table.title, *body, *table.notes])
+
+
+def _star(contests: list[Contest]) -> list[str]:
+    is_starred = any(standing.saw_gradients for each in contests for standing in each.ranking)
+    return [GRADIENT_NOTE] if is_starred else []

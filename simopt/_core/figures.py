@@ -40,6 +40,15 @@ class _ShownOnce(Figure):
         return {}
 
 
+def new_figure(size: tuple[float, float], is_shown: bool) -> Figure:
+    """One that is to be shown belongs to pyplot."""
+    if not is_shown:
+        return Figure(figsize=size, layout="constrained")
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained", FigureClass=_ShownOnce)
+
+
 def figure_of(panels: Sequence[Panel], file: str | os.PathLike[str] | None) -> Figure:
     """Saved to `file`, or else a pyplot figure."""
     narrow = sum(not panel.is_wide for panel in panels)
@@ -51,12 +60,7 @@ def figure_of(panels: Sequence[Panel], file: str | os.PathLike[str] | None) -> F
         rows[-1].append(panel)
     heights = [row[0].height for row in rows]
     size = (max(8, 3.4 * columns), sum(heights))
-    if file is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(figsize=size, layout="constrained", FigureClass=_ShownOnce)
-    else:
-        figure = Figure(figsize=size, layout="constrained")
+    figure = new_figure(size, is_shown=file is None)
     grid = figure.add_gridspec(len(rows), columns, height_ratios=heights)
     for number, row in enumerate(rows):
         for column, panel in enumerate(row):

@@ -85,14 +85,16 @@ def point_text(point: Any, number_text: Callable[[float], str] = "{:.6g}".format
     return text(point)
 
 
+def printable(text: str) -> str:
+    """On one line, with no control characters."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def table_text(
     header: Sequence[str], rows: Sequence[Sequence[str]], right: Sequence[int] = ()
 ) -> str:
     """Aligned columns, of which those in `right` are numbers."""
-    lines = [
-        ["".join(c if c.isprintable() else " " for c in cell) for cell in row]
-        for row in (header, *rows)
-    ]
+    lines = [list(map(printable, row)) for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join(
         "  ".join(

@@ -26,7 +26,8 @@ td { vertical-align: top; } th { vertical-align: bottom; }
 td small { display: block; color: #555; white-space: nowrap; }
 .note { border-left: 4px solid #D55E00; padding-left: 0.7em; } .answer { font-size: 1.2em; }
 .panels { display: flex; flex-wrap: wrap; gap: 0 2em; align-items: flex-start; }
-.wide { width: 100%; } .wide img { width: 640px; } * + h1 { margin-top: 2.5em; }
+.wide { width: 100%; } .wide img { width: 640px; } .page img { width: 1000px; }
+* + h1 { margin-top: 2.5em; }
 pre { background: #f4f4f4; padding: 0.8em; white-space: pre-wrap; }
 @media (max-width: 500px) { th, td { padding: 0.2em 0.4em; } table { font-size: 0.9em; } }
 """
