@@ -17,6 +17,7 @@ from simopt.solvers._peers.peer import (
 )
 
 _TRIALS = 1000
+_QUIET = {"display": "off", "show_tips": False}
 _IMPLAUSIBLE = 0.05  # of a range, at each end
 
 
@@ -28,7 +29,7 @@ def pybads(**options: Any) -> Peer:
     """
     library = required("pybads", "the solver pybads")
     if own := library_options(options):  # it checks them as it starts
-        library.BADS(np.sum, np.zeros(1), -np.ones(1), np.ones(1), options=own | {"display": "off"})
+        library.BADS(np.sum, *np.array([[0.0], [-2], [2], [-1], [1]]), options=_QUIET | own)
     return peer("PyBADS", _optimize, (INTEGERS, LIMITS, FAILURES), options, ["pybads"], _TRIALS)
 
 
@@ -41,7 +42,7 @@ def _optimize(box: BlackBox, **options: Any) -> Any:
     low, high = rounding_bounds(box)
     margin = _IMPLAUSIBLE * (high - low)
     plausible = np.minimum(low + margin, box.x0), np.maximum(high - margin, box.x0)
-    settings = {"max_fun_evals": box.trials, "display": "off", "show_tips": False}
-    settings |= {"random_seed": box.seed, "output_fcn": show} | options
+    settings = {"max_fun_evals": box.trials, "random_seed": box.seed, "output_fcn": show}
+    settings |= _QUIET | options
     search = BADS(lambda x: box(np.ravel(x)), box.x0, low, high, *plausible, options=settings)
     return np.ravel(search.optimize().x)

@@ -3,8 +3,6 @@
 import inspect
 from typing import Any
 
-import numpy as np
-
 from simopt._core.checks import known_options, named, required
 from simopt.solvers._adapter.black_box import BlackBox
 from simopt.solvers._peers.peer import LIMITS, Peer, library_options, peer
@@ -54,12 +52,9 @@ def _optimize(box: BlackBox, kind: str, **options: Any) -> None:
     for _ in range(box.trials):
         trial = study.ask()
         cost, excesses = box.with_limits([_suggested(trial, box, column) for column in columns])
-        if np.isfinite(cost):
-            for number, excess in enumerate(excesses):
-                trial.set_constraint(str(number), excess)
-            study.tell(trial, cost)
-        else:
-            study.tell(trial, state=optuna.trial.TrialState.FAIL)
+        for number, excess in enumerate(excesses):
+            trial.set_constraint(str(number), excess)
+        study.tell(trial, cost)
 
 
 def _suggested(trial: Any, box: BlackBox, column: int) -> Any:
