@@ -4,7 +4,7 @@ import functools
 import warnings
 
 import numpy as np
-from contest.noise import unrelated
+from contest.entry import unrelated
 from timing import best_seconds, print_table
 
 import simopt
@@ -13,7 +13,7 @@ BUDGETS = (100, 300, 1000, 10_000, 100_000, 1_000_000)
 NOISES = {
     "none": lambda X, rng: 0.0,
     "smooth": lambda X, rng: np.sum(X * rng.normal(size=X.shape[1]), axis=1),
-    "rough": lambda X, rng: unrelated(X, (rng.random() * 2**31).astype(np.int64)),
+    "rough": unrelated,
 }
 
 

@@ -11,7 +11,7 @@ import warnings
 from unittest.mock import patch
 
 import numpy as np
-from contest.noise import unrelated
+from contest.entry import unrelated
 from timing import print_table
 
 import simopt
@@ -53,7 +53,7 @@ def noises(dim):
         "none": lambda z, y, rng: 0.0,
         "tilted": tilted,
         "smooth": lambda z, y, rng: tilted(z, y, rng) + dim * rng.normal(),
-        "rough": lambda z, y, rng: (1 + y / 10) * unrelated(z, rng.integers(2**31)),
+        "rough": lambda z, y, rng: (1 + y / 10) * unrelated(z, rng),
     }
 
 

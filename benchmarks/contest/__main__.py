@@ -1,65 +1,59 @@
-"""Our solvers against other libraries', from values alone.
+"""Our solvers against other libraries', from values alone, by `simopt.compare`.
 
-From `benchmarks/`: `python -m contest [--set-aside] [--runs 10] [--solver auto] [PATTERN]`, where
-the pattern picks tasks by group or name. `--peers` makes the peers' missing runs in place of ours.
+From `benchmarks/`: `python -m contest SUITE [--set-aside] [--peers] [PATTERN]`, where the pattern
+picks problems by group or name. `--peers` first makes the peers' missing runs, which are kept in
+`.peers/`; ours are made afresh each time.
 
 Tune on the default part only. Every look at the part set aside makes it less of a test.
 """
 
-import itertools
+import argparse
 import re
-import warnings
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+from multiprocessing import get_context
 
-import numpy as np
-
-from contest import coco, families, landscapes, report, scenarios, simoptlib
-from contest.kept import read_scores, run_peers
-from contest.options import parser_for
-from contest.peers import PEERS
-
-_SUITES = (
-    coco.tasks,
-    landscapes.tasks,
-    simoptlib.tasks,
-    scenarios.tasks,
-    scenarios.hard_tasks,
-    families.tasks,
-)
+import simopt
+from contest.entry import together
+from contest.suites import SUITES
+from contest.summary import measured, print_group
 
 
-def chosen_tasks(pattern, set_aside, others=()):
-    return [
-        task
-        for task in itertools.chain(*(suite() for suite in _SUITES), others)
-        if task.is_set_aside == set_aside and re.search(pattern, f"{task.group}: {task.name}")
-    ]
-
-
-def _outcome(task, solver, run):
-    result = task.solve(solver, run)
-    return task.score(run, np.asarray(result.x)), result.success
+def _comparison(entry, options, workers):
+    folder, run = entry.folder(options.instances), {"workers": workers}
+    peers = {
+        name: own for name, own in entry.peers.items() if re.search(options.peers or "$^", name)
+    }
+    if peers:
+        entry.compare(peers, options.instances, out=folder, **run)
+    ours = entry.compare(options.solver or ["auto"], options.instances, **run)
+    kept = [simopt.Comparison.load(folder)] if folder.exists() else []
+    comparison = together(ours, *kept)
+    for (instance, solver), reason in comparison.skipped.items():
+        if instance == "0" and reason != "not run":
+            print(f"{entry.title}: {solver}: {reason}", file=sys.stderr)
+    return comparison
 
 
 def main():
-    parser = parser_for(__doc__, runs=10)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", choices=SUITES)
+    parser.add_argument("pattern", nargs="?", default="")
+    parser.add_argument("--set-aside", action="store_true")
+    parser.add_argument("--peers", nargs="?", const=".", metavar="PATTERN")
     parser.add_argument("--solver", action="append")
-    options = parser.parse_args()
-    warnings.simplefilter("ignore")
-    tasks = chosen_tasks(options.pattern, options.set_aside)
-    if options.peers:
-        run_peers(tasks, options.runs, PEERS)
-        return
-    scores = read_scores()
-    for group in dict.fromkeys(task.group for task in tasks):
-        members, successes = [task for task in tasks if task.group == group], {}
-        for task in members:
-            for solver in options.solver or ["auto"]:
-                outcomes = [_outcome(task, solver, run) for run in range(options.runs)]
-                scores[task.name, solver] = [score for score, _ in outcomes]
-                if task.limits:
-                    successes.setdefault(solver, []).extend(s for s, said in outcomes if said)
-        report.print_group(members, scores, [*(options.solver or ["auto"]), *PEERS])
-        report.print_trust(successes)
+    parser.add_argument("--instances", type=int, default=5, help="each has two runs")
+    parser.add_argument("--workers", type=int, default=1)
+    options, groups = parser.parse_intermixed_args(), {}
+    for entry in SUITES[options.suite]():
+        if entry.is_set_aside == options.set_aside and re.search(options.pattern, entry.title):
+            groups.setdefault(entry.group, []).append(entry)
+    pool = ProcessPoolExecutor(options.workers, get_context("spawn"))
+    with pool if options.workers > 1 else nullcontext() as workers:
+        for entries in groups.values():
+            results = [measured(e, _comparison(e, options, workers)) for e in entries]
+            print_group(entries, results, (options.solver or ["auto"])[0])
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ import argparse
 import contextlib
 import functools
 import re
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from unittest.mock import patch
@@ -16,52 +15,51 @@ from unittest.mock import patch
 import numpy as np
 from timing import print_table
 
-from contest import report
-from contest.__main__ import chosen_tasks
-from contest.kept import read_scores
-from contest.ladder import TUNED_ON, Rung
+from contest.entry import together
 from contest.mechanisms import TRIALS
+from contest.suites import SUITES
 
-_FLOOR = 1e-3  # added to each gap, or the last digits of a few exact answers would decide
-_RUNGS = (1000, 10_000)
+# Added to each gap, or the last digits of a few exact answers would decide.
+_FLOORS = {"gap": 1e-3, "log gap": 1e-6}
 
 
 @functools.cache
-def _tasks(pattern):
-    rungs = [Rung(name, budget) for budget in _RUNGS for name in TUNED_ON]
-    return chosen_tasks(pattern, set_aside=False, others=rungs)
+def _entries(pattern):
+    every = (entry for suite in ("coco", "scenarios", "ladder") for entry in SUITES[suite]())
+    return [e for e in every if not e.is_set_aside and re.search(pattern, e.title)]
 
 
-def _scores(trial, settings, seed, place):
-    warnings.simplefilter("ignore")
-    task = _tasks(trial.pattern)[place]
+def _comparison(trial, label, settings, seed, place):
     with contextlib.ExitStack() as stack:
         for name, value in settings.items():
             stack.enter_context(patch(f"simopt.solvers.{name}", value))
-        answers = task.solve(trial.solver, seed, runs=trial.runs).x
-    return [task.score(seed, x) for x in np.asarray(answers)]
+        entry = _entries(trial.pattern)[place]
+        return entry.compare({label: trial.solver}, 1, runs=trial.runs, seed=seed)
 
 
-def _loss(task, peers, whole, without):
+def _loss(entry, whole, without):
     """The mean logarithm of the ratio of the gaps."""
-    gaps = report.gaps(task, peers | {(task.name, 1): whole, (task.name, 0): without})
-    return np.mean(np.log((gaps[0] + _FLOOR) / (gaps[1] + _FLOOR)))
+    gaps = np.clip([row["gap"] or 0 for row in together(whole, without).results], 0, 1)
+    with_it, without_it = np.log(gaps + _FLOORS[entry.measure]).reshape(2, -1)
+    return np.mean(without_it - with_it)
 
 
 def _rows(pool, trial, mechanisms, seed):
-    tasks, peers = _tasks(trial.pattern), read_scores()
+    entries = _entries(trial.pattern)
 
-    def scores(settings):
-        return list(pool.map(functools.partial(_scores, trial, settings, seed), range(len(tasks))))
+    def comparisons(label, settings):
+        job = functools.partial(_comparison, trial, label, settings, seed)
+        return list(pool.map(job, range(len(entries))))
 
-    whole = scores({})
+    whole = comparisons("whole", {})
     for name in mechanisms:
-        pairs = zip(tasks, whole, scores(trial.mechanisms[name]), strict=True)
-        losses = np.array([_loss(task, peers, *both) for task, *both in pairs])
+        losses = np.array(
+            list(map(_loss, entries, whole, comparisons(name, trial.mechanisms[name])))
+        )
         error, worst = losses.std(ddof=1) / len(losses) ** 0.5, losses.argmax()
         ratios = np.exp([losses.mean(), losses.mean() - 2 * error, losses.mean() + 2 * error])
         figure = "{:.2f} ({:.2f} to {:.2f})".format(*ratios)
-        yield [name, figure, f"{np.exp(losses[worst]):.2g}, {tasks[worst].name}"]
+        yield [name, figure, f"{np.exp(losses[worst]):.2g}, {entries[worst].title}"]
 
 
 def main():

@@ -5,6 +5,7 @@ Each set of data is one run of a model at true parameters of its own. It is fitt
 that model; with its first parameter split into two factors; and with the data bent by a wave.
 """
 
+import argparse
 import re
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -14,9 +15,8 @@ import numpy as np
 from timing import print_row, print_table
 
 import simopt
-from contest.calibration import TUNED
 from contest.calibration_set_aside import MODELS as SET_ASIDE
-from contest.options import parser_for
+from contest.suites import CALIBRATION as TUNED
 
 _WAVE = 3.0  # its height, in one run's deviations
 _COLUMNS = [
@@ -60,7 +60,10 @@ def _verdicts(name, budget, with_faults, run):
 
 
 def main():
-    parser = parser_for(__doc__, runs=50)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pattern", nargs="?", default="")
+    parser.add_argument("--set-aside", action="store_true")
+    parser.add_argument("--runs", type=int, default=50)
     parser.add_argument("--budget", type=int, default=300)
     parser.add_argument(
         "--faulty", type=int, default=20, help="sets that are fitted all three ways"

@@ -1,22 +1,21 @@
 """Generated problems of the kinds that ordinary users bring. Each family has three members.
 
 A family is a function of a generator and a size from 0 to 2. It returns the bounds, the start (or
-None for the middle), the least cost, the means at points `(n, d)`, and the deviations of the noise.
+None for the middle), the best point, the means at points `(n, d)`, and the deviations of the noise.
 The means are the cost and then the excess over each limit.
 """
 
 import itertools
-import math
 import zlib
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 import simopt
-from contest.noise import common, unrelated
-from contest.task import Task
+from contest.entry import unrelated
+from simopt._space.declaration import make_space
 
-_BUDGETS = (150, 1500)
+_INSIDE = 1e-9  # of a limit, so that rounding doesn't put the best point past it
 
 
 def wide_range(rng, size):
@@ -29,7 +28,7 @@ def wide_range(rng, size):
     def means(X):
         return [np.log(np.mean(best / X + X / best, axis=1) / 2)]
 
-    return bounds, None, 0.0, means, [0.02]
+    return bounds, None, best, means, [0.02]
 
 
 def plateau(rng, size):
@@ -40,7 +39,7 @@ def plateau(rng, size):
     def means(X):
         return [np.minimum(np.sum((X - best) ** 2, axis=1) / (2 * width) ** 2, 1.0)]
 
-    return [(0, 1)] * dim, np.where(best > 0.5, 0.1, 0.9), 0.0, means, [0.03]
+    return [(0, 1)] * dim, np.where(best > 0.5, 0.1, 0.9), best, means, [0.03]
 
 
 def wall(rng, size):
@@ -53,7 +52,7 @@ def wall(rng, size):
         cost = 10 * np.sum((X - centre) ** 2, axis=1)
         return [np.where((X - centre) @ normal > -0.1, 1e10, cost)]
 
-    return [(0, 1)] * dim, [0.1] * dim, 0.1, means, [0.05]
+    return [(0, 1)] * dim, [0.1] * dim, centre - (0.1 + _INSIDE) * normal, means, [0.05]
 
 
 def binaries(rng, size):
@@ -67,7 +66,7 @@ def binaries(rng, size):
         apart = np.abs(wrong[:, :, None] - wrong[:, None, :])
         return [wrong @ weights + 0.4 * np.sum(apart * pairs, axis=(1, 2))]
 
-    return [simopt.Int(0, 1)] * dim, [0] * dim, 0.0, means, [1.0]
+    return [simopt.Int(0, 1)] * dim, [0] * dim, best, means, [1.0]
 
 
 def many_integers(rng, size):
@@ -78,7 +77,7 @@ def many_integers(rng, size):
     def means(X):
         return [np.hypot(1, np.where(best > X, 0.3, 0.08) * (X - best)) @ weights - weights.sum()]
 
-    return [simopt.Int(0, 100)] * dim, [0] * dim, 0.0, means, [0.2 * dim]
+    return [simopt.Int(0, 100)] * dim, [0] * dim, best, means, [0.2 * dim]
 
 
 def mixed_scales(rng, size):
@@ -86,7 +85,7 @@ def mixed_scales(rng, size):
     dim = (4, 10, 6)[size]
     best, weights = rng.integers(-6, 7, dim), rng.permutation(np.logspace(0, 4, dim))
     bounds = [(-10, 10) if k % 2 else simopt.Int(-10, 10) for k in range(dim)]
-    return bounds, None, 0.0, lambda X: [np.log1p((X - best) ** 2 @ weights)], [0.1]
+    return bounds, None, best, lambda X: [np.log1p((X - best) ** 2 @ weights)], [0.1]
 
 
 def valley(rng, size):
@@ -97,7 +96,7 @@ def valley(rng, size):
         across = 50 * np.sum((X[:, 1:] - X[:, :-1] ** 2 / best) ** 2, axis=1)
         return [across + (X[:, 0] - best) ** 2]
 
-    return [(-4, 4)] * dim, None, 0.0, means, [0.1]
+    return [(-4, 4)] * dim, None, [best] * dim, means, [0.1]
 
 
 def choices(rng, size):
@@ -111,7 +110,8 @@ def choices(rng, size):
         picked = tuple(X[:, :2].astype(int).T)
         return [levels[picked] + 0.5 * np.sum((X[:, 2:] - places[picked]) ** 2, axis=1)]
 
-    return bounds, [*map(int, worst), *[0] * dim], 0.0, means, [0.3]
+    best = np.unravel_index(levels.argmin(), levels.shape)
+    return bounds, [*map(int, worst), *[0] * dim], [*best, *places[best]], means, [0.3]
 
 
 def easy_limit(rng, size):
@@ -123,7 +123,7 @@ def easy_limit(rng, size):
     def means(X):
         return [np.sum((X - centre) ** 2, axis=1), (X - centre) @ normal + 0.5]
 
-    return [(-5, 5)] * dim, [-1] * dim, 0.25, means, [1.0, 0.1]
+    return [(-5, 5)] * dim, [-1] * dim, centre - (0.5 + _INSIDE) * normal, means, [1.0, 0.1]
 
 
 def fewest_servers(rng, size):
@@ -135,21 +135,23 @@ def fewest_servers(rng, size):
         spare = (X - loads) / loads**0.5
         return [X @ wages, np.sum(3 * np.logaddexp(0, -2 * spare), axis=1) - 0.3 * dim]
 
-    cost, excess = means(np.array(list(itertools.product(range(1, 31), repeat=dim))))
-    return [simopt.Int(1, 30)] * dim, [25] * dim, cost[excess <= 0].min(), means, [0.0, 0.3]
+    plans = np.array(list(itertools.product(range(1, 31), repeat=dim)))
+    cost, excess = means(plans)
+    best = plans[np.argmin(np.where(excess <= 0, cost, np.inf))]
+    return [simopt.Int(1, 30)] * dim, [25] * dim, best, means, [0.0, 0.3]
 
 
 def staff_and_speed(rng, size):
     """An integer and a real that can stand in for each other under a limit."""
     load, wage = rng.uniform(2, 3) * (1 + size), rng.uniform(1.5, 3)
     counts = np.arange(1, 13)
-    speeds = np.maximum(load / counts, 0.5)
-    least = np.min((wage * counts + (1 + size) * speeds**2)[speeds <= 3])
+    speeds = np.maximum(load / counts + _INSIDE, 0.5)
+    row = np.argmin(np.where(speeds <= 3, wage * counts + (1 + size) * speeds**2, np.inf))
 
     def means(X):
         return [wage * X[:, 0] + (1 + size) * X[:, 1] ** 2, (load / X.prod(axis=1)) ** 2 - 1]
 
-    return [simopt.Int(1, 12), (0.5, 3)], [8, 2], least, means, [0.0, 0.6]
+    return [simopt.Int(1, 12), (0.5, 3)], [8, 2], [counts[row], speeds[row]], means, [0.0, 0.6]
 
 
 def chance_limit(rng, size):
@@ -160,8 +162,8 @@ def chance_limit(rng, size):
     def means(X):
         return [X @ prices, *(ndtr((demand - X) / 8) - chance).T]
 
-    least = (demand - 8 * ndtri(chance)) @ prices
-    return [(0, 100)] * dim, [90] * dim, least, means, [0.0, *[(chance,)] * dim]
+    best = demand - 8 * ndtri(chance) + _INSIDE
+    return [(0, 100)] * dim, [90] * dim, best, means, [0.0, *[(chance,)] * dim]
 
 
 FAMILIES = [
@@ -180,47 +182,39 @@ FAMILIES = [
 ]
 
 
-def _task(family, size, budget):
-    """Half of the noise's variance is common to all points, a quarter varies smoothly between
-    them, and the rest is unrelated. A deviation given as `(chance,)` marks an event of 0 or 1.
+def member(family, size):
+    """Its name and its scenario.
+
+    Half of the noise's variance is common to all points, a quarter varies smoothly between them,
+    and the rest is unrelated. A deviation given as `(chance,)` marks an event of 0 or 1.
     """
     name = f"{family.__name__.replace('_', ' ')} {size}"
-    rng = np.random.default_rng(zlib.crc32(name.encode()))
-    bounds, x0, least, means, deviations = family(rng, size)
+    bounds, x0, best, means, deviations = family(
+        np.random.default_rng(zlib.crc32(name.encode())), size
+    )
+    space, limited = make_space(x0, bounds), [f"excess{k}" for k in range(len(deviations) - 1)]
 
-    def noisy(X, seeds, mean, deviation):
-        draws, space = common(seeds, 3), task.space
+    def noisy(X, rng, mean, deviation):
+        draws = rng.normal(size=3)
         angle = 3 * np.sum((X - space.low) / (space.high - space.low), axis=1) / space.dim**0.5
         smooth = draws[:, 1] * np.cos(angle) + draws[:, 2] * np.sin(angle)
-        noise = draws[:, 0] / 2**0.5 + (smooth + unrelated(X, seeds)) / 2
+        noise = draws[:, 0] / 2**0.5 + (smooth + unrelated(X, rng)) / 2
         if isinstance(deviation, tuple):
             return (ndtr(noise) < mean + deviation[0]) - deviation[0]
         return mean + deviation * noise
 
-    def sample(run, X, seeds):
-        outputs = enumerate(zip(means(X), deviations, strict=True))
-        return np.column_stack([noisy(X, seeds + (k << 40), *output) for k, output in outputs])
+    @simopt.batched
+    def simulator(X, rng):
+        outputs = zip(["cost", *limited], means(X), deviations, strict=True)
+        return {output: noisy(X, rng, mean, deviation) for output, mean, deviation in outputs}
 
-    def score(run, x):
-        cost, *excesses = np.ravel(means(x[None]))
-        return cost if max(excesses, default=0) <= 0 else math.inf
-
-    limits = len(deviations) - 1
-    task = Task(
-        name=f"{name} {budget}",
-        group=f"{'limits' if limits else 'families'} {budget}",
-        is_set_aside=size == 2,
+    return name, simopt.Scenario(
+        simulator=simulator,
         x0=x0,
         bounds=bounds,
-        budget=budget,
-        sample=sample,
-        score=score,
-        least=least,
-        limits=limits,
+        objective="cost",
+        constraints=[simopt.Constraint(output, upper=0) for output in limited],
+        mean=lambda X: means(X)[0],
+        quality=lambda X: {"feasible": np.all(np.array(means(X))[1:] <= 0, axis=0)},
+        find_optimum=lambda: np.array(best, float),
     )
-    return task
-
-
-def tasks():
-    for budget, family, size in itertools.product(_BUDGETS, FAMILIES, range(3)):
-        yield _task(family, size, budget)

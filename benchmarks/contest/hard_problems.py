@@ -58,10 +58,15 @@ def stubborn(X, rng):
     return ndtri(np.clip(scrambled % 1, 1e-12, None))
 
 
-def problem(mean, noise, x0, budget, bounds=(-5, 5)):
+def problem(mean, noise, x0, budget, bounds=(-5, 5), best=1):
     simulator = simopt.batched(lambda X, rng: mean(X) + noise(X, rng))
     return simopt.Scenario(
-        simulator=simulator, x0=np.array(x0, float), bounds=bounds, budget=budget, mean=mean
+        simulator=simulator,
+        x0=np.array(x0, float),
+        bounds=bounds,
+        budget=budget,
+        mean=mean,
+        find_optimum=lambda: np.broadcast_to(best, len(x0)),
     )
 
 
@@ -77,6 +82,8 @@ PROBLEMS = {
     "heavy tails": problem(bowl, heavy_tilt, [4, -3, 4], 2000),
     "noise that doesn't cancel": problem(lopsided, stubborn, [-3, 3, -3], 2000),
     "no noise": problem(rosenbrock, lambda X, rng: 0, [-1.2, 1, -1.2, 1], 2000, (-2, 2)),
-    "several wells": problem(wells, lambda X, rng: 0.1 * stubborn(X, rng), [-3, 1.5], 2000),
+    "several wells": problem(
+        wells, lambda X, rng: 0.1 * stubborn(X, rng), [-3, 1.5], 2000, best=(3, -2)
+    ),
     "ripples": problem(ripples, tilt(1), [4, -3, 4], 2000),
 }

@@ -4,12 +4,14 @@ A family is a function of a generator and a dimension. It returns the gap as a f
 offset from the optimum.
 """
 
-import functools
 import zlib
 
 import numpy as np
 
-from contest import coco
+import simopt
+from contest.entry import unrelated
+from oracles._coco import INTEGER_HIGHS
+from scenarios._common import at_each
 
 
 def _turned(rng, dim, condition):
@@ -54,20 +56,21 @@ def bend(rng, dim):
 FAMILIES = [batch_sizes, swell, wells, bend]
 
 
-@functools.cache
-def _instance(family, mixed, dim, run):
+def scenario(family, dim, mixed, noisy, instance):
     """An integer's values are spread over the range of a real, and the optimum is at one."""
-    rng = np.random.default_rng([zlib.crc32(family.__name__.encode()), dim, run])
+    rng = np.random.default_rng([zlib.crc32(family.__name__.encode()), dim, instance])
     gap, best, scales = family(rng, dim), rng.uniform(-4, 4, dim), np.ones(dim)
     if mixed:
-        highs = np.repeat(coco.INTEGER_HIGHS, dim // 5)
+        highs = np.repeat(INTEGER_HIGHS, dim // 5)
         best[: len(highs)], scales[: len(highs)] = rng.integers(highs + 1), 8 / (highs + 2)
-    return lambda x: gap((x - best) * scales) * (0.2 if mixed else 1)
+    mean = at_each(lambda x: gap((x - best) * scales) * (0.2 if mixed else 1))
 
+    @simopt.batched
+    def simulator(X, rng):
+        gaps = mean(X)
+        return gaps + (1 + 0.1 * gaps) * unrelated(X, rng) if noisy else gaps
 
-def tasks():
-    for setting, mixed, noisy in coco.FORMS:
-        for family in FAMILIES:
-            suite, name = "mixed landscapes" if mixed else "landscapes", family.__name__
-            instance = functools.partial(_instance, family, mixed)
-            yield coco.task(suite, name.replace("_", " "), instance, *setting, mixed, noisy)
+    box = simopt.scenario("coco", d=dim, suite="mixint" if mixed else "bbob")
+    return simopt.Scenario(
+        simulator=simulator, x0=box.x0, bounds=box.bounds, mean=mean, find_optimum=lambda: best
+    )

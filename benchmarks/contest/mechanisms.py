@@ -9,7 +9,7 @@ class Trial(NamedTuple):
     name: str
     solver: str
     runs: int
-    pattern: str  # of the tasks
+    pattern: str  # of the entries' titles
     mechanisms: dict
 
 
@@ -93,9 +93,9 @@ TRIALS = [
     Trial("es", "es", 12, "dimensions|scad|lasso", _ES),
     Trial("gp", "gp", 3, f"noisy 100:({_COCO}|{_LANDSCAPES})|families 150:", _GP),
     Trial("gp under limits", "gp", 6, "limits", _GP_LIMITS),
-    Trial("kriging", "kriging", 5, "^ladder", _KRIGING),
+    Trial("kriging", "kriging", 5, "^ladder 10000?:", _KRIGING),
     Trial("auto", "auto", 6, "scenarios|families 1500", _POLICY),
     Trial("auto at 100", "auto", 3, f"(noisy|exact) 100:({_COCO}|{_LANDSCAPES})", _SMALL),
     Trial("auto at 1,000", "auto", 3, f"^(?!mix).* 1000:({_COCO}|{_LANDSCAPES})", _MODERATE),
-    Trial("auto on the ladder", "auto", 5, "^ladder", _ROUTES),
+    Trial("auto on the ladder", "auto", 5, "^ladder 10000?:", _ROUTES),
 ]

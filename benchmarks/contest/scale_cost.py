@@ -4,6 +4,7 @@ From `benchmarks/`: `python -m contest.scale_cost`. The simulator's time is left
 compiling.
 """
 
+import itertools
 import multiprocessing
 import threading
 import time
@@ -82,8 +83,11 @@ def _million(is_ours):
         simopt.minimize(lambda x, rng: timed(x, rng), start, budget=_CALLS, seed=0, progress=False)
 
     def theirs(timed):
-        def pair(plus, minus, step):
-            return [timed(x, np.random.default_rng(step)) for x in (plus, minus)]
+        seeds = itertools.count()
+
+        def pair(points):
+            seed = next(seeds)
+            return [timed(x, np.random.default_rng(seed)) for x in points]
 
         mezo(pair, start, _CALLS // 2, 1e-5, np.random.default_rng(0))
 

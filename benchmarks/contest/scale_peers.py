@@ -1,9 +1,11 @@
-"""The usual methods for many parameters. Each takes `(task, run)`, and returns its answer."""
+"""The usual methods for many parameters."""
 
 import functools
 import math
 
 import numpy as np
+
+from simopt.solvers import Adapter
 
 POPULATION = 100
 
@@ -30,63 +32,56 @@ def evosax_strategy(name, start, width, rate):
     return strategy.init(jax.random.key(0), start, params), ask, tell
 
 
-def _evosax(name, width, rate, task, run):
-    """A generation shares one sample."""
-    state, ask, tell = evosax_strategy(name, task.instance(run).start, width, rate)
-    for number in range(run * 10**6, run * 10**6 + task.budget // POPULATION):
+def _evosax(name, width, rate, box):
+    state, ask, tell = evosax_strategy(name, box.x0, width, rate)
+    for number in range(box.seed, box.seed + box.trials // POPULATION):
         points, state = ask(number, state)
-        costs = task.sample(run, np.asarray(points), np.full(POPULATION, number))[:, 0]
-        state = tell(points, costs.astype("float32"), state)
-    return np.asarray(state.mean)
+        state = tell(points, box(points).astype("float32"), state)
+    return state.mean
 
 
 def mezo(pair, start, steps, rate, rng, width=1e-3):
-    """Malladi et al. (2023). `pair(plus, minus, step)` gives two costs on one sample."""
+    """Malladi et al. (2023). `pair([plus, minus])` gives two costs on one new sample."""
     x = start.astype("float32")
-    for step in range(steps):
+    for _ in range(steps):
         z = rng.standard_normal(len(x), dtype="float32")
-        plus, minus = pair(x + width * z, x - width * z, step)
+        plus, minus = pair([x + width * z, x - width * z])
         x -= float(rate * (plus - minus) / (2 * width)) * z
     return x
 
 
-def _pair(task, run):
-    def pair(plus, minus, step):
-        points = task.space.inside(np.stack([plus, minus]))
-        return task.sample(run, points, np.full(2, run * 10**6 + step))[:, 0]
-
-    return pair
+def _mezo(rate, box):
+    return mezo(box, box.x0, box.trials // 2, rate, np.random.default_rng(box.seed))
 
 
-def _mezo(rate, task, run):
-    start, rng = task.instance(run).start, np.random.default_rng(run)
-    return mezo(_pair(task, run), start, task.budget // 2, rate, rng)
-
-
-def _calibrated_spsa(task, run, trials=25):
+def _calibrated_spsa(box, pilot=25):
     """Spall's gains, with the first step set to a tenth of a turn, as Qiskit does."""
-    x, pair, rng = task.instance(run).start, _pair(task, run), np.random.default_rng(run)
+    x, rng = box.x0, np.random.default_rng(box.seed)
 
-    def slope(step, width):
+    def slope(width):
         signs = rng.choice([-1.0, 1.0], len(x))
-        plus, minus = pair(x + width * signs, x - width * signs, step)
+        plus, minus = box([x + width * signs, x - width * signs])
         return (plus - minus) / (2 * width) * signs
 
-    gain = math.tau / 10 / np.mean([abs(slope(step, 0.2)[0]) for step in range(trials)])
-    for k in range(1, task.budget // 2 - trials + 1):
-        x = task.space.inside(x - gain / k**0.602 * slope(trials + k, 0.2 / k**0.101))
+    gain = math.tau / 10 / np.mean([abs(slope(0.2)[0]) for _ in range(pilot)])
+    for k in range(1, box.trials // 2 - pilot + 1):
+        x = np.clip(x - gain / k**0.602 * slope(0.2 / k**0.101), box.low, box.high)
     return x
+
+
+def _peer(optimize, *settings):
+    return Adapter(functools.partial(optimize, *settings))
 
 
 PEERS = {
     "policies": {
-        "OpenES 0.05 0.01": functools.partial(_evosax, "Open_ES", 0.05, 0.01),
-        "OpenES 0.1 0.03": functools.partial(_evosax, "Open_ES", 0.1, 0.03),
-        "ARS 0.05 0.02": functools.partial(_evosax, "ARS", 0.05, 0.02),
-        "Sep-CMA 0.1": functools.partial(_evosax, "Sep_CMA_ES", 0.1, None),
+        "OpenES 0.05 0.01": _peer(_evosax, "Open_ES", 0.05, 0.01),
+        "OpenES 0.1 0.03": _peer(_evosax, "Open_ES", 0.1, 0.03),
+        "ARS 0.05 0.02": _peer(_evosax, "ARS", 0.05, 0.02),
+        "Sep-CMA 0.1": _peer(_evosax, "Sep_CMA_ES", 0.1, None),
     },
     "fine-tuning": {
-        f"MeZO {rate:g}": functools.partial(_mezo, rate) for rate in (1e-5, 3e-5, 1e-4, 3e-4, 1e-3)
+        f"MeZO {rate:g}": _peer(_mezo, rate) for rate in (1e-5, 3e-5, 1e-4, 3e-4, 1e-3)
     },
-    "circuits": {"calibrated SPSA": _calibrated_spsa},
+    "circuits": {"calibrated SPSA": _peer(_calibrated_spsa)},
 }

@@ -86,7 +86,9 @@ def solve_yours(x0, low, high, limits, budget, solver, run):
 
         def replicate(self, x):
             send({"x": list(map(float, x)), "seed": int(self.stream.random() * 2**31)})
-            cost, *excesses = json.loads(sys.stdin.readline())
+            if (row := json.loads(sys.stdin.readline())) is None:
+                raise RuntimeError("the caller has ended the search")
+            cost, *excesses = row
             return RepResult([Objective(cost)], list(map(StochasticConstraint, excesses)) or None)
 
         def before_replicate(self, rng_list):
