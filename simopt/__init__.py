@@ -11,6 +11,7 @@ if _typing.TYPE_CHECKING:
     from simopt._api.evaluate import evaluate
     from simopt._api.optimize import maximize, minimize
     from simopt._api.scenario import Scenario, scenario
+    from simopt._api.scipy_method import scipy_method
     from simopt._compare.comparison import Comparison
     from simopt._compare.run import compare
     from simopt._core.errors import SimoptWarning, SimulationError
@@ -90,6 +91,7 @@ __all__ = [
     "maximize",
     "minimize",
     "scenario",
+    "scipy_method",
     "select",
     "solvers",
     "tradeoff",
@@ -101,6 +103,7 @@ _HOMES = {
     "_api.evaluate": "evaluate",
     "_api.optimize": "maximize minimize",
     "_api.scenario": "Scenario scenario",
+    "_api.scipy_method": "scipy_method",
     "_compare.comparison": "Comparison",
     "_compare.run": "compare",
     "_core.errors": "SimoptWarning SimulationError",
