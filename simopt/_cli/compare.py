@@ -162,7 +162,7 @@ def _ladder(text: str) -> list[int]:
     """Commas part the budgets here, so they can't mark thousands too."""
     parts = [part.strip() for part in text.split(",")]
     budgets = [Count().convert(part, None, None) for part in parts]
-    if any(part.startswith("0") for part in parts) or budgets != sorted(set(budgets)):
+    if any(re.match(r"0\d", part) for part in parts) or budgets != sorted(set(budgets)):
         raise click.UsageError(
             f"--budgets {text}: give rising budgets with no commas in them, as in 300,1000,2.5k"
         )

@@ -21,7 +21,7 @@ from simopt._search.closing import held_against_start
 from simopt._search.guard import Guarded, with_default_guard
 from simopt._search.leg import SearchLeg
 from simopt._search.trace import Trace
-from simopt.solvers._adapter.solver import AdapterState
+from simopt.solvers._adapter.solver import Adapter, AdapterState
 from simopt.solvers._auto.closing import Field
 from simopt.solvers._diagnostics import Diagnostics, diagnostics_of
 
@@ -89,7 +89,8 @@ def run_search(task: SearchTask, leg: SearchLeg, trace: Trace) -> Search:
     sampler, goal, solver = task.sampler, task.goal, task.guarded_solver
     if goal.sides and not getattr(task.solver, "takes_constraints", False):
         kind = type(task.solver)
-        own = "" if kind.__module__.startswith("simopt.") else ", or set its takes_constraints"
+        is_ours = kind.__module__.startswith("simopt.") and kind is not Adapter
+        own = "" if is_ours else ", or set its takes_constraints"
         raise Refusal(f"{kind.__name__} can't keep to constraints: use the solver auto{own}")
     if isinstance(solver, Guarded) and leg.is_guarded and not goal.sides:
         terms = sampler.terms.oracle.n if sampler.terms and goal.statistic.is_mean else None

@@ -85,7 +85,12 @@ def test_cheap_replications_are_grouped(client):
 @pytest.mark.slow
 @pytest.mark.long
 def test_comparisons_and_the_command_run_on_a_cluster(client, run_simopt, tmp_path):
-    options = {"scenarios": "newsvendor", "solvers": ["auto", "spsa"], "runs": 3, "budget": 200}
+    options = {
+        "scenarios": "newsvendor",
+        "solvers": ["auto", "pycma"],
+        "runs": 3,
+        "budget": [99, 200],
+    }
     local, spread = (
         simopt.compare(workers=workers, **options).results for workers in (None, client)
     )

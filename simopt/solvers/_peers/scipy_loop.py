@@ -109,5 +109,9 @@ def _optimize(box: BlackBox, method: str, **options: Any) -> Any:
     if method != "direct":
         given |= {"x0": box.x0, "rng": box.seed}
     if method == "differential_evolution":
-        given["integrality"] = box.integer
+        # It makes room for the integers itself.
+        given |= {
+            "integrality": box.integer,
+            "bounds": optimize.Bounds(box.finite_low, box.finite_high),
+        }
     return getattr(optimize, method)(cost, **(given | options)).x
