@@ -1,11 +1,8 @@
-"""The comparison behind the guide to choosing a solver, and the README's plot."""
-
-from pathlib import Path
+"""The comparison behind the guide to choosing a solver."""
 
 from timing import print_table
 
 import simopt
-from simopt._compare.charts import contest_chart
 
 SOLVERS = [
     "auto",
@@ -44,8 +41,3 @@ if __name__ == "__main__":
         for name, column in zip(SCENARIOS, columns, strict=True)
     ]
     print_table(["% of the gap left", *SOLVERS], rows)
-    shown = ["auto", "spsa", "random-search"]
-    contest = simopt.compare("activity-network", shown)._contests["activity-network"]
-    contest_chart(contest, shown).savefig(
-        Path(__file__).parent.parent / "docs/plots/compare.png", dpi=80
-    )
