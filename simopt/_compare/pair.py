@@ -1,7 +1,6 @@
 """One solver on one scenario at one budget: all its runs, and their scores."""
 
 import importlib
-import threading
 import time
 import warnings
 from dataclasses import dataclass, field
@@ -22,7 +21,6 @@ from simopt.solvers._peers.peer import Peer
 
 CHECKPOINTS = 40
 _MOST_STORED_PARAMETERS = 1000
-_ADAPTERS_TURN = threading.Lock()  # another library may keep its state in globals
 
 
 @dataclass(frozen=True)
@@ -141,7 +139,7 @@ def _solved(task: Task, options: dict[str, Any]) -> Pair:
     seed = settings.seed if task.solver_seed is None else task.solver_seed
     options = options | {"solver": task.solver, "budget": budget}
     if isinstance(task.solver, Adapter):
-        with _ADAPTERS_TURN, threadpool_limits(1):  # the same sums on any worker
+        with threadpool_limits(1):  # the same sums on any worker
             began = time.perf_counter()
             runs = _one_by_one(task, scorer.starts, Streams(seed), options)
     else:

@@ -67,12 +67,10 @@ class Plot:
         return overview + ([] if is_many else self.panels(["objective"]))
 
     def of_scenario(self, name: str) -> list[Panel]:
-        own = self._scenarios.get(name)
-        return (
-            []
-            if own is None
-            else list(filter(None, (self._of_contest(k, name, own) for k in KINDS)))
-        )
+        if name not in self._scenarios:
+            return []
+        found = [self._of_contest(kind, name, self._scenarios[name]) for kind in KINDS]
+        return list(filter(None, found))
 
     def panels(self, kinds: Sequence[str], with_scenarios: bool = True) -> list[Panel]:
         """Those of each contest together, and then the profiles. What has no data is left out."""

@@ -1,8 +1,9 @@
 """Whole pairs on workers."""
 
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, as_completed
-from contextlib import closing
+from contextlib import closing, nullcontext
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from simopt._execution.parcel import Parcel, Unsendable
 from simopt._execution.pool import Pool
 from simopt._simulators.dispatch import is_plain, takes_worker_count
 from simopt.solvers import Adapter
+
+# An adapter has the global generators to itself, which a pair in another thread might reseed.
+_TURN = threading.Lock()
 
 
 def sent_whole(tasks: list[Task], backend: Backend, workers: Workers) -> list[Task]:
@@ -52,11 +56,12 @@ def run_on_workers(
 ) -> None:
     """Each job is a task with its options. One that can't be pickled is left out."""
     executor, parcels = as_executor(workers), {}
+    takes_turns = any(isinstance(task.solver, Adapter) for task, _ in jobs)
     for task, options in jobs:
         models = task.scenario.simulator, getattr(task.solver, "optimize", task.solver)
         threads = {"workers": 1} if executor is None else {}  # of a kernel
         try:
-            parcels[task.key] = Parcel((task, options | threads), *models, travel=True)
+            parcels[task.key] = Parcel((task, options | threads, takes_turns), *models, travel=True)
         except Unsendable as error:
             warn(f"workers is not used for {task.key.solver} on {task.key.scenario}: {error}")
     if executor is not None:
@@ -116,4 +121,6 @@ class _Pairs:
 
 
 def _run_parcel(parcel: Parcel) -> Pair:
-    return run_pair(*parcel.open())
+    task, options, takes_turns = parcel.open()
+    with _TURN if takes_turns else nullcontext():
+        return run_pair(task, options)

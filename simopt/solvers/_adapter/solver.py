@@ -41,7 +41,7 @@ class Adapter:
     Args:
         replications: How many a trial averages. By default one, or a few if the objective is no
             plain mean. With several, a limit's excess is raised by two standard errors.
-        trials: At most about this many; on a larger budget, each averages more replications.
+        trials: Raises `replications` to the budget divided by this, rounded down.
         samples: ``"shared"`` gives the rows of one call common random numbers, and each call new
             ones. ``"fresh"`` gives each trial its own, and ``"fixed"`` gives all trials the same.
         takes_constraints: Whether `optimize` keeps to limits, by ``with_limits``.
