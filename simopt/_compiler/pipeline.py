@@ -1,5 +1,6 @@
 """From a model's function to code that can be loaded, through each of the compiler's passes."""
 
+import functools
 import gc
 import sys
 import zlib
@@ -77,7 +78,7 @@ def build(
         entry.caller(function, space, *sources),
     )
     load_stand_ins()
-    program = Program(for_cuda)
+    program, keys_in_python = Program(for_cuda), functools.cache(keys_in_python)
     while True:
         outside, obstacles = Outside(program), Obstacles()
         with _working_hard():

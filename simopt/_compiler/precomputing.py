@@ -1,7 +1,6 @@
 """Running a call with constant arguments in Python, once, so that its value is a constant too."""
 
 import functools
-import hashlib
 import io
 import itertools
 import os
@@ -13,13 +12,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 import cloudpickle
 import numpy as np
 
+from simopt._compiler.inputs import CONTENTS, PRESENCE, VARIABLE, state_of
 from simopt._compiler.snapshot import Snapshot
 
 _MOST_ITEMS = 2**20  # of an iterator
@@ -27,7 +26,6 @@ _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT
 _LISTING = ("os.listdir", "os.scandir")
 _WITH_EFFECTS = ("os.", "shutil.", "subprocess.", "socket.", "sqlite3.", "builtins.input")
 _WITHOUT_EFFECTS = ("os.walk", "os.fwalk")
-_CONTENTS, _PRESENCE, _VARIABLE = "contents of ", "presence of ", "variable "
 _READ: ContextVar[set[str] | None] = ContextVar("read_in_advance", default=None)
 
 
@@ -80,18 +78,8 @@ def precomputed(function: Callable[..., Any], arguments: list[Any], before: Snap
         np.random.set_state(draws[1])
     if not is_constant or isinstance(outcome.error, _Effect):
         raise NotConstant
-    outcome.files = {key: _state_of(key) for key in (_PRESENCE + os.curdir, *sorted(read))}
+    outcome.files = {key: state_of(key) for key in (PRESENCE + os.curdir, *sorted(read))}
     return outcome
-
-
-def are_unchanged(files: dict[str, str]) -> bool:
-    return all(_state_of(key) == state for key, state in files.items())
-
-
-def rewritten(files: dict[str, str]) -> list[str]:
-    """The paths of those that were read, and now have other contents."""
-    read = (key for key in files if key.startswith(_CONTENTS))
-    return [key.removeprefix(_CONTENTS) for key in read if _state_of(key) != files[key]]
 
 
 def _outcome(function: Callable[..., Any], arguments: list[Any]) -> Outcome:
@@ -123,23 +111,6 @@ def _state_of_draws() -> tuple[Any, Any]:
     return random.getstate(), np.random.get_state()
 
 
-def _state_of(key: str) -> str:
-    if key.startswith(_VARIABLE):
-        value = os.environ.get(key.removeprefix(_VARIABLE))
-        return hashlib.sha256(ascii(value).encode()).hexdigest()
-    try:
-        if key.startswith(_PRESENCE):
-            path = Path(key.removeprefix(_PRESENCE))
-            return f"{path.resolve()} {path.is_dir()}" if path.exists() else ""
-        path = Path(key.removeprefix(_CONTENTS))
-        if not path.is_file():
-            return hashlib.sha256(ascii(os.listdir(path)).encode()).hexdigest()
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except (OSError, ValueError):
-        return ""
-
-
 class _Effect(PermissionError):
     """An import that can't write its bytecode goes on without."""
 
@@ -153,9 +124,9 @@ def _without_effects() -> Iterator[set[str]]:
     token = _READ.set(read := set[str]())
     try:
         with (
-            _noting(os, "stat", _PRESENCE, 0),
-            _noting(os, "lstat", _PRESENCE, 0),
-            _noting(type(os.environ), "__getitem__", _VARIABLE, 1),
+            _noting(os, "stat", PRESENCE, 0),
+            _noting(os, "lstat", PRESENCE, 0),
+            _noting(type(os.environ), "__getitem__", VARIABLE, 1),
             redirect_stdout(io.StringIO()),
             redirect_stderr(io.StringIO()),
             warnings.catch_warnings(action="ignore"),
@@ -189,6 +160,6 @@ def _hear(event: str, arguments: tuple[Any, ...]) -> None:
         return
     if event in _LISTING or (event == "open" and not arguments[2] & _WRITING):
         if not isinstance(arguments[0], int):
-            read.add(_CONTENTS + os.fsdecode(arguments[0] or os.curdir))
+            read.add(CONTENTS + os.fsdecode(arguments[0] or os.curdir))
     elif event == "open" or (event.startswith(_WITH_EFFECTS) and event not in _WITHOUT_EFFECTS):
         raise _Effect(event)

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from simopt._compiler import built as cache
-from simopt._compiler.precomputing import are_unchanged
+from simopt._compiler.inputs import are_unchanged
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.snapshot import Snapshot
 from simopt._core.errors import SimulatorError

@@ -10,7 +10,7 @@ import numpy as np
 
 from simopt._compiler import built as cache
 from simopt._compiler.built import Built
-from simopt._compiler.precomputing import are_unchanged
+from simopt._compiler.inputs import are_unchanged
 from simopt._compiler.refusal import Unsupported
 from simopt._compiler.runtime import words
 from simopt._compiler.runtime.limits import LIMITS

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._compiler.precomputing import rewritten
+from simopt._compiler.inputs import rewritten
 from simopt._compiler.snapshot import Snapshot
 from simopt._core.arrays import Array, HostArray
 from simopt._core.errors import SimulatorError, cause_of
