@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from textwrap import shorten
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +75,7 @@ def rungs_of(pairs: list[Pair]) -> dict[int | None, Rung]:
 def contest(name: str, pairs: list[Pair], at_any_budget: Sequence[Pair] = ()) -> Contest:
     """The pairs `at_any_budget` set the scale, so that the rungs of a ladder share it."""
     notes = list(filter(None, map(_trouble, pairs)))
+    notes += [f"{pair.solver} warned: {shorten(w, 200)}" for pair in pairs for w in pair.warned]
     rung, pairs = pairs[0].rung, [pair for pair in pairs if pair.status == "ok"]
     if not pairs:
         return Contest(name, np.zeros(0), {}, False, (), (), tuple(notes), rung=rung)

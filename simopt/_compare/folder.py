@@ -18,7 +18,7 @@ from simopt._core.files import write_atomically
 
 FORMAT = "simopt-comparison"
 _VERSION = 2
-_MAY_BE_ABSENT = ("rung", "nfev_by_run")
+_MAY_BE_ABSENT = ("rung", "nfev_by_run", "warned", "reads")
 OUTPUTS = ("results.csv", "report.html")
 _PACKAGES = ["simopt-xp", "numpy", "scipy", "numba", "simpy"]
 _PACKAGES += ["cma", "coco-experiment", "nevergrad", "optuna", "pybads"]

@@ -3,7 +3,7 @@
 import importlib
 import time
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -17,10 +17,11 @@ from simopt._problem.interface import Solver
 from simopt._results.result import Reason
 from simopt._streams.address import Streams
 from simopt.solvers import Adapter
-from simopt.solvers._peers.peer import Peer
+from simopt.solvers._peers.peer import Confined, Peer
 
 CHECKPOINTS = 40
 _MOST_STORED_PARAMETERS = 1000
+_MOST_WARNINGS = 2
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class Pair:
 
     `scores` and `feasible` are `[run][share]`. `best` has the reference optimum's score in each
     run. `rung` is its budget if that is one of a ladder. `nfev` is the most that a run spent, and
-    `nfev_by_run` is empty if all spent that.
+    `nfev_by_run` is empty if all spent that. `warned` has another library's first warnings, and
+    `reads` a digest of each thing that the user's code reads.
     """
 
     scenario: str
@@ -75,6 +77,8 @@ class Pair:
     quality: dict[str, list[float | None]] = field(default_factory=dict)
     rung: int | None = None
     nfev_by_run: list[int] = field(default_factory=list)
+    warned: list[str] = field(default_factory=list)
+    reads: dict[str, str] = field(default_factory=dict)
 
     @property
     def key(self) -> "Key":
@@ -102,6 +106,7 @@ class Task:
     solver: Solver
     solver_seed: int | None
     settings: Settings
+    reads: dict[str, str]
 
 
 class _Runs(NamedTuple):
@@ -115,17 +120,24 @@ class _Runs(NamedTuple):
 
 
 def run_pair(task: Task, options: dict[str, Any]) -> Pair:
-    with warnings.catch_warnings():  # the report itself says what these would
-        for kind in (
-            (Warning,) if isinstance(task.solver, Peer) else (SimoptWarning, RuntimeWarning)
-        ):
-            warnings.simplefilter("ignore", kind)
+    is_peer = isinstance(task.solver, Peer)
+    with warnings.catch_warnings(record=is_peer) as caught:
+        if is_peer:  # what it tells its users may explain its score
+            warnings.simplefilter("always")
+            warnings.simplefilter("ignore", DeprecationWarning)
+        warnings.simplefilter("ignore", SimoptWarning)  # the report itself says what these would
+        warnings.simplefilter("always", Confined)
+        warnings.filterwarnings("ignore", ".* encountered in " if is_peer else "", RuntimeWarning)
         try:
-            return _solved(task, options)
+            pair = _solved(task, options)
         except Refusal as refusal:
             return task.key.without_results("unfit", str(refusal))
         except Exception as error:  # one pair must not end the rest
             return task.key.without_results("failed", _cause(error))
+    first: dict[tuple[str, int], str] = {}
+    for warning in caught or []:
+        first.setdefault((warning.filename, warning.lineno), " ".join(str(warning.message).split()))
+    return replace(pair, warned=list(first.values())[:_MOST_WARNINGS])
 
 
 def _solved(task: Task, options: dict[str, Any]) -> Pair:
@@ -172,6 +184,7 @@ def _solved(task: Task, options: dict[str, Any]) -> Pair:
         x=answers.tolist() if answers.shape[1] <= _MOST_STORED_PARAMETERS else None,
         quality={name: _listed(values) for name, values in quality.items()},
         rung=task.key.rung,
+        reads=task.reads,
         nfev_by_run=runs.nfev if len(set(runs.nfev)) > 1 else [],
     )
 

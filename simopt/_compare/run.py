@@ -1,7 +1,6 @@
 """`compare`."""
 
 import os
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from itertools import islice
@@ -15,10 +14,12 @@ from simopt._compare.sharing import run_on_workers, sent_whole, warn_of_unused_o
 from simopt._compare.tasks import labelled, tasks_for
 from simopt._core.backend import choose_backend
 from simopt._core.checks import whole_number
-from simopt._core.errors import SimoptWarning
+from simopt._core.errors import warn
+from simopt._core.formatting import listed
 from simopt._core.progress import progress_bar
 from simopt._execution.options import Execution, Workers
 from simopt._journal.fingerprints import matches
+from simopt._journal.identity import changed
 from simopt._simulators.dispatch import is_plain
 from simopt._streams.address import MAX_SAMPLES, Streams
 
@@ -85,7 +86,7 @@ def compare(
     )
     workers = Execution(workers, on_error, progress, timeout).workers
     problems, methods = labelled(scenarios, "scenario"), labelled(solvers, "solver")
-    tasks = tasks_for(problems, methods, settings)
+    tasks = tasks_for(problems, methods, settings, are_saved=out is not None)
     warn_of_unused_options(tasks, arrays, workers, timeout)
     options = {"backend": backend, "device": device}
     if on_error == "skip":
@@ -139,17 +140,24 @@ def _checked_budget(budget: Any) -> int | list[int] | None:
 
 def _is_done(task: Task, folder: Folder) -> bool:
     saved = folder.load(task.key, task.settings.runs)
-    if saved.status == "ok" and saved.fingerprint != task.fingerprint:
+    if saved.status != "ok":
+        return False
+    held = f"{folder.path} holds {saved.solver!r} on {saved.scenario!r}"
+    advice = "give it another label, or use another folder"
+    if saved.fingerprint != task.fingerprint:
         marks = (each.split(" / ", 1) for each in (saved.fingerprint, task.fingerprint))
         same = [
             a == b or matches(a, own)
             for a, b, own in zip(*marks, (task.scenario, task.solver), strict=False)
         ]
-        held = f"{folder.path} holds {saved.solver!r} on {saved.scenario!r}"
-        advice = "give it another label, or use another folder"
         if False in same:
             raise ValueError(f"{held}, but one has changed since: {advice}")
-        message = f"{held} from an earlier release, whose options can't be checked"
         if None in same:
-            warnings.warn(f"{message}; if one has changed, {advice}", SimoptWarning, stacklevel=4)
-    return saved.status == "ok"
+            unchecked = "from an earlier release, whose options can't be checked"
+            warn(f"{held} {unchecked}; if one has changed, {advice}")
+    if parts := changed(saved.reads, task.reads):
+        warn(
+            f"{held} from before a change in {listed(parts)}, and those old results are shown. "
+            f"Unless that can't matter, {advice}"
+        )
+    return True

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from simopt._compare.pair import Key, Pair, Task, run_pair
+from simopt._compare.tasks import code_of
 from simopt._core.backend import Backend
 from simopt._core.errors import Outcome, SimulatorError, cause_of, warn
 from simopt._core.formatting import listed
@@ -58,7 +59,7 @@ def run_on_workers(
     executor, parcels = as_executor(workers), {}
     takes_turns = any(isinstance(task.solver, Adapter) for task, _ in jobs)
     for task, options in jobs:
-        models = task.scenario.simulator, getattr(task.solver, "optimize", task.solver)
+        models = task.scenario.simulator, code_of(task.solver)
         threads = {"workers": 1} if executor is None else {}  # of a kernel
         try:
             parcels[task.key] = Parcel((task, options | threads, takes_turns), *models, travel=True)

@@ -31,6 +31,12 @@ def positive(name: str, value: Any) -> None:
         raise ValueError(f"{name} must be a positive number, not {value!r}")
 
 
+def switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} must be true or false, not {value!r}")
+    return value
+
+
 def as_list(given: Any) -> list[Any]:
     """An argument that takes one thing, several, or None."""
     if isinstance(given, list | tuple):
@@ -64,15 +70,17 @@ def _all_of(names: Collection[str]) -> str:
     return listed(list(names), _MOST_LISTED, ", ")
 
 
-def required(module: str, user: str, package: str | None = None) -> Any:
-    """Import an optional package, or say how to install it."""
+def required(module: str, user: str, package: str | None = None, is_peer: bool = True) -> Any:
+    """Import an optional package, or say how to install it. The extra `peers` may have it."""
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
         if error.name != module:
             raise
         package = package or module
-        raise MissingPackage(f"{user} needs {package}: pip install {package}") from None
+        every = 'In a clone of simopt, pip install ".[peers]" installs all the libraries at once'
+        advice = f"{user} needs {package}: pip install {package}"
+        raise MissingPackage(f"{advice}. {every}" if is_peer else advice) from None
 
 
 def warn_if_thousands(name: str, text: str) -> None:

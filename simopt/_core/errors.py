@@ -67,9 +67,9 @@ def cause_of(error: BaseException) -> str:
     return f"raised {type(error).__name__}" + (f" ({error})" if str(error) else "")
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = SimoptWarning) -> None:
     """At the line of the user's call, however deep in ours this is."""
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_NOT_THE_USERS):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, SimoptWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -41,15 +41,20 @@ def model_parts(simulator: Any, objective: Any, space: Space) -> dict[str, dict[
 
     A model with other "settings" is another model. Its "state" may be only a fix, or scratch.
     """
-    groups: dict[str, dict[str, list[str]]] = {
-        name: defaultdict(list) for name in ("settings", "state")
-    }
-    for label, file in getattr(simulator, "_files_read", list)():
-        groups["state"][label].append(_contents(file))
     composed = [objective.function] if hasattr(objective, "function") else []
     objects = [value for value in space.given[len(space.fixed) :] if not is_plain(value)]
     given: Any = functools.partial(dict, **space.fixed | ({"choices": objects} if objects else {}))
-    for root in (simulator, *composed, given):
+    return parts_of(simulator, *composed, given)
+
+
+def parts_of(*roots: Any) -> dict[str, dict[str, str]]:
+    """The same of any of the user's code, with all that it reads."""
+    groups: dict[str, dict[str, list[str]]] = {
+        name: defaultdict(list) for name in ("settings", "state")
+    }
+    for root in roots:
+        for label, file in getattr(root, "_files_read", list)():
+            groups["state"][label].append(_contents(file))
         for variable in Dependencies(root).variables:
             for is_setting, label, text in _parts(variable):
                 if variable.indirect:  # as in a set, whose members come in any order

@@ -89,6 +89,24 @@ def test_a_run_that_raises_counts_as_no_progress_and_spares_the_others():
     assert "LinAlgError: singular" in repr(c)
 
 
+STEP = 0.5
+
+
+@Adapter
+def stepper(f):
+    f(f.x0)
+    return f.x0 - STEP
+
+
+@pytest.mark.usefixtures("no_drawing")
+def test_a_folder_names_a_change_in_what_a_solver_reads(tmp_path, monkeypatch):
+    for _ in range(2):
+        simopt.compare(BOWL, stepper, runs=2, out=tmp_path)
+    monkeypatch.setitem(globals(), "STEP", 3)
+    with pytest.warns(simopt.SimoptWarning, match="before a change in STEP in the solver"):
+        simopt.compare(BOWL, stepper, runs=2, out=tmp_path)
+
+
 def test_a_group_stands_for_its_scenarios_with_its_options():
     c = simopt.compare("bbob:d=2", "random-search", runs=2, budget=20, checkpoints=1)
     assert [row["scenario"] for row in c.results[::2]] == [

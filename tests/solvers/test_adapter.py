@@ -1,3 +1,4 @@
+import pickle
 import random
 import threading
 
@@ -162,6 +163,11 @@ def test_a_function_of_means_under_a_limit_may_average_many_replications():
 def test_misuse_is_explained():
     with pytest.raises(ValueError, match=r"has 2 numbers here, but .* shape \(3,\)"):
         simopt.minimize(bowl, solver=Adapter(lambda f: f([1, 2, 3])), **BOX)
+    for answer in (lambda f: f(f.x0), lambda f: (f.x0, 1.0), lambda f: {"x": f.x0}):
+        with pytest.raises(ValueError, match="answer must be one point"):
+            simopt.minimize(bowl, [0.0], solver=Adapter(answer))
+    with pytest.raises(TypeError, match="can't go to another process"):
+        simopt.minimize(bowl, solver=Adapter(pickle.dumps), **BOX)
     with pytest.raises(ValueError, match="least budget is"):
         simopt.minimize(bowl, solver=Adapter(lambda f: f(np.zeros((90, 2)))), **BOX)
     with pytest.raises(ValueError, match="samples must be one of shared, fresh, fixed"):

@@ -169,6 +169,29 @@ def test_what_a_library_cannot_take_is_refused_with_the_reason(solver, problem, 
         simopt.minimize(lambda x: 1 / 0, solver=solver, **problem)
 
 
+def test_bounds_that_only_a_library_has_are_made_known():
+    far = simopt.Scenario(simulator=lambda x, rng: rng.normal(abs(x[0] - 20)), x0=[1.0], budget=30)
+    with pytest.warns(simopt.SimoptWarning, match="searches only to 4 scales from the start"):
+        assert far.solve(solver="optuna", seed=0).x[0] <= 5
+    assert "optuna warned: Optuna's TPESampler needs finite" in repr(
+        simopt.compare(far, "optuna", runs=2)
+    )
+
+
+@pytest.mark.slow
+def test_a_library_keeps_nothing_from_an_earlier_problem(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def answers(dim):
+        options = {"bounds": [(LOW, HIGH)] * dim, "budget": 60, "seed": 0}
+        solvers = ("nevergrad:name=CMA", "pycma")
+        return [simopt.minimize(cost, solver=s, **options).x.tolist() for s in solvers]
+
+    before, _, after = map(answers, (3, 1, 3))
+    assert before == after
+    assert not list(tmp_path.iterdir())
+
+
 def test_rounding_lets_a_library_search_integers():
     options = {"bounds": [simopt.Int(-9, 9)] * 3, "budget": 300, "seed": 0}
     r = simopt.minimize(cost, solver="scipy:method=direct:rounding=true", **options)
@@ -184,6 +207,8 @@ def test_rounding_lets_a_library_search_integers():
         ("scipy:adaptiv=true", "Nelder-Mead has no option adaptiv"),
         ("scipy:method=Newton-CG", "no SciPy method 'Newton-CG'"),
         ("pybads:noise=1", "noise"),
+        ("scipy:method=differential_evolution:workers=2", "option workers can't be given"),
+        ("pycma:best=no", "best must be true or false"),
         ("scipy:rounding=yes", "rounding must be true or false"),
     ],
 )

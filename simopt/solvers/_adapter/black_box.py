@@ -1,5 +1,6 @@
 """One run's problem, as an optimizer with a loop of its own sees it."""
 
+import reprlib
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from simopt._core.arrays import HostArray
 from simopt._space.space import Space
 
-_OPEN_SIDE = 4  # scales from the start
+OPEN_SIDE = 4  # scales from the start
 
 
 class BlackBox:
@@ -46,7 +47,7 @@ class BlackBox:
         self.x0, self.scale = start[free], scale[free]
         self.low, self.high, self.integer = space.low[free], space.high[free], space.integer[free]
         self.unordered = (space.unordered & (space.high - space.low > 1))[free]
-        reach = _OPEN_SIDE * self.scale
+        reach = OPEN_SIDE * self.scale
         reach = np.where(self.integer, np.ceil(reach), reach)
         self.finite_low = np.where(np.isfinite(self.low), self.low, self.x0 - reach)
         self.finite_high = np.where(np.isfinite(self.high), self.high, self.x0 + reach)
@@ -68,9 +69,19 @@ class BlackBox:
 
     def recommend(self, x: Any) -> None:
         """Make this point the answer so far. Until the first call, that is the best trial."""
-        if np.ndim(x) > 1:
-            raise ValueError(f"the answer must be one point, not an array of shape {np.shape(x)}")
+        entries = x if isinstance(x, list | tuple) else np.asarray(x).tolist()
+        if not isinstance(entries, list | tuple) or not all(map(np.isscalar, entries)):
+            raise ValueError(
+                f"an optimizer's answer must be one point, as an array of {len(self.x0)} numbers, "
+                f"not {reprlib.repr(x)}"
+            )
         self._recommended = self._whole_points(x)[0]
+
+    def __reduce__(self) -> Any:
+        raise TypeError(
+            "a black box can't go to another process: give the optimizer no workers of its own, "
+            "and pass workers= to simopt"
+        )
 
     @property
     def _answer(self) -> HostArray:

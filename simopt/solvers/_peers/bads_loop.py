@@ -10,6 +10,7 @@ from simopt.solvers._peers.peer import (
     FAILURES,
     INTEGERS,
     LIMITS,
+    OPEN_SIDES,
     Peer,
     library_options,
     peer,
@@ -28,9 +29,11 @@ def pybads(**options: Any) -> Peer:
         options: Its own, such as ``uncertainty_handling``.
     """
     library = required("pybads", "the solver pybads")
-    if own := library_options(options):  # it checks them as it starts
+    if own := library_options(options, "random_seed", "output_fcn"):  # it checks them as it starts
         library.BADS(np.sum, *np.array([[0.0], [-2], [2], [-1], [1]]), options=_QUIET | own)
-    return peer("PyBADS", _optimize, (INTEGERS, LIMITS, FAILURES), options, ["pybads"], _TRIALS)
+    return peer(
+        "PyBADS", _optimize, (INTEGERS, LIMITS, FAILURES, OPEN_SIDES), options, ["pybads"], _TRIALS
+    )
 
 
 def _optimize(box: BlackBox, **options: Any) -> Any:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.checks import known_options, positive, required, whole_number
+from simopt._core.checks import known_options, positive, required, switch, whole_number
 from simopt.solvers._adapter.black_box import BlackBox
 from simopt.solvers._peers.peer import CHOICES, Peer, library_options, peer
 
@@ -18,14 +18,24 @@ def pycma(sigma0: float = 0.25, restarts: int = 9, best: bool = False, **options
         options: Those of ``cma.CMAOptions()``, such as ``popsize``.
     """
     cma = required("cma", "the solver pycma")
-    known_options("pycma", library_options(options), cma.CMAOptions())
+    known_options(
+        "pycma", library_options(options, "bounds", "integer_variables"), cma.CMAOptions()
+    )
     positive("sigma0", sigma0)
-    own = {"sigma0": sigma0, "restarts": whole_number("restarts", restarts, 0, 100), "best": best}
+    own = {
+        "sigma0": sigma0,
+        "restarts": whole_number("restarts", restarts, 0, 100),
+        "best": switch("best", best),
+    }
     return peer("pycma", _optimize, (CHOICES,), own | options, ["cma"])
 
 
 def _optimize(box: BlackBox, sigma0: float, restarts: int, best: bool, **options: Any) -> None:
     import cma
+
+    class Lagrangian(cma.constraints_handler.AugmentedLagrangian):  # type: ignore[misc]
+        # Or it makes a folder for its logs, before it can be told not to.
+        logging = property(lambda self: 0, lambda self, value: None)
 
     dim = len(box.x0)
     # It needs two dimensions, so a single parameter gets an idle twin.
@@ -38,8 +48,7 @@ def _optimize(box: BlackBox, sigma0: float, restarts: int, best: bool, **options
     earlier: list[tuple[tuple[float, float], Any]] = []
     for restart in range(restarts + 1):
         search = cma.CMAEvolutionStrategy(x0, sigma0, settings | {"seed": box.seed + restart})
-        lagrangian = cma.constraints_handler.AugmentedLagrangian(len(x0))
-        lagrangian.logging = 0
+        lagrangian = Lagrangian(len(x0))
         while not search.countiter or not search.stop():
             points = search.ask()
             costs, excesses = box.with_limits(np.array(points)[:, :dim])

@@ -1,5 +1,6 @@
 """Nevergrad."""
 
+import functools
 import inspect
 import threading
 from contextlib import ExitStack
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simopt._core.checks import known_options, named, required
+from simopt._core.checks import known_options, named, required, switch
 from simopt.solvers._adapter.black_box import BlackBox
 from simopt.solvers._peers.peer import Peer, library_options, peer
 
@@ -26,7 +27,7 @@ def nevergrad(name: str = "NGOpt", deterministic: bool = False, **options: Any) 
     name = named("Nevergrad optimizer", name, [*library.optimizers.registry, *families])
     offered = () if name not in families else inspect.signature(_family(name)).parameters
     known_options(f"nevergrad:name={name}", library_options(options), offered)
-    own = {"name": name, "deterministic": deterministic}
+    own = {"name": name, "deterministic": switch("deterministic", deterministic)}
     return peer(f"Nevergrad's {name}", _optimize, (), own | options, ["nevergrad"], _TRIALS)
 
 
@@ -39,8 +40,7 @@ def _family(name: str) -> Any:
 def _optimize(box: BlackBox, name: str, deterministic: bool, **options: Any) -> None:
     import nevergrad as ng
 
-    # Its metamodels call float() on an array of one number, which NumPy refuses since 2.4.
-    ng.optimization.metamodel.float = lambda value: float(np.asarray(value).item())
+    _repair_library()
     parametrization = _parametrization(box)
     parametrization.function.deterministic = deterministic
     parametrization.random_state = np.random.RandomState(box.seed)
@@ -54,6 +54,27 @@ def _optimize(box: BlackBox, name: str, deterministic: bool, **options: Any) -> 
             optimizer.tell(candidate, cost, np.maximum(excesses, 0) if box.limits else None)
             if number % every == 0 or number == box.trials:
                 box.recommend(np.array(optimizer.recommend().value, dtype=float))
+
+
+def _repair_library() -> None:
+    """Work around two faults of version 1.0.12."""
+    import nevergrad as ng
+
+    # Its metamodels call float() on an array of one number, which NumPy refuses since 2.4.
+    ng.optimization.metamodel.float = lambda value: float(np.asarray(value).item())
+    # A problem of one parameter switches its shared presets to another CMA for good.
+    for preset, uses_fcmaes in _cma_presets():
+        preset.fcmaes = uses_fcmaes
+
+
+@functools.cache
+def _cma_presets() -> list[tuple[Any, bool]]:
+    import nevergrad as ng
+
+    named_there = [*vars(ng.optimizers).values(), *ng.optimizers.registry.values()]
+    return [
+        (each, each.fcmaes) for each in named_there if type(each) is ng.families.ParametrizedCMA
+    ]
 
 
 def _asked(optimizer: Any, at_the_end: ExitStack) -> Any:
@@ -70,7 +91,8 @@ def _asked(optimizer: Any, at_the_end: ExitStack) -> Any:
 def _parametrization(box: BlackBox) -> Any:
     import nevergrad as ng
 
-    if not box.integer.any():
+    # An array takes no infinite bound beside a finite one.
+    if not box.integer.any() and not any(np.ptp(1 * np.isinf(end)) for end in (box.low, box.high)):
         return _mutable(ng.p.Array(init=box.x0), box, slice(None))
     parts = []
     for column, start in enumerate(box.x0.tolist()):
@@ -88,11 +110,7 @@ def _mutable(parameter: Any, box: BlackBox, columns: int | slice) -> Any:
     """With its own default for a range, which is six deviations."""
     low, high, deviation = box.low[columns], box.high[columns], box.scale[columns] / 6
     parameter.set_mutation(sigma=deviation)
-    if np.isfinite(low).any() or np.isfinite(high).any():
-        # It takes no infinite bound beside a finite one.
-        is_open = [np.isinf(end).all() for end in (low, high)]
-        parameter.set_bounds(
-            None if is_open[0] else box.finite_low[columns],
-            None if is_open[1] else box.finite_high[columns],
-        )
+    ends = [end if np.isfinite(end).all() else None for end in (low, high)]
+    if any(end is not None for end in ends):
+        parameter.set_bounds(*ends)
     return parameter

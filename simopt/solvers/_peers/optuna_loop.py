@@ -5,7 +5,7 @@ from typing import Any
 
 from simopt._core.checks import known_options, named, required
 from simopt.solvers._adapter.black_box import BlackBox
-from simopt.solvers._peers.peer import LIMITS, Peer, library_options, peer
+from simopt.solvers._peers.peer import LIMITS, OPEN_SIDES, Peer, library_options, peer
 
 # By name: the class, any package that it needs, and the trials that take it seconds to a minute.
 _SAMPLERS = {
@@ -29,10 +29,10 @@ def optuna(sampler: str = "tpe", **options: Any) -> Peer:
     kind, package, trials = _SAMPLERS[sampler]
     label = f"optuna:sampler={sampler}"
     modules = ["optuna", *filter(None, [package])]
-    library, *_ = [required(module, f"the solver {label}") for module in modules]
+    library, *_ = [required(m, f"the solver {label}", is_peer=m == "optuna") for m in modules]
     offered = inspect.signature(getattr(library.samplers, kind)).parameters
-    known_options(label, library_options(options), offered)
-    lacks = (LIMITS,) if sampler == "cmaes" else ()
+    known_options(label, library_options(options, "constraints_func"), offered)
+    lacks = (OPEN_SIDES, LIMITS) if sampler == "cmaes" else (OPEN_SIDES,)
     return peer(f"Optuna's {kind}", _optimize, lacks, {"kind": kind} | options, modules, trials)
 
 

@@ -4,14 +4,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from simopt._core.errors import Refusal
+import numpy as np
+
+from simopt._core.checks import switch
+from simopt._core.errors import Refusal, SimoptWarning, warn
 from simopt._problem.full import FullProblem
-from simopt.solvers._adapter.black_box import BlackBox
+from simopt.solvers._adapter.black_box import OPEN_SIDE, BlackBox
 from simopt.solvers._adapter.solver import Adapter
 
 INTEGERS, CHOICES, LIMITS = "integers", "unordered choices", "constraints"
-BOUNDS, FAILURES, RUNS = "bounds", "failed replications", "runs="
+BOUNDS, OPEN_SIDES = "bounds", "open sides"
+FAILURES, RUNS = "failed replications", "runs="
 _ADAPTERS = ("replications", "trials", "samples", "rounding")
+
+
+class Confined(SimoptWarning):
+    """A library got bounds that the problem doesn't have."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,7 +28,7 @@ class Peer(Adapter):
 
     Attributes:
         modules: Those that it imports as it runs.
-        lacks: What it can't take, of the constants above.
+        lacks: What it can't take, of the constants above. Open sides are closed for it.
         rounding: Whether it gets integers and choices all the same, as numbers that are rounded.
     """
 
@@ -40,10 +48,16 @@ class Peer(Adapter):
             FAILURES: problem.evaluator.skips_failures,
             RUNS: problem.runs > 1,
         }
-        if found := [kind for kind in self.lacks if present[kind]]:
+        if found := [kind for kind in self.lacks if present.get(kind)]:
             can_round = set(found) <= {INTEGERS, CHOICES}
             advice = "; with rounding=true it searches them as numbers" if can_round else ""
             raise Refusal(f"{self.name} can't take {' or '.join(found)}{advice}")
+        if OPEN_SIDES in self.lacks and not np.isfinite(space.high - space.low).all():
+            warn(
+                f"{self.name} needs finite bounds, so on an open side it searches only to "
+                f"{OPEN_SIDE} scales from the start. If the best may lie further, give bounds",
+                Confined,
+            )
         return super().init(problem)
 
 
@@ -62,8 +76,7 @@ def peer(
     own: dict[str, Any] = {
         key: value for key, value in ({"trials": trials} | options).items() if key in _ADAPTERS
     }
-    if not isinstance(own.get("rounding", False), bool):
-        raise ValueError(f"rounding must be true or false, not {own['rounding']!r}")
+    switch("rounding", own.get("rounding", False))
     call = _Call(optimize, library_options(options))
     return Peer(call, name=name, modules=tuple(modules), lacks=lacks, **own)
 
@@ -79,7 +92,13 @@ class _Call:
         return self.optimize(box, **self.options)
 
 
-def library_options(options: dict[str, Any]) -> dict[str, Any]:
+def library_options(options: dict[str, Any], *reserved: str) -> dict[str, Any]:
+    """Those that are the library's, which may not be any that simopt must set."""
+    for name in {"seed", *reserved} & set(options):
+        raise ValueError(
+            f"a library's option {name} can't be given: simopt sets the seeds, the problem and "
+            "the workers, by its own options"
+        )
     return {key: value for key, value in options.items() if key not in _ADAPTERS}
 
 

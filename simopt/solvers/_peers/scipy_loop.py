@@ -2,7 +2,9 @@
 
 import functools
 import inspect
+import io
 import warnings
+from contextlib import redirect_stdout
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from simopt.solvers._peers.peer import (
     CHOICES,
     INTEGERS,
     LIMITS,
+    OPEN_SIDES,
     RUNS,
     Peer,
     library_options,
@@ -42,10 +45,12 @@ _LOCAL = {
     "CG": _Method("maxiter", (INTEGERS, LIMITS, BOUNDS)),
 }
 _GLOBAL = {
-    "differential_evolution": _Method("maxiter", (CHOICES,)),
-    "dual_annealing": _Method("maxfun", (INTEGERS, LIMITS)),
-    "direct": _Method("maxfun", (INTEGERS, LIMITS, RUNS)),
+    "differential_evolution": _Method("maxiter", (CHOICES, OPEN_SIDES)),
+    "dual_annealing": _Method("maxfun", (INTEGERS, LIMITS, OPEN_SIDES)),
+    "direct": _Method("maxfun", (INTEGERS, LIMITS, RUNS, OPEN_SIDES)),
 }
+_RESERVED = ["func", "args", "x0", "bounds", "constraints", "integrality", "callback", "rng"]
+_RESERVED += ["workers", "vectorized"]
 
 
 def scipy(method: str = "Nelder-Mead", **options: Any) -> Peer:
@@ -58,11 +63,12 @@ def scipy(method: str = "Nelder-Mead", **options: Any) -> Peer:
 
     methods = _LOCAL | _GLOBAL
     method = named("SciPy method", method, methods)
+    own = library_options(options, *_RESERVED)
     if method in _GLOBAL:
         offered = inspect.signature(getattr(optimize, method)).parameters
-        known_options(f"scipy:method={method}", library_options(options), offered)
+        known_options(f"scipy:method={method}", own, offered)
     else:
-        _check_local_options(method, library_options(options))
+        _check_local_options(method, own)
     lacks, options = methods[method].lacks, {"method": method} | options
     return peer(f"SciPy's {method}", _optimize, lacks, options, ["scipy.optimize"])
 
@@ -72,7 +78,7 @@ def _check_local_options(method: str, options: dict[str, Any]) -> None:
     from scipy import optimize
 
     if options:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, redirect_stdout(io.StringIO()):
             warnings.simplefilter("always")
             _minimize(optimize.rosen, np.ones(2), method=method, **options)
         for message in (str(warning.message) for warning in caught):
