@@ -41,7 +41,7 @@ def scipy_method(
 
     The `options` are the keywords of `minimize`, such as `budget` and `seed`, and SciPy's `maxfev`
     and `disp`. Any other draws a warning, as do derivatives. If `fun` has an argument `rng` or
-    `seed` that `args` doesn't fill, it gets one for each replication.
+    `seed` that neither `args` nor a default fills, it gets one for each replication.
 
     Returns:
         An ``OptimizeResult``. Its `fun` is estimated on fresh samples, `ci` is that estimate's 95%
@@ -62,7 +62,10 @@ def scipy_method(
     own, steps = _keywords(options), _Steps(callback)
     linear = [each for each in as_list(constraints) if isinstance(each, optimize.LinearConstraint)]
     others = [_nonlinear(each) for each in as_list(constraints) if each not in linear]
-    own["rules"] = [*as_list(own.get("rules")), *(r for each in linear for r in _rules(each))]
+    own["rules"] = [
+        *as_list(own.get("rules")),
+        *(r for each in linear for r in _rules(each, len(x0))),
+    ]
     low, high = _bounds(bounds, len(x0))
     bounds, x0 = list(zip(low.tolist(), high.tolist(), strict=True)), np.clip(x0, low, high)
     if own["rules"]:  # SciPy's methods take a start that breaks them
@@ -118,6 +121,7 @@ def _bounds(bounds: Any, dim: int) -> tuple[HostArray, HostArray]:
     if isinstance(bounds, optimize.Bounds):
         low, high = bounds.lb, bounds.ub
     else:
+        bounds = list(bounds)
         low = [-math.inf if end is None else end for end, _ in bounds]
         high = [math.inf if end is None else end for _, end in bounds]
     if {len(low), len(high)} - {1, dim}:
@@ -125,8 +129,12 @@ def _bounds(bounds: Any, dim: int) -> tuple[HostArray, HostArray]:
     return np.broadcast_to(np.array(low, float), dim), np.broadcast_to(np.array(high, float), dim)
 
 
-def _rules(constraint: Any) -> Iterator[str]:
+def _rules(constraint: Any, dim: int) -> Iterator[str]:
     matrix = sparse.csr_array(constraint.A)
+    if matrix.shape[1] != dim:
+        raise ValueError(
+            f"x0 has {dim} entries, but a LinearConstraint has {matrix.shape[1]} columns"
+        )
     for row, (low, high) in enumerate(
         zip(constraint.lb.tolist(), constraint.ub.tolist(), strict=True)
     ):
@@ -156,7 +164,8 @@ def _simulator(
     fun: Callable[..., Any], args: tuple[Any, ...], constraints: list[Any], seen: list[Any]
 ) -> Callable[..., Any]:
     """`fun` and each entry of the constraints, as named outputs. It adds fun's values to `seen`."""
-    sources = [name for name in _parameters(fun)[1 + len(args) :] if name in ("rng", "seed")]
+    unfilled = [p.name for p in _parameters(fun)[1 + len(args) :] if _is_unset(p)]
+    sources = [name for name in unfilled if name in ("rng", "seed")]
     kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
     signature = inspect.Signature([inspect.Parameter(name, kind) for name in ("x", *sources)])
 
@@ -186,9 +195,13 @@ def _entries(constraints: list[Any], x: HostArray) -> Iterator[tuple[str, Any, A
             yield f"constraint {number}" + (f"[{place}]" if rows.size > 1 else ""), value, low, high
 
 
-def _parameters(function: Any) -> list[str]:
+def _is_unset(parameter: inspect.Parameter) -> bool:
+    return parameter.default is parameter.empty or parameter.default is None
+
+
+def _parameters(function: Any) -> list[inspect.Parameter]:
     with suppress(ValueError):  # some built-in functions keep theirs to themselves
-        return list(inspect.signature(function).parameters)
+        return list(inspect.signature(function).parameters.values())
     return []
 
 
@@ -197,7 +210,8 @@ class _Steps:
 
     def __init__(self, callback: Callable[..., Any] | None) -> None:
         self._callback, self.count = callback, 0
-        self._takes_result = callback and _parameters(callback) == ["intermediate_result"]
+        names = [] if callback is None else [each.name for each in _parameters(callback)]
+        self._takes_result = names == ["intermediate_result"]
         self.seen: list[Any] = []
 
     def __call__(self, step: Step) -> None:

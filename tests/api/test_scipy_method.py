@@ -56,6 +56,9 @@ def test_a_gradient_is_unused_and_scipys_memory_of_it_hides_no_noise():
 def test_a_function_gets_a_generator_if_it_asks_for_one():
     found = solve(lambda x, size, rng: bowl(x) + size * rng.normal(), args=(0.1,))
     np.testing.assert_allclose(found.x, [1, 2.5], atol=0.01)
+    seeds = set()
+    solve(lambda x, seed=1: seeds.add(seed) or noisy(x))
+    assert seeds == {1}
 
 
 def test_both_styles_of_callback():
@@ -77,5 +80,7 @@ def test_bad_input_is_explained():
         solve(options={"maxfev": 9})
     with pytest.raises(ValueError, match="x0 has 2 entries, but there are 3 bounds"):
         solve(bounds=[(0, 1)] * 3)
+    with pytest.raises(ValueError, match="LinearConstraint has 1 columns"):
+        solve(constraints=optimize.LinearConstraint([1], 0, 1))
     with pytest.raises(ValueError, match="type of 'eq' or 'ineq'"):
         solve(constraints={"type": "less", "fun": bowl})
