@@ -16,8 +16,9 @@ from simopt._results.plot import line_style
 
 FONT_SIZE = 8  # points, in a figure as wide as a page
 _FINEST, _LINEAR_FROM = 1e-8, 0.1  # gaps are on a log scale, unless all are above the second
-_MOST_DECADES = 5  # that get a label
-_TITLE_WIDTH, _LONGEST_LABEL = 30, 36  # characters
+_FAR_BELOW_ZERO = -0.02  # or one is below this, as a noisy score may be
+_MOST_DECADES = {"x": 3, "y": 5}  # that get a label
+_TITLE_WIDTH, _LONGEST_LABEL = 30, 32  # characters
 
 
 class Charts:
@@ -82,19 +83,19 @@ class Charts:
         axes.xaxis.set_minor_locator(NullLocator())
         _gap_scale(axes, "y", np.array(means), any(own.has_gap for own in ladder.values()))
 
-    def solvability(self, axes: Any, contests: list[Contest]) -> None:
+    def solvability(self, axes: Any, contests: list[Contest], scope: str) -> None:
         self._curves(axes, contests, self._solved(contests))
-        title = f"Solvability: gap at most {figure(self._tolerance, True)}"
+        title = f"Solvability: gap at most {figure(self._tolerance, True)}{scope}"
         axes.set(title=title, ylabel="share of runs solved", ylim=(-0.03, 1.03))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
 
-    def difference(self, axes: Any, contests: list[Contest], reference: str) -> None:
+    def difference(self, axes: Any, contests: list[Contest], reference: str, scope: str) -> None:
         """Each solvability profile less the reference's, paired by run."""
         profiles = self._solved(contests)
         own = profiles.pop(reference)
         axes.axhline(0, color="0.45", linewidth=0.8)
         self._curves(axes, contests, {solver: each - own for solver, each in profiles.items()})
-        axes.set(title=_title(f"Difference from {reference}"), ylabel="more runs solved")
+        axes.set(title=_title(f"Difference from {reference}") + scope, ylabel="more runs solved")
         axes.yaxis.set_major_formatter(lambda share, _: f"{share:+.0%}" if round(share, 9) else "0")
         reach = max(0.1, *np.abs(axes.get_ylim()))
         axes.set_ylim(-reach, reach)
@@ -147,9 +148,9 @@ def _gap_scale(axes: Any, name: str, gaps: HostArray, has_gap: bool) -> None:
     if not has_gap:
         return
     least, most = gaps.min(), max(gaps.max(), _LINEAR_FROM)
-    if least < _LINEAR_FROM:
+    if _FAR_BELOW_ZERO < least < _LINEAR_FROM:
         finest = math.floor(math.log10(max(_FINEST, gaps[gaps > 0].min(initial=0.1), -3 * least)))
-        decades = range(0, finest - 1, min(-1, (finest - 1) // _MOST_DECADES))
+        decades = range(0, finest - 1, min(-1, (finest - 1) // _MOST_DECADES[name]))
         ticks = [10.0**decade for decade in decades]
         if least > _FINEST:
             if most < 30 * least:  # too few decades to read it by

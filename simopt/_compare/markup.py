@@ -1,6 +1,7 @@
 """Tables in Markdown and LaTeX. Whatever a label holds, it stays text."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 
 from simopt._compare.tables import TIES, Table
@@ -8,9 +9,21 @@ from simopt._core.formatting import printable
 
 # Markup anywhere in a line; what makes a link of an address; and what would start a list.
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>|&~$#]|:(?=//)|(?<=www)\.|@|^[-+](?![\d.])|(?<=\d)[.)](?=\s)")
+# pdfLaTeX has accented letters, but these only as formulas.
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+_SYMBOLS = {"≤": "leq", "≥": "geq", "≠": "neq", "≈": "approx", "∞": "infty", "√": "surd"}
+
+
+def _command(letter: str) -> str:
+    name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    return name.lower() if letter.islower() else name.title()
+
+
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "#$%&_{}"}
     | {character: f"{{{character}}}" for character in "[]*`"}  # no options, and no ligatures
+    | {letter: f"$\\{_command(letter)}$" for letter in _GREEK}
+    | {symbol: f"$\\{name}$" for symbol, name in _SYMBOLS.items()}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}"}
 )

@@ -112,24 +112,34 @@ class Plot:
         return figure
 
     def _of_contest(self, kind: str, name: str | None, contest: Contest) -> Panel | None:
-        if kind == "budgets" and len(self._ladder) > 1:
+        if kind == "budgets":
             ladder = {
                 budget: own
                 for budget, rung in self._ladder.items()
                 if (own := rung.overall if name is None else rung.scenarios[name])
                 and own.members == contest.members
             }
-            return partial(self._charts.budgets, ladder=ladder, title=contest.name)
+            if len(ladder) > 1:
+                return partial(self._charts.budgets, ladder=ladder, title=contest.name)
         if kind in ("gap", "final") or (kind == "objective" and contest.objectives):
             return partial(getattr(self._charts, kind), contest=contest)
         return None
 
     def _profile(self, kind: str) -> Panel | None:
+        """Over the scenarios that every solver took; or if there are none, over all."""
+        contests = [own for own in self._with_gap if len(own.gaps) == len(self._ran)]
+        scope = f"\non {len(contests)} of the {len(self._scenarios)} scenarios"
+        if not contests:
+            contests, scope = self._with_gap, "\nwith a refusal as unsolved"
+        elif len(contests) == len(self._scenarios):
+            scope = ""
         if kind == "solvability" and self._ran:
-            return partial(self._charts.solvability, contests=self._with_gap)
+            return partial(self._charts.solvability, contests=contests, scope=scope)
         if kind == "difference" and len(self._ran) > 1:
             reference = self._reference or self._ran[0]
-            return partial(self._charts.difference, contests=self._with_gap, reference=reference)
+            return partial(
+                self._charts.difference, contests=contests, reference=reference, scope=scope
+            )
         return None
 
 

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 from simopt._compare.analysis import LEAST_GAP, Contest, Rung, without_noise
-from simopt._core.formatting import table_text
+from simopt._core.formatting import listed, table_text
 
 GRADIENT_NOTE = "* saw gradients, so it had more to go on than a solver with values alone."
 TIES = "can't be told apart from"
+_MOST_TIES = 3  # that are named
 
 
 class Table(NamedTuple):
@@ -42,7 +43,7 @@ def ranking_table(contest: Contest) -> Table:
             interval(standing.ci, contest.has_gap),
             figure(standing.area, contest.has_gap),
             f"{standing.seconds:.2f}",
-            ", ".join(standing.ties),
+            _ties(standing.ties, len(contest.ranking) - 1),
         ]
         for standing in contest.ranking
     ]
@@ -79,6 +80,12 @@ def as_text(table: Table) -> str:
     ]
     body = [table_text(table.header, rows, table.right)] if rows else []
     return "\n".join([table.title, *body, *table.notes])
+
+
+def _ties(ties: tuple[str, ...], others: int) -> str:
+    if len(ties) == others > _MOST_TIES:
+        return "any other"
+    return listed(ties, _MOST_TIES, " and " if len(ties) > _MOST_TIES else ", ")
 
 
 def _star(contests: list[Contest]) -> list[str]:

@@ -92,10 +92,10 @@ def test_labels_stay_text_in_markdown(summary):
 
 
 def test_labels_stay_text_in_latex():
-    text = made_up({HOSTILE[1]: [0.1, 0.1], "[b]": [0.5, 0.5]}).to_latex(summary=True)
+    text = made_up({HOSTILE[1]: [0.1, 0.1], "[λ]": [0.5, 0.5]}).to_latex(summary=True)
     assert (
         r"scenario & \_50\% \$x\textasciicircum{}2\$ \& \#1 \textbackslash{}input\{z\} "
-        r"\textasciitilde{} & {[}b{]} \\ \hline"
+        r"\textasciitilde{} & {[}$\lambda${]} \\ \hline"
     ) in text
     assert r"s & \textbf{10\%} & 50\% \\" in text
 
