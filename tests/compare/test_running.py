@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -149,3 +150,14 @@ def test_the_command_writes_a_figure_a_table_and_curves(run_simopt, tmp_path):
     assert (
         len(list(csv.DictReader((tmp_path / "c.csv").read_text().splitlines()))) == 2 * 2 * 2 * 41
     )
+
+
+@pytest.mark.slow
+@pytest.mark.long
+def test_the_readmes_comparison_runs_in_small(run_simopt, examples, tmp_path):
+    readme = (examples.parent / "README.md").read_text()
+    arguments = re.search(r"bin/simopt (compare .*)", readme)[1].split()
+    done = run_simopt(*arguments, "--runs", 2, "--budget", 40, "--workers", 1)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert re.search(r"^all \d scenarios( +\S+%\]?){4}$", done.stdout, re.MULTILINE)
+    assert (tmp_path / "compare.png").read_bytes().startswith(b"\x89PNG")
