@@ -26,6 +26,7 @@ def test_without_64_bits_the_error_names_the_setting():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_doctor_finds_that_setting_missing(run_simopt, monkeypatch):
     monkeypatch.delenv("JAX_ENABLE_X64")
     done = run_simopt("doctor", "--require", "jax")

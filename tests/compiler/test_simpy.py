@@ -22,7 +22,7 @@ def test_a_model_in_each_style_gives_simpys_outputs(file):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(100, 108))
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(8)
 def test_a_generated_model_full_of_ties_takes_simpys_course(seed, tmp_path):
     (file := Path(tmp_path, f"generated{seed}.py")).write_text(source_of(seed))
     model = imported(file).model

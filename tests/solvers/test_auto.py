@@ -52,7 +52,7 @@ CASES = {
 @pytest.mark.filterwarnings("ignore:.*log=True")
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.slow
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 def test_it_closes_98_percent_of_the_gap(case):
     mean, noise, x0, bounds, budget = CASES[case]
     simulator = simopt.batched(lambda X, rng: mean(X) + noise(X, rng))

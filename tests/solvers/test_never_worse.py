@@ -53,7 +53,7 @@ def loss(scenario, solver, budget):
 )
 @pytest.mark.filterwarnings("ignore:the replications are identical")
 @pytest.mark.slow
-@pytest.mark.sampled(11)
+@pytest.mark.sampled(22)
 def test_no_solver_ends_worse_than_its_start(name, hides_gradients):
     scenario, losses = scenario_of(name, hides_gradients), {}
     has_twin = can_hide_gradients(name) and not hides_gradients
