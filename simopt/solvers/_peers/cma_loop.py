@@ -1,5 +1,6 @@
 """pycma."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,8 @@ def _merits(lagrangian: Any, costs: Any, excesses: Any) -> Any:
         return np.zeros_like(costs)
     merits, excesses = costs[worked], excesses[worked]
     if excesses.size:
-        lagrangian.set_coefficients(merits, excesses)
+        with warnings.catch_warnings(action="ignore"):  # of an excess that doesn't vary
+            lagrangian.set_coefficients(merits, excesses)
         penalties = [sum(lagrangian(each)) for each in excesses]
         lagrangian.update(merits.mean(), excesses.mean(axis=0))
         merits = merits + penalties
