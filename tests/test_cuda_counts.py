@@ -26,6 +26,7 @@ SMALL |= {"fine-tuning": {"hidden": 2}, "circuit": {"qubits": 2, "layers": 2}}
 KERNELS = ["mmc-staffing", "tandem-line", "call-center"]  # slow to compile, and launched as mm1 is
 RULED = ["line-buffers"]  # a rule on integers is kept on the host, with a wait for each batch
 FITS = ["queue-fit", "predator-prey", "opinions"]  # a Composition of arrays is called on the host
+ON_HOST = ("coco",)  # whose functions are C code
 
 
 def bowl(noise):
@@ -101,7 +102,9 @@ def test_no_solver_waits_more_than_once_in_ten_steps(solver):
     assert waits_in_20_steps(scenario, solver=solver, budget=20_000) <= 2
 
 
-@pytest.mark.parametrize("name", sorted(set(entries("scenario")) - {*KERNELS, *RULED, *FITS}))
+@pytest.mark.parametrize(
+    "name", sorted(set(entries("scenario")) - {*KERNELS, *RULED, *FITS, *ON_HOST})
+)
 @pytest.mark.sampled(3)
 def test_no_scenario_waits_more_than_once_in_ten_steps(name, monkeypatch):
     # A kernel's checks against Python wait ever more seldom, at steps that the clock decides.
