@@ -50,8 +50,8 @@ def print_group(entries, results, ours):
     def ratio(among, peer):
         shared = [(own, own[peer].keys() & own[ours].keys()) for own in among if peer in own]
         both = [[np.mean([own[s][k] for k in runs]) for own, runs in shared] for s in (ours, peer)]
-        with np.errstate(all="ignore"):
-            return np.float64(average(both[0])) / average(both[1])
+        with np.errstate(all="ignore"):  # a peer whose gain is a loss counts as having none
+            return np.float64(average(both[0])) / max(average(both[1]), 0)
 
     def row(name, among):
         among = [own for own in among if ours in own]
