@@ -69,8 +69,8 @@ class BlackBox:
 
     def recommend(self, x: Any) -> None:
         """Make this point the answer so far. Until the first call, that is the best trial."""
-        entries = x if isinstance(x, list | tuple) else np.asarray(x).tolist()
-        if not isinstance(entries, list | tuple) or not all(map(np.isscalar, entries)):
+        is_point = all(map(np.isscalar, x)) if isinstance(x, list | tuple) else np.ndim(x) == 1
+        if not is_point:
             raise ValueError(
                 f"an optimizer's answer must be one point, as an array of {len(self.x0)} numbers, "
                 f"not {reprlib.repr(x)}"
