@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from simopt._compare.analysis import LEAST_GAP, Contest, Rung, without_noise
+from simopt._compare.analysis import Contest, Rung, without_noise
 from simopt._core.formatting import listed, table_text
 
 GRADIENT_NOTE = "* saw gradients, so it had more to go on than a solver with values alone."
@@ -24,7 +24,7 @@ class Table(NamedTuple):
 def figure(value: float, has_gap: bool) -> str:
     if not has_gap:
         return f"{value + 0:.3g}"
-    percent = 100 * float(without_noise(value, LEAST_GAP))
+    percent = 100 * float(without_noise(value))
     return f"{percent:,.0f}%" if abs(percent) >= 100 else f"{percent:.3g}%"
 
 

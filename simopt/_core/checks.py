@@ -46,7 +46,8 @@ def as_list(given: Any) -> list[Any]:
 
 def unknown(kind: str, name: str, known: Collection[str]) -> ValueError:
     close = difflib.get_close_matches(name, known, n=1)
-    hint = f"did you mean {close[0]!r}?" if close else f"choose from {_all_of(known)}"
+    offered = listed(list(known), _MOST_LISTED, ", ")
+    hint = f"did you mean {close[0]!r}?" if close else f"choose from {offered}"
     return ValueError(f"there is no {kind} {name!r}; {hint}")
 
 
@@ -64,10 +65,6 @@ def known_options(owner: str, given: Iterable[str], offered: Collection[str]) ->
             raise ValueError(f"{owner} has no option {name!r}, nor any other of its own")
         if name not in offered:
             raise unknown(f"option of {owner} named", name, offered)
-
-
-def _all_of(names: Collection[str]) -> str:
-    return listed(list(names), _MOST_LISTED, ", ")
 
 
 def required(module: str, user: str, package: str | None = None, is_peer: bool = True) -> Any:
